@@ -1,0 +1,44 @@
+"""Gravity terrain corrections from DEMs. The names in ``__all__`` are the whole public API."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+from .errors import InputError
+
+# Each name's module is imported on first use, so that the command starts without NumPy, Numba or GDAL.
+_HOMES = {
+    "correct": "correction",
+    "read_terrain": "io.terrain",
+    "read_stations": "io.stations",
+    "fetch": "io.fetch",
+    "Dem": "io.dem",
+    "Terrain": "terrain.terrain",
+    "Stations": "stations",
+    "Result": "result",
+    "Prism": "options",
+    "prism_attraction": "attraction",
+}
+__all__ = ["InputError", "__version__", *_HOMES]
+
+if TYPE_CHECKING:
+    from .attraction import prism_attraction as prism_attraction
+    from .correction import correct as correct
+    from .io.dem import Dem as Dem
+    from .io.fetch import fetch as fetch
+    from .io.stations import read_stations as read_stations
+    from .io.terrain import read_terrain as read_terrain
+    from .options import Prism as Prism
+    from .result import Result as Result
+    from .stations import Stations as Stations
+    from .terrain.terrain import Terrain as Terrain
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tcgrid' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,68 @@
+"""The tcgrid command. Each subcommand's module parses, calls the library and prints."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from .._version import __version__
+from ..errors import InputError
+from . import console, correct, demo, fetch
+
+app = typer.Typer(
+    help="Gravity terrain corrections from DEMs.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (correct.correct, demo.demo, fetch.fetch):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"tcgrid {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Gravity terrain corrections from DEMs."""
+
+
+def _with_each_dem_named(words: list[str]) -> list[str]:
+    """Let --dem take the several files that a shell makes of a glob: they all have the first one's ending."""
+    named: list[str] = []
+    for word in words:
+        ending = os.path.splitext(word)[1]
+        if (
+            named[-2:-1] == ["--dem"]
+            and ending
+            and ending == os.path.splitext(named[-1])[1]
+            and ending != ".txt"
+            and word[0] != "-"
+        ):
+            named.append("--dem")
+        named.append(word)
+    return named
+
+
+def main() -> None:
+    try:
+        with console.messages():
+            app(_with_each_dem_named(sys.argv[1:]))
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("error: out of memory. Give --max-memory with less than this machine has free.", file=sys.stderr)
+        sys.exit(1)
+    except BrokenPipeError:  # the reader of standard output has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)

@@ -1,0 +1,59 @@
+"""Notes, warnings and progress on standard error."""
+
+import contextlib
+import logging
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from ..errors import log
+from ..parallel import Progress
+
+said: list[str] = []  # every message of this run, for its record
+
+
+class _Printer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        text = f"{'warning' if record.levelno >= logging.WARNING else 'note'}: {record.getMessage()}"
+        if text not in said:
+            said.append(text)
+            print(text, file=sys.stderr)
+
+
+@contextlib.contextmanager
+def messages() -> Iterator[None]:
+    printer, level = _Printer(), log.level
+    said.clear()
+    log.addHandler(printer)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(printer)
+        log.setLevel(level)
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+@contextlib.contextmanager
+def progress_bars() -> Iterator[Progress | None]:
+    """A bar for each stage on a terminal; nothing in a log file or a pipe."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    import rich.console
+    import rich.progress
+
+    tasks: dict[str, Any] = {}
+    with rich.progress.Progress(
+        console=rich.console.Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bars:
+
+        def update(stage: str, done: int, total: int) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(stage)
+            bars.update(tasks[stage], completed=done, total=total)
+
+        yield update

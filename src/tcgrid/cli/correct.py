@@ -1,0 +1,52 @@
+"""tcgrid correct"""
+
+import time
+from typing import Annotated
+
+from .. import parallel
+from . import console
+from .groups import given, with_groups
+from .options import (
+    MethodName,
+    MethodOptions,
+    ModelOptions,
+    StationFile,
+    StationOptions,
+    TableOutput,
+    TerrainOptions,
+    option,
+    read_inputs,
+)
+
+
+@with_groups
+def correct(
+    stations: StationFile,
+    terrain_options: TerrainOptions,
+    station_options: StationOptions,
+    model: ModelOptions,
+    method_options: MethodOptions,
+    output: TableOutput = None,
+    method: MethodName = "adaptive",
+    zones: Annotated[
+        str | None, option("Correction", "Add a column for each ring.", "hammer|hayford|R1,R2,...")
+    ] = None,
+    topographic_effect: Annotated[
+        bool, option("Correction", "Add the attraction of all the terrain.", None, "--topographic-effect")
+    ] = False,
+) -> None:
+    """Terrain corrections for a table of stations, in mGal."""
+    started = time.perf_counter()
+    settings = method_options.settings(
+        method_options.methods([method])[0], model, zones=zones, topographic_effect=topographic_effect
+    )
+    from .. import correction
+    from . import finish
+
+    with console.progress_bars() as progress, parallel.using(settings.threads, progress):
+        table, terrain = read_inputs(stations, terrain_options, station_options, settings.radius)
+        finish.check_outputs(output, [*table._files, *terrain._files], len(table))
+        result = correction.run(table, terrain, settings)
+    finish.deliver(
+        result, output, "tc_mgal", started, terrain=given(terrain_options), station_options=given(station_options)
+    )

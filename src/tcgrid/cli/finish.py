@@ -1,0 +1,72 @@
+"""What the commands that give a table of stations do before and after their work."""
+
+import io
+import sys
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import count
+from ..flags import Flag, has
+from ..io import output
+from ..io.fetch import credits
+from ..io.record import record_path, write_record
+from ..io.table import Table
+from ..result import Result
+from . import console
+
+
+def check_outputs(path: Path | None, inputs: Iterable[str], rows: int) -> None:
+    if path:
+        inputs = list(inputs)
+        output.check_table_target(path, inputs, rows)
+        if not output.is_stream(path):
+            output.check_target(record_path(path), inputs, "The run's record")
+
+
+def print_table(table: Table, added: dict[str, np.ndarray]) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    output.write_csv(sys.stdout, table, added)
+    sys.stdout.flush()
+
+
+def record(path: Path | None, inputs: Iterable[str], **parts: Any) -> None:
+    if path and not output.is_stream(path):
+        inputs = list(inputs)
+        write_record(path, ["tcgrid", *sys.argv[1:]], inputs, **parts, credits=credits(inputs), messages=console.said)
+
+
+def deliver(result: Result, path: Path | None, column: str, started: float, **recorded: Any) -> None:
+    """Write the table and its record, and sum up one of its columns."""
+    if path:
+        result.write(path)
+    else:
+        print_table(result.stations._as_table(), result._added)
+    flagged = {str(flag.name).lower(): number for flag in Flag if (number := int(has(result._bits, flag).sum()))}
+    record(
+        path,
+        result._files,
+        settings=result.settings,
+        **recorded,
+        stations=len(result),
+        flagged=flagged,
+        formula_counts=result.counts,
+    )
+    values = result[column][np.isfinite(result[column])]
+    share = (
+        count(len(result), "station")
+        if len(values) == len(result)
+        else f"{len(values):,} of {count(len(result), 'station')}"
+    )
+    console.say(
+        f"Computed {share} in {time.perf_counter() - started:.1f} s" + (f", written to {path}." if path else ".")
+    )
+    if len(values):
+        console.say(f"  {column}: {values.min():.3f} to {values.max():.3f}, median {np.median(values):.3f}")
+    for title, numbers in (("formulas", result.counts), ("flags", flagged)):
+        if numbers:
+            console.say(f"  {title}: " + ", ".join(f"{name} {number:,}" for name, number in numbers.items()))

@@ -1,0 +1,188 @@
+"""The groups of options that several commands take."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError, log
+from ..options import METHODS, Method, choice
+from ..settings import Settings
+from .groups import given
+
+if TYPE_CHECKING:
+    from ..stations import Stations
+    from ..terrain.terrain import Terrain
+
+
+def option(panel: str | None, text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+def _method(text: str, metavar: str | None = None, *names: str) -> Any:
+    return option("Method options", text, metavar, *names)
+
+
+StationFile = Annotated[
+    Path,
+    typer.Argument(
+        metavar="STATIONS", help="CSV, TSV, whitespace table, xlsx, GRAVSOFT or GeoJSON.", show_default=False
+    ),
+]
+TableOutput = Annotated[
+    Path | None,
+    option(None, "A .csv, .tsv, .xlsx or .geojson file. Default: CSV on standard output.", "FILE", "--output", "-o"),
+]
+Text = str | None
+Texts = list[str] | None
+
+
+@dataclass
+class TerrainOptions:
+    dem: Annotated[
+        Texts,
+        option(
+            "Terrain", "A DEM file, folder or glob, or 'auto' to fetch. Repeat it: the finest valid data wins.", "DEM"
+        ),
+    ] = None
+    dem_crs: Annotated[
+        Texts, option("Terrain", "CRS of DEMs that have none, or 'local'. Once, or once for each --dem.", "CRS")
+    ] = None
+    dem_units: Annotated[
+        Texts, option("Terrain", "Height unit of DEMs that name none. Once, or once for each --dem.", "m|ft|us-ft")
+    ] = None
+    nodata: Annotated[Text, option("Terrain", "Fill voids (default), or take them as sea.", "fill|sea")] = None
+    no_sea: Annotated[bool, option("Terrain", "Ground below zero is dry land.", None, "--no-sea")] = False
+    sea_mask: Annotated[Text, option("Terrain", "A grid that is 0 where ground below zero is dry.", "GRID")] = None
+    lake_surface: Annotated[Texts, option("Terrain", "Heights of lake surfaces. Default: the DEM.", "GRID")] = None
+    lake_bed: Annotated[Texts, option("Terrain", "Heights of lake beds. Default: the DEM.", "GRID")] = None
+    ice_surface: Annotated[Texts, option("Terrain", "Heights of the ice's surface. Default: the DEM.", "GRID")] = None
+    ice_bed: Annotated[Texts, option("Terrain", "Heights of the ice's base. Default: the DEM.", "GRID")] = None
+    density_grid: Annotated[Text, option("Terrain", "Rock density; --density holds outside it.", "GRID")] = None
+
+    def open(self, fetched: Sequence[Path] = ()) -> "Terrain":
+        from ..io.terrain import read_terrain
+
+        layers = given(self, "dem", "dem_crs", "dem_units", "no_sea")
+        own = self.dem or []
+        # The options for the user's DEMs must not reach fetched tiles, which name no height unit.
+        crs, units = (
+            [*(values if len(values) > 1 else values * len(own)), *["auto"] * len(fetched)]
+            if values and fetched
+            else values
+            for values in (self.dem_crs, self.dem_units)
+        )
+        return read_terrain([*own, *fetched], crs=crs, units=units, sea=not self.no_sea, **layers)
+
+
+@dataclass
+class StationOptions:
+    crs: Annotated[
+        Text, option("Stations", "CRS of the stations. Default: WGS84 longitude and latitude.", "CRS", "--crs")
+    ] = None
+    lon_column: Annotated[
+        Text,
+        option("Stations", "Longitude or easting: a header, or a number from 1.", "NAME", "--lon-column", "--x-column"),
+    ] = None
+    lat_column: Annotated[Text, option("Stations", "Latitude or northing.", "NAME", "--lat-column", "--y-column")] = (
+        None
+    )
+    height_column: Annotated[Text, option("Stations", "Height above sea level.", "NAME")] = None
+    id_column: Annotated[Text, option("Stations", "The station's name.", "NAME")] = None
+    height_units: Annotated[Text, option("Stations", "Default: the header's unit, or metres.", "m|ft|us-ft")] = None
+    height_offset: Annotated[Text, option("Stations", "Added to every height.", "LENGTH")] = None
+    geoid: Annotated[Text, option("Stations", "Geoid heights, subtracted from ellipsoidal heights.", "GRID")] = None
+    sheet: Annotated[Text, option("Stations", "The workbook's sheet.", "NAME")] = None
+    encoding: Annotated[Text, option("Stations", "Text encoding, such as cp1254.", "NAME")] = None
+    decimal: Annotated[Text, option("Stations", "The decimal mark, where the file leaves it open.", "point|comma")] = (
+        None
+    )
+
+    def read(self, path: Path, terrain: "Terrain | None") -> "Stations":
+        from ..io.stations import read_stations
+
+        return read_stations(path, terrain=terrain, **given(self))
+
+
+@dataclass
+class ModelOptions:
+    radius: Annotated[Text, option("Correction", "Outer radius, such as 21.9km. Default: 166.735km.", "LENGTH")] = None
+    inner_radius: Annotated[Text, option("Correction", "Leave out terrain inside this radius.", "LENGTH")] = None
+    density: Annotated[Text, option("Correction", "Rock, in kg/m³ or g/cm³. Default: 2670.", "RHO")] = None
+    water_density: Annotated[Text, option("Correction", "Sea water. Default: 1027.", "RHO")] = None
+    lake_density: Annotated[Text, option("Correction", "Lake water. Default: 1000.", "RHO")] = None
+    ice_density: Annotated[Text, option("Correction", "Ice. Default: 917.", "RHO")] = None
+    tolerance: Annotated[
+        float | None, option("Correction", "Numerical error allowed, in mGal. Default: 0.005.", "MGAL")
+    ] = None
+    flat_earth: Annotated[bool, option("Correction", "Ignore the Earth's curve.", None, "--flat-earth")] = False
+    threads: Annotated[int | None, option("Running", "Default: all cores.", "N")] = None
+    max_memory: Annotated[Text, option("Running", "A bound on memory, such as 700MB. Default: 4GB.", "SIZE")] = None
+    strict: Annotated[
+        bool, option("Running", "Stop at short coverage, bad rows and stations outside the DEM.", None, "--strict")
+    ] = False
+
+
+@dataclass
+class MethodOptions:
+    """Each field but the first is a field of one or more method classes."""
+
+    station_height: Annotated[
+        Text,
+        option(
+            "Correction",
+            "Bend the ground to the station (default), put it on the DEM, or move nothing.",
+            "blend|dem|free",
+        ),
+    ] = None
+    option: Annotated[Text, _method("prism: the paper's radii.", "I|II|III|IV")] = None
+    middle_radius: Annotated[Text, _method("prism: default 21.9km.", "LENGTH")] = None
+    middle_cell: Annotated[Text, _method("prism: default 15sx20s; 'dem' for the DEM's own.", "SIZE")] = None
+    outer_cell: Annotated[Text, _method("prism: default 5min.", "SIZE")] = None
+    exact_below: Annotated[
+        float | None, _method("prism: exact formula below this (distance/diagonal)². Default: 49.", "RATIO")
+    ] = None
+    point_above: Annotated[float | None, _method("prism: point mass above it. Default: 81.", "RATIO")] = None
+    tops: Annotated[Text, _method("prism, sector: default flat.", "flat|sloping")] = None
+
+    def methods(self, names: list[str], option_name: str = "--method") -> list[Method]:
+        """The named methods, each with the options that it has. An option that none has is an error."""
+        values, kinds = (
+            given(self, "station_height"),
+            [METHODS[choice(name.strip(), METHODS, option_name)] for name in names],
+        )
+        fields = {kind: {field.name for field in dataclasses.fields(kind)} for kind in METHODS.values()}
+        for name in values:
+            if not any(name in fields[kind] for kind in kinds):
+                owners = " or ".join(kind.name for kind in fields if name in fields[kind])
+                raise InputError(
+                    f"--{name.replace('_', '-')} is an option of {owners}, not of {', '.join(names)}. Drop it, or give "
+                    f"{option_name} {owners}."
+                )
+        return [kind(**{name: value for name, value in values.items() if name in fields[kind]}) for kind in kinds]
+
+    def settings(self, method: Method, model: ModelOptions, **more: Any) -> Settings:
+        if model.tolerance is not None and not method.has_tolerance:
+            log.warning(f"--method {method.name} has no use for --tolerance; its own options set its accuracy.")
+        return Settings(method=method, station_height=self.station_height or "blend", **given(model), **more)
+
+
+def read_inputs(
+    path: Path, terrain_options: TerrainOptions, station_options: StationOptions, radius: float
+) -> tuple["Stations", "Terrain"]:
+    """The stations and the terrain, with `--dem auto` fetched."""
+    named = terrain_options.dem or []
+    if "auto" not in named:
+        terrain = terrain_options.open()
+        return station_options.read(path, terrain), terrain
+    from ..io.fetch import fetch
+
+    own = dataclasses.replace(terrain_options, dem=[dem for dem in named if dem != "auto"])
+    stations = station_options.read(path, own.open() if own.dem else None)
+    return stations, own.open(fetch(stations, radius=radius))
+
+
+MethodName = Annotated[str, option("Correction", "Default: adaptive.", "|".join(METHODS))]

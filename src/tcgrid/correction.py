@@ -1,0 +1,97 @@
+"""Terrain corrections for a set of stations."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from . import diagnosis, engine, parallel
+from .errors import InputError
+from .flags import Flag
+from .io.stations import as_stations
+from .io.terrain import as_terrain
+from .result import Result
+from .settings import Settings
+from .stations import Stations
+from .terrain.terrain import Terrain
+
+# Gives the parts for the stations at some rows of the input.
+Runner = Callable[[np.ndarray], Iterator[engine.Part]]
+
+
+def correct(stations: Any, terrain: Any, *, progress: parallel.Progress | None = None, **settings: Any) -> Result:
+    """Terrain corrections in mGal: the attraction of the Bouguer body minus that of the real terrain.
+
+    ``stations`` is anything that ``read_stations`` takes, or its result, and ``terrain`` likewise for
+    ``read_terrain``. Pass a Terrain to reuse what was read. The settings are those of ``tcgrid correct``, as in
+    ``radius="21.9km"`` or ``method="prism"``; docs/api.md lists them. ``progress`` is called with the name of a
+    stage, the work done and the work in all. Warnings go to the logger named 'tcgrid'.
+    """
+    checked = Settings(**settings)
+    terrain = as_terrain(terrain)
+    with parallel.using(checked.threads, progress):
+        return run(as_stations(stations, terrain), terrain, checked)
+
+
+def local_runner(stations: Stations, terrain: Terrain, settings: Settings) -> Runner:
+    def runner(rows: np.ndarray) -> Iterator[engine.Part]:
+        for part in engine.parts(terrain, stations.lon[rows], stations.lat[rows], stations.height[rows], settings):
+            part.rows = rows[part.rows]
+            yield part
+
+    return runner
+
+
+def usable_rows(stations: Stations, settings: Settings) -> np.ndarray:
+    """Which stations can be computed. The others are reported."""
+    usable = np.isfinite(stations.lon)
+    if settings.station_height != "dem":
+        if stations._table and "height" not in stations._columns:
+            raise InputError(
+                f"{stations._name}: found no height among {stations._table.listing()}. Name it with --height-column, "
+                "or put the "
+                "stations on the DEM with --station-height dem."
+            )
+        usable &= np.isfinite(stations.height)
+    diagnosis.tell_bad_rows(
+        stations, {row: stations._problems[row] for row in np.flatnonzero(~usable).tolist()}, settings.strict
+    )
+    return usable
+
+
+def run(stations: Stations, terrain: Terrain, settings: Settings, runner: Runner | None = None) -> Result:
+    usable = usable_rows(stations, settings)
+    names, edges = settings.rings()
+    size = len(stations)
+    values = {name: np.full(size, np.nan) for name in ("dem_height", "height", "cell", "gap", "body", "density")}
+    values |= {
+        "rings": np.full((size, len(edges) - 1), np.nan),
+        "bases": np.full((size, len(terrain._layers.names)), np.nan),
+        "coverage": np.where(usable, 0.0, np.nan),
+        "bits": ~usable * int(Flag.BAD_ROW),
+    }
+    counts: Counter[str] = Counter()
+    seconds, done = 0.0, 0
+    for part in (runner or local_runner(stations, terrain, settings))(np.flatnonzero(usable)):
+        for name, column in part.values.items():
+            if name not in values:
+                values[name] = np.full((size, *column.shape[1:]), np.nan)
+            values[name][part.rows] = column
+        counts.update(part.counts)
+        seconds, done = seconds + part.seconds, done + len(part.rows)
+        parallel.report("Correcting stations", done, int(usable.sum()))
+    terrain._tell_events()
+    diagnosis.check(stations, terrain, settings, values)
+
+    columns = {
+        "tc_mgal": values["rings"].sum(axis=1),
+        "dem_height_m": values["dem_height"],
+        "coverage": values["coverage"],
+    }
+    if stations._adjusted:
+        columns["height_used_m"] = values["height"]
+    if settings.topographic_effect:
+        columns["topographic_effect_mgal"] = values["body"] - columns["tc_mgal"]
+    columns |= {f"tc_{name}_mgal": values["rings"][:, ring] for ring, name in enumerate(names)}
+    return Result(stations, dict(counts), seconds, columns, values["bits"], settings, terrain, values)

@@ -1,0 +1,169 @@
+"""Runs a method over stations: orders them, holds the terrain that they need, and finds their coverage."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from . import geodesy, methods, parallel
+from .constants import MGAL, G
+from .errors import InputError
+from .flags import Flag
+from .kernels.cap import cap
+from .kernels.layout import PAGE
+from .kernels.points import curve_keys, earth_centred, nearest
+from .methods import adaptive
+from .methods.job import Job, Sites, place
+from .settings import Settings
+from .terrain.pyramid import PAGE_BYTES, Pyramid
+from .terrain.terrain import DEFAULT_MEMORY, Terrain
+from .units import show_length
+
+MOST_NODES_IN_RADIUS = 2e10
+_OVERHEAD = 330e6  # Python, the libraries, the compiled code and the windows being read
+_COVERAGE_TOLERANCE = 0.05  # mGal; for the pass that only measures coverage
+VOID_RANGE, VOID_CELLS = 2000.0, 10  # a filled void is near within the larger of these
+
+
+@dataclass
+class Part:
+    """Results for some stations: ``rows`` are their places in the input."""
+
+    rows: np.ndarray
+    values: dict[str, np.ndarray]
+    counts: Counter[str] = field(default_factory=Counter)
+    seconds: float = 0.0
+
+
+def spatial_order(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    return np.argsort(curve_keys(lon, lat))
+
+
+def batches(
+    terrain: Terrain, pyramids: list[Pyramid], positions: np.ndarray, radius: float, reach: float, settings: Settings
+) -> Iterator[tuple[slice, Callable[[], None]]]:
+    """Runs of ordered stations whose terrain fits in memory together, each with the function that loads it."""
+    memory = (settings.max_memory or DEFAULT_MEMORY) - _OVERHEAD
+    terrain._cache.budget, budget = 0.2 * memory, 0.7 * memory
+    sheets = len(terrain._layers.names) + bool(terrain._layers.density)
+    waiting = [slice(0, len(positions))]
+    while waiting:
+        rows = waiting.pop()
+        depths = [pyramid.depths(positions[rows], radius, reach) for pyramid in pyramids]
+        # A page with sea holds a second sheet. Unless memory is short, that is left to the margin.
+        needed = sum(PAGE_BYTES[depth[depth > 0]].sum() for depth in depths) * (sheets if settings.max_memory else 1)
+        nodes = sum(np.count_nonzero(depth) for depth in depths) * PAGE**2
+        if needed > budget or nodes > MOST_NODES_IN_RADIUS:
+            if rows.stop - rows.start > 1:
+                middle = _widest_gap(positions, rows)
+                waiting += [slice(middle, rows.stop), slice(rows.start, middle)]
+                continue
+            if nodes > MOST_NODES_IN_RADIUS:
+                raise InputError(
+                    f"{terrain._surface.name} has {nodes:.2g} nodes within {show_length(radius)} of one station; the "
+                    "limit is "
+                    f"{MOST_NODES_IN_RADIUS:.2g}. Give the fine DEM near the stations only, and a coarser one for the "
+                    "rest."
+                )
+            if needed > budget * sheets:
+                least = (needed / sheets / 0.7 + _OVERHEAD) / 1e6
+                raise InputError(
+                    f"One station's terrain does not fit in --max-memory. Give at least {least + 1:.0f}MB."
+                )
+        yield rows, lambda depths=depths: terrain._load(pyramids, depths, budget)  # type: ignore[misc]
+
+
+def _widest_gap(positions: np.ndarray, rows: slice) -> int:
+    """Where to cut a run of ordered stations: at its longest step, but not near either end."""
+    margin = (rows.stop - rows.start) // 4
+    steps = np.diff(positions[rows.start + margin : rows.stop - margin], axis=0)
+    return rows.start + margin + 1 + int(np.argmax((steps**2).sum(axis=1)))
+
+
+def bouguer_body(job: Job) -> np.ndarray:
+    """The downward attraction of the Bouguer body between the job's first and last edge, in mGal."""
+    sites = job.sites
+    earth = None if job.settings.flat_earth else sites.earth_radius
+    total, bottom = np.zeros(len(sites)), np.zeros(len(sites))
+    for density, top in zip(job.densities(), sites.bases.T, strict=True):
+        outer, inner = (cap(sites.height, bottom, top, float(edge), earth) for edge in job.edges[[-1, 0]])
+        total, bottom = total + density * (outer - inner), top
+    return G * MGAL * total
+
+
+def _near_pole(terrain: Terrain, sites: Sites) -> np.ndarray:
+    """Stations on a grid of longitudes whose near zone is too close to the pole for its cells."""
+    colatitude = np.radians(90 - np.abs(sites.lat))
+    polar = colatitude < 0.2
+    if not polar.any():
+        return polar
+    owner = terrain._surface.owners(sites.lon, sites.lat)[1]
+    for number, surface in enumerate(terrain._surface.chain()):
+        lattice, here = surface.lattice, owner == number
+        narrow = colatitude * abs(lattice.across[0]) < abs(lattice.down[1]) / 40
+        polar[here] &= bool(lattice.turn) & (narrow | (colatitude * sites.earth_radius < 16 * sites.cell))[here]
+    return polar
+
+
+def _solve(job: Job, limits: adaptive.Accuracy) -> Part:
+    sites, settings = job.sites, job.settings
+    is_adaptive = settings.method.name == "adaptive"
+    started = time.perf_counter()
+    rings, area = adaptive.sums(job, limits, rock_only=not is_adaptive)
+    counts: Counter[str] = Counter()
+    if not is_adaptive:
+        started = time.perf_counter()
+        answer = methods.run(job)
+        rings, counts = answer.values, Counter(answer.counts)
+
+    # The covered area is only approximate, so whether it is whole is settled by the nearest gap.
+    outer, inner = (
+        np.minimum(geodesy.chord(edge, sites.earth_radius), 2 * sites.earth_radius) for edge in job.edges[[-1, 0]]
+    )
+    gap, void = np.full(len(sites), np.inf), np.zeros(len(sites), bool)
+    void_range = np.minimum(np.maximum(VOID_RANGE, VOID_CELLS * sites.cell), outer)
+    for pyramid in job.terrain._material_pyramids(settings.density):
+        margin = pyramid.grid.cell / 2
+        if len(gaps := pyramid.marks("gaps")):
+            gap = np.minimum(gap, nearest(sites.position, gaps, outer.max() + margin, 0.0) - margin)
+        if len(voids := pyramid.marks("voids")):
+            void |= nearest(sites.position, voids, void_range.max(), void_range.min()) < void_range
+    short = gap < outer
+    coverage = np.where(short, np.clip(area / (np.pi * (outer**2 - inner**2)), 0, 0.9999), 1.0)
+    values = {
+        "rings": rings, "coverage": coverage, "gap": np.where(short, gap, np.inf), "dem_height": sites.dem_height,
+        "height": sites.height,
+        "cell": sites.cell, "bases": sites.bases, "density": sites.density,
+        "bits": short * int(Flag.LOW_COVERAGE) + void * int(Flag.VOID_NEARBY),
+    }  # fmt: skip
+    if settings.topographic_effect:
+        values["body"] = bouguer_body(job)
+    return Part(np.empty(0, np.intp), values, counts, time.perf_counter() - started)
+
+
+def parts(terrain: Terrain, lon: np.ndarray, lat: np.ndarray, height: np.ndarray, settings: Settings) -> Iterator[Part]:
+    """Results as they are finished, for stations that all have a place. No station's depends on the others."""
+    is_adaptive = settings.method.name == "adaptive"
+    limits = adaptive.accuracy(settings.tolerance if is_adaptive else _COVERAGE_TOLERANCE, settings.density)
+    edges = np.array(settings.rings()[1])
+    order = spatial_order(lon, lat)
+    lon, lat, height = lon[order], lat[order], height[order]
+    with terrain._lock:
+        pyramids = terrain._material_pyramids(settings.density)
+        for rows, load in batches(terrain, pyramids, earth_centred(lon, lat), settings.radius, limits.reach, settings):
+            sites, places = place(terrain, lon[rows], lat[rows], height[rows], settings), order[rows]
+            bits = np.where(
+                np.isnan(sites.dem_height), int(Flag.OUTSIDE_DEM), _near_pole(terrain, sites) * int(Flag.NEAR_POLE)
+            )
+            if bits.any():
+                left_out = bits > 0
+                yield Part(places[left_out], {"bits": bits[left_out], "dem_height": sites.dem_height[left_out]})
+                sites, places = sites[~left_out], places[~left_out]
+            if len(sites):
+                load()
+            for piece in parallel.slices(len(sites), max(settings.method.part // len(edges[1:]), 16)):
+                part = _solve(Job(terrain, sites[piece], settings, edges), limits)
+                part.rows = places[piece]
+                yield part

@@ -1,0 +1,1 @@
+"""Files in and out: DEMs, station tables, results and downloads."""

@@ -1,0 +1,220 @@
+"""Writes tables, and never leaves part of a file under its final name."""
+
+import contextlib
+import csv
+import datetime
+import json
+import math
+import os
+import re
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from ..errors import InputError, log
+from .table import Table, as_text
+
+_MOST_SHEET_ROWS = 1_048_575
+_DECIMAL = re.compile(r"-?(?:0|[1-9]\d*)(?:\.(\d+))?")
+_TABLE_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat", ".out", ".xlsx", ".geojson", ".json")
+
+
+def check_target(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]], option: str = "-o") -> None:
+    """Refuse an output that is an input, or that cannot be written, before any work is done."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{option} {path} is a folder. Give a file name.")
+    if target.exists() and any(os.path.exists(source) and target.samefile(source) for source in inputs):
+        raise InputError(
+            f"{option} {path} is one of the inputs, and tcgrid never overwrites an input. Give another name."
+        )
+    if not is_stream(target) and not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
+        raise InputError(
+            f"{option} {path}: the folder {target.parent} does not exist or is not writable. Create it, or give "
+            "another path."
+        )
+
+
+def check_table_target(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]], rows: int) -> None:
+    check_target(path, inputs)
+    suffix = Path(path).suffix.lower()
+    if suffix not in _TABLE_SUFFIXES:
+        raise InputError(f"-o {path}: tables are written as .csv, .tsv, .xlsx or .geojson. Give one of these endings.")
+    if suffix == ".xlsx" and rows > _MOST_SHEET_ROWS:
+        raise InputError(
+            f"-o {path}: a sheet holds {_MOST_SHEET_ROWS:,} rows, and there are {rows:,}. Write a .csv file."
+        )
+
+
+def is_stream(path: Path) -> bool:
+    """Whether a path is a device or a pipe, which is written to and never replaced."""
+    return path.exists() and not path.is_file()
+
+
+@contextlib.contextmanager
+def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A temporary name beside the path, which takes the path's place if the block ends well."""
+    if is_stream(Path(path)):
+        yield Path(path)
+        return
+    target = Path(path).resolve()
+    temporary = target.with_name(f".{target.stem[:100]}.{uuid.uuid4().hex[:8]}.tmp{target.suffix}")
+    try:
+        yield temporary
+        os.replace(temporary, target)
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written ({error.strerror or error}). Check the folder, its permissions and the free "
+            "space."
+        ) from None
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    with atomic(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def merged_header(header: Sequence[str], added: Iterable[str], tell: bool = True) -> list[str]:
+    """The input's names and then the new ones. An input column that has a new name gives way."""
+    added = list(added)
+    names, taken = [], {*header, *added}
+    for name in header:
+        new = name
+        while name in added and new in taken:
+            new += "_input"
+        if new != name and tell:
+            log.info(f"The input's column {name!r} is kept as {new!r}.")
+        taken.add(new)
+        names.append(new)
+    return names + added
+
+
+def _decimals(name: str) -> int:
+    return 3 if name.endswith("_m") else 4 if name == "coverage" else 5
+
+
+def _formatted(name: str, values: np.ndarray) -> list[str]:
+    if values.dtype.kind != "f":
+        return list(map(str, values.tolist()))
+    pattern = f"%.{_decimals(name)}f"
+    return [
+        "" if math.isnan(value) else pattern % value for value in (np.round(values, _decimals(name)) + 0.0).tolist()
+    ]
+
+
+def _rows(table: Table, added: Mapping[str, np.ndarray]) -> Iterator[tuple[list[Any], Sequence[str]]]:
+    for start in range(0, len(table.rows), 65536):
+        part = slice(start, start + 65536)
+        texts = [_formatted(name, values[part]) for name, values in added.items()]
+        yield from zip(
+            table.rows[part], zip(*texts, strict=True) if texts else [()] * len(table.rows[part]), strict=True
+        )
+
+
+def write_csv(file: TextIO, table: Table, added: Mapping[str, np.ndarray], separator: str = ",") -> None:
+    writer = csv.writer(file, delimiter=separator, lineterminator="\n")
+    # A row of units has no place in the output, so they join the names, which read back the same.
+    header = [
+        f"{name} ({unit.strip('()[] ')})" if unit.strip() and _is_foreign(unit) else name
+        for name, unit in zip(table.header, [*table.units, *[""] * len(table.header)], strict=False)
+    ]
+    writer.writerow(merged_header(header, added))
+    typed = table.line_word == "line"
+    writer.writerows([*(row if typed else map(as_text, row)), *new] for row, new in _rows(table, added))
+
+
+def _is_foreign(unit: str) -> bool:
+    return bool(re.search("ft|feet|km", unit.lower()))
+
+
+def _numeric_columns(table: Table, identifier: int | None) -> set[int]:
+    """Columns of text that lose nothing by becoming numbers."""
+
+    def plain(cell: Any) -> bool:
+        return not isinstance(cell, str) or not cell or (len(cell) <= 16 and bool(_DECIMAL.fullmatch(cell)))
+
+    return {place for place in range(len(table.header)) if place != identifier and all(map(plain, table.column(place)))}
+
+
+def _write_workbook(path: Path, table: Table, added: Mapping[str, np.ndarray], identifier: int | None) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("tcgrid")
+    sheet.freeze_panes = "A2"
+    numeric = _numeric_columns(table, identifier) | {
+        len(table.header) + n for n, values in enumerate(added.values()) if values.dtype.kind in "fi"
+    }
+
+    def cell(value: Any, is_number: bool) -> Any:
+        if isinstance(value, int | float | datetime.date | datetime.time) or value is None or value == "":
+            return value if as_text(value) else None
+        if is_number and isinstance(value, str):
+            made = WriteOnlyCell(sheet, float(value))
+            made.number_format = "0" + re.sub(r"\d", "0", value[value.index(".") :]) if "." in value else "0"
+        else:
+            # Control characters take the format's own escape, and a leading '=' must not make a formula.
+            made = WriteOnlyCell(
+                sheet, re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda found: f"_x{ord(found[0]):04X}_", str(value))
+            )
+            made.data_type = "s"
+        return made
+
+    sheet.append([cell(name, False) for name in merged_header(table.header, added)])
+    for row, new in _rows(table, added):
+        sheet.append([cell(value, place in numeric) for place, value in enumerate([*row, *new])])
+    book.save(path)
+
+
+def _write_geojson(
+    file: TextIO, table: Table, added: Mapping[str, np.ndarray], identifier: int | None, lonlat: np.ndarray
+) -> None:
+    names = merged_header(table.header, added)
+    names = [name if name not in names[:place] else f"{name}_{place + 1}" for place, name in enumerate(names)]
+    numeric = _numeric_columns(table, identifier) | {
+        len(table.header) + n for n, values in enumerate(added.values()) if values.dtype.kind in "fi"
+    }
+
+    def value(cell: Any, is_number: bool) -> Any:
+        if isinstance(cell, str):
+            return (json.loads(cell) if cell else None) if is_number else cell
+        return None if isinstance(cell, float) and not math.isfinite(cell) else cell
+
+    file.write('{"type": "FeatureCollection", "features": [')
+    for n, ((row, new), (lon, lat)) in enumerate(zip(_rows(table, added), lonlat.tolist(), strict=True)):
+        point = None if math.isnan(lon) else {"type": "Point", "coordinates": [lon - 360 * (lon > 180), lat]}
+        properties = {
+            name: value(cell, place in numeric)
+            for place, (name, cell) in enumerate(zip(names, [*row, *new], strict=True))
+        }
+        feature = {"type": "Feature", "geometry": point, "properties": properties}
+        file.write(("," if n else "") + "\n" + json.dumps(feature, ensure_ascii=False, default=str))
+    file.write("\n]}\n")
+
+
+def write_table(
+    path: str | os.PathLike[str],
+    table: Table,
+    added: Mapping[str, np.ndarray],
+    identifier: int | None = None,
+    lonlat: np.ndarray | None = None,
+) -> None:
+    """Write a table with new columns, in the format that the path's ending names."""
+    suffix = Path(path).suffix.lower()
+    if suffix in (".geojson", ".json") and lonlat is None:
+        raise InputError(f"-o {path}: this table has no places, so it cannot be GeoJSON. Write a .csv or .xlsx file.")
+    with atomic(path) as temporary:
+        if suffix == ".xlsx":
+            _write_workbook(temporary, table, added, identifier)
+            return
+        with open(temporary, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            if lonlat is not None and suffix in (".geojson", ".json"):
+                _write_geojson(file, table, added, identifier, lonlat)
+            else:
+                write_csv(file, table, added, "\t" if suffix == ".tsv" else ",")

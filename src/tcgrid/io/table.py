@@ -1,0 +1,44 @@
+"""A table as the user typed it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+MOST_ROWS = 20_000_000
+MOST_BYTES = 2_000_000_000
+
+
+@dataclass
+class Table:
+    name: str
+    header: list[str]
+    rows: list[list[Any]]  # text from text files; numbers and dates stay as they are in workbooks and GeoJSON
+    lines: Sequence[int]  # where each row is in the file
+    line_word: str = "line"
+    units: list[str] = field(default_factory=list)  # from a second header row
+    misshapen: set[int] = field(default_factory=set)  # rows whose cells cannot be matched to the columns
+    has_header: bool = True
+    spaced: bool = False  # its cells were separated by white space
+    crs: Any = None  # that the file declares
+    fixed: dict[str, int] = field(default_factory=dict)  # the columns whose role the format sets
+    path: str | None = None
+
+    @property
+    def labels(self) -> list[str]:
+        """The header with its units."""
+        return [f"{name} ({unit})" for name, unit in zip(self.header, self.units, strict=False)] + self.header[
+            len(self.units) :
+        ]
+
+    def column(self, place: int) -> list[Any]:
+        return [row[place] for row in self.rows]
+
+    def listing(self) -> str:
+        return ", ".join(repr(name[:40]) for name in self.header[:30])
+
+    def where(self, row: int) -> str:
+        return f"{self.line_word} {self.lines[row]}"
+
+
+def as_text(cell: Any) -> str:
+    return "" if cell is None or cell != cell else cell if isinstance(cell, str) else str(cell)

@@ -1,0 +1,1 @@
+"""Compiled formulas and loops: arrays in, arrays out, SI units, no checks and no files."""

@@ -1,0 +1,30 @@
+"""Closed forms for a layer of constant height on a sphere or a plane, seen from its axis."""
+
+import numpy as np
+
+Values = np.ndarray | float
+
+
+def cap(station: Values, bottom: Values, top: Values, radius: float, earth_radius: Values | None) -> np.ndarray:
+    """Downward attraction per unit of G and density, out to a distance along the ground.
+
+    The station may be above, inside or under the layer. With no ``earth_radius`` the layer is a flat disc.
+    """
+    low, high = np.subtract(bottom, station), np.subtract(top, station)
+    if radius == 0:
+        return np.zeros(np.broadcast(low, high).shape)
+    if earth_radius is None:
+        return 2 * np.pi * (np.hypot(radius, high) - np.hypot(radius, low) - np.abs(high) + np.abs(low))
+    centre = np.add(earth_radius, station)
+    angle = np.minimum(radius / np.asarray(earth_radius), np.pi)
+    along, off_axis = centre * np.cos(angle), np.maximum(centre * np.sin(angle), 1e-6)
+
+    def primitive(rise: np.ndarray) -> np.ndarray:
+        v = rise + 2 * centre * np.sin(angle / 2) ** 2
+        slant = np.hypot(v, off_axis)
+        rim = slant * (slant**2 / 3 - off_axis**2 + along * (v + along)) - along * off_axis**2 * np.arcsinh(
+            v / off_axis
+        )
+        return rim - np.abs(rise) * (centre**2 + centre * rise + rise**2 / 3)
+
+    return 2 * np.pi * (primitive(high) - primitive(low)) / centre**2

@@ -1,0 +1,62 @@
+"""The attraction of thin columns on a sphere, sixteen at a time.
+
+For a column at chord distance d (measured at the station's level) that runs from the station's level to
+u above it, F(d, u) is the upward attraction per unit of G, density and area. With the curvature k and
+L² = d² + u², t = u/L, g = d/L, its series in k is
+
+    F = (1/d - 1/L) + k (2 atanh t - 5t/2 - t³/2) + k² (1/d - 1/L) (dL + d² P(g)) + ...
+
+The series is in k u, not in k d, so it holds to the antipode.
+"""
+
+from .jit import helper, inline
+from .lanes import Lanes, bits, exponent, mantissa, maximum, sqrt, where
+
+
+@inline
+def smoothstep(t: Lanes) -> Lanes:
+    return t * t * t * (10 + t * (6 * t - 15))
+
+
+@inline
+def bump_shape(distance2: Lanes, inverse_radius2: float) -> Lanes:
+    """The share of a station's height mismatch that is added to the surface at this distance."""
+    rest = maximum(1 - distance2 * inverse_radius2, 0.0)
+    return rest * rest
+
+
+@inline
+def log(x: Lanes) -> Lanes:
+    m = mantissa(x) * 0.7071067811865476
+    s = (m - 1) / (m + 1)
+    s2 = s * s
+    series = 2 * s * (1 + s2 * (1 / 3 + s2 * (1 / 5 + s2 * (1 / 7 + s2 / 9))))
+    return (exponent(x) + 0.5) * 0.6931471805599453 + series
+
+
+@helper
+def _steep_terms(d: Lanes, slant: Lanes, u: Lanes, k: float) -> Lanes:
+    """The terms in k and k² in full."""
+    t, g = u / slant, d / slant
+    angle = log((slant + abs(u)) / d)
+    first = 2 * where(u < 0, -angle, angle) - t * (2.5 + 0.5 * t * t)
+    second = t * t / (1 + g) * (slant + d * (-4 + g * (1.5 + g * (1.5 - 0.375 * g * (1 + g)))))
+    return k * (first + k * second)
+
+
+@inline
+def column(q: Lanes, d: Lanes, u: Lanes, k: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """F for q = d², and with it its planar part, 1/d and 1/L."""
+    u2 = u * u
+    slant = sqrt(q + u2)
+    both = d + slant
+    shared = 1 / (d * slant * both)  # 1/d - 1/L as u²/(d L (d + L)), which does not cancel
+    planar, by_slant = u2 * shared, shared * both * d
+    t = u * by_slant
+    t2 = t * t
+    curved = k * t * (-0.5 + t2 * (1 / 6 + t2 * (0.4 + 0.4 * t2))) - (0.75 * k * k) * q * planar
+    # The short forms fail on steep lines of sight, which matters only for tall columns.
+    steep = (t2 > 0.2) & (u2 > 1e5)
+    if bits(steep):
+        curved = where(steep, _steep_terms(d, slant, u, k), curved)
+    return planar + curved, planar, shared * both * slant, by_slant

@@ -1,0 +1,324 @@
+"""Far terrain: a walk down the block pyramid that opens a block until its series is good enough.
+
+A block's attraction is that of one column at its centroid plus the second-order terms in its moments:
+MacMillan's series, extended with the variance of height and its covariance with position.
+"""
+
+from typing import NamedTuple
+
+from . import layout as at
+from .build import lane_column, lane_row, shape_area, shape_edges, shape_position
+from .column import bump_shape, column, smoothstep
+from .jit import helper, inline
+from .lanes import (
+    BUNDLE,
+    Lanes,
+    bits,
+    each_difference,
+    each_number,
+    each_vector,
+    fold,
+    get32,
+    get64,
+    get_address,
+    like,
+    load_square,
+    lowest_bit,
+    maximum,
+    minimum,
+    put_address,
+    splat,
+    sqrt,
+    total,
+    where,
+)
+
+# Weights of the terms that a block's series leaves out. docs/methods.md says how they were set.
+_SHAPE, _TILT, _RELIEF, _CUT_SHAPE, _CUT_RELIEF = 1.0, 0.25, 0.12, 0.02, 0.25
+STACK_BYTES = 8 * 16 * BUNDLE * 20
+_NARROW_MISS = 30.0  # a block's parts have under 1/64 of its error each
+_WIDEST = 0.4  # no block is used whose bound is more than this share of its distance
+
+# A block's variance along the line to the station, that line's covariance with height, and height's variance.
+Moments = tuple[Lanes, Lanes, Lanes]
+
+
+class View(NamedTuple):
+    """A station, and what is asked of it. Heights are relative to the station's."""
+
+    x: float
+    y: float
+    z: float
+    height: float
+    curvature: float  # of the sphere through the station; 0 on a flat Earth
+    oblateness: float  # with ``axial``, how the curvature changes with direction; see ``off_sphere``
+    axial: float
+    stretch: float  # lengths at the station's level over lengths on the ellipsoid
+    base: float  # the Bouguer body's surface
+    level: float  # a height that replaces the terrain's, or NaN
+    bump: float
+    bump_radius: float
+    cell: float  # the longer side of a cell at the station
+    allowed: float  # the error allowed to one block, per unit of G and density
+
+
+@inline
+def off_sphere(view: View, z: Lanes, by_d: Lanes, sine: Lanes) -> Lanes:
+    """What the ellipsoid adds to F, for a column at z along the Earth's axis and at this sine of elevation."""
+    return sine * (view.axial - view.oblateness * (z * by_d) * (z * by_d))
+
+
+@inline
+def _second_order(u: Lanes, k: float, planar: Lanes, by_d: Lanes, by_slant: Lanes, g: Lanes, moments: Moments) -> Lanes:
+    rr, rh, hh = moments
+    t = u * by_slant
+    bend, flat = (0.75 * k) * t * g * g, 0.5 - 1.5 * t * t
+    spread = 1.5 * planar * by_d * by_d * (1 + g * (1 + g * (1 + g * (1 + g))))
+    return rr * spread + by_slant * by_slant * (
+        (hh - rr) * bend + rh * g * (k * flat - 3 * t * by_slant) + hh * flat * by_slant
+    )
+
+
+@inline
+def _fourth_order(u: Lanes, k: float, planar: Lanes, by_d: Lanes, by_slant: Lanes, g: Lanes, moments: Moments) -> Lanes:
+    """The terms of a square block, averaged over direction, with its fourth moments taken from the second.
+
+    They remove the part of the remainder that always has one sign.
+    """
+    rr, rh, hh = moments
+    t, by_slant2, width, g2 = u * by_slant, by_slant * by_slant, rr * by_d * by_d, g * g
+    shape = width * width * (planar * (6.8 + 58 * g2) - (3.4 * k) * t * g2)
+    relief = hh * (2.5 * rr - 0.8 * hh) + rh * (5.25 * rh - 30.75 * t * g * rr)
+    return shape + relief * by_slant2 * by_slant2 * by_slant * g2
+
+
+@inline
+def _radial_slope(u: Lanes, k: float, planar: Lanes, by_d: Lanes, by_slant: Lanes, g: Lanes) -> Lanes:
+    return (0.5 * k) * u * g * by_slant * by_slant - planar * by_d * (1 + g * (1 + g))
+
+
+@inline
+def _inside(gap: Lanes, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
+    """The share of a parallelogram that lies inside the circle, and that part's first moment along the radius.
+
+    Its centre is ``gap`` inside, and its sides span a and b along the radius, where its area is spread as a
+    trapezium.
+    """
+    wide, narrow = maximum(maximum(a, b), 1e-6), maximum(minimum(a, b), 1e-6)
+    by_both = 1 / (wide * narrow)
+    end, shoulder = 0.5 * (wide + narrow), 0.5 * (wide - narrow)
+    corner, flat = minimum(maximum(end - abs(gap), 0.0), narrow), maximum(shoulder - abs(gap), 0.0)
+    in_corner, in_flat = 0.5 * corner * corner * by_both, flat * narrow * by_both
+    moment = in_corner * ((2 / 3) * corner - end) + in_flat * (0.5 * flat - shoulder)
+    return where(gap > 0, 1 - in_corner - in_flat, in_corner + in_flat), moment
+
+
+@inline
+def _offsets(groups: int, view: View) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """Where a bundle's blocks lie from the station, their centres' squared distance, and their own spread."""
+    x = each_vector(groups, at.X) + each_difference(groups, at.ORIGIN, view.x)
+    y = each_vector(groups, at.Y) + each_difference(groups, at.ORIGIN + 8, view.y)
+    z = each_vector(groups, at.Z) + each_difference(groups, at.ORIGIN + 16, view.z)
+    return (
+        x,
+        y,
+        z,
+        x * x + y * y + z * z,
+        each_vector(groups, at.XX) + each_vector(groups, at.YY) + each_vector(groups, at.ZZ),
+    )
+
+
+@inline
+def _moments(groups: int, x: Lanes, y: Lanes, z: Lanes, by_d: Lanes) -> Moments:
+    by_x = x * each_vector(groups, at.XX) + 2 * (y * each_vector(groups, at.XY) + z * each_vector(groups, at.XZ))
+    by_y = y * each_vector(groups, at.YY) + 2 * z * each_vector(groups, at.YZ)
+    rr = (x * by_x + y * by_y + z * z * each_vector(groups, at.ZZ)) * by_d * by_d
+    rh = (x * each_vector(groups, at.XH) + y * each_vector(groups, at.YH) + z * each_vector(groups, at.ZH)) * by_d
+    return rr, rh, each_vector(groups, at.HH)
+
+
+@inline
+def _final_blocks(groups: int, view: View) -> tuple[Lanes, Lanes]:
+    """Attraction and area of a bundle of groups whose blocks are known to be small enough and uncut."""
+    x, y, z, centre2, spread = _offsets(groups, view)
+    k, q = view.curvature, (centre2 + spread) * view.stretch**2
+    u, d, area = each_vector(groups, at.HEIGHT) - view.height, sqrt(q), each_vector(groups, at.AREA)
+    value, planar, by_d, by_slant = column(q, d, u, k)
+    value += _second_order(u, k, planar, by_d, by_slant, d * by_slant, _moments(groups, x, y, z, by_d))
+    return fold(where(area > 0, area * (value + off_sphere(view, z, by_d, u * by_slant)), 0.0)), fold(area)
+
+
+@inline
+def _blocks(groups: int, view: View, radius: float, reach: float) -> tuple[Lanes, Lanes, int, int]:
+    """For a bundle of groups: attraction and area of the blocks that can be used, the bits of those to open,
+    and among them the bits of those that miss so narrowly that their parts need no test."""
+    x, y, z, centre2, spread = _offsets(groups, view)
+    area, bound = each_vector(groups, at.AREA), each_vector(groups, at.BOUND)
+    chord2 = centre2 + spread + 1e-6  # the mean of the squared distance over the block
+    limit = bound + radius
+    wanted = (area > 0) & (centre2 < limit * limit)
+    chord = sqrt(chord2)
+    k, q, d = view.curvature, chord2 * view.stretch**2, chord * view.stretch
+
+    u = each_vector(groups, at.HEIGHT) - view.height
+    close, plain = chord - bound < 6.1 * view.cell, view.base == 0
+    if view.level == view.level:
+        u, plain = like(u, view.level), False
+    if view.bump_radius > 3 * view.cell:  # a coarser DEM's bump reaches this grid's blocks
+        u, plain = u + view.bump * bump_shape(chord2, 1 / view.bump_radius**2), False
+        close = close | ((chord - bound < view.bump_radius) & (bound > view.bump_radius / 32))
+    value, planar, by_d, by_slant = column(q, d, u, k)
+    rr, rh, hh = _moments(groups, x, y, z, by_d)
+    rr, zero, incomplete = maximum(rr, 1e-12), like(u, 0.0), hh > 0.1 * at.INCOMPLETE
+    if view.level == view.level:
+        rh = hh = zero
+    g, sine = d * by_slant, u * by_slant
+    value += _second_order(u, k, planar, by_d, by_slant, g, (rr, rh, hh))
+    value += _fourth_order(u, k, planar, by_d, by_slant, g, (rr, rh, hh))
+    slope = _radial_slope(u, k, planar, by_d, by_slant, g)
+    if view.base != 0:
+        base = like(u, view.base)
+        body, planar, _, by_body = column(q, d, base, k)
+        body += _second_order(base, k, planar, by_d, by_body, d * by_body, (rr, zero, zero))
+        value -= body + _fourth_order(base, k, planar, by_d, by_body, d * by_body, (rr, zero, zero))
+        slope, sine = slope - _radial_slope(base, k, planar, by_d, by_body, d * by_body), sine - base * by_body
+
+    by_slant3, deviation = by_slant * by_slant * by_slant, sqrt(hh)
+    ratio = bound * by_d
+    ratio2 = ratio * ratio + 3 * hh * by_slant * by_slant
+    swing = (abs(u) + (0.5 * k) * q + deviation) * by_slant3 * deviation  # the change of F over the relief
+    relief = _RELIEF * ratio * hh * by_slant3  # this part may all lie in a few of the block's parts, as at a cliff
+    error = ratio2 * (_SHAPE * ratio2 * abs(value) + _TILT * swing) + relief
+    unfit = close | (ratio > _WIDEST) | incomplete
+
+    share, value = like(u, 1.0), value + off_sphere(view, z, by_d, sine)
+    part = value
+    cut = wanted & (chord + bound > radius)
+    if bits(cut):
+        nodes = each_number(groups, at.NODES)
+        a = x * each_number(groups, at.SHAPE) + y * each_number(groups, at.SHAPE + 20)
+        a = minimum(abs(a + z * each_number(groups, at.SHAPE + 40)) * nodes * by_d, sqrt(12 * rr))
+        b = sqrt(maximum(12 * rr - a * a, 0.0))
+        inside, moment = _inside(radius - chord + 0.5 * rr * by_d, a, b)  # from the block's mean distance
+        share = where(cut, inside, 1.0)
+        part = where(cut, inside * value + moment * (slope + (u - (0.5 * k) * q) * by_slant3 * rh / rr), value)
+        error += where(cut, _CUT_SHAPE * abs(value) + _CUT_RELIEF * swing, 0.0)
+        # Small cut blocks also keep the covered area right where there is no relief to force them.
+        unfit = unfit | (cut & ((bound > radius / 12) | (nodes == 0)))
+
+    opened = wanted & (unfit | (error * area > view.allowed)) & (chord < reach * each_number(groups, at.SIZE))
+    used = wanted & ~opened
+    final = bits(opened & ~(unfit | cut) & ((error + 3 * relief) * area < _NARROW_MISS * view.allowed)) if plain else 0
+    return fold(where(used, area * part, 0.0)), fold(where(used, area * share, 0.0)), bits(opened), final
+
+
+@inline
+def thin_column(view: View, chord2: Lanes, chord: Lanes, z: Lanes, rise: Lanes) -> tuple[Lanes, Lanes]:
+    """F of columns from the Bouguer body's surface to a height, and 1/L at that height."""
+    q, d = chord2 * view.stretch**2, chord * view.stretch
+    value, _, by_d, by_slant = column(q, d, rise, view.curvature)
+    sine = rise * by_slant
+    if view.base != 0:
+        body = column(q, d, like(q, view.base), view.curvature)
+        value, sine = value - body[0], sine - view.base * body[3]
+    return value + off_sphere(view, z, by_d, sine), by_slant
+
+
+@helper
+def _share_inside(group: int, u: Lanes, v: Lanes, x: Lanes, y: Lanes, z: Lanes, chord: Lanes, radius: float) -> Lanes:
+    """The share of each cell's area that lies inside the circle."""
+    xu, xv = shape_edges(group + at.SHAPE, u, v)
+    yu, yv = shape_edges(group + at.SHAPE + 20, u, v)
+    zu, zv = shape_edges(group + at.SHAPE + 40, u, v)
+    a, b = (x * xu + y * yu + z * zu) / chord, (x * xv + y * yv + z * zv) / chord
+    uu, vv = xu * xu + yu * yu + zu * zu - a * a, xv * xv + yv * yv + zv * zv - b * b  # across the radius
+    mixed = (xu * xv + yu * yv + zu * zv - a * b) * where(a * b < 0, -1.0, 1.0)
+    a, b, gap = abs(a), abs(b), radius - chord
+    wide, narrow = maximum(a, b), maximum(minimum(a, b), 1e-6)
+    # The circle falls behind its tangent by the mean of t²/2R over the cut, where t is the way along it.
+    # The cut runs from s0 to s1 along the narrow side, and the wide side makes up the rest of the gap.
+    s0, s1 = (
+        minimum(maximum((gap - 0.5 * wide) / narrow, -0.5), 0.5),
+        minimum(maximum((gap + 0.5 * wide) / narrow, -0.5), 0.5),
+    )
+    s, ds = 0.5 * (s0 + s1), s1 - s0
+    w, dw = (gap - s * narrow) / wide, -ds * narrow / wide
+    mean2 = (w * w + dw * dw / 12) * where(a > b, uu, vv) + (s * s + ds * ds / 12) * where(a > b, vv, uu)
+    return _inside(gap - where(abs(gap) < wide, 0.5 * mean2 + (w * s + dw * ds / 12) * mixed, 0.0) / radius, a, b)[0]
+
+
+@inline
+def _nodes(group: int, opened: int, view: View, radius: float) -> tuple[Lanes, Lanes]:
+    """Attraction and area of the thin columns in the opened blocks of a fine group."""
+    x0, y0 = get64(group + at.ORIGIN) - view.x, get64(group + at.ORIGIN + 8) - view.y
+    z0 = get64(group + at.ORIGIN + 16) - view.z
+    heights, weights = get_address(group + at.CHILDREN), get_address(group + at.WEIGHTS)
+    attraction = covered = splat(0.0)
+    while opened:
+        lane = lowest_bit(opened)
+        opened &= opened - 1
+        offset = (lane >> 2) * 4 * at.ROW_BYTES + (lane & 3) * 16
+        u, v = lane_column() + (4 * (lane & 3) - 6), lane_row() + (4 * (lane >> 2) - 6)
+        x = shape_position(group + at.SHAPE, u, v) + x0
+        y = shape_position(group + at.SHAPE + 20, u, v) + y0
+        z = shape_position(group + at.SHAPE + 40, u, v) + z0
+        chord2 = x * x + y * y + z * z + 1e-6
+        chord = sqrt(chord2)
+        height, area = load_square(heights + offset, at.ROW_BYTES), shape_area(group, u, v)
+        if weights:
+            area *= load_square(weights + offset, at.ROW_BYTES)
+        area *= smoothstep(minimum(maximum(chord * (1 / (3 * view.cell)) - 1, 0.0), 1.0))
+        if bits(chord > radius - get32(group + at.SIZE)):
+            area *= _share_inside(group, u, v, x, y, z, chord, radius)
+        rise = splat(view.level) if view.level == view.level else height - view.height
+        if view.bump_radius > 3 * view.cell:
+            rise += view.bump * bump_shape(chord2, 1 / view.bump_radius**2)
+        value = thin_column(view, chord2, chord, z, rise)[0]
+        attraction += where(height == height, area * value, 0.0)
+        covered += where(height == height, area, 0.0)
+    return attraction, covered
+
+
+@inline
+def _push_children(top: int, group: int, lanes: int) -> int:
+    while lanes:
+        put_address(top, get_address(group + at.CHILDREN) + lowest_bit(lanes) * at.GROUP_BYTES)
+        lanes &= lanes - 1
+        top += 8
+    return top
+
+
+@helper
+def far_zone(root: int, view: View, radius: float, reach: float, stack: int) -> tuple[float, float]:
+    """The columns' attraction inside a chord radius, and the area that they cover.
+
+    No block is opened from farther than ``reach`` times its size, which is what lets distant pages drop
+    their fine levels. An empty group must follow the root in memory.
+    """
+    attraction = covered = splat(0.0)
+    bundle, finals, bottom, empty = stack, stack + 8 * BUNDLE, stack + 8 * 18 * BUNDLE, root + at.GROUP_BYTES
+    put_address(bottom, root)
+    top = bottom + 8
+    while top > bottom:
+        for slot in range(BUNDLE):
+            top -= 8
+            put_address(bundle + 8 * slot, get_address(top) if top >= bottom else empty)
+        top, last = max(top, bottom), finals
+        value, area, all_opened, all_final = _blocks(bundle, view, radius, reach)
+        attraction, covered = attraction + value, covered + area
+        while all_opened:
+            slot = lowest_bit(all_opened) >> 4
+            group, opened = get_address(bundle + 8 * slot), (all_opened >> 16 * slot) & 0xFFFF
+            all_opened ^= opened << 16 * slot
+            if get32(group + at.NODES) == 4:
+                value, area = _nodes(group, opened, view, radius)
+                attraction, covered = attraction + value, covered + area
+            else:
+                final = (all_final >> 16 * slot) & 0xFFFF
+                top, last = _push_children(top, group, opened & ~final), _push_children(last, group, final)
+        for slot in range(BUNDLE):
+            put_address(last + 8 * slot, empty)
+        for groups in range(finals, last, 8 * BUNDLE):
+            value, area = _final_blocks(groups, view)
+            attraction, covered = attraction + value, covered + area
+    return total(attraction) * view.stretch**2, float(total(covered))

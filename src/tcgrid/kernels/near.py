@@ -1,0 +1,258 @@
+"""Near terrain: Gauss quadrature of the bicubic surface out to six cells.
+
+Each cell between four nodes takes 4 x 4 Gauss points, one to a lane, and is quartered while the error
+estimate is too large. Pieces that touch the station are mapped from triangles (Duffy 1982), which absorbs
+the integrand's 1/r. A circle that cuts this zone is integrated in polar coordinates instead.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .column import bump_shape, smoothstep
+from .far import View, thin_column
+from .jit import helper, inline
+from .lanes import (
+    Lanes,
+    bits,
+    constant,
+    floor,
+    gather,
+    get64,
+    largest,
+    maximum,
+    minimum,
+    put64,
+    splat,
+    sqrt,
+    total,
+    where,
+)
+from .surface import bicubic, keys
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_gauss_u, _gauss_v = constant(np.tile(_NODES, 4)), constant(np.repeat(_NODES, 4))
+_gauss_weight = constant(np.outer(_WEIGHTS, _WEIGHTS).ravel())
+_ring_cos = constant(np.cos(np.arange(16) * np.pi / 8))
+_ring_sin = constant(np.sin(np.arange(16) * np.pi / 8))
+
+STACK_BYTES = 40 * 256
+
+
+class Patch(NamedTuple):
+    """The nodes around a station, and the map from their columns and rows to metres in its tangent plane."""
+
+    heights: int  # addresses; heights are relative to the station's
+    weights: int  # 0 where every node counts in full
+    valid: int  # 1 or 0 for each node; 0 where all are valid
+    rows: int
+    columns: int
+    u: float  # the station's place in the patch
+    v: float
+    east: tuple[float, float, float, float, float]  # coefficients of u, v, u², uv, v²
+    north: tuple[float, float, float, float, float]
+    area: tuple[float, float, float]  # of a cell, and its change per column and row
+    axial: tuple[float, float]  # metres along the Earth's axis per column and per row
+    floor: float  # the surface is raised to this height: sea level, or minus infinity
+
+
+@inline
+def _chord2(patch: Patch, du: Lanes, dv: Lanes) -> Lanes:
+    e, n = patch.east, patch.north
+    x = du * (e[0] + du * e[2] + dv * e[3]) + dv * (e[1] + dv * e[4])
+    y = du * (du * n[2] + dv * n[3]) + dv * (n[1] + dv * n[4])
+    return x * x + y * y + 1e-20
+
+
+@inline
+def _integrand(patch: Patch, view: View, du: Lanes, dv: Lanes, rise: Lanes, weight: Lanes) -> tuple[Lanes, ...]:
+    """Attraction and area of points, their height before the sea is added, and 1/L."""
+    chord2 = _chord2(patch, du, dv)
+    chord = sqrt(chord2)
+    share = 1 - smoothstep(minimum(maximum(chord * (1 / (3 * view.cell)) - 1, 0.0), 1.0))
+    area = weight * share * (patch.area[0] + du * patch.area[1] + dv * patch.area[2])
+    if view.level == view.level:
+        rise = splat(view.level)
+    rise += view.bump * bump_shape(chord2, 1 / view.bump_radius**2)
+    z = du * patch.axial[0] + dv * patch.axial[1]
+    value, by_slant = thin_column(view, chord2, chord, z, maximum(rise, patch.floor))
+    return area * value, area, rise, by_slant
+
+
+@helper
+def _weights_at(patch: Patch, i: int, j: int, u: Lanes, v: Lanes) -> Lanes:
+    weight = splat(1.0)
+    if patch.weights:
+        weight = bicubic(patch.weights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v)
+    if patch.valid:
+        weight *= gather(patch.valid, (floor(v + 0.5) + i) * patch.columns + floor(u + 0.5) + j)
+    return weight
+
+
+@inline
+def _in_cell(patch: Patch, view: View, i: int, j: int, du: Lanes, dv: Lanes, weight: Lanes) -> tuple[Lanes, ...]:
+    """The integrand at points of cell (i, j), given by their offsets from the station."""
+    u, v = du + (patch.u - j), dv + (patch.v - i)
+    rise = bicubic(patch.heights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v)
+    if patch.weights or patch.valid:
+        weight *= _weights_at(patch, i, j, u, v)
+    return _integrand(patch, view, du, dv, rise, weight)
+
+
+@inline
+def _gap(low: float, high: float) -> float:
+    return max(low, -high, 0.0)
+
+
+@inline
+def _too_coarse(patch: Patch, view: View, parts: tuple[Lanes, ...], size: float, near2: float) -> bool:
+    """Whether Gauss's error may be too large, over a piece of this size at this squared distance."""
+    value, area, rise, by_slant = parts
+    size2 = size * size
+    closeness2 = size2 / (size2 + 8 * near2)
+    rough = min(size2 / view.cell**2, 1.0)
+    error = abs(value) * (closeness2 * (0.1 * closeness2 * closeness2 + 0.003 * rough) if near2 > 0 else 0.002)
+    relief = (rise - total(rise) * 0.0625) * by_slant  # on a cliff, the height changes faster than the distance
+    relief2, weight = relief * relief, abs(area) * by_slant
+    if near2 > 0:
+        error += 0.15 * weight * minimum(relief2 * relief2 * relief2, 1.0)
+    if near2 < view.bump_radius**2:  # the bump's second derivative jumps at its rim
+        at_rim = math.sqrt(near2) + 1.5 * size > view.bump_radius
+        error += (
+            weight * abs(rise) * by_slant * by_slant * (0.003 * abs(view.bump) * size2 / view.bump_radius**2 * at_rim)
+        )
+    wet = bits(rise < patch.floor)
+    if wet != 0 and wet != 0xFFFF:  # and the slope jumps at the coast
+        error += 0.02 * weight * abs(rise * (rise - patch.floor)) * by_slant * by_slant
+    return total(error) > view.allowed
+
+
+@inline
+def _push(top: int, u0: float, u1: float, v0: float, v1: float) -> int:
+    if u1 <= u0 or v1 <= v0:
+        return top
+    for k, value in enumerate((u0, u1, v0, v1)):
+        put64(top + 8 * k, value)
+    return top + 32
+
+
+@helper
+def _refined_cell(patch: Patch, view: View, i: int, j: int, stack: int) -> tuple[Lanes, Lanes, Lanes]:
+    """Attraction, area and lowest height of one cell, cut into as many pieces as it needs."""
+    side_u, side_v = patch.east[0], math.hypot(patch.east[1], patch.north[1])
+    squareness = math.sqrt(1 - abs(patch.east[1]) / side_v)  # keeps distances on a skewed grid a lower bound
+    attraction, covered, lowest = splat(0.0), splat(0.0), splat(math.inf)
+    offset = abs(view.base)
+    top = _push(stack, j - patch.u, j + 1 - patch.u, i - patch.v, i + 1 - patch.v)
+    whole = True
+    while top > stack:
+        top -= 32
+        u0, u1, v0, v1 = get64(top), get64(top + 8), get64(top + 16), get64(top + 24)
+        width, depth = (u1 - u0) * side_u, (v1 - v0) * side_v
+        size = max(width, depth)
+        near = math.sqrt((_gap(u0, u1) * side_u) ** 2 + (_gap(v0, v1) * side_v) ** 2) * squareness
+        um, vm = (u0 + u1) / 2, (v0 + v1) / 2
+        if whole and near == 0:
+            um, vm = 0.0, 0.0
+            width = depth = size
+        elif not whole and not (near == 0 and size > 2 * min(width, depth) and size > 1e-3):
+            parts = (splat(0.0), splat(0.0), splat(0.0), splat(0.0))
+            for half in range(2 if near == 0 else 1):
+                du, dv, weight = u0 + (u1 - u0) * _gauss_u(), v0 + (v1 - v0) * _gauss_v(), _gauss_weight()
+                if near == 0:
+                    along, across = _gauss_u(), _gauss_u() * _gauss_v()
+                    du, dv = (u0 + u1) * (across if half else along), (v0 + v1) * (along if half else across)
+                    weight *= along
+                new = _in_cell(patch, view, i, j, du, dv, weight * ((u1 - u0) * (v1 - v0)))
+                parts = (parts[0] + new[0], parts[1] + new[1], new[2], new[3])
+            split = _too_coarse(patch, view, parts, size, near * near)
+            if near == 0 and 0 < offset < size:  # off the ground, the integrand turns at that distance
+                split = split or 0.1 * total(abs(parts[0])) > view.allowed
+            if not split or size < 1e-3 or top > stack + STACK_BYTES - 256:
+                attraction, covered, lowest = attraction + parts[0], covered + parts[1], minimum(parts[2], lowest)
+                continue
+        whole = False
+        um, vm = (u1 if depth > 1.5 * width else um), (v1 if width > 1.5 * depth else vm)
+        top = _push(_push(top, u0, um, v0, vm), um, u1, v0, vm)
+        top = _push(_push(top, u0, um, vm, v1), um, u1, vm, v1)
+    return attraction, covered, lowest
+
+
+@helper
+def near_zone(patch: Patch, view: View, stack: int) -> tuple[float, float, float]:
+    """Attraction, area and lowest height of the whole near zone."""
+    side_u, side_v = patch.east[0], math.hypot(patch.east[1], patch.north[1])
+    squareness = math.sqrt(1 - abs(patch.east[1]) / side_v)
+    # The bend of the grid lines brings some cells nearer than their column and row suggest.
+    bend = (abs(patch.east[3]) / side_v + abs(patch.north[2]) / side_u) / side_u
+    limit = 5.9 * view.cell * (1 + 6 * view.cell * bend)
+    attraction, covered, lowest = splat(0.0), splat(0.0), splat(math.inf)
+    for i in range(1, patch.rows - 2):
+        gap_v = _gap(i - patch.v, i + 1 - patch.v) * side_v
+        for j in range(1, patch.columns - 2):
+            near2 = ((_gap(j - patch.u, j + 1 - patch.u) * side_u) ** 2 + gap_v**2) * squareness**2
+            if near2 > limit**2:
+                continue
+            if near2 > (0.25 * view.cell) ** 2:
+                u, v, weight = _gauss_u(), _gauss_v(), _gauss_weight()
+                rise = bicubic(patch.heights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v)
+                if patch.weights or patch.valid:
+                    weight *= _weights_at(patch, i, j, u, v)
+                parts = _integrand(patch, view, u + (j - patch.u), v + (i - patch.v), rise, weight)
+                if not _too_coarse(patch, view, parts, view.cell, near2):
+                    attraction, covered, lowest = attraction + parts[0], covered + parts[1], minimum(parts[2], lowest)
+                    continue
+            value, area, low = _refined_cell(patch, view, i, j, stack)
+            attraction, covered, lowest = attraction + value, covered + area, minimum(low, lowest)
+    return total(attraction) * view.stretch**2, float(total(covered)), -float(largest(-lowest))
+
+
+@helper
+def _scattered(first: int, columns: int, u: Lanes, v: Lanes) -> Lanes:
+    """The surface at points that lie in different cells."""
+    across, down = keys(u - floor(u)), keys(v - floor(v))
+    index = (floor(v) - 1) * columns + floor(u) - 1
+    value = splat(0.0)
+    for i in range(4):
+        for j in range(4):
+            value += down[i] * across[j] * gather(first + 4 * (i * columns + j), index)
+    return value
+
+
+@helper
+def near_disc(patch: Patch, view: View, radius: float) -> tuple[float, float, float]:
+    """The same as ``near_zone``, inside a radius that cuts it."""
+    fineness = min(max((view.cell / view.allowed / 2e5) ** (1 / 3), 1.0), 6.0)
+    by_area = 1 / (patch.east[0] * patch.north[1])
+    attraction, covered, lowest = 0.0, 0.0, splat(math.inf)
+    outer = radius
+    while outer > 0:
+        # Rings narrow towards the station, and one ends at the rim of the bump.
+        inner = max(outer - 0.5 * view.cell / fineness, 0.4 * outer) if outer > 100 * view.allowed else 0.0
+        if inner < view.bump_radius < outer:
+            inner = view.bump_radius
+        turns = 2 + int(2 * fineness * outer / view.cell)
+        for turn in range(turns):
+            angle = math.pi / 8 * (turn + 0.37) / turns
+            x = _ring_cos() * math.cos(angle) - _ring_sin() * math.sin(angle)
+            y = _ring_sin() * math.cos(angle) + _ring_cos() * math.sin(angle)
+            dv = y / patch.north[1]
+            du = (x - dv * patch.east[1]) / patch.east[0]
+            # The grid is not quite affine: stretch each ray so that it ends on the circle.
+            ray = radius / sqrt(_chord2(patch, du * radius, dv * radius))
+            for k in range(4):
+                r = ray * (inner + (outer - inner) * _NODES[k])
+                weight = r * ray * ((outer - inner) * _WEIGHTS[k] * by_area * math.pi / (8 * turns))
+                u = minimum(maximum(du * r + patch.u, 1.0), patch.columns - 2.001)
+                v = minimum(maximum(dv * r + patch.v, 1.0), patch.rows - 2.001)
+                if patch.weights:
+                    weight *= _scattered(patch.weights, patch.columns, u, v)
+                if patch.valid:
+                    weight *= gather(patch.valid, floor(v + 0.5) * patch.columns + floor(u + 0.5))
+                parts = _integrand(patch, view, du * r, dv * r, _scattered(patch.heights, patch.columns, u, v), weight)
+                attraction, covered = attraction + total(parts[0]), covered + total(parts[1])
+                lowest = minimum(where(weight > 0, parts[2], math.inf), lowest)
+        outer = inner
+    return attraction * view.stretch**2, covered, -float(largest(-lowest))

@@ -1,0 +1,115 @@
+"""Zones that double outwards, as a pyramid of blocks that keep the moments of their relief."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import geodesy, parallel
+from ..constants import MGAL, ROCK_DENSITY, G
+from ..kernels import layout as at
+from ..kernels.adaptive import SCRATCH_BYTES, sum_surface
+from ..terrain.pyramid import Pyramid
+from .job import Job, Rings, Sites, Term
+
+# The shares of the tolerance allowed to one piece of the near zone and to one block. Their errors have
+# both signs, and most are far below their allowance.
+_NEAR_SHARE, _FAR_SHARE = 0.04, 0.01
+_CHUNK = 256
+_scratch = threading.local()
+
+
+class Accuracy(NamedTuple):
+    near: float  # the errors allowed, in metres of the integral; no near zone is summed if this is 0
+    far: float
+    reach: float  # no block is opened from farther than this many times its size
+
+
+def accuracy(tolerance: float, density: float = ROCK_DENSITY) -> Accuracy:
+    allowed = tolerance / (G * MGAL * max(density, ROCK_DENSITY))
+    return Accuracy(_NEAR_SHARE * allowed, _FAR_SHARE * allowed, max(45 * (0.005 / tolerance) ** 0.33, 24.0))
+
+
+def integrate(
+    pyramids: list[Pyramid],
+    sheet: int,
+    sites: Sites,
+    term: Term,
+    curvature: np.ndarray,
+    radii: np.ndarray,
+    limits: Accuracy,
+    sea: bool = False,
+) -> np.ndarray:
+    """For each station and chord radius: the term's integral, the area covered, and the lowest near height."""
+    stations = np.empty((len(sites), at.STATION_FIELDS))
+    stations[:, at.S_X : at.S_Z + 1] = sites.position
+    bumps = sites.bumps
+    for column, values in (
+        (at.S_HEIGHT, sites.height),
+        (at.S_CURVATURE, curvature),
+        (at.S_BASE, term.base),
+        (at.S_LEVEL, np.nan if term.level is None else term.level),
+        (at.S_BUMP, bumps[:, term.sheet]),
+        (at.S_BUMP_RADIUS, sites.bump_radius),
+        (at.S_GROUND, sites.bases[:, 0]),
+        (at.S_GROUND_BUMP, bumps[:, 0]),
+    ):
+        stations[:, column] = values
+    out = np.zeros((*radii.shape, 3))
+    out[:, :, 2] = np.inf
+    trees = [(pyramid.grid, pyramid.tree(sheet)) for pyramid in pyramids if pyramid.pages]
+
+    def run(rows: slice) -> None:
+        if not hasattr(_scratch, "bytes"):
+            _scratch.bytes = np.empty(SCRATCH_BYTES, np.uint8)
+        part = stations[rows]
+        for grid, tree in trees:
+            part[:, at.S_COLUMN], part[:, at.S_ROW] = grid.lattice.index(sites.lon[rows], sites.lat[rows])
+            sum_surface(
+                tree.table, grid.lattice.period, tree.root, part, radii[rows], grid.weighted or term.by_density, sea,
+                (limits.near, limits.far), limits.reach, _scratch.bytes.ctypes.data, out[rows],
+            )  # fmt: skip
+
+    parallel.each(run, parallel.slices(len(sites), max(_CHUNK // radii.shape[1], 8)))
+    return out
+
+
+def chords(job: Job) -> np.ndarray:
+    """The job's edges as chords, one row for each station, without an edge at zero."""
+    return geodesy.chord(job.edges[job.edges > 0], job.sites.earth_radius[:, None])
+
+
+def by_ring(cumulative: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Sums between edges, from sums inside each edge but one at zero."""
+    return np.diff(cumulative, axis=1, prepend=0) if edges[0] == 0 else np.diff(cumulative, axis=1)
+
+
+def sums(job: Job, limits: Accuracy, rock_only: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """The correction in each ring, and the area that the DEMs cover in all of them. The pages must be held."""
+    sites, radii, curvature = job.sites, chords(job), job.curvature
+    layers, pyramids = job.terrain._layers, job.terrain._material_pyramids(job.settings.density)
+    terms = job.terms()
+    rock = below = integrate(pyramids, 0, sites, terms[0], curvature, radii, limits)
+    total = terms[0].factor[:, None] * rock[:, :, 0]
+    for term in [] if rock_only else terms[1:]:
+        if term.sheet == 0:
+            sheet = len(layers.names) if term.by_density else 0
+            total += term.factor[:, None] * integrate(pyramids, sheet, sites, term, curvature, radii, limits)[:, :, 0]
+            continue
+        # Where a material is nowhere in range, its top is the one below, and so is its integral.
+        present = term.base != sites.bases[:, term.sheet - 1]
+        if layers.sea and term.sheet == 1:
+            present |= rock[:, -1, 2] < 0
+        for pyramid in pyramids:
+            present |= pyramid.differs(term.sheet, sites.position, radii[:, -1].max())
+        if present.any():
+            below, part = below.copy(), term._replace(base=term.base[present])
+            below[present] = integrate(
+                pyramids, term.sheet, sites[present], part, curvature[present], radii[present], limits, layers.sea
+            )
+        total += term.factor[:, None] * below[:, :, 0]
+    return by_ring(total, job.edges), by_ring(rock[:, :, 1], job.edges).sum(axis=1)
+
+
+def rings(job: Job) -> Rings:
+    return Rings(sums(job, accuracy(job.settings.tolerance, job.settings.density))[0])

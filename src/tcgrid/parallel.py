@@ -1,0 +1,72 @@
+"""Runs serial kernels over pieces of work on a pool of threads, and reports progress."""
+
+import contextlib
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import ContextVar
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+# Called with the name of a stage, the work done and the work in all.
+Progress = Callable[[str, int, int], None]
+
+_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+_progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
+_worker = threading.local()
+
+
+@contextlib.contextmanager
+def using(threads: int | None = None, progress: Progress | None = None) -> Iterator[None]:
+    """Set the thread count and the progress callback for the work inside the block."""
+    tokens = _threads.set(threads or _threads.get()), _progress.set(progress or _progress.get())
+    try:
+        yield
+    finally:
+        _threads.reset(tokens[0])
+        _progress.reset(tokens[1])
+
+
+def thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _threads.get() or cores or 1
+
+
+def report(stage: str, done: int, total: int) -> None:
+    if progress := _progress.get():
+        progress(stage, done, total)
+
+
+def _mark_worker() -> None:
+    _worker.busy = True
+
+
+def stream(function: Callable[[Item], Answer], items: Sequence[Item], stage: str = "") -> Iterator[Answer]:
+    """The function's answers in order, computed a few ahead. A call from a worker stays on that worker."""
+    threads = 1 if getattr(_worker, "busy", False) else min(thread_count(), len(items))
+    # The pool lives for one call, so a forked child inherits none.
+    pool = ThreadPoolExecutor(threads, initializer=_mark_worker) if threads > 1 else None
+    waiting: deque[Future[Answer]] = deque()
+    try:
+        for done, item in enumerate(items):
+            while pool and len(waiting) < 4 * threads and done + len(waiting) < len(items):
+                waiting.append(pool.submit(function, items[done + len(waiting)]))
+            answer = waiting.popleft().result() if pool else function(item)
+            if stage:
+                report(stage, done + 1, len(items))
+            yield answer
+    finally:
+        if pool:
+            pool.shutdown(cancel_futures=True)
+
+
+def each(function: Callable[[Item], Answer], items: Sequence[Item], stage: str = "") -> list[Answer]:
+    return list(stream(function, items, stage))
+
+
+def slices(count: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]

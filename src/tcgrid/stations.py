@@ -1,0 +1,45 @@
+"""Stations, in WGS84 longitude and latitude with heights in metres."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .io.table import Table, as_text
+
+
+@dataclass(frozen=True, repr=False)
+class Stations:
+    """Made by ``read_stations``. A value that could not be read is NaN."""
+
+    lon: np.ndarray
+    lat: np.ndarray
+    height: np.ndarray
+    _table: Table | None = None
+    _columns: dict[str, int] = field(default_factory=dict)  # the table's column for each role
+    _coordinates: tuple[Any, np.ndarray, np.ndarray] | None = None  # the CRS, x and y as given
+    _problems: dict[int, str] = field(default_factory=dict)  # by row
+    _adjusted: bool = False  # the heights are not the numbers in the file
+    _files: tuple[str, ...] = ()
+    _decimal: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.lon)
+
+    def __repr__(self) -> str:
+        return f"<Stations: {len(self)} from {self._name}>"
+
+    @property
+    def _name(self) -> str:
+        return self._table.name if self._table else "arrays"
+
+    def _label(self, row: int) -> str:
+        """A station as a user would look for it."""
+        if self._table is None:
+            return f"station {row}"
+        name = as_text(self._table.rows[row][self._columns["id"]]).strip() if "id" in self._columns else ""
+        return f"{name} ({self._table.where(row)})" if name else self._table.where(row)
+
+    def _as_table(self) -> Table:
+        rows = np.column_stack([self.lon, self.lat, self.height]).tolist() if self._table is None else []
+        return self._table or Table("arrays", ["lon", "lat", "height"], rows, range(len(self)), "row")

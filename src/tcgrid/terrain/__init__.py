@@ -1,0 +1,1 @@
+"""The terrain model: nested DEMs, water and density layers, and the block pyramid."""

@@ -1,0 +1,37 @@
+"""The classical zone templates, as tabulated by Ayhan and Kahveci (table 1)."""
+
+from typing import NamedTuple
+
+from .constants import STANDARD_RADIUS
+
+
+class Zone(NamedTuple):
+    name: str
+    outer: float  # metres; a zone starts where the one before it ends
+    compartments: int
+
+
+def _template(text: str) -> tuple[Zone, ...]:
+    return tuple(Zone(name, float(outer), int(parts)) for name, outer, parts in map(str.split, text.split(",")))
+
+
+_HAMMER_OUTER = (
+    "E 390.1 8, F 894.9 8, G 1529.5 12, H 2614.6 12, I 4468.9 12, J 6652.6 16, K 9902.9 16, L 14741.7 16, M 21944.4 16"
+)
+TEMPLATES = {
+    "hammer": _template(f"A 2 1, B 16.6 4, C 53.3 6, D 170 6, {_HAMMER_OUTER}"),
+    "hammer82": _template(
+        f"A 2 1, B1 4 4, B2 8.2 4, B3 16.6 4, C1 29.7 6, C2 53.3 6, D1 95 6, D2 170 6, {_HAMMER_OUTER}"
+    ),
+    "hayford": _template(
+        "A 2 1, B 68 4, C 230 4, D 590 6, E 1280 8, F 2290 10, G 3520 12, H 5240 16, I 8440 20, J 12400 16, "
+        f"K 18800 20, L 28800 24, M 58800 14, N 99000 16, O {STANDARD_RADIUS} 28"
+    ),
+}
+
+# Hayford's numbered zones, from 18 to 1: outer radius in degrees, minutes and seconds of arc.
+_NUMBERED = (
+    (1, 41, 13), (1, 54, 52), (2, 11, 53), (2, 33, 46), (3, 3, 5), (4, 19, 13), (5, 46, 34), (7, 51, 30), (10, 44, 0),
+    (14, 9, 0), (20, 41, 0), (26, 41, 0), (35, 58, 0), (51, 4, 0), (72, 13, 0), (105, 48, 0), (150, 56, 0), (180, 0, 0),
+)  # fmt: skip
+HAYFORD_NUMBERED = {str(18 - place): d + m / 60 + s / 3600 for place, (d, m, s) in enumerate(_NUMBERED)}

@@ -1,0 +1,44 @@
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+from support import SHARED, require
+
+from tcgrid.cli import main
+
+
+@pytest.fixture
+def data():
+    return require(SHARED / "data")
+
+
+@pytest.fixture(scope="session")
+def mountains(tmp_path_factory):
+    """The folder of the standard benchmark job."""
+    folder = tmp_path_factory.mktemp("mountains")
+    subprocess.run([sys.executable, require(SHARED / "tools/make_mountains.py"), folder], check=True)
+    return folder
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    """Runs the command in this process, in a scratch folder, and checks its exit code."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words, code=0):
+        monkeypatch.setattr(sys, "argv", ["tcgrid", *map(str, words)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        out, err = capsys.readouterr()
+        assert (stop.value.code or 0) == code, err
+        return SimpleNamespace(out=out, err=err)
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def no_real_services(monkeypatch, tmp_path):
+    """No test may reach a real download service, or the user's cache."""
+    monkeypatch.setenv("TCGRID_OFFLINE", "1")
+    monkeypatch.setenv("TCGRID_CACHE", str(tmp_path / "cache"))
