@@ -17,20 +17,34 @@ _HOMES = {
     "Stations": "stations",
     "Result": "result",
     "Prism": "options",
+    "Sector": "options",
+    "Cone": "options",
+    "Triangle": "options",
+    "Fft": "options",
+    "compare": "comparison",
+    "sector_sheet": "sheet",
+    "reproduce": "study.run",
     "prism_attraction": "attraction",
 }
 __all__ = ["InputError", "__version__", *_HOMES]
 
 if TYPE_CHECKING:
     from .attraction import prism_attraction as prism_attraction
+    from .comparison import compare as compare
     from .correction import correct as correct
     from .io.dem import Dem as Dem
     from .io.fetch import fetch as fetch
     from .io.stations import read_stations as read_stations
     from .io.terrain import read_terrain as read_terrain
+    from .options import Cone as Cone
+    from .options import Fft as Fft
     from .options import Prism as Prism
+    from .options import Sector as Sector
+    from .options import Triangle as Triangle
     from .result import Result as Result
+    from .sheet import sector_sheet as sector_sheet
     from .stations import Stations as Stations
+    from .study.run import reproduce as reproduce
     from .terrain.terrain import Terrain as Terrain
 
 

@@ -35,8 +35,12 @@ def correct(stations: Any, terrain: Any, *, progress: parallel.Progress | None =
 
 
 def local_runner(stations: Stations, terrain: Terrain, settings: Settings) -> Runner:
+    measured = stations._measured if stations._measured is not None else np.full(len(stations), None)
+
     def runner(rows: np.ndarray) -> Iterator[engine.Part]:
-        for part in engine.parts(terrain, stations.lon[rows], stations.lat[rows], stations.height[rows], settings):
+        for part in engine.parts(
+            terrain, stations.lon[rows], stations.lat[rows], stations.height[rows], measured[rows], settings
+        ):
             part.rows = rows[part.rows]
             yield part
 
@@ -63,6 +67,8 @@ def usable_rows(stations: Stations, settings: Settings) -> np.ndarray:
 def run(stations: Stations, terrain: Terrain, settings: Settings, runner: Runner | None = None) -> Result:
     usable = usable_rows(stations, settings)
     names, edges = settings.rings()
+    if stations._measured is not None and max(each.radius for each in stations._measured if each) >= settings.radius:
+        raise InputError("The measured near terrain reaches past --radius. Give a smaller --near-radius.")
     size = len(stations)
     values = {name: np.full(size, np.nan) for name in ("dem_height", "height", "cell", "gap", "body", "density")}
     values |= {
@@ -91,6 +97,8 @@ def run(stations: Stations, terrain: Terrain, settings: Settings, runner: Runner
     }
     if stations._adjusted:
         columns["height_used_m"] = values["height"]
+    if stations._measured is not None:
+        columns["near_radius_m"] = np.array([each.radius if each else 0.0 for each in stations._measured])
     if settings.topographic_effect:
         columns["topographic_effect_mgal"] = values["body"] - columns["tc_mgal"]
     columns |= {f"tc_{name}_mgal": values["rings"][:, ring] for ring, name in enumerate(names)}

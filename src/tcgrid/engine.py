@@ -1,8 +1,9 @@
 """Runs a method over stations: orders them, holds the terrain that they need, and finds their coverage."""
 
+import dataclasses
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,6 +17,7 @@ from .kernels.layout import PAGE
 from .kernels.points import curve_keys, earth_centred, nearest
 from .methods import adaptive
 from .methods.job import Job, Sites, place
+from .methods.measured import Measured
 from .settings import Settings
 from .terrain.pyramid import PAGE_BYTES, Pyramid
 from .terrain.terrain import DEFAULT_MEMORY, Terrain
@@ -23,7 +25,6 @@ from .units import show_length
 
 MOST_NODES_IN_RADIUS = 2e10
 _OVERHEAD = 330e6  # Python, the libraries, the compiled code and the windows being read
-_COVERAGE_TOLERANCE = 0.05  # mGal; for the pass that only measures coverage
 VOID_RANGE, VOID_CELLS = 2000.0, 10  # a filled void is near within the larger of these
 
 
@@ -138,15 +139,29 @@ def _solve(job: Job, limits: adaptive.Accuracy) -> Part:
         "cell": sites.cell, "bases": sites.bases, "density": sites.density,
         "bits": short * int(Flag.LOW_COVERAGE) + void * int(Flag.VOID_NEARBY),
     }  # fmt: skip
-    if settings.topographic_effect:
-        values["body"] = bouguer_body(job)
     return Part(np.empty(0, np.intp), values, counts, time.perf_counter() - started)
 
 
-def parts(terrain: Terrain, lon: np.ndarray, lat: np.ndarray, height: np.ndarray, settings: Settings) -> Iterator[Part]:
-    """Results as they are finished, for stations that all have a place. No station's depends on the others."""
+def _solve_measured(job: Job, limits: adaptive.Accuracy, measured: Sequence[Measured | None]) -> Part:
+    """The method beyond the measured near terrain, which all these stations have to one radius or not at all."""
+    radius = measured[0].radius if measured[0] else 0.0
+    part = _solve(dataclasses.replace(job, edges=np.maximum(job.edges, radius)), limits)
+    if radius:
+        part.values["rings"] = part.values["rings"] + [each.rings(job, n) for n, each in enumerate(measured) if each]
+    if job.settings.topographic_effect:
+        part.values["body"] = bouguer_body(job)
+    return part
+
+
+def parts(
+    terrain: Terrain, lon: np.ndarray, lat: np.ndarray, height: np.ndarray, measured: np.ndarray, settings: Settings
+) -> Iterator[Part]:
+    """Results as they are finished, for stations that all have a place. No station's depends on the others.
+
+    ``measured`` holds each station's measured near terrain, or None.
+    """
     is_adaptive = settings.method.name == "adaptive"
-    limits = adaptive.accuracy(settings.tolerance if is_adaptive else _COVERAGE_TOLERANCE, settings.density)
+    limits = adaptive.accuracy(settings.tolerance if is_adaptive else adaptive.COARSE_TOLERANCE, settings.density)
     edges = np.array(settings.rings()[1])
     order = spatial_order(lon, lat)
     lon, lat, height = lon[order], lat[order], height[order]
@@ -163,7 +178,17 @@ def parts(terrain: Terrain, lon: np.ndarray, lat: np.ndarray, height: np.ndarray
                 sites, places = sites[~left_out], places[~left_out]
             if len(sites):
                 load()
-            for piece in parallel.slices(len(sites), max(settings.method.part // len(edges[1:]), 16)):
-                part = _solve(Job(terrain, sites[piece], settings, edges), limits)
-                part.rows = places[piece]
-                yield part
+            near_radius = (
+                np.array([each.radius if each else 0.0 for each in measured[places]])
+                if measured.any()
+                else np.zeros(len(sites))
+            )
+            for radius in np.unique(near_radius):
+                alike = np.flatnonzero(near_radius == radius)
+                for piece in parallel.slices(len(alike), max(settings.method.part // len(edges[1:]), 16)):
+                    chosen = alike[piece] if len(alike) < len(sites) else piece
+                    part = _solve_measured(
+                        Job(terrain, sites[chosen], settings, edges), limits, measured[places[chosen]].tolist()
+                    )
+                    part.rows = places[chosen]
+                    yield part

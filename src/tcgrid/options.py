@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from . import units
+from . import units, zones
 from .errors import InputError
 
 TOPS = ("flat", "sloping")
@@ -16,6 +16,11 @@ def choice(value: Any, allowed: Collection[str], option: str) -> str:
         if str(value).lower() == word.lower():
             return word
     raise InputError(f"{option}: {value!r} is not one of {', '.join(allowed)}.")
+
+
+def _check_range(value: int, least: int, most: int, option: str) -> None:
+    if value not in range(least, most + 1):
+        raise InputError(f"{option} must be a whole number from {least} to {most}, not {value}.")
 
 
 def keep(frozen: object, **values: Any) -> None:
@@ -91,4 +96,58 @@ class Prism(Method):
         return _PRISM_PRESETS[self.option][1] if self.option else None
 
 
-METHODS: dict[str, type[Method]] = {method.name: method for method in (Adaptive, Prism, Exact)}
+@dataclass(frozen=True, kw_only=True)
+class Sector(Method):
+    """Compartments of rings, each at its mean height.
+
+    ``template`` is 'hayford', 'hammer', 'hammer82', or zones as outer radius and compartments: text such as
+    '50m:4,200m:8', or pairs. ``refine`` cuts every compartment into so many parts each way. ``tops`` is 'flat'
+    or 'sloping'.
+    """
+
+    name = "sector"
+    template: Any = None
+    refine: int = 1
+    tops: str = "flat"
+
+    def __post_init__(self) -> None:
+        keep(self, tops=choice(self.tops, TOPS, "--tops"))
+        _check_range(self.refine, 1, 32, "--refine")
+        if self.template is not None:
+            zones.template(self.template)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Polar(Method):
+    rays: int = 96
+    rings: int = 12
+
+    def __post_init__(self) -> None:
+        _check_range(self.rays, 8, 1440, "--rays")
+        _check_range(self.rings, 1, 128, "--rings")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cone(_Polar):
+    """Mathisen's conical shells: ``rings`` of them for each doubling of distance, each sampled along ``rays``."""
+
+    name = "cone"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Triangle(_Polar):
+    """Triangular prisms on a mesh of ``rays``, with ``rings`` for each doubling of distance."""
+
+    name = "triangle"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fft(Method):
+    """Convolution by FFT. ``linear`` is the paper's form: one term, no direct near zone, the DEM's own heights."""
+
+    name = "fft"
+    part = 1 << 22
+    linear: bool = False
+
+
+METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Adaptive, Prism, Sector, Cone, Triangle, Fft, Exact)}

@@ -80,5 +80,4 @@ class Result:
         """Write that table as .csv, .tsv, .xlsx or .geojson."""
         output.check_table_target(path, self._files, len(self))
         stations = self.stations
-        lonlat = np.column_stack([stations.lon, stations.lat])
-        output.write_table(path, stations._as_table(), self._added, stations._columns.get("id"), lonlat)
+        output.write_table(path, stations._as_table(), self._added, stations._columns.get("id"), stations._lonlat)

@@ -7,8 +7,8 @@ from typing import Any
 
 from . import constants, units
 from .errors import InputError
-from .options import METHODS, Method, Prism, choice, keep
-from .zones import TEMPLATES
+from .options import METHODS, Method, Prism, Sector, choice, keep
+from .zones import TEMPLATES, template
 
 STATION_HEIGHTS = ("blend", "dem", "free")
 LONGEST_RADIUS = 20_040e3  # the antipode
@@ -44,7 +44,8 @@ class Settings:
         if not isinstance(self.method, Method):
             keep(self, method=METHODS[choice(self.method, METHODS, "--method")]())
         preset = self.method.preset_radius if isinstance(self.method, Prism) else None
-        radius = units.positive_length(_first(self.radius, preset, constants.STANDARD_RADIUS), "--radius")
+        reach = self._settle_template() if isinstance(self.method, Sector) else constants.STANDARD_RADIUS
+        radius = units.positive_length(_first(self.radius, preset, reach), "--radius")
         if preset and radius != preset:
             raise InputError(
                 f"--option {self.method.option} sets the radius to {units.show_length(preset)}. Leave out --radius."
@@ -79,6 +80,14 @@ class Settings:
             if self.max_memory < LEAST_MEMORY:
                 raise InputError("--max-memory must be at least 400MB, which Python and the libraries nearly fill.")
         self.rings()
+
+    def _settle_template(self) -> float:
+        """The default radius of a sector method: its template's own if one was named."""
+        if self.method.template is not None:
+            return template(self.method.template)[-1].outer
+        named = isinstance(self.zones, str) and self.zones.lower() in TEMPLATES
+        keep(self, method=dataclasses.replace(self.method, template=self.zones if named else "hayford"))
+        return constants.STANDARD_RADIUS
 
     def rings(self) -> tuple[list[str], list[float]]:
         """The names of the rings of the breakdown, and their edges from the inner radius to the radius."""

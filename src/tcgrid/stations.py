@@ -22,6 +22,7 @@ class Stations:
     _adjusted: bool = False  # the heights are not the numbers in the file
     _files: tuple[str, ...] = ()
     _decimal: str | None = None
+    _measured: np.ndarray | None = None  # each station's measured near terrain, or None
 
     def __len__(self) -> int:
         return len(self.lon)
@@ -32,6 +33,10 @@ class Stations:
     @property
     def _name(self) -> str:
         return self._table.name if self._table else "arrays"
+
+    @property
+    def _lonlat(self) -> np.ndarray:
+        return np.column_stack([self.lon, self.lat])
 
     def _label(self, row: int) -> str:
         """A station as a user would look for it."""

@@ -1,8 +1,10 @@
 """The classical zone templates, as tabulated by Ayhan and Kahveci (table 1)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from . import units
 from .constants import STANDARD_RADIUS
+from .errors import InputError
 
 
 class Zone(NamedTuple):
@@ -35,3 +37,36 @@ _NUMBERED = (
     (14, 9, 0), (20, 41, 0), (26, 41, 0), (35, 58, 0), (51, 4, 0), (72, 13, 0), (105, 48, 0), (150, 56, 0), (180, 0, 0),
 )  # fmt: skip
 HAYFORD_NUMBERED = {str(18 - place): d + m / 60 + s / 3600 for place, (d, m, s) in enumerate(_NUMBERED)}
+
+
+def template(given: Any) -> tuple[Zone, ...]:
+    """A named template, or one from text such as '50m:4,200m:8' or from pairs of outer radius and compartments."""
+    if isinstance(given, str) and given.lower() in TEMPLATES:
+        return TEMPLATES[given.lower()]
+    try:
+        pairs = [zone.split(":") for zone in given.split(",")] if isinstance(given, str) else given
+        zones = tuple(
+            Zone(str(n), units.length(outer, "--template"), int(parts)) for n, (outer, parts) in enumerate(pairs, 1)
+        )
+    except (TypeError, ValueError):
+        zones = ()
+    radii = [0.0, *(zone.outer for zone in zones)]
+    if (
+        not 0 < len(zones) <= 1000
+        or radii != sorted(set(radii))
+        or not all(0 < zone.compartments <= 1440 for zone in zones)
+    ):
+        raise InputError(
+            f"--template: cannot use {given!r}. Give one of {', '.join(TEMPLATES)}, or up to 1000 zones of rising "
+            "outer radius with 1 to 1440 compartments each, such as 50m:4,200m:8,1km:12."
+        )
+    return zones
+
+
+def span(zones: tuple[Zone, ...], name: str) -> tuple[float, float] | None:
+    """The inner and outer radius of a zone, or of a merged one such as 'A-I'; None for another name."""
+    names, radii = [zone.name for zone in zones], [0.0, *(zone.outer for zone in zones)]
+    ends = [end.strip() for end in name.upper().replace("–", "-").removeprefix("ZONE").split("-")]
+    if len(ends) > 2 or not set(ends) <= set(names) or names.index(ends[0]) > names.index(ends[-1]):
+        return None
+    return radii[names.index(ends[0])], radii[names.index(ends[-1]) + 1]

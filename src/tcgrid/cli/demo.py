@@ -4,7 +4,6 @@ import time
 from pathlib import Path
 from typing import Annotated
 
-from ..errors import InputError
 from . import console
 from .options import option
 
@@ -19,14 +18,12 @@ def demo(
     """Correct made-up stations on a real DEM, offline, and leave a CSV and a map."""
     started = time.perf_counter()
     from .. import correct, read_terrain
+    from ..io.output import make_folder
     from ..io.sample import write_sample
-    from ..report import maps
+    from ..report import figures, maps
     from . import finish
 
-    try:
-        output.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"-o {output}: the folder cannot be made ({error.strerror}). Give another.") from None
+    make_folder(output)
     dem, stations, corrections, picture = (
         output / name for name in ("dem.tif", "stations.csv", "corrections.csv", "map.png")
     )
@@ -35,7 +32,7 @@ def demo(
     with console.progress_bars() as progress:
         result = correct(stations, terrain, radius=_RADIUS, progress=progress)
     title = f"Jacksboro fault, Tennessee: terrain corrections to {_RADIUS[:-2]} km"
-    maps.save(
+    figures.save(
         maps.station_map(
             terrain, result.stations.lon, result.stations.lat, result.tc, "Terrain correction (mGal)", title
         ),

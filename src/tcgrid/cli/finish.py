@@ -27,6 +27,10 @@ def check_outputs(path: Path | None, inputs: Iterable[str], rows: int) -> None:
             output.check_target(record_path(path), inputs, "The run's record")
 
 
+def figure_beside(path: Path | None) -> Path | None:
+    return path.with_suffix(".png") if path and not output.is_stream(path) else None
+
+
 def print_table(table: Table, added: dict[str, np.ndarray]) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="")
@@ -70,3 +74,12 @@ def deliver(result: Result, path: Path | None, column: str, started: float, **re
     for title, numbers in (("formulas", result.counts), ("flags", flagged)):
         if numbers:
             console.say(f"  {title}: " + ", ".join(f"{name} {number:,}" for name, number in numbers.items()))
+
+
+def deliver_frame(frame: Any, path: Path | None, inputs: Iterable[str], **recorded: Any) -> None:
+    """Write a DataFrame of results and its record."""
+    if path:
+        output.write_table(path, *output.frame_as_table(frame))
+    else:
+        print_table(*output.frame_as_table(frame))
+    record(path, inputs, **recorded)

@@ -36,6 +36,9 @@ TableOutput = Annotated[
     Path | None,
     option(None, "A .csv, .tsv, .xlsx or .geojson file. Default: CSV on standard output.", "FILE", "--output", "-o"),
 ]
+FigureOutput = Annotated[
+    Path | None, option(None, "A .png, .pdf or .svg file. Default: a PNG beside the output.", "FILE")
+]
 Text = str | None
 Texts = list[str] | None
 
@@ -101,6 +104,14 @@ class StationOptions:
         None
     )
 
+    near_points: Annotated[
+        Text, option("Stations", "Surveyed points that replace the DEM near each station.", "FILE")
+    ] = None
+    near_zones: Annotated[Text, option("Stations", "Field estimates of the inner Hammer zones, likewise.", "FILE")] = (
+        None
+    )
+    near_radius: Annotated[Text, option("Stations", "How far they replace it.", "LENGTH")] = None
+
     def read(self, path: Path, terrain: "Terrain | None") -> "Stations":
         from ..io.stations import read_stations
 
@@ -148,6 +159,14 @@ class MethodOptions:
     point_above: Annotated[float | None, _method("prism: point mass above it. Default: 81.", "RATIO")] = None
     tops: Annotated[Text, _method("prism, sector: default flat.", "flat|sloping")] = None
 
+    template: Annotated[
+        Text, _method("sector: default hayford; or zones such as 50m:4,200m:8.", "hayford|hammer|hammer82")
+    ] = None
+    refine: Annotated[int | None, _method("sector: cut each compartment N by N.", "N")] = None
+    rays: Annotated[int | None, _method("cone, triangle: default 96.", "N")] = None
+    rings: Annotated[int | None, _method("cone, triangle: for each doubling of distance. Default: 12.", "N")] = None
+    linear: Annotated[bool, _method("fft: the paper's linear form alone.", None, "--linear")] = False
+
     def methods(self, names: list[str], option_name: str = "--method") -> list[Method]:
         """The named methods, each with the options that it has. An option that none has is an error."""
         values, kinds = (
@@ -160,7 +179,7 @@ class MethodOptions:
                 owners = " or ".join(kind.name for kind in fields if name in fields[kind])
                 raise InputError(
                     f"--{name.replace('_', '-')} is an option of {owners}, not of {', '.join(names)}. Drop it, or give "
-                    f"{option_name} {owners}."
+                    f"{option_name} {owners.split()[0]}."
                 )
         return [kind(**{name: value for name, value in values.items() if name in fields[kind]}) for kind in kinds]
 

@@ -49,6 +49,13 @@ def check_table_target(path: str | os.PathLike[str], inputs: Iterable[str | os.P
         )
 
 
+def make_folder(path: str | os.PathLike[str]) -> None:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"-o {path}: the folder cannot be made ({error.strerror}). Give another.") from None
+
+
 def is_stream(path: Path) -> bool:
     """Whether a path is a device or a pipe, which is written to and never replaced."""
     return path.exists() and not path.is_file()
@@ -95,7 +102,7 @@ def merged_header(header: Sequence[str], added: Iterable[str], tell: bool = True
 
 
 def _decimals(name: str) -> int:
-    return 3 if name.endswith("_m") else 4 if name == "coverage" else 5
+    return 7 if name in ("lon", "lat") else 3 if name.endswith("_m") else 4 if name == "coverage" else 5
 
 
 def _formatted(name: str, values: np.ndarray) -> list[str]:
@@ -218,3 +225,9 @@ def write_table(
                 _write_geojson(file, table, added, identifier, lonlat)
             else:
                 write_csv(file, table, added, "\t" if suffix == ".tsv" else ",")
+
+
+def frame_as_table(frame: Any) -> tuple[Table, dict[str, np.ndarray]]:
+    """A DataFrame of results as an empty table and the columns to add to it."""
+    table = Table("results", [], [[] for _ in range(len(frame))], range(len(frame)))
+    return table, {str(name): frame[name].to_numpy() for name in frame.columns}

@@ -142,12 +142,16 @@ def read_stations(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    near_points: Any = None,
+    near_zones: Any = None,
+    near_radius: float | str | None = None,
 ) -> Stations:
     """Read stations from a file, a DataFrame, a mapping of columns, or arrays ``(lon, lat, height)``.
 
     ``crs`` is that of the coordinates; projected coordinates without one take that of ``terrain``. Columns are
     found by their usual names, or named by header or by number from 1. ``height_offset`` is added to the heights,
-    and the grid ``geoid`` is subtracted from them. ``decimal`` is 'point' or 'comma'.
+    and the grid ``geoid`` is subtracted from them. ``decimal`` is 'point' or 'comma'. ``near_points`` and
+    ``near_zones`` are tables of measured terrain that replace the DEM out to ``near_radius``.
     """
     height_units = height_units and choice(height_units, units.HEIGHT_UNITS, "--height-units")
     offset = units.length(height_offset, "--height-offset")
@@ -212,7 +216,7 @@ def read_stations(
             problems.setdefault(row, f"it lies outside the geoid grid {surface.name}")
         height -= undulation
         files += tuple(file for raster in surface.mosaic.rasters for file in raster.files)
-    return Stations(
+    stations = Stations(
         lon,
         lat,
         height,
@@ -224,6 +228,22 @@ def read_stations(
         files,
         decimal,
     )
+    if near_points is None and near_zones is None and near_radius is None:
+        return stations
+    from .measured import with_measured
+
+    def read_points(points: Table) -> Stations:
+        return read_stations(
+            points,
+            crs=crs,
+            terrain=terrain,
+            height_units=height_units,
+            height_offset=offset,
+            geoid=geoid,
+            decimal=decimal,
+        )
+
+    return with_measured(stations, near_points, near_zones, near_radius, read_points)
 
 
 def _tell_columns(table: Table, used: dict[str, int], crs: CRS, unit: float) -> None:

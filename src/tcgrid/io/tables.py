@@ -20,7 +20,10 @@ _UNIT_WORDS = {"m", "ft", "feet", "km", "deg", "degree", "degrees", "dd", "mgal"
 _TITLE_ROWS = 200
 
 
-def read_table(source: Any, sheet: str | None = None, encoding: str | None = None) -> Table:
+def read_table(source: Any, sheet: str | None = None, encoding: str | None = None, header_first: bool = False) -> Table:
+    """With ``header_first`` the first row that is no comment is the header, whatever it holds."""
+    if isinstance(source, Table):
+        return source
     if not isinstance(source, str | os.PathLike):
         return _from_columns(source)
     name = os.fspath(source)
@@ -32,12 +35,14 @@ def read_table(source: Any, sheet: str | None = None, encoding: str | None = Non
     except OSError as error:
         raise InputError(f"{name} cannot be opened ({error.strerror}). Check the path.") from None
     if data.startswith(b"PK"):
-        table = _from_workbook(name, sheet)
+        table = _from_records(name, _workbook_records(name, sheet), False, header_first, "row")
     else:
         _check_rows(name, data.count(b"\n"))
         text = textfile.decode(data, name, encoding)
         table = (
-            _from_geojson(name, text) if text.lstrip().startswith("{") else _from_records(name, *textfile.split(text))
+            _from_geojson(name, text)
+            if text.lstrip().startswith("{")
+            else _from_records(name, *textfile.split(text), header_first)
         )
     table.path = name
     return table
@@ -93,7 +98,7 @@ def _as_header(row: list[Any], spaced: bool) -> list[str]:
     return cells
 
 
-def _from_records(name: str, records: Records, spaced: bool = False, line_word: str = "line") -> Table:
+def _from_records(name: str, records: Records, spaced: bool, header_first: bool, line_word: str = "line") -> Table:
     records = [record for record in records if record[1] and (not _is_blank(record[1][0]) or _width(record[1]))]
     top = records[:_TITLE_ROWS]
     known = [len({role_of(cell) for cell in _as_header(row, spaced)} - {None}) * (not _is_data(row)) for _, row in top]
@@ -112,6 +117,8 @@ def _from_records(name: str, records: Records, spaced: bool = False, line_word: 
             and not _is_comment(top[n][1])
         ]
         head = fitting[-1] if fitting else None
+    if header_first:
+        head = next((n for n, (_, row) in enumerate(top) if not _is_comment(row)), None)
     body: Records
     if head is None:
         first = next((n for n, (_, row) in enumerate(top) if _is_data(row)), len(top))
@@ -166,7 +173,7 @@ def _cell_value(cell: Any) -> Any:
     return f"{cell.value:0{len(shown)}d}" if padded else cell.value
 
 
-def _from_workbook(name: str, sheet: str | None) -> Table:
+def _workbook_records(name: str, sheet: str | None) -> Records:
     import openpyxl
 
     try:
@@ -196,7 +203,7 @@ def _from_workbook(name: str, sheet: str | None) -> Table:
         (log.warning if len(placed) > 1 else log.info)(
             f"{name}: only the sheet {title!r} was read. Name another with --sheet."
         )
-    return _from_records(name, sheets[title], line_word="row")
+    return sheets[title]
 
 
 def _from_geojson(name: str, text: str) -> Table:

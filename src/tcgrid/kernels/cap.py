@@ -5,18 +5,16 @@ import numpy as np
 Values = np.ndarray | float
 
 
-def cap(station: Values, bottom: Values, top: Values, radius: float, earth_radius: Values | None) -> np.ndarray:
+def cap(station: Values, bottom: Values, top: Values, radius: Values, earth_radius: Values | None) -> np.ndarray:
     """Downward attraction per unit of G and density, out to a distance along the ground.
 
     The station may be above, inside or under the layer. With no ``earth_radius`` the layer is a flat disc.
     """
     low, high = np.subtract(bottom, station), np.subtract(top, station)
-    if radius == 0:
-        return np.zeros(np.broadcast(low, high).shape)
     if earth_radius is None:
         return 2 * np.pi * (np.hypot(radius, high) - np.hypot(radius, low) - np.abs(high) + np.abs(low))
     centre = np.add(earth_radius, station)
-    angle = np.minimum(radius / np.asarray(earth_radius), np.pi)
+    angle = np.minimum(np.divide(radius, earth_radius), np.pi)
     along, off_axis = centre * np.cos(angle), np.maximum(centre * np.sin(angle), 1e-6)
 
     def primitive(rise: np.ndarray) -> np.ndarray:
@@ -27,4 +25,4 @@ def cap(station: Values, bottom: Values, top: Values, radius: float, earth_radiu
         )
         return rim - np.abs(rise) * (centre**2 + centre * rise + rise**2 / 3)
 
-    return 2 * np.pi * (primitive(high) - primitive(low)) / centre**2
+    return np.where(angle > 0, 2 * np.pi * (primitive(high) - primitive(low)) / centre**2, 0.0)

@@ -39,7 +39,7 @@ def spherical_columns(
 ) -> np.ndarray:
     out = np.empty(len(chord))
     for n in range(len(chord)):
-        out[n] = spherical_column(chord[n], station, bottom, top[n], curvature[n])
+        out[n] = spherical_column(chord[n], station, bottom, top[n], curvature[n]) if top[n] != bottom else 0.0
     return out
 
 

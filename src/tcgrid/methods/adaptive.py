@@ -15,6 +15,7 @@ from .job import Job, Rings, Sites, Term
 # The shares of the tolerance allowed to one piece of the near zone and to one block. Their errors have
 # both signs, and most are far below their allowance.
 _NEAR_SHARE, _FAR_SHARE = 0.04, 0.01
+COARSE_TOLERANCE = 0.02  # mGal; for the other methods' coverage, and for the near zone of the FFT
 _CHUNK = 256
 _scratch = threading.local()
 

@@ -1,14 +1,15 @@
 """What every method is given, and what it gives back."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import geodesy
+from .. import geodesy, parallel
 from ..constants import MGAL, ROCK_DENSITY, G
-from ..kernels.points import earth_centred
+from ..kernels.points import destinations, earth_centred
 from ..settings import Settings
 from ..terrain.terrain import Terrain
 
@@ -32,7 +33,7 @@ class Sites:
     def __len__(self) -> int:
         return len(self.lon)
 
-    def __getitem__(self, rows: slice | np.ndarray) -> "Sites":
+    def __getitem__(self, rows: int | slice | np.ndarray) -> "Sites":
         return Sites(*(getattr(self, part.name)[rows] for part in dataclasses.fields(self)))
 
     @property
@@ -97,6 +98,12 @@ class Term(NamedTuple):
     by_density: bool = False  # weighted by the density grid, in units of ROCK_DENSITY
     level: np.ndarray | None = None  # a height that stands in for the surface
 
+    def at(self, n: int, tops: np.ndarray, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Station n's surface and weights at sampled points. Where there is no DEM, the surface is the base."""
+        missing = np.isnan(tops[0])
+        surface = np.where(missing, self.base[n], tops[self.sheet] if self.level is None else self.level[n])
+        return surface, ~missing * (density if self.by_density else 1.0)
+
 
 @dataclass(frozen=True)
 class Job:
@@ -119,6 +126,22 @@ class Job:
         if not layers.density:
             return tops, np.ones(len(lon))
         return tops, np.nan_to_num(layers.densities(lon, lat), nan=self.settings.density) / ROCK_DENSITY
+
+    def around(self, n: int, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same at these metres from station n, with the ground bent to the station as its policy asks."""
+        sites = self.sites
+        tops, density = self.ground(*destinations(sites.lon[n], sites.lat[n], east.ravel(), north.ravel()))
+        distance2, radius2 = (east**2 + north**2).ravel(), sites.bump_radius[n] ** 2
+        near = distance2 < radius2
+        before = tops[:, near]
+        after = before + np.outer(sites[n].bumps, (1 - distance2[near] / radius2) ** 2)
+        if self.terrain._layers.sea:
+            after[1:] = np.where(before[1:] == np.maximum(before[0], 0), np.maximum(after[0], 0), after[1:])
+        tops[:, near] = after
+        return tops, density
+
+    def station_by_station(self, rings_of: Callable[[int], np.ndarray]) -> "Rings":
+        return Rings(np.array(parallel.each(rings_of, range(len(self.sites)))))
 
     def densities(self) -> list[np.ndarray]:
         """The density of each material, from the rock up."""

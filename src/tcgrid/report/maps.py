@@ -1,28 +1,16 @@
 """Maps of stations on shaded relief."""
 
-import os
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LightSource, LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from ..constants import MEAN_RADIUS
-from ..io.output import atomic
 from ..terrain.terrain import Terrain
+from .figures import new_figure
 
 _PIXELS = 600
 _GROUND = LinearSegmentedColormap.from_list("ground", ["#8a8a8a", "#ffffff"])
-
-
-def new_figure(width: float = 7.5, height: float = 4.5) -> Figure:
-    """A figure that needs no screen, and leaves pyplot's state alone."""
-    return Figure(figsize=(width, height), dpi=110, layout="constrained")
-
-
-def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    with atomic(path) as temporary:
-        figure.savefig(temporary)
 
 
 def unwrapped(lon: np.ndarray) -> np.ndarray:

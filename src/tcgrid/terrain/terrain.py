@@ -1,9 +1,11 @@
 """The terrain that every method works on."""
 
+import logging
 import threading
 from collections.abc import Hashable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..constants import ROCK_DENSITY
 from ..errors import log
@@ -44,14 +46,14 @@ class Terrain:
         self._surface, self._layers, self._cache = surface, layers, cache
         self._grids = nest(surface)
         self._pyramids: dict[Hashable, list[Pyramid]] = {}
-        self._said: set[tuple[str, str]] = set()
+        self._said: set[str] = set()
         self._lock = threading.RLock()  # pyramids are read by address, so one correction runs at a time
         self._reopen: object = None  # the arguments that open it again in another process
 
     def __repr__(self) -> str:
         return f"<Terrain: {'; '.join(surface.name for surface in self._surface.chain())}>"
 
-    def heights(self, lon: np.ndarray | Sequence[float], lat: np.ndarray | Sequence[float]) -> np.ndarray:
+    def heights(self, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
         """Heights of the DEM's surface in metres, at WGS84 longitudes and latitudes; NaN outside it."""
         lon, lat = np.broadcast_arrays(np.asarray(lon, float), np.asarray(lat, float))
         return self._surface.owners(lon.flatten(), lat.flatten())[0].reshape(lon.shape)
@@ -93,6 +95,9 @@ class Terrain:
         """Say, once each, what had to be done to the DEMs."""
         for surface in self._surface.chain():
             for event in sorted(surface.events):
-                if (surface.name, event) not in self._said:
-                    self._said.add((surface.name, event))
-                    log.info(_EVENTS[event].format(name=surface.name))
+                self._tell_once(_EVENTS[event].format(name=surface.name))
+
+    def _tell_once(self, message: str, level: int = logging.INFO) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            log.log(level, message)

@@ -1,0 +1,74 @@
+"""tcgrid compare"""
+
+from pathlib import Path
+from typing import Annotated
+
+from .. import parallel
+from ..settings import Settings
+from . import console
+from .groups import given, with_groups
+from .options import (
+    FigureOutput,
+    MethodOptions,
+    ModelOptions,
+    StationFile,
+    StationOptions,
+    TableOutput,
+    TerrainOptions,
+    option,
+    read_inputs,
+)
+
+
+@with_groups
+def compare(
+    stations: StationFile,
+    terrain_options: TerrainOptions,
+    station_options: StationOptions,
+    model: ModelOptions,
+    method_options: MethodOptions,
+    output: TableOutput = None,
+    methods: Annotated[
+        list[str] | None, option(None, "Default: all but exact.", "A,B,...", "--methods", "--method")
+    ] = None,
+    reference: Annotated[str, option(None, "Default: adaptive, at a tolerance of 0.0002 mGal.", "METHOD")] = "adaptive",
+    figure: FigureOutput = None,
+    per_station: Annotated[
+        Path | None, option(None, "Also write every method's correction at each station.", "FILE")
+    ] = None,
+) -> None:
+    """Run several methods on the same stations, and tabulate their time and differences."""
+    from .. import comparison
+    from ..io import output as files
+    from ..report import figures
+    from . import finish
+
+    chosen = method_options.methods(",".join(methods or comparison.USUAL_METHODS).split(","), "--methods")
+    settings = {"station_height": method_options.station_height or "blend", **given(model)}
+    radius = Settings(method=chosen[0], **settings).radius
+    figure = figure or finish.figure_beside(output)
+    with console.progress_bars() as progress, parallel.using(progress=progress):
+        table, terrain = read_inputs(stations, terrain_options, station_options, radius)
+        inputs = [*table._files, *terrain._files]
+        finish.check_outputs(output, inputs, len(chosen))
+        finish.check_outputs(per_station, inputs, len(table))
+        figures.check_figure(figure, inputs)
+        result = comparison.compare(table, terrain, chosen, reference, **settings)
+    finish.deliver_frame(result.table, output, inputs, settings=result.reference.settings)
+    if per_station:
+        columns = {
+            f"tc_{name.split()[0]}_mgal": each.tc
+            for name, each in {"reference": result.reference, **result.results}.items()
+        }
+        files.write_table(
+            per_station,
+            table._as_table(),
+            {**columns, "flags": result.reference.flags},
+            table._columns.get("id"),
+            table._lonlat,
+        )
+    if figure:
+        figures.save(result.figure(), figure)
+    if output:
+        console.say(result.table.drop(columns="note").to_string(index=False, float_format="{:.4f}".format))
+        console.say(f"Written to {output}" + (f", with the figure {figure}." if figure else "."))

@@ -1,0 +1,34 @@
+"""Points on circles around a station, for the methods that sample the surface."""
+
+import numpy as np
+
+from .. import geodesy
+from ..kernels.exact import spherical_columns
+from .job import Job
+
+
+def radii(edges: np.ndarray, least: float, per_doubling: int) -> np.ndarray:
+    """Circles from the first edge to the last that include every edge, and widen in step with distance."""
+    circles = [edges[:1]]
+    for inner, outer in zip(edges[:-1], edges[1:], strict=True):
+        if outer > inner:
+            start = inner or min(least, outer)
+            steps = int(np.ceil(per_doubling * np.log2(outer / start)))
+            circles.append(np.geomspace(start, outer, steps + 1)[1 if inner else 0 :] if steps else np.array([outer]))
+    return np.concatenate(circles)
+
+
+def ring_of(edges: np.ndarray, circles: np.ndarray) -> np.ndarray:
+    """The ring that holds the band between each pair of circles."""
+    return np.searchsorted(edges, (circles[:-1] + circles[1:]) / 2) - 1
+
+
+def band_areas(job: Job, n: int, circles: np.ndarray) -> np.ndarray:
+    return np.pi * np.diff(geodesy.chord(circles, job.sites.earth_radius[n]) ** 2)
+
+
+def columns(job: Job, n: int, distance: np.ndarray, base: float, top: np.ndarray) -> np.ndarray:
+    """Upward attraction at station n of columns from a base to a top, per unit of G, density and area."""
+    chord = np.broadcast_to(geodesy.chord(distance, job.sites.earth_radius[n]), top.shape).flatten()
+    curvature = np.full(chord.shape, job.curvature[n])
+    return spherical_columns(chord, job.sites.height[n], base, top.flatten(), curvature).reshape(top.shape)

@@ -1,0 +1,1 @@
+"""Ayhan and Kahveci's study of Ankara and Afyon, computed again."""
