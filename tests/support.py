@@ -34,7 +34,8 @@ def require(path):
 
 
 def table(source):
-    return pd.read_csv(io.StringIO(source.out) if hasattr(source, "out") else source, converters={"flags": str})
+    frame = pd.read_csv(io.StringIO(source.out) if hasattr(source, "out") else source, dtype={"flags": object})
+    return frame.fillna({"flags": ""})
 
 
 def site_dem(surface, half_width, cell):

@@ -21,6 +21,8 @@ _HOMES = {
     "Cone": "options",
     "Triangle": "options",
     "Fft": "options",
+    "reduce": "anomalies",
+    "Isostasy": "reductions.compensation",
     "compare": "comparison",
     "sector_sheet": "sheet",
     "reproduce": "study.run",
@@ -29,6 +31,7 @@ _HOMES = {
 __all__ = ["InputError", "__version__", *_HOMES]
 
 if TYPE_CHECKING:
+    from .anomalies import reduce as reduce
     from .attraction import prism_attraction as prism_attraction
     from .comparison import compare as compare
     from .correction import correct as correct
@@ -41,6 +44,7 @@ if TYPE_CHECKING:
     from .options import Prism as Prism
     from .options import Sector as Sector
     from .options import Triangle as Triangle
+    from .reductions.compensation import Isostasy as Isostasy
     from .result import Result as Result
     from .sheet import sector_sheet as sector_sheet
     from .stations import Stations as Stations

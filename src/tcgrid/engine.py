@@ -9,10 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from . import geodesy, methods, parallel
-from .constants import MGAL, G
 from .errors import InputError
 from .flags import Flag
-from .kernels.cap import cap
+from .kernels.cap import body
 from .kernels.layout import PAGE
 from .kernels.points import curve_keys, earth_centred, nearest
 from .methods import adaptive
@@ -43,12 +42,17 @@ def spatial_order(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
 
 
 def batches(
-    terrain: Terrain, pyramids: list[Pyramid], positions: np.ndarray, radius: float, reach: float, settings: Settings
+    terrain: Terrain,
+    pyramids: list[Pyramid],
+    sheets: int,
+    positions: np.ndarray,
+    radius: float,
+    reach: float,
+    settings: Settings,
 ) -> Iterator[tuple[slice, Callable[[], None]]]:
     """Runs of ordered stations whose terrain fits in memory together, each with the function that loads it."""
     memory = (settings.max_memory or DEFAULT_MEMORY) - _OVERHEAD
     terrain._cache.budget, budget = 0.2 * memory, 0.7 * memory
-    sheets = len(terrain._layers.names) + bool(terrain._layers.density)
     waiting = [slice(0, len(positions))]
     while waiting:
         rows = waiting.pop()
@@ -87,11 +91,8 @@ def bouguer_body(job: Job) -> np.ndarray:
     """The downward attraction of the Bouguer body between the job's first and last edge, in mGal."""
     sites = job.sites
     earth = None if job.settings.flat_earth else sites.earth_radius
-    total, bottom = np.zeros(len(sites)), np.zeros(len(sites))
-    for density, top in zip(job.densities(), sites.bases.T, strict=True):
-        outer, inner = (cap(sites.height, bottom, top, float(edge), earth) for edge in job.edges[[-1, 0]])
-        total, bottom = total + density * (outer - inner), top
-    return G * MGAL * total
+    column = list(zip(job.densities(), sites.bases.T, strict=True))
+    return body(sites.height, column, job.edges[-1], earth) - body(sites.height, column, job.edges[0], earth)
 
 
 def _near_pole(terrain: Terrain, sites: Sites) -> np.ndarray:
@@ -167,7 +168,10 @@ def parts(
     lon, lat, height = lon[order], lat[order], height[order]
     with terrain._lock:
         pyramids = terrain._material_pyramids(settings.density)
-        for rows, load in batches(terrain, pyramids, earth_centred(lon, lat), settings.radius, limits.reach, settings):
+        sheets = len(terrain._layers.names) + bool(terrain._layers.density)
+        for rows, load in batches(
+            terrain, pyramids, sheets, earth_centred(lon, lat), settings.radius, limits.reach, settings
+        ):
             sites, places = place(terrain, lon[rows], lat[rows], height[rows], settings), order[rows]
             bits = np.where(
                 np.isnan(sites.dem_height), int(Flag.OUTSIDE_DEM), _near_pole(terrain, sites) * int(Flag.NEAR_POLE)

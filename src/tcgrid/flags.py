@@ -7,6 +7,7 @@ import numpy as np
 
 class Flag(enum.IntFlag):
     BAD_ROW = enum.auto()
+    BAD_VALUE = enum.auto()
     OUTSIDE_DEM = enum.auto()
     NEAR_POLE = enum.auto()
     LOW_COVERAGE = enum.auto()

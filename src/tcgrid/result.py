@@ -29,6 +29,7 @@ class Result:
     _settings: Settings
     _terrain: "Terrain | None"
     _details: dict[str, np.ndarray] = field(default_factory=dict)  # per station, but not output
+    _conventions: dict[str, Any] = field(default_factory=dict)  # of a reduction
 
     def __len__(self) -> int:
         return len(self.stations)
@@ -58,7 +59,7 @@ class Result:
     @property
     def settings(self) -> dict[str, Any]:
         """The settings that were used, in metres, kg/m³ and mGal."""
-        return self._settings.record()
+        return self._settings.record() | self._conventions
 
     @property
     def _added(self) -> dict[str, np.ndarray]:

@@ -36,6 +36,7 @@ class Settings:
     flat_earth: bool = False
     zones: str | Sequence[Length] | None = None
     topographic_effect: bool = False
+    uncertainty: Any = False
     threads: int | None = None
     max_memory: Any = None
     strict: bool = False
@@ -88,6 +89,10 @@ class Settings:
         named = isinstance(self.zones, str) and self.zones.lower() in TEMPLATES
         keep(self, method=dataclasses.replace(self.method, template=self.zones if named else "hayford"))
         return constants.STANDARD_RADIUS
+
+    def densities(self, materials: Sequence[str]) -> list[float]:
+        known = {"rock": self.density, "sea": self.water_density, "lake": self.lake_density, "ice": self.ice_density}
+        return [known[name] for name in materials]
 
     def rings(self) -> tuple[list[str], list[float]]:
         """The names of the rings of the breakdown, and their edges from the inner radius to the radius."""

@@ -22,6 +22,7 @@ class Stations:
     _adjusted: bool = False  # the heights are not the numbers in the file
     _files: tuple[str, ...] = ()
     _decimal: str | None = None
+    _given_height: np.ndarray | None = None  # in metres, before any offset or geoid
     _measured: np.ndarray | None = None  # each station's measured near terrain, or None
 
     def __len__(self) -> int:

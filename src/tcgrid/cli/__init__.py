@@ -8,7 +8,7 @@ import typer
 
 from .._version import __version__
 from ..errors import InputError
-from . import compare, console, correct, demo, fetch, reproduce, sheet
+from . import compare, console, correct, demo, fetch, reduce, reproduce, sheet
 
 app = typer.Typer(
     help="Gravity terrain corrections from DEMs.",
@@ -17,7 +17,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (correct.correct, demo.demo, fetch.fetch, compare.compare, sheet.sheet, reproduce.reproduce):
+for _command in (
+    correct.correct,
+    reduce.reduce,
+    demo.demo,
+    fetch.fetch,
+    compare.compare,
+    sheet.sheet,
+    reproduce.reproduce,
+):
     app.command()(_command)
 
 

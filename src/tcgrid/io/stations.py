@@ -203,7 +203,7 @@ def read_stations(
     lon, lat = (np.array(part) for part in geodesy.to_lonlat(system, x, y))
     problems = _problems(table, used, x, y, lon, lat, height)
     files: tuple[str, ...] = (table.path,) if table and table.path else ()
-    height = height + offset
+    given_height, height = height, height + offset
     if geoid is not None:
         surface = read_grid(geoid, "--geoid")
         undulation = surface.owners(lon, lat)[0]
@@ -227,6 +227,7 @@ def read_stations(
         bool(offset or geoid is not None or unit != 1),
         files,
         decimal,
+        given_height,
     )
     if near_points is None and near_zones is None and near_radius is None:
         return stations

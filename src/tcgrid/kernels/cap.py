@@ -1,8 +1,13 @@
 """Closed forms for a layer of constant height on a sphere or a plane, seen from its axis."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ..constants import MGAL, G
+
 Values = np.ndarray | float
+Column = Sequence[tuple[Values, np.ndarray]]  # density and top of each material, from the rock up
 
 
 def cap(station: Values, bottom: Values, top: Values, radius: Values, earth_radius: Values | None) -> np.ndarray:
@@ -26,3 +31,11 @@ def cap(station: Values, bottom: Values, top: Values, radius: Values, earth_radi
         return rim - np.abs(rise) * (centre**2 + centre * rise + rise**2 / 3)
 
     return np.where(angle > 0, 2 * np.pi * (primitive(high) - primitive(low)) / centre**2, 0.0)
+
+
+def body(height: np.ndarray, column: Column, radius: float, earth_radius: Values | None) -> np.ndarray:
+    """Downward attraction in mGal of a Bouguer body out to a radius, on a sphere or (None) on a plane."""
+    total, bottom = np.zeros(np.shape(height)), np.zeros(np.shape(height))
+    for density, top in column:
+        total, bottom = total + density * cap(height, bottom, top, radius, earth_radius), top
+    return G * MGAL * total

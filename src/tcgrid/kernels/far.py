@@ -69,13 +69,15 @@ def off_sphere(view: View, z: Lanes, by_d: Lanes, sine: Lanes) -> Lanes:
 
 
 @inline
-def _second_order(u: Lanes, k: float, planar: Lanes, by_d: Lanes, by_slant: Lanes, g: Lanes, moments: Moments) -> Lanes:
+def _second_order(
+    q: Lanes, u: Lanes, k: float, planar: Lanes, by_d: Lanes, by_slant: Lanes, g: Lanes, moments: Moments
+) -> Lanes:
     rr, rh, hh = moments
     t = u * by_slant
     bend, flat = (0.75 * k) * t * g * g, 0.5 - 1.5 * t * t
     spread = 1.5 * planar * by_d * by_d * (1 + g * (1 + g * (1 + g * (1 + g))))
     return rr * spread + by_slant * by_slant * (
-        (hh - rr) * bend + rh * g * (k * flat - 3 * t * by_slant) + hh * flat * by_slant
+        (hh - rr) * bend + rh * g * (k * flat - 3 * t * by_slant) + hh * flat * by_slant * (1 - (0.75 * k * k) * q)
     )
 
 
@@ -144,7 +146,7 @@ def _final_blocks(groups: int, view: View) -> tuple[Lanes, Lanes]:
     k, q = view.curvature, (centre2 + spread) * view.stretch**2
     u, d, area = each_vector(groups, at.HEIGHT) - view.height, sqrt(q), each_vector(groups, at.AREA)
     value, planar, by_d, by_slant = column(q, d, u, k)
-    value += _second_order(u, k, planar, by_d, by_slant, d * by_slant, _moments(groups, x, y, z, by_d))
+    value += _second_order(q, u, k, planar, by_d, by_slant, d * by_slant, _moments(groups, x, y, z, by_d))
     return fold(where(area > 0, area * (value + off_sphere(view, z, by_d, u * by_slant)), 0.0)), fold(area)
 
 
@@ -173,13 +175,13 @@ def _blocks(groups: int, view: View, radius: float, reach: float) -> tuple[Lanes
     if view.level == view.level:
         rh = hh = zero
     g, sine = d * by_slant, u * by_slant
-    value += _second_order(u, k, planar, by_d, by_slant, g, (rr, rh, hh))
+    value += _second_order(q, u, k, planar, by_d, by_slant, g, (rr, rh, hh))
     value += _fourth_order(u, k, planar, by_d, by_slant, g, (rr, rh, hh))
     slope = _radial_slope(u, k, planar, by_d, by_slant, g)
     if view.base != 0:
         base = like(u, view.base)
         body, planar, _, by_body = column(q, d, base, k)
-        body += _second_order(base, k, planar, by_d, by_body, d * by_body, (rr, zero, zero))
+        body += _second_order(q, base, k, planar, by_d, by_body, d * by_body, (rr, zero, zero))
         value -= body + _fourth_order(base, k, planar, by_d, by_body, d * by_body, (rr, zero, zero))
         slope, sine = slope - _radial_slope(base, k, planar, by_d, by_body, d * by_body), sine - base * by_body
 

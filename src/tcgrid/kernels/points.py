@@ -31,7 +31,7 @@ def destinations(lon: float, lat: float, east: np.ndarray, north: np.ndarray) ->
     out = np.empty((2, len(east)))
     for n in range(len(east)):
         distance2 = east[n] ** 2 + north[n] ** 2 + 1e-30
-        curvature = (east[n] ** 2 / normal + north[n] ** 2 / meridian) / distance2
+        curvature = 1 / normal + north[n] ** 2 / distance2 * (1 / meridian - 1 / normal)
         half = 0.5 * math.sqrt(distance2) * curvature
         along, drop = math.sin(half) * math.cos(half) / half, 2 * math.sin(half) ** 2 / curvature
         x = (normal - drop) * cos - north[n] * along * sin

@@ -5,18 +5,13 @@ import numpy as np
 from . import polar
 from .job import Job, Rings
 
-_GOLDEN = (np.sqrt(5) - 1) / 2
-
 
 def rings(job: Job) -> Rings:
     options, terms = job.settings.method, job.terms()
 
     def rings_of(n: int) -> np.ndarray:
         circles = polar.radii(job.edges, job.sites.cell[n] / 256, options.rings)
-        distance = ((circles[:-1] + circles[1:]) / 2)[:, None]
-        # Each shell's rays are turned against the last one's, so that no ridge lies between them all.
-        turn = np.log2(distance) * options.rings * _GOLDEN
-        azimuth = (np.arange(options.rays) + turn) * 2 * np.pi / options.rays
+        distance, azimuth = polar.shells(circles, options.rays, options.rings)
         tops, density = job.around(n, distance * np.sin(azimuth), distance * np.cos(azimuth))
         shells = np.zeros(len(distance))
         for term in terms:

@@ -192,24 +192,17 @@ def rings(job: Job) -> Rings:
         )
     if linear and (job.settings.station_height == "free" or job.terrain._layers.density):
         raise InputError("--linear cannot honour --station-height free or --density-grid. Leave it out.")
-    # Tiles are fixed on the globe, so that a station's result does not depend on the others.
     side = max(radius, 100 * finest.cell) if finest.cell < 2000 else max(radius, 200e3)
-    step = math.degrees(side / MEAN_RADIUS)
-    row = np.floor(job.sites.lat / step)
-    lat = np.clip((row + 0.5) * step, -90, 90)
-    across = step / np.cos(np.radians(np.maximum(np.abs(lat) - step / 2, 0)))
-    lon = (np.floor(job.sites.lon % 360 / across) + 0.5) * across
-    half_width = 0.55 * side + radius + 0.25 * side * (np.abs(lat) > 75)
-    values = np.zeros((len(row), len(job.edges) - 1))
-    for centre_lon, centre_lat, half in np.unique(np.column_stack([lon, lat, half_width]), axis=0):
-        rows = (lon == centre_lon) & (lat == centre_lat)
+    values = np.zeros((len(job.sites), len(job.edges) - 1))
+    for centre, rows in job.sites.tiles(math.degrees(side / MEAN_RADIUS)):
+        half = radius + side * (0.55 if abs(centre[1]) < 75 else 1.1)
         cell = max(float(finest.lattice.middle_sides.min()), 2 * half / (_LINEAR_NODES if linear else _NODES))
         if linear and cell > 1.01 * finest.cell:
             job.terrain._tell_once(
                 f"--linear: the DEM was resampled to cells of {show_length(round(cell))} to fit the radius.",
                 logging.WARNING,
             )
-        plane = _plane(job.only(rows), (centre_lon, centre_lat), half, cell)
+        plane = _plane(job.only(rows), centre, half, cell)
         values[rows] = (_linear if linear else _hybrid)(job.only(rows), plane)
     if linear and job.settings.station_height == "blend":
         job.terrain._tell_once("--linear puts every station on the DEM, as --station-height dem does.", logging.WARNING)

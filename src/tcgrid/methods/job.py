@@ -1,7 +1,7 @@
 """What every method is given, and what it gives back."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -35,6 +35,20 @@ class Sites:
 
     def __getitem__(self, rows: int | slice | np.ndarray) -> "Sites":
         return Sites(*(getattr(self, part.name)[rows] for part in dataclasses.fields(self)))
+
+    def unbent(self) -> "Sites":
+        return dataclasses.replace(self, bump_radius=np.zeros(len(self)))
+
+    def tiles(self, step: float) -> Iterator[tuple[tuple[float, float], np.ndarray]]:
+        """The centre of each tile, about so many degrees of arc wide, and which stations are in it.
+
+        The tiles are fixed on the globe, so that a station's result does not depend on the others.
+        """
+        lat = np.clip((np.floor(self.lat / step) + 0.5) * step, -90, 90)
+        across = np.minimum(step / np.cos(np.radians(np.maximum(np.abs(lat) - step / 2, 0))), 360)
+        lon = (np.floor(self.lon % 360 / across) + 0.5) * across
+        for centre_lon, centre_lat in np.unique(np.column_stack([lon, lat]), axis=0).tolist():
+            yield ((centre_lon + 180) % 360 - 180, centre_lat), (lon == centre_lon) & (lat == centre_lat)
 
     @property
     def bumps(self) -> np.ndarray:
@@ -145,12 +159,8 @@ class Job:
 
     def densities(self) -> list[np.ndarray]:
         """The density of each material, from the rock up."""
-        known = {
-            "sea": self.settings.water_density,
-            "lake": self.settings.lake_density,
-            "ice": self.settings.ice_density,
-        }
-        return [self.sites.density, *(np.full(len(self.sites), known[name]) for name in self.terrain._layers.names[1:])]
+        others = self.settings.densities(self.terrain._layers.names[1:])
+        return [self.sites.density, *(np.full(len(self.sites), density) for density in others)]
 
     def terms(self) -> list[Term]:
         """The correction as a sum over surfaces: each top counts by the step in density across it."""

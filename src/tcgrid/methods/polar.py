@@ -6,6 +6,8 @@ from .. import geodesy
 from ..kernels.exact import spherical_columns
 from .job import Job
 
+_GOLDEN = (np.sqrt(5) - 1) / 2
+
 
 def radii(edges: np.ndarray, least: float, per_doubling: int) -> np.ndarray:
     """Circles from the first edge to the last that include every edge, and widen in step with distance."""
@@ -16,6 +18,12 @@ def radii(edges: np.ndarray, least: float, per_doubling: int) -> np.ndarray:
             steps = int(np.ceil(per_doubling * np.log2(outer / start)))
             circles.append(np.geomspace(start, outer, steps + 1)[1 if inner else 0 :] if steps else np.array([outer]))
     return np.concatenate(circles)
+
+
+def shells(circles: np.ndarray, rays: int, per_doubling: int) -> tuple[np.ndarray, np.ndarray]:
+    """The middle of each band as a column, and its rays' azimuths, turned so that no ridge lies between them all."""
+    distance = ((circles[:-1] + circles[1:]) / 2)[:, None]
+    return distance, (np.arange(rays) + np.log2(distance) * per_doubling * _GOLDEN) * 2 * np.pi / rays
 
 
 def ring_of(edges: np.ndarray, circles: np.ndarray) -> np.ndarray:

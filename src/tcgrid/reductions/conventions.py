@@ -1,0 +1,65 @@
+"""What a reduction is asked to do, and the presets that fill in the rest."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..errors import InputError
+from ..options import choice, keep
+from .compensation import Isostasy
+from .normal import SYSTEMS
+
+
+class Preset(NamedTuple):
+    normal_gravity: str
+    atmosphere: bool
+    cap_in_simple: bool  # the simple Bouguer anomaly takes the spherical cap, not the slab
+    classical: bool  # the International free-air term, the deep-valley term and the indirect effect
+    airy: dict[str, Any]
+
+
+PRESETS = {
+    "nagd2005": Preset("grs80", True, True, False, {}),
+    "usgs": Preset("grs67", False, False, False, {"depth": 25e3, "contrast": 400.0}),
+    "classical": Preset("1930", False, False, True, {}),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conventions:
+    """The keyword arguments of ``reduce`` that are not those of ``correct``. None is the preset's choice."""
+
+    preset: str = "nagd2005"
+    normal_gravity: Any = None
+    atmosphere: bool | None = None
+    deep_valley: bool | None = None
+    potsdam_shift: float = 0.0
+    gravity_offset: float = 0.0
+    disturbance: bool = False
+    faye: bool = False
+    rudzki: bool = False
+    isostasy: Any = None
+    gravity_column: str | int | None = None
+    tc_column: str | int | None = None
+    ground_column: str | int | None = None
+
+    def __post_init__(self) -> None:
+        keep(self, preset=choice(self.preset, PRESETS, "--preset"))
+        preset = PRESETS[self.preset]
+        keep(self, normal_gravity=choice(self.normal_gravity or preset.normal_gravity, SYSTEMS, "--normal-gravity"))
+        keep(self, atmosphere=preset.atmosphere if self.atmosphere is None else self.atmosphere)
+        keep(self, deep_valley=preset.classical if self.deep_valley is None else self.deep_valley)
+        if isinstance(self.isostasy, str):
+            keep(self, isostasy=isostasy_for(self.preset, self.isostasy))
+        if not abs(self.potsdam_shift) < 30:
+            raise InputError(
+                f"--potsdam-shift is about -14 mGal from Potsdam to IGSN71, not {self.potsdam_shift}. For a base value "
+                "use --gravity-offset."
+            )
+
+
+def isostasy_for(preset_name: str, model: str, **given: Any) -> Isostasy:
+    """A model with the preset's parameters, and over them those given."""
+    preset = PRESETS[choice(preset_name, PRESETS, "--preset")]
+    return Isostasy(
+        model, **{**({} if model.lower() == "pratt" else preset.airy), "indirect": preset.classical, **given}
+    )
