@@ -23,6 +23,8 @@ _HOMES = {
     "Fft": "options",
     "reduce": "anomalies",
     "Isostasy": "reductions.compensation",
+    "correction_grid": "gridding",
+    "Grid": "grid",
     "compare": "comparison",
     "sector_sheet": "sheet",
     "reproduce": "study.run",
@@ -35,6 +37,8 @@ if TYPE_CHECKING:
     from .attraction import prism_attraction as prism_attraction
     from .comparison import compare as compare
     from .correction import correct as correct
+    from .grid import Grid as Grid
+    from .gridding import correction_grid as correction_grid
     from .io.dem import Dem as Dem
     from .io.fetch import fetch as fetch
     from .io.stations import read_stations as read_stations

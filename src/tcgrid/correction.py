@@ -1,7 +1,7 @@
 """Terrain corrections for a set of stations."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from . import diagnosis, engine, parallel
 from .errors import InputError
 from .flags import Flag
+from .io.journal import Journal
 from .io.stations import as_stations
 from .io.terrain import as_terrain
 from .result import Result
@@ -16,35 +17,76 @@ from .settings import Settings
 from .stations import Stations
 from .terrain.terrain import Terrain
 
-# Gives the parts for the stations at some rows of the input.
-Runner = Callable[[np.ndarray], Iterator[engine.Part]]
+_TILES = 32  # of stations, at least, for a cluster
 
 
-def correct(stations: Any, terrain: Any, *, progress: parallel.Progress | None = None, **settings: Any) -> Result:
+def correct(
+    stations: Any,
+    terrain: Any,
+    *,
+    progress: parallel.Progress | None = None,
+    scheduler: Any = None,
+    **settings: Any,
+) -> Result:
     """Terrain corrections in mGal: the attraction of the Bouguer body minus that of the real terrain.
 
     ``stations`` is anything that ``read_stations`` takes, or its result, and ``terrain`` likewise for
     ``read_terrain``. Pass a Terrain to reuse what was read. The settings are those of ``tcgrid correct``, as in
     ``radius="21.9km"`` or ``method="prism"``; docs/api.md lists them. ``progress`` is called with the name of a
-    stage, the work done and the work in all. Warnings go to the logger named 'tcgrid'.
+    stage, the work done and the work in all. ``scheduler`` is a Dask client or address. Warnings go to the
+    logger named 'tcgrid'.
     """
     checked = Settings(**settings)
     terrain = as_terrain(terrain)
     with parallel.using(checked.threads, progress):
-        return run(as_stations(stations, terrain), terrain, checked)
+        return run(as_stations(stations, terrain), terrain, checked, scheduler=scheduler)
 
 
-def local_runner(stations: Stations, terrain: Terrain, settings: Settings) -> Runner:
-    measured = stations._measured if stations._measured is not None else np.full(len(stations), None)
+def _all_parts(terrain: Terrain, *arguments: Any) -> list[engine.Part]:
+    return list(engine.parts(terrain, *arguments))
 
-    def runner(rows: np.ndarray) -> Iterator[engine.Part]:
-        for part in engine.parts(
-            terrain, stations.lon[rows], stations.lat[rows], stations.height[rows], measured[rows], settings
-        ):
-            part.rows = rows[part.rows]
+
+def _parts(
+    stations: Stations, terrain: Terrain, settings: Settings, rows: np.ndarray, scheduler: Any
+) -> Iterator[engine.Part]:
+    """The results for these rows, from this machine or from a cluster."""
+    measured = np.full(len(stations), None) if stations._measured is None else stations._measured
+
+    def arguments(chosen: np.ndarray) -> tuple[Any, ...]:
+        return stations.lon[chosen], stations.lat[chosen], stations.height[chosen], measured[chosen], settings
+
+    tiles = [rows]
+    answers: Iterable[tuple[int, Iterable[engine.Part]]] = [(0, engine.parts(terrain, *arguments(rows)))]
+    if scheduler is not None:
+        from . import cluster
+
+        rows = rows[engine.spatial_order(stations.lon[rows], stations.lat[rows])]
+        tiles = [
+            rows[piece] for piece in parallel.slices(len(rows), min(settings.method.part, max(len(rows) // _TILES, 16)))
+        ]
+        answers = cluster.run(scheduler, terrain, settings, _all_parts, [arguments(tile) for tile in tiles])
+    for tile, parts in answers:
+        for part in parts:
+            part.rows = tiles[tile][part.rows]
             yield part
 
-    return runner
+
+def _resumed(
+    stations: Stations, terrain: Terrain, settings: Settings, todo: np.ndarray, journal: Journal | None, scheduler: Any
+) -> Iterator[engine.Part]:
+    """The parts that a journal holds, and then the rest, which are added to it."""
+    for _, arrays in journal.entries() if journal else ():
+        counts = Counter({name[6:]: int(arrays.pop(name)) for name in list(arrays) if name.startswith("count ")})
+        part = engine.Part(arrays.pop("rows"), arrays, counts)
+        todo[part.rows] = False
+        yield part
+    for part in _parts(stations, terrain, settings, np.flatnonzero(todo), scheduler) if todo.any() else ():
+        if journal:
+            counted = {f"count {name}": np.array(number) for name, number in part.counts.items()}
+            journal.add(str(part.rows[0]), {"rows": part.rows, **part.values, **counted})
+        yield part
+    if journal:
+        journal.complete = True
 
 
 def usable_rows(stations: Stations, settings: Settings) -> np.ndarray:
@@ -64,7 +106,9 @@ def usable_rows(stations: Stations, settings: Settings) -> np.ndarray:
     return usable
 
 
-def run(stations: Stations, terrain: Terrain, settings: Settings, runner: Runner | None = None) -> Result:
+def run(
+    stations: Stations, terrain: Terrain, settings: Settings, journal: Journal | None = None, scheduler: Any = None
+) -> Result:
     usable = usable_rows(stations, settings)
     names, edges = settings.rings()
     if stations._measured is not None and max(each.radius for each in stations._measured if each) >= settings.radius:
@@ -79,7 +123,7 @@ def run(stations: Stations, terrain: Terrain, settings: Settings, runner: Runner
     }
     counts: Counter[str] = Counter()
     seconds, done = 0.0, 0
-    for part in (runner or local_runner(stations, terrain, settings))(np.flatnonzero(usable)):
+    for part in _resumed(stations, terrain, settings, usable.copy(), journal, scheduler):
         for name, column in part.values.items():
             if name not in values:
                 values[name] = np.full((size, *column.shape[1:]), np.nan)

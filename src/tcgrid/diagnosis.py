@@ -126,7 +126,7 @@ def check(stations: Stations, terrain: Terrain, settings: Settings, values: dict
             "polar stereographic DEM.",
             settings.strict,
         )
-    if on_ground and not reading and (cause := _height_cause(height, dem)):
+    if settings.station_height == "blend" and not reading and (cause := _height_cause(height, dem)):
         log.warning(cause)
     bits |= mismatch * int(Flag.HEIGHT_MISMATCH)
 

@@ -109,6 +109,33 @@ def _near_pole(terrain: Terrain, sites: Sites) -> np.ndarray:
     return polar
 
 
+def surroundings(job: Job, area: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each station's coverage, its distance to missing terrain inside the radius, and whether a filled void is near."""
+    sites = job.sites
+    outer, inner = (
+        np.minimum(geodesy.chord(edge, sites.earth_radius), 2 * sites.earth_radius) for edge in job.edges[[-1, 0]]
+    )
+    gap, void = np.full(len(sites), np.inf), np.zeros(len(sites), bool)
+    void_range = np.minimum(np.maximum(VOID_RANGE, VOID_CELLS * sites.cell), outer)
+    for pyramid in job.terrain._material_pyramids(job.settings.density):
+        margin = pyramid.grid.cell / 2
+        if len(gaps := pyramid.marks("gaps")):
+            gap = np.minimum(gap, distances(sites.position, gaps, outer.max() + margin, 0.0) - margin)
+        if len(voids := pyramid.marks("voids")):
+            void |= distances(sites.position, voids, void_range.max(), void_range.min()) < void_range
+    # The covered area is only approximate, so whether it is whole is settled by the nearest gap.
+    coverage = np.where(gap < outer, np.clip(area / (np.pi * (outer**2 - inner**2)), 0, 0.9999), 1.0)
+    return coverage, np.where(gap < outer, gap, np.inf), void
+
+
+def distances(positions: np.ndarray, marks: np.ndarray, limit: float, enough: float) -> np.ndarray:
+    return np.concatenate(
+        parallel.each(
+            lambda rows: nearest(positions[rows], marks, limit, enough), parallel.slices(len(positions), 16384)
+        )
+    )
+
+
 def _solve(job: Job, limits: adaptive.Accuracy) -> Part:
     sites, settings = job.sites, job.settings
     is_adaptive = settings.method.name == "adaptive"
@@ -120,25 +147,12 @@ def _solve(job: Job, limits: adaptive.Accuracy) -> Part:
         answer = methods.run(job)
         rings, counts = answer.values, Counter(answer.counts)
 
-    # The covered area is only approximate, so whether it is whole is settled by the nearest gap.
-    outer, inner = (
-        np.minimum(geodesy.chord(edge, sites.earth_radius), 2 * sites.earth_radius) for edge in job.edges[[-1, 0]]
-    )
-    gap, void = np.full(len(sites), np.inf), np.zeros(len(sites), bool)
-    void_range = np.minimum(np.maximum(VOID_RANGE, VOID_CELLS * sites.cell), outer)
-    for pyramid in job.terrain._material_pyramids(settings.density):
-        margin = pyramid.grid.cell / 2
-        if len(gaps := pyramid.marks("gaps")):
-            gap = np.minimum(gap, nearest(sites.position, gaps, outer.max() + margin, 0.0) - margin)
-        if len(voids := pyramid.marks("voids")):
-            void |= nearest(sites.position, voids, void_range.max(), void_range.min()) < void_range
-    short = gap < outer
-    coverage = np.where(short, np.clip(area / (np.pi * (outer**2 - inner**2)), 0, 0.9999), 1.0)
+    coverage, gap, void = surroundings(job, area)
     values = {
-        "rings": rings, "coverage": coverage, "gap": np.where(short, gap, np.inf), "dem_height": sites.dem_height,
+        "rings": rings, "coverage": coverage, "gap": gap, "dem_height": sites.dem_height,
         "height": sites.height,
         "cell": sites.cell, "bases": sites.bases, "density": sites.density,
-        "bits": short * int(Flag.LOW_COVERAGE) + void * int(Flag.VOID_NEARBY),
+        "bits": (coverage < 1) * int(Flag.LOW_COVERAGE) + void * int(Flag.VOID_NEARBY),
     }  # fmt: skip
     return Part(np.empty(0, np.intp), values, counts, time.perf_counter() - started)
 
@@ -168,9 +182,8 @@ def parts(
     lon, lat, height = lon[order], lat[order], height[order]
     with terrain._lock:
         pyramids = terrain._material_pyramids(settings.density)
-        sheets = len(terrain._layers.names) + bool(terrain._layers.density)
         for rows, load in batches(
-            terrain, pyramids, sheets, earth_centred(lon, lat), settings.radius, limits.reach, settings
+            terrain, pyramids, terrain._layers.sheets, earth_centred(lon, lat), settings.radius, limits.reach, settings
         ):
             sites, places = place(terrain, lon[rows], lat[rows], height[rows], settings), order[rows]
             bits = np.where(

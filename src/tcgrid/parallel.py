@@ -70,3 +70,37 @@ def each(function: Callable[[Item], Answer], items: Sequence[Item], stage: str =
 
 def slices(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def shrinking(count: int, largest: int) -> list[slice]:
+    """Slices that get smaller towards the end, so that all threads finish together."""
+    pieces, start, threads = [], 0, thread_count()
+    while start < count:
+        size = min(max((count - start) // (2 * threads), largest // 32, 1), largest)
+        pieces.append(slice(start, min(start + size, count)))
+        start += size
+    return pieces
+
+
+def share(function: Callable[[Item], object], items: Sequence[Item]) -> None:
+    """Call the function on every item, with this thread taking its share. For short pieces with no answers."""
+    waiting, threads = deque(items), 1 if getattr(_worker, "busy", False) else min(thread_count(), len(items))
+
+    def work() -> None:
+        try:
+            while waiting:
+                try:
+                    item = waiting.popleft()
+                except IndexError:
+                    return
+                function(item)
+        finally:
+            waiting.clear()  # an error or Ctrl-C stops the others too
+
+    if threads < 2:
+        return work()
+    with ThreadPoolExecutor(threads - 1, initializer=_mark_worker) as pool:
+        others = [pool.submit(work) for _ in range(threads - 1)]
+        work()
+        for other in others:
+            other.result()

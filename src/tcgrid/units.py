@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 from .constants import FOOT, US_FOOT
 from .errors import InputError
@@ -61,3 +62,16 @@ def memory(value: float | str, option: str) -> float:
 
 def show_length(metres: float) -> str:
     return f"{metres / 1000:.6g} km" if metres >= 1000 else f"{metres:.4g} m"
+
+
+def bounds(value: str | Sequence[float], option: str) -> tuple[float, float, float, float]:
+    """West, east, south and north, from numbers or from text with commas or slashes."""
+    try:
+        west, east, south, north = map(float, re.split("[,/]", value) if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        west = east = south = north = math.nan
+    if not (west < east and south < north and math.isfinite(east - west + north - south)):
+        raise InputError(
+            f"{option}: cannot use {value!r}. Give WEST,EAST,SOUTH,NORTH, each pair rising, such as 32,33,39.5,40."
+        )
+    return west, east, south, north

@@ -1,5 +1,7 @@
 """The tcgrid command. Each subcommand's module parses, calls the library and prints."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -8,7 +10,7 @@ import typer
 
 from .._version import __version__
 from ..errors import InputError
-from . import compare, console, correct, demo, fetch, reduce, reproduce, sheet
+from . import compare, console, correct, demo, fetch, grid, reduce, reproduce, sheet
 
 app = typer.Typer(
     help="Gravity terrain corrections from DEMs.",
@@ -20,6 +22,7 @@ app = typer.Typer(
 for _command in (
     correct.correct,
     reduce.reduce,
+    grid.grid,
     demo.demo,
     fetch.fetch,
     compare.compare,
@@ -62,6 +65,9 @@ def _with_each_dem_named(words: list[str]) -> list[str]:
 
 
 def main() -> None:
+    # Start-up makes many objects and no garbage; collecting as often as usual would cost a third of a second.
+    gc.set_threshold(500_000, 20, 100)
+    atexit.register(gc.freeze)
     try:
         with console.messages():
             app(_with_each_dem_named(sys.argv[1:]))

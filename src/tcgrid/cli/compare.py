@@ -52,6 +52,7 @@ def compare(
         inputs = [*table._files, *terrain._files]
         finish.check_outputs(output, inputs, len(chosen))
         finish.check_outputs(per_station, inputs, len(table))
+        finish.check_distinct(output, per_station, figure)
         figures.check_figure(figure, inputs)
         result = comparison.compare(table, terrain, chosen, reference, **settings)
     finish.deliver_frame(result.table, output, inputs, settings=result.reference.settings)

@@ -7,6 +7,7 @@ from .. import parallel
 from . import console
 from .groups import given, with_groups
 from .options import (
+    LongRunOptions,
     MethodName,
     MethodOptions,
     ModelOptions,
@@ -26,6 +27,7 @@ def correct(
     station_options: StationOptions,
     model: ModelOptions,
     method_options: MethodOptions,
+    long_run: LongRunOptions,
     output: TableOutput = None,
     method: MethodName = "adaptive",
     zones: Annotated[
@@ -41,12 +43,15 @@ def correct(
         method_options.methods([method])[0], model, zones=zones, topographic_effect=topographic_effect
     )
     from .. import correction
+    from ..io.journal import journal_for
     from . import finish
 
+    asked = {"terrain": given(terrain_options), "station_options": given(station_options)}
     with console.progress_bars() as progress, parallel.using(settings.threads, progress):
         table, terrain = read_inputs(stations, terrain_options, station_options, settings.radius)
-        finish.check_outputs(output, [*table._files, *terrain._files], len(table))
-        result = correction.run(table, terrain, settings)
-    finish.deliver(
-        result, output, "tc_mgal", started, terrain=given(terrain_options), station_options=given(station_options)
-    )
+        inputs = [*table._files, *terrain._files]
+        finish.check_outputs(output, inputs, len(table))
+        with journal_for(output, inputs, settings, asked, long_run.restart) as journal:
+            result = correction.run(table, terrain, settings, journal, long_run.scheduler)
+            finish.write(result, output)
+    finish.sum_up(result, output, "tc_mgal", started, **asked)

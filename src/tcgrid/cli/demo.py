@@ -38,6 +38,7 @@ def demo(
         ),
         picture,
     )
-    finish.deliver(result, corrections, "tc_mgal", started)
+    finish.write(result, corrections)
+    finish.sum_up(result, corrections, "tc_mgal", started)
     console.say(f"The map is {picture}. This command gives the same table:")
     console.say(f"  tcgrid correct {stations} --dem {dem} --radius {_RADIUS} -o {corrections}")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import count
+from ..errors import InputError, count
 from ..flags import Flag, has
 from ..io import output
 from ..io.fetch import credits
@@ -25,6 +25,12 @@ def check_outputs(path: Path | None, inputs: Iterable[str], rows: int) -> None:
         output.check_table_target(path, inputs, rows)
         if not output.is_stream(path):
             output.check_target(record_path(path), inputs, "The run's record")
+
+
+def check_distinct(*paths: Path | None) -> None:
+    named = [path.resolve() for path in paths if path]
+    for path in {path for path in named if named.count(path) > 1}:
+        raise InputError(f"{path} is named for two outputs. Give each its own name.")
 
 
 def figure_beside(path: Path | None) -> Path | None:
@@ -44,12 +50,15 @@ def record(path: Path | None, inputs: Iterable[str], **parts: Any) -> None:
         write_record(path, ["tcgrid", *sys.argv[1:]], inputs, **parts, credits=credits(inputs), messages=console.said)
 
 
-def deliver(result: Result, path: Path | None, column: str, started: float, **recorded: Any) -> None:
-    """Write the table and its record, and sum up one of its columns."""
+def write(result: Result, path: Path | None) -> None:
     if path:
         result.write(path)
     else:
         print_table(result.stations._as_table(), result._added)
+
+
+def sum_up(result: Result, path: Path | None, column: str, started: float, **recorded: Any) -> None:
+    """Write the run's record, and sum up one of the columns."""
     flagged = {str(flag.name).lower(): number for flag in Flag if (number := int(has(result._bits, flag).sum()))}
     record(
         path,

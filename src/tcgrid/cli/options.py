@@ -204,4 +204,10 @@ def read_inputs(
     return stations, own.open(fetch(stations, radius=radius))
 
 
+@dataclass
+class LongRunOptions:
+    restart: Annotated[bool, option("Running", "Drop the saved work of an interrupted run.", None, "--restart")] = False
+    scheduler: Annotated[Text, option("Running", "Run on this Dask cluster.", "ADDRESS")] = None
+
+
 MethodName = Annotated[str, option("Correction", "Default: adaptive.", "|".join(METHODS))]

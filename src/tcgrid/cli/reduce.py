@@ -120,9 +120,8 @@ def reduce(
         for name in ("isostatic_anomaly_mgal", "complete_bouguer_anomaly_mgal", "bouguer_anomaly_mgal")
         if name in result.columns
     )
-    finish.deliver(
-        result, output, last, started, terrain=given(terrain_options), station_options=given(station_options)
-    )
+    finish.write(result, output)
+    finish.sum_up(result, output, last, started, terrain=given(terrain_options), station_options=given(station_options))
     console.say(
         "  Each *_correction_mgal column, and tc_mgal, is added to observed gravity; normal gravity is subtracted."
     )

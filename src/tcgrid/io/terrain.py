@@ -1,5 +1,6 @@
 """Opens DEMs and their layers as a Terrain."""
 
+import os
 from dataclasses import replace
 from typing import Any
 
@@ -26,6 +27,12 @@ def _in_kilograms(raster: Raster) -> Raster:
         return np.where(values < 20, values * 1000, values)
 
     return replace(raster, read=read)
+
+
+def _absolute(source: Any) -> Any:
+    if isinstance(source, list | tuple):
+        return list(map(_absolute, source))
+    return os.path.abspath(os.path.expanduser(source)) if isinstance(source, str | os.PathLike) else source
 
 
 def read_terrain(
@@ -75,7 +82,9 @@ def read_terrain(
         layer(density_grid, "--density-grid", False),
     )  # fmt: skip
     terrain = Terrain(surface, layers, cache)
-    terrain._reopen = arguments
+    terrain._reopen = {
+        name: _absolute(value) if name not in ("crs", "units", "nodata") else value for name, value in arguments.items()
+    }
     return terrain
 
 

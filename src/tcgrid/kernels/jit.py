@@ -4,6 +4,7 @@ import functools
 import hashlib
 import logging
 import os
+import pickle
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.runtime import rtsys
 
 Kernel = Callable[..., Any]
 
@@ -45,9 +47,21 @@ def kernel(function: Kernel) -> Kernel:
     folder, users_folder = _cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or users_folder
     try:
-        return numba.njit(cache=folder is not None, **_OPTIONS)(function)
+        compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    if folder and hasattr(getattr(compiled, "_cache", None), "_load_overload"):
+        compiled._cache.load_overload = functools.partial(_load_cached, compiled._cache)
+    return compiled
+
+
+def _load_cached(cache: Any, signature: Any, context: Any) -> Any:
+    """Load compiled code without first importing all that Numba could compile, which takes half a second."""
+    rtsys.initialize(context)
+    try:
+        return cache._load_overload(signature, context)
+    except (OSError, EOFError, pickle.UnpicklingError):  # a damaged cache file is compiled again
+        return None
 
 
 def helper(function: Kernel, **options: bool) -> Kernel:

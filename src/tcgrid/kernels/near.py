@@ -117,7 +117,10 @@ def _too_coarse(patch: Patch, view: View, parts: tuple[Lanes, ...], size: float,
     relief = (rise - total(rise) * 0.0625) * by_slant  # on a cliff, the height changes faster than the distance
     relief2, weight = relief * relief, abs(area) * by_slant
     if near2 > 0:
-        error += 0.15 * weight * minimum(relief2 * relief2 * relief2, 1.0)
+        error += 0.3 * weight * minimum(relief2 * relief2 * relief2, 1.0)
+    else:  # on a steep plane, the integrand has a narrow notch along the contour
+        sine2 = rise * rise * by_slant * by_slant
+        error += 0.05 * abs(value) * sine2 * sine2 * sine2 * sine2
     if near2 < view.bump_radius**2:  # the bump's second derivative jumps at its rim
         at_rim = math.sqrt(near2) + 1.5 * size > view.bump_radius
         error += (

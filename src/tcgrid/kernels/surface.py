@@ -7,7 +7,7 @@ import numpy as np
 
 from . import layout as at
 from .jit import address, helper, inline, kernel
-from .lanes import get32, load, put32, store
+from .lanes import get32, load, load_square, put32, store
 
 
 @inline
@@ -92,7 +92,16 @@ def sample(pages: np.ndarray, period: int, column: np.ndarray, row: np.ndarray, 
     for n in range(len(column)):
         j, i = math.floor(column[n]), math.floor(row[n])
         u, v = column[n] - j, row[n] - i
-        copy_nodes(pages, period, i - 1, j - 1, 4, 4, first, math.nan)
+        on_one_page = (
+            0 < i & 255 < 254 and 0 < j & 255 < 254 and 0 <= i >> 8 < pages.shape[0] and 0 <= j >> 8 < pages.shape[1]
+        )
+        if on_one_page and pages[i >> 8, j >> 8] and not 0 < period < j + 3:
+            store(
+                first,
+                load_square(pages[i >> 8, j >> 8] + ((i & 255) - 1) * at.ROW_BYTES + 4 * ((j & 255) - 1), at.ROW_BYTES),
+            )
+        else:
+            copy_nodes(pages, period, i - 1, j - 1, 4, 4, first, math.nan)
         value = float(nodes[1 + (v >= 0.5), 1 + (u >= 0.5)])
         if mode < 2 and not math.isnan(value):
             value = bicubic(first, 16, u, v)

@@ -1,7 +1,7 @@
 """Zones that double outwards, as a pyramid of blocks that keep the moments of their relief."""
 
-import threading
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,19 +16,28 @@ from .job import Job, Rings, Sites, Term
 # both signs, and most are far below their allowance.
 _NEAR_SHARE, _FAR_SHARE = 0.04, 0.01
 COARSE_TOLERANCE = 0.02  # mGal; for the other methods' coverage, and for the near zone of the FFT
-_CHUNK = 256
-_scratch = threading.local()
+_CHUNK = 1024
 
 
 class Accuracy(NamedTuple):
-    near: float  # the errors allowed, in metres of the integral; no near zone is summed if this is 0
+    near: float  # the errors allowed, in metres of the integral
     far: float
     reach: float  # no block is opened from farther than this many times its size
+    columns_only: bool = False  # on the finest grid, whose near surface the caller sums
 
 
 def accuracy(tolerance: float, density: float = ROCK_DENSITY) -> Accuracy:
     allowed = tolerance / (G * MGAL * max(density, ROCK_DENSITY))
     return Accuracy(_NEAR_SHARE * allowed, _FAR_SHARE * allowed, max(45 * (0.005 / tolerance) ** 0.33, 24.0))
+
+
+def _sum_rows(
+    sheet: tuple[Any, ...], limits: Accuracy, stations: np.ndarray, radii: np.ndarray, out: np.ndarray, rows: slice
+) -> None:
+    scratch = np.empty(SCRATCH_BYTES, np.uint8)
+    sum_surface(
+        *sheet, (limits.near, limits.far), limits.reach, stations[rows], radii[rows], scratch.ctypes.data, out[rows]
+    )
 
 
 def integrate(
@@ -58,20 +67,19 @@ def integrate(
         stations[:, column] = values
     out = np.zeros((*radii.shape, 3))
     out[:, :, 2] = np.inf
-    trees = [(pyramid.grid, pyramid.tree(sheet)) for pyramid in pyramids if pyramid.pages]
-
-    def run(rows: slice) -> None:
-        if not hasattr(_scratch, "bytes"):
-            _scratch.bytes = np.empty(SCRATCH_BYTES, np.uint8)
-        part = stations[rows]
-        for grid, tree in trees:
-            part[:, at.S_COLUMN], part[:, at.S_ROW] = grid.lattice.index(sites.lon[rows], sites.lat[rows])
-            sum_surface(
-                tree.table, grid.lattice.period, tree.root, part, radii[rows], grid.weighted or term.by_density, sea,
-                (limits.near, limits.far), limits.reach, _scratch.bytes.ctypes.data, out[rows],
-            )  # fmt: skip
-
-    parallel.each(run, parallel.slices(len(sites), max(_CHUNK // radii.shape[1], 8)))
+    for pyramid in (pyramid for pyramid in pyramids if pyramid.pages):
+        grid, tree = pyramid.grid, pyramid.tree(sheet)
+        stations[:, at.S_COLUMN], stations[:, at.S_ROW] = grid.lattice.index(sites.lon, sites.lat)
+        sheet_of = tree.table, grid.lattice.period, tree.root, grid.weighted or term.by_density, sea
+        run = functools.partial(
+            _sum_rows,
+            sheet_of,
+            limits._replace(near=0.0) if limits.columns_only and not grid.finer else limits,
+            stations,
+            radii,
+            out,
+        )
+        parallel.share(run, parallel.shrinking(len(sites), max(_CHUNK // radii.shape[1], 8)))
     return out
 
 

@@ -213,7 +213,7 @@ def _run(
             zones.sum_zones(*grids, *(array[rows] for array in per_station), *settings, plane, sums[rows], counts)
         return counts
 
-    return np.sum(parallel.each(run, parallel.slices(len(sums), 16)), axis=0)
+    return np.sum(parallel.each(run, parallel.shrinking(len(sums), 128)), axis=0)
 
 
 def _frames(cells: _Cells, position: np.ndarray, row: np.ndarray, column: np.ndarray) -> np.ndarray:

@@ -41,6 +41,11 @@ class Layers:
         return ["rock", *(name for name in ("sea", "lake", "ice") if getattr(self, name))]
 
     @property
+    def sheets(self) -> int:
+        """The surfaces that a correction sums."""
+        return len(self.names) + bool(self.density)
+
+    @property
     def surfaces(self) -> list[Surface]:
         covers = [surface for cover in (self.lake, self.ice) if cover for surface in (cover.top, cover.bed)]
         return [surface for surface in (self.sea_mask, *covers, self.density) if surface]

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from .surface import Key, page_window
 # A sheet is a surface with a weight at each node (None: all 1). This makes a page's sheets from its DEM heights.
 Sheet = tuple[np.ndarray, np.ndarray | None]
 SheetMaker = Callable[[np.ndarray, LonLat], list[Sheet]]
+
+Derived = TypeVar("Derived")
 
 _GROUPS = (0, 1, 17, 273)  # in a page, by the depth that is kept
 PAGE_BYTES = np.array([2000, 4000, 17 * at.GROUP_BYTES + 4000, 273 * at.GROUP_BYTES + 4 * at.PAGE**2 + 4000])
@@ -66,17 +68,19 @@ class Pyramid:
     def __init__(self, grid: Grid, make_sheets: SheetMaker) -> None:
         self.grid, self.make_sheets = grid, make_sheets
         self.pages: dict[int, Page] = {}  # by place in grid.keys
-        self._derived: dict[object, object] = {}
+        self._derived: dict[object, Any] = {}
+        self._depths = np.zeros(len(grid.keys), np.int8)
 
-    def distances(self, stations: np.ndarray, radius: float) -> np.ndarray:
-        """The least distance from any station to each page; infinity past the radius."""
+    def distances(self, stations: np.ndarray, radius: float, enough: float = 0.0) -> np.ndarray:
+        """The least distance from any station to each page; infinity past the radius. Up to ``enough``, any will do."""
         centres, spans, _ = self.grid.spheres
-        distance = nearest(centres, stations, radius + spans.max(), 0.0) - spans
+        distance = nearest(centres, stations, radius + spans.max(), min(enough, radius) + spans.min()) - spans
         return np.where(distance <= radius, distance, np.inf)
 
     def depths(self, stations: np.ndarray, radius: float, reach: float) -> np.ndarray:
         """How many levels of each page these stations may use: 0 for none, 3 for all and the nodes."""
-        distance, half_diagonal = self.distances(stations, self.padded(radius)), self.grid.spheres[2]
+        half_diagonal = self.grid.spheres[2]
+        distance = self.distances(stations, self.padded(radius), 0.99 * reach * 16 * half_diagonal.min())
         return (
             np.isfinite(distance) * 1
             + (distance < reach * 64 * half_diagonal)
@@ -88,7 +92,10 @@ class Pyramid:
         return max(radius, 12 * self.grid.cell)
 
     def held_bytes(self) -> int:
-        return sum(int(PAGE_BYTES[page.depth]) * len(set(map(id, page.sheets))) for page in self.pages.values())
+        return self._once(
+            "bytes",
+            lambda: sum(int(PAGE_BYTES[page.depth]) * len(set(map(id, page.sheets))) for page in self.pages.values()),
+        )
 
     def trim(self, depths: np.ndarray) -> None:
         """Drop every level that is deeper than needed."""
@@ -98,6 +105,7 @@ class Pyramid:
             elif depths[place] < page.depth:
                 shallow = {id(built): self._shallow(built, depths[place]) for built in page.sheets}
                 page.sheets, page.depth = [shallow[id(built)] for built in page.sheets], depths[place]
+        self._depths = np.minimum(self._depths, depths)
         self._derived.clear()
 
     @staticmethod
@@ -112,11 +120,7 @@ class Pyramid:
 
     def load(self, depths: np.ndarray) -> None:
         """Read and build the pages that are not yet held as deep as this."""
-        wanted = [
-            place
-            for place in np.flatnonzero(depths).tolist()
-            if place not in self.pages or self.pages[place].depth < depths[place]
-        ]
+        wanted = np.flatnonzero(depths > self._depths).tolist()
         if not wanted:
             return
         places = {
@@ -133,6 +137,7 @@ class Pyramid:
         self._derived.clear()
         for pages in parallel.stream(build, self.grid.units(places), "Reading terrain"):
             self.pages.update(pages)
+            self._depths[list(pages)] = depths[list(pages)]
 
     def _maps(self, keys: np.ndarray) -> list[np.ndarray]:
         """Fit each page's polynomial (see kernels/pagemap.py) at Chebyshev points."""
@@ -201,18 +206,17 @@ class Pyramid:
         build_page(heights.ctypes.data, weights_at, page_map.ctypes.data, half_diagonal, addresses, depth)
         return groups
 
-    def _once(self, name: object, make: Callable[[], object]) -> object:
+    def _once(self, name: object, make: Callable[[], Derived]) -> Derived:
+        """Something derived from the pages that are held, kept until they change."""
         if name not in self._derived:
             self._derived[name] = make()
         return self._derived[name]
 
     def marks(self, name: str) -> np.ndarray:
         """The positions of the 'gaps' or the 'voids' in the pages that are held."""
-        found = self._once(
+        return self._once(
             name, lambda: np.concatenate([_NOWHERE, *(getattr(page, name) for page in self.pages.values())])
         )
-        assert isinstance(found, np.ndarray)
-        return found
 
     def differs(self, sheet: int, stations: np.ndarray, radius: float) -> np.ndarray:
         """Which stations have a page in range whose sheet is not the sheet before it."""
@@ -228,9 +232,7 @@ class Pyramid:
         return np.isfinite(nearest(stations, centres[places], limit, limit))
 
     def tree(self, sheet: int) -> Tree:
-        tree = self._once(sheet, lambda: self._tree(sheet))
-        assert isinstance(tree, Tree)
-        return tree
+        return self._once(sheet, lambda: self._tree(sheet))
 
     def _tree(self, sheet: int) -> Tree:
         """Join the pages that are held under one root.

@@ -45,7 +45,15 @@ def sample_pages(
     table = np.zeros(page_shape(lattice), np.int64)
     for key, page in pages.items():
         table[key] = page.ctypes.data
-    return kernels.sample(table, lattice.period, column, row, mode)
+    if len(row) < 4096:
+        return kernels.sample(table, lattice.period, column, row, mode)
+    values = np.empty(len(row))
+
+    def run(rows: slice) -> None:
+        values[rows] = kernels.sample(table, lattice.period, column[rows], row[rows], mode)
+
+    parallel.share(run, parallel.slices(len(row), max(len(row) // 8, 2048)))
+    return values
 
 
 class Surface:

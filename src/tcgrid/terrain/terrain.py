@@ -46,7 +46,7 @@ class Terrain:
         self._surface, self._layers, self._cache = surface, layers, cache
         self._grids = nest(surface)
         self._pyramids: dict[Hashable, list[Pyramid]] = {}
-        self._said: set[str] = set()
+        self._said: dict[str, int] = {}  # messages, with their levels
         self._lock = threading.RLock()  # pyramids are read by address, so one correction runs at a time
         self._reopen: object = None  # the arguments that open it again in another process
 
@@ -99,5 +99,5 @@ class Terrain:
 
     def _tell_once(self, message: str, level: int = logging.INFO) -> None:
         if message not in self._said:
-            self._said.add(message)
+            self._said[message] = level
             log.log(level, message)

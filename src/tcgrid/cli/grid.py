@@ -1,0 +1,64 @@
+"""tcgrid grid"""
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import Annotated
+
+from .. import parallel
+from ..errors import InputError, count
+from . import console
+from .groups import given, with_groups
+from .options import LongRunOptions, MethodName, MethodOptions, ModelOptions, TerrainOptions, Text, option
+
+
+@with_groups
+def grid(
+    output: Annotated[Path, option(None, "A GeoTIFF (.tif) or netCDF (.nc) file.", "FILE", "--output", "-o")],
+    terrain_options: TerrainOptions,
+    model: ModelOptions,
+    method_options: MethodOptions,
+    long_run: LongRunOptions,
+    step: Annotated[int, option(None, "Take every so many nodes. Default: 1.", "N")] = 1,
+    spacing: Annotated[Text, option(None, "Or the step nearest this length.", "LENGTH")] = None,
+    bounds: Annotated[Text, option(None, "A window, in the DEM's CRS.", "WEST,EAST,SOUTH,NORTH")] = None,
+    coverage: Annotated[Path | None, option(None, "Also write each node's coverage.", "FILE")] = None,
+    method: MethodName = "adaptive",
+) -> None:
+    """The terrain correction at every node of the finest DEM, as a grid in mGal."""
+    started = time.perf_counter()
+    if method_options.station_height not in (None, "dem", "blend"):
+        raise InputError("A grid's stations stand on the DEM. Leave out --station-height.")
+    settings = dataclasses.replace(
+        method_options.settings(method_options.methods([method])[0], model), station_height="dem"
+    )
+    from .. import gridding
+    from ..io import gridfile
+    from ..io.journal import journal_for
+    from . import finish
+
+    terrain = terrain_options.open()
+    layout, inputs = gridding.plan(terrain, step, spacing, bounds), terrain._files
+    gridfile.check_grid_target(output, inputs, layout.lattice)
+    if coverage:
+        gridfile.check_grid_target(coverage, inputs, layout.lattice, "--coverage")
+    finish.check_distinct(output, coverage)
+    asked = {"terrain": given(terrain_options), "nodes": [*layout.window, layout.step]}
+    with (
+        console.progress_bars() as progress,
+        parallel.using(settings.threads, progress),
+        journal_for(output, inputs, settings, asked, long_run.restart) as journal,
+    ):
+        if journal is None:
+            raise InputError(f"-o {output} is not a regular file. Give a file name.")
+        blocks = sorted(block for block, _ in gridding.blocks(terrain, layout, settings, journal, long_run.scheduler))
+        for path, plane, name, units in ((output, "tc", "tc_mgal", "mGal"), (coverage, "coverage", "coverage", "1")):
+            if path:
+                saved = ((block, (journal.get(gridding.block_name(block)) or {})[plane]) for block in blocks)
+                gridfile.write_grid(path, layout.lattice, name, units, saved)
+    finish.record(output, inputs, settings=settings.record(), **asked)
+    nodes = count(layout.lattice.rows * layout.lattice.columns, "node")
+    console.say(
+        f"Computed {nodes} ({layout.lattice.rows} x {layout.lattice.columns}) in {time.perf_counter() - started:.1f} "
+        f"s, written to {output}."
+    )

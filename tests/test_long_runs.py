@@ -1,0 +1,130 @@
+"""Memory limits, kills, Ctrl-C and a real Dask cluster on loopback."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rasterio
+from support import centred, hill_stations, hills_file, rough, write_tif
+
+import tcgrid
+from tcgrid import engine
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+CORRECT = "correct", "in.csv", "--dem", "dem.tif", "--radius", "5km", "--method", "cone", "-o"
+GRID = "grid", "--dem", "dem.tif", "--radius", "2km", "--inner-radius", "10", "--step", "3", "-o"
+
+
+@pytest.fixture
+def files(command):
+    write_tif(
+        "dem.tif", rough(1, 27500, 50).heights.astype("f4"), centred(33, 39, 50, 1101, "EPSG:32636"), "EPSG:32636"
+    )
+    hill_stations(1500, 0.1).to_csv("in.csv", index=False)
+
+
+def content(path):
+    if path.endswith(".csv"):
+        return Path(path).read_bytes()
+    with rasterio.open(path) as file:
+        return file.read(1).tobytes()
+
+
+def until_saved(output, words):
+    """The command in its own process, once it has saved some of its work."""
+    process = subprocess.Popen([sys.executable, "-m", "tcgrid", *words, output], stderr=subprocess.PIPE, text=True)
+    while not list(Path(f"{output}.resume").glob("piece-*")):
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.005)
+    return process
+
+
+@pytest.mark.parametrize(("words", "ending"), [(CORRECT, "csv"), (GRID, "tif")], ids=["correct", "grid"])
+def test_a_killed_run_resumes_to_the_same_result(files, command, words, ending):
+    command(*words, f"whole.{ending}")
+    with until_saved(f"out.{ending}", words) as process:
+        process.kill()
+    assert not Path(f"out.{ending}").exists()
+    assert "density" in command(*words, f"out.{ending}", "--density", 2400, code=2).err
+    assert "Resuming" in command(*words, f"out.{ending}", "--threads", 1).err
+    assert content(f"out.{ending}") == content(f"whole.{ending}")
+    assert not Path(f"out.{ending}.resume").exists()
+
+
+def test_ctrl_c_leaves_no_output_and_other_inputs_are_refused(files, command):
+    with until_saved("out.csv", CORRECT) as process:
+        process.send_signal(signal.SIGINT)
+        message = process.stderr.read()
+    assert (process.returncode, Path("out.csv").exists()) == (130, False)
+    assert "resumes" in message
+    assert "Traceback" not in message
+    hill_stations(3).to_csv("in.csv", index=False)
+    assert "in.csv" in command(*CORRECT, "out.csv", code=2).err
+    command(*CORRECT, "out.csv", "--restart")
+    assert len(Path("out.csv").read_text().splitlines()) == 4
+
+
+def test_a_memory_limit_bounds_what_is_held_and_changes_nothing(tmp_path, monkeypatch):
+    heights = np.tile(rough(2, 12750, 50).heights[:-1, :-1].astype("f4"), (8, 8))
+    path = write_tif(tmp_path / "dem.tif", heights, centred(33, 39, 50, 4080, "EPSG:32636"), "EPSG:32636", tiled=True)
+    stations = hill_stations(300, 0.85)
+    held, solve = [], engine._solve
+
+    def watched(job, limits):
+        held.append(job.terrain._material_pyramids(2670)[0].held_bytes() + job.terrain._cache._bytes)
+        return solve(job, limits)
+
+    monkeypatch.setattr(engine, "_solve", watched)
+    free = tcgrid.correct(stations, path, radius="40km", station_height="dem")
+    assert held.pop() > 150e6
+    bounded = tcgrid.correct(stations, path, radius="40km", station_height="dem", max_memory="420MB")
+    assert max(held) < 90e6
+    np.testing.assert_array_equal(bounded.tc, free.tc)
+    np.testing.assert_array_equal(bounded["coverage"], free["coverage"])
+
+
+def test_only_the_windows_near_the_stations_are_read(tmp_path):
+    hills_file(tmp_path / "near.tif")
+    (tmp_path / "continent.vrt").write_text(
+        '<VRTDataset rasterXSize="100000" rasterYSize="60000"><SRS>EPSG:4326</SRS>'
+        f"<GeoTransform>{33 - 50150 / 1200},{1 / 1200},0,{39 + 30150 / 1200},0,{-1 / 1200}</GeoTransform>"
+        '<VRTRasterBand dataType="Float32" band="1"><SimpleSource><SourceFilename '
+        'relativeToVRT="1">near.tif</SourceFilename>'
+        '<SrcRect xOff="0" yOff="0" xSize="300" ySize="300"/><DstRect xOff="50000" yOff="30000" xSize="300" '
+        'ySize="300"/>'
+        "</SimpleSource></VRTRasterBand></VRTDataset>"
+    )
+    terrain = tcgrid.read_terrain(tmp_path / "continent.vrt")
+    found = tcgrid.correct(hill_stations(), terrain, radius=8000).tc
+    np.testing.assert_allclose(
+        found, tcgrid.correct(hill_stations(), tmp_path / "near.tif", radius=8000).tc, atol=0.005
+    )
+    assert len(terrain._material_pyramids(2670)[0].pages) <= 9
+
+
+def test_a_dask_run_that_loses_a_worker_equals_a_local_one(files, command):
+    distributed = pytest.importorskip("distributed")
+    command(*CORRECT, "whole.csv")
+    command(*GRID, "whole.tif")
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        victim = next(iter(client.run(os.getpid).values()))
+        with until_saved("out.csv", (*CORRECT[:-1], "--scheduler", cluster.scheduler_address, "-o")) as process:
+            os.kill(victim, signal.SIGKILL)
+            assert process.wait() == 0, process.stderr.read()
+        command(*GRID, "out.tif", "--scheduler", cluster.scheduler_address)
+    assert content("out.csv") == content("whole.csv")
+    assert content("out.tif") == content("whole.tif")
