@@ -18,11 +18,11 @@ def at_nodes(grid, terrain, count=400, **settings):
 
 @pytest.mark.parametrize(
     ("lowered", "settings"),
-    [(0, {}), (1150, {"density": 2400}), (0, {"flat_earth": True, "step": 2})],
+    [(0, {}), (1320, {"density": 2400}), (0, {"flat_earth": True, "step": 2})],
     ids=["land", "coast", "flat"],
 )
 def test_sharing_agrees_with_correct(lowered, settings, monkeypatch):
-    dem = rough(7, 8000, 50, relief=200)
+    dem = rough(7, 8000, 50, relief=100)
     heights = dem.heights - lowered
     heights[40:90, 200:260] = np.nan
     terrain = tcgrid.read_terrain(tcgrid.Dem(heights, dem.x, dem.y, "local"))

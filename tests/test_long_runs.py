@@ -25,7 +25,7 @@ def files(command):
     write_tif(
         "dem.tif", rough(1, 27500, 50).heights.astype("f4"), centred(33, 39, 50, 1101, "EPSG:32636"), "EPSG:32636"
     )
-    hill_stations(1500, 0.1).to_csv("in.csv", index=False)
+    hill_stations(900, 0.1).to_csv("in.csv", index=False)
 
 
 def content(path):

@@ -85,6 +85,11 @@ def test_coverage_is_the_share_of_the_disc(method, caplog):
     assert caplog.text.count("stops short") == 1
 
 
+def test_a_station_on_a_node_that_is_alone_in_its_block():
+    dem = rough(7, 8000, 50)  # 321 nodes each way
+    assert np.isfinite(tcgrid.correct(([8000], [-8000], [0]), dem, radius=6000, station_height="dem").tc[0])
+
+
 def _in_child(queue):
     queue.put(tcgrid.correct(([0] * 600, [0] * 600, [30] * 600), level(10), radius=5000, threads=2).tc[0])
 

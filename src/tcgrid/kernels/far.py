@@ -4,6 +4,7 @@ A block's attraction is that of one column at its centroid plus the second-order
 MacMillan's series, extended with the variance of height and its covariance with position.
 """
 
+import math
 from typing import NamedTuple
 
 from . import layout as at
@@ -13,11 +14,11 @@ from .jit import helper, inline
 from .lanes import (
     BUNDLE,
     Lanes,
+    accumulate,
     bits,
     each_difference,
     each_number,
     each_vector,
-    fold,
     get32,
     get64,
     get_address,
@@ -29,13 +30,13 @@ from .lanes import (
     put_address,
     splat,
     sqrt,
-    total,
+    store,
     where,
 )
 
 # Weights of the terms that a block's series leaves out. docs/methods.md says how they were set.
 _SHAPE, _TILT, _RELIEF, _CUT_SHAPE, _CUT_RELIEF = 1.0, 0.25, 0.12, 0.02, 0.25
-STACK_BYTES = 8 * 16 * BUNDLE * 20
+STACK_BYTES = 256 + 8 * 16 * BUNDLE * 20
 _NARROW_MISS = 30.0  # a block's parts have under 1/64 of its error each
 _WIDEST = 0.4  # no block is used whose bound is more than this share of its distance
 
@@ -147,7 +148,7 @@ def _final_blocks(groups: int, view: View) -> tuple[Lanes, Lanes]:
     u, d, area = each_vector(groups, at.HEIGHT) - view.height, sqrt(q), each_vector(groups, at.AREA)
     value, planar, by_d, by_slant = column(q, d, u, k)
     value += _second_order(q, u, k, planar, by_d, by_slant, d * by_slant, _moments(groups, x, y, z, by_d))
-    return fold(where(area > 0, area * (value + off_sphere(view, z, by_d, u * by_slant)), 0.0)), fold(area)
+    return where(area > 0, area * (value + off_sphere(view, z, by_d, u * by_slant)), 0.0), area
 
 
 @inline
@@ -156,7 +157,7 @@ def _blocks(groups: int, view: View, radius: float, reach: float) -> tuple[Lanes
     and among them the bits of those that miss so narrowly that their parts need no test."""
     x, y, z, centre2, spread = _offsets(groups, view)
     area, bound = each_vector(groups, at.AREA), each_vector(groups, at.BOUND)
-    chord2 = centre2 + spread + 1e-6  # the mean of the squared distance over the block
+    chord2 = maximum(centre2 + spread, 1e-6)  # the mean of the squared distance over the block
     limit = bound + radius
     wanted = (area > 0) & (centre2 < limit * limit)
     chord = sqrt(chord2)
@@ -211,7 +212,7 @@ def _blocks(groups: int, view: View, radius: float, reach: float) -> tuple[Lanes
     opened = wanted & (unfit | (error * area > view.allowed)) & (chord < reach * each_number(groups, at.SIZE))
     used = wanted & ~opened
     final = bits(opened & ~(unfit | cut) & ((error + 3 * relief) * area < _NARROW_MISS * view.allowed)) if plain else 0
-    return fold(where(used, area * part, 0.0)), fold(where(used, area * share, 0.0)), bits(opened), final
+    return where(used, area * part, 0.0), where(used, area * share, 0.0), bits(opened), final
 
 
 @inline
@@ -290,6 +291,16 @@ def _push_children(top: int, group: int, lanes: int) -> int:
     return top
 
 
+@inline
+def _add(sums: int, parts: tuple[Lanes, Lanes], grain: float) -> None:
+    """Add attraction and area to their sums, first rounding away the bits that float64 could not hold.
+
+    The sums are then exact, so their order, which depends on what other stations had read, cannot show.
+    """
+    accumulate(sums, (parts[0] + 2.0**-6) - 2.0**-6)
+    accumulate(sums + 128, (parts[1] + grain) - grain)
+
+
 @helper
 def far_zone(root: int, view: View, radius: float, reach: float, stack: int) -> tuple[float, float]:
     """The columns' attraction inside a chord radius, and the area that they cover.
@@ -297,7 +308,9 @@ def far_zone(root: int, view: View, radius: float, reach: float, stack: int) -> 
     No block is opened from farther than ``reach`` times its size, which is what lets distant pages drop
     their fine levels. An empty group must follow the root in memory.
     """
-    attraction = covered = splat(0.0)
+    sums, stack, grain = stack, stack + 256, 2.0 ** math.floor(2 * math.log2(min(radius, 2e7)) - 20)
+    for line in range(0, 256, 64):
+        store(sums + line, 0.0)
     bundle, finals, bottom, empty = stack, stack + 8 * BUNDLE, stack + 8 * 18 * BUNDLE, root + at.GROUP_BYTES
     put_address(bottom, root)
     top = bottom + 8
@@ -307,20 +320,21 @@ def far_zone(root: int, view: View, radius: float, reach: float, stack: int) -> 
             put_address(bundle + 8 * slot, get_address(top) if top >= bottom else empty)
         top, last = max(top, bottom), finals
         value, area, all_opened, all_final = _blocks(bundle, view, radius, reach)
-        attraction, covered = attraction + value, covered + area
+        _add(sums, (value, area), grain)
         while all_opened:
             slot = lowest_bit(all_opened) >> 4
             group, opened = get_address(bundle + 8 * slot), (all_opened >> 16 * slot) & 0xFFFF
             all_opened ^= opened << 16 * slot
             if get32(group + at.NODES) == 4:
-                value, area = _nodes(group, opened, view, radius)
-                attraction, covered = attraction + value, covered + area
+                _add(sums, _nodes(group, opened, view, radius), grain)
             else:
                 final = (all_final >> 16 * slot) & 0xFFFF
                 top, last = _push_children(top, group, opened & ~final), _push_children(last, group, final)
         for slot in range(BUNDLE):
             put_address(last + 8 * slot, empty)
         for groups in range(finals, last, 8 * BUNDLE):
-            value, area = _final_blocks(groups, view)
-            attraction, covered = attraction + value, covered + area
-    return total(attraction) * view.stretch**2, float(total(covered))
+            _add(sums, _final_blocks(groups, view), grain)
+    attraction = covered = 0.0
+    for lane in range(0, 128, 8):
+        attraction, covered = attraction + get64(sums + lane), covered + get64(sums + 128 + lane)
+    return attraction * view.stretch**2, covered

@@ -174,11 +174,12 @@ def _from_each(builder: Any, addresses: Any, offset: Any, read: Callable[[Any], 
     return _join(builder, [read(builder.add(start, offset)) for start in starts])
 
 
-def _fold(builder: Any, value: Any) -> Any:
-    while (count := value.type.count) > WIDTH:
-        halves = (_shuffle(builder, value, value, range(start, start + count // 2)) for start in (0, count // 2))
-        value = builder.fadd(*halves)
-    return value
+def _accumulate(builder: Any, address: Any, value: Any) -> None:
+    kind = ir.VectorType(ir.DoubleType(), WIDTH)
+    total = _read(builder, address, kind)
+    for start in range(0, value.type.count, WIDTH):
+        total = builder.fadd(total, builder.fpext(_shuffle(builder, value, value, range(start, start + WIDTH)), kind))
+    _write(builder, address, total)
 
 
 def constant(values: Iterable[float]) -> Any:
@@ -203,7 +204,7 @@ where = _primitive(_Floats, [_Mask, _Floats, _Floats], lambda b, m, x, y: b.sele
 # Both give their second argument where the first is NaN.
 minimum = _primitive(_Floats, [_Floats, _Floats], lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 maximum = _primitive(_Floats, [_Floats, _Floats], lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
-fold = _primitive(_lanes, [_wide], _fold)  # the sum of a bundle's vectors
+accumulate = _primitive(types.none, [_address, _Floats], _accumulate)  # into sixteen float64
 total = _primitive(
     types.float32,
     [_lanes],

@@ -30,8 +30,9 @@ from .lanes import (
 from .surface import keys
 
 # Columns of the table of rows: the map to metres along and across the rows (as in near.Patch), a cell's area
-# and its change per column and row, the cell's longer side, and the Earth's curvature.
-EAST, NORTH, AREA, CELL, CURVATURE = 0, 5, 10, 13, 14
+# and its change per column and row, the cell's longer side, the Earth's curvature,
+# and whether the short formula will do: no node is missing, and the cells are too small for the term in t³.
+EAST, NORTH, AREA, CELL, CURVATURE, PLAIN = 0, 5, 10, 13, 14, 15
 FADE_STEPS = 16  # entries of a fading table for each cell of distance
 
 
@@ -83,21 +84,26 @@ def _add_points(
     scratch: int,
 ) -> None:
     """Add the points, each a row, column and weight in the plane, to the sums of one row of stations."""
-    end = scratch
+    end, k, plain = scratch, row[CURVATURE], row[PLAIN] > 0
     for n in range(len(points)):
         distance, area = _distance_and_area(row, points[n, 1] + shift[0], points[n, 0] + shift[1], fade)
         put_address(end, plane + int(points[n, 0]) * stride + 4 * int(points[n, 1]))
         put32(end + 8, distance * distance)
         put32(end + 12, 1 / distance)
         put32(end + 16, area * points[n, 2])
-        end += 24 * (area > 0)
-    k = row[CURVATURE]
+        put32(end + 20, area * points[n, 2] / distance)
+        put32(end + 24, area * points[n, 2] * k / 2)
+        end += 32 * (area > 0)
     for at in range(0, 4 * count, 64 * BUNDLE):
         scale = load_wide(shrink + at)
         level, added = load_wide(stations + at) * scale, like(scale, 0.0)
-        for point in range(scratch, end, 24):
+        for point in range(scratch, end, 32):
             rise = load_wide(get_address(point) + at) * scale - level
-            added += get32(point + 16) * _column(get32(point + 8), get32(point + 12), rise, k)
+            if plain:
+                by_slant = inverse_sqrt(get32(point + 8) + rise * rise)
+                added += get32(point + 20) - by_slant * (get32(point + 16) + rise * get32(point + 24))
+            else:
+                added += get32(point + 16) * _column(get32(point + 8), get32(point + 12), rise, k)
         store(sums + at, load_wide(sums + at) + added)
 
 
@@ -116,7 +122,7 @@ def sum_surface(
 
     Points ``starts[n]`` to ``starts[n + 1]`` all lie at ``shifts[n]`` in their cells, so they share one shifted plane.
     """
-    stride, scratch = heights.strides[0], np.empty(3 * len(points))
+    stride, scratch = heights.strides[0], np.empty(4 * len(points))
     plane, no_fade = np.empty_like(heights), np.empty(0)
     for n in range(len(shifts)):
         own = points[starts[n] : starts[n + 1]]
@@ -164,7 +170,7 @@ def sum_columns(
     out: np.ndarray,
 ) -> None:
     """Add the faded columns of ``heights`` to ``out``, for stations at the heights of ``stations`` (same shape)."""
-    stride, scratch = heights.strides[0], np.empty(3 * len(points))
+    stride, scratch = heights.strides[0], np.empty(4 * len(points))
     for i in range(len(out)):
         offset, sums = (halo + i) * stride + 4 * halo, address(out) + i * out.strides[0]
         _add_points(

@@ -247,6 +247,7 @@ def block(terrain: Terrain, window: Window, settings: Settings, effort: Effort) 
             lattice, middle, window.top + np.arange(piece.top, piece.bottom, 1.0), settings.flat_earth
         )
         stations, out = heights[part].copy(), np.zeros((piece.shape[0], wide), np.float32)
+        table = np.column_stack([table, (table[:, stencil.CELL] < 120) & (not np.isnan(stations.min()))])
         stretch = 1 + table[:, stencil.CURVATURE, None] * stations[halo:-halo, halo : halo + wide]
         shrink = (1 / stretch).astype(np.float32)
         stencil.sum_surface(stations, halo, table, *_surface_rule(near), shrink, out)
