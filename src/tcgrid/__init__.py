@@ -25,6 +25,7 @@ _HOMES = {
     "Isostasy": "reductions.compensation",
     "correction_grid": "gridding",
     "Grid": "grid",
+    "Uncertainty": "uncertainty.errors",
     "compare": "comparison",
     "sector_sheet": "sheet",
     "reproduce": "study.run",
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
     from .stations import Stations as Stations
     from .study.run import reproduce as reproduce
     from .terrain.terrain import Terrain as Terrain
+    from .uncertainty.errors import Uncertainty as Uncertainty
 
 
 def __getattr__(name: str) -> Any:

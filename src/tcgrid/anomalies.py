@@ -20,6 +20,7 @@ from .result import Result
 from .settings import Settings
 from .stations import Stations
 from .terrain.terrain import Terrain
+from .uncertainty.anomalies import anomaly_errors
 
 Columns = dict[str, np.ndarray]
 
@@ -183,6 +184,10 @@ def run(
         given_tc = _numbers(
             stations, headers.named(table, conventions.tc_column, "--tc-column"), "terrain correction", settings.strict
         )
+    if given_tc is not None and settings.uncertainty:
+        raise InputError(
+            "--uncertainty cannot know the error of a terrain correction from the table. Leave out --tc-column."
+        )
     if terrain and conventions.ground_column is not None:
         raise InputError("--ground-column stands in for a DEM. Give one or the other.")
     result = (
@@ -238,6 +243,8 @@ def run(
             columns[name] = np.full(len(on), np.nan)
             columns[name][on] = values
         columns["free_air_anomaly_mgal"] = free_air + columns.get("deep_valley_correction_mgal", 0.0)
+    if settings.uncertainty and "by_height" in details:
+        columns |= anomaly_errors(columns, details, settings, stations.lat, column)
     unread = np.isnan(observed + (0 if given_tc is None else given_tc) + (0 if terrain else bases[:, 0])) & np.isfinite(
         stations.lon + height
     )

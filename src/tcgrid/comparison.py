@@ -1,6 +1,7 @@
 """Several methods on the same stations, against one reference."""
 
 import dataclasses
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -36,6 +37,12 @@ class Comparison:
         from .report.charts import error_against_time
 
         return error_against_time(self.table)
+
+    def write_report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page with the comparison, and the reference's report."""
+        from .report import page
+
+        page.write(path, self.reference, self)
 
 
 def _label(method: Method) -> str:

@@ -16,6 +16,7 @@ from .result import Result
 from .settings import Settings
 from .stations import Stations
 from .terrain.terrain import Terrain
+from .uncertainty import budget
 
 _TILES = 32  # of stations, at least, for a cluster
 
@@ -132,6 +133,7 @@ def run(
         seconds, done = seconds + part.seconds, done + len(part.rows)
         parallel.report("Correcting stations", done, int(usable.sum()))
     terrain._tell_events()
+    values["bits"] |= stations._duplicates * int(Flag.DUPLICATE)
     diagnosis.check(stations, terrain, settings, values)
 
     columns = {
@@ -143,6 +145,9 @@ def run(
         columns["height_used_m"] = values["height"]
     if stations._measured is not None:
         columns["near_radius_m"] = np.array([each.radius if each else 0.0 for each in stations._measured])
+    if settings.uncertainty:
+        columns |= budget.columns(values, settings.uncertainty)
+        values["bits"] |= (columns["tc_sigma_relief_mgal"] > diagnosis.COARSE_SIGMA) * int(Flag.COARSE_DEM)
     if settings.topographic_effect:
         columns["topographic_effect_mgal"] = values["body"] - columns["tc_mgal"]
     columns |= {f"tc_{name}_mgal": values["rings"][:, ring] for ring, name in enumerate(names)}

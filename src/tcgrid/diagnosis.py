@@ -13,6 +13,7 @@ from .units import show_length
 
 # A station's height is off if it misses the DEM by more than this many metres plus this share of a cell.
 MISMATCH_METRES, MISMATCH_CELLS = 50.0, 0.5
+COARSE_SIGMA = 1.0  # mGal; a DEM is too coarse where the relief that it misses may be worth more
 _SAMPLE = 200  # stations tried under another reading of the file
 
 

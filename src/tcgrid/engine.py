@@ -20,6 +20,7 @@ from .methods.measured import Measured
 from .settings import Settings
 from .terrain.pyramid import PAGE_BYTES, Pyramid
 from .terrain.terrain import DEFAULT_MEMORY, Terrain
+from .uncertainty.budget import budget
 from .units import show_length
 
 MOST_NODES_IN_RADIUS = 2e10
@@ -52,7 +53,7 @@ def batches(
 ) -> Iterator[tuple[slice, Callable[[], None]]]:
     """Runs of ordered stations whose terrain fits in memory together, each with the function that loads it."""
     memory = (settings.max_memory or DEFAULT_MEMORY) - _OVERHEAD
-    terrain._cache.budget, budget = 0.2 * memory, 0.7 * memory
+    terrain._cache.budget, room = 0.2 * memory, 0.7 * memory
     waiting = [slice(0, len(positions))]
     while waiting:
         rows = waiting.pop()
@@ -60,7 +61,7 @@ def batches(
         # A page with sea holds a second sheet. Unless memory is short, that is left to the margin.
         needed = sum(PAGE_BYTES[depth[depth > 0]].sum() for depth in depths) * (sheets if settings.max_memory else 1)
         nodes = sum(np.count_nonzero(depth) for depth in depths) * PAGE**2
-        if needed > budget or nodes > MOST_NODES_IN_RADIUS:
+        if needed > room or nodes > MOST_NODES_IN_RADIUS:
             if rows.stop - rows.start > 1:
                 middle = _widest_gap(positions, rows)
                 waiting += [slice(middle, rows.stop), slice(rows.start, middle)]
@@ -72,12 +73,12 @@ def batches(
                     f"{MOST_NODES_IN_RADIUS:.2g}. Give the fine DEM near the stations only, and a coarser one for the "
                     "rest."
                 )
-            if needed > budget * sheets:
+            if needed > room * sheets:
                 least = (needed / sheets / 0.7 + _OVERHEAD) / 1e6
                 raise InputError(
                     f"One station's terrain does not fit in --max-memory. Give at least {least + 1:.0f}MB."
                 )
-        yield rows, lambda depths=depths: terrain._load(pyramids, depths, budget)  # type: ignore[misc]
+        yield rows, lambda depths=depths: terrain._load(pyramids, depths, room)  # type: ignore[misc]
 
 
 def _widest_gap(positions: np.ndarray, rows: slice) -> int:
@@ -140,20 +141,23 @@ def _solve(job: Job, limits: adaptive.Accuracy) -> Part:
     sites, settings = job.sites, job.settings
     is_adaptive = settings.method.name == "adaptive"
     started = time.perf_counter()
-    rings, area = adaptive.sums(job, limits, rock_only=not is_adaptive)
+    sums = adaptive.sums(job, limits, rock_only=not (is_adaptive or settings.uncertainty))
+    rings = sums.rings
     counts: Counter[str] = Counter()
     if not is_adaptive:
         started = time.perf_counter()
         answer = methods.run(job)
         rings, counts = answer.values, Counter(answer.counts)
 
-    coverage, gap, void = surroundings(job, area)
+    coverage, gap, void = surroundings(job, sums.area)
     values = {
         "rings": rings, "coverage": coverage, "gap": gap, "dem_height": sites.dem_height,
         "height": sites.height,
         "cell": sites.cell, "bases": sites.bases, "density": sites.density,
         "bits": (coverage < 1) * int(Flag.LOW_COVERAGE) + void * int(Flag.VOID_NEARBY),
     }  # fmt: skip
+    if settings.uncertainty:
+        values |= budget(job, limits, sums, coverage, gap)
     return Part(np.empty(0, np.intp), values, counts, time.perf_counter() - started)
 
 
@@ -176,7 +180,9 @@ def parts(
     ``measured`` holds each station's measured near terrain, or None.
     """
     is_adaptive = settings.method.name == "adaptive"
-    limits = adaptive.accuracy(settings.tolerance if is_adaptive else adaptive.COARSE_TOLERANCE, settings.density)
+    limits = adaptive.accuracy(
+        settings.tolerance if is_adaptive or settings.uncertainty else adaptive.COARSE_TOLERANCE, settings.density
+    )
     edges = np.array(settings.rings()[1])
     order = spatial_order(lon, lat)
     lon, lat, height = lon[order], lat[order], height[order]

@@ -15,6 +15,8 @@ class Flag(enum.IntFlag):
     BELOW_SEA_LEVEL = enum.auto()
     OVER_WATER = enum.auto()
     HEIGHT_MISMATCH = enum.auto()
+    COARSE_DEM = enum.auto()
+    DUPLICATE = enum.auto()
 
 
 def has(bits: np.ndarray, flag: Flag) -> np.ndarray:
@@ -26,3 +28,23 @@ def spelled(bits: np.ndarray) -> np.ndarray:
     distinct, which = np.unique(bits, return_inverse=True)
     texts = [";".join(str(flag.name).lower() for flag in Flag(int(value))) for value in distinct]
     return np.array(texts, object)[which]
+
+
+def tally(bits: np.ndarray) -> dict[str, int]:
+    """How many stations have each flag that any has."""
+    return {str(flag.name).lower(): number for flag in Flag if (number := int(has(bits, flag).sum()))}
+
+
+MEANINGS = {
+    "bad_row": "its position or height could not be read",
+    "bad_value": "its gravity, or another number, could not be read",
+    "outside_dem": "no DEM lies under it",
+    "near_pole": "it is too near a pole for a grid of longitudes",
+    "low_coverage": "the DEM stops short of the radius",
+    "void_nearby": "a filled void lies within 2 km or ten cells",
+    "below_sea_level": "it was taken as on the sea floor",
+    "over_water": "the DEM has deep water under it",
+    "height_mismatch": "its height misses the DEM's by over 50 m and half a cell",
+    "coarse_dem": "relief finer than the DEM may be worth over 1 mGal",
+    "duplicate": "another station has its name, or its place and height",
+}

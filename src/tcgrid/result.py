@@ -13,6 +13,7 @@ from .stations import Stations
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from .terrain.terrain import Terrain
 
@@ -76,6 +77,24 @@ class Result:
         table = self.stations._as_table()
         names = output.merged_header(table.header, self.columns)
         return pd.DataFrame(table.rows, columns=names[: len(table.header)]).assign(**self._added)
+
+    def figure(self, kind: str = "map", column: str = "tc_mgal") -> "Figure":
+        """A matplotlib figure: a 'map' of any column, 'convergence' with distance, or height 'mismatch'."""
+        from .report import survey
+
+        return survey.figure(self, kind, column)
+
+    def station_figure(self, station: int | str) -> "Figure":
+        """Rings and sectors that show what drives one station's correction. Give its identifier, or its row from 0."""
+        from .report import survey
+
+        return survey.station_figure(self, station)
+
+    def write_report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page that needs no network."""
+        from .report import page
+
+        page.write(path, self)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write that table as .csv, .tsv, .xlsx or .geojson."""

@@ -8,6 +8,7 @@ from typing import Any
 from . import constants, units
 from .errors import InputError
 from .options import METHODS, Method, Prism, Sector, choice, keep
+from .uncertainty.errors import Uncertainty
 from .zones import TEMPLATES, template
 
 STATION_HEIGHTS = ("blend", "dem", "free")
@@ -80,6 +81,10 @@ class Settings:
             keep(self, max_memory=units.memory(self.max_memory, "--max-memory"))
             if self.max_memory < LEAST_MEMORY:
                 raise InputError("--max-memory must be at least 400MB, which Python and the libraries nearly fill.")
+        if self.uncertainty is True:
+            keep(self, uncertainty=Uncertainty())
+        if self.uncertainty and self.uncertainty.missing_relief and self.station_height != "blend":
+            raise InputError("--missing-relief is calibrated for --station-height blend. Leave out one or the other.")
         self.rings()
 
     def _settle_template(self) -> float:
@@ -126,6 +131,7 @@ class Settings:
         """The settings as plain values, in metres, kg/m³ and mGal."""
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         options = {field.name: getattr(self.method, field.name) for field in dataclasses.fields(self.method)}
+        values["uncertainty"] = self.uncertainty and dataclasses.asdict(self.uncertainty)
         return {**values, "method": self.method.name, **({"method_options": options} if options else {})}
 
 

@@ -1,6 +1,9 @@
 """Stations, in WGS84 longitude and latitude with heights in metres."""
 
+import math
+from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,6 +41,19 @@ class Stations:
     @property
     def _lonlat(self) -> np.ndarray:
         return np.column_stack([self.lon, self.lat])
+
+    @cached_property
+    def _duplicates(self) -> np.ndarray:
+        """Which stations share their name, or their place and height, with another."""
+        places = zip(self.lon.tolist(), self.lat.tolist(), np.nan_to_num(self.height).tolist(), strict=True)
+        keys: list[list[Any]] = [[None if math.isnan(place[0]) else place for place in places]]
+        if self._table and "id" in self._columns:
+            keys.append([as_text(name).strip() or None for name in self._table.column(self._columns["id"])])
+        repeated = np.zeros(len(self), bool)
+        for column in keys:
+            seen = Counter(column)
+            repeated |= [key is not None and seen[key] > 1 for key in column]
+        return repeated
 
     def _label(self, row: int) -> str:
         """A station as a user would look for it."""

@@ -11,6 +11,7 @@ from .options import (
     FigureOutput,
     MethodOptions,
     ModelOptions,
+    ReportOutput,
     StationFile,
     StationOptions,
     TableOutput,
@@ -33,6 +34,7 @@ def compare(
     ] = None,
     reference: Annotated[str, option(None, "Default: adaptive, at a tolerance of 0.0002 mGal.", "METHOD")] = "adaptive",
     figure: FigureOutput = None,
+    report: ReportOutput = None,
     per_station: Annotated[
         Path | None, option(None, "Also write every method's correction at each station.", "FILE")
     ] = None,
@@ -50,7 +52,7 @@ def compare(
     with console.progress_bars() as progress, parallel.using(progress=progress):
         table, terrain = read_inputs(stations, terrain_options, station_options, radius)
         inputs = [*table._files, *terrain._files]
-        finish.check_outputs(output, inputs, len(chosen))
+        finish.check_outputs(output, inputs, len(chosen), report)
         finish.check_outputs(per_station, inputs, len(table))
         finish.check_distinct(output, per_station, figure)
         figures.check_figure(figure, inputs)
@@ -68,6 +70,8 @@ def compare(
             table._columns.get("id"),
             table._lonlat,
         )
+    if report:
+        result.write_report(report)
     if figure:
         figures.save(result.figure(), figure)
     if output:

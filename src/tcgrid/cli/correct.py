@@ -11,10 +11,12 @@ from .options import (
     MethodName,
     MethodOptions,
     ModelOptions,
+    ReportOutput,
     StationFile,
     StationOptions,
     TableOutput,
     TerrainOptions,
+    UncertaintyOptions,
     option,
     read_inputs,
 )
@@ -28,7 +30,9 @@ def correct(
     model: ModelOptions,
     method_options: MethodOptions,
     long_run: LongRunOptions,
+    errors: UncertaintyOptions,
     output: TableOutput = None,
+    report: ReportOutput = None,
     method: MethodName = "adaptive",
     zones: Annotated[
         str | None, option("Correction", "Add a column for each ring.", "hammer|hayford|R1,R2,...")
@@ -40,7 +44,11 @@ def correct(
     """Terrain corrections for a table of stations, in mGal."""
     started = time.perf_counter()
     settings = method_options.settings(
-        method_options.methods([method])[0], model, zones=zones, topographic_effect=topographic_effect
+        method_options.methods([method])[0],
+        model,
+        zones=zones,
+        uncertainty=errors.errors(),
+        topographic_effect=topographic_effect,
     )
     from .. import correction
     from ..io.journal import journal_for
@@ -50,8 +58,8 @@ def correct(
     with console.progress_bars() as progress, parallel.using(settings.threads, progress):
         table, terrain = read_inputs(stations, terrain_options, station_options, settings.radius)
         inputs = [*table._files, *terrain._files]
-        finish.check_outputs(output, inputs, len(table))
+        finish.check_outputs(output, inputs, len(table), report)
         with journal_for(output, inputs, settings, asked, long_run.restart) as journal:
             result = correction.run(table, terrain, settings, journal, long_run.scheduler)
-            finish.write(result, output)
+            finish.write(result, output, report)
     finish.sum_up(result, output, "tc_mgal", started, **asked)

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ..advice import advice
 from ..errors import InputError, count
-from ..flags import Flag, has
+from ..flags import tally
 from ..io import output
 from ..io.fetch import credits
 from ..io.record import record_path, write_record
@@ -19,9 +20,11 @@ from ..result import Result
 from . import console
 
 
-def check_outputs(path: Path | None, inputs: Iterable[str], rows: int) -> None:
+def check_outputs(path: Path | None, inputs: Iterable[str], rows: int, report: Path | None = None) -> None:
+    inputs = list(inputs)
+    if report:
+        output.check_page_target(report, inputs)
     if path:
-        inputs = list(inputs)
         output.check_table_target(path, inputs, rows)
         if not output.is_stream(path):
             output.check_target(record_path(path), inputs, "The run's record")
@@ -50,16 +53,18 @@ def record(path: Path | None, inputs: Iterable[str], **parts: Any) -> None:
         write_record(path, ["tcgrid", *sys.argv[1:]], inputs, **parts, credits=credits(inputs), messages=console.said)
 
 
-def write(result: Result, path: Path | None) -> None:
+def write(result: Result, path: Path | None, report: Path | None = None) -> None:
     if path:
         result.write(path)
     else:
         print_table(result.stations._as_table(), result._added)
+    if report:
+        result.write_report(report)
 
 
 def sum_up(result: Result, path: Path | None, column: str, started: float, **recorded: Any) -> None:
     """Write the run's record, and sum up one of the columns."""
-    flagged = {str(flag.name).lower(): number for flag in Flag if (number := int(has(result._bits, flag).sum()))}
+    flagged = tally(result._bits)
     record(
         path,
         result._files,
@@ -83,6 +88,8 @@ def sum_up(result: Result, path: Path | None, column: str, started: float, **rec
     for title, numbers in (("formulas", result.counts), ("flags", flagged)):
         if numbers:
             console.say(f"  {title}: " + ", ".join(f"{name} {number:,}" for name, number in numbers.items()))
+    for line in advice(result):
+        console.say(f"  {line}")
 
 
 def deliver_frame(frame: Any, path: Path | None, inputs: Iterable[str], **recorded: Any) -> None:

@@ -11,6 +11,7 @@ import typer
 from ..errors import InputError, log
 from ..options import METHODS, Method, choice
 from ..settings import Settings
+from ..uncertainty.errors import Uncertainty
 from .groups import given
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ TableOutput = Annotated[
 FigureOutput = Annotated[
     Path | None, option(None, "A .png, .pdf or .svg file. Default: a PNG beside the output.", "FILE")
 ]
+ReportOutput = Annotated[Path | None, option(None, "Also write a report, as one HTML page.", "OUT.html")]
 Text = str | None
 Texts = list[str] | None
 
@@ -202,6 +204,29 @@ def read_inputs(
     own = dataclasses.replace(terrain_options, dem=[dem for dem in named if dem != "auto"])
     stations = station_options.read(path, own.open() if own.dem else None)
     return stations, own.open(fetch(stations, radius=radius))
+
+
+@dataclass
+class UncertaintyOptions:
+    uncertainty: Annotated[
+        bool, option("Uncertainty", "Add standard errors and their parts.", None, "--uncertainty")
+    ] = False
+    dem_error: Annotated[
+        Text, option("Uncertainty", "Of the DEM's heights. Default: cell/30, at most 5m.", "LENGTH")
+    ] = None
+    dem_correlation: Annotated[Text, option("Uncertainty", "Its correlation length. Default: two cells.", "LENGTH")] = (
+        None
+    )
+    position_error: Annotated[Text, option("Uncertainty", "Of the stations, each way. Default: 0.1m.", "LENGTH")] = None
+    height_error: Annotated[Text, option("Uncertainty", "Of the stations. Default: 0.05m.", "LENGTH")] = None
+    density_error: Annotated[Text, option("Uncertainty", "In kg/m³, or under 1 in g/cm³. Default: 0.", "RHO")] = None
+    missing_relief: Annotated[
+        bool, option("Uncertainty", "Add the expected effect of relief finer than the DEM.", None, "--missing-relief")
+    ] = False
+
+    def errors(self) -> Uncertainty | bool:
+        """Any of these options asks for uncertainties."""
+        return bool(given(self)) and Uncertainty(**given(self, "uncertainty"))
 
 
 @dataclass

@@ -12,11 +12,13 @@ from .options import (
     MethodName,
     MethodOptions,
     ModelOptions,
+    ReportOutput,
     StationFile,
     StationOptions,
     TableOutput,
     TerrainOptions,
     Text,
+    UncertaintyOptions,
     option,
     read_inputs,
 )
@@ -93,7 +95,9 @@ def reduce(
     station_options: StationOptions,
     model: ModelOptions,
     method_options: MethodOptions,
+    errors: UncertaintyOptions,
     output: TableOutput = None,
+    report: ReportOutput = None,
     method: MethodName = "adaptive",
     zones: Annotated[
         Text,
@@ -102,7 +106,9 @@ def reduce(
 ) -> None:
     """From observed gravity to free-air, Bouguer and isostatic anomalies, with every term in its own column."""
     started = time.perf_counter()
-    settings = method_options.settings(method_options.methods([method])[0], model, zones=zones)
+    settings = method_options.settings(
+        method_options.methods([method])[0], model, zones=zones, uncertainty=errors.errors()
+    )
     from .. import anomalies
     from ..reductions.conventions import Conventions
     from . import finish
@@ -113,14 +119,14 @@ def reduce(
             table, terrain = read_inputs(stations, terrain_options, station_options, settings.radius)
         else:
             table, terrain = station_options.read(stations, None), None
-        finish.check_outputs(output, [*table._files, *(terrain._files if terrain else ())], len(table))
+        finish.check_outputs(output, [*table._files, *(terrain._files if terrain else ())], len(table), report)
         result = anomalies.run(table, terrain, settings, conventions, not terrain_options.no_sea)
     last = next(
         name
         for name in ("isostatic_anomaly_mgal", "complete_bouguer_anomaly_mgal", "bouguer_anomaly_mgal")
         if name in result.columns
     )
-    finish.write(result, output)
+    finish.write(result, output, report)
     finish.sum_up(result, output, last, started, terrain=given(terrain_options), station_options=given(station_options))
     console.say(
         "  Each *_correction_mgal column, and tc_mgal, is added to observed gravity; normal gravity is subtracted."

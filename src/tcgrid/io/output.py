@@ -49,6 +49,12 @@ def check_table_target(path: str | os.PathLike[str], inputs: Iterable[str | os.P
         )
 
 
+def check_page_target(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]]) -> None:
+    check_target(path, inputs, "--report")
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--report {path}: give a name that ends in .html.")
+
+
 def make_folder(path: str | os.PathLike[str]) -> None:
     try:
         Path(path).mkdir(parents=True, exist_ok=True)

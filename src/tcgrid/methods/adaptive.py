@@ -26,6 +26,12 @@ class Accuracy(NamedTuple):
     columns_only: bool = False  # on the finest grid, whose near surface the caller sums
 
 
+class Sums(NamedTuple):
+    rings: np.ndarray  # the correction, as [station, ring]
+    area: np.ndarray  # that the DEMs cover
+    by_density: np.ndarray  # the correction's change for each kg/m³ of the rock
+
+
 def accuracy(tolerance: float, density: float = ROCK_DENSITY) -> Accuracy:
     allowed = tolerance / (G * MGAL * max(density, ROCK_DENSITY))
     return Accuracy(_NEAR_SHARE * allowed, _FAR_SHARE * allowed, max(45 * (0.005 / tolerance) ** 0.33, 24.0))
@@ -93,8 +99,8 @@ def by_ring(cumulative: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return np.diff(cumulative, axis=1, prepend=0) if edges[0] == 0 else np.diff(cumulative, axis=1)
 
 
-def sums(job: Job, limits: Accuracy, rock_only: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """The correction in each ring, and the area that the DEMs cover in all of them. The pages must be held."""
+def sums(job: Job, limits: Accuracy, rock_only: bool = False) -> Sums:
+    """The pages must be held."""
     sites, radii, curvature = job.sites, chords(job), job.curvature
     layers, pyramids = job.terrain._layers, job.terrain._material_pyramids(job.settings.density)
     terms = job.terms()
@@ -117,7 +123,8 @@ def sums(job: Job, limits: Accuracy, rock_only: bool = False) -> tuple[np.ndarra
                 pyramids, term.sheet, sites[present], part, curvature[present], radii[present], limits, layers.sea
             )
         total += term.factor[:, None] * below[:, :, 0]
-    return by_ring(total, job.edges), by_ring(rock[:, :, 1], job.edges).sum(axis=1)
+    integral, area = (by_ring(rock[:, :, part], job.edges).sum(axis=1) for part in (0, 1))
+    return Sums(by_ring(total, job.edges), area, G * MGAL * integral)
 
 
 def rings(job: Job) -> Rings:

@@ -169,7 +169,7 @@ def _from_pyramid(
             0 * height + settings.density,
         )
         job = Job(terrain, sites, settings, np.array([0, settings.radius]))
-        rings, area = adaptive.sums(job, limits)
+        rings, area, _ = adaptive.sums(job, limits)
         values[places] = rings.reshape(-1, count)
         near_area = 64.6 * cell[places] ** 2  # the integral of the surface's share
         coverage[places] = engine.surroundings(job.only(slice(None, None, count)), area[::count] + near_area)[0]

@@ -150,13 +150,17 @@ class Surface:
 
     def sample(self, lon: np.ndarray, lat: np.ndarray, mode: int = BICUBIC) -> np.ndarray:
         """This grid's values at points; NaN outside it and in its voids."""
-        column, row = self.lattice.index(lon, lat)
+        return self.sample_at(*self.lattice.index(lon, lat), mode)
+
+    def sample_at(self, column: np.ndarray, row: np.ndarray, mode: int = BICUBIC) -> np.ndarray:
+        """The same at places in its lattice."""
+        column = column % self.lattice.period if self.lattice.period else column
         inside = (
             (column > -0.501) & (column < self.lattice.columns) & (row > -0.501) & (row < self.lattice.rows - 0.499)
         )
         if inside.all():
             return self._sample(column, np.clip(row, -0.4999, self.lattice.rows - 0.5001), mode)
-        values = np.full(lon.shape, np.nan)
+        values = np.full(row.shape, np.nan)
         if inside.any():
             values[inside] = self._sample(
                 column[inside], np.clip(row[inside], -0.4999, self.lattice.rows - 0.5001), mode

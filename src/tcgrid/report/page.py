@@ -1,0 +1,144 @@
+"""The report of a correction, a reduction or a comparison."""
+
+import datetime
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._version import __version__
+from ..advice import advice
+from ..flags import MEANINGS, tally
+from ..io import output
+from ..io.fetch import credits
+from ..io.record import describe_file
+from ..io.table import as_text
+from ..result import Result
+from ..units import show_length
+from . import survey
+from .html import render
+
+_MAPPED = ("isostatic_anomaly_mgal", "complete_bouguer_anomaly_mgal", "tc_mgal", "tc_sigma_mgal")
+_METHODS = {
+    "adaptive": (
+        "the bicubic surface through the DEM's nodes near each station and thin columns beyond, summed in blocks that "
+        "keep "
+    )
+    "the moments of their relief, to a numerical tolerance of {tolerance:g} mGal",
+    "exact": "the bicubic surface through the DEM's nodes near each station and a thin column for every node beyond",
+    "prism": "three zones of rectangular prisms (Ayhan and Kahveci; Nagy 1966; MacMillan 1958)",
+    "sector": "ring compartments at their mean heights (Hayford and Bowie 1912; Hammer 1939)",
+    "cone": "conical shells (Mathisen 1976)",
+    "triangle": "triangular prisms with sloping tops",
+    "fft": "convolution by FFT (Sideris 1985)",
+}
+_POLICIES = {
+    "blend": "The ground was bent within one cell to pass through each station.",
+    "dem": "Each station was placed on the DEM.",
+    "free": "The stations and the DEM kept their own heights.",
+}
+
+
+def _methods_paragraph(result: Result) -> str:
+    settings, terrain, given = result._settings, result._terrain, result._conventions
+    sentences = []
+    if terrain and given.get("tc_column") is None:
+        dems = ", ".join(
+            f"{Path(each.name).name} (cells of {show_length(float(f'{each.cell:.3g}'))})"
+            for each in terrain._surface.chain()
+        )
+        start = f"from {show_length(settings.inner_radius)} " if settings.inner_radius else ""
+        earth = "on a flat Earth" if settings.flat_earth else "with the Earth's curvature"
+        names = terrain._layers.names
+        densities = ", ".join(
+            f"{name} {density:g}" for name, density in zip(names, settings.densities(names), strict=True)
+        )
+        sentences += [
+            f"Terrain corrections were computed with tcgrid {__version__} {start}to {show_length(settings.radius)}, "
+            f"{earth}, from {dems}.",
+            f"The terrain was taken as {_METHODS[settings.method.name].format(tolerance=settings.tolerance)}.",
+            f"Densities in kg/m³ were {densities}"
+            + (", with the rock's from a grid where it had one." if terrain._layers.density else "."),
+            _POLICIES[settings.station_height],
+        ]
+        if result.stations._measured is not None:
+            sentences.append("Terrain measured in the field replaced the DEM near the stations that had it.")
+    if given:
+        air = "with" if given["atmosphere"] else "without"
+        sentences.append(
+            f"Gravity was reduced with tcgrid {__version__}, using {given['normal_gravity'].upper()} normal gravity "
+            f"{air} an atmospheric "
+            f"correction, a second-order free-air term, and a Bouguer body of {settings.density:g} kg/m³ and radius "
+            f"{show_length(settings.radius)}."
+        )
+    if model := given.get("isostasy"):
+        name = {"airy": "Airy–Heiskanen", "pratt": "Pratt–Hayford", "regional": "Vening Meinesz"}[model["model"]]
+        contrast = "" if model["model"] == "pratt" else f" and a density contrast of {model['contrast']:g} kg/m³"
+        sentences.append(
+            f"Isostatic compensation followed {name}, with a depth of {show_length(model['depth'])}{contrast}."
+        )
+    return " ".join(sentences)
+
+
+def _flagged(result: Result) -> dict[str, Any]:
+    stations, rows = result.stations, np.flatnonzero(result._bits)
+    table = stations._as_table()
+    numbers = {
+        table.line_word.capitalize(): np.array(table.lines, float),
+        "Longitude": stations.lon,
+        "Latitude": stations.lat,
+    }
+    if "dem_height_m" in result.columns:
+        numbers |= {
+            "Height less DEM (m)": (stations.height - result["dem_height_m"]).round(1),
+            "Coverage": result["coverage"].round(4),
+        }
+    numbers |= {
+        title: result[name].round(3)
+        for title, name in (("TC (mGal)", "tc_mgal"), ("σ (mGal)", "tc_sigma_mgal"))
+        if name in result.columns
+    }
+    names = [as_text(table.rows[row][stations._columns["id"]]) if "id" in stations._columns else "" for row in rows]
+    values = np.column_stack(list(numbers.values()))[rows].round(6)
+    cells = np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+    return {
+        "header": ["Station", "Flags", *numbers],
+        "rows": [
+            [name, flags.replace(";", ", "), *row]
+            for name, flags, row in zip(names, result.flags[rows], cells, strict=True)
+        ],
+    }
+
+
+def write(path: str | os.PathLike[str], result: Result, comparison: Any = None) -> None:
+    output.check_page_target(path, result._files)
+    mapped = [name for name in _MAPPED if name in result.columns] or ["bouguer_anomaly_mgal"]
+    on_terrain = result._terrain is not None and bool(np.isfinite(result._details["height"]).any())
+    summed = [name for name in result.columns if name.endswith("anomaly_mgal") or name in _MAPPED]
+    ranges = [
+        (survey.label(name), *np.nanpercentile(result[name], [0, 50, 100]))
+        for name in summed
+        if np.isfinite(result[name]).any()
+    ]
+    sources = [{**describe_file(file), "path": Path(file).name} for file in dict.fromkeys(result._files)]
+    page = render(
+        "report.html",
+        title=("Gravity anomalies" if result._conventions else "Terrain corrections")
+        + f": {Path(result.stations._name).name}",
+        date=datetime.date.today().isoformat(),
+        stations=len(result),
+        ranges=ranges,
+        advice=advice(result),
+        maps=[(survey.label(name), result.figure("map", name)) for name in mapped],
+        convergence=result.figure("convergence") if on_terrain else None,
+        mismatch=result.figure("mismatch") if on_terrain else None,
+        comparison=comparison and {"figure": comparison.figure(), "rows": comparison.table.to_dict("records")},
+        flags=[(name, number, MEANINGS[name]) for name, number in tally(result._bits).items()],
+        flagged=_flagged(result),
+        settings={name: value for name, value in result.settings.items() if value is not None and value is not False},
+        sources=sources,
+        methods=_methods_paragraph(result),
+        credits=credits(result._files),
+    )
+    output.write_text(path, page)
