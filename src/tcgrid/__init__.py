@@ -1,4 +1,4 @@
-"""Gravity terrain corrections from DEMs. The names in ``__all__`` are the whole public API."""
+"""Gravity terrain corrections from DEMs. The public API is ``__all__`` here, in ``reductions`` and in ``interpret``."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -59,6 +59,8 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("interpret", "reductions"):
+        return importlib.import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'tcgrid' has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

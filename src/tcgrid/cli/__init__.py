@@ -10,7 +10,21 @@ import typer
 
 from .._version import __version__
 from ..errors import InputError
-from . import compare, console, correct, demo, fetch, grid, reduce, reproduce, sheet
+from . import (
+    compare,
+    console,
+    correct,
+    demo,
+    density,
+    depth,
+    derivative,
+    fetch,
+    grid,
+    interpolate,
+    reduce,
+    reproduce,
+    sheet,
+)
 
 app = typer.Typer(
     help="Gravity terrain corrections from DEMs.",
@@ -28,6 +42,10 @@ for _command in (
     compare.compare,
     sheet.sheet,
     reproduce.reproduce,
+    interpolate.interpolate,
+    density.density,
+    derivative.derivative,
+    depth.depth,
 ):
     app.command()(_command)
 

@@ -99,3 +99,10 @@ def deliver_frame(frame: Any, path: Path | None, inputs: Iterable[str], **record
     else:
         print_table(*output.frame_as_table(frame))
     record(path, inputs, **recorded)
+
+
+def plain(value: Any) -> Any:
+    """With None for each number that JSON cannot hold."""
+    if isinstance(value, dict):
+        return {name: plain(each) for name, each in value.items()}
+    return None if isinstance(value, float) and not np.isfinite(value) else value

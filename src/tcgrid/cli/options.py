@@ -43,6 +43,8 @@ FigureOutput = Annotated[
 ReportOutput = Annotated[Path | None, option(None, "Also write a report, as one HTML page.", "OUT.html")]
 Text = str | None
 Texts = list[str] | None
+JsonOutput = Annotated[bool, option(None, "Print the answer as JSON.", None, "--json")]
+AnomalyColumn = Annotated[Text, option(None, "A table's anomaly. Default: the Bouguer anomaly of reduce.", "NAME")]
 
 
 @dataclass

@@ -22,10 +22,9 @@ from .html import render
 _MAPPED = ("isostatic_anomaly_mgal", "complete_bouguer_anomaly_mgal", "tc_mgal", "tc_sigma_mgal")
 _METHODS = {
     "adaptive": (
-        "the bicubic surface through the DEM's nodes near each station and thin columns beyond, summed in blocks that "
-        "keep "
-    )
-    "the moments of their relief, to a numerical tolerance of {tolerance:g} mGal",
+        "the bicubic surface through the DEM's nodes near each station and thin columns beyond, summed in blocks "
+        "that keep the moments of their relief, to a numerical tolerance of {tolerance:g} mGal"
+    ),
     "exact": "the bicubic surface through the DEM's nodes near each station and a thin column for every node beyond",
     "prism": "three zones of rectangular prisms (Ayhan and Kahveci; Nagy 1966; MacMillan 1958)",
     "sector": "ring compartments at their mean heights (Hayford and Bowie 1912; Hammer 1939)",

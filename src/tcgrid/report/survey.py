@@ -115,7 +115,8 @@ def station_figure(result: Result, station: int | str) -> Figure:
     settings = dataclasses.replace(
         result._settings, method=Sector(template="hayford", refine=2, tops="sloping"), zones=None
     )
-    sites = place(terrain, *(part[row : row + 1] for part in (stations.lon, stations.lat, stations.height)), settings)
+    lon, lat, height = (part[row : row + 1] for part in (stations.lon, stations.lat, stations.height))
+    sites = place(terrain, lon, lat, height, settings)
     job = Job(terrain, sites, settings, np.array([settings.inner_radius, settings.radius]))
     bands = sector.bands(job)
     rings = np.split(sector.compartments(job, bands, 0)[1][0], np.cumsum([band.compartments for band in bands])[:-1])

@@ -27,11 +27,9 @@ def _correlation(rings: int, length: float) -> np.ndarray:
     """Of the error's means over the stencil's patches, for a correlation exp(-r²/length²). Lengths are in cells."""
     points = stencil.stencil(rings)
     width2 = length**2 + (points.area[:, None] + points.area) / np.pi / 2
-    return (
-        length**2
-        / width2
-        * np.exp(-((points.x[:, None] - points.x) ** 2 + (points.y[:, None] - points.y) ** 2) / width2)
-    )
+    apart2 = (points.x[:, None] - points.x) ** 2 + (points.y[:, None] - points.y) ** 2
+    found = length**2 / width2 * np.exp(-apart2 / width2)
+    return np.where(found > 1e-9, found, 0).astype(np.float32)  # subnormal numbers are slow
 
 
 def _by_height(job: Job, limits: adaptive.Accuracy, before: np.ndarray) -> np.ndarray:
@@ -72,13 +70,15 @@ def _from_stencil(job: Job, surface: "Surface", by_height: np.ndarray, length: f
         follows = points.bump if policy == "blend" else np.ones(len(points.x))
         own = -linear @ points.bump + (by_height if policy == "dem" else 0)
     correlation, size = _correlation(rings, length), errors._dem_error_at(sites.cell)
-    correlated = linear @ correlation
+    correlated = linear.astype(np.float32) @ correlation
     of_terrain = (correlated * linear).sum(axis=1)
     variance = of_terrain + own * (2 * correlated[:, -1] + own)
     # On level ground the error is of second order: every bump and hollow adds to the correction.
     bias = square @ (1 - 2 * follows * np.exp(-((points.distance / length) ** 2)) + follows**2) * (policy != "free")
     linear[:, -1] = own
-    by_place = np.array([((linear @ gradient) * heights).sum(axis=1) for gradient in points.gradient]) / sites.cell
+    by_place = (
+        np.einsum("sp,sap->as", heights, (linear.astype(np.float32) @ points.gradient).swapaxes(0, 1)) / sites.cell
+    )
     return {
         "sigma_relief": unresolved(relief.POWERS["blend" if policy == "blend" else "dem"]),
         "missing_relief": unresolved(relief.MEAN_POWERS),

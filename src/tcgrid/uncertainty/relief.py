@@ -58,7 +58,6 @@ def error(
 ) -> np.ndarray:
     """The error over G, density and cell size. It lessens where the nearest rings are not ``counted``, and for
     a station so many cells of ``clearance`` from the ground."""
-    share = (counted * points.area / (points.distance**2 + 0.25 + clearance[:, None] ** 2) ** 1.5).sum(axis=1) / (
-        4 * np.pi
-    )
+    slant2 = points.distance**2 + 0.25 + clearance[:, None] ** 2
+    share = (counted / (slant2 * np.sqrt(slant2))) @ points.area / (4 * np.pi)
     return share * np.exp(found @ np.array(powers))

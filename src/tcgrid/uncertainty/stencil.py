@@ -49,7 +49,7 @@ def stencil(rings: int) -> Stencil:
         distance,
         area,
         np.maximum(1 - distance**2, 0) ** 2,
-        gradient,
+        np.where(np.abs(gradient) > 1e-9, gradient, 0).astype(np.float32),
     )
 
 
