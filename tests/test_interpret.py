@@ -64,7 +64,11 @@ def test_a_known_density_over_real_terrain(data, command):
         found = json.loads(command("density", *words, "--json", "--block", "8km", "-o", "rho.tif").out)
         assert [found[name]["value"] for name in ("jung", "nettleton", "parasnis")] == pytest.approx([2430] * 3, abs=20)
     by_grid = tcgrid.correct(survey[:5], tcgrid.read_terrain(dem, density_grid="rho.tif"), radius="20km", density=2430)
-    assert by_grid.tc == pytest.approx(empty.tc[:5], rel=0.01)
+    with rasterio.open("rho.tif") as file:
+        blocks = file.read(1)
+    assert blocks == pytest.approx(2430, abs=20)
+    # Differences between blocks act from the ground down to sea level.
+    assert 0 < np.abs(by_grid.tc - empty.tc[:5]).max() < 2 * np.pi * G * np.ptp(blocks) * survey.height.max()
 
 
 def test_low_relief_is_a_warning(caplog):

@@ -17,7 +17,7 @@ _REMEDIES = {
 
 def _worst(result: Result, badness: np.ndarray, values: np.ndarray, unit: str) -> str:
     rows = [row for row in np.argsort(-np.nan_to_num(badness))[:3].tolist() if badness[row] > 0]
-    return ", ".join(f"{result.stations._label(row)} {values[row]:.3g}{unit}" for row in rows)
+    return ", ".join(f"{result.stations._label(row)} {values[row]:.{0 if unit == ' m' else 2}f}{unit}" for row in rows)
 
 
 def advice(result: Result) -> list[str]:

@@ -1,6 +1,6 @@
 """The reduction density that a survey's own gravity points to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -95,7 +95,7 @@ def _from_reduction(stations: Stations) -> tuple[np.ndarray, np.ndarray]:
         return inputs.numbers(table, table.header.index(name), stations._decimal)
 
     free, correction = column("free_air_anomaly_mgal"), column("bouguer_correction_mgal")
-    height = column("height_used_m") if "height_used_m" in table.header else stations.height
+    height = stations.height
     if not (land := (height > 1) & np.isfinite(correction)).any():
         raise InputError(f"{table.name} has no station above sea level to show its density. Give --dem.")
     used = float(np.median(-correction[land] / (2 * np.pi * G * MGAL * height[land])))
@@ -160,6 +160,10 @@ def density(
     terrain = None if terrain is None else as_terrain(terrain)
     stations = as_stations(stations, terrain)
     table = stations._as_table()
+    if "height_used_m" in table.header and not stations._adjusted:  # it holds the reduction's offset or geoid
+        stations = replace(
+            stations, height=inputs.numbers(table, table.header.index("height_used_m"), stations._decimal)
+        )
     reduced = {"free_air_anomaly_mgal", "bouguer_correction_mgal", "bouguer_anomaly_mgal"} <= set(table.header)
     free, effect = (
         _from_reduction(stations) if reduced and terrain is None else _from_gravity(stations, terrain, options)

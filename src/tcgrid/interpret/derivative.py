@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import CloughTocher2DInterpolator
-from scipy.spatial import KDTree, QhullError
+from scipy.spatial import Delaunay, KDTree, QhullError
 
 from .. import geodesy, units
 from ..errors import InputError, log
@@ -70,7 +70,7 @@ def _from_stations(stations: Stations, column: str | None, step: float | None) -
     x, y, means = (np.bincount(group, part) / np.bincount(group) for part in (*places.T, values))
     nodes = np.stack(lattice.coordinates(*lattice.window.nodes()), axis=-1)
     try:
-        gridded = CloughTocher2DInterpolator(np.column_stack([x, y]), means)(nodes)
+        mesh = Delaunay(np.column_stack([x, y]))
     except QhullError:
         raise on_a_line from None
     reach = 3 * max(step, apart)
@@ -78,7 +78,11 @@ def _from_stations(stations: Stations, column: str | None, step: float | None) -
         f"{stations._name} was gridded every {units.show_length(step)} (--spacing), out to {units.show_length(reach)} "
         "from a station."
     )
-    return np.where(KDTree(places).query(nodes)[0] <= reach, gridded, np.nan), lattice, step
+    corners = mesh.points[mesh.simplices]
+    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+    # The long, thin triangles along the survey's edge would make false ridges.
+    near = (KDTree(places).query(nodes)[0] <= reach) & (longest[mesh.find_simplex(nodes)] <= 3 * reach)
+    return np.where(near, CloughTocher2DInterpolator(mesh, means)(nodes), np.nan), lattice, step
 
 
 def derivative(

@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline, make_smoothing_spline
 from scipy.signal import hilbert
 
 from ..constants import MGAL, G
-from ..errors import InputError
+from ..errors import InputError, log
 from . import relations
 from .bodies import edge
 from .profile import Profile
@@ -69,11 +69,11 @@ def sphere_depths(profile: Profile, centre: float, contrast: tuple[float, float]
 
     values, errors = _measured(profile, measure)
     if np.isnan(values[0]) or values[1] * contrast[0] < 0:
-        raise InputError(
-            f"{profile.name}: the second derivative must have the sign of --contrast at the peak, and cross zero on "
-            "both "
-            "sides. Check the sign, or give a longer profile."
+        log.warning(
+            f"{profile.name} gives no depth from the second derivative, which must have the sign of --contrast at the "
+            "peak and cross zero on both sides. Check the sign, or give a longer and smoother profile."
         )
+        return {}
     found = relations.sphere_from_second_derivative((values[0], errors[0]), (values[1], errors[1]), contrast)
     named = {f"second_derivative_{name}": estimate for name, estimate in found.items()}
     return named | {"curvature_depth": Estimate(float(values[2]), float(errors[2]))}

@@ -23,10 +23,8 @@ _SAMPLE = 200  # stations whose convergence is drawn
 
 
 def label(column: str) -> str:
-    words = (
-        "terrain correction"
-        if column == "tc_mgal"
-        else column.removesuffix("_mgal").replace("_", " ").replace("bouguer", "Bouguer")
+    words = {"tc_mgal": "terrain correction", "tc_sigma_mgal": "standard error of the correction"}.get(
+        column, column.removesuffix("_mgal").replace("_", " ").replace("bouguer", "Bouguer")
     )
     return words[0].upper() + words[1:] + (" (mGal)" if column.endswith("_mgal") else "")
 
