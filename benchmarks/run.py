@@ -139,7 +139,13 @@ def growth(path, terrain, places):
                 coarse.write(values, 1)
             cases.append((f"1/{factor**2} of the nodes", seconds(tcgrid.read_terrain(name), station_height="dem")))
     rows = [[name, f"{each / usual:.2f}"] for name, each in cases]
-    return table("Growth", "One thing changes in each row.", ["Change", "Time ÷ the whole job's"], rows)
+    return table(
+        "Growth",
+        "One thing changes in each row. Coarser cells do not save time, since more of the correction then comes from "
+        "the near surface.",
+        ["Change", "Time ÷ the whole job's"],
+        rows,
+    )
 
 
 def whole_command(dem, stations, folder):
@@ -162,8 +168,8 @@ def draw(points):
         if "uncertainty" not in name:
             colour = "C3" if "adaptive" in name else "0.4" if "Harmonica" in name else "C0"
             axes.plot(1 / seconds, error, "o", color=colour)
-            left, below = "adaptive" in name, "tesseroids" in name
-            offset = (-7 if left else 7, -9 if below else 0)
+            left = "adaptive" in name
+            offset = (-7 if left else 7, 7 if "tesseroids" in name else -9 if "prisms" in name else -3)
             axes.annotate(
                 name, (1 / seconds, error), offset, textcoords="offset points", ha="right" if left else "left"
             )

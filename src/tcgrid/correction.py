@@ -97,8 +97,7 @@ def usable_rows(stations: Stations, settings: Settings) -> np.ndarray:
         if stations._table and "height" not in stations._columns:
             raise InputError(
                 f"{stations._name}: found no height among {stations._table.listing()}. Name it with --height-column, "
-                "or put the "
-                "stations on the DEM with --station-height dem."
+                "or put the stations on the DEM with --station-height dem."
             )
         usable &= np.isfinite(stations.height)
     diagnosis.tell_bad_rows(

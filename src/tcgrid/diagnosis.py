@@ -137,8 +137,7 @@ def check(stations: Stations, terrain: Terrain, settings: Settings, values: dict
             bits |= flooded * int(Flag.BELOW_SEA_LEVEL)
             log.warning(
                 f"The ground is below sea level at {_first(stations, flooded)} flagged below_sea_level and taken as "
-                "sea floor. "
-                "For dry land give --no-sea or --sea-mask; for a ship, --station-height free."
+                "sea floor. For dry land give --no-sea or --sea-mask; for a ship, --station-height free."
             )
         afloat = (dem < -10) & ~flooded & (np.abs(height) < 10) & mismatch
         if afloat.any():
@@ -158,10 +157,8 @@ def check(stations: Stations, terrain: Terrain, settings: Settings, values: dict
         )
         complain(
             f"The DEM stops short of the {show_length(settings.radius)} radius at "
-            f"{count(int(short.sum()), 'station')}, flagged low_coverage; "
-            f"the lowest coverage is {values['coverage'][worst]:.4g}, at {stations._label(worst)}. Missing terrain "
-            "adds nothing. "
-            f"Add a wider DEM with another --dem (a coarse one will do){smaller}. If its nodata is sea, give --nodata "
-            "sea.",
+            f"{count(int(short.sum()), 'station')}, flagged low_coverage; the lowest coverage is "
+            f"{values['coverage'][worst]:.4g}, at {stations._label(worst)}. Missing terrain adds nothing. Add a wider "
+            f"DEM with another --dem (a coarse one will do){smaller}. If its nodata is sea, give --nodata sea.",
             settings.strict,
         )

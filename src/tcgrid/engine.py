@@ -69,9 +69,8 @@ def batches(
             if nodes > MOST_NODES_IN_RADIUS:
                 raise InputError(
                     f"{terrain._surface.name} has {nodes:.2g} nodes within {show_length(radius)} of one station; the "
-                    "limit is "
-                    f"{MOST_NODES_IN_RADIUS:.2g}. Give the fine DEM near the stations only, and a coarser one for the "
-                    "rest."
+                    f"limit is {MOST_NODES_IN_RADIUS:.2g}. Give the fine DEM near the stations only, and a coarser "
+                    "one for the rest."
                 )
             if needed > room * sheets:
                 least = (needed / sheets / 0.7 + _OVERHEAD) / 1e6
@@ -132,7 +131,7 @@ def surroundings(job: Job, area: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
 def distances(positions: np.ndarray, marks: np.ndarray, limit: float, enough: float) -> np.ndarray:
     return np.concatenate(
         parallel.each(
-            lambda rows: nearest(positions[rows], marks, limit, enough), parallel.slices(len(positions), 16384)
+            lambda rows: nearest(positions[rows], marks, limit, enough), parallel.slices(len(positions), 2048)
         )
     )
 

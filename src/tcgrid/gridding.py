@@ -158,10 +158,8 @@ def blocks(
     if short:
         diagnosis.complain(
             f"The DEM stops short of the {units.show_length(settings.radius)} radius at {short:,} of "
-            f""
-            f"{count(valid, 'node')}, and missing terrain "
-            "adds nothing. Add a wider DEM with another --dem, or keep to the middle with --bounds; "
-            "--coverage FILE maps it.",
+            f"{count(valid, 'node')}, and missing terrain adds nothing. Add a wider DEM with another --dem, or keep "
+            "to the middle with --bounds; --coverage FILE maps it.",
             settings.strict,
         )  # fmt: skip
 

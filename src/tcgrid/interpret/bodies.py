@@ -60,8 +60,7 @@ def fit_bell(profile: Profile, factor: float | None, base: float | None) -> Fit:
     name, x, gravity = profile
     no_peak = InputError(
         f"{name}: the profile has no peak or trough. Give one that passes over the anomaly and falls off on both "
-        "sides, "
-        "with any regional slope removed; for a step, give --shape fault."
+        "sides, with any regional slope removed; for a step, give --shape fault."
     )
     if np.ptp(gravity) == 0:
         raise no_peak

@@ -138,8 +138,7 @@ def _blocks(survey: Survey, trend: int, size: float, crs: Any, overall: float) -
             values.flat[block], told = found.value, told + 1
     (log.info if told else log.warning)(
         f"{told} of the {count(len(blocks), 'block')} with stations have enough of them, and enough relief, for a "
-        "density "
-        f"of their own. The others hold the survey's, {overall:.0f} kg/m³."
+        f"density of their own. The others hold the survey's, {overall:.0f} kg/m³."
     )
     return values, Lattice(crs, (west + size / 2, north - size / 2), (size, 0.0), (0.0, -size), *map(int, shape))
 

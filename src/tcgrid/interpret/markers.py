@@ -133,8 +133,7 @@ def interpolate(
     if len(good) < 3:
         raise InputError(
             f"{markers._name} has {count(len(good), 'usable marker')}. Give 3 or more, each with a height, a "
-            "correction "
-            "and, for the differential method, 2.6 km of DEM around it."
+            "correction and, for the differential method, 2.6 km of DEM around it."
         )
     crs = inputs.plane(*places[good, :2].T)
     xy = np.column_stack(geodesy.from_lonlat(crs, *places[:, :2].T))

@@ -119,8 +119,7 @@ def _open_file(path: str) -> list[StoredGrid]:
     if not grids or not all(grids):
         raise InputError(
             f"{name} is not a grid that tcgrid can read, or it is damaged. Give a GeoTIFF, netCDF, HGT, GRAVSOFT or "
-            "XYZ "
-            "grid, or another format that GDAL reads. An HGT file must keep its name, such as N39E032.hgt."
+            "XYZ grid, or another format that GDAL reads. An HGT file must keep its name, such as N39E032.hgt."
         )
     return [replace(grid, files=tuple({path: 0, **dict.fromkeys(grid.files)})) for grid in grids if grid]
 
@@ -187,8 +186,8 @@ def open_rasters(
         if settled is None:
             raise InputError(
                 f"{grid.name} has no CRS, and its coordinates (from {grid.origin[0]:.8g}, {grid.origin[1]:.8g}) are "
-                "not "
-                "plainly degrees. Give it with --dem-crs, such as EPSG:32636, or 'local' for a site grid in metres."
+                "not plainly degrees. Give it with --dem-crs, such as EPSG:32636, or 'local' for a site grid in "
+                "metres."
             )
         if is_local(settled):  # site grids share the first one's stand-in
             settled = site = site or settled

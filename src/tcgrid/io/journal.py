@@ -42,8 +42,7 @@ class Journal:
             if changed := [name for name in self._identity | saved if saved.get(name) != self._identity.get(name)]:
                 raise InputError(
                     f"{folder} holds an interrupted run that differs in: {', '.join(changed[:6])}. Run that command "
-                    "again "
-                    "to finish it, give --restart to drop it, or give another -o."
+                    "again to finish it, give --restart to drop it, or give another -o."
                 )
             log.info(f"Resuming from {count(len(self._pieces()), 'saved piece')} in {folder}.")
 

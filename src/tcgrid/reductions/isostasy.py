@@ -134,6 +134,5 @@ def tell_reach(reach: np.ndarray) -> None:
     if np.isfinite(reach).any():
         log.warning(
             f"Isostasy stops at the DEM's reach, which is {units.show_length(round(reach.min()))} at the least, so "
-            "distant terrain "
-            "and its compensation are left out. Add a global grid with another --dem."
+            "distant terrain and its compensation are left out. Add a global grid with another --dem."
         )

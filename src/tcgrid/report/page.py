@@ -67,9 +67,8 @@ def _methods_paragraph(result: Result) -> str:
         air = "with" if given["atmosphere"] else "without"
         sentences.append(
             f"Gravity was reduced with tcgrid {__version__}, using {given['normal_gravity'].upper()} normal gravity "
-            f"{air} an atmospheric "
-            f"correction, a second-order free-air term, and a Bouguer body of {settings.density:g} kg/m³ and radius "
-            f"{show_length(settings.radius)}."
+            f"{air} an atmospheric correction, a second-order free-air term, and a Bouguer body of "
+            f"{settings.density:g} kg/m³ and radius {show_length(settings.radius)}."
         )
     if model := given.get("isostasy"):
         name = {"airy": "Airy–Heiskanen", "pratt": "Pratt–Hayford", "regional": "Vening Meinesz"}[model["model"]]

@@ -5,7 +5,7 @@ import functools
 from typing import TYPE_CHECKING
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from .. import parallel
 from ..constants import MGAL, G
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ..terrain.surface import Surface
 
 PARTS = ("relief", "dem", "position", "height", "density", "coverage")
+_libraries = functools.cache(ThreadpoolController)  # finding them takes milliseconds
 _LEAST_CORRELATION = 0.56  # in cells: independent errors at the nodes, once they are interpolated
 
 
@@ -46,39 +47,40 @@ def _from_stencil(job: Job, surface: "Surface", by_height: np.ndarray, length: f
     rings = stencil.rings_for(3 * length)
     points, cell = stencil.stencil(rings), sites.cell[:, None]
     (heights, nodes), mismatch = stencil.heights(job, surface, points), sites.height - sites.dem_height
-    distance = points.distance * cell
+    distance = (points.distance * cell).astype(np.float32)  # single precision is ample for an error, and twice as fast
     counted = (distance >= job.edges[0]) & (distance < job.edges[-1])
     unit = G * MGAL * sites.density
     clearance = mismatch * (policy == "free")
     found = relief.features(heights, nodes, mismatch * (policy == "blend"), sites.cell, points)
 
+    area = (unit * sites.cell**2).astype(np.float32)[:, None] * points.area.astype(np.float32) * counted
+    share, miss = relief.share(points, counted, clearance / sites.cell), mismatch.astype(np.float32)[:, None]
+
     def unresolved(powers: tuple[float, ...]) -> np.ndarray:
-        return unit * sites.cell * relief.error(found, powers, points, counted, clearance / sites.cell)
+        return unit * sites.cell * share * np.exp(found @ np.array(powers))
 
     def first_order(rise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What each point adds to the correction for a metre of height, and for its square."""
         slant2 = distance**2 + rise**2 + 1e-12
-        weight = (unit * sites.cell**2)[:, None] * counted * points.area / (slant2 * np.sqrt(slant2))
+        weight = area / (slant2 * np.sqrt(slant2))
         return weight * rise, weight * (0.5 - 1.5 * rise**2 / slant2)
 
     # The ground at the station, the last point, moves the bump, the station or the Bouguer body.
     if policy == "free":
-        linear, square = first_order(heights - mismatch[:, None])
-        follows, own = np.zeros(len(points.x)), -first_order(0 * heights - mismatch[:, None])[0].sum(axis=1)
+        linear, square = first_order(heights - miss)
+        follows, own = np.zeros(len(points.x)), -first_order(0 * heights - miss)[0].sum(axis=1)
     else:
-        linear, square = first_order(heights + mismatch[:, None] * (points.bump - 1))
+        linear, square = first_order(heights + miss * (points.bump - 1).astype(np.float32))
         follows = points.bump if policy == "blend" else np.ones(len(points.x))
         own = -linear @ points.bump + (by_height if policy == "dem" else 0)
     correlation, size = _correlation(rings, length), errors._dem_error_at(sites.cell)
-    correlated = linear.astype(np.float32) @ correlation
+    correlated = linear @ correlation
     of_terrain = (correlated * linear).sum(axis=1)
     variance = of_terrain + own * (2 * correlated[:, -1] + own)
     # On level ground the error is of second order: every bump and hollow adds to the correction.
     bias = square @ (1 - 2 * follows * np.exp(-((points.distance / length) ** 2)) + follows**2) * (policy != "free")
     linear[:, -1] = own
-    by_place = (
-        np.einsum("sp,sap->as", heights, (linear.astype(np.float32) @ points.gradient).swapaxes(0, 1)) / sites.cell
-    )
+    by_place = np.einsum("sp,sap->as", heights, (linear @ points.gradient).swapaxes(0, 1)) / sites.cell
     return {
         "sigma_relief": unresolved(relief.POWERS["blend" if policy == "blend" else "dem"]),
         "missing_relief": unresolved(relief.MEAN_POWERS),
@@ -117,10 +119,10 @@ def budget(
         rows = np.flatnonzero(owner + 1j * step == kind)
         pieces += [
             (rows[piece], surfaces[int(kind.real)], float(np.exp(kind.imag / 20)))
-            for piece in parallel.slices(len(rows), 256)
+            for piece in parallel.slices(len(rows), 640)
         ]
     found: dict[str, np.ndarray] = {}
-    with threadpool_limits(1, "blas"):  # the pieces already fill the cores
+    with _libraries().limit(limits=1, user_api="blas"):  # the pieces already fill the cores
         answers = parallel.each(
             lambda piece: _from_stencil(job.only(piece[0]), piece[1], by_height[piece[0]], piece[2]), pieces
         )

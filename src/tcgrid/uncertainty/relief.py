@@ -53,11 +53,8 @@ def features(
     return np.column_stack([np.ones(len(cell)), *sizes, side, side * hollow, np.abs(side), np.log1p(25 * mismatch**2)])
 
 
-def error(
-    found: np.ndarray, powers: tuple[float, ...], points: Stencil, counted: np.ndarray, clearance: np.ndarray
-) -> np.ndarray:
-    """The error over G, density and cell size. It lessens where the nearest rings are not ``counted``, and for
-    a station so many cells of ``clearance`` from the ground."""
-    slant2 = points.distance**2 + 0.25 + clearance[:, None] ** 2
-    share = (counted / (slant2 * np.sqrt(slant2))) @ points.area / (4 * np.pi)
-    return share * np.exp(found @ np.array(powers))
+def share(points: Stencil, counted: np.ndarray, clearance: np.ndarray) -> np.ndarray:
+    """How much of the error is left where the nearest rings are not ``counted``, and for a station so many cells of
+    ``clearance`` from the ground."""
+    slant2 = points.distance**2 + 0.25 + (clearance[:, None] ** 2 if clearance.any() else 0)
+    return (counted * (points.area / (slant2 * np.sqrt(slant2)))).sum(axis=1) / (4 * np.pi)

@@ -73,4 +73,6 @@ def heights(job: Job, surface: Surface, points: Stencil) -> tuple[np.ndarray, np
     if surface.coarser and (beyond := np.isnan(values)).any():
         values[beyond] = surface.coarser.owners(*lattice.lonlat(column[beyond], row[beyond]))[0]
     values -= values[:, -1:].copy()
-    return np.nan_to_num(values[:, 49:]), values[:, :49].reshape(-1, 7, 7)
+    around = values[:, 49:].astype(np.float32)
+    around[np.isnan(around)] = 0
+    return around, values[:, :49].reshape(-1, 7, 7)
