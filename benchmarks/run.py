@@ -141,8 +141,7 @@ def growth(path, terrain, places):
     rows = [[name, f"{each / usual:.2f}"] for name, each in cases]
     return table(
         "Growth",
-        "One thing changes in each row. Coarser cells do not save time, since more of the correction then comes from "
-        "the near surface.",
+        "One thing changes in each row.",
         ["Change", "Time ÷ the whole job's"],
         rows,
     )
