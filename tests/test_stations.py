@@ -102,7 +102,7 @@ def test_bad_rows_are_flagged_and_kept(survey):
     text = "id,lon,lat,height\na,33,39,1190\nb,33,n/a,5\nc,33,39,\nd,33,39,1190,5\ne,33,139,5\n"
     text += '"f,33,39,1190\ng,33,39,1190\n'
     run = survey(text)
-    assert list(table(run)["flags"]) == ["", *["bad_row"] * 4, "", ""]
+    assert list(table(run)["flags"]) == ["duplicate", *["bad_row"] * 4, "duplicate", "duplicate"]
     assert table(run).tc_mgal.nunique() == 1
     assert "b (line 3): lat 'n/a'" in run.err
     assert "line 3" in survey(text, "--strict", code=2).err
