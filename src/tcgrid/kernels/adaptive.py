@@ -8,7 +8,7 @@ from ..constants import ECCENTRICITY2
 from . import far, near
 from . import layout as at
 from .far import View, far_zone
-from .jit import helper, kernel
+from .jit import inline, kernel
 from .lanes import bits, get32, load, put32, store
 from .near import Patch, near_disc, near_zone
 from .pagemap import Vector, cell_area, dot, taylor, term
@@ -22,7 +22,7 @@ SCRATCH_BYTES = _STACK_BYTES + 3 * _PLANE_BYTES
 Quadratic = tuple[float, float, float, float, float]
 
 
-@helper
+@inline
 def _tangent_plane(
     page_map: int, column: float, row: float
 ) -> tuple[Quadratic, Quadratic, Vector, tuple[float, float]]:
@@ -37,7 +37,7 @@ def _tangent_plane(
     return east, (0.0, depth, bends[0] / depth, bends[1] / depth, bends[2] / depth), area, (z[1], z[2])
 
 
-@helper
+@inline
 def _is_sea_surface(heights: int, rock: int, count: int) -> bool:
     """Whether these nodes are just the rock's, raised to sea level."""
     for n in range(count):
@@ -47,7 +47,7 @@ def _is_sea_surface(heights: int, rock: int, count: int) -> bool:
     return True
 
 
-@helper
+@inline
 def _prepare_heights(heights: int, valid: int, rows: int, columns: int, station_height: float) -> bool:
     """Make heights relative to the station and finite. Says whether any was missing, and then fills ``valid``."""
     missing = 0
@@ -66,7 +66,7 @@ def _prepare_heights(heights: int, valid: int, rows: int, columns: int, station_
     return missing > 0
 
 
-@helper
+@inline
 def _weight_range(weights: int, count: int) -> tuple[float, float]:
     least, most = math.inf, 0.0
     for n in range(count):
@@ -74,7 +74,7 @@ def _weight_range(weights: int, count: int) -> tuple[float, float]:
     return least, most
 
 
-@helper
+@inline
 def _gather(
     table: np.ndarray, period: int, station: np.ndarray, weighted: bool, sea: bool, scratch: int
 ) -> tuple[Patch, float, float]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from . import layout as at
-from .jit import helper, inline, kernel
+from .jit import inline, kernel
 from .lanes import (
     Lanes,
     constant,
@@ -51,13 +51,13 @@ def shape_area(group: int, u: Lanes, v: Lanes) -> Lanes:
     return abs(get32(a) + u * (get32(a + 4) + u * get32(a + 12)) + v * (get32(a + 8) + v * get32(a + 16)))
 
 
-@helper
+@inline
 def _area_at(page_map: int, column: float, row: float) -> float:
     x, y, z = taylor(page_map, 0, column, row), taylor(page_map, 1, column, row), taylor(page_map, 2, column, row)
     return cell_area(x, y, z)[0]
 
 
-@helper
+@inline
 def _fit_shape(group: int, page_map: int, column: float, row: float) -> None:
     axes = taylor(page_map, 0, column, row), taylor(page_map, 1, column, row), taylor(page_map, 2, column, row)
     for axis in range(3):
@@ -80,7 +80,7 @@ def _node_areas(group: int, heights: Lanes, weights: Lanes, u: Lanes, v: Lanes) 
     return where(heights == heights, weights * shape_area(group, u, v), 0.0)
 
 
-@helper
+@inline
 def _fine_group(group: int, heights: int, weights: int) -> None:
     """The moments of sixteen 4 x 4 blocks of nodes, one block to a lane."""
     u, v = 4 * lane_column(), 4 * lane_row()
@@ -130,7 +130,7 @@ def _fine_group(group: int, heights: int, weights: int) -> None:
     store(group + at.BOUND, sqrt(corner))
 
 
-@helper
+@inline
 def _merge(parent: int, lane: int, child: int) -> None:
     """Sum a group's sixteen blocks into one lane of its parent."""
     out = parent + 4 * lane
@@ -158,7 +158,7 @@ def _merge(parent: int, lane: int, child: int) -> None:
         put32(out + field, total(where(w > 0, w * (product + load(child + field)), 0.0)))
 
 
-@helper
+@inline
 def _take_origin(group: int, children: int) -> None:
     """Use the origin and shape of the heaviest child, which is sure to lie among the data."""
     heaviest, most = children, 0.0
@@ -171,7 +171,7 @@ def _take_origin(group: int, children: int) -> None:
     store(group + at.SHAPE, load(heaviest + at.SHAPE))
 
 
-@helper
+@inline
 def _parent_group(group: int, children: int, kept: bool, size: float, nodes: float) -> None:
     """Fill a group from the sixteen groups at ``children``. It links to them only if they are kept."""
     for lane in range(16):

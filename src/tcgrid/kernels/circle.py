@@ -2,10 +2,10 @@
 
 import math
 
-from .jit import helper
+from .jit import inline
 
 
-@helper
+@inline
 def _wedge(ax: float, ay: float, bx: float, by: float, radius: float) -> float:
     """Twice the signed area that the triangle from the origin to a and b has inside the circle."""
     dx, dy = bx - ax, by - ay
@@ -21,7 +21,7 @@ def _wedge(ax: float, ay: float, bx: float, by: float, radius: float) -> float:
     return radius * radius * arcs + px * qy - py * qx
 
 
-@helper
+@inline
 def share_inside(x: float, y: float, ux: float, uy: float, vx: float, vy: float, radius: float) -> float:
     """For the parallelogram centred on (x, y) with sides u and v."""
     distance, bound = math.sqrt(x * x + y * y), (math.sqrt(ux * ux + uy * uy) + math.sqrt(vx * vx + vy * vy)) / 2

@@ -9,7 +9,7 @@ L² = d² + u², t = u/L, g = d/L, its series in k is
 The series is in k u, not in k d, so it holds to the antipode.
 """
 
-from .jit import helper, inline
+from .jit import inline
 from .lanes import Lanes, bits, exponent, mantissa, maximum, sqrt, where
 
 
@@ -34,7 +34,7 @@ def log(x: Lanes) -> Lanes:
     return (exponent(x) + 0.5) * 0.6931471805599453 + series
 
 
-@helper
+@inline
 def _steep_terms(d: Lanes, slant: Lanes, u: Lanes, k: float) -> Lanes:
     """The terms in k and k² in full."""
     t, g = u / slant, d / slant

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from .circle import share_inside
-from .jit import helper, kernel
+from .jit import inline, kernel
 
 
-@helper
+@inline
 def _primitive(u: float, d2: float, k: float) -> float:
     """A primitive in u of (u - s(1 + ku)) (1 + ku)² / l³, with s = k d²/2 and l² = d²(1 + ku) + u²."""
     drop = k * d2 / 2
@@ -25,7 +25,7 @@ def _primitive(u: float, d2: float, k: float) -> float:
     )
 
 
-@helper
+@inline
 def spherical_column(chord: float, station: float, bottom: float, top: float, curvature: float) -> float:
     """Upward attraction of a radial column, per unit of G, density and area on the ellipsoid."""
     stretch = 1 + station * curvature

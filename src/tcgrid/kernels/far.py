@@ -10,7 +10,7 @@ from typing import NamedTuple
 from . import layout as at
 from .build import lane_column, lane_row, shape_area, shape_edges, shape_position
 from .column import bump_shape, column, smoothstep
-from .jit import helper, inline
+from .jit import inline
 from .lanes import (
     BUNDLE,
     Lanes,
@@ -227,7 +227,7 @@ def thin_column(view: View, chord2: Lanes, chord: Lanes, z: Lanes, rise: Lanes) 
     return value + off_sphere(view, z, by_d, sine), by_slant
 
 
-@helper
+@inline
 def _share_inside(group: int, u: Lanes, v: Lanes, x: Lanes, y: Lanes, z: Lanes, chord: Lanes, radius: float) -> Lanes:
     """The share of each cell's area that lies inside the circle."""
     xu, xv = shape_edges(group + at.SHAPE, u, v)
@@ -301,7 +301,7 @@ def _add(sums: int, parts: tuple[Lanes, Lanes], grain: float) -> None:
     accumulate(sums + 128, (parts[1] + grain) - grain)
 
 
-@helper
+@inline
 def far_zone(root: int, view: View, radius: float, reach: float, stack: int) -> tuple[float, float]:
     """The columns' attraction inside a chord radius, and the area that they cover.
 

@@ -64,18 +64,17 @@ def _load_cached(cache: Any, signature: Any, context: Any) -> Any:
         return None
 
 
-def helper(function: Kernel, **options: bool) -> Kernel:
-    """Compile a function that only kernels call."""
-    compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+def inline(function: Kernel) -> Kernel:
+    """Compile a function into each kernel that calls it.
+
+    A call that was left would reach one copy in the process that compiles and another from the cache. The two round
+    differently, so the first run would not equal later ones.
+    """
+    compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS, forceinline=True)(function)
     # Numba would compile it again for every constant that it is called with.
     template = compiled.get_call_template
     compiled.get_call_template = lambda args, keywords: template(tuple(map(numba.types.unliteral, args)), keywords)
     return compiled
-
-
-def inline(function: Kernel) -> Kernel:
-    """Compile a small function into each of its callers."""
-    return helper(function, forceinline=True)
 
 
 @inline

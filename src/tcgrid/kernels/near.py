@@ -12,7 +12,7 @@ import numpy as np
 
 from .column import bump_shape, smoothstep
 from .far import View, thin_column
-from .jit import helper, inline
+from .jit import inline
 from .lanes import (
     Lanes,
     bits,
@@ -81,7 +81,7 @@ def _integrand(patch: Patch, view: View, du: Lanes, dv: Lanes, rise: Lanes, weig
     return area * value, area, rise, by_slant
 
 
-@helper
+@inline
 def _weights_at(patch: Patch, i: int, j: int, u: Lanes, v: Lanes) -> Lanes:
     weight = splat(1.0)
     if patch.weights:
@@ -141,7 +141,7 @@ def _push(top: int, u0: float, u1: float, v0: float, v1: float) -> int:
     return top + 32
 
 
-@helper
+@inline
 def _refined_cell(patch: Patch, view: View, i: int, j: int, stack: int) -> tuple[Lanes, Lanes, Lanes]:
     """Attraction, area and lowest height of one cell, cut into as many pieces as it needs."""
     side_u, side_v = patch.east[0], math.hypot(patch.east[1], patch.north[1])
@@ -183,7 +183,7 @@ def _refined_cell(patch: Patch, view: View, i: int, j: int, stack: int) -> tuple
     return attraction, covered, lowest
 
 
-@helper
+@inline
 def near_zone(patch: Patch, view: View, stack: int) -> tuple[float, float, float]:
     """Attraction, area and lowest height of the whole near zone."""
     side_u, side_v = patch.east[0], math.hypot(patch.east[1], patch.north[1])
@@ -212,7 +212,7 @@ def near_zone(patch: Patch, view: View, stack: int) -> tuple[float, float, float
     return total(attraction) * view.stretch**2, float(total(covered)), -float(largest(-lowest))
 
 
-@helper
+@inline
 def _scattered(first: int, columns: int, u: Lanes, v: Lanes) -> Lanes:
     """The surface at points that lie in different cells."""
     across, down = keys(u - floor(u)), keys(v - floor(v))
@@ -224,7 +224,7 @@ def _scattered(first: int, columns: int, u: Lanes, v: Lanes) -> Lanes:
     return value
 
 
-@helper
+@inline
 def near_disc(patch: Patch, view: View, radius: float) -> tuple[float, float, float]:
     """The same as ``near_zone``, inside a radius that cuts it."""
     fineness = min(max((view.cell / view.allowed / 2e5) ** (1 / 3), 1.0), 6.0)

@@ -6,14 +6,14 @@ fitted range in columns, the same in rows, then coefficients as [axis, row power
 
 import math
 
-from .jit import helper, inline
+from .jit import inline
 from .lanes import get64
 
 Vector = tuple[float, float, float]
 Taylor = tuple[float, float, float, float, float, float]
 
 
-@helper
+@inline
 def taylor(page_map: int, axis: int, column: float, row: float) -> Taylor:
     """One coordinate and its Taylor coefficients in column u and row v: 1, u, v, u², uv, v²."""
     n = int(get64(page_map))
@@ -50,7 +50,7 @@ def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@helper
+@inline
 def cell_area(x: Taylor, y: Taylor, z: Taylor) -> Vector:
     """The area of a cell, and its change per column and per row."""
     u, v, uu, uv, vv = term(x, y, z, 1), term(x, y, z, 2), term(x, y, z, 3), term(x, y, z, 4), term(x, y, z, 5)

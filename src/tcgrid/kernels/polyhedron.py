@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from .jit import helper, kernel
+from .jit import inline, kernel
 from .pagemap import Vector, cross, dot
 
 
-@helper
+@inline
 def _edge(a: Vector, b: Vector, length_a: float, length_b: float, normal: Vector) -> float:
     side = b[0] - a[0], b[1] - a[1], b[2] - a[2]
     length = math.sqrt(dot(side, side))
@@ -21,7 +21,7 @@ def _edge(a: Vector, b: Vector, length_a: float, length_b: float, normal: Vector
     return dot(normal, cross(a, b)) / length * math.log1p(2 * length / (length_a + length_b - length))
 
 
-@helper
+@inline
 def face(a: Vector, b: Vector, c: Vector) -> float:
     """The integral of 1/r over a triangle, per unit of plan area (Werner and Scheeres 1997)."""
     normal = cross((b[0] - a[0], b[1] - a[1], b[2] - a[2]), (c[0] - a[0], c[1] - a[1], c[2] - a[2]))
@@ -36,7 +36,7 @@ def face(a: Vector, b: Vector, c: Vector) -> float:
     return abs(normal[2]) * (edges - depth * solid_angle)
 
 
-@helper
+@inline
 def sloping_prism(
     x1: float, x2: float, y1: float, y2: float, base: float, top: float, rise_x: float, rise_y: float
 ) -> float:

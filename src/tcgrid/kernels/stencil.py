@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .column import smoothstep
-from .jit import address, helper, inline, kernel
+from .jit import address, inline, kernel
 from .lanes import (
     BUNDLE,
     Lanes,
@@ -41,7 +41,7 @@ def _step(t: float) -> float:
     return smoothstep(min(max(t, 0.0), 1.0))
 
 
-@helper
+@inline
 def _distance_and_area(row: np.ndarray, du: float, dv: float, fade: np.ndarray) -> tuple[float, float]:
     """A point's distance, and its area times its share.
 
@@ -69,7 +69,7 @@ def _column(q: Lanes, by_d: Lanes, u: Lanes, k: float) -> Lanes:
     return by_d - by_slant + t * (t * t * (k / 4) - k / 2)
 
 
-@helper
+@inline
 def _add_points(
     plane: int,
     stride: int,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import layout as at
-from .jit import address, helper, inline, kernel
+from .jit import address, inline, kernel
 from .lanes import get32, load, load_square, put32, store
 
 
@@ -29,7 +29,7 @@ def bicubic(first: int, stride: int, u: Any, v: Any) -> Any:
     return value
 
 
-@helper
+@inline
 def copy_nodes(
     pages: np.ndarray, period: int, row: int, column: int, rows: int, columns: int, out: int, fill: float
 ) -> None:
@@ -50,7 +50,7 @@ def copy_nodes(
             j += run
 
 
-@helper
+@inline
 def _extend_line(first: int, step: int, count: int) -> None:
     """Continue each run of heights along a straight line, by up to two nodes at both ends."""
     i = 0
@@ -71,7 +71,7 @@ def _extend_line(first: int, step: int, count: int) -> None:
             i += 1
 
 
-@helper
+@inline
 def extend_edges(first: int, rows: int, columns: int) -> None:
     """Give the missing nodes next to valid ones a height, so that the surface reaches the last pixel's edge."""
     for i in range(rows):

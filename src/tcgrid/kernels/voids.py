@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from .jit import helper, kernel
+from .jit import inline, kernel
 
 WIDEST_VOID = 24  # nodes
 
 
-@helper
+@inline
 def _first_valid(heights: np.ndarray, i: int, j: int, di: int, dj: int) -> tuple[int, float]:
     """Steps to the first valid node in one direction and its height; NaN if there is none within reach."""
     for steps in range(1, WIDEST_VOID + 1):

@@ -14,7 +14,7 @@ from numba import carray
 from ..constants import MEAN_RADIUS
 from . import prism
 from .circle import share_inside
-from .jit import address, helper, inline, kernel
+from .jit import address, inline, kernel
 from .lanes import (
     bits,
     constant,
@@ -86,7 +86,7 @@ def _increase(array: int, place: int, value: float) -> None:
     put64(array + 8 * place, get64(array + 8 * place) + value)
 
 
-@helper
+@inline
 def _catch_up(waiting: int) -> None:
     first, step = waiting + 8, 8 * _WAITING
     lists = carray(pointer64(first), (7, _WAITING))
@@ -108,7 +108,7 @@ def _postpone(waiting: int, faces: tuple[float, ...], weight: float, sum_at: int
         _catch_up(waiting)
 
 
-@helper
+@inline
 def _add(x: float, y: float, dx: float, dy: float, cell: tuple[float, float, float, float], s: _Sum, out: int) -> None:
     """Add one prism to the rings that it lies in, each by its share of area."""
     top, weight, rise_x, rise_y = cell
@@ -150,7 +150,7 @@ def _count(mask: Any) -> float:
     return total(where(mask, 1.0, 0.0))
 
 
-@helper
+@inline
 def _add_distant(x: Any, y: Any, dx: float, dy: float, first: int, stride: int, count: int, s: _Sum, out: int) -> int:
     """Add up to sixteen cells of a row at once. Gives the bits of those that are near or cut, and are left."""
     top, weight = load(first) - s.height, load(first + stride)
@@ -199,7 +199,7 @@ def _spline(t: float) -> tuple[float, float, float, float]:
     return w0 + 1.6 * m1 - 0.4 * m2, w1 - 3.6 * m1 + 2.4 * m2, w2 + 2.4 * m1 - 3.6 * m2, w3 - 0.4 * m1 + 1.6 * m2
 
 
-@helper
+@inline
 def _inner_height(corners: int, home: tuple[float, ...], u: float, v: float) -> float:
     """The inner surface at u and v cells from the station. ``home`` is its place, the cell's sides, bump and floor."""
     u0, v0, side_u, side_v, bump, floor = home
@@ -218,7 +218,7 @@ def _inner_edge(k: int, place: float) -> float:
     return t * abs(t) * (3 - place if t > 0 else place)
 
 
-@helper
+@inline
 def _inner_zone(corners: int, weights: np.ndarray, home: tuple[float, ...], sloping: bool, s: _Sum, out: int) -> None:
     u0, v0, side_u, side_v = home[0], home[1], home[2], home[3]
     exactly = _Sum(s.height, s.base, s.level, s.curvature, math.inf, math.inf, s.edges, s.rings, s.counts, s.waiting)
@@ -235,7 +235,7 @@ def _inner_zone(corners: int, weights: np.ndarray, home: tuple[float, ...], slop
             _add(u * side_u, v * side_v, (u2 - u1) * side_u, (v2 - v1) * side_v, cell, exactly, out)
 
 
-@helper
+@inline
 def _project(
     positions: np.ndarray,
     frame: np.ndarray,
