@@ -218,6 +218,8 @@ def test_a_fault_a_surface_and_directions():
     [
         (np.arange(20.0), "no peak"),
         (np.ones(20), "no peak"),
+        (np.arctan(np.linspace(-7, 7, 61)), "no peak"),
+        (np.tanh(np.linspace(-3, 9, 40)), "no peak"),
         (np.arange(20.0) ** 2, "no peak"),
         (np.random.default_rng(3).normal(size=30), "no peak"),
         ([1, 2, 1], "too few points"),

@@ -82,7 +82,13 @@ def fit_bell(profile: Profile, factor: float | None, base: float | None) -> Fit:
     drop = (top * fitted).max() - (top * fitted[[0, -1]]).max()
     wide = (np.abs(fitted - fit.values[3]) > 0.1 * np.abs(fitted - fit.values[3]).max()).sum()
     significant = stats.f.sf((fitted.var() * len(x) / 3) / max(noise**2, 1e-300), 3, fit.freedom) < 1e-3
-    if not (x[0] < fit.values[1] < x[-1] and drop > noise and significant):
+    # A bell can be laid over a step, too. The observations themselves must fall off on both sides.
+    middle, ends = np.argsort(np.abs(x - fit.values[1]))[:3], max(len(x) // 15, 1)
+    seen, expected = (
+        top * (values[middle].mean() - np.array([values[:ends].mean(), values[-ends:].mean()]))
+        for values in (gravity, fitted)
+    )
+    if not (x[0] < fit.values[1] < x[-1] and drop > noise and significant and (seen > 0.3 * expected).all()):
         raise no_peak
     if wide < 3:
         raise InputError(

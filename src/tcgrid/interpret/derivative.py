@@ -73,7 +73,7 @@ def _from_stations(stations: Stations, column: str | None, step: float | None) -
         mesh = Delaunay(np.column_stack([x, y]))
     except QhullError:
         raise on_a_line from None
-    reach = 3 * max(step, apart)
+    reach = 3 * max(step, float(f"{apart:.2g}"))
     log.info(
         f"{stations._name} was gridded every {units.show_length(step)} (--spacing), out to {units.show_length(reach)} "
         "from a station."
