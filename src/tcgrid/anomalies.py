@@ -17,7 +17,7 @@ from .methods.job import Job, place
 from .reductions import bouguer, isostasy, normal, transfers
 from .reductions.conventions import PRESETS, Conventions
 from .result import Result
-from .settings import Settings
+from .settings import LONGEST_RADIUS, Settings
 from .stations import Stations
 from .terrain.terrain import Terrain
 from .uncertainty.anomalies import anomaly_errors
@@ -145,7 +145,7 @@ def _free_air(
 
 def _isostatic(job: Job, conventions: Conventions, complete: np.ndarray) -> Columns:
     model, settings = conventions.isostasy, job.settings
-    radius = min(model.radius or isostasy.ANTIPODE, isostasy.ANTIPODE)
+    radius = min(model.radius or LONGEST_RADIUS, LONGEST_RADIUS)
     names, radii = isostasy.hayford_rings(radius) if str(settings.zones).lower() == "hayford" else ([], [radius])
     found = isostasy.effects(job.terrain, job.sites, model, settings, radii)
     isostasy.tell_reach(found.reach)
@@ -230,7 +230,8 @@ def run(
     else:
         log.warning("With no --dem and no --tc-column there is no terrain correction, so no complete anomaly.")
 
-    if terrain and (on := np.isfinite(details["height"])).any():
+    asked = conventions.deep_valley or conventions.rudzki or conventions.isostasy
+    if terrain and asked and (on := np.isfinite(details["height"])).any():
         job = Job(
             terrain,
             place(terrain, stations.lon[on], stations.lat[on], stations.height[on], settings),

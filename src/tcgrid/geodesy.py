@@ -83,3 +83,14 @@ def local_axes(lon: float, lat: float) -> np.ndarray:
     east = np.array([-np.sin(lon), np.cos(lon), 0.0])
     up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     return np.stack([east, np.cross(up, east), up])
+
+
+def mean_longitude(lon: np.ndarray) -> float:
+    """The circular mean, which stays among places on both sides of 180°."""
+    return float(np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(lon))))))
+
+
+def on_long_axis(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Places as complex numbers about their mean, turned so that their longest spread is along the real axis."""
+    places = (x - x.mean()) + 1j * (y - y.mean())
+    return places * np.exp(-0.5j * np.angle((places**2).sum()))

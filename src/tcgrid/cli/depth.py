@@ -8,7 +8,6 @@ import typer
 
 from .options import AnomalyColumn, FigureOutput, JsonOutput, Text, option
 
-_TWO_FIGURES = ".2g"
 _UNITS = {"amplitude": " mGal", "base_level": " mGal", "shape_factor": ""}
 
 
@@ -61,7 +60,6 @@ def depth(
         return
     print(f"Depth {found.depth:.5g} m; {confidence:.0%} interval {found.interval[0]:.5g} to {found.interval[1]:.5g} m")
     for name, (value, error) in found.estimates.items():
-        print(
-            f"  {name.replace('_', ' ')}: "
-            f"{value:.5g}{f' ± {float(format(error, _TWO_FIGURES)):g}' if error > 0 else ''}{_UNITS.get(name, ' m')}"
-        )
+        rounded = float(f"{error:.2g}")
+        spread = f" ± {rounded:g}" if error > 0 else ""
+        print(f"  {name.replace('_', ' ')}: {value:.5g}{spread}{_UNITS.get(name, ' m')}")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
+from .. import geodesy
 from ..errors import InputError, count, log
 from ..io import columns
 from ..io.stations import read_numbers
@@ -75,5 +76,5 @@ def as_grid(source: Any, crs: Any) -> Surface | None:
 
 def plane(lon: np.ndarray, lat: np.ndarray) -> CRS:
     """A conformal projection in metres, true to scale in the middle of these places."""
-    middle = np.degrees(np.angle(np.exp(1j * np.radians(lon)).sum()))
+    middle = geodesy.mean_longitude(lon)
     return CRS.from_proj4(f"+proj=stere +lat_0={np.mean(lat):.4f} +lon_0={middle:.4f} +datum=WGS84 +units=m")

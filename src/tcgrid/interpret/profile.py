@@ -58,9 +58,7 @@ def _across(surface: Surface, line: Any, name: str) -> Profile:
 def _along(stations: Stations, column: str | None, line: Any, width: float | str | None) -> Profile:
     lon, lat, values = inputs.anomalies(stations, column)
     if line is None:
-        x, y = geodesy.from_lonlat(inputs.plane(lon, lat), lon, lat)
-        places = (x - x.mean()) + 1j * (y - y.mean())
-        places = places * np.exp(-0.5j * np.angle((places**2).sum()))
+        places = geodesy.on_long_axis(*geodesy.from_lonlat(inputs.plane(lon, lat), lon, lat))
         places *= 1 if places[-1].real >= places[0].real else -1
         if np.ptp(places.imag) > 0.2 * np.ptp(places.real):
             raise InputError(f"{stations._name}: the stations are not on a line. Choose one with --line X1,Y1,X2,Y2.")

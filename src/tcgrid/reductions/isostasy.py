@@ -10,7 +10,7 @@ from .. import parallel, units
 from ..constants import MEAN_RADIUS, ROCK_DENSITY, SEA_DENSITY
 from ..errors import log
 from ..methods.job import Job, Sites
-from ..settings import Settings
+from ..settings import LONGEST_RADIUS, Settings
 from ..terrain.pyramid import Sheet
 from ..terrain.terrain import Terrain
 from ..zones import HAYFORD_NUMBERED, TEMPLATES
@@ -19,7 +19,6 @@ from .sheets import Layer, attractions, from_tops
 from .sites import placed
 
 _PRATT_UNIT = 100.0  # kg/m³ in a weight of 1
-ANTIPODE = 20_040e3
 
 
 class Effects(NamedTuple):
@@ -60,7 +59,7 @@ def hayford_rings(radius: float) -> tuple[list[str], list[float]]:
     """The names and outer radii of Hayford's zones, as far as a radius."""
     named = [(zone.name, zone.outer) for zone in TEMPLATES["hayford"]]
     named += [
-        (name, min(np.radians(degrees) * MEAN_RADIUS + 1e5 * (degrees == 180), ANTIPODE))
+        (name, min(np.radians(degrees) * MEAN_RADIUS + 1e5 * (degrees == 180), LONGEST_RADIUS))
         for name, degrees in HAYFORD_NUMBERED.items()
     ]
     count = int(np.searchsorted([outer for _, outer in named], radius)) + 1
@@ -124,7 +123,7 @@ def isostatic_effect(
     terrain, sites, known, checked = placed(lon, lat, height, terrain, {"station_height": "free", **settings})
     out = np.full(len(known), np.nan)
     with parallel.using(checked.threads):
-        found = effects(terrain, sites, model, checked, [model.radius or ANTIPODE])
+        found = effects(terrain, sites, model, checked, [model.radius or LONGEST_RADIUS])
     tell_reach(found.reach)
     out[known] = found.compensation[:, 0] + found.topography[:, 0] - (0 if found.indirect is None else found.indirect)
     return out

@@ -7,7 +7,6 @@ import numpy as np
 
 from .. import engine, geodesy, parallel
 from ..constants import MGAL, ROCK_DENSITY, G
-from ..kernels.points import nearest
 from ..methods import adaptive
 from ..methods.job import Sites, Term
 from ..settings import Settings
@@ -61,7 +60,7 @@ def attractions(
                     out[place, rows] = -G * MGAL * layer.density * sums[:, :, 0]
                 for pyramid in pyramids:
                     if len(gaps := pyramid.marks("gaps")):
-                        gap[rows] = np.minimum(gap[rows], nearest(part.position, gaps, widest, 0.0))
+                        gap[rows] = np.minimum(gap[rows], engine.distances(part.position, gaps, widest, 0.0))
                 parallel.report("Summing layers", batch.start + piece.stop, len(sites))
     return out, gap
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..geodesy import on_long_axis
 from ..grid import Grid
 from .figures import new_figure
 
@@ -25,8 +26,7 @@ def density_figure(found: "Density") -> Figure:
     axes["jung"].plot(found.jung.value, 0, "o", color="C3")
     axes["jung"].set(xlabel="Density (kg/m³)", ylabel="Correlation of anomaly and height")
     axes["jung"].grid(alpha=0.3)
-    places = (x - x.mean()) + 1j * (y - y.mean())
-    places = places * np.exp(-0.5j * np.angle((places**2).sum())) / 1000
+    places = on_long_axis(x, y) / 1000
     rows = np.argsort(np.abs(places.imag))[: max(int(3 * np.sqrt(len(x))), 40)]
     rows = rows[np.argsort(places.real[rows])]
     for step in (-400, -200, 0, 200, 400):

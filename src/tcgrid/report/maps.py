@@ -6,6 +6,7 @@ from matplotlib.colors import LightSource, LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from ..constants import MEAN_RADIUS
+from ..geodesy import mean_longitude
 from ..terrain.terrain import Terrain
 from .figures import new_figure
 
@@ -15,7 +16,7 @@ _GROUND = LinearSegmentedColormap.from_list("ground", ["#8a8a8a", "#ffffff"])
 
 def unwrapped(lon: np.ndarray) -> np.ndarray:
     """Longitudes on one turn about their circular mean, so that a survey across 180° stays together."""
-    middle = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(lon)))))
+    middle = mean_longitude(lon)
     return (lon - middle + 180) % 360 + middle - 180
 
 
