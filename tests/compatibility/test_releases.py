@@ -1,0 +1,154 @@
+"""Programs, commands and stored files of each release still work. record.py makes the folders."""
+
+import json
+import shlex
+import shutil
+from pathlib import Path
+
+import interface
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+from support import hill_stations, hills_file
+
+import tcgrid
+from tcgrid import interpret, reductions
+
+RELEASES = {
+    folder: json.loads((folder / "interface.json").read_text())
+    for folder in sorted(Path(__file__).parent.glob("release_*"))
+}
+TOLERANCE = 0.005  # mGal, the releases' default
+TIMES = ("seconds", "stations_per_second")
+
+
+def each(part):
+    cases = [(folder, name) for folder, release in RELEASES.items() for name in release[part]]
+    return pytest.mark.parametrize(("folder", "name"), cases, ids=lambda value: Path(value).name)
+
+
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
+def test_names_and_parameters_are_kept(folder):
+    today = interface.names()
+    for name, parameters in RELEASES[folder]["names"].items():
+        assert name in today
+        in_order = lambda given: [key for key, about in given.items() if about["positional"]]
+        assert in_order(today[name])[: len(in_order(parameters))] == in_order(parameters), name
+        for key, about in parameters.items():
+            assert today[name][key].get("default") == about.get("default"), (name, key)
+        required = lambda given: {key for key, about in given.items() if about["required"]}
+        assert required(today[name]) <= required(parameters), name
+
+
+@each("flags")
+def test_flags_are_kept(folder, name):
+    assert RELEASES[folder]["flags"][name].items() <= interface.flags()[name].items()
+
+
+def assert_same(found, released):
+    if released.suffix == ".txt":
+        assert found.read_text("utf-8") == released.read_text("utf-8")
+    elif released.suffix == ".tif":
+        with rasterio.open(found) as new, rasterio.open(released) as old:
+            assert (new.crs, new.transform, new.descriptions) == (old.crs, old.transform, old.descriptions)
+            np.testing.assert_allclose(new.read(1), old.read(1), rtol=1e-5, atol=TOLERANCE)
+    else:
+        new, old = pd.read_csv(found), pd.read_csv(released)
+        assert [name for name in new if name in old] == list(old)
+        kept = [name for name in old if name not in TIMES]
+        pd.testing.assert_frame_equal(new[kept], old[kept], rtol=0, atol=TOLERANCE)
+
+
+def assert_holds(new, old):
+    """Every key of an old record is in the new one, with the same kind of value."""
+    for key, value in old.items():
+        assert isinstance(new[key], type(value)) or {type(value), type(new[key])} == {int, float}, key
+        if isinstance(value, dict):
+            assert_holds(new[key], value)
+
+
+@each("runs")
+def test_a_command_gives_the_released_values_and_record(folder, name, command):
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    words = [*shlex.split(RELEASES[folder]["runs"][name]), "-o", name]
+    if (record := folder / f"{name}.json").exists():
+        old = json.loads(record.read_text("utf-8"))
+        assert old["command"] == ["tcgrid", *words]
+    Path(name).unlink()
+    command(*words)
+    assert_same(Path(name), folder / name)
+    if record.exists():
+        new = json.loads(Path(record.name).read_text("utf-8"))
+        assert_holds(new, old)
+        assert [each["sha256"] for each in new["inputs"]] == [each["sha256"] for each in old["inputs"]]
+
+
+@each("interrupted")
+def test_an_interrupted_run_finishes(folder, name, command):
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    words = [*shlex.split(RELEASES[folder]["interrupted"][name]), "-o", f"cut-{name}"]
+    assert "density" in command(*words, "--density", 2400, code=2).err
+    assert "Resuming from 1 saved piece" in command(*words).err
+    assert_same(Path(f"cut-{name}"), folder / name)
+    assert not Path(f"cut-{name}.resume").exists()
+
+
+@each("interrupted")
+def test_the_saved_pieces_are_used(folder, name, command):
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    (path,) = Path(f"cut-{name}.resume").glob("piece-*.npz")
+    with np.load(path) as file:
+        saved = dict(file)
+    key = "tc" if name.endswith(".tif") else "rings"
+    np.savez(path, **saved | {key: saved[key] + 1000})
+    command(*shlex.split(RELEASES[folder]["interrupted"][name]), "-o", f"cut-{name}")
+    if key == "tc":
+        with rasterio.open(f"cut-{name}") as file:
+            marked = file.read(1) > 900
+    else:
+        marked = pd.read_csv(f"cut-{name}").tc_mgal > 900
+    assert marked.sum() == saved[key].size
+
+
+def test_the_keywords_that_signatures_did_not_show(tmp_path):
+    """Release 5eb82ef took these as ``**settings``, and returned types that it did not export."""
+    dem, stations = hills_file(tmp_path / "dem.tif"), hill_stations(12).assign(gravity=979900.0)
+    common = {
+        "radius": "2km", "inner_radius": 0, "water_density": 1027, "lake_density": 1000, "ice_density": 917,
+        "tolerance": 0.005, "flat_earth": False, "zones": None, "topographic_effect": False, "uncertainty": False,
+        "threads": 1, "max_memory": "1GB", "strict": False,
+    }  # fmt: skip
+    settings = {**common, "density": 2670, "method": "adaptive", "station_height": "dem"}
+    conventions = {
+        "preset": "usgs", "normal_gravity": "grs80", "atmosphere": True, "deep_valley": True, "potsdam_shift": -14,
+        "gravity_offset": 1, "disturbance": True, "faye": True, "rudzki": True, "isostasy": "airy",
+        "gravity_column": "gravity", "tc_column": None, "ground_column": None,
+    }  # fmt: skip
+    result = tcgrid.correct(stations, dem, **settings)
+    assert settings.keys() <= result.settings.keys()
+    reduced = tcgrid.reduce(stations, dem, **settings, **conventions)
+    np.testing.assert_array_equal(reduced.tc, result.tc)
+    assert conventions.keys() <= reduced.settings.keys()
+    assert np.isfinite(tcgrid.correction_grid(dem, step=100, **settings)[0].values).all()
+    compared = tcgrid.compare(stations, dem, ["adaptive"], density=2670, station_height="dem", **common)
+    np.testing.assert_array_equal(compared.results["adaptive"].tc, result.tc)
+    assert {"figure", "reference", "results", "table", "write_report"} <= set(interface.members(type(compared)))
+    assert interpret.density(stations, dem, station_height="dem", preset="usgs", **common).stations == 12
+    places = stations.lon, stations.lat, stations.height, dem
+    for function, column in (
+        (reductions.rudzki_correction, "rudzki_correction_mgal"),
+        (reductions.deep_valley_correction, "deep_valley_correction_mgal"),
+    ):
+        np.testing.assert_allclose(function(*places, **settings), reduced[column], atol=TOLERANCE)
+    assert np.isfinite(reductions.isostatic_effect(*places, **settings)).all()
+    model = {
+        "depth": "30km",
+        "contrast": 600,
+        "rigidity": 1e22,
+        "balance": "pressure",
+        "radius": None,
+        "indirect": False,
+    }
+    assert reductions.airy_root(1000, **model) == pytest.approx(2670 * 1000 / 600)
+    assert reductions.pratt_density(1000, **model) == pytest.approx(-2670 * 1000 / 30e3)
