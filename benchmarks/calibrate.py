@@ -4,7 +4,7 @@
 
 Stations stand at nodes of each DEM, at their true heights. The error is the correction on the DEM less that on
 a copy coarsened 3 or 5 times, by averaging, as real DEMs are, or by thinning, which is not fitted. With --fit it
-prints new powers for src/tcgrid/uncertainty/relief.py, from the fitting DEMs alone. Without, it prints the table of
+prints new powers for src/tcgrid/forward/uncertainty/relief.py, from the fitting DEMs alone. Without, it prints the table of
 docs/uncertainty.md.
 """
 
@@ -18,10 +18,10 @@ import rasterio
 from scipy import ndimage, optimize, stats
 
 import tcgrid
-from tcgrid.constants import MGAL, G
-from tcgrid.methods.job import Job, place
-from tcgrid.settings import Settings
-from tcgrid.uncertainty import relief, stencil
+from tcgrid.base.constants import MGAL, G
+from tcgrid.forward.job import Job, place
+from tcgrid.forward.uncertainty import relief, stencil
+from tcgrid.model.settings import Settings
 
 FITTED = {
     "Sierra Nevada 3″": "rugged/N36W119.hgt",

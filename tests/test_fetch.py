@@ -11,7 +11,7 @@ from rasterio import Affine
 from support import hill_stations, hills, hills_file, sampled, table, write_tif
 
 import tcgrid
-from tcgrid.io import download
+from tcgrid.io.dems import download
 
 WEST, EAST = "Copernicus_DSM_COG_10_N39_00_E032_00_DEM", "Copernicus_DSM_COG_30_N39_00_E033_00_DEM"
 WEST_PATH, ETOPO_PATH = f"/30/{WEST}/{WEST}.tif", "/etopo/ETOPO_2022_v1_15s_N45E030_surface.tif"

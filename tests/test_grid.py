@@ -5,7 +5,7 @@ import xarray as xr
 from support import hills_file, rough
 
 import tcgrid
-from tcgrid.methods import shared
+from tcgrid.forward import sharing
 
 
 def at_nodes(grid, terrain, count=400, **settings):
@@ -26,8 +26,8 @@ def test_sharing_agrees_with_correct(lowered, settings, monkeypatch):
     heights = dem.heights - lowered
     heights[40:90, 200:260] = np.nan
     terrain = tcgrid.read_terrain(tcgrid.Dem(heights, dem.x, dem.y, "local"))
-    served, block = [], shared.block
-    monkeypatch.setattr(shared, "block", lambda *arguments: served.append(block(*arguments)) or served[-1])
+    served, block = [], sharing.block
+    monkeypatch.setattr(sharing, "block", lambda *arguments: served.append(block(*arguments)) or served[-1])
     grid, coverage = tcgrid.correction_grid(terrain, radius=6000, **settings)
     nodes, expected = at_nodes(
         grid, terrain, radius=6000, **{name: value for name, value in settings.items() if name != "step"}

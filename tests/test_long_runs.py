@@ -13,7 +13,7 @@ import rasterio
 from support import centred, hill_stations, hills_file, rough, write_tif
 
 import tcgrid
-from tcgrid import engine
+from tcgrid.forward import engine
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 CORRECT = "correct", "in.csv", "--dem", "dem.tif", "--radius", "5km", "--method", "cone", "-o"

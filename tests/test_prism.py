@@ -6,8 +6,9 @@ import pytest
 from support import disc, level, rough, scattered
 
 import tcgrid
-from tcgrid.methods import job, prism
-from tcgrid.settings import Settings
+from tcgrid.forward import job
+from tcgrid.forward.methods import prism
+from tcgrid.model.settings import Settings
 
 BOX = np.array([-30.0, 50, -20, 45, -70, 10])
 

@@ -3,59 +3,59 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._version import __version__
-from .errors import InputError
+from tcgrid._version import __version__
+from tcgrid.base.errors import InputError
 
 # Each name's module is imported on first use, so that the command starts without NumPy, Numba or GDAL.
 _HOMES = {
-    "correct": "correction",
-    "read_terrain": "io.terrain",
-    "read_stations": "io.stations",
-    "fetch": "io.fetch",
-    "Dem": "io.dem",
-    "Terrain": "terrain.terrain",
-    "Stations": "stations",
-    "Result": "result",
-    "Prism": "options",
-    "Sector": "options",
-    "Cone": "options",
-    "Triangle": "options",
-    "Fft": "options",
-    "reduce": "anomalies",
+    "reduce": "workflows.anomalies",
+    "prism_attraction": "workflows.attraction",
+    "compare": "workflows.comparison",
+    "correct": "workflows.correction",
+    "Grid": "workflows.result_grid",
+    "correction_grid": "workflows.gridding",
+    "Dem": "io.dems.sources",
+    "fetch": "io.dems.tiles",
+    "read_stations": "io.stations.reader",
+    "read_terrain": "io.dems.opening",
+    "Cone": "model.method_options",
+    "Fft": "model.method_options",
+    "Prism": "model.method_options",
+    "Sector": "model.method_options",
+    "Triangle": "model.method_options",
     "Isostasy": "reductions.compensation",
-    "correction_grid": "gridding",
-    "Grid": "grid",
-    "Uncertainty": "uncertainty.errors",
-    "compare": "comparison",
-    "sector_sheet": "sheet",
-    "reproduce": "study.run",
-    "prism_attraction": "attraction",
+    "Result": "workflows.result",
+    "sector_sheet": "workflows.sheets",
+    "Stations": "model.stations",
+    "reproduce": "workflows.study",
+    "Terrain": "model.terrain.ground",
+    "Uncertainty": "model.input_errors",
 }
 __all__ = ["InputError", "__version__", *_HOMES]
 
 if TYPE_CHECKING:
-    from .anomalies import reduce as reduce
-    from .attraction import prism_attraction as prism_attraction
-    from .comparison import compare as compare
-    from .correction import correct as correct
-    from .grid import Grid as Grid
-    from .gridding import correction_grid as correction_grid
-    from .io.dem import Dem as Dem
-    from .io.fetch import fetch as fetch
-    from .io.stations import read_stations as read_stations
-    from .io.terrain import read_terrain as read_terrain
-    from .options import Cone as Cone
-    from .options import Fft as Fft
-    from .options import Prism as Prism
-    from .options import Sector as Sector
-    from .options import Triangle as Triangle
-    from .reductions.compensation import Isostasy as Isostasy
-    from .result import Result as Result
-    from .sheet import sector_sheet as sector_sheet
-    from .stations import Stations as Stations
-    from .study.run import reproduce as reproduce
-    from .terrain.terrain import Terrain as Terrain
-    from .uncertainty.errors import Uncertainty as Uncertainty
+    from tcgrid.io.dems.opening import read_terrain as read_terrain
+    from tcgrid.io.dems.sources import Dem as Dem
+    from tcgrid.io.dems.tiles import fetch as fetch
+    from tcgrid.io.stations.reader import read_stations as read_stations
+    from tcgrid.model.input_errors import Uncertainty as Uncertainty
+    from tcgrid.model.method_options import Cone as Cone
+    from tcgrid.model.method_options import Fft as Fft
+    from tcgrid.model.method_options import Prism as Prism
+    from tcgrid.model.method_options import Sector as Sector
+    from tcgrid.model.method_options import Triangle as Triangle
+    from tcgrid.model.stations import Stations as Stations
+    from tcgrid.model.terrain.ground import Terrain as Terrain
+    from tcgrid.reductions.compensation import Isostasy as Isostasy
+    from tcgrid.workflows.anomalies import reduce as reduce
+    from tcgrid.workflows.attraction import prism_attraction as prism_attraction
+    from tcgrid.workflows.comparison import compare as compare
+    from tcgrid.workflows.correction import correct as correct
+    from tcgrid.workflows.gridding import correction_grid as correction_grid
+    from tcgrid.workflows.result import Result as Result
+    from tcgrid.workflows.result_grid import Grid as Grid
+    from tcgrid.workflows.sheets import sector_sheet as sector_sheet
+    from tcgrid.workflows.study import reproduce as reproduce
 
 
 def __getattr__(name: str) -> Any:

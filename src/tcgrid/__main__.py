@@ -1,3 +1,3 @@
-from .cli import main
+from tcgrid.cli import main
 
 main()

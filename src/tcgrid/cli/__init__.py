@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from .._version import __version__
-from ..errors import InputError
-from . import (
+from tcgrid._version import __version__
+from tcgrid.base.errors import InputError
+from tcgrid.cli import (
     compare,
     console,
     correct,

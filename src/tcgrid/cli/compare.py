@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from .. import parallel
-from ..settings import Settings
-from . import console
-from .groups import given, with_groups
-from .options import (
+from tcgrid.base import parallel
+from tcgrid.cli import console
+from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.options import (
     FigureOutput,
     MethodOptions,
     ModelOptions,
@@ -19,6 +18,7 @@ from .options import (
     option,
     read_inputs,
 )
+from tcgrid.model.settings import Settings
 
 
 @with_groups
@@ -40,10 +40,10 @@ def compare(
     ] = None,
 ) -> None:
     """Run several methods on the same stations, and tabulate their time and differences."""
-    from .. import comparison
-    from ..io import output as files
-    from ..report import figures
-    from . import finish
+    from tcgrid.cli import finish
+    from tcgrid.io import output as files
+    from tcgrid.report import figures
+    from tcgrid.workflows import comparison
 
     chosen = method_options.methods(",".join(methods or comparison.USUAL_METHODS).split(","), "--methods")
     settings = {"station_height": method_options.station_height or "blend", **given(model)}

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from ..errors import log
-from ..parallel import Progress
+from tcgrid.base.errors import log
+from tcgrid.base.parallel import Progress
 
 said: list[str] = []  # every message of this run, for its record
 

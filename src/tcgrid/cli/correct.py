@@ -3,10 +3,10 @@
 import time
 from typing import Annotated
 
-from .. import parallel
-from . import console
-from .groups import given, with_groups
-from .options import (
+from tcgrid.base import parallel
+from tcgrid.cli import console
+from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.options import (
     LongRunOptions,
     MethodName,
     MethodOptions,
@@ -50,9 +50,9 @@ def correct(
         uncertainty=errors.errors(),
         topographic_effect=topographic_effect,
     )
-    from .. import correction
-    from ..io.journal import journal_for
-    from . import finish
+    from tcgrid.cli import finish
+    from tcgrid.io.journal import journal_for
+    from tcgrid.workflows import correction
 
     asked = {"terrain": given(terrain_options), "station_options": given(station_options)}
     with console.progress_bars() as progress, parallel.using(settings.threads, progress):

@@ -4,8 +4,8 @@ import time
 from pathlib import Path
 from typing import Annotated
 
-from . import console
-from .options import option
+from tcgrid.cli import console
+from tcgrid.cli.options import option
 
 _RADIUS = "8km"  # the sample DEM is 30 km across
 
@@ -17,11 +17,11 @@ def demo(
 ) -> None:
     """Correct made-up stations on a real DEM, offline, and leave a CSV and a map."""
     started = time.perf_counter()
-    from .. import correct, read_terrain
-    from ..io.output import make_folder
-    from ..io.sample import write_sample
-    from ..report import figures, maps
-    from . import finish
+    from tcgrid import correct, read_terrain
+    from tcgrid.cli import finish
+    from tcgrid.io.output import make_folder
+    from tcgrid.report import figures, maps
+    from tcgrid.workflows.sample import write_sample
 
     make_folder(output)
     dem, stations, corrections, picture = (

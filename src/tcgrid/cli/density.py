@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from typing import Annotated
 
-from ..errors import InputError
-from .groups import with_groups
-from .options import JsonOutput, StationFile, StationOptions, TerrainOptions, Text, option
+from tcgrid.base.errors import InputError
+from tcgrid.cli.groups import with_groups
+from tcgrid.cli.options import JsonOutput, StationFile, StationOptions, TerrainOptions, Text, option
 
 
 @with_groups
@@ -25,10 +25,10 @@ def density(
     as_json: JsonOutput = False,
 ) -> None:
     """Find the reduction density, from the output of reduce or from observed gravity and a DEM."""
-    from ..interpret import density as run
-    from ..io.output import check_target
-    from ..report import figures
-    from . import finish
+    from tcgrid.cli import finish
+    from tcgrid.interpret import density as run
+    from tcgrid.io.output import check_target
+    from tcgrid.report import figures
 
     if (block is None) != (output is None):
         raise InputError("--block and -o, the grid of the blocks' densities, go together. Give both.")

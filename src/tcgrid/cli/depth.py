@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .options import AnomalyColumn, FigureOutput, JsonOutput, Text, option
+from tcgrid.cli.options import AnomalyColumn, FigureOutput, JsonOutput, Text, option
 
 _UNITS = {"amplitude": " mGal", "base_level": " mGal", "shape_factor": ""}
 
@@ -40,9 +40,9 @@ def depth(
     settings = {
         name: value for name, value in locals().items() if name not in ("profile", "output", "figure", "as_json")
     }
-    from ..interpret import depth as run
-    from ..report import figures
-    from . import finish
+    from tcgrid.cli import finish
+    from tcgrid.interpret import depth as run
+    from tcgrid.report import figures
 
     inputs, figure = [str(profile)], figure or finish.figure_beside(output)
     finish.check_outputs(output, inputs, 0)

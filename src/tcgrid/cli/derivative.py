@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import AnomalyColumn, FigureOutput, Text, option
+from tcgrid.cli.options import AnomalyColumn, FigureOutput, Text, option
 
 
 def derivative(
@@ -23,11 +23,11 @@ def derivative(
     """Map an anomaly's second vertical derivative, horizontal gradient or contour curvature."""
     import numpy as np
 
-    from ..interpret import derivative as run
-    from ..io.output import check_target
-    from ..report import figures
-    from ..report.interpretation import grid_figure
-    from . import console, finish
+    from tcgrid.cli import console, finish
+    from tcgrid.interpret import derivative as run
+    from tcgrid.io.output import check_target
+    from tcgrid.report import figures
+    from tcgrid.report.interpretation import grid_figure
 
     inputs, figure = [str(source)], figure or output.with_suffix(".png")
     check_target(output, inputs)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from .. import parallel
-from . import console
-from .groups import given, with_groups
-from .options import StationFile, StationOptions, Text, option
+from tcgrid.base import parallel
+from tcgrid.cli import console
+from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.options import StationFile, StationOptions, Text, option
 
 
 @dataclass
@@ -24,7 +24,7 @@ class FetchOptions:
 @with_groups
 def fetch(stations: StationFile, options: FetchOptions, station_options: StationOptions) -> None:
     """Download and cache the DEM tiles that a survey needs, and list them."""
-    from ..io import fetch as library
+    from tcgrid.io.dems import tiles as library
 
     with console.progress_bars() as progress, parallel.using(progress=progress):
         paths = library.fetch(station_options.read(stations, None), **given(options))

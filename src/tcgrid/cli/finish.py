@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..advice import advice
-from ..errors import InputError, count
-from ..flags import tally
-from ..io import output
-from ..io.fetch import credits
-from ..io.record import record_path, write_record
-from ..io.table import Table
-from ..result import Result
-from . import console
+from tcgrid.base.errors import InputError, count
+from tcgrid.base.flags import tally
+from tcgrid.cli import console
+from tcgrid.io import output
+from tcgrid.io.dems.tiles import credits
+from tcgrid.io.record import record_path, write_record
+from tcgrid.model.table import Table
+from tcgrid.workflows.advice import advice
+from tcgrid.workflows.result import Result
 
 
 def check_outputs(path: Path | None, inputs: Iterable[str], rows: int, report: Path | None = None) -> None:

@@ -5,11 +5,11 @@ import time
 from pathlib import Path
 from typing import Annotated
 
-from .. import parallel
-from ..errors import InputError, count
-from . import console
-from .groups import given, with_groups
-from .options import LongRunOptions, MethodName, MethodOptions, ModelOptions, TerrainOptions, Text, option
+from tcgrid.base import parallel
+from tcgrid.base.errors import InputError, count
+from tcgrid.cli import console
+from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.options import LongRunOptions, MethodName, MethodOptions, ModelOptions, TerrainOptions, Text, option
 
 
 @with_groups
@@ -32,10 +32,10 @@ def grid(
     settings = dataclasses.replace(
         method_options.settings(method_options.methods([method])[0], model), station_height="dem"
     )
-    from .. import gridding
-    from ..io import gridfile
-    from ..io.journal import journal_for
-    from . import finish
+    from tcgrid.cli import finish
+    from tcgrid.io import gridfile
+    from tcgrid.io.journal import journal_for
+    from tcgrid.workflows import gridding
 
     terrain = terrain_options.open()
     layout, inputs = gridding.plan(terrain, step, spacing, bounds), terrain._files

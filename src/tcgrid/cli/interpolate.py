@@ -4,8 +4,8 @@ import time
 from pathlib import Path
 from typing import Annotated
 
-from .groups import with_groups
-from .options import StationFile, StationOptions, TableOutput, TerrainOptions, Text, option
+from tcgrid.cli.groups import with_groups
+from tcgrid.cli.options import StationFile, StationOptions, TableOutput, TerrainOptions, Text, option
 
 
 @with_groups
@@ -25,8 +25,8 @@ def interpolate(
     started = time.perf_counter()
     import numpy as np
 
-    from ..interpret import interpolate as run
-    from . import console, finish
+    from tcgrid.cli import console, finish
+    from tcgrid.interpret import interpolate as run
 
     terrain = terrain_options.open() if terrain_options.dem else None
     new, known = (station_options.read(path, terrain) for path in (stations, markers))

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import InputError, log
-from ..options import METHODS, Method, choice
-from ..settings import Settings
-from ..uncertainty.errors import Uncertainty
-from .groups import given
+from tcgrid.base.errors import InputError, log
+from tcgrid.cli.groups import given
+from tcgrid.model.input_errors import Uncertainty
+from tcgrid.model.method_options import METHODS, Method, choice
+from tcgrid.model.settings import Settings
 
 if TYPE_CHECKING:
-    from ..stations import Stations
-    from ..terrain.terrain import Terrain
+    from tcgrid.model.stations import Stations
+    from tcgrid.model.terrain.ground import Terrain
 
 
 def option(panel: str | None, text: str, metavar: str | None = None, *names: str) -> Any:
@@ -71,7 +71,7 @@ class TerrainOptions:
     density_grid: Annotated[Text, option("Terrain", "Rock density; --density holds outside it.", "GRID")] = None
 
     def open(self, fetched: Sequence[Path] = ()) -> "Terrain":
-        from ..io.terrain import read_terrain
+        from tcgrid.io.dems.opening import read_terrain
 
         layers = given(self, "dem", "dem_crs", "dem_units", "no_sea")
         own = self.dem or []
@@ -117,7 +117,7 @@ class StationOptions:
     near_radius: Annotated[Text, option("Stations", "How far they replace it.", "LENGTH")] = None
 
     def read(self, path: Path, terrain: "Terrain | None") -> "Stations":
-        from ..io.stations import read_stations
+        from tcgrid.io.stations.reader import read_stations
 
         return read_stations(path, terrain=terrain, **given(self))
 
@@ -201,7 +201,7 @@ def read_inputs(
     if "auto" not in named:
         terrain = terrain_options.open()
         return station_options.read(path, terrain), terrain
-    from ..io.fetch import fetch
+    from tcgrid.io.dems.tiles import fetch
 
     own = dataclasses.replace(terrain_options, dem=[dem for dem in named if dem != "auto"])
     stations = station_options.read(path, own.open() if own.dem else None)

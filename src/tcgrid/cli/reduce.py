@@ -4,11 +4,11 @@ import time
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from .. import parallel
-from ..errors import InputError
-from . import console
-from .groups import given, with_groups
-from .options import (
+from tcgrid.base import parallel
+from tcgrid.base.errors import InputError
+from tcgrid.cli import console
+from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.options import (
     MethodName,
     MethodOptions,
     ModelOptions,
@@ -71,7 +71,7 @@ class IsostasyOptions:
     ] = None
 
     def model(self, preset: str) -> Any:
-        from ..reductions.conventions import isostasy_for
+        from tcgrid.reductions.conventions import isostasy_for
 
         values = {name.removeprefix("isostasy_"): value for name, value in vars(self).items() if value is not None}
         name = values.pop("isostasy", None)
@@ -109,9 +109,9 @@ def reduce(
     settings = method_options.settings(
         method_options.methods([method])[0], model, zones=zones, uncertainty=errors.errors()
     )
-    from .. import anomalies
-    from ..reductions.conventions import Conventions
-    from . import finish
+    from tcgrid.cli import finish
+    from tcgrid.reductions.conventions import Conventions
+    from tcgrid.workflows import anomalies
 
     conventions = Conventions(**vars(reductions), isostasy=isostasy_options.model(reductions.preset))
     with console.progress_bars() as progress, parallel.using(settings.threads, progress):

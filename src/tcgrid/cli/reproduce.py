@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from .. import parallel
-from . import console
-from .groups import with_groups
-from .options import StationOptions, TerrainOptions, option
+from tcgrid.base import parallel
+from tcgrid.cli import console
+from tcgrid.cli.groups import with_groups
+from tcgrid.cli.options import StationOptions, TerrainOptions, option
 
 
 @with_groups
@@ -21,19 +21,19 @@ def reproduce(
     draws: Annotated[int, option(None, "Further draws, to show the spread. Default: 40.", "N")] = 40,
 ) -> None:
     """Compute Ayhan and Kahveci's study of Ankara and Afyon again. With no --dem, one is fetched."""
-    from ..io.output import check_target, make_folder
-    from ..study import run
-    from . import finish
+    from tcgrid.cli import finish
+    from tcgrid.io.output import check_target, make_folder
+    from tcgrid.workflows import study
 
     with console.progress_bars() as progress, parallel.using(progress=progress):
         terrain = terrain_options.open() if terrain_options.dem not in (None, [], ["auto"]) else None
         own = station_options.read(stations, terrain) if stations else None
         make_folder(output)
         inputs = [*(own._files if own else ()), *(terrain._files if terrain else ())]
-        for name in run.FILES:
+        for name in study.FILES:
             check_target(output / name, inputs)
-        study = run.reproduce(terrain, own, seed=seed, draws=draws)
-    study.write(output)
-    finish.record(output / run.FILES[-1], [*inputs, *study._terrain._files], seed=seed, draws=draws)
-    console.say(study.table7.to_string(index=False, float_format="{:.2f}".format))
-    console.say(f"Open {output / run.FILES[-1]} for the tables and maps.")
+        found = study.reproduce(terrain, own, seed=seed, draws=draws)
+    found.write(output)
+    finish.record(output / study.FILES[-1], [*inputs, *found._terrain._files], seed=seed, draws=draws)
+    console.say(found.table7.to_string(index=False, float_format="{:.2f}".format))
+    console.say(f"Open {output / study.FILES[-1]} for the tables and maps.")

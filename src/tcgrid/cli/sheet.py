@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from .. import units
-from ..errors import InputError
-from .groups import given, with_groups
-from .options import MethodOptions, ModelOptions, StationOptions, TerrainOptions, Text, option, read_inputs
+from tcgrid.base import units
+from tcgrid.base.errors import InputError
+from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.options import MethodOptions, ModelOptions, StationOptions, TerrainOptions, Text, option, read_inputs
 
 
 @with_groups
@@ -25,8 +25,8 @@ def sheet(
     output: Annotated[Path | None, option(None, "Default: standard output.", "FILE", "--output", "-o")] = None,
 ) -> None:
     """Print the classical sector sheet, from compartment heights or from a DEM."""
-    from .. import sheet as library
-    from ..io.output import check_target, write_text
+    from tcgrid.io.output import check_target, write_text
+    from tcgrid.workflows import sheets as library
 
     if bool(terrain_options.dem) == (height is not None):
         raise InputError("Give --height with a file of compartment heights, or --dem with a file of stations.")

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from .. import geodesy
-from ..errors import InputError, count, log
-from ..io import columns
-from ..io.stations import read_numbers
-from ..io.table import Table, as_text
-from ..io.terrain import read_grid
-from ..stations import Stations
-from ..terrain.surface import Surface
+from tcgrid.base import geodesy
+from tcgrid.base.errors import InputError, count, log
+from tcgrid.io.dems.opening import read_grid
+from tcgrid.io.stations import headers
+from tcgrid.io.stations.reader import read_numbers
+from tcgrid.model.stations import Stations
+from tcgrid.model.table import Table, as_text
+from tcgrid.model.terrain.surface import Surface
 
 _ANOMALIES = ("complete_bouguer_anomaly_mgal", "bouguer_anomaly_mgal")
 _TABLES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".geojson", ".json", ""}
@@ -47,10 +47,10 @@ def complete(table: Table, *values: np.ndarray) -> np.ndarray:
 def anomaly_column(table: Table, given: str | None) -> int:
     """The named column; or else the Bouguer anomaly of `tcgrid reduce`, the only anomaly, or gravity."""
     if given is not None:
-        return columns.named(table, given, "--column")
+        return headers.named(table, given, "--column")
     found = [table.header.index(name) for name in _ANOMALIES if name in table.header][:1]
-    found = found or [place for place, name in enumerate(table.header) if "anomaly" in columns.words(name)]
-    found = found or [place for place, name in enumerate(table.header) if columns.role_of(name) == "gravity"]
+    found = found or [place for place, name in enumerate(table.header) if "anomaly" in headers.words(name)]
+    found = found or [place for place, name in enumerate(table.header) if headers.role_of(name) == "gravity"]
     if len(found) != 1:
         raise InputError(f"{table.name}: found no single anomaly among {table.listing()}. Name it with --column.")
     log.info(f"{table.name}: {table.header[found[0]]!r} is the anomaly, in mGal.")

@@ -7,19 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .. import diagnosis, geodesy, units, zones
-from ..constants import MGAL, ROCK_DENSITY, G
-from ..errors import InputError, count, log
-from ..flags import Flag
-from ..io import columns
-from ..io.stations import as_stations
-from ..io.terrain import as_terrain
-from ..options import choice
-from ..result import Result
-from ..settings import Settings
-from ..stations import Stations
-from ..terrain.terrain import Terrain
-from . import inputs
+from tcgrid.base import geodesy, units, zones
+from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
+from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.flags import Flag
+from tcgrid.interpret import inputs
+from tcgrid.io.dems.opening import as_terrain
+from tcgrid.io.stations import headers
+from tcgrid.io.stations.reader import as_stations
+from tcgrid.model.method_options import choice
+from tcgrid.model.settings import Settings
+from tcgrid.model.stations import Stations
+from tcgrid.model.terrain.ground import Terrain
+from tcgrid.workflows import checks
+from tcgrid.workflows.result import Result
 
 METHODS = ("differential", "height", "slope")
 _ZONES = zones.TEMPLATES["hammer"][1:8]  # C to H, after the zone that gives C its inner radius
@@ -91,12 +92,12 @@ def _places(stations: Stations) -> np.ndarray:
 
 def _known(markers: Stations, tc_column: str | None) -> np.ndarray:
     table = markers._as_table()
-    names = [name for name in table.header if columns.words(name) in (["tc"], ["tc", "mgal"])]
+    names = [name for name in table.header if headers.words(name) in (["tc"], ["tc", "mgal"])]
     if tc_column is None and len(names) != 1:
         raise InputError(
             f"{table.name}: found no single terrain correction among {table.listing()}. Name it with --tc-column."
         )
-    return inputs.numbers(table, columns.named(table, tc_column or names[0], "--tc-column"), markers._decimal)
+    return inputs.numbers(table, headers.named(table, tc_column or names[0], "--tc-column"), markers._decimal)
 
 
 def interpolate(
@@ -168,7 +169,7 @@ def interpolate(
     for name, values in found.items():
         added[name][rows - size] = values
     bad, outside = ~placed[size:], placed[size:] & np.isnan(local[size:])
-    diagnosis.tell_bad_rows(stations, {row: stations._problems[row] for row in np.flatnonzero(bad).tolist()}, False)
+    checks.tell_bad_rows(stations, {row: stations._problems[row] for row in np.flatnonzero(bad).tolist()}, False)
     if outside.any():
         log.warning(
             f"The DEM does not reach 2.6 km around {count(int(outside.sum()), 'station')}, flagged outside_dem; first "

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import geodesy, units
-from ..errors import InputError, count, log
-from ..io import columns
-from ..io.stations import read_stations
-from ..io.tables import read_table
-from ..stations import Stations
-from ..terrain.surface import Surface
-from . import inputs
+from tcgrid.base import geodesy, units
+from tcgrid.base.errors import InputError, count, log
+from tcgrid.interpret import inputs
+from tcgrid.io.stations import headers
+from tcgrid.io.stations.reader import read_stations
+from tcgrid.io.stations.tables import read_table
+from tcgrid.model.stations import Stations
+from tcgrid.model.terrain.surface import Surface
 
 LEAST_POINTS = 7
 
@@ -79,7 +79,7 @@ def _read(source: Any, column: str | None, distance_column: str | None, line: An
     if isinstance(source, Stations):
         return _along(source, column, line, width)
     table = read_table({"distance": source[0], "gravity": source[1]} if isinstance(source, tuple) else source)
-    along = columns.find(table, "distance", distance_column)
+    along = headers.find(table, "distance", distance_column)
     pair = len(table.header) == 2
     if along is None and pair:
         along = 0
@@ -89,7 +89,7 @@ def _read(source: Any, column: str | None, distance_column: str | None, line: An
     place = 1 - along if pair and column is None else inputs.anomaly_column(table, column)
     distance, values = inputs.numbers(table, along), inputs.numbers(table, place)
     whole = inputs.complete(table, distance, values)
-    return Profile(table.name, distance[whole] * (columns.length_unit(table.labels[along]) or 1.0), values[whole])
+    return Profile(table.name, distance[whole] * (headers.length_unit(table.labels[along]) or 1.0), values[whole])
 
 
 def read_profile(

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import MGAL, G
-from ..errors import InputError
+from tcgrid.base.constants import MGAL, G
+from tcgrid.base.errors import InputError
 
 Measured = float | tuple[float, float]
 

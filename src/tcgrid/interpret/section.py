@@ -6,12 +6,12 @@ import numpy as np
 from scipy.interpolate import CubicSpline, make_smoothing_spline
 from scipy.signal import hilbert
 
-from ..constants import MGAL, G
-from ..errors import InputError, log
-from . import relations
-from .bodies import edge
-from .profile import Profile
-from .relations import Estimate
+from tcgrid.base.constants import MGAL, G
+from tcgrid.base.errors import InputError, log
+from tcgrid.interpret import relations
+from tcgrid.interpret.fits import edge
+from tcgrid.interpret.profile import Profile
+from tcgrid.interpret.relations import Estimate
 
 _MOST_POINTS, _TRIALS = 120, 30
 

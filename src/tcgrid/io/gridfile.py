@@ -8,12 +8,12 @@ import numpy as np
 import rasterio
 from rasterio.errors import RasterioError
 
-from .. import geodesy, parallel
-from .._version import __version__
-from ..errors import InputError
-from ..terrain.lattice import Lattice, Window
-from .netcdf import library_lock
-from .output import atomic, check_target
+from tcgrid._version import __version__
+from tcgrid.base import geodesy, parallel
+from tcgrid.base.errors import InputError
+from tcgrid.io.dems.netcdf import library_lock
+from tcgrid.io.output import atomic, check_target
+from tcgrid.model.terrain.lattice import Lattice, Window
 
 Windows = Iterable[tuple[Window, np.ndarray]]
 _NETCDF = (".nc", ".grd")

@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from .._version import __version__
-from ..errors import InputError, count, log
-from ..settings import Settings
-from .output import atomic, is_stream, make_folder, write_text
-from .record import describe_file
+from tcgrid._version import __version__
+from tcgrid.base.errors import InputError, count, log
+from tcgrid.io.output import atomic, is_stream, make_folder, write_text
+from tcgrid.io.record import describe_file
+from tcgrid.model.settings import Settings
 
 Arrays = dict[str, np.ndarray]
 _PATIENCE = 1.0  # seconds; a run that is over sooner leaves nothing behind

@@ -14,8 +14,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ..errors import InputError, log
-from .table import Table, as_text
+from tcgrid.base.errors import InputError, log
+from tcgrid.model.table import Table, as_text
 
 _MOST_SHEET_ROWS = 1_048_575
 _DECIMAL = re.compile(r"-?(?:0|[1-9]\d*)(?:\.(\d+))?")

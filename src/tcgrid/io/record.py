@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .._version import __version__
-from .output import write_text
+from tcgrid._version import __version__
+from tcgrid.io.output import write_text
 
 _HASH_WHOLE = 32 << 20  # larger files are known by their size and their two ends
 

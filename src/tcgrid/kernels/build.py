@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from . import layout as at
-from .jit import inline, kernel
-from .lanes import (
+from tcgrid.kernels import layout as at
+from tcgrid.kernels.jit import inline, kernel
+from tcgrid.kernels.lanes import (
     Lanes,
     constant,
     get32,
@@ -24,7 +24,7 @@ from .lanes import (
     total,
     where,
 )
-from .pagemap import cell_area, taylor
+from tcgrid.kernels.pagemap import cell_area, taylor
 
 # Column and row of each lane in a 4 x 4 square, from the square's centre.
 lane_column = constant(lane % 4 - 1.5 for lane in range(16))

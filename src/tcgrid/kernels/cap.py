@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..constants import MGAL, G
+from tcgrid.base.constants import MGAL, G
 
 Values = np.ndarray | float
 Column = Sequence[tuple[Values, np.ndarray]]  # density and top of each material, from the rock up

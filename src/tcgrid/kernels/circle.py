@@ -2,7 +2,7 @@
 
 import math
 
-from .jit import inline
+from tcgrid.kernels.jit import inline
 
 
 @inline

@@ -9,8 +9,8 @@ L² = d² + u², t = u/L, g = d/L, its series in k is
 The series is in k u, not in k d, so it holds to the antipode.
 """
 
-from .jit import inline
-from .lanes import Lanes, bits, exponent, mantissa, maximum, sqrt, where
+from tcgrid.kernels.jit import inline
+from tcgrid.kernels.lanes import Lanes, bits, exponent, mantissa, maximum, sqrt, where
 
 
 @inline

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .jit import inline
+from tcgrid.kernels.jit import inline
 
 
 @inline

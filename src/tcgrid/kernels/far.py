@@ -7,11 +7,11 @@ MacMillan's series, extended with the variance of height and its covariance with
 import math
 from typing import NamedTuple
 
-from . import layout as at
-from .build import lane_column, lane_row, shape_area, shape_edges, shape_position
-from .column import bump_shape, column, smoothstep
-from .jit import inline
-from .lanes import (
+from tcgrid.kernels import layout as at
+from tcgrid.kernels.build import lane_column, lane_row, shape_area, shape_edges, shape_position
+from tcgrid.kernels.column import bump_shape, column, smoothstep
+from tcgrid.kernels.jit import inline
+from tcgrid.kernels.lanes import (
     BUNDLE,
     Lanes,
     accumulate,

@@ -30,7 +30,7 @@ def _cache_folder() -> str | None:
     """
     digest = hashlib.sha256()
     here = Path(__file__).parent
-    for path in [*sorted(here.glob("*.py")), here.parent / "constants.py"]:
+    for path in [*sorted(here.glob("*.py")), here.parent / "base" / "constants.py"]:
         digest.update(path.read_bytes())
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("tcgrid")
     folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")

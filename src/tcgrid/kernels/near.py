@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .column import bump_shape, smoothstep
-from .far import View, thin_column
-from .jit import inline
-from .lanes import (
+from tcgrid.kernels.column import bump_shape, smoothstep
+from tcgrid.kernels.far import View, thin_column
+from tcgrid.kernels.jit import inline
+from tcgrid.kernels.lanes import (
     Lanes,
     bits,
     constant,
@@ -29,7 +29,7 @@ from .lanes import (
     total,
     where,
 )
-from .surface import bicubic, keys
+from tcgrid.kernels.sampling import bicubic, keys
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2

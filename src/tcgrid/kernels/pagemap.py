@@ -6,8 +6,8 @@ fitted range in columns, the same in rows, then coefficients as [axis, row power
 
 import math
 
-from .jit import inline
-from .lanes import get64
+from tcgrid.kernels.jit import inline
+from tcgrid.kernels.lanes import get64
 
 Vector = tuple[float, float, float]
 Taylor = tuple[float, float, float, float, float, float]

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..constants import ECCENTRICITY2, SEMI_MAJOR_AXIS
-from .jit import kernel
+from tcgrid.base.constants import ECCENTRICITY2, SEMI_MAJOR_AXIS
+from tcgrid.kernels.jit import kernel
 
 
 @kernel

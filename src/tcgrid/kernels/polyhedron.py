@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from .jit import inline, kernel
-from .pagemap import Vector, cross, dot
+from tcgrid.kernels.jit import inline, kernel
+from tcgrid.kernels.pagemap import Vector, cross, dot
 
 
 @inline

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .jit import inline, kernel
+from tcgrid.kernels.jit import inline, kernel
 
 WIDEST_VOID = 24  # nodes
 

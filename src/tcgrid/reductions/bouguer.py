@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import geodesy, units
-from ..constants import MEAN_RADIUS, MGAL, ROCK_DENSITY, SEA_DENSITY, STANDARD_RADIUS, G
-from ..kernels.cap import Column, Values, body
+from tcgrid.base import geodesy, units
+from tcgrid.base.constants import MEAN_RADIUS, MGAL, ROCK_DENSITY, SEA_DENSITY, STANDARD_RADIUS, G
+from tcgrid.kernels.cap import Column, Values, body
 
 
 def slab(height: np.ndarray, column: Column) -> np.ndarray:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..errors import InputError
-from ..options import choice, keep
-from .compensation import Isostasy
-from .normal import SYSTEMS
+from tcgrid.base.errors import InputError
+from tcgrid.model.method_options import choice, keep
+from tcgrid.reductions.compensation import Isostasy
+from tcgrid.reductions.normal import SYSTEMS
 
 
 class Preset(NamedTuple):

@@ -11,19 +11,19 @@ import numpy as np
 from pyproj import CRS
 from scipy import fft, ndimage
 
-from ..constants import MEAN_RADIUS, G
-from ..io.heights import window_reader
-from ..methods.job import Sites
-from ..settings import Settings
-from ..terrain.cache import Cache
-from ..terrain.coarse import coarsened
-from ..terrain.lattice import Lattice
-from ..terrain.layers import Layers
-from ..terrain.raster import Raster
-from ..terrain.terrain import Terrain, chain
-from .compensation import Isostasy
-from .indirect import from_potential
-from .sheets import Layer, attractions
+from tcgrid.base.constants import MEAN_RADIUS, G
+from tcgrid.forward.job import Sites
+from tcgrid.forward.summation import Layer, attractions
+from tcgrid.io.dems.stored import window_reader
+from tcgrid.model.settings import Settings
+from tcgrid.model.terrain.cache import Cache
+from tcgrid.model.terrain.coarse import coarsened
+from tcgrid.model.terrain.ground import Terrain, chain
+from tcgrid.model.terrain.lattice import Lattice
+from tcgrid.model.terrain.layers import Layers
+from tcgrid.model.terrain.raster import Raster
+from tcgrid.reductions.compensation import Isostasy
+from tcgrid.reductions.indirect import from_potential
 
 _GRAVITY = 9.81
 _TILE = 500e3

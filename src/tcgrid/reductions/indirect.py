@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import parallel
-from ..constants import MEAN_RADIUS, MGAL, G
-from ..methods import polar
-from ..methods.job import Job
-from .compensation import Isostasy
+from tcgrid.base import parallel
+from tcgrid.base.constants import MEAN_RADIUS, MGAL, G
+from tcgrid.forward import polar
+from tcgrid.forward.job import Job
+from tcgrid.reductions.compensation import Isostasy
 
 _RAYS, _RINGS, _LEAST = 48, 5, 500.0
 

@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import parallel, units
-from ..constants import MEAN_RADIUS, ROCK_DENSITY, SEA_DENSITY
-from ..errors import log
-from ..methods.job import Job, Sites
-from ..settings import LONGEST_RADIUS, Settings
-from ..terrain.pyramid import Sheet
-from ..terrain.terrain import Terrain
-from ..zones import HAYFORD_NUMBERED, TEMPLATES
-from .compensation import Isostasy
-from .sheets import Layer, attractions, from_tops
-from .sites import placed
+from tcgrid.base import parallel, units
+from tcgrid.base.constants import MEAN_RADIUS, ROCK_DENSITY, SEA_DENSITY
+from tcgrid.base.errors import log
+from tcgrid.base.zones import HAYFORD_NUMBERED, TEMPLATES
+from tcgrid.forward.job import Job, Sites
+from tcgrid.forward.summation import Layer, attractions, from_tops
+from tcgrid.model.settings import LONGEST_RADIUS, Settings
+from tcgrid.model.terrain.ground import Terrain
+from tcgrid.model.terrain.pyramid import Sheet
+from tcgrid.reductions.compensation import Isostasy
+from tcgrid.workflows.terms import placed
 
 _PRATT_UNIT = 100.0  # kg/m³ in a weight of 1
 
@@ -100,13 +100,13 @@ def effects(terrain: Terrain, sites: Sites, model: Isostasy, settings: Settings,
         topography[:, beyond] = np.diff(sums.sum(axis=0), axis=1)
     indirect = None
     if model.indirect:
-        from .indirect import indirect_effect
+        from tcgrid.reductions.indirect import indirect_effect
 
         indirect = indirect_effect(
             Job(terrain, sites.unbent(), settings, np.array([0, min(outer[-1], np.pi * MEAN_RADIUS)])), model, densities
         )
     if model.model == "regional":
-        from .flexure import bending
+        from tcgrid.reductions.flexure import bending
 
         gravity, lowering = bending(terrain, sites, model, densities, settings, outer)
         compensation += np.diff(gravity, axis=1, prepend=0)

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import parallel
-from ..constants import MEAN_RADIUS, MGAL, G
-from ..kernels.cap import cap
-from ..methods import polar
-from ..methods.job import Job, Sites
-from ..settings import Settings
-from ..terrain.terrain import Terrain
-from .sheets import Layer, attractions, from_tops
-from .sites import placed
+from tcgrid.base import parallel
+from tcgrid.base.constants import MEAN_RADIUS, MGAL, G
+from tcgrid.forward import polar
+from tcgrid.forward.job import Job, Sites
+from tcgrid.forward.summation import Layer, attractions, from_tops
+from tcgrid.kernels.cap import cap
+from tcgrid.model.settings import Settings
+from tcgrid.model.terrain.ground import Terrain
+from tcgrid.workflows.terms import placed
 
 VALLEY_DEPTH, VALLEY_RADIUS = 80.0, 8440.0  # a deep valley lies this far below the mean of Hayford's zones A to I
 _RAYS, _RINGS = 48, 6

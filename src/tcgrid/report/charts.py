@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .figures import new_figure
+from tcgrid.report.figures import new_figure
 
 
 def error_against_time(table: Any) -> Figure:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..errors import InputError
-from ..io.output import atomic, check_target
+from tcgrid.base.errors import InputError
+from tcgrid.io.output import atomic, check_target
 
 
 def new_figure(width: float = 7.5, height: float = 4.5) -> Figure:

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from .._version import __version__
+from tcgrid._version import __version__
 
 
 def _picture(figure: Figure) -> str:

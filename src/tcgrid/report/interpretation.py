@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..geodesy import on_long_axis
-from ..grid import Grid
-from .figures import new_figure
+from tcgrid.base.geodesy import on_long_axis
+from tcgrid.report.figures import new_figure
+from tcgrid.workflows.result_grid import Grid
 
 if TYPE_CHECKING:
-    from ..interpret import Density, Depth
+    from tcgrid.interpret import Density, Depth
 
 
 def density_figure(found: "Density") -> Figure:

@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LightSource, LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from ..constants import MEAN_RADIUS
-from ..geodesy import mean_longitude
-from ..terrain.terrain import Terrain
-from .figures import new_figure
+from tcgrid.base.constants import MEAN_RADIUS
+from tcgrid.base.geodesy import mean_longitude
+from tcgrid.model.terrain.ground import Terrain
+from tcgrid.report.figures import new_figure
 
 _PIXELS = 600
 _GROUND = LinearSegmentedColormap.from_list("ground", ["#8a8a8a", "#ffffff"])

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .._version import __version__
-from ..advice import advice
-from ..flags import MEANINGS, tally
-from ..io import output
-from ..io.fetch import credits
-from ..io.record import describe_file
-from ..io.table import as_text
-from ..result import Result
-from ..units import show_length
-from . import survey
-from .html import render
+from tcgrid._version import __version__
+from tcgrid.base.flags import MEANINGS, tally
+from tcgrid.base.units import show_length
+from tcgrid.io import output
+from tcgrid.io.dems.tiles import credits
+from tcgrid.io.record import describe_file
+from tcgrid.model.table import as_text
+from tcgrid.report import result_figures
+from tcgrid.report.html import render
+from tcgrid.workflows.advice import advice
+from tcgrid.workflows.result import Result
 
 _MAPPED = ("isostatic_anomaly_mgal", "complete_bouguer_anomaly_mgal", "tc_mgal", "tc_sigma_mgal")
 _METHODS = {
@@ -115,7 +115,7 @@ def write(path: str | os.PathLike[str], result: Result, comparison: Any = None) 
     on_terrain = result._terrain is not None and bool(np.isfinite(result._details["height"]).any())
     summed = [name for name in result.columns if name.endswith("anomaly_mgal") or name in _MAPPED]
     ranges = [
-        (survey.label(name), *np.nanpercentile(result[name], [0, 50, 100]))
+        (result_figures.label(name), *np.nanpercentile(result[name], [0, 50, 100]))
         for name in summed
         if np.isfinite(result[name]).any()
     ]
@@ -128,7 +128,7 @@ def write(path: str | os.PathLike[str], result: Result, comparison: Any = None) 
         stations=len(result),
         ranges=ranges,
         advice=advice(result),
-        maps=[(survey.label(name), result.figure("map", name)) for name in mapped],
+        maps=[(result_figures.label(name), result.figure("map", name)) for name in mapped],
         convergence=result.figure("convergence") if on_terrain else None,
         mismatch=result.figure("mismatch") if on_terrain else None,
         comparison=comparison and {"figure": comparison.figure(), "rows": comparison.table.to_dict("records")},

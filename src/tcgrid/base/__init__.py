@@ -1,0 +1,1 @@
+"""What everything else stands on: constants, units, errors, flags, geodesy and threads."""

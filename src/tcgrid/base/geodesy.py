@@ -1,0 +1,96 @@
+"""Coordinate systems and the shape of the Earth."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from pyproj import CRS, Transformer
+from pyproj.exceptions import CRSError
+
+from tcgrid.base.constants import ECCENTRICITY2, SEMI_MAJOR_AXIS
+from tcgrid.base.errors import InputError
+
+WGS84 = CRS.from_epsg(4326)
+
+
+def parse_crs(value: Any, option: str) -> CRS:
+    """The horizontal part of a CRS, from anything that pyproj reads."""
+    try:
+        crs = CRS.from_user_input(int(value) if isinstance(value, str) and value.isdigit() else value)
+    except CRSError:
+        raise InputError(f"{option}: {value!r} is not a known CRS. Give a code such as EPSG:32636.") from None
+    crs = crs.sub_crs_list[0] if crs.is_compound else crs
+    if not (crs.is_geographic or crs.is_projected):
+        raise InputError(f"{option}: {crs.name} is neither geographic nor projected. Give a code such as EPSG:32636.")
+    return crs
+
+
+def local_crs(x: float, y: float) -> CRS:
+    """A stand-in for a site grid in metres: true to scale about (x, y), and placed at 45° N."""
+    return CRS.from_proj4(f"+proj=aeqd +lat_0=45 +lon_0=0 +x_0={x} +y_0={y} +datum=WGS84 +units=m")
+
+
+def is_local(crs: CRS) -> bool:
+    return crs.srs.startswith("+proj=aeqd +lat_0=45 +lon_0=0 ")
+
+
+@functools.lru_cache(maxsize=256)
+def _transformer(wkt: str) -> Transformer | None:
+    crs = CRS.from_user_input(wkt)
+    return None if crs.equals(WGS84, ignore_axis_order=True) else Transformer.from_crs(crs, WGS84, always_xy=True)
+
+
+def to_lonlat(crs: CRS, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    transformer = _transformer(crs.srs)
+    return (x, y) if transformer is None else _apply(transformer, x, y, "FORWARD")
+
+
+def from_lonlat(crs: CRS, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    transformer = _transformer(crs.srs)
+    return (lon, lat) if transformer is None else _apply(transformer, lon, lat, "INVERSE")
+
+
+def _apply(transformer: Transformer, x: np.ndarray, y: np.ndarray, direction: str) -> tuple[np.ndarray, np.ndarray]:
+    x, y = np.broadcast_arrays(x, y)
+    # pyproj takes an array of one element for a number, which NumPy refuses.
+    first, second = transformer.transform(np.append(x, np.nan), np.append(y, np.nan), direction=direction)
+    both = np.stack([first[:-1], second[:-1]])
+    both[:, ~np.isfinite(both).all(axis=0)] = np.nan
+    return both[0].reshape(x.shape), both[1].reshape(x.shape)
+
+
+def radii_of_curvature(lat: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """The ellipsoid's radii along the meridian and across it."""
+    w2 = 1 - ECCENTRICITY2 * np.sin(np.radians(lat)) ** 2
+    normal = SEMI_MAJOR_AXIS / np.sqrt(w2)
+    return normal * (1 - ECCENTRICITY2) / w2, normal
+
+
+def local_radius(lat: np.ndarray | float) -> np.ndarray:
+    """The radius of the sphere that fits the ellipsoid at a latitude."""
+    return SEMI_MAJOR_AXIS * np.sqrt(1 - ECCENTRICITY2) / (1 - ECCENTRICITY2 * np.sin(np.radians(lat)) ** 2)
+
+
+def chord(distance: np.ndarray | float, radius: np.ndarray | float) -> np.ndarray:
+    """The straight line under a distance along the ground. From the antipode on, it spans the whole Earth."""
+    half_angle = distance / (2 * np.asarray(radius))
+    return np.where(half_angle < 1.56, 2 * radius * np.sin(half_angle), 1e8)
+
+
+def local_axes(lon: float, lat: float) -> np.ndarray:
+    """Rows east, north and up, in Earth-centred coordinates."""
+    lon, lat = np.radians(lon), np.radians(lat)
+    east = np.array([-np.sin(lon), np.cos(lon), 0.0])
+    up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return np.stack([east, np.cross(up, east), up])
+
+
+def mean_longitude(lon: np.ndarray) -> float:
+    """The circular mean, which stays among places on both sides of 180°."""
+    return float(np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(lon))))))
+
+
+def on_long_axis(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Places as complex numbers about their mean, turned so that their longest spread is along the real axis."""
+    places = (x - x.mean()) + 1j * (y - y.mean())
+    return places * np.exp(-0.5j * np.angle((places**2).sum()))

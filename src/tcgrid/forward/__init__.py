@@ -1,0 +1,1 @@
+"""The field of bodies at stations: the engine, the methods and their uncertainty."""

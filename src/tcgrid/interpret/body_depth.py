@@ -1,0 +1,144 @@
+"""The depth of the body under a profile."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.stats import norm
+
+from tcgrid.base import units
+from tcgrid.base.errors import InputError, log
+from tcgrid.interpret import fits, section
+from tcgrid.interpret.profile import Profile, read_profile
+from tcgrid.interpret.relations import Estimate
+from tcgrid.model.method_options import choice
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+SHAPES = (*fits.FACTORS, "auto", "fault", "surface")
+
+
+@dataclass(frozen=True)
+class Depth:
+    """``depth`` in metres, its ``interval`` at ``confidence``, and the other ``estimates`` by name.
+
+    The depth is that of a sphere's or horizontal cylinder's centre, the top of a vertical cylinder or fault, or the
+    shallowest point of a surface.
+    """
+
+    shape: str
+    depth: float
+    interval: tuple[float, float]
+    confidence: float
+    estimates: dict[str, Estimate]
+    _profile: Profile
+    _curve: Callable[[np.ndarray], np.ndarray] | None
+    _columns: dict[str, np.ndarray]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The profile, with the fit or the dense surface, and the directions of attraction."""
+        import pandas as pd
+
+        _, distance, gravity = self._profile
+        fitted = {"fitted_mgal": self._curve(distance)} if self._curve else {}
+        sign = np.sign(self.estimates["amplitude"].value) if "amplitude" in self.estimates else 1.0
+        names = ("direction_deg", "direction_sigma_deg")
+        directions = dict(zip(names, section.directions(self._profile, sign), strict=True))
+        return pd.DataFrame({"distance_m": distance, "anomaly_mgal": gravity, **fitted, **self._columns, **directions})
+
+    def figure(self) -> "Figure":
+        """The profile and its fit, over a section."""
+        from tcgrid.report.interpretation import depth_figure
+
+        return depth_figure(self)
+
+
+def _contrast(value: float | None, error: float) -> tuple[float, float] | None:
+    if value is None:
+        return None
+    if not (0 < abs(value) < 25000 and error >= 0):
+        raise InputError(
+            "--contrast is a density difference such as 400 or -0.3, and --contrast-error is not negative."
+        )
+    scale = 1000 if abs(value) < 20 else 1
+    return value * scale, error * scale
+
+
+def _length(fit: fits.Fit, place: int) -> Estimate:
+    value = float(np.exp(fit.values[place]))
+    return Estimate(value, value * float(fit.errors[place]))
+
+
+def _bell_estimates(profile: Profile, fit: fits.Fit, smooth: bool) -> dict[str, Estimate]:
+    names = ("centre", "amplitude", "base_level", "shape_factor")
+    found = {name: Estimate(float(fit.values[n]), float(fit.errors[n])) for n, name in enumerate(names, 1)}
+    _, x, gravity = profile
+    if smooth:
+        x, gravity = x[1:-1], np.convolve(gravity, np.ones(3) / 3, "valid")
+    _, centre, amplitude, base, factor = fit.values
+    normalised = fits.normalised_depth(x - centre, (gravity - base) / amplitude, factor)
+    return {"normalised_depth": Estimate(normalised, np.nan), **found}
+
+
+def depth(
+    source: Any,
+    shape: str = "auto",
+    *,
+    base_level: float | None = None,
+    smooth: bool = False,
+    confidence: float = 0.95,
+    contrast: float | None = None,
+    contrast_error: float = 0.0,
+    surface_depth: float | str | None = None,
+    column: str | None = None,
+    distance_column: str | None = None,
+    line: str | Sequence[float] | None = None,
+    width: float | str | None = None,
+    crs: Any = None,
+) -> Depth:
+    """Fit a body to a profile: a table, ``(distance, gravity)``, or stations or a grid along ``line``.
+
+    ``shape`` is 'sphere', 'horizontal-cylinder', 'vertical-cylinder', 'auto' to fit the shape factor, 'fault' or
+    'surface'. The last two need the density ``contrast``; for a sphere it adds Yaşar's depths. The base level is fitted
+    unless it is given. ``smooth`` averages three points for the normalised depth; the fit needs no smoothing.
+    """
+    shape, rock = choice(shape, SHAPES, "--shape"), _contrast(contrast, contrast_error)
+    if not 0 < confidence < 1:
+        raise InputError(f"--confidence must lie between 0 and 1, such as 0.95, not {confidence}.")
+    if base_level is not None and not np.isfinite(base_level):
+        raise InputError(f"--base-level must be a number of mGal, not {base_level}.")
+    if (shape == "surface") != (surface_depth is not None):
+        raise InputError(
+            "--shape surface and --surface-depth, its depth under the first point, go together. Give both."
+        )
+    if rock and shape not in ("sphere", "fault", "surface"):
+        raise InputError("--contrast is for --shape sphere, fault or surface. Leave it out.")
+    profile = read_profile(source, column, distance_column, line, width, crs)
+    if shape not in ("fault", "surface"):
+        fit = fits.fit_bell(profile, fits.FACTORS.get(shape), base_level)
+        estimates = _bell_estimates(profile, fit, smooth)
+        estimates |= section.sphere_depths(profile, fit.values[1], rock) if rock else {}
+    elif rock is None:
+        raise InputError(f"--shape {shape} needs the density contrast. Give --contrast, such as 400.")
+    elif surface_depth is not None:
+        depths, errors = section.dense_surface(profile, units.positive_length(surface_depth, "--surface-depth"), rock)
+        top, half = float(depths.min()), float(norm.ppf((1 + confidence) / 2) * errors[np.argmin(depths)])
+        added = {"surface_depth_m": depths, "surface_depth_sigma_m": errors}
+        return Depth(shape, top, (top - half, top + half), confidence, {}, profile, None, added)
+    else:
+        fit = fits.fit_fault(profile, rock[0], base_level)
+        shifted = fits.fit_fault(profile, rock[0] * 1.001, base_level)
+        fit = fit._replace(errors=np.hypot(fit.errors, (shifted.values - fit.values) * rock[1] / (0.001 * rock[0])))
+        named = {
+            name: Estimate(float(fit.values[n]), float(fit.errors[n])) for n, name in ((2, "centre"), (3, "base_level"))
+        }
+        estimates = {"thickness": _length(fit, 1), **named}
+    found, interval = _length(fit, 0).value, fit.interval(0, confidence)
+    if interval[1] > 3 * interval[0] or found > np.ptp(profile.distance):
+        log.warning(
+            f"{profile.name} hardly fixes the depth. Give a longer profile, a --shape, or a known --base-level."
+        )
+    return Depth(shape, found, interval, confidence, estimates, profile, fit.curve, {})

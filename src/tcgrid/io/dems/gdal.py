@@ -1,0 +1,82 @@
+"""Grids that GDAL reads."""
+
+import threading
+import warnings
+from typing import Any
+
+import numpy as np
+import rasterio
+from pyproj import CRS
+from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+
+from tcgrid.base.errors import InputError, log
+from tcgrid.io.dems.stored import StoredGrid, check_size, unit_named
+from tcgrid.model.terrain.lattice import Window
+
+# These must be parsed from the start to reach any row, so they are read once and kept.
+_SEQUENTIAL = {"AAIGrid", "GRASSASCIIGrid", "GSAG", "GXF", "USGSDEM", "ZMap", "PNG", "ISG"}
+
+
+def open_grid(path: str, name: str) -> StoredGrid | None:
+    """The first band of a raster, or None if GDAL does not take the file."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            with rasterio.open(path) as dataset:
+                return None if dataset.driver == "XYZ" else _describe(dataset, path, name)
+    except RasterioError:
+        return None
+
+
+def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
+    if dataset.count == 0:
+        raise InputError(f"{name} holds several grids. Give one of them as --dem: {', '.join(dataset.subdatasets[:8])}")
+    if ColorInterp.red in dataset.colorinterp or "complex" in dataset.dtypes[0]:
+        raise InputError(f"{name} is a picture, not a grid of heights. Give the DEM that it was made from.")
+    if dataset.transform.is_identity:
+        raise InputError(f"{name} does not say where it lies. Georeference it, or put its world file beside it.")
+    if dataset.count > 1:
+        log.info(f"{name} has {dataset.count} bands; the first was used.")
+    crs = CRS.from_wkt(dataset.crs.to_wkt()) if dataset.crs else None
+    unit = unit_named(dataset.units[0])
+    if crs and unit is None and crs.is_compound:
+        unit = crs.axis_info[-1].unit_conversion_factor
+    if crs and crs.is_engineering:
+        crs = None
+    masked = MaskFlags.per_dataset in dataset.mask_flag_enums[0]
+    whole = Window(0, dataset.height, 0, dataset.width)
+    keep_whole = dataset.driver in _SEQUENTIAL
+    if keep_whole:
+        check_size(name, *whole.shape)
+    kept: list[np.ndarray] = []
+    lock = threading.Lock()
+
+    def from_file(window: Window) -> np.ndarray:
+        # A handle for each read is safe across threads, and closing it empties GDAL's block cache.
+        try:
+            with rasterio.open(path) as opened:
+                values = opened.read(1, window=(window[:2], window[2:]))
+                return (
+                    np.where(opened.read_masks(1, window=(window[:2], window[2:])), values, np.nan)
+                    if masked
+                    else values
+                )
+        except RasterioError as error:
+            raise InputError(
+                f"{name} cannot be read ({error.__cause__ or error}). It may be cut short: copy or download it again."
+            ) from None
+
+    def from_memory(window: Window) -> np.ndarray:
+        with lock:
+            if not kept:
+                kept.append(from_file(whole))
+        return kept[0][window.within(whole)].copy()
+
+    t = dataset.transform
+    return StoredGrid(
+        name, whole.shape, (t.c + (t.a + t.b) / 2, t.f + (t.d + t.e) / 2), (t.a, t.d), (t.b, t.e),
+        from_memory if keep_whole else from_file, crs, nodata=() if dataset.nodata is None else (dataset.nodata,),
+        scale=dataset.scales[0], offset=dataset.offsets[0], unit=unit, block=dataset.block_shapes[0],
+        files=tuple(file for file in dataset.files if not file.startswith("/vsi")),
+    )  # fmt: skip

@@ -1,0 +1,169 @@
+"""Reads measured near terrain, and gives each station its own."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tcgrid.base import geodesy, units, zones
+from tcgrid.base.errors import InputError, count, log
+from tcgrid.forward.near_terrain import FieldZones, Measured, SurveyedPoints
+from tcgrid.io.stations import headers
+from tcgrid.io.stations.reader import read_numbers
+from tcgrid.io.stations.tables import read_table
+from tcgrid.kernels.points import earth_centred
+from tcgrid.model.stations import Stations
+from tcgrid.model.table import Table, as_text
+
+_REACH = 2.0  # points this many radii away still shape the triangles inside the radius
+_FIELD_ZONES = {
+    zone.name: (template[place - 1].outer if place else 0.0, zone.outer, zone)
+    for template in (zones.TEMPLATES["hammer"], zones.TEMPLATES["hammer82"])
+    for place, zone in enumerate(template)
+}
+
+
+def _column(table: Table, name: str) -> int | None:
+    return next((place for place, label in enumerate(table.header) if headers.words(label)[:1] == [name]), None)
+
+
+def _required_numbers(table: Table, name: str) -> np.ndarray:
+    place = _column(table, name)
+    if place is None:
+        raise InputError(f"{table.name} has no column {name!r} among {table.listing()}. Add it.")
+    values = read_numbers(table, place) * (headers.length_unit(table.labels[place]) or 1.0)
+    values[list(table.misshapen)] = np.nan
+    if np.isnan(values).any():
+        row = int(np.argmax(np.isnan(values)))
+        raise InputError(
+            f"{table.name}, {table.where(row)}: {name} {as_text(table.rows[row][place])!r} is not a number. Correct it."
+        )
+    return values
+
+
+def _rows_by_station(table: Table, stations: Stations) -> dict[int, list[int]]:
+    """The table's rows for each station, matched by identifier."""
+    place = headers.find(table, "id")
+    if place is None or stations._table is None or "id" not in stations._columns:
+        raise InputError(
+            f"{table.name} and {stations._name} must both have an id column, to say whose terrain each row is."
+        )
+    by_name = defaultdict(list)
+    for row, name in enumerate(table.column(place)):
+        by_name[as_text(name).strip()].append(row)
+    names = [as_text(name).strip() for name in stations._table.column(stations._columns["id"])]
+    for name in by_name.keys() - set(names):
+        raise InputError(
+            f"{table.name}, {table.where(by_name[name][0])}: {stations._name} has no station {name!r}. Correct the id."
+        )
+    return {station: by_name[name] for station, name in enumerate(names) if name in by_name}
+
+
+def _field_zones(table: Table, stations: Stations, radius: float | None) -> dict[int, Measured]:
+    rise, place = _required_numbers(table, "dh"), _column(table, "zone")
+    if place is None:
+        raise InputError(f"{table.name} has no column 'zone'. Field estimates have the columns id, zone and dh.")
+    found: dict[int, Measured] = {}
+    for station, rows in _rows_by_station(table, stations).items():
+        rings = defaultdict(list)
+        for row in rows:
+            name = as_text(table.rows[row][place]).strip().upper()
+            if name not in _FIELD_ZONES:
+                raise InputError(
+                    f"{table.name}, {table.where(row)}: {name!r} is not a Hammer zone. Give A to M, or B1 to D2."
+                )
+            rings[_FIELD_ZONES[name]].append(rise[row])
+        reached, compartments = 0.0, []
+        for (inner, outer, zone), rises in sorted(rings.items()):
+            if inner not in (reached, max(reached, 2.0)):
+                raise InputError(
+                    f"{table.name}: the zones of station {stations._label(station)} skip or overlap before "
+                    f"{zone.name}. Give each once, from B outwards."
+                )
+            if len(rises) != zone.compartments:
+                raise InputError(
+                    f"{table.name}: zone {zone.name} of station {stations._label(station)} has "
+                    f"{count(len(rises), 'row')}. Give all {zone.compartments} compartments."
+                )
+            reached = outer
+            compartments += [(inner, outer, 1 / len(rises), value) for value in rises]
+        found[station] = FieldZones(min(reached, radius or reached), np.array(compartments))
+    return found
+
+
+def _offset_points(table: Table, stations: Stations, radius: float) -> dict[int, Measured]:
+    rise = _required_numbers(table, "dh")
+    if _column(table, "azimuth") is None:
+        east, north = _required_numbers(table, "dx"), _required_numbers(table, "dy")
+    else:
+        azimuth, distance = np.radians(_required_numbers(table, "azimuth")), _required_numbers(table, "distance")
+        east, north = distance * np.sin(azimuth), distance * np.cos(azimuth)
+    points = np.column_stack([east, north, rise])
+    return {
+        station: SurveyedPoints(radius, points[rows]) for station, rows in _rows_by_station(table, stations).items()
+    }
+
+
+def _placed_points(points: Stations, stations: Stations, radius: float) -> dict[int, Measured]:
+    from scipy.spatial import KDTree
+
+    for row in np.flatnonzero(np.isnan(points.lon + points.height)).tolist():
+        raise InputError(
+            f"{points._name}, {points._label(row)}: {points._problems.get(row, 'it has no height')}. Correct it."
+        )
+    positions, found = earth_centred(points.lon, points.lat), {}
+    tree = KDTree(positions)
+    for station in np.flatnonzero(np.isfinite(stations.lon + stations.height)).tolist():
+        foot = earth_centred(stations.lon[station : station + 1], stations.lat[station : station + 1])[0]
+        rows = sorted(tree.query_ball_point(foot, _REACH * radius))
+        offsets = (positions[rows] - foot) @ geodesy.local_axes(stations.lon[station], stations.lat[station])[:2].T
+        distance = np.hypot(*offsets.T)
+        near = np.column_stack([offsets, points.height[rows] - stations.height[station]])[distance > 0.01]
+        if ((distance > 0.01) & (distance < 1.05 * radius)).sum() >= 3:
+            found[station] = SurveyedPoints(radius, near)
+    return dict(found)
+
+
+def with_measured(
+    stations: Stations, points: Any, estimates: Any, radius: Any, read_points: Callable[[Table], Stations]
+) -> Stations:
+    """The stations with surveyed points or field estimates. A station that has both takes the points."""
+    if points is None and estimates is None:
+        raise InputError(
+            "--near-radius is for measured terrain. Give --near-points or --near-zones, or use --inner-radius."
+        )
+    radius = None if radius is None else units.positive_length(radius, "--near-radius")
+    found: dict[int, Measured] = {}
+    tables = []
+    if estimates is not None:
+        tables.append(read_table(estimates, header_first=True))
+        found |= _field_zones(tables[-1], stations, radius)
+    if points is not None:
+        if radius is None:
+            raise InputError("--near-points needs --near-radius, the distance to which they replace the DEM.")
+        tables.append(table := read_table(points))
+        relative = _column(table, "dh") is not None
+        surveyed = (
+            _offset_points(table, stations, radius)
+            if relative
+            else _placed_points(read_points(table), stations, radius)
+        )
+        if both := len(found.keys() & surveyed):
+            log.warning(f"{count(both, 'station')} had both points and field estimates; the points were used.")
+        found |= surveyed
+    if not found:
+        raise InputError(
+            f"No station has three points of {tables[-1].name} within --near-radius. Check their coordinates and the "
+            "radius."
+        )
+    log.info(
+        f"Measured terrain replaces the DEM near {len(found):,} of {count(len(stations), 'station')}; see the column "
+        "near_radius_m."
+    )
+    measured = np.full(len(stations), None)
+    measured[list(found)] = list(found.values())
+    return dataclasses.replace(
+        stations, _measured=measured, _files=(*stations._files, *(table.path for table in tables if table.path))
+    )

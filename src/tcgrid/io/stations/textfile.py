@@ -1,0 +1,128 @@
+"""Decodes a text table and splits it into cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+
+from tcgrid.base.errors import InputError, log
+from tcgrid.io.stations.numbers import looks_numeric
+
+Records = list[tuple[int, list[str]]]  # each with its line number
+
+COMMENT_MARKS = ("#", "%", "//", "!")
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+_USUAL_LETTERS = set("çğıöşüÇĞİÖŞÜâîûéèêàáíóúñäßãõôåøæÉÄ°ºµ²³–—’”\xa0")
+
+
+def _guess_encoding(data: bytes, name: str) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:2000]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if 0 in head:
+        raise InputError(
+            f"{name} is not a text table. Give a CSV, TSV, xlsx or GeoJSON file; save an old .xls as .xlsx."
+        )
+    try:
+        data.decode("utf-8")
+        return "utf-8"
+    except UnicodeDecodeError:
+        high = b"".join(re.findall(rb"[\x80-\xff]+", data[: 1 << 22]))
+    # Windows Turkish differs from Windows Western only in six Icelandic letters, so it stands for both.
+    encoding = max(
+        ("cp1254", "cp857", "mac-roman"),
+        key=lambda page: sum(letter in _USUAL_LETTERS for letter in high.decode(page, "replace")),
+    )
+    if sum(map(len, re.findall(rb"[\xc0-\xff]{4,}", data[: 1 << 22]))) > len(high) / 2:
+        encoding = "cp1251"
+    encoding = "latin-1" if "�" in high.decode(encoding, "replace") else encoding
+    log.warning(
+        f"{name} is not UTF-8 and was read as {encoding}. If names look wrong, give --encoding, such as cp1250."
+    )
+    return encoding
+
+
+def decode(data: bytes, name: str, encoding: str | None) -> str:
+    encoding = encoding or _guess_encoding(data, name)
+    try:
+        return data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\x00")
+    except LookupError:
+        raise InputError(
+            f"--encoding: {encoding!r} is not known. Give a name such as utf-8, cp1254 or cp1250."
+        ) from None
+    except UnicodeError as error:
+        raise InputError(
+            f"{name} cannot be read as {encoding} ({error}). Give the right one with --encoding."
+        ) from None
+
+
+def _split_line(line: str, separator: str | None) -> list[str]:
+    if separator is None:
+        return (
+            [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)] if '"' in line else line.split()
+        )
+    try:
+        return next(csv.reader([line], delimiter=separator, strict=True, skipinitialspace=', "' in line), [])
+    except csv.Error:
+        return line.split(separator)
+
+
+def _score(lines: list[str], separator: str | None) -> int:
+    """How many numbers a separator yields in rows of the commonest width."""
+    rows = [_split_line(line, separator) for line in lines]
+    numbers: Counter[int] = Counter()
+    for row in rows:
+        numbers[len(row)] += sum(map(looks_numeric, row)) * (len(row) > 1)
+    return max(numbers.values(), default=0)
+
+
+def split(text: str) -> tuple[Records, bool]:
+    """The records of a table, and whether white space separates their cells."""
+    lines = re.split(r"\r+\n|\n|\r", text)
+    separator: str | None
+    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
+        separator, lines[0] = declared[1], ""
+    else:
+        sample = [line[:5000] for line in lines[:400] if line.strip() and not line.lstrip().startswith(COMMENT_MARKS)][
+            :60
+        ]
+        scores = {mark: _score(sample, mark) for mark in ("\t", ";", "|", ",") if any(mark in line for line in sample)}
+        separator = max(scores, key=lambda mark: scores[mark], default=None)
+        # Degrees, minutes and seconds make more numbers when split at spaces, so a separator needs less.
+        if (
+            separator
+            and 3 * scores[separator] < _score(sample, None)
+            and not all(line.count(separator) >= 2 for line in sample[-3:])
+        ):
+            separator = None
+        if separator == "," and scores[","] < _score(sample, None) and not any("," in line for line in sample[:1]):
+            separator = None
+    if separator and '"' in text and (records := _quoted(lines, separator)) is not None:
+        return records, False
+    if separator and '"' not in text:
+        return [(number, line.split(separator)) for number, line in enumerate(lines, 1)], False
+    return [(number, _split_line(line, separator)) for number, line in enumerate(lines, 1)], separator is None
+
+
+def _quoted(lines: list[str], separator: str) -> Records | None:
+    """Records whose quoted cells may span lines; None if a stray quote would swallow other rows."""
+    text = "\n".join(lines)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, strict=True, skipinitialspace=f'{separator} "' in text)
+    records: Records = []
+    try:
+        start = 1
+        for row in reader:
+            if any("\n" in cell and cell.count(separator) >= max(len(row) - 1, 2) for cell in row):
+                return None
+            records.append((start, row))
+            start = reader.line_num + 1
+    except csv.Error:
+        return None
+    return records

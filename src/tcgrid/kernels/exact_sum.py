@@ -1,0 +1,92 @@
+"""The plain sum: every column by its closed form, in double precision."""
+
+import math
+
+import numpy as np
+
+from tcgrid.kernels.circle import share_inside
+from tcgrid.kernels.jit import inline, kernel
+
+
+@inline
+def _primitive(u: float, d2: float, k: float) -> float:
+    """A primitive in u of (u - s(1 + ku)) (1 + ku)² / l³, with s = k d²/2 and l² = d²(1 + ku) + u²."""
+    drop = k * d2 / 2
+    v, p2 = u + drop, max(d2 - drop * drop, 1e-12 * d2)
+    slant = math.sqrt(v * v + p2)
+    m = 1 - k * drop  # the cosine of the angle at the Earth's centre
+    a0, a1 = -drop * (1 + m), m
+    b0, b1, b2 = m * m, 2 * m * k, k * k
+    return (
+        a0 * b0 * v / (p2 * slant)
+        - (a0 * b1 + a1 * b0) / slant
+        + (a0 * b2 + a1 * b1) * (math.asinh(v / math.sqrt(p2)) - v / slant)
+        + a1 * b2 * (slant + p2 / slant)
+    )
+
+
+@inline
+def spherical_column(chord: float, station: float, bottom: float, top: float, curvature: float) -> float:
+    """Upward attraction of a radial column, per unit of G, density and area on the ellipsoid."""
+    stretch = 1 + station * curvature
+    d2, k = (chord * stretch) ** 2, curvature / stretch
+    return (_primitive(top - station, d2, k) - _primitive(bottom - station, d2, k)) * stretch**2
+
+
+@kernel
+def spherical_columns(
+    chord: np.ndarray, station: float, bottom: float, top: np.ndarray, curvature: np.ndarray
+) -> np.ndarray:
+    out = np.empty(len(chord))
+    for n in range(len(chord)):
+        out[n] = spherical_column(chord[n], station, bottom, top[n], curvature[n]) if top[n] != bottom else 0.0
+    return out
+
+
+@kernel
+def sum_columns(
+    positions: np.ndarray,
+    sides: np.ndarray,
+    areas: np.ndarray,
+    heights: np.ndarray,
+    station: np.ndarray,
+    edges: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add the columns' share of the model to each ring. ``edges`` are chords, and ``sides`` is [2, node, 3].
+
+    ``station`` holds x, y, z, height, base, cell, bump, the bump's radius, and the upward normal (zero on a flat
+    Earth).
+    """
+    height, base, cell, bump, bump_radius = station[3], station[4], station[5], station[6], station[7]
+    for n in range(len(heights)):
+        x, y, z = positions[n, 0] - station[0], positions[n, 1] - station[1], positions[n, 2] - station[2]
+        chord = math.sqrt(x * x + y * y + z * z)
+        if chord <= 3 * cell or chord > 1.2 * edges[-1] + 2 * cell or not areas[n] > 0 or math.isnan(heights[n]):
+            continue
+        along_u = (x * sides[0, n, 0] + y * sides[0, n, 1] + z * sides[0, n, 2]) / chord
+        along_v = (x * sides[1, n, 0] + y * sides[1, n, 1] + z * sides[1, n, 2]) / chord
+        uu = sides[0, n, 0] ** 2 + sides[0, n, 1] ** 2 + sides[0, n, 2] ** 2
+        vv = sides[1, n, 0] ** 2 + sides[1, n, 1] ** 2 + sides[1, n, 2] ** 2
+        uv = sides[0, n, 0] * sides[1, n, 0] + sides[0, n, 1] * sides[1, n, 1] + sides[0, n, 2] * sides[1, n, 2]
+        across_u = math.sqrt(max(uu - along_u**2, 0.0))
+        across_v = math.copysign(math.sqrt(max(vv - along_v**2, 0.0)), uv - along_u * along_v)
+        value, before = math.nan, share_inside(chord, 0.0, along_u, across_u, along_v, across_v, edges[0])
+        for ring in range(len(edges) - 1):
+            inside = share_inside(chord, 0.0, along_u, across_u, along_v, across_v, edges[ring + 1])
+            if inside > before:
+                if math.isnan(value):
+                    t = min(chord / (3 * cell) - 1, 1.0)
+                    top = heights[n] + (bump * (1 - (chord / bump_radius) ** 2) ** 2 if chord < bump_radius else 0.0)
+                    # The sphere through this column's foot that touches the ellipsoid at the station.
+                    curvature = -2 * (x * station[8] + y * station[9] + z * station[10]) / chord**2
+                    value = (
+                        areas[n]
+                        * t**3
+                        * (10 - 15 * t + 6 * t * t)
+                        * spherical_column(chord, height, base, top, curvature)
+                    )
+                out[ring] += value * (inside - before)
+            before = inside
+            if inside == 1:
+                break

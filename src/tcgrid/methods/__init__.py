@@ -1,9 +1,0 @@
-"""One module for each method. Each has ``rings(job)``, which gives the correction ring by ring."""
-
-import importlib
-
-from .job import Job, Rings
-
-
-def run(job: Job) -> Rings:
-    return importlib.import_module(f"{__name__}.{job.settings.method.name}").rings(job)

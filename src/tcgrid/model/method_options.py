@@ -1,0 +1,153 @@
+"""The methods, each with the options that only it has."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from tcgrid.base import units, zones
+from tcgrid.base.errors import InputError
+
+TOPS = ("flat", "sloping")
+
+
+def choice(value: Any, allowed: Collection[str], option: str) -> str:
+    """The allowed word that a value spells, in any case."""
+    for word in allowed:
+        if str(value).lower() == word.lower():
+            return word
+    raise InputError(f"{option}: {value!r} is not one of {', '.join(allowed)}.")
+
+
+def _check_range(value: int, least: int, most: int, option: str) -> None:
+    if value not in range(least, most + 1):
+        raise InputError(f"{option} must be a whole number from {least} to {most}, not {value}.")
+
+
+def keep(frozen: object, **values: Any) -> None:
+    """Store checked values in a frozen dataclass."""
+    for name, value in values.items():
+        object.__setattr__(frozen, name, value)
+
+
+@dataclass(frozen=True)
+class Method:
+    name: ClassVar[str]
+    part: ClassVar[int] = 128  # stations that are finished together: about a second of work
+    has_tolerance: ClassVar[bool] = False
+
+
+@dataclass(frozen=True)
+class Adaptive(Method):
+    name = "adaptive"
+    part = 32768
+    has_tolerance = True
+
+
+@dataclass(frozen=True)
+class Exact(Method):
+    name = "exact"
+
+
+# Ayhan and Kahveci, table 5: the outer radii of the middle and outer zones.
+_PRISM_PRESETS = {"I": (6650.0, 6650.0), "II": (6650.0, 166700.0), "III": (21900.0, 21900.0), "IV": (21900.0, 166700.0)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prism(Method):
+    """Ayhan and Kahveci's three zones of prisms.
+
+    ``option`` (I to IV) sets the middle radius and the radius as in the paper. Cells are text such as
+    '15sx20s' (latitude by longitude) or '5min'; the middle cell may be 'dem', the DEM's own. A prism takes
+    the exact formula while its squared distance over its squared diagonal is below ``exact_below``, a point
+    mass above ``point_above``, and MacMillan's series between. ``tops`` is 'flat' or 'sloping'.
+    """
+
+    name = "prism"
+    part = 4096
+    option: str | None = None
+    middle_radius: Any = None
+    middle_cell: str = "15sx20s"
+    outer_cell: str = "5min"
+    exact_below: float = 49.0
+    point_above: float = 81.0
+    tops: str = "flat"
+
+    def __post_init__(self) -> None:
+        middle = None if self.middle_radius is None else units.positive_length(self.middle_radius, "--middle-radius")
+        if self.option is not None:
+            keep(self, option=choice(self.option, _PRISM_PRESETS, "--option"))
+            if middle not in (None, _PRISM_PRESETS[self.option][0]):
+                raise InputError(f"--option {self.option} sets the middle radius. Leave out --middle-radius.")
+        keep(self, middle_radius=middle or _PRISM_PRESETS[self.option or "IV"][0], middle_cell=self.middle_cell.lower())
+        keep(self, tops=choice(self.tops, TOPS, "--tops"))
+        outer = units.cell_size(self.outer_cell, "--outer-cell")
+        if self.middle_cell != "dem":
+            for side, middle_side in zip(outer, units.cell_size(self.middle_cell, "--middle-cell"), strict=True):
+                if abs(side / middle_side - max(round(side / middle_side), 1)) > 1e-6:
+                    raise InputError(
+                        f"--outer-cell {self.outer_cell} must hold a whole number of cells of --middle-cell "
+                        f"{self.middle_cell}, so that the zones meet. Change either."
+                    )
+        if not 1 <= self.exact_below <= self.point_above:
+            raise InputError("--exact-below must be at least 1 and at most --point-above. The paper has 49 and 81.")
+
+    @property
+    def preset_radius(self) -> float | None:
+        return _PRISM_PRESETS[self.option][1] if self.option else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sector(Method):
+    """Compartments of rings, each at its mean height.
+
+    ``template`` is 'hayford', 'hammer', 'hammer82', or zones as outer radius and compartments: text such as
+    '50m:4,200m:8', or pairs. ``refine`` cuts every compartment into so many parts each way. ``tops`` is 'flat'
+    or 'sloping'.
+    """
+
+    name = "sector"
+    template: Any = None
+    refine: int = 1
+    tops: str = "flat"
+
+    def __post_init__(self) -> None:
+        keep(self, tops=choice(self.tops, TOPS, "--tops"))
+        _check_range(self.refine, 1, 32, "--refine")
+        if self.template is not None:
+            zones.template(self.template)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Polar(Method):
+    rays: int = 96
+    rings: int = 12
+
+    def __post_init__(self) -> None:
+        _check_range(self.rays, 8, 1440, "--rays")
+        _check_range(self.rings, 1, 128, "--rings")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cone(_Polar):
+    """Mathisen's conical shells: ``rings`` of them for each doubling of distance, each sampled along ``rays``."""
+
+    name = "cone"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Triangle(_Polar):
+    """Triangular prisms on a mesh of ``rays``, with ``rings`` for each doubling of distance."""
+
+    name = "triangle"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fft(Method):
+    """Convolution by FFT. ``linear`` is the paper's form: one term, no direct near zone, the DEM's own heights."""
+
+    name = "fft"
+    part = 1 << 22
+    linear: bool = False
+
+
+METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Adaptive, Prism, Sector, Cone, Triangle, Fft, Exact)}

@@ -1,0 +1,46 @@
+"""Surfaces averaged over squares of nodes, for quantities that do not feel the finest relief."""
+
+import math
+
+import numpy as np
+
+from tcgrid.kernels.layout import PAGE
+from tcgrid.model.terrain.cache import Cache
+from tcgrid.model.terrain.lattice import Window
+from tcgrid.model.terrain.raster import Mosaic, Raster
+from tcgrid.model.terrain.surface import Surface, page_shape, page_window
+
+
+def _means(heights: np.ndarray, factor: int) -> np.ndarray:
+    squares = heights.reshape(PAGE // factor, factor, PAGE // factor, factor)
+    with np.errstate(invalid="ignore"):
+        return np.nansum(squares, axis=(1, 3)) / np.isfinite(squares).sum(axis=(1, 3))
+
+
+def _averaged(surface: Surface, factor: int) -> Mosaic:
+    shape = -(-surface.lattice.rows // factor), -(-surface.lattice.columns // factor)
+    side, pages = PAGE // factor, page_shape(surface.lattice)
+
+    def read(window: Window) -> np.ndarray:
+        values = np.empty(window.shape, np.float32)
+        rows = range(window.top // side, min(-(-window.bottom // side), pages[0]))
+        columns = range(window.left // side, min(-(-window.right // side), pages[1]))
+        for unit in surface.units((row, column) for row in rows for column in columns):
+            for key, nodes in surface.pages(unit, keep=False).items():
+                place = Window(*(edge // factor for edge in page_window(key)))
+                if part := place.overlap(window):
+                    values[part.within(window)] = _means(nodes.heights, factor)[part.within(place)]
+        return values
+
+    lattice = surface.lattice.regridded((factor - 1) / 2, (factor - 1) / 2, (factor, factor), shape)
+    return Mosaic([Raster(surface.name, lattice, read)], [(0, 0)])
+
+
+def coarsened(finest: Surface, cell: float, cache: Cache) -> Surface:
+    """A chain of surfaces in which every finer one is averaged to about this cell size."""
+    result = None
+    for surface in reversed(finest.chain()):
+        factor = min(2 ** max(round(math.log2(cell / surface.cell)), 0), PAGE)
+        result = Surface(_averaged(surface, factor), cache, "keep", result)
+    assert result
+    return result

@@ -1,0 +1,103 @@
+"""The terrain that every method works on."""
+
+import logging
+import threading
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tcgrid.base.constants import ROCK_DENSITY
+from tcgrid.base.errors import log
+from tcgrid.model.terrain.cache import Cache
+from tcgrid.model.terrain.layers import Layers, LonLat
+from tcgrid.model.terrain.nesting import nest
+from tcgrid.model.terrain.pyramid import PAGE_BYTES, Pyramid, Sheet, SheetMaker
+from tcgrid.model.terrain.raster import Raster, mosaics
+from tcgrid.model.terrain.surface import Surface, refined_if_coarse
+
+DEFAULT_MEMORY = 4e9
+
+_EVENTS = {
+    "depth": "{name}: its zero or missing sea took depths from a coarser grid.",
+    "sea": "{name}: nodata was taken as sea.",
+    "patched": "{name}: voids were filled from a coarser grid.",
+    "bridged": "{name}: small voids were interpolated. If its nodata is sea, give --nodata sea.",
+}
+
+
+def chain(rasters: Sequence[Raster], cache: Cache, nodata: str = "keep", sea: bool = True) -> Surface:
+    """The finest of the surfaces that these rasters make, linked to the coarser ones."""
+    surface = None
+    for mosaic in reversed(mosaics(rasters)):
+        surface = Surface(mosaic if nodata == "keep" else refined_if_coarse(mosaic, cache), cache, nodata, surface, sea)
+    assert surface
+    return surface
+
+
+class Terrain:
+    """DEMs and their layers, ready for any number of corrections. Make one with ``read_terrain``.
+
+    Nothing is read until stations need it. What was read and built is kept, so a later correction in the
+    same area starts at once.
+    """
+
+    def __init__(self, surface: Surface, layers: Layers, cache: Cache) -> None:
+        self._surface, self._layers, self._cache = surface, layers, cache
+        self._grids = nest(surface)
+        self._pyramids: dict[Hashable, list[Pyramid]] = {}
+        self._said: dict[str, int] = {}  # messages, with their levels
+        self._lock = threading.RLock()  # pyramids are read by address, so one correction runs at a time
+        self._reopen: object = None  # the arguments that open it again in another process
+
+    def __repr__(self) -> str:
+        return f"<Terrain: {'; '.join(surface.name for surface in self._surface.chain())}>"
+
+    def heights(self, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
+        """Heights of the DEM's surface in metres, at WGS84 longitudes and latitudes; NaN outside it."""
+        lon, lat = np.broadcast_arrays(np.asarray(lon, float), np.asarray(lat, float))
+        return self._surface.owners(lon.flatten(), lat.flatten())[0].reshape(lon.shape)
+
+    @property
+    def _files(self) -> list[str]:
+        surfaces = [link for surface in (self._surface, *self._layers.surfaces) for link in surface.chain()]
+        return [file for surface in surfaces for raster in surface.mosaic.rasters for file in raster.files]
+
+    def _material_pyramids(self, density: float) -> list[Pyramid]:
+        """One sheet for each material's top; with a density grid, then the rock again, weighted by it."""
+        layers = self._layers
+
+        def make_sheets(dem: np.ndarray, lonlat: LonLat) -> list[Sheet]:
+            sheets: list[Sheet] = [(top, None) for top in layers.tops(dem, lonlat)]
+            if layers.density:
+                weights = np.nan_to_num(layers.densities(*lonlat()), nan=density) / ROCK_DENSITY
+                sheets.append((sheets[0][0], weights.astype(np.float32)))
+            return sheets
+
+        return self._pyramids_for(("materials", density if layers.density else None), make_sheets)
+
+    def _pyramids_for(self, name: Hashable, make_sheets: SheetMaker) -> list[Pyramid]:
+        if name not in self._pyramids:
+            self._pyramids[name] = [Pyramid(grid, make_sheets) for grid in self._grids]
+        return self._pyramids[name]
+
+    def _load(self, pyramids: list[Pyramid], depths: list[np.ndarray], budget: float) -> None:
+        """Hold these pages, first dropping what is not needed if the budget would not take both."""
+        held = sum(pyramid.held_bytes() for family in self._pyramids.values() for pyramid in family)
+        if held + sum(PAGE_BYTES[depth[depth > 0]].sum() for depth in depths) > budget:
+            self._pyramids = {name: family for name, family in self._pyramids.items() if family is pyramids}
+            for pyramid, depth in zip(pyramids, depths, strict=True):
+                pyramid.trim(depth)
+        for pyramid, depth in zip(pyramids, depths, strict=True):
+            pyramid.load(depth)
+
+    def _tell_events(self) -> None:
+        """Say, once each, what had to be done to the DEMs."""
+        for surface in self._surface.chain():
+            for event in sorted(surface.events):
+                self._tell_once(_EVENTS[event].format(name=surface.name))
+
+    def _tell_once(self, message: str, level: int = logging.INFO) -> None:
+        if message not in self._said:
+            self._said[message] = level
+            log.log(level, message)

@@ -1,0 +1,149 @@
+"""One grid of values, read by windows, and several of them joined on one lattice."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tcgrid.base.errors import InputError
+from tcgrid.kernels.layout import PAGE
+from tcgrid.model.terrain.lattice import Lattice, Window
+
+MOST_PAGES = 2**24  # of one lattice: about a million nodes each way
+
+
+@dataclass(frozen=True)
+class Raster:
+    """``read`` gives a window inside the lattice as a new float32 array, with NaN for voids."""
+
+    name: str
+    lattice: Lattice
+    read: Callable[[Window], np.ndarray]
+    block: tuple[int, int] = (PAGE, PAGE)  # the rows and columns that its file decodes together
+    files: tuple[str, ...] = ()
+
+    def upright(self) -> "Raster":
+        """The same grid with rows from north to south and columns from west to east, where it has such."""
+        lattice = self.lattice
+        flip_rows, flip_columns = lattice.down[1] > 0 == lattice.down[0], lattice.across[0] < 0 == lattice.across[1]
+        if not (flip_rows or flip_columns):
+            return self
+        rows, columns = lattice.rows, lattice.columns
+        steps = -1 if flip_columns else 1, -1 if flip_rows else 1
+
+        def read(window: Window) -> np.ndarray:
+            down = (rows - window.bottom, rows - window.top) if flip_rows else window[:2]
+            across = (columns - window.right, columns - window.left) if flip_columns else window[2:]
+            return self.read(Window(*down, *across))[:: steps[1], :: steps[0]]
+
+        start = flip_columns * (columns - 1), flip_rows * (rows - 1)
+        return replace(self, lattice=lattice.regridded(*start, steps, (rows, columns)), read=read)
+
+
+def _place_on(lattice: Lattice, other: Lattice) -> tuple[int, int] | None:
+    """The row and column at which another lattice starts, if its nodes fall on this one's."""
+    steps = np.array([lattice.across, lattice.down])
+    drift = np.abs(steps - [other.across, other.down]).max() * max(other.rows, other.columns)
+    if drift > 0.01 * np.abs(steps).max():
+        return None
+    if other.crs.srs != lattice.crs.srs and not other.crs.equals(lattice.crs, ignore_axis_order=True):
+        return None
+    column, row = map(float, lattice.offsets(*other.origin))
+    if max(abs(column - round(column)), abs(row - round(row))) > 0.01:
+        return None
+    return round(row), round(column)
+
+
+class Mosaic:
+    """Rasters that share a lattice, read as one. Where they overlap, the first valid value counts."""
+
+    def __init__(self, rasters: Sequence[Raster], places: Sequence[tuple[int, int]]) -> None:
+        first = rasters[0].lattice
+        top, left = np.array(places).T
+        heights, widths = np.array([raster.lattice.window.shape for raster in rasters]).T
+        turn = first.columns_per_turn
+        if turn and len(rasters) > 1:  # start after the widest gap, which may lie anywhere round the globe
+            starts = np.unique(left % turn)
+            spans = [((left - start) % turn + widths).max() for start in starts]
+            start = starts[np.argmin(spans)]
+            left = (left - start) % turn + start
+        rows, columns = int((top + heights).max() - top.min()), int((left + widths).max() - left.min())
+        self.rasters = list(rasters)
+        self.name = rasters[0].name + (f" and {len(rasters) - 1} more" if len(rasters) > 1 else "")
+        if rows * columns > MOST_PAGES * PAGE**2:
+            raise InputError(
+                f"{self.name} spans {rows:,} x {columns:,} nodes; the limit is {MOST_PAGES * PAGE**2:,} in all. "
+                "Give only the tiles around the survey."
+            )
+        shape = rows, min(columns, turn or columns)
+        self.lattice = first.regridded(left.min(), top.min(), (1, 1), shape)
+        self.block = rasters[0].block
+        self._parts: list[tuple[Raster, Window]] = []
+        for raster, row, column in zip(rasters, top - top.min(), left - left.min(), strict=True):
+            place = raster.lattice.window.moved(int(row), int(column))
+            self._parts.append((raster, place))
+            if turn and place.right > turn:
+                self._parts.append((raster, place.moved(0, -turn)))
+        self._bounds = np.array([place for _, place in self._parts])
+
+    @property
+    def places(self) -> list[Window]:
+        return [place for _, place in self._parts]
+
+    def _touching(self, window: Window) -> list[tuple[Raster, Window, Window]]:
+        """Each raster in the window, with its place and the part of the window that it covers."""
+        found, period = [], self.lattice.period
+        for shift in (0, -period, period) if period and (window.left < 0 or window.right > period) else (0,):
+            top, bottom, left, right = (self._bounds + [0, 0, shift, shift]).T
+            hits = (top < window.bottom) & (bottom > window.top) & (left < window.right) & (right > window.left)
+            for hit in np.flatnonzero(hits):
+                raster, place = self._parts[hit][0], self._parts[hit][1].moved(0, shift)
+                if part := place.overlap(window):
+                    found.append((raster, place, part))
+        return found
+
+    def read(self, window: Window) -> np.ndarray:
+        """Any window, with NaN outside the rasters."""
+        values = None
+        for raster, place, part in self._touching(window):
+            new = raster.read(part.moved(-place.top, -place.left))
+            if values is None and part == window:
+                values = new
+                continue
+            values = np.full(window.shape, np.nan, np.float32) if values is None else values
+            old = values[part.within(window)]
+            np.copyto(old, new, where=np.isnan(old))
+        return np.full(window.shape, np.nan, np.float32) if values is None else values
+
+    def inside(self, window: Window) -> np.ndarray:
+        """Which nodes of a window lie in some raster, valid or void."""
+        inside = np.zeros(window.shape, bool)
+        for _, _, part in self._touching(window):
+            inside[part.within(window)] = True
+        return inside
+
+
+def mosaics(rasters: Sequence[Raster]) -> list[Mosaic]:
+    """The rasters joined wherever they share a lattice, finest first; equals keep their order."""
+    groups: list[tuple[list[Raster], list[tuple[int, int]]]] = []
+    for raster in map(Raster.upright, rasters):
+        for members, places in groups:
+            if (place := _place_on(members[0].lattice, raster.lattice)) is not None:
+                members.append(raster)
+                places.append(place)
+                break
+        else:
+            groups.append(([raster], [(0, 0)]))
+    joined = [Mosaic(*group) for group in groups]
+    if len(joined) == 1:
+        return joined
+    # Cells are compared at the finest grid's latitude, since a global grid's middle says little.
+    finest = min(joined, key=lambda mosaic: mosaic.lattice.middle_sides.prod()).lattice
+    lon, lat = finest.lonlat(np.array([finest.columns / 2]), np.array([finest.rows / 2]))
+
+    def area(mosaic: Mosaic) -> float:
+        lattice = mosaic.lattice
+        sides = lattice.sides(*lattice.index(lon, np.clip(lat, -80, 80))) if lattice.turn else lattice.middle_sides
+        return float(f"{sides.prod():.3g}")
+
+    return sorted(joined, key=area)

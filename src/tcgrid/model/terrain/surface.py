@@ -1,0 +1,225 @@
+"""A DEM with its voids and its sea resolved against the coarser DEMs under it, and sampled at points."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from tcgrid.base import parallel
+from tcgrid.kernels import sampling as kernels
+from tcgrid.kernels.layout import PAGE
+from tcgrid.kernels.voids import WIDEST_VOID, bridge
+from tcgrid.model.terrain.cache import Cache
+from tcgrid.model.terrain.lattice import Lattice, Window
+from tcgrid.model.terrain.raster import Mosaic, Raster
+
+Key = tuple[int, int]  # a page's row and column
+BICUBIC, BOUNDED, NEAREST = 0, 1, 2
+_PAGES_AT_ONCE = 128  # held for one sampling call
+_COARSEST_CELL = 25e3  # metres; the quadratic geometry of the kernels fails on larger cells
+
+
+class Nodes(NamedTuple):
+    heights: np.ndarray
+    filled: np.ndarray | None  # which of them were voids
+
+
+def page_window(key: Key) -> Window:
+    return Window(key[0] * PAGE, (key[0] + 1) * PAGE, key[1] * PAGE, (key[1] + 1) * PAGE)
+
+
+def page_shape(lattice: Lattice) -> tuple[int, int]:
+    return -(-lattice.rows // PAGE), -(-lattice.columns // PAGE)
+
+
+def keys_of(mask: np.ndarray) -> list[Key]:
+    return [(row, column) for row, column in np.argwhere(mask).tolist()]
+
+
+def sample_pages(
+    pages: Mapping[Key, np.ndarray], lattice: Lattice, column: np.ndarray, row: np.ndarray, mode: int
+) -> np.ndarray:
+    """Values at places in a lattice, from the pages that hold them."""
+    table = np.zeros(page_shape(lattice), np.int64)
+    for key, page in pages.items():
+        table[key] = page.ctypes.data
+    if len(row) < 4096:
+        return kernels.sample(table, lattice.period, column, row, mode)
+    values = np.empty(len(row))
+
+    def run(rows: slice) -> None:
+        values[rows] = kernels.sample(table, lattice.period, column[rows], row[rows], mode)
+
+    parallel.share(run, parallel.slices(len(row), max(len(row) // 8, 2048)))
+    return values
+
+
+class Surface:
+    """``nodata`` is 'fill' or 'sea' for a DEM, and 'keep' for a layer, whose voids are simply no layer."""
+
+    def __init__(
+        self, mosaic: Mosaic, cache: Cache, nodata: str = "keep", coarser: "Surface | None" = None, sea: bool = True
+    ) -> None:
+        self.mosaic, self.lattice, self.name = mosaic, mosaic.lattice, mosaic.name
+        self.nodata, self.coarser, self.sea = nodata, coarser, sea
+        self.cell = float(self.lattice.middle_sides.max())
+        self.events: set[str] = set()  # what had to be done to it: 'bridged', 'patched', 'depth' or 'sea'
+        self._cache = cache
+        self._identity = object()
+        self._band = min(-(-mosaic.block[0] // PAGE), 8)
+        self._breadth = 128 if mosaic.block[1] > 8 * PAGE else 8
+
+    def units(self, keys: Iterable[Key]) -> list[list[Key]]:
+        """Pages grouped so that each group is one read, and no block of the file is decoded twice."""
+        groups = defaultdict(list)
+        for key in keys:
+            groups[key[0] // self._band, key[1] // self._breadth].append(key)
+        return list(groups.values())
+
+    def pages(self, keys: list[Key], keep: bool) -> dict[Key, Nodes]:
+        """The pages of one unit. They are shared: do not write to them."""
+        found = {key: self._cache.get((self._identity, key)) for key in keys}
+        missing = [key for key, page in found.items() if page is None]
+        if not missing:
+            return found
+        if keep and self._band == 2:  # the rest of each 512-node tile is decoded anyway
+            missing = list({(row & ~1 | i, column & ~1 | j) for row, column in missing for i in (0, 1) for j in (0, 1)})
+        (top, left), (bottom, right) = np.min(missing, axis=0).tolist(), np.max(missing, axis=0).tolist()
+        window = Window(top * PAGE, (bottom + 1) * PAGE, left * PAGE, (right + 1) * PAGE)
+        heights, filled = self._resolved(window)
+        for key in missing:
+            part = page_window(key).within(window)
+            was_void = filled[part].copy() if filled is not None and filled[part].any() else None
+            found[key] = Nodes(heights[part].copy(), was_void)
+            if keep:
+                self._cache.put((self._identity, key), found[key], (4 if was_void is None else 5) * PAGE**2)
+        return {key: found[key] for key in keys}
+
+    def _resolved(self, window: Window) -> Nodes:
+        heights, filled = self.mosaic.read(window), None
+        if self.lattice.period:
+            heights[:, max(self.lattice.period - window.left, 0) :] = np.nan
+        if self.nodata == "keep":
+            return Nodes(heights, None)
+        if math.isnan(heights.min()):
+            void = np.isnan(heights) & self.mosaic.inside(window)
+            if self.lattice.period:
+                void[:, max(self.lattice.period - window.left, 0) :] = False
+            if self.nodata == "sea" and void.any():
+                heights[void] = 0
+                self.events.add("sea")
+            elif void.any():
+                filled = self._fill(window, heights, void)
+        if self.coarser and self.sea:
+            self._add_depths(window, heights)
+        return Nodes(heights, filled)
+
+    def _fill(self, window: Window, heights: np.ndarray, void: np.ndarray) -> np.ndarray:
+        """Fill voids in place, and say which. A coarser DEM is used unless the void is below its resolution."""
+        row, column = np.divmod(np.flatnonzero(void), void.shape[1])
+        around = np.ascontiguousarray(self.mosaic.read(window.grown(WIDEST_VOID, WIDEST_VOID)))
+        values, width = bridge(around, row + WIDEST_VOID, column + WIDEST_VOID)
+        flagged = np.isfinite(values)
+        if self.coarser:
+            under, cell = self.coarser.composite(*self.lattice.lonlat(column + window.left, row + window.top))
+            patched = np.isfinite(under) & (width * self.cell > cell / 2)
+            values = np.where(patched, under, values)
+            at_sea = patched & (under <= 0) & self.sea  # a land DEM's open sea is no fault
+            self.events.update(
+                ["depth"] * bool((at_sea & (under < 0)).any()), ["patched"] * bool((patched & ~at_sea).any())
+            )
+            self.events.update(["bridged"] * bool((flagged & ~patched).any()))
+            flagged = (flagged | patched) & ~at_sea
+        elif flagged.any():
+            self.events.add("bridged")
+        heights[row, column] = values
+        void[row, column] = flagged
+        return void
+
+    def _add_depths(self, window: Window, heights: np.ndarray) -> None:
+        """Where this DEM is exactly zero and a coarser one lies below sea level, take that depth."""
+        row, column = np.nonzero(heights == 0)
+        if row.size and self.coarser:
+            depth = self.coarser.composite(*self.lattice.lonlat(column + window.left, row + window.top), BOUNDED)[0]
+            below = depth < 0
+            heights[row[below], column[below]] = depth[below]
+            if below.any():
+                self.events.add("depth")
+
+    def sample(self, lon: np.ndarray, lat: np.ndarray, mode: int = BICUBIC) -> np.ndarray:
+        """This grid's values at points; NaN outside it and in its voids."""
+        return self.sample_at(*self.lattice.index(lon, lat), mode)
+
+    def sample_at(self, column: np.ndarray, row: np.ndarray, mode: int = BICUBIC) -> np.ndarray:
+        """The same at places in its lattice."""
+        column = column % self.lattice.period if self.lattice.period else column
+        inside = (
+            (column > -0.501) & (column < self.lattice.columns) & (row > -0.501) & (row < self.lattice.rows - 0.499)
+        )
+        if inside.all():
+            return self._sample(column, np.clip(row, -0.4999, self.lattice.rows - 0.5001), mode)
+        values = np.full(row.shape, np.nan)
+        if inside.any():
+            values[inside] = self._sample(
+                column[inside], np.clip(row[inside], -0.4999, self.lattice.rows - 0.5001), mode
+            )
+        return values
+
+    def _sample(self, column: np.ndarray, row: np.ndarray, mode: int) -> np.ndarray:
+        needed = np.zeros(page_shape(self.lattice), bool)
+        kernels.pages_under(column, row, self.lattice.period, needed)
+        keys = keys_of(needed)
+        if len(keys) > _PAGES_AT_ONCE:
+            first = row < np.median(row)
+            if not first.any() or np.ptp(column) > np.ptp(row):
+                first = column < (column.min() + column.max()) / 2
+            values = np.empty(len(row))
+            for half in (first, ~first):
+                values[half] = self._sample(column[half], row[half], mode)
+            return values
+        held = {key: self._cache.get((self._identity, key)) for key in keys}
+        for unit in parallel.each(
+            lambda unit: self.pages(unit, True), self.units(key for key in keys if not held[key])
+        ):
+            held.update(unit)
+        return sample_pages({key: page.heights for key, page in held.items()}, self.lattice, column, row, mode)
+
+    def chain(self) -> list["Surface"]:
+        """This surface and all coarser ones."""
+        return [self, *(self.coarser.chain() if self.coarser else [])]
+
+    def owners(self, lon: np.ndarray, lat: np.ndarray, mode: int = BICUBIC) -> tuple[np.ndarray, np.ndarray]:
+        """Heights from the finest valid surface of the chain at each point, and that surface's place in it."""
+        heights, owner = self.sample(lon, lat, mode), np.zeros(len(lon), np.intp)
+        for place, surface in enumerate(self.chain()[1:], 1):
+            left = np.flatnonzero(np.isnan(heights))
+            if not left.size:
+                break
+            heights[left], owner[left] = surface.sample(lon[left], lat[left], mode), place
+        return heights, owner
+
+    def composite(self, lon: np.ndarray, lat: np.ndarray, mode: int = BICUBIC) -> tuple[np.ndarray, np.ndarray]:
+        """Those heights, and the nominal cell size of the surface that gave each."""
+        heights, owner = self.owners(lon, lat, mode)
+        return heights, np.array([surface.cell for surface in self.chain()])[owner]
+
+
+def refined_if_coarse(mosaic: Mosaic, cache: Cache) -> Mosaic:
+    """A grid of very large cells, resampled bicubically to cells that the kernels can take."""
+    lattice, factor = mosaic.lattice, math.ceil(mosaic.lattice.middle_sides.max() / (0.75 * _COARSEST_CELL))
+    if mosaic.lattice.middle_sides.max() <= _COARSEST_CELL:
+        return mosaic
+    start, shape = (1 / factor - 1) / 2, (lattice.rows * factor, lattice.columns * factor)
+    fine = lattice.regridded(start, start, (1 / factor, 1 / factor), shape)
+    kept = fine.on_earth(fine.window)
+    fine = fine.regridded(kept.left, kept.top, (1, 1), kept.shape)
+    original = Surface(mosaic, cache)
+
+    def read(window: Window) -> np.ndarray:
+        lon, lat = fine.lonlat(*window.nodes())
+        return original.sample(lon.ravel(), lat.ravel()).reshape(window.shape).astype(np.float32)
+
+    files = tuple(file for raster in mosaic.rasters for file in raster.files)
+    return Mosaic([Raster(mosaic.name, fine, read, files=files)], [(0, 0)])

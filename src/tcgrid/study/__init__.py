@@ -1,1 +1,0 @@
-"""Ayhan and Kahveci's study of Ankara and Afyon, computed again."""

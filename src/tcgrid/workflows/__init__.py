@@ -1,0 +1,1 @@
+"""Whole jobs, from what the user gives to a checked result."""

@@ -1,0 +1,38 @@
+"""The prism formulas, for use from Python."""
+
+from typing import Any
+
+import numpy as np
+
+from tcgrid.base import units
+from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
+from tcgrid.base.errors import InputError
+from tcgrid.kernels import prism_formulas
+from tcgrid.model.method_options import choice
+
+_FORMULAS = {
+    "exact": prism_formulas.EXACT,
+    "macmillan": prism_formulas.MACMILLAN,
+    "point": prism_formulas.POINT,
+    "line": prism_formulas.LINE,
+}
+
+
+def prism_attraction(
+    prisms: Any, points: Any = (0, 0, 0), density: float = ROCK_DENSITY, formula: str = "exact"
+) -> np.ndarray:
+    """Downward attraction in mGal of each prism at each point, with the two broadcast together.
+
+    ``prisms[..., :]`` is west, east, south, north, bottom, top and ``points[..., :]`` is east, north, up, in
+    metres. ``formula`` is 'exact' (Nagy; also on and inside the prism), 'macmillan', 'point' or 'line'.
+    """
+    prisms, points = np.asarray(prisms, float), np.asarray(points, float)
+    if prisms.shape[-1:] != (6,) or points.shape[-1:] != (3,) or (prisms[..., ::2] > prisms[..., 1::2]).any():
+        raise InputError(
+            "Give prisms as west, east, south, north, bottom, top (each pair rising), and points as east, north, up."
+        )
+    faces = prisms - np.repeat(points, 2, axis=-1)
+    values = prism_formulas.attractions(
+        np.ascontiguousarray(faces.reshape(-1, 6)), _FORMULAS[choice(formula, _FORMULAS, "formula")]
+    )
+    return G * MGAL * np.sign(density) * units.density(abs(density), "density") * values.reshape(faces.shape[:-1])

@@ -1,0 +1,111 @@
+"""Runs tiles of work on Dask distributed. Each worker opens the terrain itself, and reads only its own windows."""
+
+import contextlib
+import logging
+import threading
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from tcgrid._version import __version__
+from tcgrid.base import parallel
+from tcgrid.base.errors import InputError
+from tcgrid.io.dems.opening import read_terrain
+from tcgrid.model.settings import Settings
+from tcgrid.model.terrain.ground import Terrain
+
+_opened: dict[str, Terrain] = {}  # on a worker: the terrain of the latest run
+_opening = threading.Lock()
+
+
+def _work(
+    run: str,
+    version: str,
+    reopen: dict[str, Any],
+    threads: int | None,
+    function: Callable[..., Any],
+    arguments: tuple[Any, ...],
+) -> tuple[Any, dict[str, int]]:
+    from distributed import get_worker
+
+    if version != __version__:
+        raise InputError(
+            f"--scheduler: a worker has tcgrid {__version__}, and this is {version}. Install the same on all."
+        )
+    with _opening:
+        if run not in _opened:
+            _opened.clear()
+            _opened[run] = read_terrain(**reopen)
+        terrain = _opened[run]
+    with terrain._lock, parallel.using(threads or get_worker().state.nthreads):
+        answer = function(terrain, *arguments)
+        terrain._tell_events()
+        return answer, dict(terrain._said)
+
+
+@contextlib.contextmanager
+def _client(scheduler: Any) -> Iterator[Any]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install tcgrid with its dask extra, or pip install 'dask[distributed]'."
+        ) from None
+    if isinstance(scheduler, distributed.Client):
+        yield scheduler
+        return
+    try:
+        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {scheduler} cannot be reached ({error}). Give an address such as tcp://HOST:8786."
+        ) from None
+    with client:
+        yield client
+
+
+def run(
+    scheduler: Any, terrain: Terrain, settings: Settings, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]
+) -> Iterator[tuple[int, Any]]:
+    """``function(terrain, *task)`` for each task, with the task's number, as they finish.
+
+    Dask runs a lost worker's tasks again elsewhere. Only a few tasks per worker are out at once, which bounds memory.
+    """
+    with _client(scheduler) as client:
+        from distributed import KilledWorker, as_completed
+        from distributed.client import FutureCancelledError
+
+        if not client.nthreads():
+            terrain._tell_once(f"Waiting for a worker to join {client.scheduler.address}.", logging.WARNING)
+        name, waiting = uuid.uuid4().hex, list(enumerate(tasks))[::-1]
+        numbers: dict[str, int] = {}
+        finishing = as_completed(loop=client.loop)
+
+        def submit() -> None:
+            while waiting and len(numbers) < 2 * max(sum(client.nthreads().values()), 2):
+                number, task = waiting.pop()
+                future = client.submit(
+                    _work,
+                    name,
+                    __version__,
+                    terrain._reopen,
+                    settings.threads,
+                    function,
+                    task,
+                    key=f"tcgrid-{name}-{number}",
+                )
+                numbers[future.key] = number
+                finishing.add(future)
+
+        submit()
+        for future in finishing:
+            try:
+                answer, said = future.result()
+            except (KilledWorker, FutureCancelledError, OSError) as error:
+                raise InputError(
+                    f"--scheduler: the cluster failed ({error}). Check its workers' memory, and run again to resume."
+                ) from None
+            for message, level in said.items():
+                terrain._tell_once(message, level)
+            yield numbers.pop(future.key), answer
+            submit()

@@ -1,0 +1,140 @@
+"""The classical computation sheet: compartment heights and their corrections, zone by zone."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tcgrid.base import units, zones
+from tcgrid.base.constants import MEAN_RADIUS, MGAL, ROCK_DENSITY, SEA_DENSITY, G
+from tcgrid.base.errors import InputError
+from tcgrid.forward.job import Job, place
+from tcgrid.forward.methods import sector
+from tcgrid.io.stations.headers import length_unit
+from tcgrid.io.stations.reader import read_numbers
+from tcgrid.io.stations.tables import read_table
+from tcgrid.model.settings import Settings
+from tcgrid.model.stations import Stations
+from tcgrid.model.table import as_text
+from tcgrid.model.terrain.ground import Terrain
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Compartment ``heights`` in metres and ``corrections`` in mGal, by zone. ``str(sheet)`` is the printed sheet."""
+
+    title: str
+    heights: dict[str, np.ndarray]
+    corrections: dict[str, np.ndarray]
+
+    @property
+    def total(self) -> float:
+        return float(sum(values.sum() for values in self.corrections.values()))
+
+    def __str__(self) -> str:
+        rows = [["", *self.heights]]
+        for n in range(max(map(len, self.heights.values()))):
+            rows.append(
+                [
+                    str(n + 1),
+                    *(
+                        f"{values[n]:.0f}".replace("nan", "-") if n < len(values) else ""
+                        for values in self.heights.values()
+                    ),
+                ]
+            )
+        rows.append(["mGal", *(f"{values.sum():.3f}" for values in self.corrections.values())])
+        lines = ["".join(f"{cell:>8}" for cell in row).rstrip() for row in rows]
+        return "\n".join([self.title, *lines, f"Terrain correction: {self.total:.3f} mGal"])
+
+
+def _read_heights(path: str | os.PathLike[str]) -> dict[str, np.ndarray]:
+    table, heights = read_table(path, header_first=True), {}
+    if table.misshapen:
+        raise InputError(
+            f"{table.name}, {table.where(min(table.misshapen))}: its cells do not line up with the zones. Use commas, "
+            "with empty cells where a zone has ended."
+        )
+    for column, name in enumerate(table.header):
+        if name.strip().lower() in ("", "#", "no", "compartment"):
+            continue
+        values, cells = read_numbers(table, column), [as_text(cell).strip() for cell in table.column(column)]
+        last = max((row for row, cell in enumerate(cells) if cell), default=0)
+        if np.isnan(values[: last + 1]).any() or name in heights:
+            row = int(np.argmax(np.isnan(values)))
+            raise InputError(
+                f"{table.name}, {table.where(row)}: zone {name} has {cells[row]!r} for a height, or stands twice. "
+                "Correct it."
+            )
+        heights[name.split("(")[0].strip()] = values[: last + 1] * (length_unit(name.partition("(")[2]) or 1.0)
+    return heights
+
+
+def sector_sheet(
+    heights: Mapping[str, Sequence[float]] | str | os.PathLike[str],
+    station_height: float,
+    *,
+    template: Any = "hayford",
+    density: float = ROCK_DENSITY,
+    water_density: float = SEA_DENSITY,
+    flat_earth: bool = False,
+    sea: bool = True,
+) -> Sheet:
+    """The terrain correction from compartment heights alone, with no DEM.
+
+    ``heights`` maps zone names, such as 'J' or the merged 'A-I', to the heights of as many equal compartments as
+    are given; or it is a table with a column for each zone. Heights below zero are sea floor if ``sea`` is true.
+    """
+    source = "the sheet" if isinstance(heights, Mapping) else os.fspath(heights)
+    given = {
+        name: np.asarray(values, float)
+        for name, values in (heights if isinstance(heights, Mapping) else _read_heights(heights)).items()
+    }
+    rock, water = units.density(density, "--density"), units.density(water_density, "--water-density") * sea
+    known, earth = zones.template(template), None if flat_earth else MEAN_RADIUS
+    corrections, reached = {}, 0.0
+    for name, values in given.items():
+        radii = zones.span(known, name)
+        if radii is None or radii[0] < reached or not np.isfinite(values).all() or not values.size:
+            raise InputError(
+                f"{source}: zone {name!r} is unknown, out of order or without heights. The template's zones are "
+                f"{', '.join(zone.name for zone in known)}; give --template for another."
+            )
+        reached = radii[1]
+        inner, outer = np.array(radii)
+        bed = sector.sectors(station_height, station_height, values, inner, outer, earth)
+        surface = sector.sectors(station_height, max(station_height, 0), np.maximum(values, 0), inner, outer, earth)
+        corrections[name] = G * MGAL * ((rock - water) * bed + water * surface) / len(values)
+    return Sheet(
+        f"Station at {station_height:g} m, density {rock:g} kg/m³; compartment heights in metres", given, corrections
+    )
+
+
+def sheets_from_terrain(stations: Stations, terrain: Terrain, settings: Settings) -> Iterator[Sheet | str]:
+    """Each station's sheet, with compartments clockwise from north; or why it has none."""
+    for row in range(len(stations)):
+        one = slice(row, row + 1)
+        sites = place(terrain, stations.lon[one], stations.lat[one], stations.height[one], settings)
+        if not np.isfinite(sites.dem_height + sites.height).all():
+            reason = stations._problems.get(row, "it has no height, or lies outside the DEM")
+            yield f"Station {stations._label(row)} has no sheet: {reason}."
+            continue
+        job = Job(terrain, sites, settings, np.array([settings.inner_radius, settings.radius]))
+        bands = sector.bands(job)
+        heights, values = sector.compartments(job, bands, 0)
+        ends = np.cumsum([band.compartments for band in bands])[:-1]
+        names = [
+            band.name if [other.name for other in bands].count(band.name) == 1 else f"{band.name}.{n + 1}"
+            for n, band in enumerate(bands)
+        ]
+        title = (
+            f"Station {stations._label(row)} at {sites.height[0]:.1f} m, density {settings.density:g} kg/m³; "
+            "compartment heights in metres"
+        )
+        yield Sheet(
+            title,
+            dict(zip(names, np.split(heights, ends), strict=True)),
+            dict(zip(names, np.split(values[0], ends), strict=True)),
+        )
