@@ -27,12 +27,16 @@ def measure(path, terrain, radius, options):
     found = tcgrid.correct(path, terrain, radius=radius, **options)
     error = found.tc - pd.read_csv(path).expected_blend.to_numpy()
     figures = np.sqrt((error**2).mean()), np.abs(error).max(), 1000 * found.seconds / len(found)
-    return " / ".join(np.format_float_positional(float(f"{each:.2g}"), trim="-") for each in figures)
+    return " / ".join(
+        np.format_float_positional(float(f"{each:.2g}"), trim="-") for each in figures
+    )
 
 
 def main(words):
     logging.getLogger("tcgrid").setLevel(logging.ERROR)
-    jobs = [(words[n], tcgrid.read_terrain(words[n + 1]), words[n + 2]) for n in range(0, len(words), 3)]
+    jobs = [
+        (words[n], tcgrid.read_terrain(words[n + 1]), words[n + 2]) for n in range(0, len(words), 3)
+    ]
     print("| Method |", " | ".join(Path(job[0]).stem.capitalize() for job in jobs), "|")
     print("| --- " * (len(jobs) + 1) + "|")
     for name, options in METHODS.items():

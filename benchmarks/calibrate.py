@@ -2,10 +2,10 @@
 
     python benchmarks/calibrate.py DATA_FOLDER [--fit]
 
-Stations stand at nodes of each DEM, at their true heights. The error is the correction on the DEM less that on
-a copy coarsened 3 or 5 times, by averaging, as real DEMs are, or by thinning, which is not fitted. With --fit it
-prints new powers for src/tcgrid/forward/uncertainty/relief.py, from the fitting DEMs alone. Without, it prints the table of
-docs/uncertainty.md.
+Stations stand at nodes of each DEM, at their true heights. The error is the correction on the DEM
+less that on a copy coarsened 3 or 5 times, by averaging, as real DEMs are, or by thinning, which is
+not fitted. With --fit it prints new powers for src/tcgrid/forward/uncertainty/relief.py, from the
+fitting DEMs alone. Without, it prints the table of docs/uncertainty.md.
 """
 
 import argparse
@@ -39,7 +39,8 @@ LEFT_OUT = {
     "Pikes Peak 30″": "rugged/pikes_peak_dted0_30s.tif",
     "Kilauea 30 m": "formats/Kilauea.utm.nc",
 }
-# The model's form was chosen with the results on the DEMs above in sight. These had no part in anything.
+# The model's form was chosen with the results on the DEMs above in sight. These had no part in
+# anything.
 UNSEEN = {
     "Southern Africa 30″": "southern_africa/southern_africa_dted0_30s.tif",
     "Northern California 30″": "clear_lake/clear_lake_far_dted0_30s.tif",
@@ -49,23 +50,33 @@ RADIUS_IN_CELLS = 120
 
 
 def cases(path: Path, stations: int = 1500):
-    """For each coarsening: its factor and kind, the stations, the coarse terrain, the radius and the true values."""
+    """For each coarsening: its factor and kind, the stations, the coarse terrain, the radius and
+    the true values."""
     with rasterio.open(path) as file:
         heights, crs, t = (
             file.read(1, masked=True).astype(float).filled(np.nan),
             file.crs or "EPSG:4326",
             file.transform,
         )
-    x, y = t.c + t.a * (np.arange(heights.shape[1]) + 0.5), t.f + t.e * (np.arange(heights.shape[0]) + 0.5)
+    x, y = (
+        t.c + t.a * (np.arange(heights.shape[1]) + 0.5),
+        t.f + t.e * (np.arange(heights.shape[0]) + 0.5),
+    )
     usable = ndimage.minimum_filter(heights > 0, 15)
     margin = round(1.45 * RADIUS_IN_CELLS)
     row, column = (
         np.random.default_rng(0)
-        .choice(np.argwhere(usable[margin:-margin, margin:-margin]) + margin, stations, replace=False)
+        .choice(
+            np.argwhere(usable[margin:-margin, margin:-margin]) + margin, stations, replace=False
+        )
         .T
     )
     heights = heights[
-        tuple(ndimage.distance_transform_edt(np.isnan(heights), return_distances=False, return_indices=True))
+        tuple(
+            ndimage.distance_transform_edt(
+                np.isnan(heights), return_distances=False, return_indices=True
+            )
+        )
     ]
     fine = tcgrid.read_terrain(tcgrid.Dem(heights, x, y, crs))
     places, radius = (
@@ -75,13 +86,22 @@ def cases(path: Path, stations: int = 1500):
     truth = tcgrid.correct(places, fine, radius=radius, tolerance=0.0002).tc
     for factor in (3, 5):
         rows, columns = heights.shape[0] // factor, heights.shape[1] // factor
-        squares = heights[: rows * factor, : columns * factor].reshape(rows, factor, columns, factor)
+        squares = heights[: rows * factor, : columns * factor].reshape(
+            rows, factor, columns, factor
+        )
         axes = x[factor // 2 :: factor][:columns], y[factor // 2 :: factor][:rows]
         for kind, coarse in (
             ("averaged", squares.mean(axis=(1, 3))),
             ("thinned", squares[:, factor // 2, :, factor // 2]),
         ):
-            yield factor, kind, places, tcgrid.read_terrain(tcgrid.Dem(coarse, *axes, crs)), radius, truth
+            yield (
+                factor,
+                kind,
+                places,
+                tcgrid.read_terrain(tcgrid.Dem(coarse, *axes, crs)),
+                radius,
+                truth,
+            )
 
 
 def samples(path: Path, policy: str) -> tuple[np.ndarray, np.ndarray]:
@@ -89,22 +109,38 @@ def samples(path: Path, policy: str) -> tuple[np.ndarray, np.ndarray]:
     found, errors = [], []
     for _, kind, places, terrain, radius, truth in cases(path):
         if kind == "averaged":
-            settings, points = Settings(radius=radius, station_height=policy), stencil.stencil(stencil.rings_for(0))
+            settings, points = (
+                Settings(radius=radius, station_height=policy),
+                stencil.stencil(stencil.rings_for(0)),
+            )
             sites = place(terrain, places.lon, places.lat, places.height, settings)
-            around = stencil.heights(Job(terrain, sites, settings, np.array([0, radius])), terrain._surface, points)
-            found.append(relief.features(*around, sites.height - sites.dem_height, sites.cell, points))
-            error = truth - tcgrid.correct(places, terrain, radius=radius, station_height=policy, tolerance=0.0002).tc
+            around = stencil.heights(
+                Job(terrain, sites, settings, np.array([0, radius])), terrain._surface, points
+            )
+            found.append(
+                relief.features(*around, sites.height - sites.dem_height, sites.cell, points)
+            )
+            error = (
+                truth
+                - tcgrid.correct(
+                    places, terrain, radius=radius, station_height=policy, tolerance=0.0002
+                ).tc
+            )
             errors.append(error / (G * MGAL * 2670 * sites.cell))
     return np.vstack(found), np.concatenate(errors)
 
 
 def fit(data: Path, policy: str) -> None:
-    """By greatest likelihood under Student's t, scaled so that 97% of the errors lie within two sigma."""
+    """By greatest likelihood under Student's t, scaled so that 97% of the errors lie within two
+    sigma."""
     each = [samples(data / path, policy) for path in FITTED.values()]
     found, error = np.vstack([pair[0] for pair in each]), np.concatenate([pair[1] for pair in each])
     start = np.linalg.lstsq(found, np.log(np.abs(error) + 1e-7), rcond=1e-4)[0]
     powers = optimize.minimize(
-        lambda p: np.mean(found @ p - stats.t.logpdf(error / np.exp(found @ p), 6)) + 1e-4 * p[1:] @ p[1:], start
+        lambda p: (
+            np.mean(found @ p - stats.t.logpdf(error / np.exp(found @ p), 6)) + 1e-4 * p[1:] @ p[1:]
+        ),
+        start,
     ).x
     powers[0] += np.log(np.percentile(np.abs(error) / np.exp(found @ powers), 97) / 2)
     print(f"POWERS[{policy!r}] =", tuple(round(float(power), 3) + 0.0 for power in powers))
@@ -152,7 +188,9 @@ def test(data: Path) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("data", type=Path)
     parser.add_argument("--fit", action="store_true")
     arguments = parser.parse_args()

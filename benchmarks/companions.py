@@ -1,4 +1,5 @@
-"""The errors of interpolation on a real DEM, and of fitted depths under noise, as docs/interpretation.md gives them.
+"""The errors of interpolation on a real DEM, and of fitted depths under noise, as
+docs/interpretation.md gives them.
 
 python benchmarks/companions.py DEM LON LAT
 """
@@ -18,13 +19,17 @@ def interpolation(dem, lon, lat):
     heights = terrain.heights(lons, lats)
     direct = tcgrid.correct((lons, lats, heights), terrain, radius="21.9km").tc
     known = {"lon": lons[:400], "lat": lats[:400], "height": heights[:400], "tc": direct[:400]}
-    print(f"400 markers, 500 new stations; corrections {direct.mean():.2f} ± {direct.std():.2f} mGal")
+    print(
+        f"400 markers, 500 new stations; corrections {direct.mean():.2f} ± {direct.std():.2f} mGal"
+    )
     for method in ("differential", "height", "slope"):
-        found = interpret.interpolate((lons[400:], lats[400:], heights[400:]), known, terrain, method=method)
+        found = interpret.interpolate(
+            (lons[400:], lats[400:], heights[400:]), known, terrain, method=method
+        )
         error, left_out = found.result.tc - direct[400:], np.sqrt((found.leave_one_out**2).mean())
         print(
-            f"{method}: RMS {np.sqrt((error**2).mean()):.2f}, worst {abs(error).max():.2f}, leave-one-out "
-            f"{left_out:.2f}"
+            f"{method}: RMS {np.sqrt((error**2).mean()):.2f}, worst {abs(error).max():.2f}, "
+            f"leave-one-out {left_out:.2f}"
         )
 
 
@@ -35,14 +40,20 @@ def depths(trials=600):
         for half in (75, 150):
             x = np.linspace(-half, half, 31)
             clean = (1 + (x / 50) ** 2) ** -factor
-            slopes = np.array([2 * factor * clean * x**2 / (x**2 + 2500), clean, np.ones(31)]) / (0.05 * clean)
+            slopes = np.array([2 * factor * clean * x**2 / (x**2 + 2500), clean, np.ones(31)]) / (
+                0.05 * clean
+            )
             bound = 0.6745 * np.sqrt(np.linalg.inv(slopes @ slopes.T)[0, 0])
             fits = [
-                interpret.depth((x, clean * rng.normal(1, 0.05, 31) + rng.uniform(-5, 5)), shape) for _ in range(trials)
+                interpret.depth((x, clean * rng.normal(1, 0.05, 31) + rng.uniform(-5, 5)), shape)
+                for _ in range(trials)
             ]
             error = np.median([abs(fit.depth / 50 - 1) for fit in fits])
             covered = np.mean([fit.interval[0] < 50 < fit.interval[1] for fit in fits])
-            print(f"{shape}, ±{half} m: median error {error:.1%}, bound {bound:.1%}, covered {covered:.1%}")
+            print(
+                f"{shape}, ±{half} m: median error {error:.1%}, bound {bound:.1%}, covered "
+                f"{covered:.1%}"
+            )
 
 
 if __name__ == "__main__":

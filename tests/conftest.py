@@ -17,7 +17,9 @@ def data():
 def mountains(tmp_path_factory):
     """The folder of the standard benchmark job."""
     folder = tmp_path_factory.mktemp("mountains")
-    subprocess.run([sys.executable, require(SHARED / "tools/make_mountains.py"), folder], check=True)
+    subprocess.run(
+        [sys.executable, require(SHARED / "tools/make_mountains.py"), folder], check=True
+    )
     return folder
 
 

@@ -1,4 +1,5 @@
-"""Synthetic terrain, closed forms and file writers for the tests. Nothing here uses tcgrid's own formulas."""
+"""Synthetic terrain, closed forms and file writers for the tests. Nothing here uses tcgrid's own
+formulas."""
 
 import io
 from pathlib import Path
@@ -34,7 +35,9 @@ def require(path):
 
 
 def table(source):
-    frame = pd.read_csv(io.StringIO(source.out) if hasattr(source, "out") else source, dtype={"flags": object})
+    frame = pd.read_csv(
+        io.StringIO(source.out) if hasattr(source, "out") else source, dtype={"flags": object}
+    )
     return frame.fillna({"flags": ""})
 
 
@@ -54,7 +57,9 @@ def rough(seed, half_width=6000, cell=50, relief=300):
     random = np.random.default_rng(seed)
     size = 2 * round(half_width / cell) + 1
     k = np.hypot(np.fft.fftfreq(size)[:, None], np.fft.rfftfreq(size))
-    z = np.fft.irfft2(np.fft.rfft2(random.normal(size=(size, size))) * (k + 2 / size) ** -2.1, (size, size))
+    z = np.fft.irfft2(
+        np.fft.rfft2(random.normal(size=(size, size))) * (k + 2 / size) ** -2.1, (size, size)
+    )
     return site_dem(lambda x, y: 1500 + relief * (z - z.mean()) / z.std(), half_width, cell)
 
 
@@ -63,7 +68,11 @@ def scattered(terrain, count, spread, seed=0, noise=5):
     random = np.random.default_rng(seed)
     x, y = random.uniform(-spread, spread, (2, count))
     placed = tcgrid.read_stations((x, y, 0 * x), terrain=terrain)
-    return {"x": x, "y": y, "height": terrain.heights(placed.lon, placed.lat) + random.normal(0, noise, count)}
+    return {
+        "x": x,
+        "y": y,
+        "height": terrain.heights(placed.lon, placed.lat) + random.normal(0, noise, count),
+    }
 
 
 def disc(radius, station, bottom, top):
@@ -79,10 +88,16 @@ def cap(radius, station, bottom, top, earth=RADIUS_AT_45):
     def shell(height):
         r = earth + height
         return (r / centre) ** 2 * (
-            np.sign(centre - r) + (r - centre * cosine) / np.sqrt(r * r + centre**2 - 2 * r * centre * cosine)
+            np.sign(centre - r)
+            + (r - centre * cosine) / np.sqrt(r * r + centre**2 - 2 * r * centre * cosine)
         )
 
-    return 2 * np.pi * G * integrate.quad(shell, bottom, top, points=[np.clip(station, *sorted((bottom, top)))])[0]
+    return (
+        2
+        * np.pi
+        * G
+        * integrate.quad(shell, bottom, top, points=[np.clip(station, *sorted((bottom, top)))])[0]
+    )
 
 
 def round_hill(profile, radius, density=2670):
@@ -92,7 +107,9 @@ def round_hill(profile, radius, density=2670):
         * np.pi
         * G
         * density
-        * integrate.quad(lambda r: 1 - r / np.hypot(r, profile(r) - profile(0)), 0, radius, limit=200)[0]
+        * integrate.quad(
+            lambda r: 1 - r / np.hypot(r, profile(r) - profile(0)), 0, radius, limit=200
+        )[0]
     )
 
 
@@ -115,7 +132,16 @@ def hills(lon, lat, centre=(33.0, 39.0)):
 
 def write_tif(path, values, transform, crs="EPSG:4326", driver="GTiff", **profile):
     with rasterio.open(
-        path, "w", driver, values.shape[1], values.shape[0], 1, crs, transform, values.dtype, **profile
+        path,
+        "w",
+        driver,
+        values.shape[1],
+        values.shape[0],
+        1,
+        crs,
+        transform,
+        values.dtype,
+        **profile,
     ) as file:
         file.write(values, 1)
     return path
@@ -147,7 +173,14 @@ def hills_file(path, cell=1 / 1200, size=300, crs="EPSG:4326", at=(33.0, 39.0), 
 
 
 def hill_stations(count=12, spread=0.02, seed=3, centre=(33.0, 39.0)):
-    lon, lat = np.random.default_rng(seed).uniform(-spread, spread, (2, count)) + np.array(centre)[:, None]
+    lon, lat = (
+        np.random.default_rng(seed).uniform(-spread, spread, (2, count)) + np.array(centre)[:, None]
+    )
     return pd.DataFrame(
-        {"id": [f"{n:03d}" for n in range(count)], "lon": lon, "lat": lat, "height": hills(lon, lat, centre)}
+        {
+            "id": [f"{n:03d}" for n in range(count)],
+            "lon": lon,
+            "lat": lat,
+            "height": hills(lon, lat, centre),
+        }
     ).round(7)

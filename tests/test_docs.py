@@ -16,7 +16,11 @@ PUBLIC_DATA = (
 
 
 def examples(page, with_data):
-    return [each for each in EXAMPLE.findall(page.read_text("utf-8")) if ("africa" in each[1]) == with_data]
+    return [
+        each
+        for each in EXAMPLE.findall(page.read_text("utf-8"))
+        if ("africa" in each[1]) == with_data
+    ]
 
 
 @pytest.mark.parametrize(
@@ -36,7 +40,9 @@ def test_the_examples_run(page, with_data, command, tmp_path):
         if language == "python":
             exec(text, {})
             continue
-        for words in (shlex.split(line) for line in text.splitlines() if line.startswith("tcgrid ")):
+        for words in (
+            shlex.split(line) for line in text.splitlines() if line.startswith("tcgrid ")
+        ):
             command(*words[1:])
             assert "-o" not in words or (tmp_path / words[words.index("-o") + 1]).stat().st_size
 

@@ -1,4 +1,5 @@
-"""Gravity terrain corrections from DEMs. The public API is ``__all__`` here, in ``reductions`` and in ``interpret``."""
+"""Gravity terrain corrections from DEMs. The public API is ``__all__`` here, in ``reductions`` and
+in ``interpret``."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -6,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 from tcgrid._version import __version__
 from tcgrid.base.errors import InputError
 
-# Each name's module is imported on first use, so that the command starts without NumPy, Numba or GDAL.
+# Each name's module is imported on first use, so that the command starts without NumPy, Numba or
+# GDAL.
 _HOMES = {
     "reduce": "workflows.anomalies",
     "prism_attraction": "workflows.attraction",

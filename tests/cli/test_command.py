@@ -19,11 +19,18 @@ def test_the_output_keeps_the_input_and_has_a_record(job):
     run = job("--radius", "5km", "--density", "2.4", "--zones", "160m,2km", "-o", "out.csv")
     lines = Path("out.csv").read_text().splitlines()
     assert all(
-        line.startswith(f"{typed},") for line, typed in zip(lines, Path("in.csv").read_text().splitlines(), strict=True)
+        line.startswith(f"{typed},")
+        for line, typed in zip(lines, Path("in.csv").read_text().splitlines(), strict=True)
     )
-    assert lines[0].endswith(",tc_mgal,dem_height_m,coverage,flags,tc_0_160m_mgal,tc_160_2000m_mgal,tc_2000_5000m_mgal")
+    assert lines[0].endswith(
+        ",tc_mgal,dem_height_m,coverage,flags,tc_0_160m_mgal,tc_160_2000m_mgal,tc_2000_5000m_mgal"
+    )
     record = json.loads(Path("out.csv.json").read_text())
-    assert (record["tcgrid_version"], record["settings"]["density"], record["settings"]["radius"]) == (
+    assert (
+        record["tcgrid_version"],
+        record["settings"]["density"],
+        record["settings"]["radius"],
+    ) == (
         tcgrid.__version__,
         2400,
         5000,
@@ -45,14 +52,12 @@ def test_short_coverage_warns_once_and_is_an_error_when_strict(job):
 @pytest.mark.parametrize(
     "words",
     [
-        "--radius far", "--radius -1", "--radius nan", "--radius 30000km", "--inner-radius 200km", "--density 0",
-        "--density heavy",
-        "--tolerance 0", "--tolerance nan", "--method magic", "--station-height up", "--zones 5km,1km",
-        "--zones hamer", "--threads 0",
-        "--crs EPSG:0", "--dem-crs nowhere", "--dem-units yards", "--nodata zero", "--middle-radius 5km",
-        "--max-memory 1MB",
-        "--outer-cell 25s --method prism", "-o in.csv", "-o dem.tif", "-o nowhere/out.csv", "-o out.shp",
-        "--encoding klingon",
+        "--radius far", "--radius -1", "--radius nan", "--radius 30000km", "--inner-radius 200km",
+        "--density 0", "--density heavy", "--tolerance 0", "--tolerance nan", "--method magic",
+        "--station-height up", "--zones 5km,1km", "--zones hamer", "--threads 0", "--crs EPSG:0",
+        "--dem-crs nowhere", "--dem-units yards", "--nodata zero", "--middle-radius 5km",
+        "--max-memory 1MB", "--outer-cell 25s --method prism", "-o in.csv", "-o dem.tif",
+        "-o nowhere/out.csv", "-o out.shp", "--encoding klingon",
     ],
 )  # fmt: skip
 def test_a_bad_option_is_named(job, words):

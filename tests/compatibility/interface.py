@@ -13,7 +13,10 @@ def _parameters(function):
     found = {}
     for name, each in inspect.signature(function).parameters.items():
         if name != "self" and name[0] != "_" and each.kind != each.VAR_KEYWORD:
-            found[name] = {"positional": each.kind != each.KEYWORD_ONLY, "required": each.default is each.empty}
+            found[name] = {
+                "positional": each.kind != each.KEYWORD_ONLY,
+                "required": each.default is each.empty,
+            }
             if isinstance(each.default, str | float | int):
                 found[name]["default"] = each.default
     return found
@@ -30,7 +33,11 @@ def names():
     for module in (tcgrid, tcgrid.reductions, tcgrid.interpret):
         for name in module.__all__:
             value, key = getattr(module, name), f"{module.__name__}.{name}"
-            found[key] = _parameters(value) if callable(value) and name not in ("InputError", "Terrain") else {}
+            found[key] = (
+                _parameters(value)
+                if callable(value) and name not in ("InputError", "Terrain")
+                else {}
+            )
             for member in members(value) if inspect.isclass(value) else ():
                 method = getattr(value, member, None)
                 found[f"{key}.{member}"] = _parameters(method) if inspect.isfunction(method) else {}

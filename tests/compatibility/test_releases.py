@@ -51,7 +51,11 @@ def assert_same(found, released):
         assert found.read_text("utf-8") == released.read_text("utf-8")
     elif released.suffix == ".tif":
         with rasterio.open(found) as new, rasterio.open(released) as old:
-            assert (new.crs, new.transform, new.descriptions) == (old.crs, old.transform, old.descriptions)
+            assert (new.crs, new.transform, new.descriptions) == (
+                old.crs,
+                old.transform,
+                old.descriptions,
+            )
             np.testing.assert_allclose(new.read(1), old.read(1), rtol=1e-5, atol=TOLERANCE)
     else:
         new, old = pd.read_csv(found), pd.read_csv(released)
@@ -63,7 +67,9 @@ def assert_same(found, released):
 def assert_holds(new, old):
     """Every key of an old record is in the new one, with the same kind of value."""
     for key, value in old.items():
-        assert isinstance(new[key], type(value)) or {type(value), type(new[key])} == {int, float}, key
+        assert isinstance(new[key], type(value)) or {type(value), type(new[key])} == {int, float}, (
+            key
+        )
         if isinstance(value, dict):
             assert_holds(new[key], value)
 
@@ -81,7 +87,9 @@ def test_a_command_gives_the_released_values_and_record(folder, name, command):
     if record.exists():
         new = json.loads(Path(record.name).read_text("utf-8"))
         assert_holds(new, old)
-        assert [each["sha256"] for each in new["inputs"]] == [each["sha256"] for each in old["inputs"]]
+        assert [each["sha256"] for each in new["inputs"]] == [
+            each["sha256"] for each in old["inputs"]
+        ]
 
 
 @each("interrupted")
@@ -115,15 +123,17 @@ def test_the_keywords_that_signatures_did_not_show(tmp_path):
     """Release 5eb82ef took these as ``**settings``, and returned types that it did not export."""
     dem, stations = hills_file(tmp_path / "dem.tif"), hill_stations(12).assign(gravity=979900.0)
     common = {
-        "radius": "2km", "inner_radius": 0, "water_density": 1027, "lake_density": 1000, "ice_density": 917,
-        "tolerance": 0.005, "flat_earth": False, "zones": None, "topographic_effect": False, "uncertainty": False,
-        "threads": 1, "max_memory": "1GB", "strict": False,
+        "radius": "2km", "inner_radius": 0, "water_density": 1027, "lake_density": 1000,
+        "ice_density": 917, "tolerance": 0.005, "flat_earth": False, "zones": None,
+        "topographic_effect": False, "uncertainty": False, "threads": 1, "max_memory": "1GB",
+        "strict": False,
     }  # fmt: skip
     settings = {**common, "density": 2670, "method": "adaptive", "station_height": "dem"}
     conventions = {
-        "preset": "usgs", "normal_gravity": "grs80", "atmosphere": True, "deep_valley": True, "potsdam_shift": -14,
-        "gravity_offset": 1, "disturbance": True, "faye": True, "rudzki": True, "isostasy": "airy",
-        "gravity_column": "gravity", "tc_column": None, "ground_column": None,
+        "preset": "usgs", "normal_gravity": "grs80", "atmosphere": True, "deep_valley": True,
+        "potsdam_shift": -14, "gravity_offset": 1, "disturbance": True, "faye": True,
+        "rudzki": True, "isostasy": "airy", "gravity_column": "gravity", "tc_column": None,
+        "ground_column": None,
     }  # fmt: skip
     result = tcgrid.correct(stations, dem, **settings)
     assert settings.keys() <= result.settings.keys()
@@ -131,10 +141,17 @@ def test_the_keywords_that_signatures_did_not_show(tmp_path):
     np.testing.assert_array_equal(reduced.tc, result.tc)
     assert conventions.keys() <= reduced.settings.keys()
     assert np.isfinite(tcgrid.correction_grid(dem, step=100, **settings)[0].values).all()
-    compared = tcgrid.compare(stations, dem, ["adaptive"], density=2670, station_height="dem", **common)
+    compared = tcgrid.compare(
+        stations, dem, ["adaptive"], density=2670, station_height="dem", **common
+    )
     np.testing.assert_array_equal(compared.results["adaptive"].tc, result.tc)
-    assert {"figure", "reference", "results", "table", "write_report"} <= set(interface.members(type(compared)))
-    assert interpret.density(stations, dem, station_height="dem", preset="usgs", **common).stations == 12
+    assert {"figure", "reference", "results", "table", "write_report"} <= set(
+        interface.members(type(compared))
+    )
+    assert (
+        interpret.density(stations, dem, station_height="dem", preset="usgs", **common).stations
+        == 12
+    )
     places = stations.lon, stations.lat, stations.height, dem
     for function, column in (
         (reductions.rudzki_correction, "rudzki_correction_mgal"),

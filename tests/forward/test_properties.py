@@ -21,21 +21,29 @@ def test_adaptive_is_within_its_tolerance_of_exact(seed):
     terrain = tcgrid.read_terrain(dem)
     stations = scattered(terrain, 4, 60 * cell, seed, noise=cell / 5)
     settings = {
-        "radius": cell * random.uniform(20, 120), "inner_radius": cell * random.uniform(0, 8) * (seed % 2),
+        "radius": cell * random.uniform(20, 120),
+        "inner_radius": cell * random.uniform(0, 8) * (seed % 2),
         "station_height": ["blend", "dem", "free"][seed % 3], "flat_earth": seed > 3,
     }  # fmt: skip
     expected = tcgrid.correct(stations, terrain, method="exact", **settings).tc
     for tolerance in (0.05, 0.005, 0.001):
         np.testing.assert_allclose(
-            tcgrid.correct(stations, terrain, tolerance=tolerance, **settings).tc, expected, rtol=0, atol=tolerance
+            tcgrid.correct(stations, terrain, tolerance=tolerance, **settings).tc,
+            expected,
+            rtol=0,
+            atol=tolerance,
         )
 
 
 @pytest.mark.parametrize("method", ["adaptive", "prism", "exact"])
 def test_results_do_not_depend_on_threads_order_or_company(method):
     dem = rough(2, 40000, 50, relief=900)  # many pages, and some sea
-    stations = pd.DataFrame(scattered(tcgrid.read_terrain(dem), 3 if method == "exact" else 700, 35000))
-    run = lambda rows, **more: tcgrid.correct(stations.iloc[rows], dem, radius="25km", method=method, **more)
+    stations = pd.DataFrame(
+        scattered(tcgrid.read_terrain(dem), 3 if method == "exact" else 700, 35000)
+    )
+    run = lambda rows, **more: tcgrid.correct(
+        stations.iloc[rows], dem, radius="25km", method=method, **more
+    )
     order = np.random.default_rng(0).permutation(len(stations))
     whole, shuffled, few = run(slice(None), threads=1), run(order, threads=5), run(order[:2])
     for column in ("tc_mgal", "coverage", "flags"):
@@ -50,7 +58,9 @@ def test_rings_add_up_and_match_separate_runs():
     rings = [name for name in result.columns if name.startswith("tc_zone")]
     assert rings == [f"tc_zone_{letter}_mgal" for letter in "ABCDEFGHI"]
     np.testing.assert_allclose(
-        sum(result[name] for name in rings), tcgrid.correct(stations, terrain, radius=4000).tc, atol=1e-9
+        sum(result[name] for name in rings),
+        tcgrid.correct(stations, terrain, radius=4000).tc,
+        atol=1e-9,
     )
     ring = tcgrid.correct(stations, terrain, inner_radius=170, radius=390.1, method="exact")
     np.testing.assert_allclose(result["tc_zone_E_mgal"], ring.tc, atol=0.005)
@@ -62,7 +72,11 @@ def test_on_a_flat_earth_the_correction_is_positive_and_scales_with_size_and_den
     first = tcgrid.correct(stations, dem, radius=4000, flat_earth=True).tc
     doubled = tcgrid.Dem(2 * dem.heights, 2 * dem.x, 2 * dem.y, "local")
     second = tcgrid.correct(
-        {name: 2 * column for name, column in stations.items()}, doubled, radius=8000, flat_earth=True, density=1.335
+        {name: 2 * column for name, column in stations.items()},
+        doubled,
+        radius=8000,
+        flat_earth=True,
+        density=1.335,
     )
     assert (first > 0).all()
     np.testing.assert_allclose(second.tc, first, atol=0.005)
@@ -87,11 +101,15 @@ def test_coverage_is_the_share_of_the_disc(method, caplog):
 
 def test_a_station_on_a_node_that_is_alone_in_its_block():
     dem = rough(7, 8000, 50)  # 321 nodes each way
-    assert np.isfinite(tcgrid.correct(([8000], [-8000], [0]), dem, radius=6000, station_height="dem").tc[0])
+    assert np.isfinite(
+        tcgrid.correct(([8000], [-8000], [0]), dem, radius=6000, station_height="dem").tc[0]
+    )
 
 
 def _in_child(queue):
-    queue.put(tcgrid.correct(([0] * 600, [0] * 600, [30] * 600), level(10), radius=5000, threads=2).tc[0])
+    queue.put(
+        tcgrid.correct(([0] * 600, [0] * 600, [30] * 600), level(10), radius=5000, threads=2).tc[0]
+    )
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
@@ -123,9 +141,12 @@ def test_the_hot_loops_are_vector_code():
 def test_kernels_run_with_no_writable_cache(tmp_path):
     (tmp_path / "file").touch()
     script = (
-        "import logging, tcgrid; logging.basicConfig(level='INFO'); print(tcgrid.prism_attraction([0, 1, 0, 1, -1, 0]))"
+        "import logging, tcgrid; logging.basicConfig(level='INFO'); "
+        "print(tcgrid.prism_attraction([0, 1, 0, 1, -1, 0]))"
     )
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "file" / "below")}
-    run = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
+    run = subprocess.run(
+        [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
+    )
     assert float(run.stdout) > 0
     assert "Compiling" in run.stderr

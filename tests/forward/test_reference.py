@@ -11,15 +11,24 @@ import tcgrid
 @pytest.fixture(scope="module", params=REFERENCE)
 def case(request):
     dem, radius = REFERENCE[request.param]
-    path = require(SHARED / "data" / dem) if dem else request.getfixturevalue("mountains") / "dem.tif"
-    return request.param, pd.read_csv(SHARED / "reference" / f"{request.param}.csv"), tcgrid.read_terrain(path), radius
+    path = (
+        require(SHARED / "data" / dem) if dem else request.getfixturevalue("mountains") / "dem.tif"
+    )
+    return (
+        request.param,
+        pd.read_csv(SHARED / "reference" / f"{request.param}.csv"),
+        tcgrid.read_terrain(path),
+        radius,
+    )
 
 
 @pytest.mark.parametrize("policy", ["blend", "dem"])
 @pytest.mark.parametrize("tolerance", [0.005, 0.001])
 def test_adaptive_is_within_its_tolerance(case, policy, tolerance):
     _, stations, terrain, radius = case
-    result = tcgrid.correct(stations, terrain, radius=radius, station_height=policy, tolerance=tolerance)
+    result = tcgrid.correct(
+        stations, terrain, radius=radius, station_height=policy, tolerance=tolerance
+    )
     np.testing.assert_allclose(result.tc, stations[f"expected_{policy}"], rtol=0, atol=tolerance)
     assert (result["coverage"] == 1).all()
 
@@ -34,15 +43,19 @@ def test_exact_is_within_a_microgal(case, policy):
 
 def test_prism_is_within_a_tenth_of_the_correction(case):
     _, stations, terrain, radius = case
-    error = tcgrid.correct(stations, terrain, radius=radius, method="prism").tc - stations.expected_blend
+    error = (
+        tcgrid.correct(stations, terrain, radius=radius, method="prism").tc
+        - stations.expected_blend
+    )
     assert np.sqrt(np.mean(error**2)) < 0.1 * stations.expected_blend.mean()
 
 
 def test_clear_lake_agrees_with_the_usgs(data, command):
     folder = data / "clear_lake"
     run = command(
-        "correct", folder / "groundGrav_Combined_zEllipsoid_Full.csv", "--dem", folder / "clear_lake_3s.tif",
-        "--dem", folder / "clear_lake_far_dted0_30s.tif", "--dem", data / "global", "--height-offset", 30.2,
+        "correct", folder / "groundGrav_Combined_zEllipsoid_Full.csv", "--dem",
+        folder / "clear_lake_3s.tif", "--dem", folder / "clear_lake_far_dted0_30s.tif", "--dem",
+        data / "global", "--height-offset", 30.2,
     )  # fmt: skip
     difference = table(run).eval("tc_mgal - TTC")
     assert len(difference.dropna()) == 2929
@@ -54,8 +67,9 @@ def test_clear_lake_agrees_with_the_usgs(data, command):
 def wellington(data, command, dem, inner, outer):
     folder = data / "wellington"
     run = command(
-        "correct", folder / "terrain_correction_results.xlsx", "--dem", folder / f"Wellington{dem}_Land.tif",
-        "--inner-radius", inner, "--radius", outer, "--flat-earth", "--nodata", "sea",
+        "correct", folder / "terrain_correction_results.xlsx", "--dem",
+        folder / f"Wellington{dem}_Land.tif", "--inner-radius", inner, "--radius", outer,
+        "--flat-earth", "--nodata", "sea",
     )  # fmt: skip
     return (table(run).tc_mgal - table(run)[f"tcorr:{dem}_dem:topo"]).abs()
 
@@ -65,7 +79,8 @@ def test_wellington_outer_zone_agrees_with_gsolve(data, command):
 
 
 @pytest.mark.xfail(
-    strict=True, reason="one station is 0.031 off: gsolve takes whole cells from 156 m; see docs/accuracy.md"
+    strict=True,
+    reason="one station is 0.031 off: gsolve takes whole cells from 156 m; see docs/accuracy.md",
 )
 def test_wellington_inner_zone_agrees_with_gsolve(data, command):
     assert wellington(data, command, "8m", 160, 2160).max() < 0.02

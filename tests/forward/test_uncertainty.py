@@ -25,13 +25,18 @@ def agrees(sigma, trials):
 
 
 @pytest.mark.parametrize(
-    ("policy", "length"), [("blend", 60), ("blend", 150), ("blend", 600), ("dem", 150), ("free", 150)]
+    ("policy", "length"),
+    [("blend", 60), ("blend", 150), ("blend", 600), ("dem", 150), ("free", 150)],
 )
 def test_dem_error_agrees_with_monte_carlo(hills, policy, length):
     dem, stations = hills
     stations = {**stations, "height": stations["height"] + 150 * (policy == "free")}
     run = lambda heights, **more: tcgrid.correct(
-        stations, tcgrid.Dem(heights, dem.x, dem.y, "local"), radius=RADIUS, station_height=policy, **more
+        stations,
+        tcgrid.Dem(heights, dem.x, dem.y, "local"),
+        radius=RADIUS,
+        station_height=policy,
+        **more,
     )
     result, random = (
         run(dem.heights, uncertainty=Uncertainty(dem_error=3, dem_correlation=length)),
@@ -40,13 +45,18 @@ def test_dem_error_agrees_with_monte_carlo(hills, policy, length):
     noise = ndimage.gaussian_filter(
         random.normal(size=(80, *dem.heights.shape)), (0, *[length / CELL / 2] * 2), mode="wrap"
     )
-    agrees(result["tc_sigma_dem_mgal"], [run(dem.heights + each).tc - result.tc for each in 3 * noise / noise.std()])
+    agrees(
+        result["tc_sigma_dem_mgal"],
+        [run(dem.heights + each).tc - result.tc for each in 3 * noise / noise.std()],
+    )
 
 
 @pytest.mark.parametrize("policy", ["blend", "dem"])
 def test_position_and_height_errors_agree_with_monte_carlo(hills, policy):
     terrain, stations, random = tcgrid.read_terrain(hills[0]), hills[1], np.random.default_rng(1)
-    run = lambda **more: tcgrid.correct({**stations, **more}, terrain, radius=RADIUS, station_height=policy).tc
+    run = lambda **more: (
+        tcgrid.correct({**stations, **more}, terrain, radius=RADIUS, station_height=policy).tc
+    )
     result = tcgrid.correct(
         stations,
         terrain,
@@ -55,14 +65,22 @@ def test_position_and_height_errors_agree_with_monte_carlo(hills, policy):
         uncertainty=Uncertainty(position_error=4, height_error=0.5),
     )
     moved = lambda name, size: {name: stations[name] + random.normal(0, size, 60)}
-    agrees(result["tc_sigma_position_mgal"], [run(**moved("x", 4), **moved("y", 4)) - result.tc for _ in range(150)])
+    agrees(
+        result["tc_sigma_position_mgal"],
+        [run(**moved("x", 4), **moved("y", 4)) - result.tc for _ in range(150)],
+    )
     if policy == "blend":
-        agrees(result["tc_sigma_height_mgal"], [run(**moved("height", 0.5)) - result.tc for _ in range(150)])
+        agrees(
+            result["tc_sigma_height_mgal"],
+            [run(**moved("height", 0.5)) - result.tc for _ in range(150)],
+        )
 
 
 def test_the_parts_add_in_squares_and_missing_terrain_counts(hills):
     near, far = (
-        tcgrid.correct(hills[1], hills[0], radius=radius, uncertainty=Uncertainty(density_error=0.1))
+        tcgrid.correct(
+            hills[1], hills[0], radius=radius, uncertainty=Uncertainty(density_error=0.1)
+        )
         for radius in (RADIUS, 20000)
     )
     parts = [near[name] for name in near.columns if name.startswith("tc_sigma_")][1:]
@@ -83,7 +101,10 @@ def test_height_and_density_errors_also_move_the_bouguer_term():
     )
     assert result["bouguer_sigma_mgal"][0] == pytest.approx(2 * np.pi * G * 50 * 100, rel=1e-3)
     result = tcgrid.reduce(
-        {"x": [0], "y": [0], "height": [100], "g": [980000]}, level(100), radius=5000, uncertainty=errors
+        {"x": [0], "y": [0], "height": [100], "g": [980000]},
+        level(100),
+        radius=5000,
+        uncertainty=errors,
     )
     assert result["free_air_sigma_mgal"][0] == pytest.approx(2 * 0.3086, rel=1e-3)
     assert result["bouguer_sigma_mgal"][0] == pytest.approx(
@@ -91,7 +112,9 @@ def test_height_and_density_errors_also_move_the_bouguer_term():
     )
 
 
-@pytest.mark.parametrize("name", ["Clear Lake 3″", "Grand Canyon 7″", "Exploradores 30 m", "Northern California 30″"])
+@pytest.mark.parametrize(
+    "name", ["Clear Lake 3″", "Grand Canyon 7″", "Exploradores 30 m", "Northern California 30″"]
+)
 def test_sigma_on_real_dems_left_out_of_the_fit(data, name):
     spec = importlib.util.spec_from_file_location("calibrate", ROOT / "benchmarks/calibrate.py")
     calibrate = importlib.util.module_from_spec(spec)
@@ -100,9 +123,13 @@ def test_sigma_on_real_dems_left_out_of_the_fit(data, name):
         data / (calibrate.LEFT_OUT | calibrate.UNSEEN)[name]
     ):
         if kind == "averaged":
-            result = tcgrid.correct(places, terrain, radius=radius, uncertainty=Uncertainty(missing_relief=True))
+            result = tcgrid.correct(
+                places, terrain, radius=radius, uncertainty=Uncertainty(missing_relief=True)
+            )
             error, sigma = np.abs(truth - result.tc), result["tc_sigma_mgal"]
             assert 0.9 <= np.mean(error <= 2 * sigma) <= 0.995
             assert np.linalg.norm(sigma) <= 2 * np.linalg.norm(error)
             assert stats.spearmanr(sigma, error)[0] >= 0.4
-            assert np.linalg.norm(truth - result.tc - result["tc_missing_relief_mgal"]) < np.linalg.norm(error)
+            assert np.linalg.norm(
+                truth - result.tc - result["tc_missing_relief_mgal"]
+            ) < np.linalg.norm(error)

@@ -42,10 +42,17 @@ def test_projections(tmp_path, expected, crs, cell):
 def test_south_up_and_rotated(tmp_path, expected):
     flipped = Affine(TRANSFORM.a, 0, TRANSFORM.c, 0, -TRANSFORM.e, TRANSFORM.f + 300 * TRANSFORM.e)
     same(corrections(write_tif(tmp_path / "south.tif", HEIGHTS[::-1], flipped)), expected)
-    turned = centred(33, 39, 70, 0, "EPSG:32636") @ Affine.rotation(25) @ Affine.translation(-200, -200)
+    turned = (
+        centred(33, 39, 70, 0, "EPSG:32636") @ Affine.rotation(25) @ Affine.translation(-200, -200)
+    )
     same(
         corrections(
-            write_tif(tmp_path / "turned.tif", sampled(hills, turned, (400, 400), "EPSG:32636"), turned, "EPSG:32636")
+            write_tif(
+                tmp_path / "turned.tif",
+                sampled(hills, turned, (400, 400), "EPSG:32636"),
+                turned,
+                "EPSG:32636",
+            )
         ),
         expected,
     )
@@ -54,7 +61,9 @@ def test_south_up_and_rotated(tmp_path, expected):
 def test_feet_scale_and_offset(tmp_path, expected):
     path = write_tif(tmp_path / "feet.tif", HEIGHTS / np.float32(0.3048), TRANSFORM)
     same(corrections(path, units="ft"), expected)
-    path = write_tif(tmp_path / "packed.tif", np.round((HEIGHTS / 0.3048 - 1000) / 0.1).astype("u2"), TRANSFORM)
+    path = write_tif(
+        tmp_path / "packed.tif", np.round((HEIGHTS / 0.3048 - 1000) / 0.1).astype("u2"), TRANSFORM
+    )
     with rasterio.open(path, "r+") as file:
         file.scales, file.offsets, file.units = [0.1], [1000], ["ft"]
     same(corrections(path), expected)
@@ -73,16 +82,25 @@ def test_tiles_from_a_folder_a_glob_and_the_shell(tmp_path, expected, command):
     same(corrections(tmp_path / "tiles"), whole.tc, 1e-6)
     same(corrections(str(tmp_path / "tiles/*.tif")), expected)
     STATIONS.to_csv("in.csv", index=False)
-    run = command("correct", "in.csv", "--dem", *sorted((tmp_path / "tiles").iterdir()), "--radius", "8km")
+    run = command(
+        "correct", "in.csv", "--dem", *sorted((tmp_path / "tiles").iterdir()), "--radius", "8km"
+    )
     np.testing.assert_allclose(table(run).tc_mgal, whole.tc, atol=1e-5)
 
 
 @pytest.mark.parametrize(
     ("cell", "size", "crs"),
-    [(2, 600, "EPSG:32636"), (15, 200, "EPSG:32636"), (1 / 3600, 100, "EPSG:4326"), (60, 60, "EPSG:3857")],
+    [
+        (2, 600, "EPSG:32636"),
+        (15, 200, "EPSG:32636"),
+        (1 / 3600, 100, "EPSG:4326"),
+        (60, 60, "EPSG:3857"),
+    ],
 )
 def test_a_fine_patch_in_a_coarse_grid(tmp_path, expected, cell, size, crs):
-    patch = hills_file(tmp_path / "patch.tif", cell, size, crs, at=(STATIONS.lon[0] + 0.004, STATIONS.lat[0]))
+    patch = hills_file(
+        tmp_path / "patch.tif", cell, size, crs, at=(STATIONS.lon[0] + 0.004, STATIONS.lat[0])
+    )
     same(corrections([tcgrid.Dem(HEIGHTS, LON, LAT), patch]), expected)
 
 
@@ -110,7 +128,12 @@ def test_the_finest_grid_wins_whatever_lies_under_it(tmp_path, expected):
     spoiled = HEIGHTS.copy()
     spoiled[125:175, 125:175] += 700
     same(
-        corrections([tcgrid.Dem(spoiled, LON, LAT), hills_file(tmp_path / "patch.tif", 20, 300, "EPSG:32636")]),
+        corrections(
+            [
+                tcgrid.Dem(spoiled, LON, LAT),
+                hills_file(tmp_path / "patch.tif", 20, 300, "EPSG:32636"),
+            ]
+        ),
         expected,
     )
 
@@ -120,19 +143,26 @@ def test_the_180th_meridian_and_longitudes_to_360(tmp_path, centre):
     surface = lambda lon, lat: hills(lon, lat, centre)
     stations = hill_stations(centre=centre).assign(lon=lambda rows: (rows.lon + 180) % 360 - 180)
     local = f"+proj=tmerc +lon_0={centre[0]} +lat_0={centre[1]} +datum=WGS84"
-    expected = corrections(hills_file(tmp_path / "local.tif", 60, 400, local, centre, surface), stations).tc
+    expected = corrections(
+        hills_file(tmp_path / "local.tif", 60, 400, local, centre, surface), stations
+    ).tc
     halves = []
     for name, west in (("west", centre[0] % 360 - 0.3), ("east", (centre[0] + 180) % 360 - 180)):
         transform = Affine(1 / 1200, 0, west, 0, -1 / 1200, centre[1] + 0.125)
-        halves.append(write_tif(tmp_path / f"{name}.tif", sampled(surface, transform, (300, 360)), transform))
+        halves.append(
+            write_tif(tmp_path / f"{name}.tif", sampled(surface, transform, (300, 360)), transform)
+        )
     same(corrections(halves, stations), expected)
 
 
 def test_a_polar_grid_with_a_station_at_the_pole(tmp_path):
     def corrected(centre, crs):
-        surface = lambda lon, lat: 1000 * np.exp(-((GEOD.inv(*np.broadcast_arrays(*centre, lon, lat))[2] / 2500) ** 2))
+        surface = lambda lon, lat: (
+            1000 * np.exp(-((GEOD.inv(*np.broadcast_arrays(*centre, lon, lat))[2] / 2500) ** 2))
+        )
         return corrections(
-            hills_file(tmp_path / "dem.tif", 60, 400, crs, centre, surface), ([centre[0]], [centre[1]], [1000])
+            hills_file(tmp_path / "dem.tif", 60, 400, crs, centre, surface),
+            ([centre[0]], [centre[1]], [1000]),
         )
 
     from support import GEOD
@@ -177,13 +207,18 @@ def test_a_coarser_grid_gives_the_depths(sea, nodata, caplog):
         tcgrid.Dem(relief[::2, ::2], LON[::2], LAT[::2]),
     )
     stations = STATIONS.assign(height=STATIONS.height - 500).query("height > 100")
-    same(corrections([land, coarse], stations, nodata=nodata), corrections(tcgrid.Dem(relief, LON, LAT), stations).tc)
+    same(
+        corrections([land, coarse], stations, nodata=nodata),
+        corrections(tcgrid.Dem(relief, LON, LAT), stations).tc,
+    )
     assert "depths from a coarser grid" in caplog.text
 
 
 def test_text_grids_and_netcdf(tmp_path, expected):
     with open(tmp_path / "dem.gri", "w") as file:
-        file.write(f"{LAT[-1]:.8f} {LAT[0]:.8f} {LON[0]:.8f}\n{LON[-1]:.8f} 0.00083333 0.00083333\n")
+        file.write(
+            f"{LAT[-1]:.8f} {LAT[0]:.8f} {LON[0]:.8f}\n{LON[-1]:.8f} 0.00083333 0.00083333\n"
+        )
         np.savetxt(file, HEIGHTS.reshape(-1, 10), "%.3f")
     lon, lat = np.meshgrid(LON, LAT)
     np.savetxt(
@@ -206,12 +241,16 @@ def test_zipped_hgt(tmp_path):
         archive.writestr("J36/N39E032.hgt", heights)
     (tmp_path / "N39E032.hgt.gz").write_bytes(gzip.compress(heights, 1))
     for name in ("tile.zip", "N39E032.hgt.gz"):
-        assert tcgrid.read_terrain(tmp_path / name).heights([32.25], [39.5]) == pytest.approx(600 + 2 * 300)
+        assert tcgrid.read_terrain(tmp_path / name).heights([32.25], [39.5]) == pytest.approx(
+            600 + 2 * 300
+        )
 
 
 def test_a_missing_crs_is_asked_for(tmp_path, expected):
     transform = centred(33, 39, 70, 350, "EPSG:32636")
-    path = write_tif(tmp_path / "dem.tif", sampled(hills, transform, (350, 350), "EPSG:32636"), transform, None)
+    path = write_tif(
+        tmp_path / "dem.tif", sampled(hills, transform, (350, 350), "EPSG:32636"), transform, None
+    )
     with pytest.raises(tcgrid.InputError, match=r"dem\.tif has no CRS.*--dem-crs"):
         tcgrid.read_terrain(path)
     same(corrections(path, crs="EPSG:32636"), expected)
@@ -223,7 +262,8 @@ def test_damaged_and_oversized_grids_are_refused(tmp_path):
     (tmp_path / "page.tif").write_text("<html>Not found</html>")
     (tmp_path / "huge.gri").write_text("-80 80 0 350 0.00001 0.00001\n1 2 3")
     (tmp_path / "huge.vrt").write_text(
-        '<VRTDataset rasterXSize="3000000" rasterYSize="3000000"><SRS>EPSG:4326</SRS><GeoTransform>32,1e-6,0,40,0,-1e-6'
+        '<VRTDataset rasterXSize="3000000" rasterYSize="3000000"><SRS>EPSG:4326</SRS>'
+        "<GeoTransform>32,1e-6,0,40,0,-1e-6"
         '</GeoTransform><VRTRasterBand dataType="Float32" band="1"/></VRTDataset>'
     )
     for name, message in (
@@ -251,12 +291,17 @@ def test_every_shared_raster_gives_gdals_heights(data):
                 file.read(1, masked=True),
                 file.crs or ("EPSG:28354" if "surfer" in path.name else "EPSG:4326"),
             )
-            row, column = np.argwhere(~np.ma.getmaskarray(values))[[values.count() // 3, values.count() // 2]].T
+            row, column = np.argwhere(~np.ma.getmaskarray(values))[
+                [values.count() // 3, values.count() // 2]
+            ].T
             x, y = file.xy(row, column)
         placed = tcgrid.read_stations((x, y, [0, 0]), crs=crs)
         terrain = tcgrid.read_terrain(path, crs=crs if "surfer" in path.name else None)
         np.testing.assert_allclose(
-            terrain.heights(placed.lon, placed.lat), values[row, column], atol=0.05, err_msg=path.name
+            terrain.heights(placed.lon, placed.lat),
+            values[row, column],
+            atol=0.05,
+            err_msg=path.name,
         )
 
 
@@ -269,4 +314,6 @@ def test_the_shared_grids_that_gdal_misreads(data):
         ("formats/brasil_dem.xyz", -64.5, -10, 197),  # the file's fourth point
         ("formats/nmdtm", -107.975, 34.98333333, 2330),  # its third value
     ):
-        assert tcgrid.read_terrain(data / name).heights([lon], [lat]) == pytest.approx(height, abs=0.1)
+        assert tcgrid.read_terrain(data / name).heights([lon], [lat]) == pytest.approx(
+            height, abs=0.1
+        )

@@ -44,10 +44,16 @@ def service(files, monkeypatch, command):
         def do_GET(self):
             state.requests.append((self.command, self.path))
             body, status = files.get(self.path, b""), 200 if self.path in files else 404
-            fault = state.faults[self.path].pop(0) if self.command == "GET" and state.faults.get(self.path) else None
-            body = {"page": b"<html>Try later</html>", "half": body[: len(body) // 2], "other": files[ETOPO_PATH]}.get(
-                fault, body
+            fault = (
+                state.faults[self.path].pop(0)
+                if self.command == "GET" and state.faults.get(self.path)
+                else None
             )
+            body = {
+                "page": b"<html>Try later</html>",
+                "half": body[: len(body) // 2],
+                "other": files[ETOPO_PATH],
+            }.get(fault, body)
             self.send_response(fault if isinstance(fault, int) else status)
             self.send_header("Content-Length", str(len(body) + (fault == "cut")))
             self.end_headers()
@@ -75,7 +81,9 @@ def cached():
     return sorted(path.name for path in Path("cache").iterdir() if path.suffix != ".txt")
 
 
-def test_fetch_states_the_size_falls_back_credits_and_then_needs_no_network(service, files, command):
+def test_fetch_states_the_size_falls_back_credits_and_then_needs_no_network(
+    service, files, command
+):
     run = command("fetch", "in.csv")
     size = sum(len(body) for path, body in files.items() if path.endswith(".tif"))
     assert f"3 tiles, {size / 1e6:.1f} MB" in run.err
@@ -87,7 +95,9 @@ def test_fetch_states_the_size_falls_back_credits_and_then_needs_no_network(serv
     result = table(command("correct", "in.csv", "--dem", "auto", "--radius", "8km"))
     assert not service.requests
     dem = hills_file("dem.tif", at=CENTRE, surface=lambda lon, lat: hills(lon, lat, CENTRE))
-    np.testing.assert_allclose(result.tc_mgal, tcgrid.correct("in.csv", dem, radius=8000).tc, atol=0.01)
+    np.testing.assert_allclose(
+        result.tc_mgal, tcgrid.correct("in.csv", dem, radius=8000).tc, atol=0.01
+    )
 
 
 def test_faults_are_retried_with_back_off(service, command):

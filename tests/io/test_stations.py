@@ -21,20 +21,34 @@ SAVINGS = {
     "semicolons": PLAIN.replace(",", ";").replace(".", ","),
     "declared": "sep=|\n" + PLAIN.replace(",", "|"),
     "spaces": PLAIN.replace(",", "   "),
-    "titles": "Survey 12, spring 1987\n\n# by theodolite\n" + PLAIN.replace("\nÇ", "\n,,,\n# a note\nÇ"),
+    "titles": "Survey 12, spring 1987\n\n# by theodolite\n"
+    + PLAIN.replace("\nÇ", "\n,,,\n# a note\nÇ"),
     "commented-header": "# " + PLAIN.replace(",", " "),
     "turkish": "İSTASYON;Enlem;Boylam;Yükseklik (m)\n007;39,25;32,5;1.200,5\nÇığ;-8,5;-0,125;7\n",
-    "quoted": '"Station","Long","Lat","Elev"\n"007","32.5","39.25","1,200.5"\n"Çığ","−0.125","-8.5","7.0E+00"\n',
+    "quoted": '"Station","Long","Lat","Elev"\n'
+    '"007","32.5","39.25","1,200.5"\n"Çığ","−0.125","-8.5","7.0E+00"\n',
     "dms": "id;lon;lat;height\n007;32°30'00\"E;39 15 0 N;1200.5\nÇığ;-0°07.5';S8:30:00;7 m\n",
-    "dms-columns": "id,lon_deg,lon_min,lat_deg,lat_min,z\n007,32,30,39,15,1200.5\nÇığ,-0,7.5,-8,30,7\n",
-    "feet": f"id,lon,lat,Elevation_ft\n007,32.5,39.25,{1200.5 / 0.3048}\nÇığ,-0.125,-8.5,{7 / 0.3048}\n",
-    "units-row": f"id,lon,lat,h\n,deg,deg,ft\n007,32.5,39.25,{1200.5 / 0.3048}\nÇığ,-0.125,-8.5,{7 / 0.3048}\n",
+    "dms-columns": "id,lon_deg,lon_min,lat_deg,lat_min,z\n"
+    "007,32,30,39,15,1200.5\nÇığ,-0,7.5,-8,30,7\n",
+    "feet": "id,lon,lat,Elevation_ft\n"
+    f"007,32.5,39.25,{1200.5 / 0.3048}\nÇığ,-0.125,-8.5,{7 / 0.3048}\n",
+    "units-row": "id,lon,lat,h\n,deg,deg,ft\n"
+    f"007,32.5,39.25,{1200.5 / 0.3048}\nÇığ,-0.125,-8.5,{7 / 0.3048}\n",
     "gravsoft": "007 39.25 32.5 1200.5 1.5\nÇığ -8.5 -0.125 7 2.5\n",
-    "geojson": json.dumps({"type": "FeatureCollection", "features": [
-        {"type": "Feature", "properties": {"id": name}, "geometry": {"type": "Point", "coordinates": point}}
-        for name, *point in zip(["007", "Çığ"], *EXPECTED, strict=True)
-    ]}),
-}  # fmt: skip
+    "geojson": json.dumps(
+        {
+            "type": "FeatureCollection",
+            "features": [
+                {
+                    "type": "Feature",
+                    "properties": {"id": name},
+                    "geometry": {"type": "Point", "coordinates": point},
+                }
+                for name, *point in zip(["007", "Çığ"], *EXPECTED, strict=True)
+            ],
+        }
+    ),
+}
 
 
 def read(tmp_path, content, **options):
@@ -47,7 +61,10 @@ def read(tmp_path, content, **options):
 def test_every_saving_gives_the_same_stations(tmp_path, name):
     stations = read(tmp_path, SAVINGS[name])
     np.testing.assert_allclose([stations.lon, stations.lat, stations.height], EXPECTED, atol=1e-9)
-    assert list(tcgrid.correct(stations, level(0), radius=100).to_frame().iloc[:, 0]) == ["007", "Çığ"]
+    assert list(tcgrid.correct(stations, level(0), radius=100).to_frame().iloc[:, 0]) == [
+        "007",
+        "Çığ",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -114,7 +131,10 @@ def test_likely_causes_are_named(survey):
     assert "swapped" in survey(good.rename(columns={"lon": "lat", "lat": "lon"})).err
     assert "wrong sign" in survey(good.assign(lon=-good.lon)).err
     assert "--height-units ft" in survey(good.assign(height=good.height / 0.3048)).err
-    assert "ellipsoidal, give --geoid GRID or --height-offset -36.0" in survey(good.assign(height=good.height + 36)).err
+    assert (
+        "ellipsoidal, give --geoid GRID or --height-offset -36.0"
+        in survey(good.assign(height=good.height + 36)).err
+    )
 
 
 def test_height_offset_and_geoid(survey):
@@ -152,7 +172,11 @@ def test_text_stays_text_in_workbooks_and_geojson(survey, command, tmp_path):
 @pytest.mark.parametrize(
     ("name", "count", "first"),
     [
-        ("clear_lake/groundGrav_Combined_zEllipsoid_Full.csv", 2929, (-122.9476299037, 38.4104214534, 137.03739)),
+        (
+            "clear_lake/groundGrav_Combined_zEllipsoid_Full.csv",
+            2929,
+            (-122.9476299037, 38.4104214534, 137.03739),
+        ),
         ("formats/GravityDGPS.csv", 26, (28.36018922, -25.62180278, 1244.059)),
         ("formats/cameroon_stations.xlsx", 1991, (9.3017, 3.5442, 0)),
         ("formats/nmfa", 2920, (-107.7366, 34.8053, 2385)),
@@ -163,5 +187,7 @@ def test_text_stays_text_in_workbooks_and_geojson(survey, command, tmp_path):
 )
 def test_shared_station_files(data, name, count, first):
     stations = tcgrid.read_stations(data / name)
-    assert np.isfinite(stations.lon + stations.lat + stations.height).sum() == len(stations) == count
+    assert (
+        np.isfinite(stations.lon + stations.lat + stations.height).sum() == len(stations) == count
+    )
     assert (stations.lon[0], stations.lat[0], stations.height[0]) == pytest.approx(first)

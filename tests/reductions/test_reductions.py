@@ -20,7 +20,9 @@ LATITUDES = np.linspace(-90, 90, 37)
 @pytest.mark.parametrize("height", [0, 4000])
 def test_normal_gravity_matches_boule(system, ellipsoid, height):
     expected = ellipsoid.normal_gravity((None, LATITUDES, height + 0 * LATITUDES))
-    np.testing.assert_allclose(reductions.normal_gravity(LATITUDES, height, system), expected, rtol=0, atol=0.001)
+    np.testing.assert_allclose(
+        reductions.normal_gravity(LATITUDES, height, system), expected, rtol=0, atol=0.001
+    )
 
 
 def test_older_normal_gravity():
@@ -37,16 +39,18 @@ def test_older_normal_gravity():
 
 
 def test_free_air_follows_the_closed_form():
-    drop = boule.GRS80.normal_gravity((None, LATITUDES, 0 * LATITUDES)) - boule.GRS80.normal_gravity(
-        (None, LATITUDES, 0 * LATITUDES + 2000)
-    )
+    drop = boule.GRS80.normal_gravity(
+        (None, LATITUDES, 0 * LATITUDES)
+    ) - boule.GRS80.normal_gravity((None, LATITUDES, 0 * LATITUDES + 2000))
     np.testing.assert_allclose(reductions.free_air_correction(2000, LATITUDES), drop, atol=0.02)
 
 
 def test_bullard_b():
     heights = [100, 1000, 2000, 3000, 5000]
     np.testing.assert_allclose(
-        -reductions.curvature_correction(heights), [0.1430, 1.1117, 1.5170, 1.2166, -1.4981], atol=0.001
+        -reductions.curvature_correction(heights),
+        [0.1430, 1.1117, 1.5170, 1.2166, -1.4981],
+        atol=0.001,
     )
 
 
@@ -72,7 +76,10 @@ def test_bouguer_on_and_under_the_sea_is_equation_25():
         + result["normal_gravity_mgal"]
         + 0.07254e-6 * np.square(stations["height"])
     )
-    np.testing.assert_allclose(total, 0.0689 * 3000 + 0.2225 * np.array(stations["height"]), atol=0.15)  # its rounding
+    # Its rounding.
+    np.testing.assert_allclose(
+        total, 0.0689 * 3000 + 0.2225 * np.array(stations["height"]), atol=0.15
+    )
     assert result["free_air_anomaly_mgal"][1] - result["free_air_anomaly_mgal"][0] == pytest.approx(
         -0.2225 * 60, abs=0.01
     )
@@ -92,15 +99,27 @@ def test_the_complete_anomaly_removes_just_the_terrain(ground, height, radius):
     stations = {"x": [0], "y": [0], "height": [height], "gravity": [980000]}
     result = tcgrid.reduce(stations, level(ground), radius=radius, station_height="free")
     expected = (2670 - 1027 * (ground < 0)) * cap(radius, height, 0, ground)
-    assert result["free_air_anomaly_mgal"] - result["complete_bouguer_anomaly_mgal"] == pytest.approx(
-        expected, abs=0.002
-    )
+    assert result["free_air_anomaly_mgal"] - result[
+        "complete_bouguer_anomaly_mgal"
+    ] == pytest.approx(expected, abs=0.002)
 
 
 def test_the_classical_sheets(data):
-    canyon = {"lon": [-112 - 6.8 / 60], "lat": [36 + 5.3 / 60], "height": [847], "gravity": [979466]}
-    peak = {"lon": [-105 - 2.5 / 60], "lat": [38 + 50.4 / 60], "height": [4293], "gravity": [978957]}
-    canyon = tcgrid.reduce(canyon, data / "rugged/grand_canyon_far_dted0_30s.tif", preset="classical")
+    canyon = {
+        "lon": [-112 - 6.8 / 60],
+        "lat": [36 + 5.3 / 60],
+        "height": [847],
+        "gravity": [979466],
+    }
+    peak = {
+        "lon": [-105 - 2.5 / 60],
+        "lat": [38 + 50.4 / 60],
+        "height": [4293],
+        "gravity": [978957],
+    }
+    canyon = tcgrid.reduce(
+        canyon, data / "rugged/grand_canyon_far_dted0_30s.tif", preset="classical"
+    )
     peak = tcgrid.reduce(peak, data / "rugged/pikes_peak_dted0_30s.tif", preset="classical")
     assert canyon["free_air_anomaly_mgal"][0] == pytest.approx(-90, abs=1.5)
     assert peak["complete_bouguer_anomaly_mgal"][0] == pytest.approx(-224, abs=1.5)
@@ -109,14 +128,18 @@ def test_the_classical_sheets(data):
 
 def airy_sheets():
     """The sheets' compensation terms, each recomputed from level ground of the listed height."""
-    radii = dict(zip(["A-I", *"JKLMNO"], [8440, 12400, 18800, 28800, 58800, 99000, 166700], strict=True))
+    radii = dict(
+        zip(["A-I", *"JKLMNO"], [8440, 12400, 18800, 28800, 58800, 99000, 166700], strict=True)
+    )
     sheets = pd.read_csv(ROOT / "data/airy_sheets.csv")
     for row in sheets.itertuples():
         outer = radii[row.zone]
         inner = max([1, *(radius for radius in radii.values() if radius < outer)])
         dem = tcgrid.read_terrain(level(row.height, 172e3, 1000))
         within = [
-            reductions.isostatic_effect([0], [0], [row.station_height], dem, Isostasy(radius=radius))[0]
+            reductions.isostatic_effect(
+                [0], [0], [row.station_height], dem, Isostasy(radius=radius)
+            )[0]
             for radius in (inner, outer)
         ]
         sheets.loc[row.Index, "computed"] = (within[0] - within[1]) * row.compartments / row.of
@@ -138,7 +161,13 @@ def globe(height):
 @pytest.mark.parametrize("height", [1500, -4000])
 @pytest.mark.parametrize(
     ("model", "balance"),
-    [("airy", "mass"), ("airy", "pressure"), ("pratt", "mass"), ("pratt", "pressure"), ("regional", "mass")],
+    [
+        ("airy", "mass"),
+        ("airy", "pressure"),
+        ("pratt", "mass"),
+        ("pratt", "pressure"),
+        ("regional", "mass"),
+    ],
 )
 def test_a_compensated_global_shell(height, model, balance):
     density, station = 2670 - 1027 * (height < 0), max(height, 0)
@@ -150,21 +179,35 @@ def test_a_compensated_global_shell(height, model, balance):
     else:
         compensation = -600 * shell(-30e3 - density * height / 600, -30e3)
     expected = 0 if balance == "mass" else density * shell(0, height) + compensation
-    stations = {"lon": [20.3, -179.9], "lat": [35.2, -60], "height": [station] * 2, "gravity": [980000] * 2}
-    result = tcgrid.reduce(stations, globe(height), isostasy=Isostasy(model, balance=balance), station_height="free")
-    np.testing.assert_allclose(result["free_air_anomaly_mgal"] - result["isostatic_anomaly_mgal"], expected, atol=0.05)
+    stations = {
+        "lon": [20.3, -179.9],
+        "lat": [35.2, -60],
+        "height": [station] * 2,
+        "gravity": [980000] * 2,
+    }
+    result = tcgrid.reduce(
+        stations, globe(height), isostasy=Isostasy(model, balance=balance), station_height="free"
+    )
+    np.testing.assert_allclose(
+        result["free_air_anomaly_mgal"] - result["isostatic_anomaly_mgal"], expected, atol=0.05
+    )
 
 
 def test_hayford_zones_reach_the_antipode_and_the_indirect_effect_is_the_dipoles():
     stations = {"lon": [20.3], "lat": [35.2], "height": [1000], "gravity": [980000]}
-    result = tcgrid.reduce(stations, globe(1000), isostasy="airy", preset="classical", zones="hayford")
+    result = tcgrid.reduce(
+        stations, globe(1000), isostasy="airy", preset="classical", zones="hayford"
+    )
     zones = [name for name in result.columns if name.startswith("isostatic_zone")]
     assert (len(zones), zones[-1]) == (33, "isostatic_zone_1_mgal")
     assert sum(result[name] for name in zones) == pytest.approx(
         result["compensation_correction_mgal"] + result["distant_terrain_correction_mgal"]
     )
-    # Outside two shells of equal mass the potential is zero; inside the upper one it is GM(1/r - 1/R).
-    assert result["indirect_correction_mgal"][0] == pytest.approx(-4 * np.pi * G * 2670 * 1000**2 / EARTH, abs=0.002)
+    # Outside two shells of equal mass the potential is zero; inside the upper one it is GM(1/r -
+    # 1/R).
+    assert result["indirect_correction_mgal"][0] == pytest.approx(
+        -4 * np.pi * G * 2670 * 1000**2 / EARTH, abs=0.002
+    )
     plateau = tcgrid.reduce(
         {"x": [0], "y": [0], "height": [1000], "gravity": [980000]},
         level(1000, 200e3, 2000),
@@ -198,12 +241,20 @@ def test_real_topography_matches_harmonicas_tesseroids(data, model):
     expected = []
     for x, y, z in zip(*points, strict=True):
         # Harmonica's sphere is given the ellipsoid's radius at the station.
-        radius = boule.WGS84.semiminor_axis / (1 - boule.WGS84.first_eccentricity**2 * np.sin(np.radians(y)) ** 2)
+        radius = boule.WGS84.semiminor_axis / (
+            1 - boule.WGS84.first_eccentricity**2 * np.sin(np.radians(y)) ** 2
+        )
         tesseroids = np.column_stack(
             [lon - 1 / 12, lon + 1 / 12, lat - 1 / 12, lat + 1 / 12, radius + bottom, radius + top]
         )
-        expected.append(harmonica.tesseroid_gravity((x, y, radius + z), tesseroids, density, "g_z", parallel=False))
-    found = reductions.isostatic_effect(*points, grid, Isostasy(model, balance="pressure"), radius="20040km")
+        expected.append(
+            harmonica.tesseroid_gravity(
+                (x, y, radius + z), tesseroids, density, "g_z", parallel=False
+            )
+        )
+    found = reductions.isostatic_effect(
+        *points, grid, Isostasy(model, balance="pressure"), radius="20040km"
+    )
     np.testing.assert_allclose(found, expected, atol=0.3)
 
 
@@ -211,25 +262,40 @@ def test_regional_compensation_tends_to_airy_and_follows_the_plate(caplog):
     from scipy.special import j0
 
     width = 40e3
-    terrain = tcgrid.read_terrain(site_dem(lambda x, y: 2000 * np.exp(-(x**2 + y**2) / width**2), 900e3, 3000))
+    terrain = tcgrid.read_terrain(
+        site_dem(lambda x, y: 2000 * np.exp(-(x**2 + y**2) / width**2), 900e3, 3000)
+    )
     effect = lambda **model: reductions.isostatic_effect(
         [0], [0], [2000], terrain, Isostasy(**model, balance="pressure"), radius="20000km"
     )[0]
     airy = effect(model="airy")
-    gaps = [abs(effect(model="regional", rigidity=rigidity) - airy) for rigidity in (1e21, 1e19, 1e17, 0)]
+    gaps = [
+        abs(effect(model="regional", rigidity=rigidity) - airy)
+        for rigidity in (1e21, 1e19, 1e17, 0)
+    ]
     assert gaps == sorted(gaps, reverse=True)
     assert gaps[2] < 0.01
     assert "stops at the DEM's reach" in caplog.text
     # A stiff plate's root is thin, so the linear theory on a plane nearly holds.
-    spectrum = lambda k: 2000 * width**2 / 2 * np.exp(-((k * width) ** 2) / 4) / (1 + 1e23 * k**4 / (9.81 * 600))
-    expected = -2 * np.pi * G * 2670 * quad(lambda k: k * j0(0) * spectrum(k) * np.exp(-k * 32.2e3), 0, 3e-4)[0]
+    spectrum = lambda k: (
+        2000 * width**2 / 2 * np.exp(-((k * width) ** 2) / 4) / (1 + 1e23 * k**4 / (9.81 * 600))
+    )
+    expected = (
+        -2
+        * np.pi
+        * G
+        * 2670
+        * quad(lambda k: k * j0(0) * spectrum(k) * np.exp(-k * 32.2e3), 0, 3e-4)[0]
+    )
     assert effect(model="regional", rigidity=1e23) == pytest.approx(expected, rel=0.02)
 
 
 def test_rudzkis_image_keeps_the_potential_on_the_geoid():
     def potential(top, angle):
         return quad(
-            lambda h: (EARTH + h) ** 2 / np.sqrt(h**2 + 4 * EARTH * (EARTH + h) * np.sin(angle / 2) ** 2),
+            lambda h: (
+                (EARTH + h) ** 2 / np.sqrt(h**2 + 4 * EARTH * (EARTH + h) * np.sin(angle / 2) ** 2)
+            ),
             *sorted((0, top)),
         )[0]
 
@@ -244,7 +310,9 @@ def test_rudzkis_image_keeps_the_potential_on_the_geoid():
 def test_rudzki_is_equations_17_and_18():
     profile = lambda r: 200 + 1000 * np.exp(-((r / 2000) ** 2))
     dem = site_dem(lambda x, y: profile(np.hypot(x, y)), 9000, 60)
-    f = lambda height: 2 * np.pi * G * 2670 * quad(lambda r: 1 - r / np.hypot(r, height(r)), 0, 8000)[0]
+    f = lambda height: (
+        2 * np.pi * G * 2670 * quad(lambda r: 1 - r / np.hypot(r, height(r)), 0, 8000)[0]
+    )
     result = tcgrid.reduce(
         {"x": [0], "y": [0], "height": [1200], "gravity": [980000]},
         dem,
@@ -258,14 +326,18 @@ def test_rudzki_is_equations_17_and_18():
     assert result["rudzki_correction_mgal"][0] == pytest.approx(
         f(lambda r: 1200 + profile(r)) - 2 * whole + terrain, abs=0.03
     )
-    assert result["rudzki_helmert_correction_mgal"][0] == pytest.approx(f(profile) + terrain - whole, abs=0.03)
-    assert result["faye_anomaly_mgal"] - result["free_air_anomaly_mgal"] == pytest.approx(terrain, abs=0.005)
+    assert result["rudzki_helmert_correction_mgal"][0] == pytest.approx(
+        f(profile) + terrain - whole, abs=0.03
+    )
+    assert result["faye_anomaly_mgal"] - result["free_air_anomaly_mgal"] == pytest.approx(
+        terrain, abs=0.005
+    )
 
 
 def test_clear_lake_with_the_usgs_preset(data, command):
     run = command(
-        "reduce", data / "clear_lake/groundGrav_Combined_zEllipsoid_Full.csv", "--dem", data / "clear_lake",
-        "--dem", data / "global", "--height-offset", 30.2, "--preset", "usgs",
+        "reduce", data / "clear_lake/groundGrav_Combined_zEllipsoid_Full.csv", "--dem",
+        data / "clear_lake", "--dem", data / "global", "--height-offset", 30.2, "--preset", "usgs",
     )  # fmt: skip
     assert table(run).eval("complete_bouguer_anomaly_mgal - CBA").abs().median() < 0.3
     assert table(run).eval("bouguer_anomaly_mgal - SBA").abs().median() < 0.3
@@ -299,10 +371,16 @@ def test_the_columns_add_up_and_a_table_can_stand_in_for_the_dem(command):
         "observed_gravity_mgal + tc_mgal - normal_gravity_mgal"
     )
     np.testing.assert_allclose(result.isostatic_anomaly_mgal, added, atol=1e-4)
-    np.testing.assert_allclose(result.gravity_disturbance_mgal, result.free_air_anomaly_mgal, atol=0.02)
+    np.testing.assert_allclose(
+        result.gravity_disturbance_mgal, result.free_air_anomaly_mgal, atol=0.02
+    )
     stations.assign(old=result.tc_mgal).to_csv("in.csv", index=False)
-    again = table(command("reduce", "in.csv", "--radius", "5km", "--tc-column", "old", "--potsdam-shift", -14))
-    np.testing.assert_allclose(again.complete_bouguer_anomaly_mgal, result.complete_bouguer_anomaly_mgal, atol=1e-4)
+    again = table(
+        command("reduce", "in.csv", "--radius", "5km", "--tc-column", "old", "--potsdam-shift", -14)
+    )
+    np.testing.assert_allclose(
+        again.complete_bouguer_anomaly_mgal, result.complete_bouguer_anomaly_mgal, atol=1e-4
+    )
 
 
 @pytest.mark.parametrize(

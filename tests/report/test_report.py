@@ -16,7 +16,10 @@ HOSTILE = "<script>alert(1)</script>$\\x$"
 @pytest.fixture(scope="module")
 def browser(tmp_path_factory):
     webdriver = pytest.importorskip("selenium.webdriver")
-    program, driver = shutil.which("chromium") or shutil.which("google-chrome"), shutil.which("chromedriver")
+    program, driver = (
+        shutil.which("chromium") or shutil.which("google-chrome"),
+        shutil.which("chromedriver"),
+    )
     if not (program and driver):
         pytest.skip("needs chromium and chromedriver on PATH")
     options = webdriver.ChromeOptions()
@@ -59,18 +62,28 @@ def test_the_page_is_offline_sortable_and_keeps_text_as_text(browser, survey, co
     command(*words.split(), *survey, "--report", "report.html")
     page = Path("report.html").resolve().as_uri()
     browser.get(page)
-    column = lambda n: [cell.text for cell in browser.find_elements("css selector", f"#flagged td:nth-child({n})")]
+    column = lambda n: [
+        cell.text for cell in browser.find_elements("css selector", f"#flagged td:nth-child({n})")
+    ]
     assert column(1) == [HOSTILE, "002", "003", "003"]
     heading = browser.find_element("xpath", "//th/button[text()='Height less DEM (m)']")
     heading.click()
     assert list(map(float, column(6))) == [0, 0, 200, 900]
     heading.click()
     assert column(1)[:2] == [HOSTILE, "002"]
-    assert browser.execute_script("return [...document.images].filter(image => image.naturalWidth > 300).length") >= 3
+    assert (
+        browser.execute_script(
+            "return [...document.images].filter(image => image.naturalWidth > 300).length"
+        )
+        >= 3
+    )
     assert browser.get_log("browser") == []
     events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
     sent = [event["params"] for event in events if event["method"] == "Network.requestWillBeSent"]
-    assert {each["request"]["url"][:5] for each in sent if each["documentURL"] == page} == {"file:", "data:"}
+    assert {each["request"]["url"][:5] for each in sent if each["documentURL"] == page} == {
+        "file:",
+        "data:",
+    }
 
 
 def test_flags_and_the_closing_summary(survey, command):
@@ -78,7 +91,10 @@ def test_flags_and_the_closing_summary(survey, command):
     assert list(table(run)["flags"][2:]) == ["height_mismatch", "duplicate", "duplicate", ""]
     assert f"Farthest from the DEM: {HOSTILE} (line 3) 900 m" in run.err
     assert "What would help most: a wider DEM" not in run.err
-    assert "What would help most: a better density" in command("correct", *survey, "--density-error", 900).err
+    assert (
+        "What would help most: a better density"
+        in command("correct", *survey, "--density-error", 900).err
+    )
 
 
 def test_the_figures_from_python(survey):
@@ -86,8 +102,8 @@ def test_the_figures_from_python(survey):
     assert result.figure("convergence").axes[0].lines[0].get_ydata()[-1] == pytest.approx(
         sorted(result.tc)[2:4][0] / 2 + sorted(result.tc)[3] / 2, abs=0.01
     )
-    assert sum(bar.get_width() for bar in result.station_figure("005").axes[1].patches) == pytest.approx(
-        result.tc[5], rel=0.02
-    )
+    assert sum(
+        bar.get_width() for bar in result.station_figure("005").axes[1].patches
+    ) == pytest.approx(result.tc[5], rel=0.02)
     with pytest.raises(tcgrid.InputError, match="no station"):
         result.station_figure("999")

@@ -27,17 +27,28 @@ def test_sharing_agrees_with_correct(lowered, settings, monkeypatch):
     heights[40:90, 200:260] = np.nan
     terrain = tcgrid.read_terrain(tcgrid.Dem(heights, dem.x, dem.y, "local"))
     served, block = [], sharing.block
-    monkeypatch.setattr(sharing, "block", lambda *arguments: served.append(block(*arguments)) or served[-1])
+    monkeypatch.setattr(
+        sharing, "block", lambda *arguments: served.append(block(*arguments)) or served[-1]
+    )
     grid, coverage = tcgrid.correction_grid(terrain, radius=6000, **settings)
     nodes, expected = at_nodes(
-        grid, terrain, radius=6000, **{name: value for name, value in settings.items() if name != "step"}
+        grid,
+        terrain,
+        radius=6000,
+        **{name: value for name, value in settings.items() if name != "step"},
     )
     np.testing.assert_allclose(grid.values[nodes], expected.tc, atol=0.01)
     np.testing.assert_allclose(
-        coverage.values[nodes], np.where(np.isnan(expected.tc), np.nan, expected["coverage"]), atol=0.003
+        coverage.values[nodes],
+        np.where(np.isnan(expected.tc), np.nan, expected["coverage"]),
+        atol=0.003,
     )
     assert (
-        np.mean(grid.values == served[-1][0][:: settings.get("step", 1), :: settings.get("step", 1)].astype("f4")) > 0.5
+        np.mean(
+            grid.values
+            == served[-1][0][:: settings.get("step", 1), :: settings.get("step", 1)].astype("f4")
+        )
+        > 0.5
     )
 
 
@@ -50,7 +61,17 @@ def test_sharing_on_a_real_dem(data):
 
 def test_files_are_georeferenced(command):
     hills_file("dem.tif", 70, 300, "EPSG:32636")
-    words = "grid", "--dem", "dem.tif", "--radius", "3km", "--step", 7, "--bounds", "497000,503000,4314000,4319000"
+    words = (
+        "grid",
+        "--dem",
+        "dem.tif",
+        "--radius",
+        "3km",
+        "--step",
+        7,
+        "--bounds",
+        "497000,503000,4314000,4319000",
+    )
     command(*words, "-o", "tc.tif", "--coverage", "coverage.tif")
     command(*words, "-o", "tc.nc")
     with rasterio.open("tc.tif") as tif, rasterio.open("tc.nc") as netcdf:
@@ -58,7 +79,10 @@ def test_files_are_georeferenced(command):
         assert tif.transform.almost_equals(netcdf.transform)
         x, y, values = *tif.xy([0, 4], [3, 9]), tif.read(1)
     expected = tcgrid.correct(
-        tcgrid.read_stations((x, y, [0, 0]), crs=32636), "dem.tif", radius=3000, station_height="dem"
+        tcgrid.read_stations((x, y, [0, 0]), crs=32636),
+        "dem.tif",
+        radius=3000,
+        station_height="dem",
     )
     np.testing.assert_allclose(values[[0, 4], [3, 9]], expected.tc, atol=1e-5)
     np.testing.assert_array_equal(xr.load_dataarray("tc.nc"), values)

@@ -23,7 +23,10 @@ GRID = "grid", "--dem", "dem.tif", "--radius", "2km", "--inner-radius", "10", "-
 @pytest.fixture
 def files(command):
     write_tif(
-        "dem.tif", rough(1, 27500, 50).heights.astype("f4"), centred(33, 39, 50, 1101, "EPSG:32636"), "EPSG:32636"
+        "dem.tif",
+        rough(1, 27500, 50).heights.astype("f4"),
+        centred(33, 39, 50, 1101, "EPSG:32636"),
+        "EPSG:32636",
     )
     hill_stations(900, 0.1).to_csv("in.csv", index=False)
 
@@ -37,14 +40,18 @@ def content(path):
 
 def until_saved(output, words):
     """The command in its own process, once it has saved some of its work."""
-    process = subprocess.Popen([sys.executable, "-m", "tcgrid", *words, output], stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        [sys.executable, "-m", "tcgrid", *words, output], stderr=subprocess.PIPE, text=True
+    )
     while not list(Path(f"{output}.resume").glob("piece-*")):
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.005)
     return process
 
 
-@pytest.mark.parametrize(("words", "ending"), [(CORRECT, "csv"), (GRID, "tif")], ids=["correct", "grid"])
+@pytest.mark.parametrize(
+    ("words", "ending"), [(CORRECT, "csv"), (GRID, "tif")], ids=["correct", "grid"]
+)
 def test_a_killed_run_resumes_to_the_same_result(files, command, words, ending):
     command(*words, f"whole.{ending}")
     with until_saved(f"out.{ending}", words) as process:
@@ -71,18 +78,28 @@ def test_ctrl_c_leaves_no_output_and_other_inputs_are_refused(files, command):
 
 def test_a_memory_limit_bounds_what_is_held_and_changes_nothing(tmp_path, monkeypatch):
     heights = np.tile(rough(2, 12750, 50).heights[:-1, :-1].astype("f4"), (8, 8))
-    path = write_tif(tmp_path / "dem.tif", heights, centred(33, 39, 50, 4080, "EPSG:32636"), "EPSG:32636", tiled=True)
+    path = write_tif(
+        tmp_path / "dem.tif",
+        heights,
+        centred(33, 39, 50, 4080, "EPSG:32636"),
+        "EPSG:32636",
+        tiled=True,
+    )
     stations = hill_stations(300, 0.85)
     held, solve = [], engine._solve
 
     def watched(job, limits):
-        held.append(job.terrain._material_pyramids(2670)[0].held_bytes() + job.terrain._cache._bytes)
+        held.append(
+            job.terrain._material_pyramids(2670)[0].held_bytes() + job.terrain._cache._bytes
+        )
         return solve(job, limits)
 
     monkeypatch.setattr(engine, "_solve", watched)
     free = tcgrid.correct(stations, path, radius="40km", station_height="dem")
     assert held.pop() > 150e6
-    bounded = tcgrid.correct(stations, path, radius="40km", station_height="dem", max_memory="420MB")
+    bounded = tcgrid.correct(
+        stations, path, radius="40km", station_height="dem", max_memory="420MB"
+    )
     assert max(held) < 90e6
     np.testing.assert_array_equal(bounded.tc, free.tc)
     np.testing.assert_array_equal(bounded["coverage"], free["coverage"])
@@ -92,10 +109,12 @@ def test_only_the_windows_near_the_stations_are_read(tmp_path):
     hills_file(tmp_path / "near.tif")
     (tmp_path / "continent.vrt").write_text(
         '<VRTDataset rasterXSize="100000" rasterYSize="60000"><SRS>EPSG:4326</SRS>'
-        f"<GeoTransform>{33 - 50150 / 1200},{1 / 1200},0,{39 + 30150 / 1200},0,{-1 / 1200}</GeoTransform>"
+        f"<GeoTransform>{33 - 50150 / 1200},{1 / 1200},0,{39 + 30150 / 1200},0,"
+        f"{-1 / 1200}</GeoTransform>"
         '<VRTRasterBand dataType="Float32" band="1"><SimpleSource><SourceFilename '
         'relativeToVRT="1">near.tif</SourceFilename>'
-        '<SrcRect xOff="0" yOff="0" xSize="300" ySize="300"/><DstRect xOff="50000" yOff="30000" xSize="300" '
+        '<SrcRect xOff="0" yOff="0" xSize="300" ySize="300"/>'
+        '<DstRect xOff="50000" yOff="30000" xSize="300" '
         'ySize="300"/>'
         "</SimpleSource></VRTRasterBand></VRTDataset>"
     )
@@ -122,7 +141,9 @@ def test_a_dask_run_that_loses_a_worker_equals_a_local_one(files, command):
         distributed.Client(cluster) as client,
     ):
         victim = next(iter(client.run(os.getpid).values()))
-        with until_saved("out.csv", (*CORRECT[:-1], "--scheduler", cluster.scheduler_address, "-o")) as process:
+        with until_saved(
+            "out.csv", (*CORRECT[:-1], "--scheduler", cluster.scheduler_address, "-o")
+        ) as process:
             os.kill(victim, signal.SIGKILL)
             assert process.wait() == 0, process.stderr.read()
         command(*GRID, "out.tif", "--scheduler", cluster.scheduler_address)

@@ -32,7 +32,9 @@ def spelled(bits: np.ndarray) -> np.ndarray:
 
 def tally(bits: np.ndarray) -> dict[str, int]:
     """How many stations have each flag that any has."""
-    return {str(flag.name).lower(): number for flag in Flag if (number := int(has(bits, flag).sum()))}
+    return {
+        str(flag.name).lower(): number for flag in Flag if (number := int(has(bits, flag).sum()))
+    }
 
 
 MEANINGS = {

@@ -16,12 +16,19 @@ WGS84 = CRS.from_epsg(4326)
 def parse_crs(value: Any, option: str) -> CRS:
     """The horizontal part of a CRS, from anything that pyproj reads."""
     try:
-        crs = CRS.from_user_input(int(value) if isinstance(value, str) and value.isdigit() else value)
+        crs = CRS.from_user_input(
+            int(value) if isinstance(value, str) and value.isdigit() else value
+        )
     except CRSError:
-        raise InputError(f"{option}: {value!r} is not a known CRS. Give a code such as EPSG:32636.") from None
+        raise InputError(
+            f"{option}: {value!r} is not a known CRS. Give a code such as EPSG:32636."
+        ) from None
     crs = crs.sub_crs_list[0] if crs.is_compound else crs
     if not (crs.is_geographic or crs.is_projected):
-        raise InputError(f"{option}: {crs.name} is neither geographic nor projected. Give a code such as EPSG:32636.")
+        raise InputError(
+            f"{option}: {crs.name} is neither geographic nor projected. Give a code such as "
+            "EPSG:32636."
+        )
     return crs
 
 
@@ -37,7 +44,11 @@ def is_local(crs: CRS) -> bool:
 @functools.lru_cache(maxsize=256)
 def _transformer(wkt: str) -> Transformer | None:
     crs = CRS.from_user_input(wkt)
-    return None if crs.equals(WGS84, ignore_axis_order=True) else Transformer.from_crs(crs, WGS84, always_xy=True)
+    return (
+        None
+        if crs.equals(WGS84, ignore_axis_order=True)
+        else Transformer.from_crs(crs, WGS84, always_xy=True)
+    )
 
 
 def to_lonlat(crs: CRS, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -50,10 +61,14 @@ def from_lonlat(crs: CRS, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray,
     return (lon, lat) if transformer is None else _apply(transformer, lon, lat, "INVERSE")
 
 
-def _apply(transformer: Transformer, x: np.ndarray, y: np.ndarray, direction: str) -> tuple[np.ndarray, np.ndarray]:
+def _apply(
+    transformer: Transformer, x: np.ndarray, y: np.ndarray, direction: str
+) -> tuple[np.ndarray, np.ndarray]:
     x, y = np.broadcast_arrays(x, y)
     # pyproj takes an array of one element for a number, which NumPy refuses.
-    first, second = transformer.transform(np.append(x, np.nan), np.append(y, np.nan), direction=direction)
+    first, second = transformer.transform(
+        np.append(x, np.nan), np.append(y, np.nan), direction=direction
+    )
     both = np.stack([first[:-1], second[:-1]])
     both[:, ~np.isfinite(both).all(axis=0)] = np.nan
     return both[0].reshape(x.shape), both[1].reshape(x.shape)
@@ -68,11 +83,16 @@ def radii_of_curvature(lat: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]
 
 def local_radius(lat: np.ndarray | float) -> np.ndarray:
     """The radius of the sphere that fits the ellipsoid at a latitude."""
-    return SEMI_MAJOR_AXIS * np.sqrt(1 - ECCENTRICITY2) / (1 - ECCENTRICITY2 * np.sin(np.radians(lat)) ** 2)
+    return (
+        SEMI_MAJOR_AXIS
+        * np.sqrt(1 - ECCENTRICITY2)
+        / (1 - ECCENTRICITY2 * np.sin(np.radians(lat)) ** 2)
+    )
 
 
 def chord(distance: np.ndarray | float, radius: np.ndarray | float) -> np.ndarray:
-    """The straight line under a distance along the ground. From the antipode on, it spans the whole Earth."""
+    """The straight line under a distance along the ground. From the antipode on, it spans the whole
+    Earth."""
     half_angle = distance / (2 * np.asarray(radius))
     return np.where(half_angle < 1.56, 2 * radius * np.sin(half_angle), 1e8)
 
@@ -91,6 +111,7 @@ def mean_longitude(lon: np.ndarray) -> float:
 
 
 def on_long_axis(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Places as complex numbers about their mean, turned so that their longest spread is along the real axis."""
+    """Places as complex numbers about their mean, turned so that their longest spread is along the
+    real axis."""
     places = (x - x.mean()) + 1j * (y - y.mean())
     return places * np.exp(-0.5j * np.angle((places**2).sum()))

@@ -45,8 +45,11 @@ def _mark_worker() -> None:
     _worker.busy = True
 
 
-def stream(function: Callable[[Item], Answer], items: Sequence[Item], stage: str = "") -> Iterator[Answer]:
-    """The function's answers in order, computed a few ahead. A call from a worker stays on that worker."""
+def stream(
+    function: Callable[[Item], Answer], items: Sequence[Item], stage: str = ""
+) -> Iterator[Answer]:
+    """The function's answers in order, computed a few ahead. A call from a worker stays on that
+    worker."""
     threads = 1 if getattr(_worker, "busy", False) else min(thread_count(), len(items))
     # The pool lives for one call, so a forked child inherits none.
     pool = ThreadPoolExecutor(threads, initializer=_mark_worker) if threads > 1 else None
@@ -64,7 +67,9 @@ def stream(function: Callable[[Item], Answer], items: Sequence[Item], stage: str
             pool.shutdown(cancel_futures=True)
 
 
-def each(function: Callable[[Item], Answer], items: Sequence[Item], stage: str = "") -> list[Answer]:
+def each(
+    function: Callable[[Item], Answer], items: Sequence[Item], stage: str = ""
+) -> list[Answer]:
     return list(stream(function, items, stage))
 
 
@@ -83,8 +88,12 @@ def shrinking(count: int, largest: int) -> list[slice]:
 
 
 def share(function: Callable[[Item], object], items: Sequence[Item]) -> None:
-    """Call the function on every item, with this thread taking its share. For short pieces with no answers."""
-    waiting, threads = deque(items), 1 if getattr(_worker, "busy", False) else min(thread_count(), len(items))
+    """Call the function on every item, with this thread taking its share. For short pieces with no
+    answers."""
+    waiting, threads = (
+        deque(items),
+        1 if getattr(_worker, "busy", False) else min(thread_count(), len(items)),
+    )
 
     def work() -> None:
         try:

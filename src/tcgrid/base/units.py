@@ -9,7 +9,16 @@ from tcgrid.base.errors import InputError
 
 HEIGHT_UNITS = {"m": 1.0, "ft": FOOT, "us-ft": US_FOOT}
 _LENGTHS = {"": 1.0, "km": 1000.0, "mi": 1609.344, **HEIGHT_UNITS}
-_ANGLES = {"s": 1 / 3600, '"': 1 / 3600, "″": 1 / 3600, "min": 1 / 60, "'": 1 / 60, "′": 1 / 60, "deg": 1.0, "°": 1.0}
+_ANGLES = {
+    "s": 1 / 3600,
+    '"': 1 / 3600,
+    "″": 1 / 3600,
+    "min": 1 / 60,
+    "'": 1 / 60,
+    "′": 1 / 60,
+    "deg": 1.0,
+    "°": 1.0,
+}
 _SIZES = {"mb": 1e6, "m": 1e6, "gb": 1e9, "g": 1e9, "tb": 1e12, "mib": 2.0**20, "gib": 2.0**30}
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)\s*")
 
@@ -41,17 +50,23 @@ def density(value: float | str, option: str) -> float:
     """kg/m³. A value under 20 is taken as g/cm³."""
     number = _quantity(value, {"": 1.0}, option, "2670 (kg/m³) or 2.67 (g/cm³)")
     if not 0 <= number <= 25000:
-        raise InputError(f"{option}: {value} is not a density. Write it like 2670 (kg/m³) or 2.67 (g/cm³).")
+        raise InputError(
+            f"{option}: {value} is not a density. Write it like 2670 (kg/m³) or 2.67 (g/cm³)."
+        )
     return round(number * 1000, 9) if number < 20 else number
 
 
 def cell_size(value: str, option: str) -> tuple[float, float]:
     """Degrees of latitude and of longitude, from text such as '15sx20s' or '5min'."""
     sides = [
-        _quantity(side, _ANGLES, option, "15sx20s (latitude by longitude) or 5min") for side in value.split("x", 1)
+        _quantity(side, _ANGLES, option, "15sx20s (latitude by longitude) or 5min")
+        for side in value.split("x", 1)
     ]
     if not all(1e-6 < side <= 5 for side in sides):
-        raise InputError(f"{option}: {value} is out of range. A cell's sides must be more than zero and at most 5deg.")
+        raise InputError(
+            f"{option}: {value} is out of range. A cell's sides must be more than zero and at "
+            "most 5deg."
+        )
     return sides[0], sides[-1]
 
 
@@ -67,11 +82,14 @@ def show_length(metres: float) -> str:
 def bounds(value: str | Sequence[float], option: str) -> tuple[float, float, float, float]:
     """West, east, south and north, from numbers or from text with commas or slashes."""
     try:
-        west, east, south, north = map(float, re.split("[,/]", value) if isinstance(value, str) else value)
+        west, east, south, north = map(
+            float, re.split("[,/]", value) if isinstance(value, str) else value
+        )
     except (TypeError, ValueError):
         west = east = south = north = math.nan
     if not (west < east and south < north and math.isfinite(east - west + north - south)):
         raise InputError(
-            f"{option}: cannot use {value!r}. Give WEST,EAST,SOUTH,NORTH, each pair rising, such as 32,33,39.5,40."
+            f"{option}: cannot use {value!r}. Give WEST,EAST,SOUTH,NORTH, each pair rising, such "
+            "as 32,33,39.5,40."
         )
     return west, east, south, north

@@ -59,14 +59,16 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
     ] = False,
 ) -> None:
     """Gravity terrain corrections from DEMs."""
 
 
 def _with_each_dem_named(words: list[str]) -> list[str]:
-    """Let --dem take the several files that a shell makes of a glob: they all have the first one's ending."""
+    """Let --dem take the several files that a shell makes of a glob: they all have the first one's
+    ending."""
     named: list[str] = []
     for word in words:
         ending = os.path.splitext(word)[1]
@@ -83,7 +85,8 @@ def _with_each_dem_named(words: list[str]) -> list[str]:
 
 
 def main() -> None:
-    # Start-up makes many objects and no garbage; collecting as often as usual would cost a third of a second.
+    # Start-up makes many objects and no garbage; collecting as often as usual would cost a third of
+    # a second.
     gc.set_threshold(500_000, 20, 100)
     atexit.register(gc.freeze)
     try:
@@ -93,7 +96,10 @@ def main() -> None:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
     except MemoryError:
-        print("error: out of memory. Give --max-memory with less than this machine has free.", file=sys.stderr)
+        print(
+            "error: out of memory. Give --max-memory with less than this machine has free.",
+            file=sys.stderr,
+        )
         sys.exit(1)
     except BrokenPipeError:  # the reader of standard output has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -30,9 +30,12 @@ def compare(
     method_options: MethodOptions,
     output: TableOutput = None,
     methods: Annotated[
-        list[str] | None, option(None, "Default: all but exact.", "A,B,...", "--methods", "--method")
+        list[str] | None,
+        option(None, "Default: all but exact.", "A,B,...", "--methods", "--method"),
     ] = None,
-    reference: Annotated[str, option(None, "Default: adaptive, at a tolerance of 0.0002 mGal.", "METHOD")] = "adaptive",
+    reference: Annotated[
+        str, option(None, "Default: adaptive, at a tolerance of 0.0002 mGal.", "METHOD")
+    ] = "adaptive",
     figure: FigureOutput = None,
     report: ReportOutput = None,
     per_station: Annotated[
@@ -45,7 +48,9 @@ def compare(
     from tcgrid.report import figures
     from tcgrid.workflows import comparison
 
-    chosen = method_options.methods(",".join(methods or comparison.USUAL_METHODS).split(","), "--methods")
+    chosen = method_options.methods(
+        ",".join(methods or comparison.USUAL_METHODS).split(","), "--methods"
+    )
     settings = {"station_height": method_options.station_height or "blend", **given(model)}
     radius = Settings(method=chosen[0], **settings).radius
     figure = figure or finish.figure_beside(output)
@@ -75,5 +80,7 @@ def compare(
     if figure:
         figures.save(result.figure(), figure)
     if output:
-        console.say(result.table.drop(columns="note").to_string(index=False, float_format="{:.4f}".format))
+        console.say(
+            result.table.drop(columns="note").to_string(index=False, float_format="{:.4f}".format)
+        )
         console.say(f"Written to {output}" + (f", with the figure {figure}." if figure else "."))

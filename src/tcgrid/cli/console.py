@@ -14,7 +14,9 @@ said: list[str] = []  # every message of this run, for its record
 
 class _Printer(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        text = f"{'warning' if record.levelno >= logging.WARNING else 'note'}: {record.getMessage()}"
+        text = (
+            f"{'warning' if record.levelno >= logging.WARNING else 'note'}: {record.getMessage()}"
+        )
         if text not in said:
             said.append(text)
             print(text, file=sys.stderr)

@@ -38,7 +38,10 @@ def correct(
         str | None, option("Correction", "Add a column for each ring.", "hammer|hayford|R1,R2,...")
     ] = None,
     topographic_effect: Annotated[
-        bool, option("Correction", "Add the attraction of all the terrain.", None, "--topographic-effect")
+        bool,
+        option(
+            "Correction", "Add the attraction of all the terrain.", None, "--topographic-effect"
+        ),
     ] = False,
 ) -> None:
     """Terrain corrections for a table of stations, in mGal."""

@@ -34,7 +34,12 @@ def demo(
     title = f"Jacksboro fault, Tennessee: terrain corrections to {_RADIUS[:-2]} km"
     figures.save(
         maps.station_map(
-            terrain, result.stations.lon, result.stations.lat, result.tc, "Terrain correction (mGal)", title
+            terrain,
+            result.stations.lon,
+            result.stations.lat,
+            result.tc,
+            "Terrain correction (mGal)",
+            title,
         ),
         picture,
     )

@@ -9,13 +9,19 @@ from tcgrid.cli.options import AnomalyColumn, FigureOutput, Text, option
 
 
 def derivative(
-    source: Annotated[Path, typer.Argument(metavar="ANOMALY", help="A grid, or a table of stations.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="ANOMALY", help="A grid, or a table of stations.")
+    ],
     output: Annotated[Path, option(None, "A .tif or .nc file.", "GRID", "--output", "-o")],
     quantity: Annotated[
         str, option(None, "Default: second-derivative.", "second-derivative|gradient|curvature")
     ] = "second-derivative",
-    operator: Annotated[Text, option(None, "Default: yasar.", "yasar|haalck|elkins|rosenbach|fft")] = None,
-    spacing: Annotated[Text, option(None, "Default: that of the grid or the stations.", "LENGTH")] = None,
+    operator: Annotated[
+        Text, option(None, "Default: yasar.", "yasar|haalck|elkins|rosenbach|fft")
+    ] = None,
+    spacing: Annotated[
+        Text, option(None, "Default: that of the grid or the stations.", "LENGTH")
+    ] = None,
     column: AnomalyColumn = None,
     crs: Annotated[Text, option(None, "Of an input that has none.", "CRS", "--crs")] = None,
     figure: FigureOutput = None,
@@ -33,11 +39,15 @@ def derivative(
     check_target(output, inputs)
     figures.check_figure(figure, inputs)
     finish.check_distinct(output, figure)
-    grid = run(source, quantity=quantity, operator=operator, spacing=spacing, column=column, crs=crs)
+    grid = run(
+        source, quantity=quantity, operator=operator, spacing=spacing, column=column, crs=crs
+    )
     grid.write(output)
     figures.save(grid_figure(grid), figure)
     finish.record(
-        output, inputs, settings={"quantity": quantity, "operator": operator, "spacing": spacing, "column": column}
+        output,
+        inputs,
+        settings={"quantity": quantity, "operator": operator, "spacing": spacing, "column": column},
     )
     console.say(
         f"Wrote {output} and {figure}: {grid.values.shape[0]} x {grid.values.shape[1]} nodes, "

@@ -12,13 +12,25 @@ from tcgrid.cli.options import StationFile, StationOptions, Text, option
 
 @dataclass
 class FetchOptions:
-    radius: Annotated[Text, option(None, "ETOPO 2022 is fetched this far. Default: 166.735km.", "LENGTH")] = None
-    near: Annotated[Text, option(None, "Copernicus is fetched this far. Default: 22km.", "LENGTH")] = None
-    resolution: Annotated[int | None, option(None, "Of Copernicus, in metres. Default: 30.", "30|90")] = None
-    cache: Annotated[Path | None, option(None, "Default: TCGRID_CACHE, or the user's cache folder.", "DIR")] = None
-    max_size: Annotated[Text, option(None, "Refuse a larger download. Default: 20GB.", "SIZE")] = None
+    radius: Annotated[
+        Text, option(None, "ETOPO 2022 is fetched this far. Default: 166.735km.", "LENGTH")
+    ] = None
+    near: Annotated[
+        Text, option(None, "Copernicus is fetched this far. Default: 22km.", "LENGTH")
+    ] = None
+    resolution: Annotated[
+        int | None, option(None, "Of Copernicus, in metres. Default: 30.", "30|90")
+    ] = None
+    cache: Annotated[
+        Path | None, option(None, "Default: TCGRID_CACHE, or the user's cache folder.", "DIR")
+    ] = None
+    max_size: Annotated[Text, option(None, "Refuse a larger download. Default: 20GB.", "SIZE")] = (
+        None
+    )
     offline: Annotated[bool, option(None, "Use the cache alone.", None, "--offline")] = False
-    dry_run: Annotated[bool, option(None, "State the size, and download no tile.", None, "--dry-run")] = False
+    dry_run: Annotated[
+        bool, option(None, "State the size, and download no tile.", None, "--dry-run")
+    ] = False
 
 
 @with_groups

@@ -20,7 +20,9 @@ from tcgrid.workflows.advice import advice
 from tcgrid.workflows.result import Result
 
 
-def check_outputs(path: Path | None, inputs: Iterable[str], rows: int, report: Path | None = None) -> None:
+def check_outputs(
+    path: Path | None, inputs: Iterable[str], rows: int, report: Path | None = None
+) -> None:
     inputs = list(inputs)
     if report:
         output.check_page_target(report, inputs)
@@ -50,7 +52,14 @@ def print_table(table: Table, added: dict[str, np.ndarray]) -> None:
 def record(path: Path | None, inputs: Iterable[str], **parts: Any) -> None:
     if path and not output.is_stream(path):
         inputs = list(inputs)
-        write_record(path, ["tcgrid", *sys.argv[1:]], inputs, **parts, credits=credits(inputs), messages=console.said)
+        write_record(
+            path,
+            ["tcgrid", *sys.argv[1:]],
+            inputs,
+            **parts,
+            credits=credits(inputs),
+            messages=console.said,
+        )
 
 
 def write(result: Result, path: Path | None, report: Path | None = None) -> None:
@@ -81,13 +90,18 @@ def sum_up(result: Result, path: Path | None, column: str, started: float, **rec
         else f"{len(values):,} of {count(len(result), 'station')}"
     )
     console.say(
-        f"Computed {share} in {time.perf_counter() - started:.1f} s" + (f", written to {path}." if path else ".")
+        f"Computed {share} in {time.perf_counter() - started:.1f} s"
+        + (f", written to {path}." if path else ".")
     )
     if len(values):
-        console.say(f"  {column}: {values.min():.3f} to {values.max():.3f}, median {np.median(values):.3f}")
+        console.say(
+            f"  {column}: {values.min():.3f} to {values.max():.3f}, median {np.median(values):.3f}"
+        )
     for title, numbers in (("formulas", result.counts), ("flags", flagged)):
         if numbers:
-            console.say(f"  {title}: " + ", ".join(f"{name} {number:,}" for name, number in numbers.items()))
+            console.say(
+                f"  {title}: " + ", ".join(f"{name} {number:,}" for name, number in numbers.items())
+            )
     for line in advice(result):
         console.say(f"  {line}")
 

@@ -9,20 +9,34 @@ from tcgrid.base import parallel
 from tcgrid.base.errors import InputError, count
 from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
-from tcgrid.cli.options import LongRunOptions, MethodName, MethodOptions, ModelOptions, TerrainOptions, Text, option
+from tcgrid.cli.options import (
+    LongRunOptions,
+    MethodName,
+    MethodOptions,
+    ModelOptions,
+    TerrainOptions,
+    Text,
+    option,
+)
 
 
 @with_groups
 def grid(
-    output: Annotated[Path, option(None, "A GeoTIFF (.tif) or netCDF (.nc) file.", "FILE", "--output", "-o")],
+    output: Annotated[
+        Path, option(None, "A GeoTIFF (.tif) or netCDF (.nc) file.", "FILE", "--output", "-o")
+    ],
     terrain_options: TerrainOptions,
     model: ModelOptions,
     method_options: MethodOptions,
     long_run: LongRunOptions,
     step: Annotated[int, option(None, "Take every so many nodes. Default: 1.", "N")] = 1,
     spacing: Annotated[Text, option(None, "Or the step nearest this length.", "LENGTH")] = None,
-    bounds: Annotated[Text, option(None, "A window, in the DEM's CRS.", "WEST,EAST,SOUTH,NORTH")] = None,
-    coverage: Annotated[Path | None, option(None, "Also write each node's coverage.", "FILE")] = None,
+    bounds: Annotated[
+        Text, option(None, "A window, in the DEM's CRS.", "WEST,EAST,SOUTH,NORTH")
+    ] = None,
+    coverage: Annotated[
+        Path | None, option(None, "Also write each node's coverage.", "FILE")
+    ] = None,
     method: MethodName = "adaptive",
 ) -> None:
     """The terrain correction at every node of the finest DEM, as a grid in mGal."""
@@ -51,14 +65,23 @@ def grid(
     ):
         if journal is None:
             raise InputError(f"-o {output} is not a regular file. Give a file name.")
-        blocks = sorted(block for block, _ in gridding.blocks(terrain, layout, settings, journal, long_run.scheduler))
-        for path, plane, name, units in ((output, "tc", "tc_mgal", "mGal"), (coverage, "coverage", "coverage", "1")):
+        blocks = sorted(
+            block
+            for block, _ in gridding.blocks(terrain, layout, settings, journal, long_run.scheduler)
+        )
+        for path, plane, name, units in (
+            (output, "tc", "tc_mgal", "mGal"),
+            (coverage, "coverage", "coverage", "1"),
+        ):
             if path:
-                saved = ((block, (journal.get(gridding.block_name(block)) or {})[plane]) for block in blocks)
+                saved = (
+                    (block, (journal.get(gridding.block_name(block)) or {})[plane])
+                    for block in blocks
+                )
                 gridfile.write_grid(path, layout.lattice, name, units, saved)
     finish.record(output, inputs, settings=settings.record(), **asked)
     nodes = count(layout.lattice.rows * layout.lattice.columns, "node")
     console.say(
-        f"Computed {nodes} ({layout.lattice.rows} x {layout.lattice.columns}) in {time.perf_counter() - started:.1f} "
-        f"s, written to {output}."
+        f"Computed {nodes} ({layout.lattice.rows} x {layout.lattice.columns}) in "
+        f"{time.perf_counter() - started:.1f} s, written to {output}."
     )

@@ -5,21 +5,38 @@ from pathlib import Path
 from typing import Annotated
 
 from tcgrid.cli.groups import with_groups
-from tcgrid.cli.options import StationFile, StationOptions, TableOutput, TerrainOptions, Text, option
+from tcgrid.cli.options import (
+    StationFile,
+    StationOptions,
+    TableOutput,
+    TerrainOptions,
+    Text,
+    option,
+)
 
 
 @with_groups
 def interpolate(
     stations: StationFile,
-    markers: Annotated[Path, option(None, "Stations with known corrections, read with the same options.", "FILE")],
+    markers: Annotated[
+        Path, option(None, "Stations with known corrections, read with the same options.", "FILE")
+    ],
     terrain_options: TerrainOptions,
     station_options: StationOptions,
     output: TableOutput = None,
-    method: Annotated[str, option(None, "Default: differential.", "differential|height|slope")] = "differential",
+    method: Annotated[
+        str, option(None, "Default: differential.", "differential|height|slope")
+    ] = "differential",
     neighbours: Annotated[int, option(None, "Markers for each station. Default: 4.", "N")] = 4,
-    tc_column: Annotated[Text, option(None, "The markers' corrections. Default: tc_mgal or tc.", "NAME")] = None,
-    density: Annotated[str, option(None, "Of the markers' corrections. Default: 2670.", "RHO")] = "2670",
-    relief_error: Annotated[str, option(None, "Of a zone's mean relief. Default: 5m.", "LENGTH")] = "5",
+    tc_column: Annotated[
+        Text, option(None, "The markers' corrections. Default: tc_mgal or tc.", "NAME")
+    ] = None,
+    density: Annotated[
+        str, option(None, "Of the markers' corrections. Default: 2670.", "RHO")
+    ] = "2670",
+    relief_error: Annotated[
+        str, option(None, "Of a zone's mean relief. Default: 5m.", "LENGTH")
+    ] = "5",
 ) -> None:
     """Tie new stations to the terrain corrections of marker stations."""
     started = time.perf_counter()
@@ -32,13 +49,23 @@ def interpolate(
     new, known = (station_options.read(path, terrain) for path in (stations, markers))
     inputs = [*new._files, *known._files, *(terrain._files if terrain else ())]
     finish.check_outputs(output, inputs, len(new))
-    settings = {"method": method, "neighbours": neighbours, "density": density, "relief_error": relief_error}
+    settings = {
+        "method": method,
+        "neighbours": neighbours,
+        "density": density,
+        "relief_error": relief_error,
+    }
     found = run(new, known, terrain, tc_column=tc_column, **settings)  # type: ignore[arg-type]
     finish.write(found.result, output)
-    rms, worst = float(np.sqrt(np.nanmean(found.leave_one_out**2))), int(np.nanargmax(np.abs(found.leave_one_out)))
+    rms, worst = (
+        float(np.sqrt(np.nanmean(found.leave_one_out**2))),
+        int(np.nanargmax(np.abs(found.leave_one_out))),
+    )
     finish.record(output, inputs, settings=settings, leave_one_out_rms_mgal=rms)
     done = np.isfinite(found.result.tc).sum()
-    console.say(f"Interpolated {done:,} of {len(new):,} stations in {time.perf_counter() - started:.1f} s.")
+    console.say(
+        f"Interpolated {done:,} of {len(new):,} stations in {time.perf_counter() - started:.1f} s."
+    )
     console.say(
         f"  Leave-one-out error over the markers: RMS {rms:.3f} mGal; worst {known._label(worst)} "
         f"{found.leave_one_out[worst]:+.3f}."

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 
 def option(panel: str | None, text: str, metavar: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+    return typer.Option(
+        *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
+    )
 
 
 def _method(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -30,21 +32,34 @@ def _method(text: str, metavar: str | None = None, *names: str) -> Any:
 StationFile = Annotated[
     Path,
     typer.Argument(
-        metavar="STATIONS", help="CSV, TSV, whitespace table, xlsx, GRAVSOFT or GeoJSON.", show_default=False
+        metavar="STATIONS",
+        help="CSV, TSV, whitespace table, xlsx, GRAVSOFT or GeoJSON.",
+        show_default=False,
     ),
 ]
 TableOutput = Annotated[
     Path | None,
-    option(None, "A .csv, .tsv, .xlsx or .geojson file. Default: CSV on standard output.", "FILE", "--output", "-o"),
+    option(
+        None,
+        "A .csv, .tsv, .xlsx or .geojson file. Default: CSV on standard output.",
+        "FILE",
+        "--output",
+        "-o",
+    ),
 ]
 FigureOutput = Annotated[
-    Path | None, option(None, "A .png, .pdf or .svg file. Default: a PNG beside the output.", "FILE")
+    Path | None,
+    option(None, "A .png, .pdf or .svg file. Default: a PNG beside the output.", "FILE"),
 ]
-ReportOutput = Annotated[Path | None, option(None, "Also write a report, as one HTML page.", "OUT.html")]
+ReportOutput = Annotated[
+    Path | None, option(None, "Also write a report, as one HTML page.", "OUT.html")
+]
 Text = str | None
 Texts = list[str] | None
 JsonOutput = Annotated[bool, option(None, "Print the answer as JSON.", None, "--json")]
-AnomalyColumn = Annotated[Text, option(None, "A table's anomaly. Default: the Bouguer anomaly of reduce.", "NAME")]
+AnomalyColumn = Annotated[
+    Text, option(None, "A table's anomaly. Default: the Bouguer anomaly of reduce.", "NAME")
+]
 
 
 @dataclass
@@ -52,23 +67,52 @@ class TerrainOptions:
     dem: Annotated[
         Texts,
         option(
-            "Terrain", "A DEM file, folder or glob, or 'auto' to fetch. Repeat it: the finest valid data wins.", "DEM"
+            "Terrain",
+            "A DEM file, folder or glob, or 'auto' to fetch. Repeat it: the finest valid data "
+            "wins.",
+            "DEM",
         ),
     ] = None
     dem_crs: Annotated[
-        Texts, option("Terrain", "CRS of DEMs that have none, or 'local'. Once, or once for each --dem.", "CRS")
+        Texts,
+        option(
+            "Terrain",
+            "CRS of DEMs that have none, or 'local'. Once, or once for each --dem.",
+            "CRS",
+        ),
     ] = None
     dem_units: Annotated[
-        Texts, option("Terrain", "Height unit of DEMs that name none. Once, or once for each --dem.", "m|ft|us-ft")
+        Texts,
+        option(
+            "Terrain",
+            "Height unit of DEMs that name none. Once, or once for each --dem.",
+            "m|ft|us-ft",
+        ),
     ] = None
-    nodata: Annotated[Text, option("Terrain", "Fill voids (default), or take them as sea.", "fill|sea")] = None
-    no_sea: Annotated[bool, option("Terrain", "Ground below zero is dry land.", None, "--no-sea")] = False
-    sea_mask: Annotated[Text, option("Terrain", "A grid that is 0 where ground below zero is dry.", "GRID")] = None
-    lake_surface: Annotated[Texts, option("Terrain", "Heights of lake surfaces. Default: the DEM.", "GRID")] = None
-    lake_bed: Annotated[Texts, option("Terrain", "Heights of lake beds. Default: the DEM.", "GRID")] = None
-    ice_surface: Annotated[Texts, option("Terrain", "Heights of the ice's surface. Default: the DEM.", "GRID")] = None
-    ice_bed: Annotated[Texts, option("Terrain", "Heights of the ice's base. Default: the DEM.", "GRID")] = None
-    density_grid: Annotated[Text, option("Terrain", "Rock density; --density holds outside it.", "GRID")] = None
+    nodata: Annotated[
+        Text, option("Terrain", "Fill voids (default), or take them as sea.", "fill|sea")
+    ] = None
+    no_sea: Annotated[
+        bool, option("Terrain", "Ground below zero is dry land.", None, "--no-sea")
+    ] = False
+    sea_mask: Annotated[
+        Text, option("Terrain", "A grid that is 0 where ground below zero is dry.", "GRID")
+    ] = None
+    lake_surface: Annotated[
+        Texts, option("Terrain", "Heights of lake surfaces. Default: the DEM.", "GRID")
+    ] = None
+    lake_bed: Annotated[
+        Texts, option("Terrain", "Heights of lake beds. Default: the DEM.", "GRID")
+    ] = None
+    ice_surface: Annotated[
+        Texts, option("Terrain", "Heights of the ice's surface. Default: the DEM.", "GRID")
+    ] = None
+    ice_bed: Annotated[
+        Texts, option("Terrain", "Heights of the ice's base. Default: the DEM.", "GRID")
+    ] = None
+    density_grid: Annotated[
+        Text, option("Terrain", "Rock density; --density holds outside it.", "GRID")
+    ] = None
 
     def open(self, fetched: Sequence[Path] = ()) -> "Terrain":
         from tcgrid.io.dems.opening import read_terrain
@@ -88,32 +132,48 @@ class TerrainOptions:
 @dataclass
 class StationOptions:
     crs: Annotated[
-        Text, option("Stations", "CRS of the stations. Default: WGS84 longitude and latitude.", "CRS", "--crs")
+        Text,
+        option(
+            "Stations",
+            "CRS of the stations. Default: WGS84 longitude and latitude.",
+            "CRS",
+            "--crs",
+        ),
     ] = None
     lon_column: Annotated[
         Text,
-        option("Stations", "Longitude or easting: a header, or a number from 1.", "NAME", "--lon-column", "--x-column"),
+        option(
+            "Stations",
+            "Longitude or easting: a header, or a number from 1.",
+            "NAME",
+            "--lon-column",
+            "--x-column",
+        ),
     ] = None
-    lat_column: Annotated[Text, option("Stations", "Latitude or northing.", "NAME", "--lat-column", "--y-column")] = (
-        None
-    )
+    lat_column: Annotated[
+        Text, option("Stations", "Latitude or northing.", "NAME", "--lat-column", "--y-column")
+    ] = None
     height_column: Annotated[Text, option("Stations", "Height above sea level.", "NAME")] = None
     id_column: Annotated[Text, option("Stations", "The station's name.", "NAME")] = None
-    height_units: Annotated[Text, option("Stations", "Default: the header's unit, or metres.", "m|ft|us-ft")] = None
+    height_units: Annotated[
+        Text, option("Stations", "Default: the header's unit, or metres.", "m|ft|us-ft")
+    ] = None
     height_offset: Annotated[Text, option("Stations", "Added to every height.", "LENGTH")] = None
-    geoid: Annotated[Text, option("Stations", "Geoid heights, subtracted from ellipsoidal heights.", "GRID")] = None
+    geoid: Annotated[
+        Text, option("Stations", "Geoid heights, subtracted from ellipsoidal heights.", "GRID")
+    ] = None
     sheet: Annotated[Text, option("Stations", "The workbook's sheet.", "NAME")] = None
     encoding: Annotated[Text, option("Stations", "Text encoding, such as cp1254.", "NAME")] = None
-    decimal: Annotated[Text, option("Stations", "The decimal mark, where the file leaves it open.", "point|comma")] = (
-        None
-    )
+    decimal: Annotated[
+        Text, option("Stations", "The decimal mark, where the file leaves it open.", "point|comma")
+    ] = None
 
     near_points: Annotated[
         Text, option("Stations", "Surveyed points that replace the DEM near each station.", "FILE")
     ] = None
-    near_zones: Annotated[Text, option("Stations", "Field estimates of the inner Hammer zones, likewise.", "FILE")] = (
-        None
-    )
+    near_zones: Annotated[
+        Text, option("Stations", "Field estimates of the inner Hammer zones, likewise.", "FILE")
+    ] = None
     near_radius: Annotated[Text, option("Stations", "How far they replace it.", "LENGTH")] = None
 
     def read(self, path: Path, terrain: "Terrain | None") -> "Stations":
@@ -124,20 +184,37 @@ class StationOptions:
 
 @dataclass
 class ModelOptions:
-    radius: Annotated[Text, option("Correction", "Outer radius, such as 21.9km. Default: 166.735km.", "LENGTH")] = None
-    inner_radius: Annotated[Text, option("Correction", "Leave out terrain inside this radius.", "LENGTH")] = None
-    density: Annotated[Text, option("Correction", "Rock, in kg/m³ or g/cm³. Default: 2670.", "RHO")] = None
+    radius: Annotated[
+        Text, option("Correction", "Outer radius, such as 21.9km. Default: 166.735km.", "LENGTH")
+    ] = None
+    inner_radius: Annotated[
+        Text, option("Correction", "Leave out terrain inside this radius.", "LENGTH")
+    ] = None
+    density: Annotated[
+        Text, option("Correction", "Rock, in kg/m³ or g/cm³. Default: 2670.", "RHO")
+    ] = None
     water_density: Annotated[Text, option("Correction", "Sea water. Default: 1027.", "RHO")] = None
     lake_density: Annotated[Text, option("Correction", "Lake water. Default: 1000.", "RHO")] = None
     ice_density: Annotated[Text, option("Correction", "Ice. Default: 917.", "RHO")] = None
     tolerance: Annotated[
-        float | None, option("Correction", "Numerical error allowed, in mGal. Default: 0.005.", "MGAL")
+        float | None,
+        option("Correction", "Numerical error allowed, in mGal. Default: 0.005.", "MGAL"),
     ] = None
-    flat_earth: Annotated[bool, option("Correction", "Ignore the Earth's curve.", None, "--flat-earth")] = False
+    flat_earth: Annotated[
+        bool, option("Correction", "Ignore the Earth's curve.", None, "--flat-earth")
+    ] = False
     threads: Annotated[int | None, option("Running", "Default: all cores.", "N")] = None
-    max_memory: Annotated[Text, option("Running", "A bound on memory, such as 700MB. Default: 4GB.", "SIZE")] = None
+    max_memory: Annotated[
+        Text, option("Running", "A bound on memory, such as 700MB. Default: 4GB.", "SIZE")
+    ] = None
     strict: Annotated[
-        bool, option("Running", "Stop at short coverage, bad rows and stations outside the DEM.", None, "--strict")
+        bool,
+        option(
+            "Running",
+            "Stop at short coverage, bad rows and stations outside the DEM.",
+            None,
+            "--strict",
+        ),
     ] = False
 
 
@@ -155,42 +232,65 @@ class MethodOptions:
     ] = None
     option: Annotated[Text, _method("prism: the paper's radii.", "I|II|III|IV")] = None
     middle_radius: Annotated[Text, _method("prism: default 21.9km.", "LENGTH")] = None
-    middle_cell: Annotated[Text, _method("prism: default 15sx20s; 'dem' for the DEM's own.", "SIZE")] = None
+    middle_cell: Annotated[
+        Text, _method("prism: default 15sx20s; 'dem' for the DEM's own.", "SIZE")
+    ] = None
     outer_cell: Annotated[Text, _method("prism: default 5min.", "SIZE")] = None
     exact_below: Annotated[
-        float | None, _method("prism: exact formula below this (distance/diagonal)². Default: 49.", "RATIO")
+        float | None,
+        _method("prism: exact formula below this (distance/diagonal)². Default: 49.", "RATIO"),
     ] = None
-    point_above: Annotated[float | None, _method("prism: point mass above it. Default: 81.", "RATIO")] = None
+    point_above: Annotated[
+        float | None, _method("prism: point mass above it. Default: 81.", "RATIO")
+    ] = None
     tops: Annotated[Text, _method("prism, sector: default flat.", "flat|sloping")] = None
 
     template: Annotated[
-        Text, _method("sector: default hayford; or zones such as 50m:4,200m:8.", "hayford|hammer|hammer82")
+        Text,
+        _method(
+            "sector: default hayford; or zones such as 50m:4,200m:8.", "hayford|hammer|hammer82"
+        ),
     ] = None
     refine: Annotated[int | None, _method("sector: cut each compartment N by N.", "N")] = None
     rays: Annotated[int | None, _method("cone, triangle: default 96.", "N")] = None
-    rings: Annotated[int | None, _method("cone, triangle: for each doubling of distance. Default: 12.", "N")] = None
-    linear: Annotated[bool, _method("fft: the paper's linear form alone.", None, "--linear")] = False
+    rings: Annotated[
+        int | None, _method("cone, triangle: for each doubling of distance. Default: 12.", "N")
+    ] = None
+    linear: Annotated[bool, _method("fft: the paper's linear form alone.", None, "--linear")] = (
+        False
+    )
 
     def methods(self, names: list[str], option_name: str = "--method") -> list[Method]:
-        """The named methods, each with the options that it has. An option that none has is an error."""
+        """The named methods, each with the options that it has. An option that none has is an
+        error."""
         values, kinds = (
             given(self, "station_height"),
             [METHODS[choice(name.strip(), METHODS, option_name)] for name in names],
         )
-        fields = {kind: {field.name for field in dataclasses.fields(kind)} for kind in METHODS.values()}
+        fields = {
+            kind: {field.name for field in dataclasses.fields(kind)} for kind in METHODS.values()
+        }
         for name in values:
             if not any(name in fields[kind] for kind in kinds):
                 owners = " or ".join(kind.name for kind in fields if name in fields[kind])
                 raise InputError(
-                    f"--{name.replace('_', '-')} is an option of {owners}, not of {', '.join(names)}. Drop it, or give "
-                    f"{option_name} {owners.split()[0]}."
+                    f"--{name.replace('_', '-')} is an option of {owners}, not of "
+                    f"{', '.join(names)}. Drop it, or give {option_name} {owners.split()[0]}."
                 )
-        return [kind(**{name: value for name, value in values.items() if name in fields[kind]}) for kind in kinds]
+        return [
+            kind(**{name: value for name, value in values.items() if name in fields[kind]})
+            for kind in kinds
+        ]
 
     def settings(self, method: Method, model: ModelOptions, **more: Any) -> Settings:
         if model.tolerance is not None and not method.has_tolerance:
-            log.warning(f"--method {method.name} has no use for --tolerance; its own options set its accuracy.")
-        return Settings(method=method, station_height=self.station_height or "blend", **given(model), **more)
+            log.warning(
+                f"--method {method.name} has no use for --tolerance; its own options set its "
+                "accuracy."
+            )
+        return Settings(
+            method=method, station_height=self.station_height or "blend", **given(model), **more
+        )
 
 
 def read_inputs(
@@ -216,14 +316,26 @@ class UncertaintyOptions:
     dem_error: Annotated[
         Text, option("Uncertainty", "Of the DEM's heights. Default: cell/30, at most 5m.", "LENGTH")
     ] = None
-    dem_correlation: Annotated[Text, option("Uncertainty", "Its correlation length. Default: two cells.", "LENGTH")] = (
-        None
-    )
-    position_error: Annotated[Text, option("Uncertainty", "Of the stations, each way. Default: 0.1m.", "LENGTH")] = None
-    height_error: Annotated[Text, option("Uncertainty", "Of the stations. Default: 0.05m.", "LENGTH")] = None
-    density_error: Annotated[Text, option("Uncertainty", "In kg/m³, or under 1 in g/cm³. Default: 0.", "RHO")] = None
+    dem_correlation: Annotated[
+        Text, option("Uncertainty", "Its correlation length. Default: two cells.", "LENGTH")
+    ] = None
+    position_error: Annotated[
+        Text, option("Uncertainty", "Of the stations, each way. Default: 0.1m.", "LENGTH")
+    ] = None
+    height_error: Annotated[
+        Text, option("Uncertainty", "Of the stations. Default: 0.05m.", "LENGTH")
+    ] = None
+    density_error: Annotated[
+        Text, option("Uncertainty", "In kg/m³, or under 1 in g/cm³. Default: 0.", "RHO")
+    ] = None
     missing_relief: Annotated[
-        bool, option("Uncertainty", "Add the expected effect of relief finer than the DEM.", None, "--missing-relief")
+        bool,
+        option(
+            "Uncertainty",
+            "Add the expected effect of relief finer than the DEM.",
+            None,
+            "--missing-relief",
+        ),
     ] = False
 
     def errors(self) -> Uncertainty | bool:
@@ -233,7 +345,9 @@ class UncertaintyOptions:
 
 @dataclass
 class LongRunOptions:
-    restart: Annotated[bool, option("Running", "Drop the saved work of an interrupted run.", None, "--restart")] = False
+    restart: Annotated[
+        bool, option("Running", "Drop the saved work of an interrupted run.", None, "--restart")
+    ] = False
     scheduler: Annotated[Text, option("Running", "Run on this Dask cluster.", "ADDRESS")] = None
 
 

@@ -31,57 +31,100 @@ def _reduction(text: str, metavar: str | None = None, *names: str) -> Any:
 @dataclass
 class ReductionOptions:
     preset: Annotated[
-        str, _reduction("Default: nagd2005, the 2005 North American standard.", "nagd2005|usgs|classical")
+        str,
+        _reduction(
+            "Default: nagd2005, the 2005 North American standard.", "nagd2005|usgs|classical"
+        ),
     ] = "nagd2005"
-    normal_gravity: Annotated[Text, _reduction("Default: the preset's.", "grs80|wgs84|grs67|1930")] = None
-    atmosphere: Annotated[bool | None, _reduction("Default: the preset's.", None, "--atmosphere/--no-atmosphere")] = (
-        None
-    )
+    normal_gravity: Annotated[
+        Text, _reduction("Default: the preset's.", "grs80|wgs84|grs67|1930")
+    ] = None
+    atmosphere: Annotated[
+        bool | None, _reduction("Default: the preset's.", None, "--atmosphere/--no-atmosphere")
+    ] = None
     deep_valley: Annotated[
         bool | None, _reduction("Default: the preset's.", None, "--deep-valley/--no-deep-valley")
     ] = None
-    potsdam_shift: Annotated[float, _reduction("Added to gravity on the Potsdam datum: about -14.", "MGAL")] = 0.0
-    gravity_offset: Annotated[float, _reduction("Added to every reading, in the readings' unit.", "VALUE")] = 0.0
+    potsdam_shift: Annotated[
+        float, _reduction("Added to gravity on the Potsdam datum: about -14.", "MGAL")
+    ] = 0.0
+    gravity_offset: Annotated[
+        float, _reduction("Added to every reading, in the readings' unit.", "VALUE")
+    ] = 0.0
     disturbance: Annotated[
-        bool, _reduction("Add gravity disturbances. The file's heights must be ellipsoidal.", None, "--disturbance")
+        bool,
+        _reduction(
+            "Add gravity disturbances. The file's heights must be ellipsoidal.",
+            None,
+            "--disturbance",
+        ),
     ] = False
-    faye: Annotated[bool, _reduction("Add the anomaly after Helmert's second condensation.", None, "--faye")] = False
-    rudzki: Annotated[bool, _reduction("Add Rudzki's inversion, in his form and in Helmert's.", None, "--rudzki")] = (
-        False
-    )
+    faye: Annotated[
+        bool, _reduction("Add the anomaly after Helmert's second condensation.", None, "--faye")
+    ] = False
+    rudzki: Annotated[
+        bool, _reduction("Add Rudzki's inversion, in his form and in Helmert's.", None, "--rudzki")
+    ] = False
     gravity_column: Annotated[Text, _reduction("Observed gravity.", "NAME")] = None
-    tc_column: Annotated[Text, _reduction("A terrain correction to use instead of a DEM's.", "NAME")] = None
-    ground_column: Annotated[Text, _reduction("With no DEM: the ground's height, negative at sea.", "NAME")] = None
+    tc_column: Annotated[
+        Text, _reduction("A terrain correction to use instead of a DEM's.", "NAME")
+    ] = None
+    ground_column: Annotated[
+        Text, _reduction("With no DEM: the ground's height, negative at sea.", "NAME")
+    ] = None
 
 
 @dataclass
 class IsostasyOptions:
-    isostasy: Annotated[Text, option("Isostasy", "Add an isostatic anomaly.", "airy|pratt|regional")] = None
-    depth: Annotated[
-        Text, option("Isostasy", "Normal crust (30km), or Pratt's depth (113.7km).", "LENGTH", "--compensation-depth")
+    isostasy: Annotated[
+        Text, option("Isostasy", "Add an isostatic anomaly.", "airy|pratt|regional")
     ] = None
-    contrast: Annotated[Text, option("Isostasy", "Mantle less crust. Default: 600.", "RHO", "--density-contrast")] = (
-        None
-    )
-    rigidity: Annotated[float | None, option("Isostasy", "regional: in N·m. Default: 1e22.", "D")] = None
-    balance: Annotated[Text, option("Isostasy", "Default: mass; for pratt, pressure.", "mass|pressure")] = None
+    depth: Annotated[
+        Text,
+        option(
+            "Isostasy",
+            "Normal crust (30km), or Pratt's depth (113.7km).",
+            "LENGTH",
+            "--compensation-depth",
+        ),
+    ] = None
+    contrast: Annotated[
+        Text, option("Isostasy", "Mantle less crust. Default: 600.", "RHO", "--density-contrast")
+    ] = None
+    rigidity: Annotated[
+        float | None, option("Isostasy", "regional: in N·m. Default: 1e22.", "D")
+    ] = None
+    balance: Annotated[
+        Text, option("Isostasy", "Default: mass; for pratt, pressure.", "mass|pressure")
+    ] = None
     isostasy_radius: Annotated[Text, option("Isostasy", "Default: the antipode.", "LENGTH")] = None
     indirect: Annotated[
-        bool | None, option("Isostasy", "Default: the preset's.", None, "--indirect-effect/--no-indirect-effect")
+        bool | None,
+        option(
+            "Isostasy", "Default: the preset's.", None, "--indirect-effect/--no-indirect-effect"
+        ),
     ] = None
 
     def model(self, preset: str) -> Any:
         from tcgrid.reductions.conventions import isostasy_for
 
-        values = {name.removeprefix("isostasy_"): value for name, value in vars(self).items() if value is not None}
+        values = {
+            name.removeprefix("isostasy_"): value
+            for name, value in vars(self).items()
+            if value is not None
+        }
         name = values.pop("isostasy", None)
         if name is None and values:
-            raise InputError("The isostasy options need a model. Give --isostasy airy, pratt or regional.")
+            raise InputError(
+                "The isostasy options need a model. Give --isostasy airy, pratt or regional."
+            )
         if name and (
-            ("rigidity" in values and name.lower() != "regional") or ("contrast" in values and name.lower() == "pratt")
+            ("rigidity" in values and name.lower() != "regional")
+            or ("contrast" in values and name.lower() == "pratt")
         ):
             raise InputError(
-                "--rigidity is for --isostasy regional, and --density-contrast for airy and regional. Leave it out."
+                "--rigidity is for --isostasy regional, and --density-contrast for airy and "
+                "regional. Leave it out."
             )
         return name and isostasy_for(preset, name, **values)
 
@@ -101,10 +144,15 @@ def reduce(
     method: MethodName = "adaptive",
     zones: Annotated[
         Text,
-        option("Correction", "Add a column for each ring; hayford splits isostasy too.", "hammer|hayford|R1,R2,..."),
+        option(
+            "Correction",
+            "Add a column for each ring; hayford splits isostasy too.",
+            "hammer|hayford|R1,R2,...",
+        ),
     ] = None,
 ) -> None:
-    """From observed gravity to free-air, Bouguer and isostatic anomalies, with every term in its own column."""
+    """From observed gravity to free-air, Bouguer and isostatic anomalies, with every term in its
+    own column."""
     started = time.perf_counter()
     settings = method_options.settings(
         method_options.methods([method])[0], model, zones=zones, uncertainty=errors.errors()
@@ -113,21 +161,39 @@ def reduce(
     from tcgrid.reductions.conventions import Conventions
     from tcgrid.workflows import anomalies
 
-    conventions = Conventions(**vars(reductions), isostasy=isostasy_options.model(reductions.preset))
+    conventions = Conventions(
+        **vars(reductions), isostasy=isostasy_options.model(reductions.preset)
+    )
     with console.progress_bars() as progress, parallel.using(settings.threads, progress):
         if given(terrain_options, "no_sea"):
-            table, terrain = read_inputs(stations, terrain_options, station_options, settings.radius)
+            table, terrain = read_inputs(
+                stations, terrain_options, station_options, settings.radius
+            )
         else:
             table, terrain = station_options.read(stations, None), None
-        finish.check_outputs(output, [*table._files, *(terrain._files if terrain else ())], len(table), report)
+        finish.check_outputs(
+            output, [*table._files, *(terrain._files if terrain else ())], len(table), report
+        )
         result = anomalies.run(table, terrain, settings, conventions, not terrain_options.no_sea)
     last = next(
         name
-        for name in ("isostatic_anomaly_mgal", "complete_bouguer_anomaly_mgal", "bouguer_anomaly_mgal")
+        for name in (
+            "isostatic_anomaly_mgal",
+            "complete_bouguer_anomaly_mgal",
+            "bouguer_anomaly_mgal",
+        )
         if name in result.columns
     )
     finish.write(result, output, report)
-    finish.sum_up(result, output, last, started, terrain=given(terrain_options), station_options=given(station_options))
+    finish.sum_up(
+        result,
+        output,
+        last,
+        started,
+        terrain=given(terrain_options),
+        station_options=given(station_options),
+    )
     console.say(
-        "  Each *_correction_mgal column, and tc_mgal, is added to observed gravity; normal gravity is subtracted."
+        "  Each *_correction_mgal column, and tc_mgal, is added to observed gravity; normal "
+        "gravity is subtracted."
     )

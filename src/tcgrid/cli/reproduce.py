@@ -14,19 +14,27 @@ def reproduce(
     terrain_options: TerrainOptions,
     station_options: StationOptions,
     output: Annotated[
-        Path, option(None, "The folder to write to. Default: tcgrid-study.", "DIR", "--output", "-o")
+        Path,
+        option(None, "The folder to write to. Default: tcgrid-study.", "DIR", "--output", "-o"),
     ] = Path("tcgrid-study"),
-    stations: Annotated[Path | None, option(None, "Your own stations in the two regions.", "FILE")] = None,
+    stations: Annotated[
+        Path | None, option(None, "Your own stations in the two regions.", "FILE")
+    ] = None,
     seed: Annotated[int, option(None, "Of the drawn stations. Default: 1.", "N")] = 1,
-    draws: Annotated[int, option(None, "Further draws, to show the spread. Default: 40.", "N")] = 40,
+    draws: Annotated[
+        int, option(None, "Further draws, to show the spread. Default: 40.", "N")
+    ] = 40,
 ) -> None:
-    """Compute Ayhan and Kahveci's study of Ankara and Afyon again. With no --dem, one is fetched."""
+    """Compute Ayhan and Kahveci's study of Ankara and Afyon again. With no --dem, one is
+    fetched."""
     from tcgrid.cli import finish
     from tcgrid.io.output import check_target, make_folder
     from tcgrid.workflows import study
 
     with console.progress_bars() as progress, parallel.using(progress=progress):
-        terrain = terrain_options.open() if terrain_options.dem not in (None, [], ["auto"]) else None
+        terrain = (
+            terrain_options.open() if terrain_options.dem not in (None, [], ["auto"]) else None
+        )
         own = station_options.read(stations, terrain) if stations else None
         make_folder(output)
         inputs = [*(own._files if own else ()), *(terrain._files if terrain else ())]
@@ -34,6 +42,8 @@ def reproduce(
             check_target(output / name, inputs)
         found = study.reproduce(terrain, own, seed=seed, draws=draws)
     found.write(output)
-    finish.record(output / study.FILES[-1], [*inputs, *found._terrain._files], seed=seed, draws=draws)
+    finish.record(
+        output / study.FILES[-1], [*inputs, *found._terrain._files], seed=seed, draws=draws
+    )
     console.say(found.table7.to_string(index=False, float_format="{:.2f}".format))
     console.say(f"Open {output / study.FILES[-1]} for the tables and maps.")

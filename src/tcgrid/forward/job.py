@@ -48,7 +48,10 @@ class Sites:
         across = np.minimum(step / np.cos(np.radians(np.maximum(np.abs(lat) - step / 2, 0))), 360)
         lon = (np.floor(self.lon % 360 / across) + 0.5) * across
         for centre_lon, centre_lat in np.unique(np.column_stack([lon, lat]), axis=0).tolist():
-            yield ((centre_lon + 180) % 360 - 180, centre_lat), (lon == centre_lon) & (lat == centre_lat)
+            yield (
+                ((centre_lon + 180) % 360 - 180, centre_lat),
+                (lon == centre_lon) & (lat == centre_lat),
+            )
 
     @property
     def bumps(self) -> np.ndarray:
@@ -56,7 +59,9 @@ class Sites:
         return self.bases - self.surfaces
 
 
-def place(terrain: Terrain, lon: np.ndarray, lat: np.ndarray, height: np.ndarray, settings: Settings) -> Sites:
+def place(
+    terrain: Terrain, lon: np.ndarray, lat: np.ndarray, height: np.ndarray, settings: Settings
+) -> Sites:
     """Apply the station-height policy. ``dem_height`` is NaN for stations outside the DEM."""
     layers = terrain._layers
     dem, owner = terrain._surface.owners(lon, lat)
@@ -74,8 +79,8 @@ def place(terrain: Terrain, lon: np.ndarray, lat: np.ndarray, height: np.ndarray
         height = ground
     bases = surfaces
     if settings.station_height != "free":
-        # On a lake or on ice, the whole column moves to a station that is nearer its top than its bed.
-        # Otherwise the rock moves, and the water keeps its level.
+        # On a lake or on ice, the whole column moves to a station that is nearer its top than its
+        # bed. Otherwise the rock moves, and the water keeps its level.
         on_top = covered & (np.abs(height - top) <= np.abs(height - rock))
         wet = surfaces > rock[:, None]
         if layers.sea:
@@ -104,7 +109,8 @@ def place(terrain: Terrain, lon: np.ndarray, lat: np.ndarray, height: np.ndarray
 
 
 class Term(NamedTuple):
-    """One surface integral of the correction: the columns from a base level to a surface, times a factor."""
+    """One surface integral of the correction: the columns from a base level to a surface, times a
+    factor."""
 
     sheet: int  # the material whose top is the surface
     factor: np.ndarray  # mGal for each metre of the integral
@@ -113,9 +119,12 @@ class Term(NamedTuple):
     level: np.ndarray | None = None  # a height that stands in for the surface
 
     def at(self, n: int, tops: np.ndarray, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Station n's surface and weights at sampled points. Where there is no DEM, the surface is the base."""
+        """Station n's surface and weights at sampled points. Where there is no DEM, the surface is
+        the base."""
         missing = np.isnan(tops[0])
-        surface = np.where(missing, self.base[n], tops[self.sheet] if self.level is None else self.level[n])
+        surface = np.where(
+            missing, self.base[n], tops[self.sheet] if self.level is None else self.level[n]
+        )
         return surface, ~missing * (density if self.by_density else 1.0)
 
 
@@ -128,29 +137,39 @@ class Job:
 
     @property
     def curvature(self) -> np.ndarray:
-        return np.zeros(len(self.sites)) if self.settings.flat_earth else 1 / self.sites.earth_radius
+        return (
+            np.zeros(len(self.sites)) if self.settings.flat_earth else 1 / self.sites.earth_radius
+        )
 
     def only(self, rows: slice | np.ndarray) -> "Job":
         return dataclasses.replace(self, sites=self.sites[rows])
 
     def ground(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """At points: the top of each material, one row each, and the density grid in units of ROCK_DENSITY."""
+        """At points: the top of each material, one row each, and the density grid in units of
+        ROCK_DENSITY."""
         layers = self.terrain._layers
         tops = np.stack(layers.tops(self.terrain._surface.owners(lon, lat)[0], lambda: (lon, lat)))
         if not layers.density:
             return tops, np.ones(len(lon))
-        return tops, np.nan_to_num(layers.densities(lon, lat), nan=self.settings.density) / ROCK_DENSITY
+        return tops, np.nan_to_num(
+            layers.densities(lon, lat), nan=self.settings.density
+        ) / ROCK_DENSITY
 
     def around(self, n: int, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The same at these metres from station n, with the ground bent to the station as its policy asks."""
+        """The same at these metres from station n, with the ground bent to the station as its
+        policy asks."""
         sites = self.sites
-        tops, density = self.ground(*destinations(sites.lon[n], sites.lat[n], east.ravel(), north.ravel()))
+        tops, density = self.ground(
+            *destinations(sites.lon[n], sites.lat[n], east.ravel(), north.ravel())
+        )
         distance2, radius2 = (east**2 + north**2).ravel(), sites.bump_radius[n] ** 2
         near = distance2 < radius2
         before = tops[:, near]
         after = before + np.outer(sites[n].bumps, (1 - distance2[near] / radius2) ** 2)
         if self.terrain._layers.sea:
-            after[1:] = np.where(before[1:] == np.maximum(before[0], 0), np.maximum(after[0], 0), after[1:])
+            after[1:] = np.where(
+                before[1:] == np.maximum(before[0], 0), np.maximum(after[0], 0), after[1:]
+            )
         tops[:, near] = after
         return tops, density
 
@@ -163,7 +182,8 @@ class Job:
         return [self.sites.density, *(np.full(len(self.sites), density) for density in others)]
 
     def terms(self) -> list[Term]:
-        """The correction as a sum over surfaces: each top counts by the step in density across it."""
+        """The correction as a sum over surfaces: each top counts by the step in density across
+        it."""
         bases, zero = self.sites.bases, np.zeros(len(self.sites))
         densities = [G * MGAL * density for density in self.densities()]
         rock, graded = densities[0], self.terrain._layers.density is not None

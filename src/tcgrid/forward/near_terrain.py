@@ -1,4 +1,5 @@
-"""Terrain measured in the field, which replaces the DEM near a station under any method. It is all rock."""
+"""Terrain measured in the field, which replaces the DEM near a station under any method. It is all
+rock."""
 
 import contextlib
 from dataclasses import dataclass
@@ -24,14 +25,17 @@ class Measured:
 
 @dataclass(frozen=True)
 class FieldZones(Measured):
-    """Compartments as inner radius, outer radius, share of the ring, and height above the station."""
+    """Compartments as inner radius, outer radius, share of the ring, and height above the
+    station."""
 
     compartments: np.ndarray
 
     def rings(self, job: Job, n: int) -> np.ndarray:
         inner, outer, share, rise = self.compartments.T
         circles = np.clip(np.minimum(job.edges, self.radius)[:, None], inner, outer)
-        discs = cap(0.0, 0.0, rise, circles, None if job.settings.flat_earth else job.sites.earth_radius[n])
+        discs = cap(
+            0.0, 0.0, rise, circles, None if job.settings.flat_earth else job.sites.earth_radius[n]
+        )
         return -G * MGAL * job.sites.density[n] * (np.diff(discs, axis=0) * share).sum(axis=1)
 
 
@@ -56,9 +60,23 @@ class SurveyedPoints(Measured):
         with contextlib.suppress(QhullError):  # the points may lie along one line
             rim = rim[Delaunay(points[:, :2]).find_simplex(rim / 1.003) < 0]
         if len(rim):
-            points = np.vstack([points, np.column_stack([rim, np.nan_to_num(job.around(n, *rim.T)[0][-1] - height)])])
+            points = np.vstack(
+                [
+                    points,
+                    np.column_stack([rim, np.nan_to_num(job.around(n, *rim.T)[0][-1] - height)]),
+                ]
+            )
         circles = polar.radii(edges, self.radius / 1000, _RINGS)
         distance = ((circles[:-1] + circles[1:]) / 2)[:, None]
-        rise = LinearNDInterpolator(points[:, :2], points[:, 2], fill_value=0.0)(distance[:, :, None] * rays)
-        bands = polar.columns(job, n, distance, height, height + rise).mean(axis=1) * polar.band_areas(job, n, circles)
-        return G * MGAL * job.sites.density[n] * np.bincount(polar.ring_of(edges, circles), bands, len(edges) - 1)
+        rise = LinearNDInterpolator(points[:, :2], points[:, 2], fill_value=0.0)(
+            distance[:, :, None] * rays
+        )
+        bands = polar.columns(job, n, distance, height, height + rise).mean(
+            axis=1
+        ) * polar.band_areas(job, n, circles)
+        return (
+            G
+            * MGAL
+            * job.sites.density[n]
+            * np.bincount(polar.ring_of(edges, circles), bands, len(edges) - 1)
+        )

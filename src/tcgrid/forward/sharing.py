@@ -1,8 +1,9 @@
 """The adaptive method at every node of a block of a DEM, with neighbours sharing their far terrain.
 
-The terrain within about fifty cells is summed at each node by a fixed stencil. What is left changes slowly with
-place and with height, so it is found on the pyramid at a few control nodes, each at a few heights, and
-interpolated. Nodes that this cannot serve are left as NaN, for the ordinary method.
+The terrain within about fifty cells is summed at each node by a fixed stencil. What is left changes
+slowly with place and with height, so it is found on the pyramid at a few control nodes, each at a
+few heights, and interpolated. Nodes that this cannot serve are left as NaN, for the ordinary
+method.
 """
 
 import functools
@@ -38,8 +39,8 @@ EFFORTS = Effort(7, 5), Effort(4, 6)
 
 
 def _fade() -> np.ndarray:
-    """The stencil's share by distance. It falls as the integral of a Kaiser window, whose spectrum is the
-    narrowest for its width, so that what is left can be interpolated from few nodes."""
+    """The stencil's share by distance. It falls as the integral of a Kaiser window, whose spectrum
+    is the narrowest for its width, so that what is left can be interpolated from few nodes."""
     cells = np.arange(_REACH * node_stencil.FADE_STEPS + 2) / node_stencil.FADE_STEPS
     t = np.clip((cells - _WHOLE) / (_REACH - _WHOLE), 0, 1) ** 1.3
     rate = np.cumsum(np.i0(12 * np.sqrt(t * (1 - t))) - 1)
@@ -51,10 +52,17 @@ _FADE = _fade()
 
 def can_share(terrain: Terrain, window: Window, settings: Settings) -> bool:
     layers, lattice = terrain._layers, terrain._surface.lattice
-    if layers.surfaces or settings.method.name != "adaptive" or settings.inner_radius or min(window.shape) < 32:
+    if (
+        layers.surfaces
+        or settings.method.name != "adaptive"
+        or settings.inner_radius
+        or min(window.shape) < 32
+    ):
         return False
     corners = np.array([0.0, 1, 0, 1]), np.array([0.0, 0, 1, 1])
-    sides = lattice.sides(window.left + corners[0] * window.shape[1], window.top + corners[1] * window.shape[0])
+    sides = lattice.sides(
+        window.left + corners[0] * window.shape[1], window.top + corners[1] * window.shape[0]
+    )
     along_rows = np.abs(sides[:, 1::2] / sides[:, ::2] - 1).max() * _BREADTH / window.shape[1]
     return bool(
         sides.max() < min(1000, settings.radius / 80, 2.5 * sides.min())
@@ -77,14 +85,22 @@ def _surface_rule(reach: tuple[int, int]) -> tuple[np.ndarray, np.ndarray, np.nd
             gap = max((max(i, -i - 1) / reach[0]), (max(j, -j - 1) / reach[1])) * 6
             if gap == 0:  # two triangles from the node, which absorb the 1/r
                 pairs = [(a, a * b, wa * wb * a) for a, wa in gauss(6) for b, wb in gauss(8)]
-                points = [(abs(j + u), abs(i + v), w) for a, b, w in pairs for u, v in ((a, b), (b, a))]
+                points = [
+                    (abs(j + u), abs(i + v), w) for a, b, w in pairs for u, v in ((a, b), (b, a))
+                ]
             else:
                 points = [
-                    (u, v, wu * wv) for u, wu in gauss(6 if gap < 1.1 else 4) for v, wv in gauss(6 if gap < 1.1 else 4)
+                    (u, v, wu * wv)
+                    for u, wu in gauss(6 if gap < 1.1 else 4)
+                    for v, wv in gauss(6 if gap < 1.1 else 4)
                 ]
             for u, v, weight in points:
                 uses.setdefault((u, v), []).append((i, j, weight))
-    return np.array(list(uses)), np.cumsum([0, *map(len, uses.values())]), np.concatenate(list(uses.values()))
+    return (
+        np.array(list(uses)),
+        np.cumsum([0, *map(len, uses.values())]),
+        np.concatenate(list(uses.values())),
+    )
 
 
 def _row_geometry(lattice: Lattice, column: float, rows: np.ndarray, flat: bool) -> np.ndarray:
@@ -102,26 +118,42 @@ def _row_geometry(lattice: Lattice, column: float, rows: np.ndarray, flat: bool)
     first = u / np.linalg.norm(u, axis=1, keepdims=True)
     second = v - first * (first * v).sum(axis=1, keepdims=True)
     second /= np.linalg.norm(second, axis=1, keepdims=True)
-    x, y = (np.array([(axis * term).sum(axis=1) for term in (u, v, *bends)]) for axis in (first, second))
-    area = x[0] * y[1], 2 * x[2] * y[1] + x[0] * y[3] - 2 * x[1] * y[2], x[3] * y[1] + 2 * x[0] * y[4] - x[1] * y[3]
+    x, y = (
+        np.array([(axis * term).sum(axis=1) for term in (u, v, *bends)]) for axis in (first, second)
+    )
+    area = (
+        x[0] * y[1],
+        2 * x[2] * y[1] + x[0] * y[3] - 2 * x[1] * y[2],
+        x[3] * y[1] + 2 * x[0] * y[4] - x[1] * y[3],
+    )
     curvature = (not flat) / geodesy.local_radius(lattice.lonlat(column + 0 * rows, rows)[1])
     return np.column_stack([*x, *y, *area, np.maximum(x[0], np.hypot(x[1], y[1])), curvature])
 
 
 def _controls(count: int, spacing: int) -> np.ndarray:
-    """Control nodes along one side, closer together at its ends, where the interpolation is one-sided."""
+    """Control nodes along one side, closer together at its ends, where the interpolation is
+    one-sided."""
     even = np.linspace(spacing, count - 1 - spacing, max(-(-count // spacing) - 1, 2)).round()
     return np.unique([0, spacing // 2, *even, count - 1 - spacing // 2, count - 1]).astype(int)
 
 
 def _interpolation(controls: np.ndarray, count: int) -> np.ndarray:
-    """The matrix that takes values at control nodes to every node, by the polynomial through the nearest few."""
-    nodes, matrix, points = np.arange(count), np.zeros((count, len(controls))), min(_POINTS, len(controls))
-    first = np.clip(np.searchsorted(controls, nodes, "right") - points // 2, 0, len(controls) - points)
+    """The matrix that takes values at control nodes to every node, by the polynomial through the
+    nearest few."""
+    nodes, matrix, points = (
+        np.arange(count),
+        np.zeros((count, len(controls))),
+        min(_POINTS, len(controls)),
+    )
+    first = np.clip(
+        np.searchsorted(controls, nodes, "right") - points // 2, 0, len(controls) - points
+    )
     used = first[:, None] + np.arange(points)
     for a in range(points):
         others = controls[np.delete(used, a, axis=1)]
-        matrix[nodes, used[:, a]] = np.prod((nodes[:, None] - others) / (controls[used[:, a : a + 1]] - others), axis=1)
+        matrix[nodes, used[:, a]] = np.prod(
+            (nodes[:, None] - others) / (controls[used[:, a : a + 1]] - others), axis=1
+        )
     return matrix
 
 
@@ -143,14 +175,25 @@ def _heights(terrain: Terrain, window: Window) -> np.ndarray:
 def _from_pyramid(
     terrain: Terrain, lon: np.ndarray, lat: np.ndarray, levels: np.ndarray, settings: Settings
 ) -> tuple[np.ndarray, np.ndarray]:
-    """All but the finest grid's near surface, in mGal, at each place and level; and each place's coverage."""
+    """All but the finest grid's near surface, in mGal, at each place and level; and each place's
+    coverage."""
     limits = adaptive.accuracy(settings.tolerance, settings.density)._replace(columns_only=True)
     order = engine.spatial_order(lon, lat)
     values, coverage = np.empty(levels.shape), np.empty(len(lon))
-    pyramids, positions, count = terrain._material_pyramids(settings.density), earth_centred(lon, lat), levels.shape[1]
+    pyramids, positions, count = (
+        terrain._material_pyramids(settings.density),
+        earth_centred(lon, lat),
+        levels.shape[1],
+    )
     cell, earth = terrain._surface.lattice.longer_side(lon, lat), geodesy.local_radius(lat)
     for batch, load in engine.batches(
-        terrain, pyramids, terrain._layers.sheets, positions[order], settings.radius, limits.reach, settings
+        terrain,
+        pyramids,
+        terrain._layers.sheets,
+        positions[order],
+        settings.radius,
+        limits.reach,
+        settings,
     ):
         load()
         places = order[batch]
@@ -173,12 +216,18 @@ def _from_pyramid(
         rings, area, _ = adaptive.sums(job, limits)
         values[places] = rings.reshape(-1, count)
         near_area = 64.6 * cell[places] ** 2  # the integral of the surface's share
-        coverage[places] = engine.surroundings(job.only(slice(None, None, count)), area[::count] + near_area)[0]
+        coverage[places] = engine.surroundings(
+            job.only(slice(None, None, count)), area[::count] + near_area
+        )[0]
     return values, coverage
 
 
 def _unserved(
-    heights: np.ndarray, sides: np.ndarray, terrain: Terrain, near: tuple[int, int], far: tuple[int, int]
+    heights: np.ndarray,
+    sides: np.ndarray,
+    terrain: Terrain,
+    near: tuple[int, int],
+    far: tuple[int, int],
 ) -> np.ndarray:
     """Nodes whose near surface has a gap, a cliff or a coast; and nodes near a seam."""
     missing, known = np.isnan(heights), np.nan_to_num(heights)
@@ -194,35 +243,54 @@ def _unserved(
     return unserved
 
 
-def block(terrain: Terrain, window: Window, settings: Settings, effort: Effort) -> tuple[np.ndarray, np.ndarray]:
+def block(
+    terrain: Terrain, window: Window, settings: Settings, effort: Effort
+) -> tuple[np.ndarray, np.ndarray]:
     """Corrections and coverage at the nodes of a window of the finest DEM."""
     lattice, (rows, columns) = terrain._surface.lattice, window.shape
-    sides = lattice.sides(np.full(2, window.left + columns / 2), np.array([window.top, window.bottom - 1.0]))
+    sides = lattice.sides(
+        np.full(2, window.left + columns / 2), np.array([window.top, window.bottom - 1.0])
+    )
     (along, down), ratio = (
         lattice.edges(np.array([window.left + columns / 2]), np.array([window.top + rows / 2])),
         sides.max() / sides.min(axis=1)[::-1],
     )
     skew = abs((along * down).sum()) / np.sqrt((along**2).sum() * (down**2).sum())
     ratio *= 1.01 / np.sqrt(1 - skew**2)
-    near, far = ((int(np.ceil(cells * ratio[0])), int(np.ceil(cells * ratio[1]))) for cells in (5.9, _REACH))
+    near, far = (
+        (int(np.ceil(cells * ratio[0])), int(np.ceil(cells * ratio[1]))) for cells in (5.9, _REACH)
+    )
     halo = max(far) + 48  # with room for a vector that runs past the end of a row
     heights = _heights(terrain, window.grown(halo, halo))
     inner = slice(halo, -halo), slice(halo, -halo)
-    unserved = _unserved(heights, sides.min(axis=1), terrain, near, (far[0] + 24, far[1] + 24))[inner]
+    unserved = _unserved(heights, sides.min(axis=1), terrain, near, (far[0] + 24, far[1] + 24))[
+        inner
+    ]
     if unserved.mean() > 0.7:
         return np.full(window.shape, np.nan), np.full(window.shape, np.nan)
 
     ground = np.where(unserved, np.nan, heights[inner])
     datum = float(np.nanmean(ground))
     controls = [
-        _controls(count, round(effort.spacing * stretch)) for count, stretch in zip(window.shape, ratio, strict=True)
+        _controls(count, round(effort.spacing * stretch))
+        for count, stretch in zip(window.shape, ratio, strict=True)
     ]
-    across_matrix, down_matrix = _interpolation(controls[1], columns), _interpolation(controls[0], rows)
+    across_matrix, down_matrix = (
+        _interpolation(controls[1], columns),
+        _interpolation(controls[0], rows),
+    )
     levels = _levels(
-        ground, (down_matrix, across_matrix), effort.levels, datum, float(sides.max()), terrain._layers.sea
+        ground,
+        (down_matrix, across_matrix),
+        effort.levels,
+        datum,
+        float(sides.max()),
+        terrain._layers.sea,
     )
     lon, lat = lattice.lonlat(window.left + controls[1][None, :], window.top + controls[0][:, None])
-    rest, coverage = _from_pyramid(terrain, lon.ravel(), lat.ravel(), levels.reshape(-1, effort.levels), settings)
+    rest, coverage = _from_pyramid(
+        terrain, lon.ravel(), lat.ravel(), levels.reshape(-1, effort.levels), settings
+    )
     rest = rest.reshape(levels.shape)
 
     wet = terrain._layers.sea and bool(np.nanmin(heights) < 0)
@@ -245,11 +313,18 @@ def block(terrain: Terrain, window: Window, settings: Settings, effort: Effort) 
         part = slice(piece.top, piece.bottom + 2 * halo), slice(piece.left, piece.right + 2 * halo)
         middle = window.left + (piece.left + piece.right) / 2
         table = _row_geometry(
-            lattice, middle, window.top + np.arange(piece.top, piece.bottom, 1.0), settings.flat_earth
+            lattice,
+            middle,
+            window.top + np.arange(piece.top, piece.bottom, 1.0),
+            settings.flat_earth,
         )
         stations, out = heights[part].copy(), np.zeros((piece.shape[0], wide), np.float32)
-        table = np.column_stack([table, (table[:, node_stencil.CELL] < 120) & (not np.isnan(stations.min()))])
-        stretch = 1 + table[:, node_stencil.CURVATURE, None] * stations[halo:-halo, halo : halo + wide]
+        table = np.column_stack(
+            [table, (table[:, node_stencil.CELL] < 120) & (not np.isnan(stations.min()))]
+        )
+        stretch = (
+            1 + table[:, node_stencil.CURVATURE, None] * stations[halo:-halo, halo : halo + wide]
+        )
         shrink = (1 / stretch).astype(np.float32)
         node_stencil.sum_surface(stations, halo, table, *_surface_rule(near), shrink, out)
         total = settings.density * out.astype(float)
@@ -266,9 +341,13 @@ def block(terrain: Terrain, window: Window, settings: Settings, effort: Effort) 
                 G
                 * MGAL
                 * density
-                * node_stencil.columns_at(shifted, halo, table, far, _FADE, nodes, levels[np.ix_(*which)])
+                * node_stencil.columns_at(
+                    shifted, halo, table, far, _FADE, nodes, levels[np.ix_(*which)]
+                )
             )
-        close[piece.top : piece.bottom, piece.left : piece.right] = G * MGAL * (stretch * total)[:, : piece.shape[1]]
+        close[piece.top : piece.bottom, piece.left : piece.right] = (
+            G * MGAL * (stretch * total)[:, : piece.shape[1]]
+        )
 
     parallel.share(
         run,
@@ -278,24 +357,36 @@ def block(terrain: Terrain, window: Window, settings: Settings, effort: Effort) 
             for b in parallel.slices(columns, _BREADTH)
         ],
     )
-    powers = np.linalg.solve(((levels - datum) / 1000)[..., None] ** np.arange(effort.levels), rest[..., None])[..., 0]
+    powers = np.linalg.solve(
+        ((levels - datum) / 1000)[..., None] ** np.arange(effort.levels), rest[..., None]
+    )[..., 0]
     values = np.zeros(window.shape)
     for power in reversed(range(effort.levels)):
-        values = values * ((ground - datum) / 1000) + down_matrix @ powers[..., power] @ across_matrix.T
+        values = (
+            values * ((ground - datum) / 1000) + down_matrix @ powers[..., power] @ across_matrix.T
+        )
     lacking = down_matrix @ (1 - coverage.reshape(levels.shape[:2])) @ across_matrix.T
     return values + close, np.clip(1 - lacking, 0, 1)
 
 
 def _levels(
-    ground: np.ndarray, matrices: tuple[np.ndarray, np.ndarray], count: int, datum: float, cell: float, sea: bool
+    ground: np.ndarray,
+    matrices: tuple[np.ndarray, np.ndarray],
+    count: int,
+    datum: float,
+    cell: float,
+    sea: bool,
 ) -> np.ndarray:
-    """Chebyshev heights for each control node, over the range of the ground that it helps to interpolate."""
+    """Chebyshev heights for each control node, over the range of the ground that it helps to
+    interpolate."""
     bounds = []
     for pick in (np.fmin, np.fmax):
         extreme = ground
         for matrix in matrices:
             used = [np.flatnonzero(weights) for weights in matrix.T]
-            extreme = np.stack([pick.reduce(extreme[nodes[0] : nodes[-1] + 1]) for nodes in used], axis=1)
+            extreme = np.stack(
+                [pick.reduce(extreme[nodes[0] : nodes[-1] + 1]) for nodes in used], axis=1
+            )
         bounds.append(np.nan_to_num(extreme, nan=datum).astype(float))
     half = np.maximum((bounds[1] - bounds[0]) / 2, cell / 4)
     middle = (bounds[0] + bounds[1]) / 2

@@ -22,7 +22,8 @@ class Layer(NamedTuple):
     density: float
     level: np.ndarray | float
     weighted: bool = False
-    bent: bool = False  # the sheet is bent to the level at the station, as the ground is under 'blend'
+    # The sheet is bent to the level at the station, as the ground is under 'blend'.
+    bent: bool = False
 
 
 def attractions(
@@ -35,7 +36,8 @@ def attractions(
     settings: Settings,
     curved: bool = True,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Downward attraction in mGal as [layer, station, radius], and each station's distance to the DEM's edge."""
+    """Downward attraction in mGal as [layer, station, radius], and each station's distance to the
+    DEM's edge."""
     out, gap = np.zeros((len(layers), len(sites), len(radii))), np.full(len(sites), np.inf)
     order = engine.spatial_order(sites.lon, sites.lat)
     reach = adaptive.accuracy(settings.tolerance).reach
@@ -43,25 +45,38 @@ def attractions(
     with terrain._lock:
         pyramids = terrain._pyramids_for(name, make_sheets)
         widest = float(geodesy.chord(radii[-1], sites.earth_radius.max()))
-        for batch, load in engine.batches(terrain, pyramids, sheets, sites.position[order], widest, reach, settings):
+        for batch, load in engine.batches(
+            terrain, pyramids, sheets, sites.position[order], widest, reach, settings
+        ):
             load()
             for piece in parallel.slices(batch.stop - batch.start, 16384 // len(radii)):
                 rows = order[batch][piece]
                 part = sites[rows]
-                chords, curvature = geodesy.chord(radii, part.earth_radius[:, None]), curved / part.earth_radius
+                chords, curvature = (
+                    geodesy.chord(radii, part.earth_radius[:, None]),
+                    curved / part.earth_radius,
+                )
                 for place, layer in enumerate(layers):
                     level = np.broadcast_to(layer.level, len(sites))[rows]
-                    limits = adaptive.accuracy(settings.tolerance * ROCK_DENSITY / max(abs(layer.density), 1))._replace(
-                        reach=reach
-                    )
+                    limits = adaptive.accuracy(
+                        settings.tolerance * ROCK_DENSITY / max(abs(layer.density), 1)
+                    )._replace(reach=reach)
                     term = Term(0, level, level, layer.weighted)
                     sums = adaptive.integrate(
-                        pyramids, layer.sheet, part if layer.bent else part.unbent(), term, curvature, chords, limits
+                        pyramids,
+                        layer.sheet,
+                        part if layer.bent else part.unbent(),
+                        term,
+                        curvature,
+                        chords,
+                        limits,
                     )
                     out[place, rows] = -G * MGAL * layer.density * sums[:, :, 0]
                 for pyramid in pyramids:
                     if len(gaps := pyramid.marks("gaps")):
-                        gap[rows] = np.minimum(gap[rows], engine.distances(part.position, gaps, widest, 0.0))
+                        gap[rows] = np.minimum(
+                            gap[rows], engine.distances(part.position, gaps, widest, 0.0)
+                        )
                 parallel.report("Summing layers", batch.start + piece.stop, len(sites))
     return out, gap
 

@@ -1,10 +1,16 @@
-"""From a corrected survey to a first interpretation. Lengths are in metres, gravity in mGal, densities in kg/m³."""
+"""From a corrected survey to a first interpretation. Lengths are in metres, gravity in mGal,
+densities in kg/m³."""
 
 from tcgrid.interpret.body_depth import Depth, depth
 from tcgrid.interpret.derivative_maps import derivative
 from tcgrid.interpret.markers import Interpolation, adjust, interpolate
 from tcgrid.interpret.reduction_density import Density, density
-from tcgrid.interpret.relations import Estimate, fault_depths, sphere_from_curvature, sphere_from_second_derivative
+from tcgrid.interpret.relations import (
+    Estimate,
+    fault_depths,
+    sphere_from_curvature,
+    sphere_from_second_derivative,
+)
 
 __all__ = [
     "Density",

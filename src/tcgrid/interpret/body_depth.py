@@ -25,8 +25,8 @@ SHAPES = (*fits.FACTORS, "auto", "fault", "surface")
 class Depth:
     """``depth`` in metres, its ``interval`` at ``confidence``, and the other ``estimates`` by name.
 
-    The depth is that of a sphere's or horizontal cylinder's centre, the top of a vertical cylinder or fault, or the
-    shallowest point of a surface.
+    The depth is that of a sphere's or horizontal cylinder's centre, the top of a vertical cylinder
+    or fault, or the shallowest point of a surface.
     """
 
     shape: str
@@ -47,7 +47,15 @@ class Depth:
         sign = np.sign(self.estimates["amplitude"].value) if "amplitude" in self.estimates else 1.0
         names = ("direction_deg", "direction_sigma_deg")
         directions = dict(zip(names, section.directions(self._profile, sign), strict=True))
-        return pd.DataFrame({"distance_m": distance, "anomaly_mgal": gravity, **fitted, **self._columns, **directions})
+        return pd.DataFrame(
+            {
+                "distance_m": distance,
+                "anomaly_mgal": gravity,
+                **fitted,
+                **self._columns,
+                **directions,
+            }
+        )
 
     def figure(self) -> "Figure":
         """The profile and its fit, over a section."""
@@ -61,7 +69,8 @@ def _contrast(value: float | None, error: float) -> tuple[float, float] | None:
         return None
     if not (0 < abs(value) < 25000 and error >= 0):
         raise InputError(
-            "--contrast is a density difference such as 400 or -0.3, and --contrast-error is not negative."
+            "--contrast is a density difference such as 400 or -0.3, and --contrast-error is not "
+            "negative."
         )
     scale = 1000 if abs(value) < 20 else 1
     return value * scale, error * scale
@@ -74,7 +83,10 @@ def _length(fit: fits.Fit, place: int) -> Estimate:
 
 def _bell_estimates(profile: Profile, fit: fits.Fit, smooth: bool) -> dict[str, Estimate]:
     names = ("centre", "amplitude", "base_level", "shape_factor")
-    found = {name: Estimate(float(fit.values[n]), float(fit.errors[n])) for n, name in enumerate(names, 1)}
+    found = {
+        name: Estimate(float(fit.values[n]), float(fit.errors[n]))
+        for n, name in enumerate(names, 1)
+    }
     _, x, gravity = profile
     if smooth:
         x, gravity = x[1:-1], np.convolve(gravity, np.ones(3) / 3, "valid")
@@ -99,11 +111,13 @@ def depth(
     width: float | str | None = None,
     crs: Any = None,
 ) -> Depth:
-    """Fit a body to a profile: a table, ``(distance, gravity)``, or stations or a grid along ``line``.
+    """Fit a body to a profile: a table, ``(distance, gravity)``, or stations or a grid along
+    ``line``.
 
-    ``shape`` is 'sphere', 'horizontal-cylinder', 'vertical-cylinder', 'auto' to fit the shape factor, 'fault' or
-    'surface'. The last two need the density ``contrast``; for a sphere it adds Yaşar's depths. The base level is fitted
-    unless it is given. ``smooth`` averages three points for the normalised depth; the fit needs no smoothing.
+    ``shape`` is 'sphere', 'horizontal-cylinder', 'vertical-cylinder', 'auto' to fit the shape
+    factor, 'fault' or 'surface'. The last two need the density ``contrast``; for a sphere it adds
+    Yaşar's depths. The base level is fitted unless it is given. ``smooth`` averages three points
+    for the normalised depth; the fit needs no smoothing.
     """
     shape, rock = choice(shape, SHAPES, "--shape"), _contrast(contrast, contrast_error)
     if not 0 < confidence < 1:
@@ -112,7 +126,8 @@ def depth(
         raise InputError(f"--base-level must be a number of mGal, not {base_level}.")
     if (shape == "surface") != (surface_depth is not None):
         raise InputError(
-            "--shape surface and --surface-depth, its depth under the first point, go together. Give both."
+            "--shape surface and --surface-depth, its depth under the first point, go together. "
+            "Give both."
         )
     if rock and shape not in ("sphere", "fault", "surface"):
         raise InputError("--contrast is for --shape sphere, fault or surface. Leave it out.")
@@ -122,23 +137,34 @@ def depth(
         estimates = _bell_estimates(profile, fit, smooth)
         estimates |= section.sphere_depths(profile, fit.values[1], rock) if rock else {}
     elif rock is None:
-        raise InputError(f"--shape {shape} needs the density contrast. Give --contrast, such as 400.")
+        raise InputError(
+            f"--shape {shape} needs the density contrast. Give --contrast, such as 400."
+        )
     elif surface_depth is not None:
-        depths, errors = section.dense_surface(profile, units.positive_length(surface_depth, "--surface-depth"), rock)
-        top, half = float(depths.min()), float(norm.ppf((1 + confidence) / 2) * errors[np.argmin(depths)])
+        depths, errors = section.dense_surface(
+            profile, units.positive_length(surface_depth, "--surface-depth"), rock
+        )
+        top, half = (
+            float(depths.min()),
+            float(norm.ppf((1 + confidence) / 2) * errors[np.argmin(depths)]),
+        )
         added = {"surface_depth_m": depths, "surface_depth_sigma_m": errors}
         return Depth(shape, top, (top - half, top + half), confidence, {}, profile, None, added)
     else:
         fit = fits.fit_fault(profile, rock[0], base_level)
         shifted = fits.fit_fault(profile, rock[0] * 1.001, base_level)
-        fit = fit._replace(errors=np.hypot(fit.errors, (shifted.values - fit.values) * rock[1] / (0.001 * rock[0])))
+        fit = fit._replace(
+            errors=np.hypot(fit.errors, (shifted.values - fit.values) * rock[1] / (0.001 * rock[0]))
+        )
         named = {
-            name: Estimate(float(fit.values[n]), float(fit.errors[n])) for n, name in ((2, "centre"), (3, "base_level"))
+            name: Estimate(float(fit.values[n]), float(fit.errors[n]))
+            for n, name in ((2, "centre"), (3, "base_level"))
         }
         estimates = {"thickness": _length(fit, 1), **named}
     found, interval = _length(fit, 0).value, fit.interval(0, confidence)
     if interval[1] > 3 * interval[0] or found > np.ptp(profile.distance):
         log.warning(
-            f"{profile.name} hardly fixes the depth. Give a longer profile, a --shape, or a known --base-level."
+            f"{profile.name} hardly fixes the depth. Give a longer profile, a --shape, or a known "
+            "--base-level."
         )
     return Depth(shape, found, interval, confidence, estimates, profile, fit.curve, {})

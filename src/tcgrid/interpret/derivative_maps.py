@@ -25,8 +25,8 @@ _MOST_NODES = 25e6
 def _check_size(shape: tuple[int, int], step: float, name: str) -> None:
     if min(shape) < 5 or shape[0] * shape[1] > _MOST_NODES:
         raise InputError(
-            f"{name}: a spacing of {units.show_length(step)} gives {shape[0]:,} x {shape[1]:,} nodes. Give a --spacing "
-            "that makes at least 5 x 5, and at most 25 million."
+            f"{name}: a spacing of {units.show_length(step)} gives {shape[0]:,} x {shape[1]:,} "
+            "nodes. Give a --spacing that makes at least 5 x 5, and at most 25 million."
         )
 
 
@@ -36,33 +36,54 @@ def _square(crs: Any, x: np.ndarray, y: np.ndarray, step: float, name: str) -> L
     return Lattice(crs, (float(x.min()), float(y.max())), (step, 0.0), (0.0, -step), *shape)
 
 
-def _from_grid(surface: Surface, step: float | None, name: str) -> tuple[np.ndarray, Lattice, float]:
+def _from_grid(
+    surface: Surface, step: float | None, name: str
+) -> tuple[np.ndarray, Lattice, float]:
     """A projected grid of square cells is used as it is. Any other is resampled onto one."""
     lattice = surface.lattice
     sides = lattice.middle_sides
     if step is None and lattice.crs.is_projected and abs(sides[0] / sides[1] - 1) < 1e-4:
         _check_size((lattice.rows, lattice.columns), sides[0], name)
         column, row = lattice.window.nodes()
-        return surface.sample_at(column.ravel(), row.ravel()).reshape(row.shape), lattice, float(sides.mean())
-    lon, lat = lattice.lonlat(*(np.indices((9, 9)).reshape(2, -1) / 8 * [[lattice.columns - 1], [lattice.rows - 1]]))
+        return (
+            surface.sample_at(column.ravel(), row.ravel()).reshape(row.shape),
+            lattice,
+            float(sides.mean()),
+        )
+    lon, lat = lattice.lonlat(
+        *(np.indices((9, 9)).reshape(2, -1) / 8 * [[lattice.columns - 1], [lattice.rows - 1]])
+    )
     crs, step = inputs.plane(lon, lat), step or float(f"{sides.max():.3g}")
     square = _square(crs, *geodesy.from_lonlat(crs, lon, lat), step, name)
-    log.info(f"{name} was resampled to square cells of {units.show_length(step)}; --spacing sets them.")
+    log.info(
+        f"{name} was resampled to square cells of {units.show_length(step)}; --spacing sets them."
+    )
     column, row = square.window.nodes()
-    return surface.sample(*square.lonlat(column.ravel(), row.ravel())).reshape(row.shape), square, step
+    return (
+        surface.sample(*square.lonlat(column.ravel(), row.ravel())).reshape(row.shape),
+        square,
+        step,
+    )
 
 
-def _from_stations(stations: Stations, column: str | None, step: float | None) -> tuple[np.ndarray, Lattice, float]:
-    """Stations that share half a cell are averaged, so that close pairs do not make steep slopes."""
+def _from_stations(
+    stations: Stations, column: str | None, step: float | None
+) -> tuple[np.ndarray, Lattice, float]:
+    """Stations that share half a cell are averaged, so that close pairs do not make steep
+    slopes."""
     lon, lat, values = inputs.anomalies(stations, column)
     crs = inputs.plane(lon, lat)
     places = np.column_stack(geodesy.from_lonlat(crs, lon, lat))
     distinct = np.unique(places, axis=0)
     apart = np.median(KDTree(distinct).query(distinct, 5)[0][:, -1])
     on_a_line = InputError(
-        f"{stations._name}: the stations are too few, or lie on a line. A map needs an area of them."
+        f"{stations._name}: the stations are too few, or lie on a line. A map needs an area of "
+        "them."
     )
-    if not np.isfinite(apart) or np.linalg.matrix_rank(distinct - distinct.mean(axis=0), tol=apart / 10) < 2:
+    if (
+        not np.isfinite(apart)
+        or np.linalg.matrix_rank(distinct - distinct.mean(axis=0), tol=apart / 10) < 2
+    ):
         raise on_a_line
     step = step or float(f"{apart:.2g}")
     lattice = _square(crs, places[:, 0], places[:, 1], step, stations._name)
@@ -75,13 +96,15 @@ def _from_stations(stations: Stations, column: str | None, step: float | None) -
         raise on_a_line from None
     reach = 3 * max(step, float(f"{apart:.2g}"))
     log.info(
-        f"{stations._name} was gridded every {units.show_length(step)} (--spacing), out to {units.show_length(reach)} "
-        "from a station."
+        f"{stations._name} was gridded every {units.show_length(step)} (--spacing), out to "
+        f"{units.show_length(reach)} from a station."
     )
     corners = mesh.points[mesh.simplices]
     longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
     # The long, thin triangles along the survey's edge would make false ridges.
-    near = (KDTree(places).query(nodes)[0] <= reach) & (longest[mesh.find_simplex(nodes)] <= 3 * reach)
+    near = (KDTree(places).query(nodes)[0] <= reach) & (
+        longest[mesh.find_simplex(nodes)] <= 3 * reach
+    )
     return np.where(near, CloughTocher2DInterpolator(mesh, means)(nodes), np.nan), lattice, step
 
 
@@ -94,17 +117,23 @@ def derivative(
     column: str | None = None,
     crs: Any = None,
 ) -> Grid:
-    """The 'second-derivative', horizontal 'gradient' or contour 'curvature' of an anomaly grid or station table.
+    """The 'second-derivative', horizontal 'gradient' or contour 'curvature' of an anomaly grid or
+    station table.
 
-    ``operator`` is 'yasar' (the default), 'haalck', 'elkins', 'rosenbach' or 'fft'. ``column`` names a table's anomaly.
+    ``operator`` is 'yasar' (the default), 'haalck', 'elkins', 'rosenbach' or 'fft'. ``column``
+    names a table's anomaly.
     """
     quantity = choice(quantity, QUANTITIES, "--quantity")
     if operator and quantity != "second-derivative":
-        raise InputError(f"--operator is for the second derivative, not the {quantity}. Leave it out.")
+        raise InputError(
+            f"--operator is for the second derivative, not the {quantity}. Leave it out."
+        )
     operator = choice(operator or "yasar", OPERATORS, "--operator")
     step = None if spacing is None else units.positive_length(spacing, "--spacing")
     if surface := inputs.as_grid(source, crs):
-        files: tuple[str, ...] = (os.fspath(source),) if isinstance(source, str | os.PathLike) else ()
+        files: tuple[str, ...] = (
+            (os.fspath(source),) if isinstance(source, str | os.PathLike) else ()
+        )
         values, lattice, step = _from_grid(surface, step, files[0] if files else "the grid")
     else:
         stations = source if isinstance(source, Stations) else read_stations(source, crs=crs)
@@ -113,11 +142,18 @@ def derivative(
     if np.isnan(values).all():
         found = values
     elif quantity != "second-derivative":
-        found = (operators.gradient if quantity == "gradient" else operators.curvature)(values, step)
+        found = (operators.gradient if quantity == "gradient" else operators.curvature)(
+            values, step
+        )
     else:
-        found = operators.by_fft(values, step) if operator == "fft" else operators.by_rings(values, step, operator)
+        found = (
+            operators.by_fft(values, step)
+            if operator == "fft"
+            else operators.by_rings(values, step, operator)
+        )
     if np.isnan(found).all():
         raise InputError(
-            f"{files[0] if files else 'the input'}: no node has values all around it. Try another --spacing."
+            f"{files[0] if files else 'the input'}: no node has values all around it. Try another "
+            "--spacing."
         )
     return Grid(found, quantity.replace("-", "_"), QUANTITIES[quantity], lattice, files)

@@ -27,7 +27,8 @@ class Fit(NamedTuple):
 
 
 def _fit(profile: Profile, curve: Curve, start: np.ndarray, free: np.ndarray) -> Fit:
-    """The errors are MacKinnon and White's HC3, which hold when the noise grows with the anomaly."""
+    """The errors are MacKinnon and White's HC3, which hold when the noise grows with the
+    anomaly."""
     scale = np.ptp(profile.gravity)
 
     def whole(values: np.ndarray) -> np.ndarray:
@@ -56,11 +57,13 @@ def _bell(x: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def fit_bell(profile: Profile, factor: float | None, base: float | None) -> Fit:
-    """The logarithm of depth, the centre, the amplitude, the base level and the shape factor; None is fitted."""
+    """The logarithm of depth, the centre, the amplitude, the base level and the shape factor; None
+    is fitted."""
     name, x, gravity = profile
     no_peak = InputError(
-        f"{name}: the profile has no peak or trough. Give one that passes over the anomaly and falls off on both "
-        "sides, with any regional slope removed; for a step, give --shape fault."
+        f"{name}: the profile has no peak or trough. Give one that passes over the anomaly and "
+        "falls off on both sides, with any regional slope removed; for a step, give --shape "
+        "fault."
     )
     if np.ptp(gravity) == 0:
         raise no_peak
@@ -74,31 +77,52 @@ def fit_bell(profile: Profile, factor: float | None, base: float | None) -> Fit:
         explained = amplitude * (varying @ (gravity - level))
         n = np.argmax(explained)
         starts.append(
-            (explained[n], np.log(depth), centres[n], amplitude[n], level - amplitude[n] * mean[n], factor or 1.0)
+            (
+                explained[n],
+                np.log(depth),
+                centres[n],
+                amplitude[n],
+                level - amplitude[n] * mean[n],
+                factor or 1.0,
+            )
         )
-    fit = _fit(profile, _bell, np.array(max(starts)[1:]), np.array([True, True, True, base is None, factor is None]))
+    fit = _fit(
+        profile,
+        _bell,
+        np.array(max(starts)[1:]),
+        np.array([True, True, True, base is None, factor is None]),
+    )
     fitted, top = fit.curve(x), np.sign(fit.values[2] * fit.values[4])
     noise = np.sqrt(((gravity - fitted) ** 2).sum() / fit.freedom)
     drop = (top * fitted).max() - (top * fitted[[0, -1]]).max()
     wide = (np.abs(fitted - fit.values[3]) > 0.1 * np.abs(fitted - fit.values[3]).max()).sum()
-    significant = stats.f.sf((fitted.var() * len(x) / 3) / max(noise**2, 1e-300), 3, fit.freedom) < 1e-3
+    significant = (
+        stats.f.sf((fitted.var() * len(x) / 3) / max(noise**2, 1e-300), 3, fit.freedom) < 1e-3
+    )
     # A bell can be laid over a step, too. The observations themselves must fall off on both sides.
     middle, ends = np.argsort(np.abs(x - fit.values[1]))[:3], max(len(x) // 15, 1)
     seen, expected = (
         top * (values[middle].mean() - np.array([values[:ends].mean(), values[-ends:].mean()]))
         for values in (gravity, fitted)
     )
-    if not (x[0] < fit.values[1] < x[-1] and drop > noise and significant and (seen > 0.3 * expected).all()):
+    if not (
+        x[0] < fit.values[1] < x[-1]
+        and drop > noise
+        and significant
+        and (seen > 0.3 * expected).all()
+    ):
         raise no_peak
     if wide < 3:
         raise InputError(
-            f"{name}: too few points on the peak, {wide}. Check it for a blunder, or measure closer together."
+            f"{name}: too few points on the peak, {wide}. Check it for a blunder, or measure "
+            "closer together."
         )
     return fit
 
 
 def normalised_depth(offset: np.ndarray, ratio: np.ndarray, factor: float) -> float:
-    """The depth from each point's share of the peak. Points on the far side of the base level have no root."""
+    """The depth from each point's share of the peak. Points on the far side of the base level have
+    no root."""
     x, u = offset[ratio > 0], ratio[ratio > 0] ** (1 / factor)
     square = ((1 - u) * u) @ x**2 / ((1 - u) ** 2).sum()
     return float(np.sqrt(square)) if square > 0 else np.nan
@@ -106,7 +130,10 @@ def normalised_depth(offset: np.ndarray, ratio: np.ndarray, factor: float) -> fl
 
 def edge(x: np.ndarray, depth: np.ndarray | float) -> np.ndarray:
     """A slab from the surface to a depth that fills the side of x beyond 0, per 2G and density."""
-    return depth * (np.pi / 2 + np.arctan2(x, depth)) + x * np.log1p(depth**2 / np.maximum(x**2, 1e-30)) / 2
+    return (
+        depth * (np.pi / 2 + np.arctan2(x, depth))
+        + x * np.log1p(depth**2 / np.maximum(x**2, 1e-30)) / 2
+    )
 
 
 def fit_fault(profile: Profile, contrast: float, base: float | None) -> Fit:
@@ -120,13 +147,16 @@ def fit_fault(profile: Profile, contrast: float, base: float | None) -> Fit:
         return values[3] + unit * (edge(offset, top + np.exp(values[1])) - edge(offset, top))
 
     no_step = InputError(
-        f"{name}: the profile has no step. Give one that crosses the fault and levels off on both sides."
+        f"{name}: the profile has no step. Give one that crosses the fault and levels off on both "
+        "sides."
     )
     if np.ptp(gravity) == 0:
         raise no_step
     middle = x[np.argmin(np.abs(gravity - (gravity.min() + gravity.max()) / 2))]
     level = (gravity.min() if contrast > 0 else gravity.max()) if base is None else base
-    start = np.array([np.log(np.ptp(x) / 10), np.log(np.ptp(gravity) / abs(np.pi * unit)), middle, level])
+    start = np.array(
+        [np.log(np.ptp(x) / 10), np.log(np.ptp(gravity) / abs(np.pi * unit)), middle, level]
+    )
     fit = _fit(profile, curve, start, np.array([True, True, True, base is None]))
     explained = (fit.curve(x) - gravity).var() < gravity.var() / 2
     if not (x[0] < fit.values[2] < x[-1] and fit.values[0] < np.log(np.ptp(x)) and explained):

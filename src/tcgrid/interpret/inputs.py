@@ -25,10 +25,14 @@ def numbers(table: Table, place: int, decimal: str | None = None) -> np.ndarray:
     values = read_numbers(table, place, decimal)
     for row in sorted({*np.flatnonzero(~np.isfinite(values)).tolist(), *table.misshapen}):
         if (cell := as_text(table.rows[row][place]).strip()) or row in table.misshapen:
-            problem = "the row has the wrong number of cells" if row in table.misshapen else f"{cell!r} is not a number"
+            problem = (
+                "the row has the wrong number of cells"
+                if row in table.misshapen
+                else f"{cell!r} is not a number"
+            )
             raise InputError(
-                f"{table.name}, {table.where(row)}, column {table.header[place]!r}: {problem}. Correct or remove the "
-                "row."
+                f"{table.name}, {table.where(row)}, column {table.header[place]!r}: {problem}. "
+                "Correct or remove the row."
             )
     return values
 
@@ -38,21 +42,28 @@ def complete(table: Table, *values: np.ndarray) -> np.ndarray:
     whole: np.ndarray = np.logical_and.reduce(np.isfinite(values))
     if not whole.all():
         log.warning(
-            f"{table.name}: left out {count(int((~whole).sum()), 'row')} with a missing value, first "
-            f"{table.where(int(np.argmin(whole)))}."
+            f"{table.name}: left out {count(int((~whole).sum()), 'row')} with a missing value, "
+            f"first {table.where(int(np.argmin(whole)))}."
         )
     return whole
 
 
 def anomaly_column(table: Table, given: str | None) -> int:
-    """The named column; or else the Bouguer anomaly of `tcgrid reduce`, the only anomaly, or gravity."""
+    """The named column; or else the Bouguer anomaly of `tcgrid reduce`, the only anomaly, or
+    gravity."""
     if given is not None:
         return headers.named(table, given, "--column")
     found = [table.header.index(name) for name in _ANOMALIES if name in table.header][:1]
-    found = found or [place for place, name in enumerate(table.header) if "anomaly" in headers.words(name)]
-    found = found or [place for place, name in enumerate(table.header) if headers.role_of(name) == "gravity"]
+    found = found or [
+        place for place, name in enumerate(table.header) if "anomaly" in headers.words(name)
+    ]
+    found = found or [
+        place for place, name in enumerate(table.header) if headers.role_of(name) == "gravity"
+    ]
     if len(found) != 1:
-        raise InputError(f"{table.name}: found no single anomaly among {table.listing()}. Name it with --column.")
+        raise InputError(
+            f"{table.name}: found no single anomaly among {table.listing()}. Name it with --column."
+        )
     log.info(f"{table.name}: {table.header[found[0]]!r} is the anomaly, in mGal.")
     return found[0]
 
@@ -63,18 +74,27 @@ def anomalies(stations: Stations, column: str | None) -> tuple[np.ndarray, np.nd
     values = numbers(table, anomaly_column(table, column), stations._decimal)
     whole = complete(table, stations.lon, values)
     if whole.sum() < 4:
-        raise InputError(f"{table.name} has {count(int(whole.sum()), 'station')} with an anomaly. Give at least 4.")
+        raise InputError(
+            f"{table.name} has {count(int(whole.sum()), 'station')} with an anomaly. Give at "
+            "least 4."
+        )
     return stations.lon[whole], stations.lat[whole], values[whole]
 
 
 def as_grid(source: Any, crs: Any) -> Surface | None:
     """The source as a grid, or None if it is a table."""
     is_file = isinstance(source, str | os.PathLike)
-    is_grid = Path(source).suffix.lower() not in _TABLES if is_file else type(source).__name__ in ("Dem", "DataArray")
+    is_grid = (
+        Path(source).suffix.lower() not in _TABLES
+        if is_file
+        else type(source).__name__ in ("Dem", "DataArray")
+    )
     return read_grid(source, "the anomaly grid", crs) if is_grid else None
 
 
 def plane(lon: np.ndarray, lat: np.ndarray) -> CRS:
     """A conformal projection in metres, true to scale in the middle of these places."""
     middle = geodesy.mean_longitude(lon)
-    return CRS.from_proj4(f"+proj=stere +lat_0={np.mean(lat):.4f} +lon_0={middle:.4f} +datum=WGS84 +units=m")
+    return CRS.from_proj4(
+        f"+proj=stere +lat_0={np.mean(lat):.4f} +lon_0={middle:.4f} +datum=WGS84 +units=m"
+    )

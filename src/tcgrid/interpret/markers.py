@@ -30,7 +30,8 @@ _SAMPLES = 3  # along each side of a compartment
 
 @dataclass(frozen=True)
 class Interpolation:
-    """The new stations' table, and each marker's estimate from the other markers less its known correction."""
+    """The new stations' table, and each marker's estimate from the other markers less its known
+    correction."""
 
     result: Result
     leave_one_out: np.ndarray
@@ -45,19 +46,22 @@ def adjust(estimates: ArrayLike) -> tuple[Any, Any, Any]:
 
 
 def by_height(tc: np.ndarray, height: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """The first profile method: linear in height between two markers, along the first axis, and never beyond them."""
+    """The first profile method: linear in height between two markers, along the first axis, and
+    never beyond them."""
     rise = height[1] - height[0]
     share = np.divide(at - height[0], rise, out=np.full(np.shape(rise), 0.5), where=rise != 0)
     return tc[0] + (tc[1] - tc[0]) * np.clip(share, 0, 1)
 
 
 def by_slope(farther: Any, nearer: Any) -> Any:
-    """The second profile method. In equation 20a, as its example evaluates it, the slopes and distances cancel."""
+    """The second profile method. In equation 20a, as its example evaluates it, the slopes and
+    distances cancel."""
     return farther + (nearer - farther) * (1 - 0.25)
 
 
 def _relief(terrain: Terrain, places: np.ndarray) -> np.ndarray:
-    """For rows of lon, lat and height: how far each zone's compartments are above or below, on average."""
+    """For rows of lon, lat and height: how far each zone's compartments are above or below, on
+    average."""
     found = np.empty((len(places), len(_ZONES) - 1))
     steps = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
     for start in range(0, len(places), 2000):
@@ -65,7 +69,9 @@ def _relief(terrain: Terrain, places: np.ndarray) -> np.ndarray:
         meridian, normal = geodesy.radii_of_curvature(lat)
         for number, (inner, zone) in enumerate(zip(_EDGES, _ZONES[1:], strict=False)):
             radius = np.sqrt(inner**2 + (zone.outer**2 - inner**2) * steps)
-            turns = (np.arange(zone.compartments)[:, None, None] + steps[:, None]) / zone.compartments
+            turns = (
+                np.arange(zone.compartments)[:, None, None] + steps[:, None]
+            ) / zone.compartments
             offset = (radius * np.exp(2j * np.pi * turns)).ravel()
             east, north = offset.imag / (normal * np.cos(np.radians(lat))), offset.real / meridian
             ground = terrain.heights(lon + np.degrees(east), lat + np.degrees(north))
@@ -75,7 +81,8 @@ def _relief(terrain: Terrain, places: np.ndarray) -> np.ndarray:
 
 
 def _zones(relief: np.ndarray, density: float) -> tuple[np.ndarray, np.ndarray]:
-    """The sector formula summed over the zones, and the length of its derivative by their relief."""
+    """The sector formula summed over the zones, and the length of its derivative by their
+    relief."""
     inner, outer = np.hypot(_EDGES[:-1], relief), np.hypot(_EDGES[1:], relief)
     unit = 2 * np.pi * G * MGAL * density
     slope = np.linalg.norm(relief / inner - relief / outer, axis=1)
@@ -85,7 +92,8 @@ def _zones(relief: np.ndarray, density: float) -> tuple[np.ndarray, np.ndarray]:
 def _places(stations: Stations) -> np.ndarray:
     if stations._table and "height" not in stations._columns:
         raise InputError(
-            f"{stations._name}: found no height among {stations._table.listing()}. Name it with --height-column."
+            f"{stations._name}: found no height among {stations._table.listing()}. Name it with "
+            "--height-column."
         )
     return np.column_stack([stations.lon, stations.lat, stations.height])
 
@@ -95,9 +103,12 @@ def _known(markers: Stations, tc_column: str | None) -> np.ndarray:
     names = [name for name in table.header if headers.words(name) in (["tc"], ["tc", "mgal"])]
     if tc_column is None and len(names) != 1:
         raise InputError(
-            f"{table.name}: found no single terrain correction among {table.listing()}. Name it with --tc-column."
+            f"{table.name}: found no single terrain correction among {table.listing()}. Name it "
+            "with --tc-column."
         )
-    return inputs.numbers(table, headers.named(table, tc_column or names[0], "--tc-column"), markers._decimal)
+    return inputs.numbers(
+        table, headers.named(table, tc_column or names[0], "--tc-column"), markers._decimal
+    )
 
 
 def interpolate(
@@ -113,15 +124,18 @@ def interpolate(
 ) -> Interpolation:
     """Terrain corrections as the mean of one estimate from each of the nearest markers.
 
-    ``method`` is 'differential', which needs a terrain, or a profile method: 'height' or 'slope'. ``density`` is the
-    one that the markers were corrected with. ``relief_error`` is the error of a zone's mean relief.
+    ``method`` is 'differential', which needs a terrain, or a profile method: 'height' or 'slope'.
+    ``density`` is the one that the markers were corrected with. ``relief_error`` is the error of a
+    zone's mean relief.
     """
     method, rock = choice(method, METHODS, "--method"), units.density(density, "--density")
     error = units.positive_length(relief_error, "--relief-error")
     if neighbours < 2:
         raise InputError(f"--neighbours must be 2 or more, not {neighbours}.")
     if method == "differential" and terrain is None:
-        raise InputError("The differential method needs a DEM. Give --dem, or --method height or slope.")
+        raise InputError(
+            "The differential method needs a DEM. Give --dem, or --method height or slope."
+        )
     terrain = None if terrain is None else as_terrain(terrain)
     stations, markers = as_stations(stations, terrain), as_stations(markers, terrain)
     known, size = _known(markers, tc_column), len(markers)
@@ -133,8 +147,8 @@ def interpolate(
     good = np.flatnonzero(inputs.complete(markers._as_table(), known, local[:size]))
     if len(good) < 3:
         raise InputError(
-            f"{markers._name} has {count(len(good), 'usable marker')}. Give 3 or more, each with a height, a "
-            "correction and, for the differential method, 2.6 km of DEM around it."
+            f"{markers._name} has {count(len(good), 'usable marker')}. Give 3 or more, each with "
+            "a height, a correction and, for the differential method, 2.6 km of DEM around it."
         )
     crs = inputs.plane(*places[good, :2].T)
     xy = np.column_stack(geodesy.from_lonlat(crs, *places[:, :2].T))
@@ -151,7 +165,9 @@ def interpolate(
         )
 
     others = good[tree.query(xy[good], min(neighbours + 1, len(good)))[1]]
-    others = np.take_along_axis(others, np.argsort(others == good[:, None], axis=1, kind="stable"), axis=1)[:, :-1]
+    others = np.take_along_axis(
+        others, np.argsort(others == good[:, None], axis=1, kind="stable"), axis=1
+    )[:, :-1]
     left_out = np.full(size, np.nan)
     left_out[good] = estimates(good, others).mean(axis=1) - known[good]
 
@@ -169,11 +185,16 @@ def interpolate(
     for name, values in found.items():
         added[name][rows - size] = values
     bad, outside = ~placed[size:], placed[size:] & np.isnan(local[size:])
-    checks.tell_bad_rows(stations, {row: stations._problems[row] for row in np.flatnonzero(bad).tolist()}, False)
+    checks.tell_bad_rows(
+        stations, {row: stations._problems[row] for row in np.flatnonzero(bad).tolist()}, False
+    )
     if outside.any():
         log.warning(
-            f"The DEM does not reach 2.6 km around {count(int(outside.sum()), 'station')}, flagged outside_dem; first "
-            f"{stations._label(int(np.argmax(outside)))}. Give a wider DEM."
+            f"The DEM does not reach 2.6 km around {count(int(outside.sum()), 'station')}, "
+            f"flagged outside_dem; first {stations._label(int(np.argmax(outside)))}. Give a wider "
+            "DEM."
         )
     bits = bad * int(Flag.BAD_ROW) + outside * int(Flag.OUTSIDE_DEM)
-    return Interpolation(Result(stations, {}, 0.0, added, bits, Settings(density=rock), terrain), left_out)
+    return Interpolation(
+        Result(stations, {}, 0.0, added, bits, Settings(density=rock), terrain), left_out
+    )

@@ -26,7 +26,9 @@ class Profile(NamedTuple):
 def _ends(line: str | Sequence[float]) -> np.ndarray:
     """[x or y, start or end]"""
     try:
-        ends = np.array(line.replace("/", ",").split(",") if isinstance(line, str) else line, float).reshape(2, 2)
+        ends = np.array(
+            line.replace("/", ",").split(",") if isinstance(line, str) else line, float
+        ).reshape(2, 2)
     except ValueError:
         ends = np.full((2, 2), np.nan)
     if not np.isfinite(ends).all() or (ends[0] == ends[1]).all():
@@ -37,7 +39,9 @@ def _ends(line: str | Sequence[float]) -> np.ndarray:
 def _in_plane(crs: Any, ends: np.ndarray) -> tuple[Any, complex, complex]:
     lon, lat = geodesy.to_lonlat(crs, *ends)
     if not (np.abs(lat) <= 90).all():
-        raise InputError(f"--line must be in the input's coordinates, {crs.name}, with x or longitude first.")
+        raise InputError(
+            f"--line must be in the input's coordinates, {crs.name}, with x or longitude first."
+        )
     plane = inputs.plane(lon, lat)
     x, y = geodesy.from_lonlat(plane, lon, lat)
     return plane, complex(x[0], y[0]), complex(x[1], y[1])
@@ -47,11 +51,18 @@ def _across(surface: Surface, line: Any, name: str) -> Profile:
     if line is None:
         raise InputError(f"{name} is a grid. Give the profile's ends with --line X1,Y1,X2,Y2.")
     plane, start, end = _in_plane(surface.lattice.crs, _ends(line))
-    share = np.linspace(0, 1, min(int(abs(end - start) / surface.lattice.middle_sides.max()) + 1, 100_000))
+    share = np.linspace(
+        0, 1, min(int(abs(end - start) / surface.lattice.middle_sides.max()) + 1, 100_000)
+    )
     places = start + share * (end - start)
-    values = surface.sample(*geodesy.to_lonlat(plane, places.real.copy(), places.imag.copy())).astype(float)
+    values = surface.sample(
+        *geodesy.to_lonlat(plane, places.real.copy(), places.imag.copy())
+    ).astype(float)
     if (missing := np.isnan(values)).any():
-        log.warning(f"{name} has no value at {missing.sum()} of the line's {len(values)} points; they were left out.")
+        log.warning(
+            f"{name} has no value at {missing.sum()} of the line's {len(values)} points; they "
+            "were left out."
+        )
     return Profile(name, share[~missing] * abs(end - start), values[~missing])
 
 
@@ -61,24 +72,38 @@ def _along(stations: Stations, column: str | None, line: Any, width: float | str
         places = geodesy.on_long_axis(*geodesy.from_lonlat(inputs.plane(lon, lat), lon, lat))
         places *= 1 if places[-1].real >= places[0].real else -1
         if np.ptp(places.imag) > 0.2 * np.ptp(places.real):
-            raise InputError(f"{stations._name}: the stations are not on a line. Choose one with --line X1,Y1,X2,Y2.")
+            raise InputError(
+                f"{stations._name}: the stations are not on a line. Choose one with --line "
+                "X1,Y1,X2,Y2."
+            )
         return Profile(stations._name, places.real - places.real.min(), values)
-    plane, start, end = _in_plane(stations._coordinates[0] if stations._coordinates else geodesy.WGS84, _ends(line))
+    plane, start, end = _in_plane(
+        stations._coordinates[0] if stations._coordinates else geodesy.WGS84, _ends(line)
+    )
     x, y = geodesy.from_lonlat(plane, lon, lat)
     length = abs(end - start)
     places = (x + 1j * y - start) * length / (end - start)
     band = length / 10 if width is None else units.positive_length(width, "--width")
-    near = (np.abs(places.imag) <= band / 2) & (np.abs(places.real - length / 2) <= length / 2 * (1 + 1e-6))
-    log.info(f"Used {count(int(near.sum()), 'station')} in a band {units.show_length(band)} wide (--width).")
+    near = (np.abs(places.imag) <= band / 2) & (
+        np.abs(places.real - length / 2) <= length / 2 * (1 + 1e-6)
+    )
+    log.info(
+        f"Used {count(int(near.sum()), 'station')} in a band {units.show_length(band)} wide "
+        "(--width)."
+    )
     return Profile(stations._name, places.real[near], values[near])
 
 
-def _read(source: Any, column: str | None, distance_column: str | None, line: Any, width: Any, crs: Any) -> Profile:
+def _read(
+    source: Any, column: str | None, distance_column: str | None, line: Any, width: Any, crs: Any
+) -> Profile:
     if surface := inputs.as_grid(source, crs):
         return _across(surface, line, str(source)[:200])
     if isinstance(source, Stations):
         return _along(source, column, line, width)
-    table = read_table({"distance": source[0], "gravity": source[1]} if isinstance(source, tuple) else source)
+    table = read_table(
+        {"distance": source[0], "gravity": source[1]} if isinstance(source, tuple) else source
+    )
     along = headers.find(table, "distance", distance_column)
     pair = len(table.header) == 2
     if along is None and pair:
@@ -89,7 +114,11 @@ def _read(source: Any, column: str | None, distance_column: str | None, line: An
     place = 1 - along if pair and column is None else inputs.anomaly_column(table, column)
     distance, values = inputs.numbers(table, along), inputs.numbers(table, place)
     whole = inputs.complete(table, distance, values)
-    return Profile(table.name, distance[whole] * (headers.length_unit(table.labels[along]) or 1.0), values[whole])
+    return Profile(
+        table.name,
+        distance[whole] * (headers.length_unit(table.labels[along]) or 1.0),
+        values[whole],
+    )
 
 
 def read_profile(
@@ -98,8 +127,8 @@ def read_profile(
     name, distance, gravity = _read(source, column, distance_column, line, width, crs)
     if (number := len(np.unique(distance))) < LEAST_POINTS:
         raise InputError(
-            f"{name}: too few points, {number} at different distances. Give at least {LEAST_POINTS}, on both sides of "
-            "the anomaly."
+            f"{name}: too few points, {number} at different distances. Give at least "
+            f"{LEAST_POINTS}, on both sides of the anomaly."
         )
     order = np.argsort(distance, kind="stable")
     return Profile(name, distance[order], gravity[order])

@@ -41,14 +41,21 @@ class Survey(NamedTuple):
     def without_trend(self, degree: int) -> "Survey":
         x, y = self.x - self.x.mean(), self.y - self.y.mean()
         size = max(np.hypot(x, y).max(), 1.0)
-        powers = [(x / size) ** i * (y / size) ** j for i in range(degree + 1) for j in range(degree + 1 - i)]
+        powers = [
+            (x / size) ** i * (y / size) ** j
+            for i in range(degree + 1)
+            for j in range(degree + 1 - i)
+        ]
         design, values = np.column_stack(powers), np.column_stack(self[2:])
-        return Survey(self.x, self.y, *(values - design @ np.linalg.lstsq(design, values, rcond=1e-6)[0]).T)
+        return Survey(
+            self.x, self.y, *(values - design @ np.linalg.lstsq(design, values, rcond=1e-6)[0]).T
+        )
 
 
 @dataclass(frozen=True)
 class Density:
-    """Three estimates in kg/m³, the stations used, and with ``block`` a grid of Parasnis' estimate."""
+    """Three estimates in kg/m³, the stations used, and with ``block`` a grid of Parasnis'
+    estimate."""
 
     jung: Estimate
     nettleton: Estimate
@@ -71,24 +78,36 @@ def _solve(survey: Survey, trend: int) -> np.ndarray:
     nearest = KDTree(places).query(places, min(5, len(x)))[1]
     step, change = ((values[:, None] - values[nearest]).ravel() for values in (effect, free))
     with np.errstate(all="ignore"):
-        return np.array([free @ height, change @ step, free @ effect]) / [effect @ height, step @ step, effect @ effect]
+        return np.array([free @ height, change @ step, free @ effect]) / [
+            effect @ height,
+            step @ step,
+            effect @ effect,
+        ]
 
 
 def _estimates(survey: Survey, trend: int) -> list[Estimate]:
-    """Geology makes neighbours' residuals alike, so the errors come from leaving out whole patches in turn."""
+    """Geology makes neighbours' residuals alike, so the errors come from leaving out whole patches
+    in turn."""
     side = int(np.clip(np.sqrt(len(survey.x)), 3, 5))
     strips = np.array_split(np.argsort(survey.x, kind="stable"), side)
     patches = [
-        patch for rows in strips for patch in np.array_split(rows[np.argsort(survey.y[rows])], side) if len(patch)
+        patch
+        for rows in strips
+        for patch in np.array_split(rows[np.argsort(survey.y[rows])], side)
+        if len(patch)
     ]
     every = np.arange(len(survey.x))
     trials = np.array([_solve(survey.only(np.delete(every, patch)), trend) for patch in patches])
     errors = trials.std(axis=0) * np.sqrt(len(patches) - 1)
-    return [Estimate(float(value), float(error)) for value, error in zip(_solve(survey, trend), errors, strict=True)]
+    return [
+        Estimate(float(value), float(error))
+        for value, error in zip(_solve(survey, trend), errors, strict=True)
+    ]
 
 
 def _from_reduction(stations: Stations) -> tuple[np.ndarray, np.ndarray]:
-    """``free`` and ``effect`` from the output of `tcgrid reduce`, whose density is read off its slab."""
+    """``free`` and ``effect`` from the output of `tcgrid reduce`, whose density is read off its
+    slab."""
     table = stations._as_table()
 
     def column(name: str) -> np.ndarray:
@@ -97,12 +116,20 @@ def _from_reduction(stations: Stations) -> tuple[np.ndarray, np.ndarray]:
     free, correction = column("free_air_anomaly_mgal"), column("bouguer_correction_mgal")
     height = stations.height
     if not (land := (height > 1) & np.isfinite(correction)).any():
-        raise InputError(f"{table.name} has no station above sea level to show its density. Give --dem.")
+        raise InputError(
+            f"{table.name} has no station above sea level to show its density. Give --dem."
+        )
     used = float(np.median(-correction[land] / (2 * np.pi * G * MGAL * height[land])))
-    log.info(f"{table.name} was reduced with {used:.0f} kg/m³. Near deep water, give --dem to hold the water fixed.")
+    log.info(
+        f"{table.name} was reduced with {used:.0f} kg/m³. Near deep water, give --dem to hold the "
+        "water fixed."
+    )
     if "complete_bouguer_anomaly_mgal" in table.header:
         return free, (free - column("complete_bouguer_anomaly_mgal")) / used
-    log.warning(f"{table.name} has no terrain corrections, so the density will be too low in rough ground. Give --dem.")
+    log.warning(
+        f"{table.name} has no terrain corrections, so the density will be too low in rough "
+        "ground. Give --dem."
+    )
     return free, (free - column("bouguer_anomaly_mgal")) / used
 
 
@@ -113,23 +140,34 @@ def _from_gravity(
     if "observed_gravity_mgal" in stations._as_table().header:
         options = {"gravity_column": "observed_gravity_mgal"} | options
     if terrain is None:
-        log.warning("Without terrain corrections the density will be too low in rough ground. Give --dem.")
+        log.warning(
+            "Without terrain corrections the density will be too low in rough ground. Give --dem."
+        )
     name = "complete_bouguer_anomaly_mgal" if terrain else "bouguer_anomaly_mgal"
     usual = reduce(stations, terrain, density=ROCK_DENSITY, **options)[name]
     was_off, log.disabled = log.disabled, True  # it would say the same again
     try:
-        effect = (reduce(stations, terrain, density=ROCK_DENSITY - 1000, **options)[name] - usual) / 1000
+        effect = (
+            reduce(stations, terrain, density=ROCK_DENSITY - 1000, **options)[name] - usual
+        ) / 1000
     finally:
         log.disabled = was_off
     return usual + ROCK_DENSITY * effect, effect
 
 
-def _blocks(survey: Survey, trend: int, size: float, crs: Any, overall: float) -> tuple[np.ndarray, Lattice]:
+def _blocks(
+    survey: Survey, trend: int, size: float, crs: Any, overall: float
+) -> tuple[np.ndarray, Lattice]:
     west, north = survey.x.min() - size, survey.y.max() + size
-    column, row = ((survey.x - west) / size + 1e-9).astype(int), ((north - survey.y) / size + 1e-9).astype(int)
+    column, row = (
+        ((survey.x - west) / size + 1e-9).astype(int),
+        ((north - survey.y) / size + 1e-9).astype(int),
+    )
     shape = max(row.max() + 2, 4), max(column.max() + 2, 4)
     if shape[0] * shape[1] > 1e6:
-        raise InputError(f"--block {units.show_length(size)} makes over a million blocks. Give a larger one.")
+        raise InputError(
+            f"--block {units.show_length(size)} makes over a million blocks. Give a larger one."
+        )
     values, told = np.full(shape, overall), 0
     blocks, members = np.unique(row * shape[1] + column, return_counts=True)
     for block in blocks[members >= _LEAST_IN_BLOCK]:
@@ -137,16 +175,25 @@ def _blocks(survey: Survey, trend: int, size: float, crs: Any, overall: float) -
         if found.error < _WORST_IN_BLOCK and _ROCKS[0] < found.value < _ROCKS[1]:
             values.flat[block], told = found.value, told + 1
     (log.info if told else log.warning)(
-        f"{told} of the {count(len(blocks), 'block')} with stations have enough of them, and enough relief, for a "
-        f"density of their own. The others hold the survey's, {overall:.0f} kg/m³."
+        f"{told} of the {count(len(blocks), 'block')} with stations have enough of them, and "
+        f"enough relief, for a density of their own. The others hold the survey's, {overall:.0f} "
+        "kg/m³."
     )
-    return values, Lattice(crs, (west + size / 2, north - size / 2), (size, 0.0), (0.0, -size), *map(int, shape))
+    return values, Lattice(
+        crs, (west + size / 2, north - size / 2), (size, 0.0), (0.0, -size), *map(int, shape)
+    )
 
 
 def density(
-    stations: Any, terrain: Any = None, *, trend: int = 1, block: float | str | None = None, **options: Any
+    stations: Any,
+    terrain: Any = None,
+    *,
+    trend: int = 1,
+    block: float | str | None = None,
+    **options: Any,
 ) -> Density:
-    """The density by Jung's, Nettleton's and Parasnis' methods, after a polynomial of degree ``trend`` is removed.
+    """The density by Jung's, Nettleton's and Parasnis' methods, after a polynomial of degree
+    ``trend`` is removed.
 
     Give the output of ``reduce``, or observed gravity with a terrain and any options of ``reduce``.
     ``block`` is the side of the squares of a density grid.
@@ -159,41 +206,57 @@ def density(
     terrain = None if terrain is None else as_terrain(terrain)
     stations = as_stations(stations, terrain)
     table = stations._as_table()
-    if "height_used_m" in table.header and not stations._adjusted:  # it holds the reduction's offset or geoid
+    # It holds the reduction's offset or geoid.
+    if "height_used_m" in table.header and not stations._adjusted:
         stations = replace(
-            stations, height=inputs.numbers(table, table.header.index("height_used_m"), stations._decimal)
+            stations,
+            height=inputs.numbers(table, table.header.index("height_used_m"), stations._decimal),
         )
-    reduced = {"free_air_anomaly_mgal", "bouguer_correction_mgal", "bouguer_anomaly_mgal"} <= set(table.header)
+    reduced = {"free_air_anomaly_mgal", "bouguer_correction_mgal", "bouguer_anomaly_mgal"} <= set(
+        table.header
+    )
     free, effect = (
-        _from_reduction(stations) if reduced and terrain is None else _from_gravity(stations, terrain, options)
+        _from_reduction(stations)
+        if reduced and terrain is None
+        else _from_gravity(stations, terrain, options)
     )
     whole = inputs.complete(table, stations.lon, stations.height, free, effect)
     if whole.sum() < (least := (trend + 1) * (trend + 2) // 2 + 5):
         raise InputError(
-            f"{table.name} has {count(int(whole.sum()), 'usable station')}; --trend {trend} needs {least}. Give more "
-            "stations or a lower trend."
+            f"{table.name} has {count(int(whole.sum()), 'usable station')}; --trend {trend} needs "
+            f"{least}. Give more stations or a lower trend."
         )
     lon, lat = stations.lon[whole], stations.lat[whole]
     crs = inputs.plane(lon, lat)
-    survey = Survey(*geodesy.from_lonlat(crs, lon, lat), stations.height[whole], free[whole], effect[whole])
+    survey = Survey(
+        *geodesy.from_lonlat(crs, lon, lat), stations.height[whole], free[whole], effect[whole]
+    )
     level = survey.without_trend(trend)
     if (relief := level.height.std()) < 1e-3:
         raise InputError(
-            f"{table.name}: the relief is too small to tell a density. Give stations at different heights."
+            f"{table.name}: the relief is too small to tell a density. Give stations at different "
+            "heights."
         )
     jung, nettleton, parasnis = _estimates(survey, trend)
     if relief < _LEAST_RELIEF or not parasnis.error < _WORST_ERROR:
         log.warning(
-            f"The relief is too small to tell the density well: {relief:.1f} m about the trend, for an error of "
-            f"{parasnis.error:.0f} kg/m³. Use stations across a hill or valley, or rock samples."
+            f"The relief is too small to tell the density well: {relief:.1f} m about the trend, "
+            f"for an error of {parasnis.error:.0f} kg/m³. Use stations across a hill or valley, "
+            "or rock samples."
         )
     grid = None
     if size:
         if not _ROCKS[0] < parasnis.value < _ROCKS[1]:
             raise InputError(
-                f"{table.name} gives {parasnis.value:.0f} kg/m³, which is no rock's density, so no grid was made. "
-                "Try a higher --trend or a smaller area."
+                f"{table.name} gives {parasnis.value:.0f} kg/m³, which is no rock's density, so "
+                "no grid was made. Try a higher --trend or a smaller area."
             )
         values, lattice = _blocks(survey, trend, size, crs, parasnis.value)
-        grid = Grid(values, "density", "kg/m3", lattice, (*stations._files, *(terrain._files if terrain else ())))
+        grid = Grid(
+            values,
+            "density",
+            "kg/m3",
+            lattice,
+            (*stations._files, *(terrain._files if terrain else ())),
+        )
     return Density(jung, nettleton, parasnis, int(whole.sum()), grid, level)

@@ -1,7 +1,7 @@
 """Yaşar's depths from a few measured numbers, with their errors propagated.
 
-Each argument is a number, or a pair of a number and its standard error. The derivatives are in mGal/km and
-mGal/km², and curvature in 1/km, as `tcgrid derivative` writes them.
+Each argument is a number, or a pair of a number and its standard error. The derivatives are in
+mGal/km and mGal/km², and curvature in 1/km, as `tcgrid derivative` writes them.
 """
 
 from collections.abc import Callable
@@ -22,22 +22,35 @@ class Estimate(NamedTuple):
     error: float
 
 
-def _propagate(formula: Callable[..., dict[str, float]], needs: str, *given: Measured) -> dict[str, Estimate]:
-    values, errors = np.array([each if isinstance(each, tuple) else (each, 0.0) for each in given], float).T
+def _propagate(
+    formula: Callable[..., dict[str, float]], needs: str, *given: Measured
+) -> dict[str, Estimate]:
+    values, errors = np.array(
+        [each if isinstance(each, tuple) else (each, 0.0) for each in given], float
+    ).T
     with np.errstate(all="ignore"):
         found = formula(*values)
         centre = np.array(list(found.values()))
         changes = [
-            (np.array(list(formula(*(values + 1e-5 * step)).values())) - centre) / 1e-5 for step in np.diag(errors)
+            (np.array(list(formula(*(values + 1e-5 * step)).values())) - centre) / 1e-5
+            for step in np.diag(errors)
         ]
     if not (np.isfinite(centre).all() and centre[0] > 0):
-        raise InputError(f"No such body gives {', '.join(f'{value:g}' for value in values)}. {needs}")
+        raise InputError(
+            f"No such body gives {', '.join(f'{value:g}' for value in values)}. {needs}"
+        )
     spread = np.linalg.norm(changes, axis=0)
-    return {name: Estimate(float(found[name]), float(error)) for name, error in zip(found, spread, strict=True)}
+    return {
+        name: Estimate(float(found[name]), float(error))
+        for name, error in zip(found, spread, strict=True)
+    }
 
 
-def sphere_from_second_derivative(zero_distance: Measured, peak: Measured, contrast: Measured) -> dict[str, Estimate]:
-    """'depth' of the centre, 'radius' and 'top', from the derivative's peak and the distance from it to zero."""
+def sphere_from_second_derivative(
+    zero_distance: Measured, peak: Measured, contrast: Measured
+) -> dict[str, Estimate]:
+    """'depth' of the centre, 'radius' and 'top', from the derivative's peak and the distance from
+    it to zero."""
 
     def formula(distance: float, peak: float, contrast: float) -> dict[str, float]:
         depth = np.sqrt(1.5) * distance
@@ -45,13 +58,19 @@ def sphere_from_second_derivative(zero_distance: Measured, peak: Measured, contr
         return {"depth": depth, "radius": radius, "top": depth - radius}
 
     return _propagate(
-        formula, "The distance must be positive, and the peak have the contrast's sign.", zero_distance, peak, contrast
+        formula,
+        "The distance must be positive, and the peak have the contrast's sign.",
+        zero_distance,
+        peak,
+        contrast,
     )
 
 
-def sphere_from_curvature(curvature: Measured, gradient: Measured, second_derivative: Measured) -> dict[str, Estimate]:
-    """'depth' of the centre, and the 'dip' in degrees of the line to it, from three values at one place on the
-    flank."""
+def sphere_from_curvature(
+    curvature: Measured, gradient: Measured, second_derivative: Measured
+) -> dict[str, Estimate]:
+    """'depth' of the centre, and the 'dip' in degrees of the line to it, from three values at one
+    place on the flank."""
 
     def formula(curvature: float, gradient: float, second: float) -> dict[str, float]:
         cosine2 = (2 - second / (curvature * abs(gradient))) / 5
@@ -62,11 +81,20 @@ def sphere_from_curvature(curvature: Measured, gradient: Measured, second_deriva
     return _propagate(formula, needs, curvature, gradient, second_derivative)
 
 
-def fault_depths(gradient: Measured, half_width: Measured, contrast: Measured) -> dict[str, Estimate]:
-    """'top' and 'bottom' of a vertical step, from its steepest gradient and the distance at which that has halved."""
+def fault_depths(
+    gradient: Measured, half_width: Measured, contrast: Measured
+) -> dict[str, Estimate]:
+    """'top' and 'bottom' of a vertical step, from its steepest gradient and the distance at which
+    that has halved."""
 
     def formula(gradient: float, width: float, contrast: float) -> dict[str, float]:
         ratio = np.exp(abs(gradient) / 1000 / (4 * G * MGAL * abs(contrast)))
         return {"top": width / ratio, "bottom": width * ratio}
 
-    return _propagate(formula, "The width must be positive, and the contrast not zero.", gradient, half_width, contrast)
+    return _propagate(
+        formula,
+        "The width must be positive, and the contrast not zero.",
+        gradient,
+        half_width,
+        contrast,
+    )

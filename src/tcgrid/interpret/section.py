@@ -1,4 +1,5 @@
-"""What a profile's slopes and bends show without a fitted body: Yaşar's depths, directions and dense surface."""
+"""What a profile's slopes and bends show without a fitted body: Yaşar's depths, directions and
+dense surface."""
 
 from collections.abc import Callable
 
@@ -22,14 +23,17 @@ def noise(profile: Profile) -> float:
     windows = np.lib.stride_tricks.sliding_window_view
     gaps = windows(x / np.ptp(x), 5)[:, :, None] - windows(x / np.ptp(x), 5)[:, None, :] + np.eye(5)
     weights = 1 / gaps.prod(axis=2)
-    differences = (weights * windows(profile.gravity[first], 5)).sum(axis=1) / np.linalg.norm(weights, axis=1)
+    differences = (weights * windows(profile.gravity[first], 5)).sum(axis=1) / np.linalg.norm(
+        weights, axis=1
+    )
     return float(np.sqrt((differences**2).mean()))
 
 
 def _measured(
     profile: Profile, measure: Callable[[Callable[..., np.ndarray]], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A measure of the smoothed profile, and its scatter over seeded trials with the profile's noise.
+    """A measure of the smoothed profile, and its scatter over seeded trials with the profile's
+    noise.
 
     The smoothing is the most that leaves the residuals no larger than the noise.
     """
@@ -43,11 +47,17 @@ def _measured(
         smooth = make_smoothing_spline(x, values, members, stiffness)(x)
         if (members * (smooth - values) ** 2).mean() <= 0.7 * sigma**2:
             break
-    trials = values + np.random.default_rng(0).normal(0, sigma / np.sqrt(members), (_TRIALS, len(x)))
+    trials = values + np.random.default_rng(0).normal(
+        0, sigma / np.sqrt(members), (_TRIALS, len(x))
+    )
     found = np.array(
         [
             measure(
-                CubicSpline(start + span * x, make_smoothing_spline(x, each, members, stiffness)(x), bc_type="natural")
+                CubicSpline(
+                    start + span * x,
+                    make_smoothing_spline(x, each, members, stiffness)(x),
+                    bc_type="natural",
+                )
             )
             for each in (values, *trials)
         ]
@@ -55,7 +65,9 @@ def _measured(
     return found[0], np.sqrt(np.ma.masked_invalid(found[1:]).var(axis=0, ddof=1).filled(np.nan))
 
 
-def sphere_depths(profile: Profile, centre: float, contrast: tuple[float, float]) -> dict[str, Estimate]:
+def sphere_depths(
+    profile: Profile, centre: float, contrast: tuple[float, float]
+) -> dict[str, Estimate]:
     """From the second derivative and from curvature, on a profile over the sphere's centre."""
     r = np.linspace(0, min(centre - profile.distance[0], profile.distance[-1] - centre), 2001)[1:]
 
@@ -64,17 +76,24 @@ def sphere_depths(profile: Profile, centre: float, contrast: tuple[float, float]
         second = -(curve(centre + r, 2) + curve(centre - r, 2)) / 2 - slope / r
         beyond, steepest = np.flatnonzero(second * second[0] < 0), np.argmax(np.abs(slope))
         curvature = -np.sign(slope[steepest]) * 1e3 / r[steepest]
-        depth = relations.sphere_from_curvature(curvature, slope[steepest] * 1e3, -slope[steepest] / r[steepest] * 1e6)
-        return np.array([r[beyond[0]] if len(beyond) else np.nan, second[0] * 1e6, depth["depth"].value])
+        depth = relations.sphere_from_curvature(
+            curvature, slope[steepest] * 1e3, -slope[steepest] / r[steepest] * 1e6
+        )
+        return np.array(
+            [r[beyond[0]] if len(beyond) else np.nan, second[0] * 1e6, depth["depth"].value]
+        )
 
     values, errors = _measured(profile, measure)
     if np.isnan(values[0]) or values[1] * contrast[0] < 0:
         log.warning(
-            f"{profile.name} gives no depth from the second derivative, which must have the sign of --contrast at the "
-            "peak and cross zero on both sides. Check the sign, or give a longer and smoother profile."
+            f"{profile.name} gives no depth from the second derivative, which must have the sign "
+            "of --contrast at the peak and cross zero on both sides. Check the sign, or give a "
+            "longer and smoother profile."
         )
         return {}
-    found = relations.sphere_from_second_derivative((values[0], errors[0]), (values[1], errors[1]), contrast)
+    found = relations.sphere_from_second_derivative(
+        (values[0], errors[0]), (values[1], errors[1]), contrast
+    )
     named = {f"second_derivative_{name}": estimate for name, estimate in found.items()}
     return named | {"curvature_depth": Estimate(float(values[2]), float(errors[2]))}
 
@@ -82,25 +101,37 @@ def sphere_depths(profile: Profile, centre: float, contrast: tuple[float, float]
 def directions(profile: Profile, sign: float) -> tuple[np.ndarray, np.ndarray]:
     """Degrees from straight down to a long body's centre, positive ahead, and their errors.
 
-    Over a line mass the vector of horizontal and vertical gradient turns twice as fast as the line to the mass.
+    Over a line mass the vector of horizontal and vertical gradient turns twice as fast as the line
+    to the mass.
     """
-    even, share = np.linspace(profile.distance[0], profile.distance[-1], 512), np.arange(1, 2049) / 256
+    even, share = (
+        np.linspace(profile.distance[0], profile.distance[-1], 512),
+        np.arange(1, 2049) / 256,
+    )
 
     def measure(curve: Callable[..., np.ndarray]) -> np.ndarray:
-        slope, tail = sign * curve(even, 1), (1 + share) ** -3.0  # as a line mass's gradient falls off
-        vertical = hilbert(np.concatenate([slope[0] * tail[::-1], slope, slope[-1] * tail])).imag[2048:-2048]
+        # As a line mass's gradient falls off.
+        slope, tail = sign * curve(even, 1), (1 + share) ** -3.0
+        vertical = hilbert(np.concatenate([slope[0] * tail[::-1], slope, slope[-1] * tail])).imag[
+            2048:-2048
+        ]
         return np.interp(profile.distance, even, np.degrees(np.arctan2(slope, vertical)) / 2)
 
     return _measured(profile, measure)
 
 
-def dense_surface(profile: Profile, depth: float, contrast: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
-    """The depth of a density step that runs far to both sides, and its errors, from its depth under the first point.
+def dense_surface(
+    profile: Profile, depth: float, contrast: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The depth of a density step that runs far to both sides, and its errors, from its depth under
+    the first point.
 
     It is Bott's iteration over vertical strips, stopped when the misfit is down to the noise.
     """
     x = np.linspace(profile.distance[0], profile.distance[-1], min(len(profile.distance), 60))
-    sides = x[:, None] - np.concatenate([[x[0] - 1e4 * np.ptp(x)], (x[1:] + x[:-1]) / 2, [x[-1] + 1e4 * np.ptp(x)]])
+    sides = x[:, None] - np.concatenate(
+        [[x[0] - 1e4 * np.ptp(x)], (x[1:] + x[:-1]) / 2, [x[-1] + 1e4 * np.ptp(x)]]
+    )
     unit, sigma = 2 * G * MGAL * contrast[0], noise(profile)
 
     def strips(depths: np.ndarray) -> np.ndarray:
@@ -118,7 +149,7 @@ def dense_surface(profile: Profile, depth: float, contrast: tuple[float, float])
     depths, errors = _measured(profile, measure)
     if depths.min() <= 0:
         raise InputError(
-            f"{profile.name}: the dense surface would rise above the ground. Give a larger --surface-depth or "
-            "--contrast."
+            f"{profile.name}: the dense surface would rise above the ground. Give a larger "
+            "--surface-depth or --contrast."
         )
     return depths, np.hypot(errors, (depths - depth) * contrast[1] / contrast[0])

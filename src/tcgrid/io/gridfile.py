@@ -26,20 +26,22 @@ def check_grid_target(
     suffix = Path(path).suffix.lower()
     if suffix not in (".tif", ".tiff", *_NETCDF):
         raise InputError(
-            f"{option} {path}: grids are written as GeoTIFF or netCDF. Give a name that ends in .tif or .nc."
+            f"{option} {path}: grids are written as GeoTIFF or netCDF. Give a name that ends in "
+            ".tif or .nc."
         )
     if suffix in _NETCDF and (lattice.across[1] or lattice.down[0]):
         raise InputError(f"{option} {path}: netCDF cannot hold a rotated grid. Write a .tif file.")
 
 
 def _geotiff(path: Path, lattice: Lattice, name: str, units: str, windows: Windows) -> None:
-    x, y = lattice.coordinates(-0.5, -0.5)
+    (x, y), (xu, yu), (xv, yv) = lattice.coordinates(-0.5, -0.5), lattice.across, lattice.down
     with rasterio.open(
         path, "w", "GTiff", lattice.columns, lattice.rows, 1,
         None if geodesy.is_local(lattice.crs) else lattice.crs.to_wkt(),
-        rasterio.Affine(lattice.across[0], lattice.down[0], float(x), lattice.across[1], lattice.down[1], float(y)),
+        rasterio.Affine(xu, xv, float(x), yu, yv, float(y)),
         "float32", np.nan,
-        tiled=True, compress="deflate", predictor=3, zlevel=1, bigtiff="if_safer", num_threads=parallel.thread_count(),
+        tiled=True, compress="deflate", predictor=3, zlevel=1, bigtiff="if_safer",
+        num_threads=parallel.thread_count(),
     ) as file:  # fmt: skip
         file.descriptions, file.units = [name], [units]
         file.update_tags(TIFFTAG_SOFTWARE=f"tcgrid {__version__}")
@@ -52,7 +54,10 @@ def _netcdf(path: Path, lattice: Lattice, name: str, units: str, windows: Window
 
     axes = {axis["axis"].lower(): axis for axis in lattice.crs.cs_to_cf()}
     names = ("lat", "lon") if lattice.turn else ("y", "x")
-    nodes = lattice.coordinates(0, np.arange(lattice.rows))[1], lattice.coordinates(np.arange(lattice.columns), 0)[0]
+    nodes = (
+        lattice.coordinates(0, np.arange(lattice.rows))[1],
+        lattice.coordinates(np.arange(lattice.columns), 0)[0],
+    )
     with library_lock, netCDF4.Dataset(path, "w") as file:
         file.setncatts({"Conventions": "CF-1.8", "source": f"tcgrid {__version__}"})
         for axis, label, coordinates in zip("yx", names, nodes, strict=True):
@@ -62,20 +67,32 @@ def _netcdf(path: Path, lattice: Lattice, name: str, units: str, windows: Window
             coordinate.setncatts(axes.get(axis, {}))
         chunks = min(lattice.rows, 256), min(lattice.columns, 256)
         variable = file.createVariable(
-            name, "f4", names, compression="zlib", complevel=1, chunksizes=chunks, fill_value=np.float32("nan")
+            name,
+            "f4",
+            names,
+            compression="zlib",
+            complevel=1,
+            chunksizes=chunks,
+            fill_value=np.float32("nan"),
         )
         variable.units = units
         if not geodesy.is_local(lattice.crs):
-            file.createVariable("crs", "i4").setncatts({**lattice.crs.to_cf(), "spatial_ref": lattice.crs.to_wkt()})
+            file.createVariable("crs", "i4").setncatts(
+                {**lattice.crs.to_cf(), "spatial_ref": lattice.crs.to_wkt()}
+            )
             variable.setncatts({"grid_mapping": "crs", "coordinates": "crs"})
         for window, values in windows:
             variable[window.top : window.bottom, window.left : window.right] = values
 
 
-def write_grid(path: str | os.PathLike[str], lattice: Lattice, name: str, units: str, windows: Windows) -> None:
+def write_grid(
+    path: str | os.PathLike[str], lattice: Lattice, name: str, units: str, windows: Windows
+) -> None:
     """The windows must be ready: they are not computed while the file is open."""
     with atomic(path) as temporary:
         try:
-            (_netcdf if temporary.suffix.lower() in _NETCDF else _geotiff)(temporary, lattice, name, units, windows)
+            (_netcdf if temporary.suffix.lower() in _NETCDF else _geotiff)(
+                temporary, lattice, name, units, windows
+            )
         except (RasterioError, RuntimeError) as error:
             raise OSError(str(error)) from None

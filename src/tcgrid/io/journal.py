@@ -1,7 +1,8 @@
 """The saved work of a long run, from which it resumes.
 
-It is a folder beside the output, named like it with '.resume' added. run.json says which run it belongs to, and
-each finished piece is one .npz file. Every file appears whole or not at all, so a kill loses only the piece in hand.
+It is a folder beside the output, named like it with '.resume' added. run.json says which run it
+belongs to, and each finished piece is one .npz file. Every file appears whole or not at all, so a
+kill loses only the piece in hand.
 """
 
 import contextlib
@@ -39,10 +40,15 @@ class Journal:
                 saved = dict(json.loads((folder / "run.json").read_text("utf-8")))
             except (OSError, ValueError, TypeError):
                 saved = {}
-            if changed := [name for name in self._identity | saved if saved.get(name) != self._identity.get(name)]:
+            if changed := [
+                name
+                for name in self._identity | saved
+                if saved.get(name) != self._identity.get(name)
+            ]:
                 raise InputError(
-                    f"{folder} holds an interrupted run that differs in: {', '.join(changed[:6])}. Run that command "
-                    "again to finish it, give --restart to drop it, or give another -o."
+                    f"{folder} holds an interrupted run that differs in: "
+                    f"{', '.join(changed[:6])}. Run that command again to finish it, give "
+                    "--restart to drop it, or give another -o."
                 )
             log.info(f"Resuming from {count(len(self._pieces()), 'saved piece')} in {folder}.")
 
@@ -90,19 +96,33 @@ class Journal:
 def _fingerprint(path: str) -> list[Any]:
     """A file by its content; by its time too if it is too large to hash whole."""
     about = describe_file(path)
-    return [about["sha256"]] if "sha256" in about else [value for name, value in about.items() if name != "path"]
+    return (
+        [about["sha256"]]
+        if "sha256" in about
+        else [value for name, value in about.items() if name != "path"]
+    )
 
 
 @contextlib.contextmanager
 def journal_for(
-    output: Path | None, inputs: Iterable[str], settings: Settings, asked: dict[str, Any], restart: bool
+    output: Path | None,
+    inputs: Iterable[str],
+    settings: Settings,
+    asked: dict[str, Any],
+    restart: bool,
 ) -> Iterator[Journal | None]:
     """The journal of a run that writes to a file. It is removed when the block ends well."""
     if output is None or is_stream(output):
         yield None
         return
-    identity = {name: value for name, value in settings.record().items() if name not in _IDLE_SETTINGS}
-    identity |= {"tcgrid version": __version__, **asked, **{path: _fingerprint(path) for path in inputs}}
+    identity = {
+        name: value for name, value in settings.record().items() if name not in _IDLE_SETTINGS
+    }
+    identity |= {
+        "tcgrid version": __version__,
+        **asked,
+        **{path: _fingerprint(path) for path in inputs},
+    }
     journal = Journal(Path(f"{output}.resume"), identity, restart)
     try:
         yield journal
@@ -111,7 +131,8 @@ def journal_for(
             log.info(f"Stopped. The same command resumes from {journal.folder}.")
         raise
     except InputError:
-        if journal.complete and settings.strict:  # the results are refused, so there is nothing to resume
+        # The results are refused, so there is nothing to resume.
+        if journal.complete and settings.strict:
             journal.remove()
         raise
     journal.remove()

@@ -22,34 +22,47 @@ _DECIMAL = re.compile(r"-?(?:0|[1-9]\d*)(?:\.(\d+))?")
 _TABLE_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat", ".out", ".xlsx", ".geojson", ".json")
 
 
-def check_target(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]], option: str = "-o") -> None:
+def check_target(
+    path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]], option: str = "-o"
+) -> None:
     """Refuse an output that is an input, or that cannot be written, before any work is done."""
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{option} {path} is a folder. Give a file name.")
-    if target.exists() and any(os.path.exists(source) and target.samefile(source) for source in inputs):
+    if target.exists() and any(
+        os.path.exists(source) and target.samefile(source) for source in inputs
+    ):
         raise InputError(
-            f"{option} {path} is one of the inputs, and tcgrid never overwrites an input. Give another name."
+            f"{option} {path} is one of the inputs, and tcgrid never overwrites an input. Give "
+            "another name."
         )
     if not is_stream(target) and not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
         raise InputError(
-            f"{option} {path}: the folder {target.parent} does not exist or is not writable. Create it, or give "
-            "another path."
+            f"{option} {path}: the folder {target.parent} does not exist or is not writable. "
+            "Create it, or give another path."
         )
 
 
-def check_table_target(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]], rows: int) -> None:
+def check_table_target(
+    path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]], rows: int
+) -> None:
     check_target(path, inputs)
     suffix = Path(path).suffix.lower()
     if suffix not in _TABLE_SUFFIXES:
-        raise InputError(f"-o {path}: tables are written as .csv, .tsv, .xlsx or .geojson. Give one of these endings.")
+        raise InputError(
+            f"-o {path}: tables are written as .csv, .tsv, .xlsx or .geojson. Give one of these "
+            "endings."
+        )
     if suffix == ".xlsx" and rows > _MOST_SHEET_ROWS:
         raise InputError(
-            f"-o {path}: a sheet holds {_MOST_SHEET_ROWS:,} rows, and there are {rows:,}. Write a .csv file."
+            f"-o {path}: a sheet holds {_MOST_SHEET_ROWS:,} rows, and there are {rows:,}. Write a "
+            ".csv file."
         )
 
 
-def check_page_target(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]]) -> None:
+def check_page_target(
+    path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]]
+) -> None:
     check_target(path, inputs, "--report")
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--report {path}: give a name that ends in .html.")
@@ -59,7 +72,9 @@ def make_folder(path: str | os.PathLike[str]) -> None:
     try:
         Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"-o {path}: the folder cannot be made ({error.strerror}). Give another.") from None
+        raise InputError(
+            f"-o {path}: the folder cannot be made ({error.strerror}). Give another."
+        ) from None
 
 
 def is_stream(path: Path) -> bool:
@@ -80,8 +95,8 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         os.replace(temporary, target)
     except OSError as error:
         raise InputError(
-            f"{path} cannot be written ({error.strerror or error}). Check the folder, its permissions and the free "
-            "space."
+            f"{path} cannot be written ({error.strerror or error}). Check the folder, its "
+            "permissions and the free space."
         ) from None
     finally:
         temporary.unlink(missing_ok=True)
@@ -108,7 +123,15 @@ def merged_header(header: Sequence[str], added: Iterable[str], tell: bool = True
 
 
 def _decimals(name: str) -> int:
-    return 7 if name in ("lon", "lat") else 3 if name.endswith("_m") else 4 if name == "coverage" else 5
+    return (
+        7
+        if name in ("lon", "lat")
+        else 3
+        if name.endswith("_m")
+        else 4
+        if name == "coverage"
+        else 5
+    )
 
 
 def _formatted(name: str, values: np.ndarray) -> list[str]:
@@ -116,20 +139,27 @@ def _formatted(name: str, values: np.ndarray) -> list[str]:
         return list(map(str, values.tolist()))
     pattern = f"%.{_decimals(name)}f"
     return [
-        "" if math.isnan(value) else pattern % value for value in (np.round(values, _decimals(name)) + 0.0).tolist()
+        "" if math.isnan(value) else pattern % value
+        for value in (np.round(values, _decimals(name)) + 0.0).tolist()
     ]
 
 
-def _rows(table: Table, added: Mapping[str, np.ndarray]) -> Iterator[tuple[list[Any], Sequence[str]]]:
+def _rows(
+    table: Table, added: Mapping[str, np.ndarray]
+) -> Iterator[tuple[list[Any], Sequence[str]]]:
     for start in range(0, len(table.rows), 65536):
         part = slice(start, start + 65536)
         texts = [_formatted(name, values[part]) for name, values in added.items()]
         yield from zip(
-            table.rows[part], zip(*texts, strict=True) if texts else [()] * len(table.rows[part]), strict=True
+            table.rows[part],
+            zip(*texts, strict=True) if texts else [()] * len(table.rows[part]),
+            strict=True,
         )
 
 
-def write_csv(file: TextIO, table: Table, added: Mapping[str, np.ndarray], separator: str = ",") -> None:
+def write_csv(
+    file: TextIO, table: Table, added: Mapping[str, np.ndarray], separator: str = ","
+) -> None:
     writer = csv.writer(file, delimiter=separator, lineterminator="\n")
     # A row of units has no place in the output, so they join the names, which read back the same.
     header = [
@@ -138,7 +168,9 @@ def write_csv(file: TextIO, table: Table, added: Mapping[str, np.ndarray], separ
     ]
     writer.writerow(merged_header(header, added))
     typed = table.line_word == "line"
-    writer.writerows([*(row if typed else map(as_text, row)), *new] for row, new in _rows(table, added))
+    writer.writerows(
+        [*(row if typed else map(as_text, row)), *new] for row, new in _rows(table, added)
+    )
 
 
 def _is_foreign(unit: str) -> bool:
@@ -149,12 +181,22 @@ def _numeric_columns(table: Table, identifier: int | None) -> set[int]:
     """Columns of text that lose nothing by becoming numbers."""
 
     def plain(cell: Any) -> bool:
-        return not isinstance(cell, str) or not cell or (len(cell) <= 16 and bool(_DECIMAL.fullmatch(cell)))
+        return (
+            not isinstance(cell, str)
+            or not cell
+            or (len(cell) <= 16 and bool(_DECIMAL.fullmatch(cell)))
+        )
 
-    return {place for place in range(len(table.header)) if place != identifier and all(map(plain, table.column(place)))}
+    return {
+        place
+        for place in range(len(table.header))
+        if place != identifier and all(map(plain, table.column(place)))
+    }
 
 
-def _write_workbook(path: Path, table: Table, added: Mapping[str, np.ndarray], identifier: int | None) -> None:
+def _write_workbook(
+    path: Path, table: Table, added: Mapping[str, np.ndarray], identifier: int | None
+) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
@@ -162,19 +204,33 @@ def _write_workbook(path: Path, table: Table, added: Mapping[str, np.ndarray], i
     sheet = book.create_sheet("tcgrid")
     sheet.freeze_panes = "A2"
     numeric = _numeric_columns(table, identifier) | {
-        len(table.header) + n for n, values in enumerate(added.values()) if values.dtype.kind in "fi"
+        len(table.header) + n
+        for n, values in enumerate(added.values())
+        if values.dtype.kind in "fi"
     }
 
     def cell(value: Any, is_number: bool) -> Any:
-        if isinstance(value, int | float | datetime.date | datetime.time) or value is None or value == "":
+        if (
+            isinstance(value, int | float | datetime.date | datetime.time)
+            or value is None
+            or value == ""
+        ):
             return value if as_text(value) else None
         if is_number and isinstance(value, str):
             made = WriteOnlyCell(sheet, float(value))
-            made.number_format = "0" + re.sub(r"\d", "0", value[value.index(".") :]) if "." in value else "0"
+            made.number_format = (
+                "0" + re.sub(r"\d", "0", value[value.index(".") :]) if "." in value else "0"
+            )
         else:
-            # Control characters take the format's own escape, and a leading '=' must not make a formula.
+            # Control characters take the format's own escape, and a leading '=' must not make a
+            # formula.
             made = WriteOnlyCell(
-                sheet, re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda found: f"_x{ord(found[0]):04X}_", str(value))
+                sheet,
+                re.sub(
+                    r"[\x00-\x08\x0b\x0c\x0e-\x1f]",
+                    lambda found: f"_x{ord(found[0]):04X}_",
+                    str(value),
+                ),
             )
             made.data_type = "s"
         return made
@@ -186,12 +242,21 @@ def _write_workbook(path: Path, table: Table, added: Mapping[str, np.ndarray], i
 
 
 def _write_geojson(
-    file: TextIO, table: Table, added: Mapping[str, np.ndarray], identifier: int | None, lonlat: np.ndarray
+    file: TextIO,
+    table: Table,
+    added: Mapping[str, np.ndarray],
+    identifier: int | None,
+    lonlat: np.ndarray,
 ) -> None:
     names = merged_header(table.header, added)
-    names = [name if name not in names[:place] else f"{name}_{place + 1}" for place, name in enumerate(names)]
+    names = [
+        name if name not in names[:place] else f"{name}_{place + 1}"
+        for place, name in enumerate(names)
+    ]
     numeric = _numeric_columns(table, identifier) | {
-        len(table.header) + n for n, values in enumerate(added.values()) if values.dtype.kind in "fi"
+        len(table.header) + n
+        for n, values in enumerate(added.values())
+        if values.dtype.kind in "fi"
     }
 
     def value(cell: Any, is_number: bool) -> Any:
@@ -200,8 +265,14 @@ def _write_geojson(
         return None if isinstance(cell, float) and not math.isfinite(cell) else cell
 
     file.write('{"type": "FeatureCollection", "features": [')
-    for n, ((row, new), (lon, lat)) in enumerate(zip(_rows(table, added), lonlat.tolist(), strict=True)):
-        point = None if math.isnan(lon) else {"type": "Point", "coordinates": [lon - 360 * (lon > 180), lat]}
+    for n, ((row, new), (lon, lat)) in enumerate(
+        zip(_rows(table, added), lonlat.tolist(), strict=True)
+    ):
+        point = (
+            None
+            if math.isnan(lon)
+            else {"type": "Point", "coordinates": [lon - 360 * (lon > 180), lat]}
+        )
         properties = {
             name: value(cell, place in numeric)
             for place, (name, cell) in enumerate(zip(names, [*row, *new], strict=True))
@@ -221,7 +292,10 @@ def write_table(
     """Write a table with new columns, in the format that the path's ending names."""
     suffix = Path(path).suffix.lower()
     if suffix in (".geojson", ".json") and lonlat is None:
-        raise InputError(f"-o {path}: this table has no places, so it cannot be GeoJSON. Write a .csv or .xlsx file.")
+        raise InputError(
+            f"-o {path}: this table has no places, so it cannot be GeoJSON. Write a .csv or .xlsx "
+            "file."
+        )
     with atomic(path) as temporary:
         if suffix == ".xlsx":
             _write_workbook(temporary, table, added, identifier)

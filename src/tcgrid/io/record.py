@@ -28,12 +28,16 @@ def describe_file(path: str) -> dict[str, Any]:
         else:
             start = file.read(1 << 20)
             file.seek(-(1 << 20), os.SEEK_END)
-            digest = {"sha256_of_first_and_last_mib": hashlib.sha256(start + file.read()).hexdigest()}
+            digest = {
+                "sha256_of_first_and_last_mib": hashlib.sha256(start + file.read()).hexdigest()
+            }
     modified = datetime.datetime.fromtimestamp(status.st_mtime, datetime.UTC).isoformat()
     return {"path": path, "bytes": status.st_size, "modified": modified, **digest}
 
 
-def write_record(output: str | os.PathLike[str], command: list[str], inputs: Iterable[str], **parts: Any) -> None:
+def write_record(
+    output: str | os.PathLike[str], command: list[str], inputs: Iterable[str], **parts: Any
+) -> None:
     record = {
         "tcgrid_version": __version__,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
@@ -41,7 +45,9 @@ def write_record(output: str | os.PathLike[str], command: list[str], inputs: Ite
         "inputs": [describe_file(path) for path in dict.fromkeys(inputs)],
         **parts,
     }
-    write_text(record_path(output), json.dumps(record, indent=2, ensure_ascii=False, default=_plain) + "\n")
+    write_text(
+        record_path(output), json.dumps(record, indent=2, ensure_ascii=False, default=_plain) + "\n"
+    )
 
 
 def _plain(value: Any) -> Any:

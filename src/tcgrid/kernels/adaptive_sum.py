@@ -1,4 +1,5 @@
-"""The adaptive method's loop over stations: near surface plus far columns, for one surface on one grid."""
+"""The adaptive method's loop over stations: near surface plus far columns, for one surface on one
+grid."""
 
 import math
 
@@ -14,7 +15,8 @@ from tcgrid.kernels.near import Patch, near_disc, near_zone
 from tcgrid.kernels.pagemap import Vector, cell_area, dot, taylor, term
 from tcgrid.kernels.sampling import bicubic, copy_nodes, extend_edges
 
-WIDEST_PATCH = 400  # nodes to each side of the station; only grids of longitude next to a pole need more
+# Nodes to each side of the station; only grids of longitude next to a pole need more.
+WIDEST_PATCH = 400
 _STACK_BYTES = max(near.STACK_BYTES, far.STACK_BYTES)
 _PLANE_BYTES = 4 * 64 * (2 * WIDEST_PATCH + 4)
 SCRATCH_BYTES = _STACK_BYTES + 3 * _PLANE_BYTES
@@ -26,15 +28,31 @@ Quadratic = tuple[float, float, float, float, float]
 def _tangent_plane(
     page_map: int, column: float, row: float
 ) -> tuple[Quadratic, Quadratic, Vector, tuple[float, float]]:
-    """Metres along the rows and across them as quadratics in column and row, a cell's area, and its tilt."""
-    x, y, z = taylor(page_map, 0, column, row), taylor(page_map, 1, column, row), taylor(page_map, 2, column, row)
-    u, v, uu, uv, vv = term(x, y, z, 1), term(x, y, z, 2), term(x, y, z, 3), term(x, y, z, 4), term(x, y, z, 5)
+    """Metres along the rows and across them as quadratics in column and row, a cell's area, and its
+    tilt."""
+    x, y, z = (
+        taylor(page_map, 0, column, row),
+        taylor(page_map, 1, column, row),
+        taylor(page_map, 2, column, row),
+    )
+    u, v, uu, uv, vv = (
+        term(x, y, z, 1),
+        term(x, y, z, 2),
+        term(x, y, z, 3),
+        term(x, y, z, 4),
+        term(x, y, z, 5),
+    )
     area = cell_area(x, y, z)
     side = math.sqrt(dot(u, u)) + 1e-30
     skew, depth = dot(u, v) / side, area[0] / side
     east = side, skew, dot(uu, u) / side, dot(uv, u) / side, dot(vv, u) / side
     bends = dot(uu, v) - skew * east[2], dot(uv, v) - skew * east[3], dot(vv, v) - skew * east[4]
-    return east, (0.0, depth, bends[0] / depth, bends[1] / depth, bends[2] / depth), area, (z[1], z[2])
+    return (
+        east,
+        (0.0, depth, bends[0] / depth, bends[1] / depth, bends[2] / depth),
+        area,
+        (z[1], z[2]),
+    )
 
 
 @inline
@@ -48,8 +66,11 @@ def _is_sea_surface(heights: int, rock: int, count: int) -> bool:
 
 
 @inline
-def _prepare_heights(heights: int, valid: int, rows: int, columns: int, station_height: float) -> bool:
-    """Make heights relative to the station and finite. Says whether any was missing, and then fills ``valid``."""
+def _prepare_heights(
+    heights: int, valid: int, rows: int, columns: int, station_height: float
+) -> bool:
+    """Make heights relative to the station and finite. Says whether any was missing, and then fills
+    ``valid``."""
     missing = 0
     store(heights + 4 * rows * columns, 0.0)
     for n in range(0, rows * columns, 16):
@@ -78,24 +99,31 @@ def _weight_range(weights: int, count: int) -> tuple[float, float]:
 def _gather(
     table: np.ndarray, period: int, station: np.ndarray, weighted: bool, sea: bool, scratch: int
 ) -> tuple[Patch, float, float]:
-    """The patch around a station (with no rows if it holds nothing), the cell size and the bump's height."""
+    """The patch around a station (with no rows if it holds nothing), the cell size and the bump's
+    height."""
     heights, weights, valid = scratch, scratch + _PLANE_BYTES, scratch + 2 * _PLANE_BYTES
     column, row, height = station[at.S_COLUMN], station[at.S_ROW], station[at.S_HEIGHT]
     bump, target, floor = station[at.S_BUMP], station[at.S_BASE], -math.inf
     flat = (1.0, 0.0, 0.0, 0.0, 0.0)
-    nothing = Patch(heights, weights, valid, 0, 0, 0.0, 0.0, flat, flat, (0.0, 0.0, 0.0), (0.0, 0.0), floor)
+    nothing = Patch(
+        heights, weights, valid, 0, 0, 0.0, 0.0, flat, flat, (0.0, 0.0, 0.0), (0.0, 0.0), floor
+    )
     if not (-1 < row < 256 * table.shape[1] and -1 < column < 256 * table.shape[2]):
         return nothing, 1e-9, bump
     page_row, page_column = int(row) >> 8, int(column) >> 8
     page_map = table[at.MAP_PLANE, page_row, page_column]
     if page_map == 0:
         return nothing, 1e-9, bump
-    east, north, area, axial = _tangent_plane(page_map, column - 256 * page_column, row - 256 * page_row)
+    east, north, area, axial = _tangent_plane(
+        page_map, column - 256 * page_column, row - 256 * page_row
+    )
     side_v = math.hypot(east[1], north[1])
     cell = max(east[0], side_v)
     bend = 1 + 6 * cell * (abs(east[3]) / side_v + abs(north[2]) / east[0]) / east[0]
     half_columns = int(min(6 * bend * cell * side_v / area[0], WIDEST_PATCH - 2)) + 2
-    half_rows = int(min(6 * bend * cell / north[1], WIDEST_PATCH - 2, 24 * WIDEST_PATCH / half_columns)) + 2
+    half_rows = (
+        int(min(6 * bend * cell / north[1], WIDEST_PATCH - 2, 24 * WIDEST_PATCH / half_columns)) + 2
+    )
     top, left = math.floor(row) - half_rows, math.floor(column) - half_columns
     rows, columns = 2 * half_rows + 2, 2 * half_columns + 2
     home = 4 * ((half_rows - 1) * columns + half_columns - 1)
@@ -114,7 +142,8 @@ def _gather(
         weights = 0
     copy_nodes(table[at.HEIGHT_PLANE], period, top, left, rows, columns, heights, math.nan)
     if sea:
-        # The coast is where the rock's surface crosses sea level, not a curve through the raised nodes.
+        # The coast is where the rock's surface crosses sea level, not a curve through the raised
+        # nodes.
         copy_nodes(table[at.ROCK_PLANE], period, top, left, rows, columns, valid, math.nan)
         if _is_sea_surface(heights, valid, rows * columns):
             heights, valid = valid, heights
@@ -126,7 +155,20 @@ def _gather(
         # Each grid's own surface is brought to the station, where two grids share the ground.
         bump = target - height - bicubic(heights + home, 4 * columns, u, v)
     return (
-        Patch(heights, weights, valid, rows, columns, half_columns + u, half_rows + v, east, north, area, axial, floor),
+        Patch(
+            heights,
+            weights,
+            valid,
+            rows,
+            columns,
+            half_columns + u,
+            half_rows + v,
+            east,
+            north,
+            area,
+            axial,
+            floor,
+        ),
         cell,
         bump,
     )
@@ -146,10 +188,11 @@ def sum_surface(
     scratch: int,
     out: np.ndarray,
 ) -> None:
-    """Add each station's attraction and covered area inside each of its chord radii to ``out[:, :, 0:2]``.
+    """Add each station's attraction and covered area inside each of its chord radii to ``out[:, :,
+    0:2]``.
 
-    ``out[:, :, 2]`` keeps the lowest height met in the near zone. ``allowed`` is the error allowed to a piece
-    of the near zone, and to a block; no near zone is summed if the first is 0.
+    ``out[:, :, 2]`` keeps the lowest height met in the near zone. ``allowed`` is the error allowed
+    to a piece of the near zone, and to a block; no near zone is summed if the first is 0.
     """
     for n in range(len(stations)):
         s = stations[n]
@@ -163,10 +206,36 @@ def sum_surface(
         oblateness = 0.5 * curvature * ECCENTRICITY2 / (1 - ECCENTRICITY2)
         axial = 0.5 * oblateness * (x * x + y * y) / (x * x + y * y + z * z)
         near_view = View(
-            x, y, z, height, curvature, oblateness, axial, stretch, base, level, bump, bump_radius, cell, allowed[0]
+            x,
+            y,
+            z,
+            height,
+            curvature,
+            oblateness,
+            axial,
+            stretch,
+            base,
+            level,
+            bump,
+            bump_radius,
+            cell,
+            allowed[0],
         )
         far_view = View(
-            x, y, z, height, curvature, oblateness, axial, stretch, base, level, bump, bump_radius, cell, allowed[1]
+            x,
+            y,
+            z,
+            height,
+            curvature,
+            oblateness,
+            axial,
+            stretch,
+            base,
+            level,
+            bump,
+            bump_radius,
+            cell,
+            allowed[1],
         )
         whole, have_whole = (0.0, 0.0, math.inf), False
         for k in range(radii.shape[1]):

@@ -42,24 +42,36 @@ def shape_position(shape: int, u: Lanes, v: Lanes) -> Lanes:
 def shape_edges(shape: int, u: Lanes, v: Lanes) -> tuple[Lanes, Lanes]:
     """The change of that coordinate per column and per row."""
     twist = get32(shape + 12)
-    return get32(shape) + 2 * u * get32(shape + 8) + v * twist, get32(shape + 4) + 2 * v * get32(shape + 16) + u * twist
+    return get32(shape) + 2 * u * get32(shape + 8) + v * twist, get32(shape + 4) + 2 * v * get32(
+        shape + 16
+    ) + u * twist
 
 
 @inline
 def shape_area(group: int, u: Lanes, v: Lanes) -> Lanes:
     a = group + at.SHAPE + 60
-    return abs(get32(a) + u * (get32(a + 4) + u * get32(a + 12)) + v * (get32(a + 8) + v * get32(a + 16)))
+    return abs(
+        get32(a) + u * (get32(a + 4) + u * get32(a + 12)) + v * (get32(a + 8) + v * get32(a + 16))
+    )
 
 
 @inline
 def _area_at(page_map: int, column: float, row: float) -> float:
-    x, y, z = taylor(page_map, 0, column, row), taylor(page_map, 1, column, row), taylor(page_map, 2, column, row)
+    x, y, z = (
+        taylor(page_map, 0, column, row),
+        taylor(page_map, 1, column, row),
+        taylor(page_map, 2, column, row),
+    )
     return cell_area(x, y, z)[0]
 
 
 @inline
 def _fit_shape(group: int, page_map: int, column: float, row: float) -> None:
-    axes = taylor(page_map, 0, column, row), taylor(page_map, 1, column, row), taylor(page_map, 2, column, row)
+    axes = (
+        taylor(page_map, 0, column, row),
+        taylor(page_map, 1, column, row),
+        taylor(page_map, 2, column, row),
+    )
     for axis in range(3):
         put64(group + at.ORIGIN + 8 * axis, axes[axis][0])
         for k in range(5):
@@ -67,8 +79,12 @@ def _fit_shape(group: int, page_map: int, column: float, row: float) -> None:
     area, by_u, by_v = cell_area(axes[0], axes[1], axes[2])
     by_uu = by_vv = 0.0
     if area > 1e6:  # in smaller cells the second-order change of area is under 1e-6
-        by_uu = (_area_at(page_map, column + 1, row) + _area_at(page_map, column - 1, row)) / 2 - area
-        by_vv = (_area_at(page_map, column, row + 1) + _area_at(page_map, column, row - 1)) / 2 - area
+        by_uu = (
+            _area_at(page_map, column + 1, row) + _area_at(page_map, column - 1, row)
+        ) / 2 - area
+        by_vv = (
+            _area_at(page_map, column, row + 1) + _area_at(page_map, column, row - 1)
+        ) / 2 - area
         if abs(by_vv) > 0.01 * area:  # a pole, where the area has a kink
             by_vv = 0.0
     for k, value in enumerate((area, by_u, by_v, by_uu, by_vv)):
@@ -93,7 +109,11 @@ def _fine_group(group: int, heights: int, weights: int) -> None:
             datum = maximum(h, datum)
     for i in range(4):
         hs = load_dealt(heights + i * at.ROW_BYTES, 4 * at.ROW_BYTES)
-        ws = load_dealt(weights + i * at.ROW_BYTES, 4 * at.ROW_BYTES) if weights else (one, one, one, one)
+        ws = (
+            load_dealt(weights + i * at.ROW_BYTES, 4 * at.ROW_BYTES)
+            if weights
+            else (one, one, one, one)
+        )
         for j in range(4):
             du, dv = j - 1.5, i - 1.5
             w = _node_areas(group, hs[j], ws[j], u + du, v + dv)
@@ -126,7 +146,11 @@ def _fine_group(group: int, heights: int, weights: int) -> None:
     store(group + at.ZH, zu * uh + zv * vh)
     far_u, far_v = 2 + abs(mu), 2 + abs(mv)
     skew = 2 * far_u * far_v * abs(xu * xv + yu * yv + zu * zv)
-    corner = far_u * far_u * (xu * xu + yu * yu + zu * zu) + far_v * far_v * (xv * xv + yv * yv + zv * zv) + skew
+    corner = (
+        far_u * far_u * (xu * xu + yu * yu + zu * zu)
+        + far_v * far_v * (xv * xv + yv * yv + zv * zv)
+        + skew
+    )
     store(group + at.BOUND, sqrt(corner))
 
 
@@ -150,10 +174,13 @@ def _merge(parent: int, lane: int, child: int) -> None:
     x, y, z, h = x - means[0], y - means[1], z - means[2], h - mean_height
     put32(out + at.HEIGHT, mean_height)
     put32(out + at.AREA, area)
-    put32(out + at.BOUND, largest(where(w > 0, sqrt(x * x + y * y + z * z) + load(child + at.BOUND), 0.0)))
+    put32(
+        out + at.BOUND,
+        largest(where(w > 0, sqrt(x * x + y * y + z * z) + load(child + at.BOUND), 0.0)),
+    )
     for field, product in (
-        (at.XX, x * x), (at.YY, y * y), (at.ZZ, z * z), (at.XY, x * y), (at.XZ, x * z), (at.YZ, y * z),
-        (at.XH, x * h), (at.YH, y * h), (at.ZH, z * h), (at.HH, h * h),
+        (at.XX, x * x), (at.YY, y * y), (at.ZZ, z * z), (at.XY, x * y), (at.XZ, x * z),
+        (at.YZ, y * z), (at.XH, x * h), (at.YH, y * h), (at.ZH, z * h), (at.HH, h * h),
     ):  # fmt: skip
         put32(out + field, total(where(w > 0, w * (product + load(child + field)), 0.0)))
 
@@ -173,7 +200,8 @@ def _take_origin(group: int, children: int) -> None:
 
 @inline
 def _parent_group(group: int, children: int, kept: bool, size: float, nodes: float) -> None:
-    """Fill a group from the sixteen groups at ``children``. It links to them only if they are kept."""
+    """Fill a group from the sixteen groups at ``children``. It links to them only if they are
+    kept."""
     for lane in range(16):
         _merge(group, lane, children + lane * at.GROUP_BYTES)
     put_address(group + at.CHILDREN, children if kept else 0)
@@ -182,8 +210,11 @@ def _parent_group(group: int, children: int, kept: bool, size: float, nodes: flo
 
 
 @kernel
-def build_page(heights: int, weights: int, page_map: int, half_diagonal: float, groups: np.ndarray, depth: int) -> None:
-    """Fill the top, middle and fine groups, whose addresses are ``groups``; the first ``depth`` are kept."""
+def build_page(
+    heights: int, weights: int, page_map: int, half_diagonal: float, groups: np.ndarray, depth: int
+) -> None:
+    """Fill the top, middle and fine groups, whose addresses are ``groups``; the first ``depth`` are
+    kept."""
     top, middle, fine = groups[0], groups[1], groups[2]
     for m in range(16):
         for f in range(16):
@@ -204,9 +235,12 @@ def build_page(heights: int, weights: int, page_map: int, half_diagonal: float, 
 
 @kernel
 def build_level(parents: np.ndarray, children: int, complete: np.ndarray) -> None:
-    """Fill groups above the pages, whose origins are set. Parent i sums groups 16 i to 16 i + 15."""
+    """Fill groups above the pages, whose origins are set. Parent i sums groups 16 i to 16 i +
+    15."""
     for i in range(len(parents)):
-        _parent_group(parents[i], children + 16 * i * at.GROUP_BYTES, len(parents) > 0, math.inf, 0.0)
+        _parent_group(
+            parents[i], children + 16 * i * at.GROUP_BYTES, len(parents) > 0, math.inf, 0.0
+        )
         for lane in range(16):
             if not complete[16 * i + lane]:
                 put32(parents[i] + at.HH + 4 * lane, at.INCOMPLETE)

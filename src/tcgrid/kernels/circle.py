@@ -22,9 +22,14 @@ def _wedge(ax: float, ay: float, bx: float, by: float, radius: float) -> float:
 
 
 @inline
-def share_inside(x: float, y: float, ux: float, uy: float, vx: float, vy: float, radius: float) -> float:
+def share_inside(
+    x: float, y: float, ux: float, uy: float, vx: float, vy: float, radius: float
+) -> float:
     """For the parallelogram centred on (x, y) with sides u and v."""
-    distance, bound = math.sqrt(x * x + y * y), (math.sqrt(ux * ux + uy * uy) + math.sqrt(vx * vx + vy * vy)) / 2
+    distance, bound = (
+        math.sqrt(x * x + y * y),
+        (math.sqrt(ux * ux + uy * uy) + math.sqrt(vx * vx + vy * vy)) / 2,
+    )
     if radius <= 0 or distance - bound >= radius:
         return 0.0
     if distance + bound <= radius:

@@ -1,8 +1,8 @@
 """The attraction of thin columns on a sphere, sixteen at a time.
 
-For a column at chord distance d (measured at the station's level) that runs from the station's level to
-u above it, F(d, u) is the upward attraction per unit of G, density and area. With the curvature k and
-L² = d² + u², t = u/L, g = d/L, its series in k is
+For a column at chord distance d (measured at the station's level) that runs from the station's
+level to u above it, F(d, u) is the upward attraction per unit of G, density and area. With the
+curvature k and L² = d² + u², t = u/L, g = d/L, its series in k is
 
     F = (1/d - 1/L) + k (2 atanh t - 5t/2 - t³/2) + k² (1/d - 1/L) (dL + d² P(g)) + ...
 

@@ -1,6 +1,8 @@
-"""Double-precision logarithm and angle without calls or branches, so that loops around them vectorise.
+"""Double-precision logarithm and angle without calls or branches, so that loops around them
+vectorise.
 
-The C library's versions cannot be used in vector loops. Both of these are good to a few units in the last place.
+The C library's versions cannot be used in vector loops. Both of these are good to a few units in
+the last place.
 """
 
 import math
@@ -19,7 +21,9 @@ def log(x: float) -> float:
     s = (mantissa - 1) / (mantissa + 1)
     t = s * s
     tail = 1 / 11 + t * (1 / 13 + t * (1 / 15 + t * (1 / 17 + t * (1 / 19 + t * (1 / 21)))))
-    return power * math.log(2) + 2 * s * (1 + t * (1 / 3 + t * (1 / 5 + t * (1 / 7 + t * (1 / 9 + t * tail)))))
+    return power * math.log(2) + 2 * s * (
+        1 + t * (1 / 3 + t * (1 / 5 + t * (1 / 7 + t * (1 / 9 + t * tail))))
+    )
 
 
 @inline

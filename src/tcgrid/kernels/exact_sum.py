@@ -10,7 +10,8 @@ from tcgrid.kernels.jit import inline, kernel
 
 @inline
 def _primitive(u: float, d2: float, k: float) -> float:
-    """A primitive in u of (u - s(1 + ku)) (1 + ku)² / l³, with s = k d²/2 and l² = d²(1 + ku) + u²."""
+    """A primitive in u of (u - s(1 + ku)) (1 + ku)² / l³, with s = k d²/2 and l² = d²(1 + ku) +
+    u²."""
     drop = k * d2 / 2
     v, p2 = u + drop, max(d2 - drop * drop, 1e-12 * d2)
     slant = math.sqrt(v * v + p2)
@@ -26,7 +27,9 @@ def _primitive(u: float, d2: float, k: float) -> float:
 
 
 @inline
-def spherical_column(chord: float, station: float, bottom: float, top: float, curvature: float) -> float:
+def spherical_column(
+    chord: float, station: float, bottom: float, top: float, curvature: float
+) -> float:
     """Upward attraction of a radial column, per unit of G, density and area on the ellipsoid."""
     stretch = 1 + station * curvature
     d2, k = (chord * stretch) ** 2, curvature / stretch
@@ -39,7 +42,11 @@ def spherical_columns(
 ) -> np.ndarray:
     out = np.empty(len(chord))
     for n in range(len(chord)):
-        out[n] = spherical_column(chord[n], station, bottom, top[n], curvature[n]) if top[n] != bottom else 0.0
+        out[n] = (
+            spherical_column(chord[n], station, bottom, top[n], curvature[n])
+            if top[n] != bottom
+            else 0.0
+        )
     return out
 
 
@@ -53,32 +60,58 @@ def sum_columns(
     edges: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Add the columns' share of the model to each ring. ``edges`` are chords, and ``sides`` is [2, node, 3].
+    """Add the columns' share of the model to each ring. ``edges`` are chords, and ``sides`` is [2,
+    node, 3].
 
-    ``station`` holds x, y, z, height, base, cell, bump, the bump's radius, and the upward normal (zero on a flat
-    Earth).
+    ``station`` holds x, y, z, height, base, cell, bump, the bump's radius, and the upward normal
+    (zero on a flat Earth).
     """
-    height, base, cell, bump, bump_radius = station[3], station[4], station[5], station[6], station[7]
+    height, base, cell, bump, bump_radius = (
+        station[3],
+        station[4],
+        station[5],
+        station[6],
+        station[7],
+    )
     for n in range(len(heights)):
-        x, y, z = positions[n, 0] - station[0], positions[n, 1] - station[1], positions[n, 2] - station[2]
+        x, y, z = (
+            positions[n, 0] - station[0],
+            positions[n, 1] - station[1],
+            positions[n, 2] - station[2],
+        )
         chord = math.sqrt(x * x + y * y + z * z)
-        if chord <= 3 * cell or chord > 1.2 * edges[-1] + 2 * cell or not areas[n] > 0 or math.isnan(heights[n]):
+        if (
+            chord <= 3 * cell
+            or chord > 1.2 * edges[-1] + 2 * cell
+            or not areas[n] > 0
+            or math.isnan(heights[n])
+        ):
             continue
         along_u = (x * sides[0, n, 0] + y * sides[0, n, 1] + z * sides[0, n, 2]) / chord
         along_v = (x * sides[1, n, 0] + y * sides[1, n, 1] + z * sides[1, n, 2]) / chord
         uu = sides[0, n, 0] ** 2 + sides[0, n, 1] ** 2 + sides[0, n, 2] ** 2
         vv = sides[1, n, 0] ** 2 + sides[1, n, 1] ** 2 + sides[1, n, 2] ** 2
-        uv = sides[0, n, 0] * sides[1, n, 0] + sides[0, n, 1] * sides[1, n, 1] + sides[0, n, 2] * sides[1, n, 2]
+        uv = (
+            sides[0, n, 0] * sides[1, n, 0]
+            + sides[0, n, 1] * sides[1, n, 1]
+            + sides[0, n, 2] * sides[1, n, 2]
+        )
         across_u = math.sqrt(max(uu - along_u**2, 0.0))
         across_v = math.copysign(math.sqrt(max(vv - along_v**2, 0.0)), uv - along_u * along_v)
-        value, before = math.nan, share_inside(chord, 0.0, along_u, across_u, along_v, across_v, edges[0])
+        value, before = (
+            math.nan,
+            share_inside(chord, 0.0, along_u, across_u, along_v, across_v, edges[0]),
+        )
         for ring in range(len(edges) - 1):
             inside = share_inside(chord, 0.0, along_u, across_u, along_v, across_v, edges[ring + 1])
             if inside > before:
                 if math.isnan(value):
                     t = min(chord / (3 * cell) - 1, 1.0)
-                    top = heights[n] + (bump * (1 - (chord / bump_radius) ** 2) ** 2 if chord < bump_radius else 0.0)
-                    # The sphere through this column's foot that touches the ellipsoid at the station.
+                    top = heights[n] + (
+                        bump * (1 - (chord / bump_radius) ** 2) ** 2 if chord < bump_radius else 0.0
+                    )
+                    # The sphere through this column's foot that touches the ellipsoid at the
+                    # station.
                     curvature = -2 * (x * station[8] + y * station[9] + z * station[10]) / chord**2
                     value = (
                         areas[n]

@@ -1,7 +1,7 @@
 """Far terrain: a walk down the block pyramid that opens a block until its series is good enough.
 
-A block's attraction is that of one column at its centroid plus the second-order terms in its moments:
-MacMillan's series, extended with the variance of height and its covariance with position.
+A block's attraction is that of one column at its centroid plus the second-order terms in its
+moments: MacMillan's series, extended with the variance of height and its covariance with position.
 """
 
 import math
@@ -40,7 +40,8 @@ STACK_BYTES = 256 + 8 * 16 * BUNDLE * 20
 _NARROW_MISS = 30.0  # a block's parts have under 1/64 of its error each
 _WIDEST = 0.4  # no block is used whose bound is more than this share of its distance
 
-# A block's variance along the line to the station, that line's covariance with height, and height's variance.
+# A block's variance along the line to the station, that line's covariance with height, and height's
+# variance.
 Moments = tuple[Lanes, Lanes, Lanes]
 
 
@@ -52,7 +53,8 @@ class View(NamedTuple):
     z: float
     height: float
     curvature: float  # of the sphere through the station; 0 on a flat Earth
-    oblateness: float  # with ``axial``, how the curvature changes with direction; see ``off_sphere``
+    # With ``axial``, how the curvature changes with direction; see ``off_sphere``.
+    oblateness: float
     axial: float
     stretch: float  # lengths at the station's level over lengths on the ellipsoid
     base: float  # the Bouguer body's surface
@@ -65,26 +67,39 @@ class View(NamedTuple):
 
 @inline
 def off_sphere(view: View, z: Lanes, by_d: Lanes, sine: Lanes) -> Lanes:
-    """What the ellipsoid adds to F, for a column at z along the Earth's axis and at this sine of elevation."""
+    """What the ellipsoid adds to F, for a column at z along the Earth's axis and at this sine of
+    elevation."""
     return sine * (view.axial - view.oblateness * (z * by_d) * (z * by_d))
 
 
 @inline
 def _second_order(
-    q: Lanes, u: Lanes, k: float, planar: Lanes, by_d: Lanes, by_slant: Lanes, g: Lanes, moments: Moments
+    q: Lanes,
+    u: Lanes,
+    k: float,
+    planar: Lanes,
+    by_d: Lanes,
+    by_slant: Lanes,
+    g: Lanes,
+    moments: Moments,
 ) -> Lanes:
     rr, rh, hh = moments
     t = u * by_slant
     bend, flat = (0.75 * k) * t * g * g, 0.5 - 1.5 * t * t
     spread = 1.5 * planar * by_d * by_d * (1 + g * (1 + g * (1 + g * (1 + g))))
     return rr * spread + by_slant * by_slant * (
-        (hh - rr) * bend + rh * g * (k * flat - 3 * t * by_slant) + hh * flat * by_slant * (1 - (0.75 * k * k) * q)
+        (hh - rr) * bend
+        + rh * g * (k * flat - 3 * t * by_slant)
+        + hh * flat * by_slant * (1 - (0.75 * k * k) * q)
     )
 
 
 @inline
-def _fourth_order(u: Lanes, k: float, planar: Lanes, by_d: Lanes, by_slant: Lanes, g: Lanes, moments: Moments) -> Lanes:
-    """The terms of a square block, averaged over direction, with its fourth moments taken from the second.
+def _fourth_order(
+    u: Lanes, k: float, planar: Lanes, by_d: Lanes, by_slant: Lanes, g: Lanes, moments: Moments
+) -> Lanes:
+    """The terms of a square block, averaged over direction, with its fourth moments taken from the
+    second.
 
     They remove the part of the remainder that always has one sign.
     """
@@ -96,16 +111,19 @@ def _fourth_order(u: Lanes, k: float, planar: Lanes, by_d: Lanes, by_slant: Lane
 
 
 @inline
-def _radial_slope(u: Lanes, k: float, planar: Lanes, by_d: Lanes, by_slant: Lanes, g: Lanes) -> Lanes:
+def _radial_slope(
+    u: Lanes, k: float, planar: Lanes, by_d: Lanes, by_slant: Lanes, g: Lanes
+) -> Lanes:
     return (0.5 * k) * u * g * by_slant * by_slant - planar * by_d * (1 + g * (1 + g))
 
 
 @inline
 def _inside(gap: Lanes, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
-    """The share of a parallelogram that lies inside the circle, and that part's first moment along the radius.
+    """The share of a parallelogram that lies inside the circle, and that part's first moment along
+    the radius.
 
-    Its centre is ``gap`` inside, and its sides span a and b along the radius, where its area is spread as a
-    trapezium.
+    Its centre is ``gap`` inside, and its sides span a and b along the radius, where its area is
+    spread as a trapezium.
     """
     wide, narrow = maximum(maximum(a, b), 1e-6), maximum(minimum(a, b), 1e-6)
     by_both = 1 / (wide * narrow)
@@ -118,7 +136,8 @@ def _inside(gap: Lanes, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline
 def _offsets(groups: int, view: View) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """Where a bundle's blocks lie from the station, their centres' squared distance, and their own spread."""
+    """Where a bundle's blocks lie from the station, their centres' squared distance, and their own
+    spread."""
     x = each_vector(groups, at.X) + each_difference(groups, at.ORIGIN, view.x)
     y = each_vector(groups, at.Y) + each_difference(groups, at.ORIGIN + 8, view.y)
     z = each_vector(groups, at.Z) + each_difference(groups, at.ORIGIN + 16, view.z)
@@ -133,28 +152,38 @@ def _offsets(groups: int, view: View) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes
 
 @inline
 def _moments(groups: int, x: Lanes, y: Lanes, z: Lanes, by_d: Lanes) -> Moments:
-    by_x = x * each_vector(groups, at.XX) + 2 * (y * each_vector(groups, at.XY) + z * each_vector(groups, at.XZ))
+    by_x = x * each_vector(groups, at.XX) + 2 * (
+        y * each_vector(groups, at.XY) + z * each_vector(groups, at.XZ)
+    )
     by_y = y * each_vector(groups, at.YY) + 2 * z * each_vector(groups, at.YZ)
     rr = (x * by_x + y * by_y + z * z * each_vector(groups, at.ZZ)) * by_d * by_d
-    rh = (x * each_vector(groups, at.XH) + y * each_vector(groups, at.YH) + z * each_vector(groups, at.ZH)) * by_d
+    rh = (
+        x * each_vector(groups, at.XH)
+        + y * each_vector(groups, at.YH)
+        + z * each_vector(groups, at.ZH)
+    ) * by_d
     return rr, rh, each_vector(groups, at.HH)
 
 
 @inline
 def _final_blocks(groups: int, view: View) -> tuple[Lanes, Lanes]:
-    """Attraction and area of a bundle of groups whose blocks are known to be small enough and uncut."""
+    """Attraction and area of a bundle of groups whose blocks are known to be small enough and
+    uncut."""
     x, y, z, centre2, spread = _offsets(groups, view)
     k, q = view.curvature, (centre2 + spread) * view.stretch**2
     u, d, area = each_vector(groups, at.HEIGHT) - view.height, sqrt(q), each_vector(groups, at.AREA)
     value, planar, by_d, by_slant = column(q, d, u, k)
-    value += _second_order(q, u, k, planar, by_d, by_slant, d * by_slant, _moments(groups, x, y, z, by_d))
+    value += _second_order(
+        q, u, k, planar, by_d, by_slant, d * by_slant, _moments(groups, x, y, z, by_d)
+    )
     return where(area > 0, area * (value + off_sphere(view, z, by_d, u * by_slant)), 0.0), area
 
 
 @inline
 def _blocks(groups: int, view: View, radius: float, reach: float) -> tuple[Lanes, Lanes, int, int]:
-    """For a bundle of groups: attraction and area of the blocks that can be used, the bits of those to open,
-    and among them the bits of those that miss so narrowly that their parts need no test."""
+    """For a bundle of groups: attraction and area of the blocks that can be used, the bits of those
+    to open, and among them the bits of those that miss so narrowly that their parts need no
+    test."""
     x, y, z, centre2, spread = _offsets(groups, view)
     area, bound = each_vector(groups, at.AREA), each_vector(groups, at.BOUND)
     chord2 = maximum(centre2 + spread, 1e-6)  # the mean of the squared distance over the block
@@ -184,13 +213,18 @@ def _blocks(groups: int, view: View, radius: float, reach: float) -> tuple[Lanes
         body, planar, _, by_body = column(q, d, base, k)
         body += _second_order(q, base, k, planar, by_d, by_body, d * by_body, (rr, zero, zero))
         value -= body + _fourth_order(base, k, planar, by_d, by_body, d * by_body, (rr, zero, zero))
-        slope, sine = slope - _radial_slope(base, k, planar, by_d, by_body, d * by_body), sine - base * by_body
+        slope, sine = (
+            slope - _radial_slope(base, k, planar, by_d, by_body, d * by_body),
+            sine - base * by_body,
+        )
 
     by_slant3, deviation = by_slant * by_slant * by_slant, sqrt(hh)
     ratio = bound * by_d
     ratio2 = ratio * ratio + 3 * hh * by_slant * by_slant
-    swing = (abs(u) + (0.5 * k) * q + deviation) * by_slant3 * deviation  # the change of F over the relief
-    relief = _RELIEF * ratio * hh * by_slant3  # this part may all lie in a few of the block's parts, as at a cliff
+    # The change of F over the relief.
+    swing = (abs(u) + (0.5 * k) * q + deviation) * by_slant3 * deviation
+    # This part may all lie in a few of the block's parts, as at a cliff.
+    relief = _RELIEF * ratio * hh * by_slant3
     error = ratio2 * (_SHAPE * ratio2 * abs(value) + _TILT * swing) + relief
     unfit = close | (ratio > _WIDEST) | incomplete
 
@@ -202,21 +236,36 @@ def _blocks(groups: int, view: View, radius: float, reach: float) -> tuple[Lanes
         a = x * each_number(groups, at.SHAPE) + y * each_number(groups, at.SHAPE + 20)
         a = minimum(abs(a + z * each_number(groups, at.SHAPE + 40)) * nodes * by_d, sqrt(12 * rr))
         b = sqrt(maximum(12 * rr - a * a, 0.0))
-        inside, moment = _inside(radius - chord + 0.5 * rr * by_d, a, b)  # from the block's mean distance
+        # From the block's mean distance.
+        inside, moment = _inside(radius - chord + 0.5 * rr * by_d, a, b)
         share = where(cut, inside, 1.0)
-        part = where(cut, inside * value + moment * (slope + (u - (0.5 * k) * q) * by_slant3 * rh / rr), value)
+        part = where(
+            cut,
+            inside * value + moment * (slope + (u - (0.5 * k) * q) * by_slant3 * rh / rr),
+            value,
+        )
         error += where(cut, _CUT_SHAPE * abs(value) + _CUT_RELIEF * swing, 0.0)
         # Small cut blocks also keep the covered area right where there is no relief to force them.
         unfit = unfit | (cut & ((bound > radius / 12) | (nodes == 0)))
 
-    opened = wanted & (unfit | (error * area > view.allowed)) & (chord < reach * each_number(groups, at.SIZE))
+    opened = (
+        wanted
+        & (unfit | (error * area > view.allowed))
+        & (chord < reach * each_number(groups, at.SIZE))
+    )
     used = wanted & ~opened
-    final = bits(opened & ~(unfit | cut) & ((error + 3 * relief) * area < _NARROW_MISS * view.allowed)) if plain else 0
+    final = (
+        bits(opened & ~(unfit | cut) & ((error + 3 * relief) * area < _NARROW_MISS * view.allowed))
+        if plain
+        else 0
+    )
     return where(used, area * part, 0.0), where(used, area * share, 0.0), bits(opened), final
 
 
 @inline
-def thin_column(view: View, chord2: Lanes, chord: Lanes, z: Lanes, rise: Lanes) -> tuple[Lanes, Lanes]:
+def thin_column(
+    view: View, chord2: Lanes, chord: Lanes, z: Lanes, rise: Lanes
+) -> tuple[Lanes, Lanes]:
     """F of columns from the Bouguer body's surface to a height, and 1/L at that height."""
     q, d = chord2 * view.stretch**2, chord * view.stretch
     value, _, by_d, by_slant = column(q, d, rise, view.curvature)
@@ -228,26 +277,36 @@ def thin_column(view: View, chord2: Lanes, chord: Lanes, z: Lanes, rise: Lanes) 
 
 
 @inline
-def _share_inside(group: int, u: Lanes, v: Lanes, x: Lanes, y: Lanes, z: Lanes, chord: Lanes, radius: float) -> Lanes:
+def _share_inside(
+    group: int, u: Lanes, v: Lanes, x: Lanes, y: Lanes, z: Lanes, chord: Lanes, radius: float
+) -> Lanes:
     """The share of each cell's area that lies inside the circle."""
     xu, xv = shape_edges(group + at.SHAPE, u, v)
     yu, yv = shape_edges(group + at.SHAPE + 20, u, v)
     zu, zv = shape_edges(group + at.SHAPE + 40, u, v)
     a, b = (x * xu + y * yu + z * zu) / chord, (x * xv + y * yv + z * zv) / chord
-    uu, vv = xu * xu + yu * yu + zu * zu - a * a, xv * xv + yv * yv + zv * zv - b * b  # across the radius
+    # Across the radius.
+    uu, vv = xu * xu + yu * yu + zu * zu - a * a, xv * xv + yv * yv + zv * zv - b * b
     mixed = (xu * xv + yu * yv + zu * zv - a * b) * where(a * b < 0, -1.0, 1.0)
     a, b, gap = abs(a), abs(b), radius - chord
     wide, narrow = maximum(a, b), maximum(minimum(a, b), 1e-6)
-    # The circle falls behind its tangent by the mean of t²/2R over the cut, where t is the way along it.
-    # The cut runs from s0 to s1 along the narrow side, and the wide side makes up the rest of the gap.
+    # The circle falls behind its tangent by the mean of t²/2R over the cut, where t is the way
+    # along it. The cut runs from s0 to s1 along the narrow side, and the wide side makes up the
+    # rest of the gap.
     s0, s1 = (
         minimum(maximum((gap - 0.5 * wide) / narrow, -0.5), 0.5),
         minimum(maximum((gap + 0.5 * wide) / narrow, -0.5), 0.5),
     )
     s, ds = 0.5 * (s0 + s1), s1 - s0
     w, dw = (gap - s * narrow) / wide, -ds * narrow / wide
-    mean2 = (w * w + dw * dw / 12) * where(a > b, uu, vv) + (s * s + ds * ds / 12) * where(a > b, vv, uu)
-    return _inside(gap - where(abs(gap) < wide, 0.5 * mean2 + (w * s + dw * ds / 12) * mixed, 0.0) / radius, a, b)[0]
+    mean2 = (w * w + dw * dw / 12) * where(a > b, uu, vv) + (s * s + ds * ds / 12) * where(
+        a > b, vv, uu
+    )
+    return _inside(
+        gap - where(abs(gap) < wide, 0.5 * mean2 + (w * s + dw * ds / 12) * mixed, 0.0) / radius,
+        a,
+        b,
+    )[0]
 
 
 @inline
@@ -293,9 +352,11 @@ def _push_children(top: int, group: int, lanes: int) -> int:
 
 @inline
 def _add(sums: int, parts: tuple[Lanes, Lanes], grain: float) -> None:
-    """Add attraction and area to their sums, first rounding away the bits that float64 could not hold.
+    """Add attraction and area to their sums, first rounding away the bits that float64 could not
+    hold.
 
-    The sums are then exact, so their order, which depends on what other stations had read, cannot show.
+    The sums are then exact, so their order, which depends on what other stations had read, cannot
+    show.
     """
     accumulate(sums, (parts[0] + 2.0**-6) - 2.0**-6)
     accumulate(sums + 128, (parts[1] + grain) - grain)
@@ -305,13 +366,18 @@ def _add(sums: int, parts: tuple[Lanes, Lanes], grain: float) -> None:
 def far_zone(root: int, view: View, radius: float, reach: float, stack: int) -> tuple[float, float]:
     """The columns' attraction inside a chord radius, and the area that they cover.
 
-    No block is opened from farther than ``reach`` times its size, which is what lets distant pages drop
-    their fine levels. An empty group must follow the root in memory.
+    No block is opened from farther than ``reach`` times its size, which is what lets distant pages
+    drop their fine levels. An empty group must follow the root in memory.
     """
     sums, stack, grain = stack, stack + 256, 2.0 ** math.floor(2 * math.log2(min(radius, 2e7)) - 20)
     for line in range(0, 256, 64):
         store(sums + line, 0.0)
-    bundle, finals, bottom, empty = stack, stack + 8 * BUNDLE, stack + 8 * 18 * BUNDLE, root + at.GROUP_BYTES
+    bundle, finals, bottom, empty = (
+        stack,
+        stack + 8 * BUNDLE,
+        stack + 8 * 18 * BUNDLE,
+        root + at.GROUP_BYTES,
+    )
     put_address(bottom, root)
     top = bottom + 8
     while top > bottom:
@@ -329,7 +395,10 @@ def far_zone(root: int, view: View, radius: float, reach: float, stack: int) -> 
                 _add(sums, _nodes(group, opened, view, radius), grain)
             else:
                 final = (all_final >> 16 * slot) & 0xFFFF
-                top, last = _push_children(top, group, opened & ~final), _push_children(last, group, final)
+                top, last = (
+                    _push_children(top, group, opened & ~final),
+                    _push_children(last, group, final),
+                )
         for slot in range(BUNDLE):
             put_address(last + 8 * slot, empty)
         for groups in range(finals, last, 8 * BUNDLE):

@@ -19,7 +19,12 @@ Kernel = Callable[..., Any]
 
 # Kernels are serial and release the GIL; a thread pool drives them. Numba's own parallel back ends
 # do not survive a fork or Dask's threads. Blanket fastmath would break the NaN tests.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 
 
 @functools.cache
@@ -56,7 +61,8 @@ def kernel(function: Kernel) -> Kernel:
 
 
 def _load_cached(cache: Any, signature: Any, context: Any) -> Any:
-    """Load compiled code without first importing all that Numba could compile, which takes half a second."""
+    """Load compiled code without first importing all that Numba could compile, which takes half a
+    second."""
     rtsys.initialize(context)
     try:
         return cache._load_overload(signature, context)
@@ -67,13 +73,15 @@ def _load_cached(cache: Any, signature: Any, context: Any) -> Any:
 def inline(function: Kernel) -> Kernel:
     """Compile a function into each kernel that calls it.
 
-    A call that was left would reach one copy in the process that compiles and another from the cache. The two round
-    differently, so the first run would not equal later ones.
+    A call that was left would reach one copy in the process that compiles and another from the
+    cache. The two round differently, so the first run would not equal later ones.
     """
     compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS, forceinline=True)(function)
     # Numba would compile it again for every constant that it is called with.
     template = compiled.get_call_template
-    compiled.get_call_template = lambda args, keywords: template(tuple(map(numba.types.unliteral, args)), keywords)
+    compiled.get_call_template = lambda args, keywords: template(
+        tuple(map(numba.types.unliteral, args)), keywords
+    )
     return compiled
 
 
@@ -90,7 +98,11 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
             self.said = True
-            later = "later runs start at once" if _cache_folder() else "set NUMBA_CACHE_DIR to a writable folder"
+            later = (
+                "later runs start at once"
+                if _cache_folder()
+                else "set NUMBA_CACHE_DIR to a writable folder"
+            )
             logging.getLogger("tcgrid").info("Compiling the kernels for this machine; %s.", later)
 
     def on_end(self, ended: Any) -> None:

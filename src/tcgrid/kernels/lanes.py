@@ -3,8 +3,8 @@
 LLVM lowers the type to what the processor has: one AVX-512 register, two of AVX2 or four of NEON.
 Arithmetic and comparisons use the ordinary operators, and a number on either side fills all lanes.
 A long formula on one vector mostly waits for its own square roots, so there is also a wide type of
-BUNDLE vectors, whose steps overlap. Memory is reached by byte address, so that pages can be separate
-arrays; callers keep them alive.
+BUNDLE vectors, whose steps overlap. Memory is reached by byte address, so that pages can be
+separate arrays; callers keep them alive.
 """
 
 import math
@@ -40,16 +40,22 @@ class _Mask(_Vector):
     """So many truth values."""
 
 
-register_model(_Floats)(lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(_F32, kind.width)))
+register_model(_Floats)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(_F32, kind.width))
+)
 register_model(_Mask)(
-    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), kind.width))
+    lambda manager, kind: models.PrimitiveModel(
+        manager, kind, ir.VectorType(ir.IntType(1), kind.width)
+    )
 )
 _lanes, _wide, _address = _Floats(WIDTH), _Floats(WIDTH * BUNDLE), types.int64
 
 
 def _shuffle(builder: Any, first: Any, second: Any, picks: Iterable[int]) -> Any:
     picks = list(picks)
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(picks)), picks))
+    return builder.shuffle_vector(
+        first, second, ir.Constant(ir.VectorType(_I32, len(picks)), picks)
+    )
 
 
 def _fill(builder: Any, number: Any, width: int) -> Any:
@@ -59,27 +65,38 @@ def _fill(builder: Any, number: Any, width: int) -> Any:
 
 def _join(builder: Any, parts: list[Any]) -> Any:
     while len(parts) > 1:
-        parts = [_shuffle(builder, a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+        parts = [
+            _shuffle(builder, a, b, range(2 * a.type.count))
+            for a, b in zip(parts[::2], parts[1::2], strict=True)
+        ]
     return parts[0]
 
 
-def _call(builder: Any, name: str, value: Any, *before: Any, result: Any = None, **options: Any) -> Any:
+def _call(
+    builder: Any, name: str, value: Any, *before: Any, result: Any = None, **options: Any
+) -> Any:
     """An LLVM intrinsic on a vector."""
     kind = ir.FunctionType(result or value.type, [argument.type for argument in (*before, value)])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{value.type.count}f32")
+    function = cgutils.get_or_insert_function(
+        builder.module, kind, f"llvm.{name}.v{value.type.count}f32"
+    )
     return builder.call(function, [*before, value], **options)
 
 
 def _resolve(kind: Any, given: Iterable[Any]) -> Any:
     """A type; the classes _Floats and _Mask stand for the width of the arguments."""
-    width = max((argument.width for argument in given if isinstance(argument, _Vector)), default=WIDTH)
+    width = max(
+        (argument.width for argument in given if isinstance(argument, _Vector)), default=WIDTH
+    )
     return kind(width) if kind in (_Floats, _Mask) else kind
 
 
 def _lowering(wanted: list[Any], emit: Callable[..., Any]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         values = []
-        for value, given, kind in zip(args, sig.args, (_resolve(kind, sig.args) for kind in wanted), strict=False):
+        for value, given, kind in zip(
+            args, sig.args, (_resolve(kind, sig.args) for kind in wanted), strict=False
+        ):
             spread = isinstance(kind, _Floats) and not isinstance(given, _Floats)
             value = context.cast(builder, value, given, types.float32 if spread else kind)
             values.append(_fill(builder, value, kind.width) if spread else value)
@@ -89,7 +106,9 @@ def _lowering(wanted: list[Any], emit: Callable[..., Any]) -> Callable[..., Any]
     return lower
 
 
-def _operator(functions: Iterable[Any], result: Any, operand: Any, emit: Callable[..., Any]) -> None:
+def _operator(
+    functions: Iterable[Any], result: Any, operand: Any, emit: Callable[..., Any]
+) -> None:
     def generic(self: Any, args: Any, keywords: Any) -> Any:
         vectors = {kind for kind in args if not isinstance(kind, types.Number)}
         fits = len(vectors) == 1 and isinstance(vectors.pop(), operand)
@@ -97,18 +116,30 @@ def _operator(functions: Iterable[Any], result: Any, operand: Any, emit: Callabl
 
     for function in functions:
         infer_global(function)(type("LanesOperator", (AbstractTemplate,), {"generic": generic}))
-        for kinds in ((operand, operand), (operand, types.Number), (types.Number, operand), (operand,)):
+        for kinds in (
+            (operand, operand),
+            (operand, types.Number),
+            (types.Number, operand),
+            (operand,),
+        ):
             lower_builtin(function, *kinds)(_lowering([operand] * 2, emit))
 
 
 _FUSE = ("contract",)
-_operator([operator.add, operator.iadd], _Floats, _Floats, lambda b, x, y: b.fadd(x, y, flags=_FUSE))
-_operator([operator.sub, operator.isub], _Floats, _Floats, lambda b, x, y: b.fsub(x, y, flags=_FUSE))
-_operator([operator.mul, operator.imul], _Floats, _Floats, lambda b, x, y: b.fmul(x, y, flags=_FUSE))
+_operator(
+    [operator.add, operator.iadd], _Floats, _Floats, lambda b, x, y: b.fadd(x, y, flags=_FUSE)
+)
+_operator(
+    [operator.sub, operator.isub], _Floats, _Floats, lambda b, x, y: b.fsub(x, y, flags=_FUSE)
+)
+_operator(
+    [operator.mul, operator.imul], _Floats, _Floats, lambda b, x, y: b.fmul(x, y, flags=_FUSE)
+)
 _operator([operator.truediv], _Floats, _Floats, lambda b, x, y: b.fdiv(x, y))
 _operator([operator.neg], _Floats, _Floats, lambda b, x: b.fneg(x))
 _operator([abs], _Floats, _Floats, lambda b, x: _call(b, "fabs", x))
-_operator([math.sqrt], _Floats, _Floats, lambda b, x: _call(b, "sqrt", x))  # for formulas that also take numbers
+# For formulas that also take numbers.
+_operator([math.sqrt], _Floats, _Floats, lambda b, x: _call(b, "sqrt", x))
 _operator([operator.lt], _Mask, _Floats, lambda b, x, y: b.fcmp_ordered("<", x, y))
 _operator([operator.gt], _Mask, _Floats, lambda b, x, y: b.fcmp_ordered(">", x, y))
 _operator([operator.eq], _Mask, _Floats, lambda b, x, y: b.fcmp_ordered("==", x, y))
@@ -121,9 +152,16 @@ def _primitive(result: Any, wanted: list[Any], emit: Callable[..., Any]) -> Any:
     """An intrinsic whose arguments are converted to the wanted types and handed to ``emit``."""
 
     def typed(*given: Any) -> tuple[Any, Any]:
-        return signature(_resolve(result, given), *map(types.unliteral, given)), _lowering(wanted, emit)
+        return signature(_resolve(result, given), *map(types.unliteral, given)), _lowering(
+            wanted, emit
+        )
 
-    typers = [lambda _: typed(), lambda _, a: typed(a), lambda _, a, b: typed(a, b), lambda _, a, b, c: typed(a, b, c)]
+    typers = [
+        lambda _: typed(),
+        lambda _, a: typed(a),
+        lambda _, a, b: typed(a, b),
+        lambda _, a, b, c: typed(a, b, c),
+    ]
     return intrinsic(typers[len(wanted)])
 
 
@@ -142,11 +180,16 @@ def _four_rows(builder: Any, address: Any, stride: Any, width: int) -> Any:
 
 def _every_fourth(builder: Any, address: Any, stride: Any) -> Any:
     rows = _four_rows(builder, address, stride, WIDTH)
-    return cgutils.pack_array(builder, [_shuffle(builder, rows, rows, range(j, 4 * WIDTH, 4)) for j in range(4)])
+    return cgutils.pack_array(
+        builder, [_shuffle(builder, rows, rows, range(j, 4 * WIDTH, 4)) for j in range(4)]
+    )
 
 
 def _gather(builder: Any, address: Any, index: Any) -> Any:
-    base, offsets = builder.inttoptr(address, _F32.as_pointer()), builder.fptosi(index, ir.VectorType(_I32, WIDTH))
+    base, offsets = (
+        builder.inttoptr(address, _F32.as_pointer()),
+        builder.fptosi(index, ir.VectorType(_I32, WIDTH)),
+    )
     result = ir.Constant(_VECTOR, None)
     for lane in map(_I32, range(WIDTH)):
         value = builder.load(builder.gep(base, [builder.extract_element(offsets, lane)]))
@@ -166,7 +209,9 @@ def _exponent(builder: Any, value: Any) -> Any:
 
 def _mantissa(builder: Any, value: Any) -> Any:
     raw, filled = _float_bits(builder, value)
-    return builder.bitcast(builder.or_(builder.and_(raw, filled(0x7FFFFF)), filled(0x3F800000)), value.type)
+    return builder.bitcast(
+        builder.or_(builder.and_(raw, filled(0x7FFFFF)), filled(0x3F800000)), value.type
+    )
 
 
 def _from_each(builder: Any, addresses: Any, offset: Any, read: Callable[[Any], Any]) -> Any:
@@ -178,7 +223,9 @@ def _accumulate(builder: Any, address: Any, value: Any) -> None:
     kind = ir.VectorType(ir.DoubleType(), WIDTH)
     total = _read(builder, address, kind)
     for start in range(0, value.type.count, WIDTH):
-        total = builder.fadd(total, builder.fpext(_shuffle(builder, value, value, range(start, start + WIDTH)), kind))
+        total = builder.fadd(
+            total, builder.fpext(_shuffle(builder, value, value, range(start, start + WIDTH)), kind)
+        )
     _write(builder, address, total)
 
 
@@ -189,21 +236,29 @@ def constant(values: Iterable[float]) -> Any:
 
 
 splat = _primitive(_lanes, [_lanes], lambda b, x: x)
-like = _primitive(_Floats, [_Floats, _Floats], lambda b, model, x: x)  # a number in as many lanes as the model has
+# A number in as many lanes as the model has.
+like = _primitive(_Floats, [_Floats, _Floats], lambda b, model, x: x)
 sqrt = _primitive(_Floats, [_Floats], lambda b, x: _call(b, "sqrt", x))
-# The processor's estimate and one Newton step: good to 2e-7, and quicker than a root and a division.
+# The processor's estimate and one Newton step: good to 2e-7, and quicker than a root and a
+# division.
 inverse_sqrt = _primitive(
     _Floats,
     [_Floats],
-    lambda b, x: b.fdiv(x.type([_F32(1)] * x.type.count), _call(b, "sqrt", x, fastmath=("fast",)), flags=("fast",)),
+    lambda b, x: b.fdiv(
+        x.type([_F32(1)] * x.type.count), _call(b, "sqrt", x, fastmath=("fast",)), flags=("fast",)
+    ),
 )
 floor = _primitive(_Floats, [_Floats], lambda b, x: _call(b, "floor", x))
 exponent = _primitive(_Floats, [_Floats], _exponent)
 mantissa = _primitive(_Floats, [_Floats], _mantissa)
 where = _primitive(_Floats, [_Mask, _Floats, _Floats], lambda b, m, x, y: b.select(m, x, y))
 # Both give their second argument where the first is NaN.
-minimum = _primitive(_Floats, [_Floats, _Floats], lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
-maximum = _primitive(_Floats, [_Floats, _Floats], lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+minimum = _primitive(
+    _Floats, [_Floats, _Floats], lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y)
+)
+maximum = _primitive(
+    _Floats, [_Floats, _Floats], lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y)
+)
 accumulate = _primitive(types.none, [_address, _Floats], _accumulate)  # into sixteen float64
 total = _primitive(
     types.float32,
@@ -211,14 +266,20 @@ total = _primitive(
     lambda b, x: _call(b, "vector.reduce.fadd", x, _F32(-0.0), result=_F32, fastmath=("reassoc",)),
 )
 largest = _primitive(
-    types.float32, [_lanes], lambda b, x: _call(b, "vector.reduce.fmax", x, result=_F32, fastmath=("nnan",))
+    types.float32,
+    [_lanes],
+    lambda b, x: _call(b, "vector.reduce.fmax", x, result=_F32, fastmath=("nnan",)),
 )
 # A mask as an integer, lane 0 in the lowest bit; and the place of an integer's lowest set bit.
-bits = _primitive(types.int64, [_Mask], lambda b, m: b.zext(b.bitcast(m, ir.IntType(m.type.count)), _I64))
+bits = _primitive(
+    types.int64, [_Mask], lambda b, m: b.zext(b.bitcast(m, ir.IntType(m.type.count)), _I64)
+)
 lowest_bit = _primitive(types.int64, [types.int64], lambda b, x: b.cttz(x, ir.IntType(1)(1)))
 
 load = _primitive(_lanes, [_address], lambda b, at: _read(b, at, _VECTOR))
-load_wide = _primitive(_wide, [_address], lambda b, at: _read(b, at, ir.VectorType(_F32, _wide.width)))
+load_wide = _primitive(
+    _wide, [_address], lambda b, at: _read(b, at, ir.VectorType(_F32, _wide.width))
+)
 store = _primitive(types.none, [_address, _Floats], _write)
 gather = _primitive(_lanes, [_address, _lanes], _gather)
 # A 4 x 4 square of an array whose rows are a given number of bytes apart.
@@ -226,11 +287,15 @@ load_square = _primitive(_lanes, [_address] * 2, lambda b, at, stride: _four_row
 # Four rows of sixteen, dealt into four results: result j holds columns j, j + 4, j + 8 and j + 12.
 load_dealt = _primitive(types.UniTuple(_lanes, 4), [_address] * 2, _every_fourth)
 
-# From each of BUNDLE records, whose addresses are stored at the first argument: a vector, a float32 in
-# sixteen lanes, or a float64 less a number in sixteen lanes.
-each_vector = _primitive(_wide, [_address] * 2, lambda b, at, by: _from_each(b, at, by, lambda p: _read(b, p, _VECTOR)))
+# From each of BUNDLE records, whose addresses are stored at the first argument: a vector, a float32
+# in sixteen lanes, or a float64 less a number in sixteen lanes.
+each_vector = _primitive(
+    _wide, [_address] * 2, lambda b, at, by: _from_each(b, at, by, lambda p: _read(b, p, _VECTOR))
+)
 each_number = _primitive(
-    _wide, [_address] * 2, lambda b, at, by: _from_each(b, at, by, lambda p: _fill(b, _read(b, p, _F32), WIDTH))
+    _wide,
+    [_address] * 2,
+    lambda b, at, by: _from_each(b, at, by, lambda p: _fill(b, _read(b, p, _F32), WIDTH)),
 )
 each_difference = _primitive(
     _wide,
@@ -247,5 +312,7 @@ put32 = _primitive(types.none, [_address, types.float32], _write)
 put64 = _primitive(types.none, [_address, types.float64], _write)
 put_address = _primitive(types.none, [_address, _address], _write)
 pointer64 = _primitive(
-    types.CPointer(types.float64), [_address], lambda b, at: b.inttoptr(at, ir.DoubleType().as_pointer())
+    types.CPointer(types.float64),
+    [_address],
+    lambda b, at: b.inttoptr(at, ir.DoubleType().as_pointer()),
 )

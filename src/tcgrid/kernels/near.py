@@ -1,8 +1,9 @@
 """Near terrain: Gauss quadrature of the bicubic surface out to six cells.
 
-Each cell between four nodes takes 4 x 4 Gauss points, one to a lane, and is quartered while the error
-estimate is too large. Pieces that touch the station are mapped from triangles (Duffy 1982), which absorbs
-the integrand's 1/r. A circle that cuts this zone is integrated in polar coordinates instead.
+Each cell between four nodes takes 4 x 4 Gauss points, one to a lane, and is quartered while the
+error estimate is too large. Pieces that touch the station are mapped from triangles (Duffy 1982),
+which absorbs the integrand's 1/r. A circle that cuts this zone is integrated in polar coordinates
+instead.
 """
 
 import math
@@ -42,7 +43,8 @@ STACK_BYTES = 40 * 256
 
 
 class Patch(NamedTuple):
-    """The nodes around a station, and the map from their columns and rows to metres in its tangent plane."""
+    """The nodes around a station, and the map from their columns and rows to metres in its tangent
+    plane."""
 
     heights: int  # addresses; heights are relative to the station's
     weights: int  # 0 where every node counts in full
@@ -67,7 +69,9 @@ def _chord2(patch: Patch, du: Lanes, dv: Lanes) -> Lanes:
 
 
 @inline
-def _integrand(patch: Patch, view: View, du: Lanes, dv: Lanes, rise: Lanes, weight: Lanes) -> tuple[Lanes, ...]:
+def _integrand(
+    patch: Patch, view: View, du: Lanes, dv: Lanes, rise: Lanes, weight: Lanes
+) -> tuple[Lanes, ...]:
     """Attraction and area of points, their height before the sea is added, and 1/L."""
     chord2 = _chord2(patch, du, dv)
     chord = sqrt(chord2)
@@ -85,14 +89,18 @@ def _integrand(patch: Patch, view: View, du: Lanes, dv: Lanes, rise: Lanes, weig
 def _weights_at(patch: Patch, i: int, j: int, u: Lanes, v: Lanes) -> Lanes:
     weight = splat(1.0)
     if patch.weights:
-        weight = bicubic(patch.weights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v)
+        weight = bicubic(
+            patch.weights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v
+        )
     if patch.valid:
         weight *= gather(patch.valid, (floor(v + 0.5) + i) * patch.columns + floor(u + 0.5) + j)
     return weight
 
 
 @inline
-def _in_cell(patch: Patch, view: View, i: int, j: int, du: Lanes, dv: Lanes, weight: Lanes) -> tuple[Lanes, ...]:
+def _in_cell(
+    patch: Patch, view: View, i: int, j: int, du: Lanes, dv: Lanes, weight: Lanes
+) -> tuple[Lanes, ...]:
     """The integrand at points of cell (i, j), given by their offsets from the station."""
     u, v = du + (patch.u - j), dv + (patch.v - i)
     rise = bicubic(patch.heights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v)
@@ -107,14 +115,20 @@ def _gap(low: float, high: float) -> float:
 
 
 @inline
-def _too_coarse(patch: Patch, view: View, parts: tuple[Lanes, ...], size: float, near2: float) -> bool:
-    """Whether Gauss's error may be too large, over a piece of this size at this squared distance."""
+def _too_coarse(
+    patch: Patch, view: View, parts: tuple[Lanes, ...], size: float, near2: float
+) -> bool:
+    """Whether Gauss's error may be too large, over a piece of this size at this squared
+    distance."""
     value, area, rise, by_slant = parts
     size2 = size * size
     closeness2 = size2 / (size2 + 8 * near2)
     rough = min(size2 / view.cell**2, 1.0)
-    error = abs(value) * (closeness2 * (0.1 * closeness2 * closeness2 + 0.003 * rough) if near2 > 0 else 0.002)
-    relief = (rise - total(rise) * 0.0625) * by_slant  # on a cliff, the height changes faster than the distance
+    error = abs(value) * (
+        closeness2 * (0.1 * closeness2 * closeness2 + 0.003 * rough) if near2 > 0 else 0.002
+    )
+    # On a cliff, the height changes faster than the distance.
+    relief = (rise - total(rise) * 0.0625) * by_slant
     relief2, weight = relief * relief, abs(area) * by_slant
     if near2 > 0:
         error += 0.3 * weight * minimum(relief2 * relief2 * relief2, 1.0)
@@ -124,7 +138,11 @@ def _too_coarse(patch: Patch, view: View, parts: tuple[Lanes, ...], size: float,
     if near2 < view.bump_radius**2:  # the bump's second derivative jumps at its rim
         at_rim = math.sqrt(near2) + 1.5 * size > view.bump_radius
         error += (
-            weight * abs(rise) * by_slant * by_slant * (0.003 * abs(view.bump) * size2 / view.bump_radius**2 * at_rim)
+            weight
+            * abs(rise)
+            * by_slant
+            * by_slant
+            * (0.003 * abs(view.bump) * size2 / view.bump_radius**2 * at_rim)
         )
     wet = bits(rise < patch.floor)
     if wet != 0 and wet != 0xFFFF:  # and the slope jumps at the coast
@@ -142,10 +160,13 @@ def _push(top: int, u0: float, u1: float, v0: float, v1: float) -> int:
 
 
 @inline
-def _refined_cell(patch: Patch, view: View, i: int, j: int, stack: int) -> tuple[Lanes, Lanes, Lanes]:
+def _refined_cell(
+    patch: Patch, view: View, i: int, j: int, stack: int
+) -> tuple[Lanes, Lanes, Lanes]:
     """Attraction, area and lowest height of one cell, cut into as many pieces as it needs."""
     side_u, side_v = patch.east[0], math.hypot(patch.east[1], patch.north[1])
-    squareness = math.sqrt(1 - abs(patch.east[1]) / side_v)  # keeps distances on a skewed grid a lower bound
+    # Keeps distances on a skewed grid a lower bound.
+    squareness = math.sqrt(1 - abs(patch.east[1]) / side_v)
     attraction, covered, lowest = splat(0.0), splat(0.0), splat(math.inf)
     offset = abs(view.base)
     top = _push(stack, j - patch.u, j + 1 - patch.u, i - patch.v, i + 1 - patch.v)
@@ -163,18 +184,30 @@ def _refined_cell(patch: Patch, view: View, i: int, j: int, stack: int) -> tuple
         elif not whole and not (near == 0 and size > 2 * min(width, depth) and size > 1e-3):
             parts = (splat(0.0), splat(0.0), splat(0.0), splat(0.0))
             for half in range(2 if near == 0 else 1):
-                du, dv, weight = u0 + (u1 - u0) * _gauss_u(), v0 + (v1 - v0) * _gauss_v(), _gauss_weight()
+                du, dv, weight = (
+                    u0 + (u1 - u0) * _gauss_u(),
+                    v0 + (v1 - v0) * _gauss_v(),
+                    _gauss_weight(),
+                )
                 if near == 0:
                     along, across = _gauss_u(), _gauss_u() * _gauss_v()
-                    du, dv = (u0 + u1) * (across if half else along), (v0 + v1) * (along if half else across)
+                    du, dv = (
+                        (u0 + u1) * (across if half else along),
+                        (v0 + v1) * (along if half else across),
+                    )
                     weight *= along
                 new = _in_cell(patch, view, i, j, du, dv, weight * ((u1 - u0) * (v1 - v0)))
                 parts = (parts[0] + new[0], parts[1] + new[1], new[2], new[3])
             split = _too_coarse(patch, view, parts, size, near * near)
-            if near == 0 and 0 < offset < size:  # off the ground, the integrand turns at that distance
+            # Off the ground, the integrand turns at that distance.
+            if near == 0 and 0 < offset < size:
                 split = split or 0.1 * total(abs(parts[0])) > view.allowed
             if not split or size < 1e-3 or top > stack + STACK_BYTES - 256:
-                attraction, covered, lowest = attraction + parts[0], covered + parts[1], minimum(parts[2], lowest)
+                attraction, covered, lowest = (
+                    attraction + parts[0],
+                    covered + parts[1],
+                    minimum(parts[2], lowest),
+                )
                 continue
         whole = False
         um, vm = (u1 if depth > 1.5 * width else um), (v1 if width > 1.5 * depth else vm)
@@ -200,12 +233,18 @@ def near_zone(patch: Patch, view: View, stack: int) -> tuple[float, float, float
                 continue
             if near2 > (0.25 * view.cell) ** 2:
                 u, v, weight = _gauss_u(), _gauss_v(), _gauss_weight()
-                rise = bicubic(patch.heights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v)
+                rise = bicubic(
+                    patch.heights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v
+                )
                 if patch.weights or patch.valid:
                     weight *= _weights_at(patch, i, j, u, v)
                 parts = _integrand(patch, view, u + (j - patch.u), v + (i - patch.v), rise, weight)
                 if not _too_coarse(patch, view, parts, view.cell, near2):
-                    attraction, covered, lowest = attraction + parts[0], covered + parts[1], minimum(parts[2], lowest)
+                    attraction, covered, lowest = (
+                        attraction + parts[0],
+                        covered + parts[1],
+                        minimum(parts[2], lowest),
+                    )
                     continue
             value, area, low = _refined_cell(patch, view, i, j, stack)
             attraction, covered, lowest = attraction + value, covered + area, minimum(low, lowest)
@@ -233,7 +272,11 @@ def near_disc(patch: Patch, view: View, radius: float) -> tuple[float, float, fl
     outer = radius
     while outer > 0:
         # Rings narrow towards the station, and one ends at the rim of the bump.
-        inner = max(outer - 0.5 * view.cell / fineness, 0.4 * outer) if outer > 100 * view.allowed else 0.0
+        inner = (
+            max(outer - 0.5 * view.cell / fineness, 0.4 * outer)
+            if outer > 100 * view.allowed
+            else 0.0
+        )
         if inner < view.bump_radius < outer:
             inner = view.bump_radius
         turns = 2 + int(2 * fineness * outer / view.cell)
@@ -254,7 +297,14 @@ def near_disc(patch: Patch, view: View, radius: float) -> tuple[float, float, fl
                     weight *= _scattered(patch.weights, patch.columns, u, v)
                 if patch.valid:
                     weight *= gather(patch.valid, floor(v + 0.5) * patch.columns + floor(u + 0.5))
-                parts = _integrand(patch, view, du * r, dv * r, _scattered(patch.heights, patch.columns, u, v), weight)
+                parts = _integrand(
+                    patch,
+                    view,
+                    du * r,
+                    dv * r,
+                    _scattered(patch.heights, patch.columns, u, v),
+                    weight,
+                )
                 attraction, covered = attraction + total(parts[0]), covered + total(parts[1])
                 lowest = minimum(where(weight > 0, parts[2], math.inf), lowest)
         outer = inner

@@ -1,8 +1,8 @@
 """The terrain close to every node of a tile, with sixteen neighbouring stations in the lanes.
 
-All the nodes of a row see the same pattern of points, so distances and weights are worked out once for the row.
-Lengths at a station's level are a times those on the ellipsoid, and a² F(a d, u) = a F(d, u / a). So the sums
-take heights shrunk by 1 / a, and leave the factor a to the caller.
+All the nodes of a row see the same pattern of points, so distances and weights are worked out once
+for the row. Lengths at a station's level are a times those on the ellipsoid, and a² F(a d, u) = a
+F(d, u / a). So the sums take heights shrunk by 1 / a, and leave the factor a to the caller.
 """
 
 import math
@@ -29,9 +29,10 @@ from tcgrid.kernels.lanes import (
 )
 from tcgrid.kernels.sampling import keys
 
-# Columns of the table of rows: the map to metres along and across the rows (as in near.Patch), a cell's area
-# and its change per column and row, the cell's longer side, the Earth's curvature,
-# and whether the short formula will do: no node is missing, and the cells are too small for the term in t³.
+# Columns of the table of rows: the map to metres along and across the rows (as in near.Patch), a
+# cell's area and its change per column and row, the cell's longer side, the Earth's curvature, and
+# whether the short formula will do: no node is missing, and the cells are too small for the term in
+# t³.
 EAST, NORTH, AREA, CELL, CURVATURE, PLAIN = 0, 5, 10, 13, 14, 15
 FADE_STEPS = 16  # entries of a fading table for each cell of distance
 
@@ -42,7 +43,9 @@ def _step(t: float) -> float:
 
 
 @inline
-def _distance_and_area(row: np.ndarray, du: float, dv: float, fade: np.ndarray) -> tuple[float, float]:
+def _distance_and_area(
+    row: np.ndarray, du: float, dv: float, fade: np.ndarray
+) -> tuple[float, float]:
     """A point's distance, and its area times its share.
 
     With no ``fade`` the share is the surface's. Otherwise it is the columns', times that table.
@@ -62,7 +65,8 @@ def _distance_and_area(row: np.ndarray, du: float, dv: float, fade: np.ndarray) 
 
 @inline
 def _column(q: Lanes, by_d: Lanes, u: Lanes, k: float) -> Lanes:
-    """F of column.py to first order in curvature. The rounding of the difference averages out over a stencil."""
+    """F of column.py to first order in curvature. The rounding of the difference averages out over
+    a stencil."""
     u = where(u == u, u, 0.0)
     by_slant = inverse_sqrt(q + u * u)
     t = u * by_slant
@@ -83,10 +87,13 @@ def _add_points(
     sums: int,
     scratch: int,
 ) -> None:
-    """Add the points, each a row, column and weight in the plane, to the sums of one row of stations."""
+    """Add the points, each a row, column and weight in the plane, to the sums of one row of
+    stations."""
     end, k, plain = scratch, row[CURVATURE], row[PLAIN] > 0
     for n in range(len(points)):
-        distance, area = _distance_and_area(row, points[n, 1] + shift[0], points[n, 0] + shift[1], fade)
+        distance, area = _distance_and_area(
+            row, points[n, 1] + shift[0], points[n, 0] + shift[1], fade
+        )
         put_address(end, plane + int(points[n, 0]) * stride + 4 * int(points[n, 1]))
         put32(end + 8, distance * distance)
         put32(end + 12, 1 / distance)
@@ -101,7 +108,9 @@ def _add_points(
             rise = load_wide(get_address(point) + at) * scale - level
             if plain:
                 by_slant = inverse_sqrt(get32(point + 8) + rise * rise)
-                added += get32(point + 20) - by_slant * (get32(point + 16) + rise * get32(point + 24))
+                added += get32(point + 20) - by_slant * (
+                    get32(point + 16) + rise * get32(point + 24)
+                )
             else:
                 added += get32(point + 16) * _column(get32(point + 8), get32(point + 12), rise, k)
         store(sums + at, load_wide(sums + at) + added)
@@ -118,9 +127,11 @@ def sum_surface(
     shrink: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Add the near surface to ``out``, which is ``heights`` less its halo, and a multiple of 32 wide.
+    """Add the near surface to ``out``, which is ``heights`` less its halo, and a multiple of 32
+    wide.
 
-    Points ``starts[n]`` to ``starts[n + 1]`` all lie at ``shifts[n]`` in their cells, so they share one shifted plane.
+    Points ``starts[n]`` to ``starts[n + 1]`` all lie at ``shifts[n]`` in their cells, so they share
+    one shifted plane.
     """
     stride, scratch = heights.strides[0], np.empty(4 * len(points))
     plane, no_fade = np.empty_like(heights), np.empty(0)
@@ -138,7 +149,11 @@ def sum_surface(
                 value = splat(0.0)
                 for a in range(4):
                     first = address(heights) + (i + a - 1) * stride + 4 * (j - 1)
-                    line = across[0] * load(first) + across[1] * load(first + 4) + across[2] * load(first + 8)
+                    line = (
+                        across[0] * load(first)
+                        + across[1] * load(first + 4)
+                        + across[2] * load(first + 8)
+                    )
                     value += down[a] * (line + across[3] * load(first + 12))
                 store(address(plane) + i * stride + 4 * j, value)
         for i in range(len(out)):
@@ -169,7 +184,8 @@ def sum_columns(
     shrink: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Add the faded columns of ``heights`` to ``out``, for stations at the heights of ``stations`` (same shape)."""
+    """Add the faded columns of ``heights`` to ``out``, for stations at the heights of ``stations``
+    (same shape)."""
     stride, scratch = heights.strides[0], np.empty(4 * len(points))
     for i in range(len(out)):
         offset, sums = (halo + i) * stride + 4 * halo, address(out) + i * out.strides[0]
@@ -205,9 +221,15 @@ def columns_at(
         row = rows[nodes[0][a]]
         for i in range(pattern.shape[1]):
             for j in range(width):
-                distance, area = _distance_and_area(row, float(j - reach[1]), float(i - reach[0]), fade)
+                distance, area = _distance_and_area(
+                    row, float(j - reach[1]), float(i - reach[0]), fade
+                )
                 q = np.float32(max(distance * distance, 1e-6))
-                pattern[0, i, j], pattern[1, i, j], pattern[2, i, j] = q, np.float32(1) / np.sqrt(q), area
+                pattern[0, i, j], pattern[1, i, j], pattern[2, i, j] = (
+                    q,
+                    np.float32(1) / np.sqrt(q),
+                    area,
+                )
         for b in range(len(nodes[1])):
             corner = (
                 address(heights)
@@ -219,8 +241,14 @@ def columns_at(
                 for i in range(pattern.shape[1]):
                     for j in range(0, 4 * width, 64):
                         at = address(pattern) + 4 * i * width + j
-                        if pattern[2, i, j // 4] > 0 or pattern[2, i, j // 4 + 15] > 0 or pattern[2, i, j // 4 + 8] > 0:
-                            rise = (load(corner + i * heights.strides[0] + j) - levels[a, b, level]) * shrink
+                        if (
+                            pattern[2, i, j // 4] > 0
+                            or pattern[2, i, j // 4 + 15] > 0
+                            or pattern[2, i, j // 4 + 8] > 0
+                        ):
+                            rise = (
+                                load(corner + i * heights.strides[0] + j) - levels[a, b, level]
+                            ) * shrink
                             sums += load(at + 2 * pattern.strides[0]) * _column(
                                 load(at), load(at + pattern.strides[0]), rise, row[CURVATURE]
                             )

@@ -1,7 +1,7 @@
 """A page's map from column and row to Earth-centred position: one polynomial, whatever the CRS.
 
-In memory it is float64: the number of terms n along each axis, the centre and inverse half width of the
-fitted range in columns, the same in rows, then coefficients as [axis, row power, column power].
+In memory it is float64: the number of terms n along each axis, the centre and inverse half width of
+the fitted range in columns, the same in rows, then coefficients as [axis, row power, column power].
 """
 
 import math
@@ -53,7 +53,13 @@ def cross(a: Vector, b: Vector) -> Vector:
 @inline
 def cell_area(x: Taylor, y: Taylor, z: Taylor) -> Vector:
     """The area of a cell, and its change per column and per row."""
-    u, v, uu, uv, vv = term(x, y, z, 1), term(x, y, z, 2), term(x, y, z, 3), term(x, y, z, 4), term(x, y, z, 5)
+    u, v, uu, uv, vv = (
+        term(x, y, z, 1),
+        term(x, y, z, 2),
+        term(x, y, z, 3),
+        term(x, y, z, 4),
+        term(x, y, z, 5),
+    )
     normal = cross(u, v)
     area = math.sqrt(dot(normal, normal)) + 1e-30
     by_u = 2 * dot(normal, cross(uu, v)) + dot(normal, cross(u, uv))

@@ -23,7 +23,8 @@ def earth_centred(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
 
 @kernel
 def destinations(lon: float, lat: float, east: np.ndarray, north: np.ndarray) -> np.ndarray:
-    """Longitudes and latitudes reached by going these metres along the ground, each in a straight line."""
+    """Longitudes and latitudes reached by going these metres along the ground, each in a straight
+    line."""
     sin, cos = math.sin(math.radians(lat)), math.cos(math.radians(lat))
     w2 = 1 - ECCENTRICITY2 * sin * sin
     normal = SEMI_MAJOR_AXIS / math.sqrt(w2)
@@ -46,8 +47,8 @@ def destinations(lon: float, lat: float, east: np.ndarray, north: np.ndarray) ->
 def nearest(queries: np.ndarray, points: np.ndarray, limit: float, enough: float) -> np.ndarray:
     """Each query's distance to the nearest point, or infinity past ``limit``.
 
-    The search may stop at any point within ``enough``. Points that follow each other should lie close
-    together: they are passed over in runs of 64, and queries in runs of 32.
+    The search may stop at any point within ``enough``. Points that follow each other should lie
+    close together: they are passed over in runs of 64, and queries in runs of 32.
     """
     runs = (len(points) + 63) // 64
     spans = np.zeros(runs)
@@ -66,10 +67,16 @@ def nearest(queries: np.ndarray, points: np.ndarray, limit: float, enough: float
             anchor, least = q, math.inf
             for run in range(runs):
                 n = 64 * run
-                gap = math.sqrt((points[n, 0] - x) ** 2 + (points[n, 1] - y) ** 2 + (points[n, 2] - z) ** 2)
+                gap = math.sqrt(
+                    (points[n, 0] - x) ** 2 + (points[n, 1] - y) ** 2 + (points[n, 2] - z) ** 2
+                )
                 bounds[run] = gap - spans[run]
                 least = min(least, bounds[run])
-        moved = math.sqrt((queries[anchor, 0] - x) ** 2 + (queries[anchor, 1] - y) ** 2 + (queries[anchor, 2] - z) ** 2)
+        moved = math.sqrt(
+            (queries[anchor, 0] - x) ** 2
+            + (queries[anchor, 1] - y) ** 2
+            + (queries[anchor, 2] - z) ** 2
+        )
         if least - moved > limit:
             continue
         best = limit
@@ -78,13 +85,19 @@ def nearest(queries: np.ndarray, points: np.ndarray, limit: float, enough: float
                 continue
             n = 64 * run
             if (
-                math.sqrt((points[n, 0] - x) ** 2 + (points[n, 1] - y) ** 2 + (points[n, 2] - z) ** 2) - spans[run]
+                math.sqrt(
+                    (points[n, 0] - x) ** 2 + (points[n, 1] - y) ** 2 + (points[n, 2] - z) ** 2
+                )
+                - spans[run]
                 > best
             ):
                 continue
             gap2 = math.inf
             for n in range(64 * run, min(64 * run + 64, len(points))):
-                gap2 = min(gap2, (points[n, 0] - x) ** 2 + (points[n, 1] - y) ** 2 + (points[n, 2] - z) ** 2)
+                gap2 = min(
+                    gap2,
+                    (points[n, 0] - x) ** 2 + (points[n, 1] - y) ** 2 + (points[n, 2] - z) ** 2,
+                )
             if math.sqrt(gap2) < best:
                 best = out[q] = math.sqrt(gap2)
                 if best < enough:

@@ -1,7 +1,7 @@
 """Downward attraction of a flat-topped rectangular prism at the origin, per unit of G and density.
 
-The exact formula takes the prism's faces: west, east, south, north, bottom, top, with z upwards. The others
-take its centre and its sides, as numbers or lanes.
+The exact formula takes the prism's faces: west, east, south, north, bottom, top, with z upwards.
+The others take its centre and its sides, as numbers or lanes.
 """
 
 import math
@@ -22,17 +22,23 @@ def _plus_distance(along: float, distance: float, across2: float) -> float:
 
 
 @inline
-def _edge_logs(x: float, y1: float, y2: float, z1: float, z2: float, r: tuple[float, float, float, float]) -> float:
+def _edge_logs(
+    x: float, y1: float, y2: float, z1: float, z2: float, r: tuple[float, float, float, float]
+) -> float:
     """x log(y + r) summed over the four corners at one x; r is ordered y1z1, y1z2, y2z1, y2z2."""
     low, high = x * x + z1 * z1, x * x + z2 * z2
     upper = _plus_distance(y2, r[3], high) / _plus_distance(y1, r[1], high)
     value = x * log(upper * _plus_distance(y1, r[0], low) / _plus_distance(y2, r[2], low))
-    return value if abs(x) > 1e-30 else 0.0  # the limit on a face, edge or corner, where the logarithm may be infinite
+    # The limit on a face, edge or corner, where the logarithm may be infinite.
+    return value if abs(x) > 1e-30 else 0.0
 
 
 @inline
-def _face_angle(x1: float, x2: float, y1: float, y2: float, z: float, r: tuple[float, float, float, float]) -> float:
-    """z atan(xy / zr) summed over the four corners at one z; r is ordered x1y1, x1y2, x2y1, x2y2."""
+def _face_angle(
+    x1: float, x2: float, y1: float, y2: float, z: float, r: tuple[float, float, float, float]
+) -> float:
+    """z atan(xy / zr) summed over the four corners at one z; r is ordered x1y1, x1y2, x2y1,
+    x2y2."""
     z = abs(z)  # the term is even in z, and zero at z = 0
     # The four angles add up to the face's solid angle: the argument of one complex product.
     a, b = z * z * r[2] * r[3] + x2 * x2 * y1 * y2, x2 * z * (y2 * r[2] - y1 * r[3])
@@ -46,8 +52,18 @@ def _face_angle(x1: float, x2: float, y1: float, y2: float, z: float, r: tuple[f
 def exact(x1: float, x2: float, y1: float, y2: float, z1: float, z2: float) -> float:
     """Nagy (1966), with its logarithms and arctangents taken in groups."""
     a, b, c, d = x1 * x1 + y1 * y1, x1 * x1 + y2 * y2, x2 * x2 + y1 * y1, x2 * x2 + y2 * y2
-    low = math.sqrt(a + z1 * z1), math.sqrt(b + z1 * z1), math.sqrt(c + z1 * z1), math.sqrt(d + z1 * z1)
-    high = math.sqrt(a + z2 * z2), math.sqrt(b + z2 * z2), math.sqrt(c + z2 * z2), math.sqrt(d + z2 * z2)
+    low = (
+        math.sqrt(a + z1 * z1),
+        math.sqrt(b + z1 * z1),
+        math.sqrt(c + z1 * z1),
+        math.sqrt(d + z1 * z1),
+    )
+    high = (
+        math.sqrt(a + z2 * z2),
+        math.sqrt(b + z2 * z2),
+        math.sqrt(c + z2 * z2),
+        math.sqrt(d + z2 * z2),
+    )
     return (
         _edge_logs(x2, y1, y2, z1, z2, (low[2], high[2], low[3], high[3]))
         - _edge_logs(x1, y1, y2, z1, z2, (low[0], high[0], low[1], high[1]))
@@ -66,7 +82,8 @@ def point(x: Any, y: Any, z: Any, dx: Any, dy: Any, dz: Any) -> Any:
 
 @inline
 def macmillan_factor(x: Any, y: Any, z: Any, dx: Any, dy: Any, dz: Any) -> Any:
-    """What the potential's term of degree two (MacMillan 1958) multiplies the point mass's attraction by."""
+    """What the potential's term of degree two (MacMillan 1958) multiplies the point mass's
+    attraction by."""
     a, b, c, by_r2 = dx * dx, dy * dy, dz * dz, 1 / (x * x + y * y + z * z)
     form = (2 * a - b - c) * x * x + (2 * b - a - c) * y * y + (2 * c - a - b) * z * z
     return 1 + (5 * form * by_r2 - 2 * (2 * c - a - b)) * by_r2 * (1 / 24)
@@ -75,7 +92,10 @@ def macmillan_factor(x: Any, y: Any, z: Any, dx: Any, dy: Any, dz: Any) -> Any:
 @inline
 def line(x: float, y: float, z: float, dx: float, dy: float, dz: float) -> float:
     """The mass gathered on the prism's vertical axis."""
-    low, high = math.sqrt(x * x + y * y + (z - dz / 2) ** 2), math.sqrt(x * x + y * y + (z + dz / 2) ** 2)
+    low, high = (
+        math.sqrt(x * x + y * y + (z - dz / 2) ** 2),
+        math.sqrt(x * x + y * y + (z + dz / 2) ** 2),
+    )
     return -2 * dx * dy * dz * z / (low * high * (low + high))
 
 

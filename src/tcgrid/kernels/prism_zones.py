@@ -1,8 +1,9 @@
 """Ayhan and Kahveci's three zones of prisms, for one surface.
 
-Outer cells are placed by their corners in the station's tangent plane, and middle cells by subdividing
-them, so the zones meet exactly. An outer cell is subdivided if it reaches inside the middle radius.
-Cell arrays are float32 [plane, row, column], with the planes height, weight, and rise per column and per row.
+Outer cells are placed by their corners in the station's tangent plane, and middle cells by
+subdividing them, so the zones meet exactly. An outer cell is subdivided if it reaches inside the
+middle radius. Cell arrays are float32 [plane, row, column], with the planes height, weight, and
+rise per column and per row.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from numba import carray
 
 from tcgrid.base.constants import MEAN_RADIUS
-from tcgrid.kernels import prism_formulas
+from tcgrid.kernels import prism_formulas as formulas
 from tcgrid.kernels.circle import share_inside
 from tcgrid.kernels.jit import address, inline, kernel
 from tcgrid.kernels.lanes import (
@@ -35,8 +36,9 @@ from tcgrid.kernels.polyhedron import sloping_prism
 INNER_PRISMS = 23  # along each side of the inner zone
 INNER, MIDDLE, OUTER = 0, 1, 2
 
-# Columns of the station table. COLUMN and ROW count middle cells from the corner of the outer arrays.
-# TARGET is the height that the inner surface is brought to (NaN: none), and FLOOR one that it is raised to.
+# Columns of the station table. COLUMN and ROW count middle cells from the corner of the outer
+# arrays. TARGET is the height that the inner surface is brought to (NaN: none), and FLOOR one that
+# it is raised to.
 COLUMN, ROW, HEIGHT, BASE, LEVEL, CURVATURE, TARGET, FLOOR = range(8)
 
 _WAITING = 128
@@ -55,24 +57,38 @@ class _Sum(NamedTuple):
     edges: int
     rings: int
     counts: int
-    waiting: int  # exact prisms wait here to be done in vectors: their number, then six faces, weight and sum
+    # Exact prisms wait here to be done in vectors: their number, then six faces, weight and sum.
+    waiting: int
 
 
 @inline
 def _place(x: Any, y: Any, dx: Any, dy: Any, top: Any, s: _Sum) -> tuple[Any, tuple[Any, ...]]:
-    """A prism's criterion and faces. On a curved Earth it sinks by d²/2R, and widens with its height."""
+    """A prism's criterion and faces. On a curved Earth it sinks by d²/2R, and widens with its
+    height."""
     d2 = x * x + y * y
     drop, widening = 0.5 * s.curvature * d2, 1 + s.curvature * (s.height + 0.5 * (top + s.base))
     low, high = s.base - drop, top - drop
-    ratio = (d2 + 0.25 * (low + high) * (low + high)) / (dx * dx + dy * dy + (high - low) * (high - low))
-    return ratio, (x * widening, y * widening, 0.5 * (low + high), dx * widening, dy * widening, top - s.base)
+    ratio = (d2 + 0.25 * (low + high) * (low + high)) / (
+        dx * dx + dy * dy + (high - low) * (high - low)
+    )
+    return ratio, (
+        x * widening,
+        y * widening,
+        0.5 * (low + high),
+        dx * widening,
+        dy * widening,
+        top - s.base,
+    )
 
 
 @inline
 def _wedges(x: Any, y: Any, dx: Any, dy: Any, top: Any, rise_x: Any, rise_y: Any) -> Any:
     """What a sloping top adds to a distant prism, to second order."""
     slant2 = x * x + y * y + top * top
-    variance, along = (rise_x * rise_x + rise_y * rise_y) * (1 / 12), (rise_x * x * dx + rise_y * y * dy) * (1 / 12)
+    variance, along = (
+        (rise_x * rise_x + rise_y * rise_y) * (1 / 12),
+        (rise_x * x * dx + rise_y * y * dy) * (1 / 12),
+    )
     return (
         dx
         * dy
@@ -91,7 +107,7 @@ def _catch_up(waiting: int) -> None:
     first, step = waiting + 8, 8 * _WAITING
     lists = carray(pointer64(first), (7, _WAITING))
     for k in range(get_address(waiting)):
-        lists[6, k] *= prism_formulas.exact(
+        lists[6, k] *= formulas.exact(
             lists[0, k], lists[1, k], lists[2, k], lists[3, k], lists[4, k], lists[5, k]
         )
     for k in range(get_address(waiting)):
@@ -111,7 +127,15 @@ def _postpone(waiting: int, faces: tuple[float, ...], weight: float, sum_at: int
 
 
 @inline
-def _add(x: float, y: float, dx: float, dy: float, cell: tuple[float, float, float, float], s: _Sum, out: int) -> None:
+def _add(
+    x: float,
+    y: float,
+    dx: float,
+    dy: float,
+    cell: tuple[float, float, float, float],
+    s: _Sum,
+    out: int,
+) -> None:
     """Add one prism to the rings that it lies in, each by its share of area."""
     top, weight, rise_x, rise_y = cell
     distance, bound = math.sqrt(x * x + y * y), (dx + dy) / 2
@@ -124,27 +148,34 @@ def _add(x: float, y: float, dx: float, dy: float, cell: tuple[float, float, flo
         return
     ratio, (cx, cy, cz, a, b, c) = _place(x, y, dx, dy, top, s)
     formula = (
-        prism_formulas.EXACT
+        formulas.EXACT
         if ratio < s.exact_below
-        else prism_formulas.MACMILLAN
+        else formulas.MACMILLAN
         if ratio <= s.point_above
-        else prism_formulas.POINT
+        else formulas.POINT
     )
     _increase(s.counts, formula, 1.0)
-    faces, level = (cx - a / 2, cx + a / 2, cy - b / 2, cy + b / 2, cz - c / 2, cz + c / 2), rise_x == 0 and rise_y == 0
+    faces, level = (
+        (cx - a / 2, cx + a / 2, cy - b / 2, cy + b / 2, cz - c / 2, cz + c / 2),
+        rise_x == 0 and rise_y == 0,
+    )
     value = before = 0.0
-    if formula != prism_formulas.EXACT:
-        value = -prism_formulas.point(cx, cy, cz, a, b, c) * (
-            prism_formulas.macmillan_factor(cx, cy, cz, a, b, c) if formula == prism_formulas.MACMILLAN else 1.0
+    if formula != formulas.EXACT:
+        value = -formulas.point(cx, cy, cz, a, b, c) * (
+            formulas.macmillan_factor(cx, cy, cz, a, b, c) if formula == formulas.MACMILLAN else 1.0
         )
         value += _wedges(x, y, dx, dy, top, rise_x, rise_y)
     elif not level:
-        value = sloping_prism(faces[0], faces[1], faces[2], faces[3], faces[4], faces[5], rise_x, rise_y)
+        value = sloping_prism(
+            faces[0], faces[1], faces[2], faces[3], faces[4], faces[5], rise_x, rise_y
+        )
     for edge in range(s.rings + 1):
         radius = get64(s.edges + 8 * edge)
         if radius > max(distance - bound, 0.0):
-            inside = 1.0 if distance + bound < radius else share_inside(x, y, dx, 0.0, 0.0, dy, radius)
-            if edge and formula == prism_formulas.EXACT and level:
+            inside = (
+                1.0 if distance + bound < radius else share_inside(x, y, dx, 0.0, 0.0, dy, radius)
+            )
+            if edge and formula == formulas.EXACT and level:
                 _postpone(s.waiting, faces, weight * (inside - before), out + 8 * (edge - 1))
             elif edge:
                 _increase(out, edge - 1, weight * value * (inside - before))
@@ -159,20 +190,27 @@ def _count(mask: Any) -> float:
 
 
 @inline
-def _add_distant(x: Any, y: Any, dx: float, dy: float, first: int, stride: int, count: int, s: _Sum, out: int) -> int:
-    """Add up to sixteen cells of a row at once. Gives the bits of those that are near or cut, and are left."""
+def _add_distant(
+    x: Any, y: Any, dx: float, dy: float, first: int, stride: int, count: int, s: _Sum, out: int
+) -> int:
+    """Add up to sixteen cells of a row at once. Gives the bits of those that are near or cut, and
+    are left."""
     top, weight = load(first) - s.height, load(first + stride)
     present = (_lane() < count) & (weight > 0) & (top == top)
     top = like(top, s.level) if s.level == s.level else top
     ratio, (cx, cy, cz, a, b, c) = _place(x, y, like(x, dx), like(x, dy), top, s)
     as_point = ratio > s.point_above
-    value = -prism_formulas.point(cx, cy, cz, a, b, c) * where(
-        as_point, 1.0, prism_formulas.macmillan_factor(cx, cy, cz, a, b, c)
+    value = -formulas.point(cx, cy, cz, a, b, c) * where(
+        as_point, 1.0, formulas.macmillan_factor(cx, cy, cz, a, b, c)
     )
     if math.isnan(s.level):
         value += _wedges(x, y, dx, dy, top, load(first + 2 * stride), load(first + 3 * stride))
     distance, bound = sqrt(x * x + y * y), (dx + dy) / 2
-    left = present & (distance - bound < get64(s.edges + 8 * s.rings)) & (distance + bound > get64(s.edges))
+    left = (
+        present
+        & (distance - bound < get64(s.edges + 8 * s.rings))
+        & (distance + bound > get64(s.edges))
+    )
     distant = left & ~(ratio < s.exact_below)
     for ring in range(s.rings):
         whole = (
@@ -182,8 +220,8 @@ def _add_distant(x: Any, y: Any, dx: float, dy: float, first: int, stride: int, 
         )
         if bits(whole):
             _increase(out, ring, total(where(whole, weight * value, 0.0)))
-            _increase(s.counts, prism_formulas.POINT, _count(whole & as_point))
-            _increase(s.counts, prism_formulas.MACMILLAN, _count(whole & ~as_point))
+            _increase(s.counts, formulas.POINT, _count(whole & as_point))
+            _increase(s.counts, formulas.MACMILLAN, _count(whole & ~as_point))
             left = left & ~whole
     return bits(left)
 
@@ -205,16 +243,26 @@ def _spline(t: float) -> tuple[float, float, float, float]:
     ca, cb = (a * a * a - a) / 6, (b * b * b - b) / 6
     # The weights of the second derivatives at nodes 1 and 2.
     m1, m2 = (cb, 0.0) if piece == 0 else (ca, cb) if piece == 1 else (0.0, ca)
-    w0, w1, w2, w3 = (a, b, 0.0, 0.0) if piece == 0 else (0.0, a, b, 0.0) if piece == 1 else (0.0, 0.0, a, b)
-    return w0 + 1.6 * m1 - 0.4 * m2, w1 - 3.6 * m1 + 2.4 * m2, w2 + 2.4 * m1 - 3.6 * m2, w3 - 0.4 * m1 + 1.6 * m2
+    w0, w1, w2, w3 = (
+        (a, b, 0.0, 0.0) if piece == 0 else (0.0, a, b, 0.0) if piece == 1 else (0.0, 0.0, a, b)
+    )
+    return (
+        w0 + 1.6 * m1 - 0.4 * m2,
+        w1 - 3.6 * m1 + 2.4 * m2,
+        w2 + 2.4 * m1 - 3.6 * m2,
+        w3 - 0.4 * m1 + 1.6 * m2,
+    )
 
 
 @inline
 def _inner_height(corners: int, home: tuple[float, ...], u: float, v: float) -> float:
-    """The inner surface at u and v cells from the station. ``home`` is its place, the cell's sides, bump and floor."""
+    """The inner surface at u and v cells from the station. ``home`` is its place, the cell's sides,
+    bump and floor."""
     u0, v0, side_u, side_v, bump, floor = home
     across, down = _spline(u0 + u), _spline(v0 + v)
-    height = bump * max(1 - ((u * side_u) ** 2 + (v * side_v) ** 2) / max(side_u, side_v) ** 2, 0.0) ** 2
+    height = (
+        bump * max(1 - ((u * side_u) ** 2 + (v * side_v) ** 2) / max(side_u, side_v) ** 2, 0.0) ** 2
+    )
     for i in range(4):
         for j in range(4):
             height += down[i] * across[j] * get64(corners + 32 * i + 8 * j)
@@ -223,15 +271,29 @@ def _inner_height(corners: int, home: tuple[float, ...], u: float, v: float) -> 
 
 @inline
 def _inner_edge(k: int, place: float) -> float:
-    """Edge k of the inner prisms, in cells from the station. Their width grows in step with distance."""
+    """Edge k of the inner prisms, in cells from the station. Their width grows in step with
+    distance."""
     t = 2 * k / INNER_PRISMS - 1
     return t * abs(t) * (3 - place if t > 0 else place)
 
 
 @inline
-def _inner_zone(corners: int, weights: np.ndarray, home: tuple[float, ...], sloping: bool, s: _Sum, out: int) -> None:
+def _inner_zone(
+    corners: int, weights: np.ndarray, home: tuple[float, ...], sloping: bool, s: _Sum, out: int
+) -> None:
     u0, v0, side_u, side_v = home[0], home[1], home[2], home[3]
-    exactly = _Sum(s.height, s.base, s.level, s.curvature, math.inf, math.inf, s.edges, s.rings, s.counts, s.waiting)
+    exactly = _Sum(
+        s.height,
+        s.base,
+        s.level,
+        s.curvature,
+        math.inf,
+        math.inf,
+        s.edges,
+        s.rings,
+        s.counts,
+        s.waiting,
+    )
     for i in range(INNER_PRISMS):
         v1, v2 = _inner_edge(i, v0), _inner_edge(i + 1, v0)
         for j in range(INNER_PRISMS):
@@ -255,7 +317,8 @@ def _project(
     split: tuple[int, int],
     plane: np.ndarray,
 ) -> None:
-    """The outer cells' corners in the tangent plane, at their distances along the ground from the station."""
+    """The outer cells' corners in the tangent plane, at their distances along the ground from the
+    station."""
     for i in range(window[0], window[1] + 1):
         for j in range(window[2], window[3] + 1):
             x = y = 0.0
@@ -276,17 +339,18 @@ def _project(
 
 @kernel
 def sum_zones(
-    positions: np.ndarray, outer: np.ndarray, middle: np.ndarray, first: tuple[int, int], split: tuple[int, int],
-    stations: np.ndarray, frames: np.ndarray, windows: np.ndarray, corners: np.ndarray, wanted: np.ndarray,
-    rules: tuple[float, float, float], sloping: bool, edges: np.ndarray, plane: np.ndarray, out: np.ndarray,
-    counts: np.ndarray,
+    positions: np.ndarray, outer: np.ndarray, middle: np.ndarray, first: tuple[int, int],
+    split: tuple[int, int], stations: np.ndarray, frames: np.ndarray, windows: np.ndarray,
+    corners: np.ndarray, wanted: np.ndarray, rules: tuple[float, float, float], sloping: bool,
+    edges: np.ndarray, plane: np.ndarray, out: np.ndarray, counts: np.ndarray,
 ) -> None:  # fmt: skip
     """Add the ``wanted`` zones to ``out[station, zone, ring]``.
 
-    ``positions`` are the outer cells' corners. The middle array starts at outer cell ``first``, has sixteen
-    spare columns, and ``split`` of its cells make an outer one. For each station, ``frames`` has its position
-    and two tangent axes, ``windows`` its outer cells, and ``corners`` the inner zone's 4 x 4 heights. ``rules``
-    are the middle radius and the two limits of the criterion.
+    ``positions`` are the outer cells' corners. The middle array starts at outer cell ``first``, has
+    sixteen spare columns, and ``split`` of its cells make an outer one. For each station,
+    ``frames`` has its position and two tangent axes, ``windows`` its outer cells, and ``corners``
+    the inner zone's 4 x 4 heights. ``rules`` are the middle radius and the two limits of the
+    criterion.
     """
     waiting = np.zeros(1 + 8 * _WAITING)
     for n in range(len(stations)):
@@ -306,7 +370,15 @@ def sum_zones(
             address(waiting),
         )
         sums = address(out) + n * out.strides[0]
-        _project(positions, frames[n], windows[n], divmod(row, split[0]), divmod(column, split[1]), split, plane)
+        _project(
+            positions,
+            frames[n],
+            windows[n],
+            divmod(row, split[0]),
+            divmod(column, split[1]),
+            split,
+            plane,
+        )
         home_row, home_column = int(row) - first[0] * split[0], int(column) - first[1] * split[1]
         for i in range(windows[n, 0], windows[n, 1]):
             for j in range(windows[n, 2], windows[n, 3]):
@@ -317,21 +389,31 @@ def sum_zones(
                     plane[i + 1, j, 0] - x0,
                     plane[i + 1, j, 1] - y0,
                 )
-                wx, wy = plane[i + 1, j + 1, 0] - x0 - ux - vx, plane[i + 1, j + 1, 1] - y0 - uy - vy
+                wx, wy = (
+                    plane[i + 1, j + 1, 0] - x0 - ux - vx,
+                    plane[i + 1, j + 1, 1] - y0 - uy - vy,
+                )
                 x, y = x0 + (ux + vx) / 2 + wx / 4, y0 + (uy + vy) / 2 + wy / 4
                 dx = math.sqrt((ux + wx / 2) ** 2 + (uy + wy / 2) ** 2)
                 dy = abs((ux + wx / 2) * (vy + wy / 2) - (uy + wy / 2) * (vx + wx / 2)) / dx
                 gap2 = max(abs(x) - dx / 2, 0.0) ** 2 + max(abs(y) - dy / 2, 0.0) ** 2
                 top, left = (i - first[0]) * split[0], (j - first[1]) * split[1]
                 held = 0 <= top < middle.shape[1] and 0 <= left < middle.shape[2] - 16
-                has_inner = top - 1 <= home_row <= top + split[0] and left - 1 <= home_column <= left + split[1]
+                has_inner = (
+                    top - 1 <= home_row <= top + split[0]
+                    and left - 1 <= home_column <= left + split[1]
+                )
                 if not (held and (gap2 < rules[0] ** 2 or has_inner)):
                     if wanted[n, OUTER]:
                         _add(x, y, dx, dy, _cell(outer, i, j, s), s, sums + OUTER * out.strides[1])
                     continue
                 for r in range(top, top + split[0]):
                     v = (r - top + 0.5) / split[0]
-                    step_x, step_y, side_v = (ux + wx * v) / split[1], (uy + wy * v) / split[1], dy / split[0]
+                    step_x, step_y, side_v = (
+                        (ux + wx * v) / split[1],
+                        (uy + wy * v) / split[1],
+                        dy / split[0],
+                    )
                     side_u = math.sqrt(step_x**2 + step_y**2)
                     if wanted[n, INNER] and r == home_row and left <= home_column < left + split[1]:
                         at, home = (
@@ -339,18 +421,44 @@ def sum_zones(
                             (column % 1 + 1, row % 1 + 1, side_u, side_v, 0.0, -math.inf),
                         )
                         bump = stations[n, TARGET] - _inner_height(at, home, 0.0, 0.0)
-                        home = (home[0], home[1], side_u, side_v, 0.0 if math.isnan(bump) else bump, stations[n, FLOOR])
+                        home = (
+                            home[0],
+                            home[1],
+                            side_u,
+                            side_v,
+                            0.0 if math.isnan(bump) else bump,
+                            stations[n, FLOOR],
+                        )
                         _inner_zone(
-                            at, middle[1, r - 1 : r + 2, home_column - 1 : home_column + 2], home, sloping, s, sums
+                            at,
+                            middle[1, r - 1 : r + 2, home_column - 1 : home_column + 2],
+                            home,
+                            sloping,
+                            s,
+                            sums,
                         )
                     for c in range(left, left + split[1] * wanted[n, MIDDLE], 16):
-                        x, y = x0 + vx * v + step_x * (c - left + 0.5), y0 + vy * v + step_y * (c - left + 0.5)
+                        x, y = (
+                            x0 + vx * v + step_x * (c - left + 0.5),
+                            y0 + vy * v + step_y * (c - left + 0.5),
+                        )
                         start = address(middle) + r * middle.strides[1] + 4 * c
-                        rest, ring_sums = 2 ** min(left + split[1] - c, 16) - 1, sums + MIDDLE * out.strides[1]
+                        rest, ring_sums = (
+                            2 ** min(left + split[1] - c, 16) - 1,
+                            sums + MIDDLE * out.strides[1],
+                        )
                         if abs(r - home_row) > 1:
                             xs, ys = x + step_x * _lane(), y + step_y * _lane()
                             rest = _add_distant(
-                                xs, ys, side_u, side_v, start, middle.strides[0], left + split[1] - c, s, ring_sums
+                                xs,
+                                ys,
+                                side_u,
+                                side_v,
+                                start,
+                                middle.strides[0],
+                                left + split[1] - c,
+                                s,
+                                ring_sums,
                             )
                         while rest:
                             k = lowest_bit(rest)

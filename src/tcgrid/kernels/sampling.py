@@ -1,4 +1,5 @@
-"""The bicubic surface through the nodes (Keys 1981, a = -0.5), and what happens where nodes are missing."""
+"""The bicubic surface through the nodes (Keys 1981, a = -0.5), and what happens where nodes are
+missing."""
 
 import math
 from typing import Any
@@ -14,26 +15,42 @@ from tcgrid.kernels.lanes import get32, load, load_square, put32, store
 def keys(t: Any) -> tuple[Any, Any, Any, Any]:
     """Weights of the nodes at -1, 0, 1 and 2 for a point at t. Takes a number or lanes."""
     t2 = t * t
-    return t * (t * (1 - 0.5 * t) - 0.5), 1 + t2 * (1.5 * t - 2.5), t * (0.5 + t * (2 - 1.5 * t)), t2 * (0.5 * t - 0.5)
+    return (
+        t * (t * (1 - 0.5 * t) - 0.5),
+        1 + t2 * (1.5 * t - 2.5),
+        t * (0.5 + t * (2 - 1.5 * t)),
+        t2 * (0.5 * t - 0.5),
+    )
 
 
 @inline
 def bicubic(first: int, stride: int, u: Any, v: Any) -> Any:
-    """The surface at (u, v) in a cell, from the address of its 4 x 4 nodes. Takes numbers or lanes."""
+    """The surface at (u, v) in a cell, from the address of its 4 x 4 nodes. Takes numbers or
+    lanes."""
     a, b, c, d = keys(u)
     down = keys(v)
     value = 0 * u
     for i in range(4):
         row = first + i * stride
-        value += down[i] * (a * get32(row) + b * get32(row + 4) + c * get32(row + 8) + d * get32(row + 12))
+        value += down[i] * (
+            a * get32(row) + b * get32(row + 4) + c * get32(row + 8) + d * get32(row + 12)
+        )
     return value
 
 
 @inline
 def copy_nodes(
-    pages: np.ndarray, period: int, row: int, column: int, rows: int, columns: int, out: int, fill: float
+    pages: np.ndarray,
+    period: int,
+    row: int,
+    column: int,
+    rows: int,
+    columns: int,
+    out: int,
+    fill: float,
 ) -> None:
-    """Copy a window of nodes from a table of page addresses. Columns repeat after ``period``, unless it is 0."""
+    """Copy a window of nodes from a table of page addresses. Columns repeat after ``period``,
+    unless it is 0."""
     for i in range(rows):
         r, j = row + i, 0
         while j < columns:
@@ -41,7 +58,10 @@ def copy_nodes(
             run = min(columns - j, at.PAGE - (c & 255), period - c if period else columns)
             known = 0 <= r >> 8 < pages.shape[0] and 0 <= c >> 8 < pages.shape[1]
             page = pages[r >> 8, c >> 8] if known else 0
-            source, target = page + (r & 255) * at.ROW_BYTES + 4 * (c & 255), out + 4 * (i * columns + j)
+            source, target = (
+                page + (r & 255) * at.ROW_BYTES + 4 * (c & 255),
+                out + 4 * (i * columns + j),
+            )
             whole = run if page and run >= 16 else 0
             for n in range(0, whole, 16):
                 store(target + 4 * min(n, run - 16), load(source + 4 * min(n, run - 16)))
@@ -65,7 +85,10 @@ def _extend_line(first: int, step: int, count: int) -> None:
                 if edge < count and abs(j - edge) <= 2:
                     height = get32(first + edge * step)
                     rise = height - get32(first + inner * step) if 0 <= inner < count else math.nan
-                    put32(first + j * step, height + (0.0 if math.isnan(rise) else rise) * abs(j - edge))
+                    put32(
+                        first + j * step,
+                        height + (0.0 if math.isnan(rise) else rise) * abs(j - edge),
+                    )
             i = end
         else:
             i += 1
@@ -73,7 +96,8 @@ def _extend_line(first: int, step: int, count: int) -> None:
 
 @inline
 def extend_edges(first: int, rows: int, columns: int) -> None:
-    """Give the missing nodes next to valid ones a height, so that the surface reaches the last pixel's edge."""
+    """Give the missing nodes next to valid ones a height, so that the surface reaches the last
+    pixel's edge."""
     for i in range(rows):
         _extend_line(first + 4 * i * columns, 4, columns)
     for j in range(columns):
@@ -81,10 +105,13 @@ def extend_edges(first: int, rows: int, columns: int) -> None:
 
 
 @kernel
-def sample(pages: np.ndarray, period: int, column: np.ndarray, row: np.ndarray, mode: int) -> np.ndarray:
+def sample(
+    pages: np.ndarray, period: int, column: np.ndarray, row: np.ndarray, mode: int
+) -> np.ndarray:
     """Values at points; NaN where the nearest node is missing.
 
-    Mode 0 is the bicubic surface, 1 the same kept within the range of the cell's corners, 2 the nearest node.
+    Mode 0 is the bicubic surface, 1 the same kept within the range of the cell's corners, 2 the
+    nearest node.
     """
     out = np.full(len(column), np.nan)
     nodes = np.empty((4, 4), np.float32)
@@ -93,12 +120,18 @@ def sample(pages: np.ndarray, period: int, column: np.ndarray, row: np.ndarray, 
         j, i = math.floor(column[n]), math.floor(row[n])
         u, v = column[n] - j, row[n] - i
         on_one_page = (
-            0 < i & 255 < 254 and 0 < j & 255 < 254 and 0 <= i >> 8 < pages.shape[0] and 0 <= j >> 8 < pages.shape[1]
+            0 < i & 255 < 254
+            and 0 < j & 255 < 254
+            and 0 <= i >> 8 < pages.shape[0]
+            and 0 <= j >> 8 < pages.shape[1]
         )
         if on_one_page and pages[i >> 8, j >> 8] and not 0 < period < j + 3:
             store(
                 first,
-                load_square(pages[i >> 8, j >> 8] + ((i & 255) - 1) * at.ROW_BYTES + 4 * ((j & 255) - 1), at.ROW_BYTES),
+                load_square(
+                    pages[i >> 8, j >> 8] + ((i & 255) - 1) * at.ROW_BYTES + 4 * ((j & 255) - 1),
+                    at.ROW_BYTES,
+                ),
             )
         else:
             copy_nodes(pages, period, i - 1, j - 1, 4, 4, first, math.nan)

@@ -12,9 +12,10 @@ from tcgrid.model.method_options import keep
 class Uncertainty:
     """Standard errors of the inputs, in metres and kg/m³.
 
-    ``dem_error`` is that of the DEM's heights (default: a thirtieth of a cell, at most 5 m), and ``dem_correlation``
-    the distance over which it falls by 1/e (two cells). ``position_error`` holds for each of east and north.
-    ``missing_relief`` adds a column with the expected effect of relief finer than the DEM.
+    ``dem_error`` is that of the DEM's heights (default: a thirtieth of a cell, at most 5 m), and
+    ``dem_correlation`` the distance over which it falls by 1/e (two cells). ``position_error``
+    holds for each of east and north. ``missing_relief`` adds a column with the expected effect of
+    relief finer than the DEM.
     """
 
     dem_error: Any = None
@@ -25,14 +26,24 @@ class Uncertainty:
     missing_relief: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("dem_error", "dem_correlation", "position_error", "height_error", "density_error"):
+        for name in (
+            "dem_error",
+            "dem_correlation",
+            "position_error",
+            "height_error",
+            "density_error",
+        ):
             option, value = "--" + name.replace("_", "-"), getattr(self, name)
             if value is not None:
-                # An error of 10 kg/m³ is likelier than one of 10 g/cm³, so only values under 1 are g/cm³.
+                # An error of 10 kg/m³ is likelier than one of 10 g/cm³, so only values under 1 are
+                # g/cm³.
                 number = units.length(value, option)
                 if number < 0:
                     raise InputError(f"{option} must not be negative, not {value}.")
-                keep(self, **{name: 1000 * number if name == "density_error" and number < 1 else number})
+                keep(
+                    self,
+                    **{name: 1000 * number if name == "density_error" and number < 1 else number},
+                )
 
     def _dem_error_at(self, cell: Any) -> Any:
         return (cell / 30).clip(max=5) if self.dem_error is None else self.dem_error + 0 * cell

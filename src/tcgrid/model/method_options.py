@@ -49,17 +49,23 @@ class Exact(Method):
 
 
 # Ayhan and Kahveci, table 5: the outer radii of the middle and outer zones.
-_PRISM_PRESETS = {"I": (6650.0, 6650.0), "II": (6650.0, 166700.0), "III": (21900.0, 21900.0), "IV": (21900.0, 166700.0)}
+_PRISM_PRESETS = {
+    "I": (6650.0, 6650.0),
+    "II": (6650.0, 166700.0),
+    "III": (21900.0, 21900.0),
+    "IV": (21900.0, 166700.0),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Prism(Method):
     """Ayhan and Kahveci's three zones of prisms.
 
-    ``option`` (I to IV) sets the middle radius and the radius as in the paper. Cells are text such as
-    '15sx20s' (latitude by longitude) or '5min'; the middle cell may be 'dem', the DEM's own. A prism takes
-    the exact formula while its squared distance over its squared diagonal is below ``exact_below``, a point
-    mass above ``point_above``, and MacMillan's series between. ``tops`` is 'flat' or 'sloping'.
+    ``option`` (I to IV) sets the middle radius and the radius as in the paper. Cells are text such
+    as '15sx20s' (latitude by longitude) or '5min'; the middle cell may be 'dem', the DEM's own. A
+    prism takes the exact formula while its squared distance over its squared diagonal is below
+    ``exact_below``, a point mass above ``point_above``, and MacMillan's series between. ``tops`` is
+    'flat' or 'sloping'.
     """
 
     name = "prism"
@@ -73,23 +79,38 @@ class Prism(Method):
     tops: str = "flat"
 
     def __post_init__(self) -> None:
-        middle = None if self.middle_radius is None else units.positive_length(self.middle_radius, "--middle-radius")
+        middle = (
+            None
+            if self.middle_radius is None
+            else units.positive_length(self.middle_radius, "--middle-radius")
+        )
         if self.option is not None:
             keep(self, option=choice(self.option, _PRISM_PRESETS, "--option"))
             if middle not in (None, _PRISM_PRESETS[self.option][0]):
-                raise InputError(f"--option {self.option} sets the middle radius. Leave out --middle-radius.")
-        keep(self, middle_radius=middle or _PRISM_PRESETS[self.option or "IV"][0], middle_cell=self.middle_cell.lower())
+                raise InputError(
+                    f"--option {self.option} sets the middle radius. Leave out --middle-radius."
+                )
+        keep(
+            self,
+            middle_radius=middle or _PRISM_PRESETS[self.option or "IV"][0],
+            middle_cell=self.middle_cell.lower(),
+        )
         keep(self, tops=choice(self.tops, TOPS, "--tops"))
         outer = units.cell_size(self.outer_cell, "--outer-cell")
         if self.middle_cell != "dem":
-            for side, middle_side in zip(outer, units.cell_size(self.middle_cell, "--middle-cell"), strict=True):
+            for side, middle_side in zip(
+                outer, units.cell_size(self.middle_cell, "--middle-cell"), strict=True
+            ):
                 if abs(side / middle_side - max(round(side / middle_side), 1)) > 1e-6:
                     raise InputError(
-                        f"--outer-cell {self.outer_cell} must hold a whole number of cells of --middle-cell "
-                        f"{self.middle_cell}, so that the zones meet. Change either."
+                        f"--outer-cell {self.outer_cell} must hold a whole number of cells of "
+                        f"--middle-cell {self.middle_cell}, so that the zones meet. Change either."
                     )
         if not 1 <= self.exact_below <= self.point_above:
-            raise InputError("--exact-below must be at least 1 and at most --point-above. The paper has 49 and 81.")
+            raise InputError(
+                "--exact-below must be at least 1 and at most --point-above. The paper has 49 "
+                "and 81."
+            )
 
     @property
     def preset_radius(self) -> float | None:
@@ -100,9 +121,9 @@ class Prism(Method):
 class Sector(Method):
     """Compartments of rings, each at its mean height.
 
-    ``template`` is 'hayford', 'hammer', 'hammer82', or zones as outer radius and compartments: text such as
-    '50m:4,200m:8', or pairs. ``refine`` cuts every compartment into so many parts each way. ``tops`` is 'flat'
-    or 'sloping'.
+    ``template`` is 'hayford', 'hammer', 'hammer82', or zones as outer radius and compartments: text
+    such as '50m:4,200m:8', or pairs. ``refine`` cuts every compartment into so many parts each way.
+    ``tops`` is 'flat' or 'sloping'.
     """
 
     name = "sector"
@@ -129,7 +150,8 @@ class _Polar(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class Cone(_Polar):
-    """Mathisen's conical shells: ``rings`` of them for each doubling of distance, each sampled along ``rays``."""
+    """Mathisen's conical shells: ``rings`` of them for each doubling of distance, each sampled
+    along ``rays``."""
 
     name = "cone"
 
@@ -143,11 +165,14 @@ class Triangle(_Polar):
 
 @dataclass(frozen=True, kw_only=True)
 class Fft(Method):
-    """Convolution by FFT. ``linear`` is the paper's form: one term, no direct near zone, the DEM's own heights."""
+    """Convolution by FFT. ``linear`` is the paper's form: one term, no direct near zone, the DEM's
+    own heights."""
 
     name = "fft"
     part = 1 << 22
     linear: bool = False
 
 
-METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Adaptive, Prism, Sector, Cone, Triangle, Fft, Exact)}
+METHODS: dict[str, type[Method]] = {
+    kind.name: kind for kind in (Adaptive, Prism, Sector, Cone, Triangle, Fft, Exact)
+}

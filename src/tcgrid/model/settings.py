@@ -46,19 +46,27 @@ class Settings:
         if not isinstance(self.method, Method):
             keep(self, method=METHODS[choice(self.method, METHODS, "--method")]())
         preset = self.method.preset_radius if isinstance(self.method, Prism) else None
-        reach = self._settle_template() if isinstance(self.method, Sector) else constants.STANDARD_RADIUS
+        reach = (
+            self._settle_template()
+            if isinstance(self.method, Sector)
+            else constants.STANDARD_RADIUS
+        )
         radius = units.positive_length(_first(self.radius, preset, reach), "--radius")
         if preset and radius != preset:
             raise InputError(
-                f"--option {self.method.option} sets the radius to {units.show_length(preset)}. Leave out --radius."
+                f"--option {self.method.option} sets the radius to {units.show_length(preset)}. "
+                "Leave out --radius."
             )
         if radius > LONGEST_RADIUS:
-            raise InputError(f"--radius {units.show_length(radius)} is past the antipode. The limit is 20040km.")
+            raise InputError(
+                f"--radius {units.show_length(radius)} is past the antipode. The limit is 20040km."
+            )
         inner = units.length(self.inner_radius, "--inner-radius")
         if not 0 <= inner < radius:
             raise InputError(
-                f"--inner-radius ({units.show_length(inner)}) must be at least 0 and less than --radius "
-                f"({units.show_length(radius)}). A bare number is metres; write 21.9km for kilometres."
+                f"--inner-radius ({units.show_length(inner)}) must be at least 0 and less than "
+                f"--radius ({units.show_length(radius)}). A bare number is metres; write 21.9km "
+                "for kilometres."
             )
         keep(
             self,
@@ -69,22 +77,30 @@ class Settings:
         for name in ("density", "water_density", "lake_density", "ice_density"):
             keep(self, **{name: units.density(getattr(self, name), "--" + name.replace("_", "-"))})
         if self.density == 0:
-            raise InputError("--density must be more than zero. Write it like 2670 (kg/m³) or 2.67 (g/cm³).")
+            raise InputError(
+                "--density must be more than zero. Write it like 2670 (kg/m³) or 2.67 (g/cm³)."
+            )
         if not FINEST_TOLERANCE <= self.tolerance <= 10:
             raise InputError(
-                f"--tolerance must be between {FINEST_TOLERANCE} and 10 mGal, not {self.tolerance}. "
-                "For the plain sum with no shortcuts, give --method exact."
+                f"--tolerance must be between {FINEST_TOLERANCE} and 10 mGal, not "
+                f"{self.tolerance}. For the plain sum with no shortcuts, give --method exact."
             )
         if self.threads is not None and not 1 <= self.threads <= MOST_THREADS:
             raise InputError(f"--threads must be between 1 and {MOST_THREADS}, not {self.threads}.")
         if self.max_memory is not None:
             keep(self, max_memory=units.memory(self.max_memory, "--max-memory"))
             if self.max_memory < LEAST_MEMORY:
-                raise InputError("--max-memory must be at least 400MB, which Python and the libraries nearly fill.")
+                raise InputError(
+                    "--max-memory must be at least 400MB, which Python and the libraries nearly "
+                    "fill."
+                )
         if self.uncertainty is True:
             keep(self, uncertainty=Uncertainty())
         if self.uncertainty and self.uncertainty.missing_relief and self.station_height != "blend":
-            raise InputError("--missing-relief is calibrated for --station-height blend. Leave out one or the other.")
+            raise InputError(
+                "--missing-relief is calibrated for --station-height blend. Leave out one or the "
+                "other."
+            )
         self.rings()
 
     def _settle_template(self) -> float:
@@ -92,15 +108,24 @@ class Settings:
         if self.method.template is not None:
             return template(self.method.template)[-1].outer
         named = isinstance(self.zones, str) and self.zones.lower() in TEMPLATES
-        keep(self, method=dataclasses.replace(self.method, template=self.zones if named else "hayford"))
+        keep(
+            self,
+            method=dataclasses.replace(self.method, template=self.zones if named else "hayford"),
+        )
         return constants.STANDARD_RADIUS
 
     def densities(self, materials: Sequence[str]) -> list[float]:
-        known = {"rock": self.density, "sea": self.water_density, "lake": self.lake_density, "ice": self.ice_density}
+        known = {
+            "rock": self.density,
+            "sea": self.water_density,
+            "lake": self.lake_density,
+            "ice": self.ice_density,
+        }
         return [known[name] for name in materials]
 
     def rings(self) -> tuple[list[str], list[float]]:
-        """The names of the rings of the breakdown, and their edges from the inner radius to the radius."""
+        """The names of the rings of the breakdown, and their edges from the inner radius to the
+        radius."""
         if self.zones is None:
             return [], [self.inner_radius, self.radius]
         if isinstance(self.zones, str) and self.zones.lower() in TEMPLATES:
@@ -117,12 +142,18 @@ class Settings:
 
     def _listed_radii(self, zones: str | Collection[Length]) -> list[float]:
         option = f"--zones (one of {', '.join(TEMPLATES)}, or a list of radii)"
-        radii = [units.length(radius, option) for radius in (zones.split(",") if isinstance(zones, str) else zones)]
+        radii = [
+            units.length(radius, option)
+            for radius in (zones.split(",") if isinstance(zones, str) else zones)
+        ]
         if len(radii) > MOST_ZONES or radii != sorted(set(radii)) or not radii:
-            raise InputError(f"--zones takes up to {MOST_ZONES} radii that increase, such as 160m,2.16km,21.9km.")
+            raise InputError(
+                f"--zones takes up to {MOST_ZONES} radii that increase, such as 160m,2.16km,21.9km."
+            )
         if radii[0] < self.inner_radius or radii[-1] > self.radius:
             raise InputError(
-                f"--zones must lie between --inner-radius ({units.show_length(self.inner_radius)}) and --radius "
+                "--zones must lie between --inner-radius "
+                f"({units.show_length(self.inner_radius)}) and --radius "
                 f"({units.show_length(self.radius)}). Drop the others, or change the radius."
             )
         return radii
@@ -130,9 +161,16 @@ class Settings:
     def record(self) -> dict[str, Any]:
         """The settings as plain values, in metres, kg/m³ and mGal."""
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        options = {field.name: getattr(self.method, field.name) for field in dataclasses.fields(self.method)}
+        options = {
+            field.name: getattr(self.method, field.name)
+            for field in dataclasses.fields(self.method)
+        }
         values["uncertainty"] = self.uncertainty and dataclasses.asdict(self.uncertainty)
-        return {**values, "method": self.method.name, **({"method_options": options} if options else {})}
+        return {
+            **values,
+            "method": self.method.name,
+            **({"method_options": options} if options else {}),
+        }
 
 
 def _first(*values: Any) -> Any:

@@ -45,10 +45,14 @@ class Stations:
     @cached_property
     def _duplicates(self) -> np.ndarray:
         """Which stations share their name, or their place and height, with another."""
-        places = zip(self.lon.tolist(), self.lat.tolist(), np.nan_to_num(self.height).tolist(), strict=True)
+        places = zip(
+            self.lon.tolist(), self.lat.tolist(), np.nan_to_num(self.height).tolist(), strict=True
+        )
         keys: list[list[Any]] = [[None if math.isnan(place[0]) else place for place in places]]
         if self._table and "id" in self._columns:
-            keys.append([as_text(name).strip() or None for name in self._table.column(self._columns["id"])])
+            keys.append(
+                [as_text(name).strip() or None for name in self._table.column(self._columns["id"])]
+            )
         repeated = np.zeros(len(self), bool)
         for column in keys:
             seen = Counter(column)
@@ -59,9 +63,19 @@ class Stations:
         """A station as a user would look for it."""
         if self._table is None:
             return f"station {row}"
-        name = as_text(self._table.rows[row][self._columns["id"]]).strip() if "id" in self._columns else ""
+        name = (
+            as_text(self._table.rows[row][self._columns["id"]]).strip()
+            if "id" in self._columns
+            else ""
+        )
         return f"{name} ({self._table.where(row)})" if name else self._table.where(row)
 
     def _as_table(self) -> Table:
-        rows = np.column_stack([self.lon, self.lat, self.height]).tolist() if self._table is None else []
-        return self._table or Table("arrays", ["lon", "lat", "height"], rows, range(len(self)), "row")
+        rows = (
+            np.column_stack([self.lon, self.lat, self.height]).tolist()
+            if self._table is None
+            else []
+        )
+        return self._table or Table(
+            "arrays", ["lon", "lat", "height"], rows, range(len(self)), "row"
+        )

@@ -12,11 +12,13 @@ MOST_BYTES = 2_000_000_000
 class Table:
     name: str
     header: list[str]
-    rows: list[list[Any]]  # text from text files; numbers and dates stay as they are in workbooks and GeoJSON
+    # Text from text files; numbers and dates stay as they are in workbooks and GeoJSON.
+    rows: list[list[Any]]
     lines: Sequence[int]  # where each row is in the file
     line_word: str = "line"
     units: list[str] = field(default_factory=list)  # from a second header row
-    misshapen: set[int] = field(default_factory=set)  # rows whose cells cannot be matched to the columns
+    # Rows whose cells cannot be matched to the columns.
+    misshapen: set[int] = field(default_factory=set)
     has_header: bool = True
     spaced: bool = False  # its cells were separated by white space
     crs: Any = None  # that the file declares
@@ -26,9 +28,9 @@ class Table:
     @property
     def labels(self) -> list[str]:
         """The header with its units."""
-        return [f"{name} ({unit})" for name, unit in zip(self.header, self.units, strict=False)] + self.header[
-            len(self.units) :
-        ]
+        return [
+            f"{name} ({unit})" for name, unit in zip(self.header, self.units, strict=False)
+        ] + self.header[len(self.units) :]
 
     def column(self, place: int) -> list[Any]:
         return [row[place] for row in self.rows]

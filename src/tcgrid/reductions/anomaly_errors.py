@@ -1,4 +1,5 @@
-"""Carries a station's errors into its anomalies. One error that moves several terms is counted once, with its signs."""
+"""Carries a station's errors into its anomalies. One error that moves several terms is counted
+once, with its signs."""
 
 import numpy as np
 
@@ -9,7 +10,11 @@ from tcgrid.reductions import bouguer, normal
 
 
 def anomaly_errors(
-    columns: dict[str, np.ndarray], found: dict[str, np.ndarray], settings: Settings, lat: np.ndarray, body: Column
+    columns: dict[str, np.ndarray],
+    found: dict[str, np.ndarray],
+    settings: Settings,
+    lat: np.ndarray,
+    body: Column,
 ) -> dict[str, np.ndarray]:
     errors, policy, height = settings.uncertainty, settings.station_height, found["height"]
     dem_error = errors._dem_error_at(found["cell"])
@@ -17,27 +22,42 @@ def anomaly_errors(
 
     def slab_correction(rise: float, more_density: float) -> np.ndarray:
         """With the station, and the ground that it stands on, raised; and the rock made denser."""
-        raised = [(density, top + rise * ((top == height) & (policy != "free"))) for density, top in body]
+        raised = [
+            (density, top + rise * ((top == height) & (policy != "free"))) for density, top in body
+        ]
         raised[0] = raised[0][0] + more_density, raised[0][1]
-        return bouguer.shell_above(height + rise, raised[0][0]) - bouguer.slab(height + rise, raised)
+        return bouguer.shell_above(height + rise, raised[0][0]) - bouguer.slab(
+            height + rise, raised
+        )
 
-    free_air = normal.free_air_correction(height + 0.5, lat) - normal.free_air_correction(height - 0.5, lat)
+    free_air = normal.free_air_correction(height + 0.5, lat) - normal.free_air_correction(
+        height - 0.5, lat
+    )
     slab_by_height, slab_by_density = (
         (slab_correction(*step) - slab_correction(0, 0)) / 0.01 for step in ((0.01, 0), (0, 0.01))
     )
-    latitude = errors.position_error * 8.1e-4 * np.sin(np.radians(2 * lat))  # normal gravity's change northwards
-    # Off the ground, the DEM's error under the station moves the slab, and the correction takes that back.
+    # Normal gravity's change northwards.
+    latitude = errors.position_error * 8.1e-4 * np.sin(np.radians(2 * lat))
+    # Off the ground, the DEM's error under the station moves the slab, and the correction takes
+    # that back.
     ground = 2 * np.pi * G * MGAL * found["density"] * dem_error * (policy == "free")
     dem = found["sigma_dem_of_terrain" if policy == "free" else "sigma_dem"]
-    terrain = np.linalg.norm([dem, *(found[f"sigma_{name}"] for name in ("relief", "position", "coverage"))], axis=0)
+    terrain = np.linalg.norm(
+        [dem, *(found[f"sigma_{name}"] for name in ("relief", "position", "coverage"))], axis=0
+    )
     by_height, by_density = (
         free_air + slab_by_height + found["by_height"] * (policy != "dem"),
         slab_by_density + found["by_density"],
     )
 
-    def total(by_height: np.ndarray, by_density: np.ndarray | float, other: np.ndarray | float) -> np.ndarray:
+    def total(
+        by_height: np.ndarray, by_density: np.ndarray | float, other: np.ndarray | float
+    ) -> np.ndarray:
         return np.sqrt(
-            (by_height * height_error) ** 2 + (by_density * errors.density_error) ** 2 + latitude**2 + other**2
+            (by_height * height_error) ** 2
+            + (by_density * errors.density_error) ** 2
+            + latitude**2
+            + other**2
         )
 
     sigmas = {

@@ -1,4 +1,5 @@
-"""The Bouguer body: the column under a station, continued sideways as a slab or as a spherical cap."""
+"""The Bouguer body: the column under a station, continued sideways as a slab or as a spherical
+cap."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,11 +18,14 @@ def slab(height: np.ndarray, column: Column) -> np.ndarray:
 
 
 def shell_above(height: np.ndarray, density: Values) -> np.ndarray:
-    """What a station below sea level does not feel of the shell above it, which normal gravity counts as below."""
+    """What a station below sea level does not feel of the shell above it, which normal gravity
+    counts as below."""
     return 4 * np.pi * G * MGAL * density * np.maximum(-height, 0)
 
 
-def _column(height: np.ndarray, ground: ArrayLike | None, density: float, water_density: float) -> Column:
+def _column(
+    height: np.ndarray, ground: ArrayLike | None, density: float, water_density: float
+) -> Column:
     rock = height if ground is None else np.asarray(ground, float)
     return (units.density(density, "density"), rock), (
         units.density(water_density, "water_density"),
@@ -35,10 +39,11 @@ def bouguer_correction(
     density: float = ROCK_DENSITY,
     water_density: float = SEA_DENSITY,
 ) -> np.ndarray:
-    """The slab correction, to add to a free-air anomaly at the station's own height: -0.1119 mGal/m on land.
+    """The slab correction, to add to a free-air anomaly at the station's own height: -0.1119 mGal/m
+    on land.
 
-    ``ground`` is the rock's top under a ship or an aircraft, or over a tunnel. Ground below zero is sea floor;
-    give a ``water_density`` of 0 for dry land.
+    ``ground`` is the rock's top under a ship or an aircraft, or over a tunnel. Ground below zero is
+    sea floor; give a ``water_density`` of 0 for dry land.
     """
     height = np.asarray(height, float)
     column = _column(height, ground, density, water_density)
@@ -55,9 +60,12 @@ def curvature_correction(
 ) -> np.ndarray:
     """What turns the slab correction into the spherical cap's: minus Bullard's B.
 
-    The sphere fits the ellipsoid at ``lat``, as the terrain correction's does; without it the radius is 6371 km.
+    The sphere fits the ellipsoid at ``lat``, as the terrain correction's does; without it the
+    radius is 6371 km.
     """
     height = np.asarray(height, float)
     column = _column(height, ground, density, water_density)
     earth = MEAN_RADIUS if lat is None else geodesy.local_radius(np.asarray(lat, float))
-    return slab(height, column) - body(height, column, units.positive_length(radius, "radius"), earth)
+    return slab(height, column) - body(
+        height, column, units.positive_length(radius, "radius"), earth
+    )

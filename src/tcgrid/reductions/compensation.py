@@ -23,10 +23,11 @@ def _thickness_with_mass(height: np.ndarray) -> np.ndarray:
 class Isostasy:
     """``model`` is 'airy' (Airy–Heiskanen), 'pratt' (Pratt–Hayford) or 'regional' (Vening Meinesz).
 
-    ``depth`` is the normal crust's thickness (30 km), or Pratt's depth of compensation below the rock's top
-    (113.7 km). ``contrast`` is the mantle's density less the crust's, and ``rigidity`` the plate's in N·m.
-    ``balance`` is 'mass', which allows for columns narrowing with depth (Heiskanen; the default), or 'pressure',
-    which does not (Hayford; the default for Pratt). ``radius`` limits the sum, and ``indirect`` adds Bowie's effect.
+    ``depth`` is the normal crust's thickness (30 km), or Pratt's depth of compensation below the
+    rock's top (113.7 km). ``contrast`` is the mantle's density less the crust's, and ``rigidity``
+    the plate's in N·m. ``balance`` is 'mass', which allows for columns narrowing with depth
+    (Heiskanen; the default), or 'pressure', which does not (Hayford; the default for Pratt).
+    ``radius`` limits the sum, and ``indirect`` adds Bowie's effect.
     """
 
     model: str = "airy"
@@ -41,40 +42,63 @@ class Isostasy:
     def __post_init__(self) -> None:
         keep(self, model=choice(self.model, ("airy", "pratt", "regional"), "--isostasy"))
         pratt = self.model == "pratt"
-        depth = (113.7e3 if pratt else 30e3) if self.depth is None else units.length(self.depth, "--compensation-depth")
+        depth = (
+            (113.7e3 if pratt else 30e3)
+            if self.depth is None
+            else units.length(self.depth, "--compensation-depth")
+        )
         if not 1e3 <= depth <= _DEEPEST:
             raise InputError(
-                f"--compensation-depth must be from 1km to 200km, not {units.show_length(depth)}. A bare number is "
-                "metres."
+                f"--compensation-depth must be from 1km to 200km, not {units.show_length(depth)}. "
+                "A bare number is metres."
             )
         keep(self, depth=depth, contrast=units.density(self.contrast, "--density-contrast"))
-        keep(self, balance=choice(self.balance or ("pressure" if pratt else "mass"), ("mass", "pressure"), "--balance"))
-        keep(self, radius=None if self.radius is None else units.positive_length(self.radius, "--isostasy-radius"))
+        keep(
+            self,
+            balance=choice(
+                self.balance or ("pressure" if pratt else "mass"), ("mass", "pressure"), "--balance"
+            ),
+        )
+        keep(
+            self,
+            radius=None
+            if self.radius is None
+            else units.positive_length(self.radius, "--isostasy-radius"),
+        )
         if self.contrast < 100:
-            raise InputError("--density-contrast must be at least 100 kg/m³. Write it like 600 or 0.6.")
+            raise InputError(
+                "--density-contrast must be at least 100 kg/m³. Write it like 600 or 0.6."
+            )
         if not 0 <= self.rigidity <= 1e26:
             raise InputError(f"--rigidity must be from 0 to 1e26 N·m, not {self.rigidity}.")
 
     def load(self, tops: Sequence[np.ndarray], densities: Sequence[float]) -> np.ndarray:
-        """The mass above sea level less that missing below it, in kg/m², for the tops of these materials."""
+        """The mass above sea level less that missing below it, in kg/m², for the tops of these
+        materials."""
         levels = [_thickness_with_mass(top) if self.balance == "mass" else top for top in tops]
         return sum(
-            (step * level for step, level in zip(-np.diff([*densities, 0.0]), levels, strict=True)), np.zeros(())
+            (step * level for step, level in zip(-np.diff([*densities, 0.0]), levels, strict=True)),
+            np.zeros(()),
         )
 
     def root(self, load: np.ndarray) -> np.ndarray:
         if self.balance == "pressure":
             return load / self.contrast
         base = MEAN_RADIUS - self.depth
-        return -base * np.expm1(np.log1p(-3 * MEAN_RADIUS**2 * load / (self.contrast * base**3)) / 3)
+        return -base * np.expm1(
+            np.log1p(-3 * MEAN_RADIUS**2 * load / (self.contrast * base**3)) / 3
+        )
 
     def added_density(self, rock: np.ndarray, load: np.ndarray) -> np.ndarray:
         if self.balance == "pressure":
             return -load / self.depth
         return -load / (_thickness_with_mass(rock) - _thickness_with_mass(rock - self.depth))
 
-    def layer(self, rock: np.ndarray, load: np.ndarray) -> tuple[np.ndarray | float, np.ndarray, np.ndarray | float]:
-        """The local compensation as a density between two levels; it is negative where they are reversed."""
+    def layer(
+        self, rock: np.ndarray, load: np.ndarray
+    ) -> tuple[np.ndarray | float, np.ndarray, np.ndarray | float]:
+        """The local compensation as a density between two levels; it is negative where they are
+        reversed."""
         if self.model == "pratt":
             return rock - self.depth, rock, self.added_density(rock, load)
         return -self.depth, -self.depth - self.root(load), self.contrast

@@ -26,7 +26,8 @@ PRESETS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Conventions:
-    """The keyword arguments of ``reduce`` that are not those of ``correct``. None is the preset's choice."""
+    """The keyword arguments of ``reduce`` that are not those of ``correct``. None is the preset's
+    choice."""
 
     preset: str = "nagd2005"
     normal_gravity: Any = None
@@ -45,15 +46,20 @@ class Conventions:
     def __post_init__(self) -> None:
         keep(self, preset=choice(self.preset, PRESETS, "--preset"))
         preset = PRESETS[self.preset]
-        keep(self, normal_gravity=choice(self.normal_gravity or preset.normal_gravity, SYSTEMS, "--normal-gravity"))
+        keep(
+            self,
+            normal_gravity=choice(
+                self.normal_gravity or preset.normal_gravity, SYSTEMS, "--normal-gravity"
+            ),
+        )
         keep(self, atmosphere=preset.atmosphere if self.atmosphere is None else self.atmosphere)
         keep(self, deep_valley=preset.classical if self.deep_valley is None else self.deep_valley)
         if isinstance(self.isostasy, str):
             keep(self, isostasy=isostasy_for(self.preset, self.isostasy))
         if not abs(self.potsdam_shift) < 30:
             raise InputError(
-                f"--potsdam-shift is about -14 mGal from Potsdam to IGSN71, not {self.potsdam_shift}. For a base value "
-                "use --gravity-offset."
+                "--potsdam-shift is about -14 mGal from Potsdam to IGSN71, not "
+                f"{self.potsdam_shift}. For a base value use --gravity-offset."
             )
 
 
@@ -61,5 +67,10 @@ def isostasy_for(preset_name: str, model: str, **given: Any) -> Isostasy:
     """A model with the preset's parameters, and over them those given."""
     preset = PRESETS[choice(preset_name, PRESETS, "--preset")]
     return Isostasy(
-        model, **{**({} if model.lower() == "pratt" else preset.airy), "indirect": preset.classical, **given}
+        model,
+        **{
+            **({} if model.lower() == "pratt" else preset.airy),
+            "indirect": preset.classical,
+            **given,
+        },
     )

@@ -1,7 +1,8 @@
 """Vening Meinesz's regional compensation, as its difference from Airy's.
 
-A plate of rigidity D spreads Airy's root by the filter 1 / (1 + D k⁴ / (g contrast)). The difference has no net
-mass and dies away within a few flexural lengths, so it is found on a plane about each tile of stations.
+A plate of rigidity D spreads Airy's root by the filter 1 / (1 + D k⁴ / (g contrast)). The
+difference has no net mass and dies away within a few flexural lengths, so it is found on a plane
+about each tile of stations.
 """
 
 import math
@@ -22,6 +23,7 @@ from tcgrid.model.terrain.ground import Terrain, chain
 from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.layers import Layers
 from tcgrid.model.terrain.raster import Raster
+from tcgrid.model.terrain.surface import Surface
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.indirect import from_potential
 
@@ -31,20 +33,37 @@ _MOST_NODES = 1000
 
 
 def _root_attraction(
-    root: np.ndarray, lattice: Lattice, sites: Sites, model: Isostasy, settings: Settings, radii: np.ndarray
+    root: np.ndarray,
+    lattice: Lattice,
+    sites: Sites,
+    model: Isostasy,
+    settings: Settings,
+    radii: np.ndarray,
 ) -> np.ndarray:
     cache = Cache(1e8)
     raster = Raster("the root", lattice, window_reader((-model.depth - root).astype(np.float32)))
-    plane, layer = Terrain(chain([raster], cache), Layers(sea=False), cache), Layer(0, model.contrast, -model.depth)
-    return attractions(plane, "root", lambda moho, _: [(moho, None)], [layer], sites, radii, settings)[0][0]
+    plane, layer = (
+        Terrain(chain([raster], cache), Layers(sea=False), cache),
+        Layer(0, model.contrast, -model.depth),
+    )
+    return attractions(
+        plane, "root", lambda moho, _: [(moho, None)], [layer], sites, radii, settings
+    )[0][0]
 
 
 def bending(
-    terrain: Terrain, sites: Sites, model: Isostasy, densities: Sequence[float], settings: Settings, radii: np.ndarray
+    terrain: Terrain,
+    sites: Sites,
+    model: Isostasy,
+    densities: Sequence[float],
+    settings: Settings,
+    radii: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What the plate adds to the attraction of Airy's root inside each radius, and to the indirect effect."""
+    """What the plate adds to the attraction of Airy's root inside each radius, and to the indirect
+    effect."""
     length = (model.rigidity / (_GRAVITY * model.contrast)) ** 0.25
-    loaded = 0.6 * _TILE + max(700e3, 10 * length)  # the load is tapered away over the last third of this
+    # The load is tapered away over the last third of this.
+    loaded = 0.6 * _TILE + max(700e3, 10 * length)
     half_width = loaded + 5 * length
     cell = max(model.depth / 10, 2 * half_width / _MOST_NODES)
     size = fft.next_fast_len(math.ceil(2 * half_width / cell), real=True)
@@ -56,19 +75,30 @@ def bending(
     for (centre_lon, centre_lat), rows in sites.tiles(math.degrees(_TILE / MEAN_RADIUS)):
         crs = CRS.from_proj4(f"+proj=aeqd +lon_0={centre_lon} +lat_0={centre_lat} +datum=WGS84")
         lattice = Lattice(crs, (axis[0], axis[-1]), (cell, 0), (0, -cell), size, size)
-        lon, lat = (angle.ravel() for angle in lattice.lonlat(*lattice.window.nodes()))
-        tops = terrain._layers.tops(surface.owners(lon, lat)[0], lambda lon=lon, lat=lat: (lon, lat))  # type: ignore[misc]
-        local = model.root(np.nan_to_num(model.load(tops, densities))).reshape(size, size) * np.outer(
-            taper[::-1], taper
-        )
+        tops = _tops(terrain, surface, lattice)
+        local = model.root(np.nan_to_num(model.load(tops, densities))).reshape(
+            size, size
+        ) * np.outer(taper[::-1], taper)
         change = fft.rfft2(local) * (1 / (1 + (k * length) ** 4) - 1)
         here = sites[rows]
         for sign, root in ((1, local + fft.irfft2(change, local.shape)), (-1, local)):
             gravity[rows] += sign * _root_attraction(root, lattice, here, model, settings, radii)
         potential = fft.irfft2(
-            -2 * np.pi * G * model.contrast * change * np.exp(-k * model.depth) / np.maximum(k, 1e-30), local.shape
+            -2
+            * np.pi
+            * G
+            * model.contrast
+            * change
+            * np.exp(-k * model.depth)
+            / np.maximum(k, 1e-30),
+            local.shape,
         )
         indirect[rows] = from_potential(
             ndimage.map_coordinates(potential, lattice.index(here.lon, here.lat)[::-1], order=1)
         )
     return gravity, indirect
+
+
+def _tops(terrain: Terrain, surface: Surface, lattice: Lattice) -> list[np.ndarray]:
+    lon, lat = (angle.ravel() for angle in lattice.lonlat(*lattice.window.nodes()))
+    return terrain._layers.tops(surface.owners(lon, lat)[0], lambda: (lon, lat))

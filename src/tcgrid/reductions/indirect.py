@@ -14,10 +14,13 @@ _RAYS, _RINGS, _LEAST = 48, 5, 500.0
 
 
 def _column_potential(height: np.ndarray | float, angle: np.ndarray) -> np.ndarray:
-    """A primitive in height of a radial column's potential at sea level, per unit of G, density and area."""
+    """A primitive in height of a radial column's potential at sea level, per unit of G, density and
+    area."""
     along, off_axis = MEAN_RADIUS * np.cos(angle), MEAN_RADIUS * np.sin(angle)
     v = MEAN_RADIUS + height - along
-    primitive = (v + 4 * along) * np.hypot(v, off_axis) + (2 * along**2 - off_axis**2) * np.arcsinh(v / off_axis)
+    primitive = (v + 4 * along) * np.hypot(v, off_axis) + (2 * along**2 - off_axis**2) * np.arcsinh(
+        v / off_axis
+    )
     return primitive / (2 * MEAN_RADIUS**2)
 
 
@@ -30,12 +33,15 @@ def indirect_effect(job: Job, model: Isostasy, densities: Sequence[float]) -> np
     """In mGal, to add to the anomaly. The potential is smooth, so it is sampled on circles."""
     circles = polar.radii(job.edges, _LEAST, _RINGS)
     distance, azimuth = polar.shells(circles, _RAYS, _RINGS)
-    angle, areas = distance / MEAN_RADIUS, -2 * np.pi * MEAN_RADIUS**2 * np.diff(np.cos(circles / MEAN_RADIUS))
+    angle, areas = (
+        distance / MEAN_RADIUS,
+        -2 * np.pi * MEAN_RADIUS**2 * np.diff(np.cos(circles / MEAN_RADIUS)),
+    )
 
     def potential(n: int) -> float:
-        tops = np.nan_to_num(job.around(n, distance * np.sin(azimuth), distance * np.cos(azimuth))[0]).reshape(
-            -1, *azimuth.shape
-        )
+        tops = np.nan_to_num(
+            job.around(n, distance * np.sin(azimuth), distance * np.cos(azimuth))[0]
+        ).reshape(-1, *azimuth.shape)
         layers = [
             *zip([0.0, *tops], tops, densities, strict=False),
             model.layer(tops[0], model.load(list(tops), densities)),
@@ -46,4 +52,6 @@ def indirect_effect(job: Job, model: Isostasy, densities: Sequence[float]) -> np
         )
         return G * float(np.mean(columns, axis=1) @ areas)
 
-    return from_potential(np.array(parallel.each(potential, range(len(job.sites)), "Indirect effect")))
+    return from_potential(
+        np.array(parallel.each(potential, range(len(job.sites)), "Indirect effect"))
+    )

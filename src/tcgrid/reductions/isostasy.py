@@ -1,4 +1,5 @@
-"""The attraction of the masses that compensate the terrain, and of the terrain beyond the correction's radius."""
+"""The attraction of the masses that compensate the terrain, and of the terrain beyond the
+correction's radius."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -22,7 +23,8 @@ _PRATT_UNIT = 100.0  # kg/m³ in a weight of 1
 
 
 class Effects(NamedTuple):
-    """In mGal, as [station, ring]; and the distance to the DEM's edge, which is infinite on a global grid."""
+    """In mGal, as [station, ring]; and the distance to the DEM's edge, which is infinite on a
+    global grid."""
 
     compensation: np.ndarray
     topography: np.ndarray
@@ -39,18 +41,25 @@ def _sea_load(
 
 
 def airy_root(
-    height: ArrayLike, density: float = ROCK_DENSITY, water_density: float = SEA_DENSITY, **model: Any
+    height: ArrayLike,
+    density: float = ROCK_DENSITY,
+    water_density: float = SEA_DENSITY,
+    **model: Any,
 ) -> np.ndarray:
-    """Metres of root under ground of this height; negative, an antiroot, under the sea. ``model`` is as for
-    Isostasy."""
+    """Metres of root under ground of this height; negative, an antiroot, under the sea. ``model``
+    is as for Isostasy."""
     airy = Isostasy("airy", **model)
     return airy.root(_sea_load(height, density, water_density, airy)[1])
 
 
 def pratt_density(
-    height: ArrayLike, density: float = ROCK_DENSITY, water_density: float = SEA_DENSITY, **model: Any
+    height: ArrayLike,
+    density: float = ROCK_DENSITY,
+    water_density: float = SEA_DENSITY,
+    **model: Any,
 ) -> np.ndarray:
-    """The density, in kg/m³, that compensation adds to a column of this height: negative under land."""
+    """The density, in kg/m³, that compensation adds to a column of this height: negative under
+    land."""
     pratt = Isostasy("pratt", **model)
     return pratt.added_density(*_sea_load(height, density, water_density, pratt))
 
@@ -66,12 +75,16 @@ def hayford_rings(radius: float) -> tuple[list[str], list[float]]:
     return [name for name, _ in named[:count]], [min(outer, radius) for _, outer in named[:count]]
 
 
-def effects(terrain: Terrain, sites: Sites, model: Isostasy, settings: Settings, radii: Sequence[float]) -> Effects:
-    """For rings with these outer radii. Topography counts only beyond the terrain correction's radius."""
+def effects(
+    terrain: Terrain, sites: Sites, model: Isostasy, settings: Settings, radii: Sequence[float]
+) -> Effects:
+    """For rings with these outer radii. Topography counts only beyond the terrain correction's
+    radius."""
     densities = settings.densities(terrain._layers.names)
     if terrain._layers.density:
         log.warning(
-            "Isostasy takes --density for all the rock; the density grid counts in the terrain correction only."
+            "Isostasy takes --density for all the rock; the density grid counts in the terrain "
+            "correction only."
         )
 
     def make(tops: list[np.ndarray]) -> list[Sheet]:
@@ -79,23 +92,39 @@ def effects(terrain: Terrain, sites: Sites, model: Isostasy, settings: Settings,
         if model.model != "pratt":
             return [*((top, None) for top in tops), (-model.depth - model.root(load), None)]
         added = model.added_density(tops[0], load) / _PRATT_UNIT
-        parts = [(level, np.maximum(sign * added, 0)) for sign in (1, -1) for level in (tops[0], tops[0] - model.depth)]
+        parts = [
+            (level, np.maximum(sign * added, 0))
+            for sign in (1, -1)
+            for level in (tops[0], tops[0] - model.depth)
+        ]
         return [*((top, None) for top in tops), *parts]
 
     first = len(densities)
     if model.model == "pratt":
-        roots = [Layer(first + n, sign * _PRATT_UNIT, sites.height, True) for n, sign in enumerate((1, -1, -1, 1))]
+        roots = [
+            Layer(first + n, sign * _PRATT_UNIT, sites.height, True)
+            for n, sign in enumerate((1, -1, -1, 1))
+        ]
     else:
         roots = [Layer(first, model.contrast, -model.depth)]
     steps = -np.diff([*densities, 0.0])
     name, make_sheets = ("isostasy", model, tuple(densities)), from_tops(terrain, make)
     outer = np.array(radii, float)
     sums, reach = attractions(terrain, name, make_sheets, roots, sites, outer, settings)
-    compensation, topography = np.diff(sums.sum(axis=0), axis=1, prepend=0), np.zeros((len(sites), len(outer)))
+    compensation, topography = (
+        np.diff(sums.sum(axis=0), axis=1, prepend=0),
+        np.zeros((len(sites), len(outer))),
+    )
     if (beyond := outer > settings.radius).any():
         layers = [Layer(sheet, step, 0.0) for sheet, step in enumerate(steps)]
         sums = attractions(
-            terrain, name, make_sheets, layers, sites, np.append(settings.radius, outer[beyond]), settings
+            terrain,
+            name,
+            make_sheets,
+            layers,
+            sites,
+            np.append(settings.radius, outer[beyond]),
+            settings,
         )[0]
         topography[:, beyond] = np.diff(sums.sum(axis=0), axis=1)
     indirect = None
@@ -103,7 +132,14 @@ def effects(terrain: Terrain, sites: Sites, model: Isostasy, settings: Settings,
         from tcgrid.reductions.indirect import indirect_effect
 
         indirect = indirect_effect(
-            Job(terrain, sites.unbent(), settings, np.array([0, min(outer[-1], np.pi * MEAN_RADIUS)])), model, densities
+            Job(
+                terrain,
+                sites.unbent(),
+                settings,
+                np.array([0, min(outer[-1], np.pi * MEAN_RADIUS)]),
+            ),
+            model,
+            densities,
         )
     if model.model == "regional":
         from tcgrid.reductions.flexure import bending
@@ -115,23 +151,36 @@ def effects(terrain: Terrain, sites: Sites, model: Isostasy, settings: Settings,
 
 
 def isostatic_effect(
-    lon: ArrayLike, lat: ArrayLike, height: ArrayLike, terrain: Any, model: Any = "airy", **settings: Any
+    lon: ArrayLike,
+    lat: ArrayLike,
+    height: ArrayLike,
+    terrain: Any,
+    model: Any = "airy",
+    **settings: Any,
 ) -> np.ndarray:
-    """Downward attraction of the compensation, and of the terrain beyond ``radius``: subtract it from a complete
-    Bouguer anomaly. ``model`` is 'airy', 'pratt', 'regional' or an Isostasy; ``settings`` are those of ``correct``."""
+    """Downward attraction of the compensation, and of the terrain beyond ``radius``: subtract it
+    from a complete Bouguer anomaly. ``model`` is 'airy', 'pratt', 'regional' or an Isostasy;
+    ``settings`` are those of ``correct``."""
     model = model if isinstance(model, Isostasy) else Isostasy(model)
-    terrain, sites, known, checked = placed(lon, lat, height, terrain, {"station_height": "free", **settings})
+    terrain, sites, known, checked = placed(
+        lon, lat, height, terrain, {"station_height": "free", **settings}
+    )
     out = np.full(len(known), np.nan)
     with parallel.using(checked.threads):
         found = effects(terrain, sites, model, checked, [model.radius or LONGEST_RADIUS])
     tell_reach(found.reach)
-    out[known] = found.compensation[:, 0] + found.topography[:, 0] - (0 if found.indirect is None else found.indirect)
+    out[known] = (
+        found.compensation[:, 0]
+        + found.topography[:, 0]
+        - (0 if found.indirect is None else found.indirect)
+    )
     return out
 
 
 def tell_reach(reach: np.ndarray) -> None:
     if np.isfinite(reach).any():
         log.warning(
-            f"Isostasy stops at the DEM's reach, which is {units.show_length(round(reach.min()))} at the least, so "
-            "distant terrain and its compensation are left out. Add a global grid with another --dem."
+            f"Isostasy stops at the DEM's reach, which is {units.show_length(round(reach.min()))} "
+            "at the least, so distant terrain and its compensation are left out. Add a global "
+            "grid with another --dem."
         )

@@ -42,17 +42,27 @@ _LEAST, _MOST = 940e3, 990e3  # observed gravity in mGal, from far above any air
 
 
 def _closed_form(system: _System, latitude: np.ndarray, height: np.ndarray | float) -> np.ndarray:
-    """Gravity of the level ellipsoid at a height, in ellipsoidal-harmonic coordinates (Heiskanen and Moritz)."""
-    a, b, spin2 = system.semi_major_axis, system.semi_major_axis * (1 - system.flattening), system.spin**2
+    """Gravity of the level ellipsoid at a height, in ellipsoidal-harmonic coordinates (Heiskanen
+    and Moritz)."""
+    a, b, spin2 = (
+        system.semi_major_axis,
+        system.semi_major_axis * (1 - system.flattening),
+        system.spin**2,
+    )
     focus = np.sqrt(a * a - b * b)
     normal = a / np.sqrt(1 - (focus / a * np.sin(latitude)) ** 2)
-    off_axis, z = (normal + height) * np.cos(latitude), (normal * (b / a) ** 2 + height) * np.sin(latitude)
+    off_axis, z = (
+        (normal + height) * np.cos(latitude),
+        (normal * (b / a) ** 2 + height) * np.sin(latitude),
+    )
     excess = off_axis**2 + z * z - focus**2
     u = np.sqrt((excess + np.sqrt(excess**2 + 4 * focus**2 * z * z)) / 2)
     major2, sin2 = u * u + focus**2, np.minimum(z * z / (u * u), 1)
     q0 = ((1 + 3 * (b / focus) ** 2) * np.arctan(focus / b) - 3 * b / focus) / 2
     slope = 3 * (1 + (u / focus) ** 2) * (1 - u / focus * np.arctan(focus / u)) - 1
-    along = (system.gm + spin2 * a * a * focus * slope / q0 * (sin2 / 2 - 1 / 6)) / major2 - spin2 * u * (1 - sin2)
+    along = (
+        system.gm + spin2 * a * a * focus * slope / q0 * (sin2 / 2 - 1 / 6)
+    ) / major2 - spin2 * u * (1 - sin2)
     return MGAL * along / np.sqrt((u * u + focus**2 * sin2) / major2)
 
 
@@ -61,13 +71,19 @@ def normal_gravity(lat: ArrayLike, height: ArrayLike = 0.0, system: str = "grs80
 
     Observed gravity less this, at the station's ellipsoidal height, is the gravity disturbance.
     """
-    known, latitude = SYSTEMS[choice(system, SYSTEMS, "--normal-gravity")], np.radians(np.asarray(lat, float))
-    upwards = _closed_form(known, latitude, np.asarray(height, float)) - _closed_form(known, latitude, 0.0)
+    known, latitude = (
+        SYSTEMS[choice(system, SYSTEMS, "--normal-gravity")],
+        np.radians(np.asarray(lat, float)),
+    )
+    upwards = _closed_form(known, latitude, np.asarray(height, float)) - _closed_form(
+        known, latitude, 0.0
+    )
     return known.surface(np.sin(latitude) ** 2) + upwards
 
 
 def free_air_correction(height: ArrayLike, lat: ArrayLike, classical: bool = False) -> np.ndarray:
-    """To second order, by Hinze et al. (2005), or with ``classical`` for the International ellipsoid."""
+    """To second order, by Hinze et al. (2005), or with ``classical`` for the International
+    ellipsoid."""
     height, latitude = np.asarray(height, float), np.radians(np.asarray(lat, float))
     if classical:
         return (0.3086 + 0.00023 * np.cos(2 * latitude)) * height - 0.07254e-6 * height**2
@@ -81,7 +97,9 @@ def atmospheric_correction(height: ArrayLike) -> np.ndarray:
     """
     height = np.asarray(height, float)
     fitted = np.clip(height, 0, 10e3)
-    return (0.874 - 9.9e-5 * fitted + 3.56e-9 * fitted**2) * np.exp(-np.maximum(height - 10e3, 0) / 6400)
+    return (0.874 - 9.9e-5 * fitted + 3.56e-9 * fitted**2) * np.exp(
+        -np.maximum(height - 10e3, 0) / 6400
+    )
 
 
 def gravity_unit(values: np.ndarray, where: str) -> tuple[str, float]:
@@ -91,13 +109,15 @@ def gravity_unit(values: np.ndarray, where: str) -> tuple[str, float]:
         if _LEAST < usual * factor < _MOST:
             return name, factor
     raise InputError(
-        f"{where}: values near {usual:.8g} are not observed gravity in {', '.join(_UNITS)}. Give absolute gravity, "
-        "about 980000 mGal; for relative readings add the base station's with --gravity-offset."
+        f"{where}: values near {usual:.8g} are not observed gravity in {', '.join(_UNITS)}. Give "
+        "absolute gravity, about 980000 mGal; for relative readings add the base station's with "
+        "--gravity-offset."
     )
 
 
 def to_mgal(gravity: ArrayLike) -> np.ndarray:
-    """Observed gravity in mGal, from mGal, Gal, m/s², µm/s² or µGal. Values unlike the others' size become NaN."""
+    """Observed gravity in mGal, from mGal, Gal, m/s², µm/s² or µGal. Values unlike the others' size
+    become NaN."""
     values = np.asarray(gravity, float)
     values = values * gravity_unit(values, "gravity")[1]
     return np.where((values > _LEAST) & (values < _MOST), values, np.nan)

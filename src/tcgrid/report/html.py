@@ -1,4 +1,5 @@
-"""Fills the HTML templates. Every value is escaped, and every page is one file that needs no network."""
+"""Fills the HTML templates. Every value is escaped, and every page is one file that needs no
+network."""
 
 import base64
 import io
@@ -18,7 +19,9 @@ def _picture(figure: Figure) -> str:
 
 def render(template: str, **values: Any) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("tcgrid.report"), autoescape=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.PackageLoader("tcgrid.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
     )
     environment.filters["picture"] = _picture
     return environment.get_template(template).render(version=__version__, **values)

@@ -20,9 +20,13 @@ def density_figure(found: "Density") -> Figure:
     best = found.parasnis.value
     axes["parasnis"].plot(1000 * effect, free, ".", markersize=3, alpha=0.6, rasterized=True)
     axes["parasnis"].axline((0, 0), slope=best / 1000, color="C3")
-    axes["parasnis"].set(xlabel="Terrain's attraction at 1000 kg/m³ (mGal)", ylabel="Free-air anomaly (mGal)")
+    axes["parasnis"].set(
+        xlabel="Terrain's attraction at 1000 kg/m³ (mGal)", ylabel="Free-air anomaly (mGal)"
+    )
     trials = np.linspace(found.jung.value - 800, found.jung.value + 800, 81)
-    axes["jung"].plot(trials, [np.corrcoef(free - trial * effect, height)[0, 1] for trial in trials])
+    axes["jung"].plot(
+        trials, [np.corrcoef(free - trial * effect, height)[0, 1] for trial in trials]
+    )
     axes["jung"].plot(found.jung.value, 0, "o", color="C3")
     axes["jung"].set(xlabel="Density (kg/m³)", ylabel="Correlation of anomaly and height")
     axes["jung"].grid(alpha=0.3)
@@ -32,9 +36,13 @@ def density_figure(found: "Density") -> Figure:
     for step in (-400, -200, 0, 200, 400):
         trial = found.nettleton.value + step
         style = {"color": "k", "linewidth": 2} if step == 0 else {"linewidth": 1}
-        axes["curves"].plot(places.real[rows], (free - trial * effect)[rows], label=f"{trial:.0f}", **style)
+        axes["curves"].plot(
+            places.real[rows], (free - trial * effect)[rows], label=f"{trial:.0f}", **style
+        )
     axes["curves"].legend(title="kg/m³", loc="center left", bbox_to_anchor=(1, 0.5))
-    axes["curves"].set(xlabel="Distance along the survey's long axis (km)", ylabel="Bouguer anomaly (mGal)")
+    axes["curves"].set(
+        xlabel="Distance along the survey's long axis (km)", ylabel="Bouguer anomaly (mGal)"
+    )
     for name, title in (("parasnis", "Parasnis"), ("jung", "Jung"), ("curves", "Nettleton")):
         estimate = getattr(found, title.lower())
         axes[name].set_title(f"{title}: {estimate.value:.0f} ± {estimate.error:.0f} kg/m³")
@@ -49,7 +57,9 @@ def grid_figure(grid: Grid) -> Figure:
     unit = grid.crs.axis_info[0].unit_conversion_factor / 1000
     step = max(grid.values.shape) // 1000 + 1
     values = grid.values[::step, ::step]
-    column, row = np.meshgrid(np.arange(0, grid.values.shape[1], step), np.arange(0, grid.values.shape[0], step))
+    column, row = np.meshgrid(
+        np.arange(0, grid.values.shape[1], step), np.arange(0, grid.values.shape[0], step)
+    )
     x, y = grid._lattice.coordinates(column, row)
     top, signed = np.nanpercentile(np.abs(grid.values), 99), np.nanmin(grid.values) < 0
     mesh = axes.pcolormesh(
@@ -78,7 +88,12 @@ def depth_figure(found: "Depth") -> Figure:
         above.plot(even, found._curve(even), color="C3", label="Fit")
         centre, bottom = found.estimates["centre"].value, min(high, 4 * found.depth)
         below.errorbar(
-            centre, found.depth, [[found.depth - low], [bottom - found.depth]], fmt="o", color="C3", capsize=4
+            centre,
+            found.depth,
+            [[found.depth - low], [bottom - found.depth]],
+            fmt="o",
+            color="C3",
+            capsize=4,
         )
     else:
         depths, errors = found._columns.values()
@@ -87,7 +102,10 @@ def depth_figure(found: "Depth") -> Figure:
         bottom = depths.max()
     above.legend()
     name = "fitted shape" if found.shape == "auto" else found.shape.replace("-", " ")
-    title = f"{name.capitalize()}: depth {found.depth:.5g} m ({found.confidence:.0%}: {low:.5g} to {high:.5g})"
+    title = (
+        f"{name.capitalize()}: depth {found.depth:.5g} m ({found.confidence:.0%}: {low:.5g} to "
+        f"{high:.5g})"
+    )
     above.set(ylabel="Anomaly (mGal)", title=title)
     below.set(xlabel="Distance (m)", ylabel="Depth (m)", ylim=(1.3 * bottom, 0))
     return figure

@@ -15,18 +15,27 @@ _GROUND = LinearSegmentedColormap.from_list("ground", ["#8a8a8a", "#ffffff"])
 
 
 def unwrapped(lon: np.ndarray) -> np.ndarray:
-    """Longitudes on one turn about their circular mean, so that a survey across 180° stays together."""
+    """Longitudes on one turn about their circular mean, so that a survey across 180° stays
+    together."""
     middle = mean_longitude(lon)
     return (lon - middle + 180) % 360 + middle - 180
 
 
 def shade(
-    axes: Axes, heights: np.ndarray, extent: tuple[float, float, float, float], cell: tuple[float, float], sea: bool
+    axes: Axes,
+    heights: np.ndarray,
+    extent: tuple[float, float, float, float],
+    cell: tuple[float, float],
+    sea: bool,
 ) -> None:
     """Draw heights, north row first, as grey relief with pale blue sea."""
     known = np.nan_to_num(np.maximum(heights, 0) if sea else heights, nan=0.0)
     slope = np.percentile(np.hypot(*np.gradient(known, cell[1], cell[0])), 98)
-    picture = _GROUND(LightSource(315, 45).hillshade(known, vert_exag=0.6 / max(slope, 1e-3), dx=cell[0], dy=cell[1]))
+    picture = _GROUND(
+        LightSource(315, 45).hillshade(
+            known, vert_exag=0.6 / max(slope, 1e-3), dx=cell[0], dy=cell[1]
+        )
+    )
     if sea:
         picture[heights <= 0] = 0.84, 0.9, 0.96, 1
     picture[np.isnan(heights)] = 0
@@ -34,21 +43,32 @@ def shade(
 
 
 def draw_stations(
-    axes: Axes, terrain: Terrain | None, lon: np.ndarray, lat: np.ndarray, values: np.ndarray, label: str
+    axes: Axes,
+    terrain: Terrain | None,
+    lon: np.ndarray,
+    lat: np.ndarray,
+    values: np.ndarray,
+    label: str,
 ) -> None:
     """Stations coloured by a value; those that have none are crosses."""
     placed = np.isfinite(lon)
     lon, lat, values = unwrapped(lon[placed]), lat[placed], values[placed]
     squeeze = max(np.cos(np.radians(lat.mean())), 0.05)
     span = max(
-        np.ptp(lon) * squeeze, np.ptp(lat), np.degrees(40 * (terrain._surface.cell if terrain else 10) / MEAN_RADIUS)
+        np.ptp(lon) * squeeze,
+        np.ptp(lat),
+        np.degrees(40 * (terrain._surface.cell if terrain else 10) / MEAN_RADIUS),
     )
-    half_x, half_y = (max(size, 0.5 * span) / 2 + 0.08 * span for size in (np.ptp(lon) * squeeze, np.ptp(lat)))
+    half_x, half_y = (
+        max(size, 0.5 * span) / 2 + 0.08 * span for size in (np.ptp(lon) * squeeze, np.ptp(lat))
+    )
     x, y = (lon.min() + lon.max()) / 2, (lat.min() + lat.max()) / 2
     extent = x - half_x / squeeze, x + half_x / squeeze, max(y - half_y, -90), min(y + half_y, 90)
     if terrain:
         heights = terrain.heights(
-            *np.meshgrid(np.linspace(*extent[:2], _PIXELS), np.linspace(extent[3], extent[2], _PIXELS))
+            *np.meshgrid(
+                np.linspace(*extent[:2], _PIXELS), np.linspace(extent[3], extent[2], _PIXELS)
+            )
         )
         cell = np.radians([2 * half_x, 2 * half_y]) * MEAN_RADIUS / _PIXELS
         shade(axes, heights, extent, (cell[0], cell[1]), terrain._layers.sea)
@@ -66,15 +86,28 @@ def draw_stations(
             linewidths=0.3 * (size > 8),
             edgecolors="black",
         )
-        axes.figure.colorbar(dots, cax=axes.inset_axes((1.03, 0.05, 0.035, 0.9)), label=label, extend="both")
+        axes.figure.colorbar(
+            dots, cax=axes.inset_axes((1.03, 0.05, 0.035, 0.9)), label=label, extend="both"
+        )
     axes.plot(lon[~known], lat[~known], "x", color="crimson", markersize=4)
-    axes.set(xlim=extent[:2], ylim=extent[2:], aspect=1 / squeeze, xlabel="Longitude (°)", ylabel="Latitude (°)")
+    axes.set(
+        xlim=extent[:2],
+        ylim=extent[2:],
+        aspect=1 / squeeze,
+        xlabel="Longitude (°)",
+        ylabel="Latitude (°)",
+    )
     axes.ticklabel_format(useOffset=False)
     axes.locator_params(nbins=6)
 
 
 def station_map(
-    terrain: Terrain | None, lon: np.ndarray, lat: np.ndarray, values: np.ndarray, label: str, title: str = ""
+    terrain: Terrain | None,
+    lon: np.ndarray,
+    lat: np.ndarray,
+    values: np.ndarray,
+    label: str,
+    title: str = "",
 ) -> Figure:
     figure = new_figure(7.5, 6)
     axes = figure.add_subplot(title=title)

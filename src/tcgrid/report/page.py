@@ -22,10 +22,14 @@ from tcgrid.workflows.result import Result
 _MAPPED = ("isostatic_anomaly_mgal", "complete_bouguer_anomaly_mgal", "tc_mgal", "tc_sigma_mgal")
 _METHODS = {
     "adaptive": (
-        "the bicubic surface through the DEM's nodes near each station and thin columns beyond, summed in blocks "
-        "that keep the moments of their relief, to a numerical tolerance of {tolerance:g} mGal"
+        "the bicubic surface through the DEM's nodes near each station and thin columns beyond, "
+        "summed in blocks that keep the moments of their relief, to a numerical tolerance of "
+        "{tolerance:g} mGal"
     ),
-    "exact": "the bicubic surface through the DEM's nodes near each station and a thin column for every node beyond",
+    "exact": (
+        "the bicubic surface through the DEM's nodes near each station and a thin column for "
+        "every node beyond"
+    ),
     "prism": "three zones of rectangular prisms (Ayhan and Kahveci; Nagy 1966; MacMillan 1958)",
     "sector": "ring compartments at their mean heights (Hayford and Bowie 1912; Hammer 1939)",
     "cone": "conical shells (Mathisen 1976)",
@@ -51,30 +55,46 @@ def _methods_paragraph(result: Result) -> str:
         earth = "on a flat Earth" if settings.flat_earth else "with the Earth's curvature"
         names = terrain._layers.names
         densities = ", ".join(
-            f"{name} {density:g}" for name, density in zip(names, settings.densities(names), strict=True)
+            f"{name} {density:g}"
+            for name, density in zip(names, settings.densities(names), strict=True)
         )
         sentences += [
-            f"Terrain corrections were computed with tcgrid {__version__} {start}to {show_length(settings.radius)}, "
-            f"{earth}, from {dems}.",
-            f"The terrain was taken as {_METHODS[settings.method.name].format(tolerance=settings.tolerance)}.",
+            f"Terrain corrections were computed with tcgrid {__version__} {start}to "
+            f"{show_length(settings.radius)}, {earth}, from {dems}.",
+            "The terrain was taken as "
+            f"{_METHODS[settings.method.name].format(tolerance=settings.tolerance)}.",
             f"Densities in kg/m³ were {densities}"
-            + (", with the rock's from a grid where it had one." if terrain._layers.density else "."),
+            + (
+                ", with the rock's from a grid where it had one."
+                if terrain._layers.density
+                else "."
+            ),
             _POLICIES[settings.station_height],
         ]
         if result.stations._measured is not None:
-            sentences.append("Terrain measured in the field replaced the DEM near the stations that had it.")
+            sentences.append(
+                "Terrain measured in the field replaced the DEM near the stations that had it."
+            )
     if given:
         air = "with" if given["atmosphere"] else "without"
         sentences.append(
-            f"Gravity was reduced with tcgrid {__version__}, using {given['normal_gravity'].upper()} normal gravity "
-            f"{air} an atmospheric correction, a second-order free-air term, and a Bouguer body of "
-            f"{settings.density:g} kg/m³ and radius {show_length(settings.radius)}."
+            f"Gravity was reduced with tcgrid {__version__}, using "
+            f"{given['normal_gravity'].upper()} normal gravity {air} an atmospheric correction, a "
+            f"second-order free-air term, and a Bouguer body of {settings.density:g} kg/m³ and "
+            f"radius {show_length(settings.radius)}."
         )
     if model := given.get("isostasy"):
-        name = {"airy": "Airy–Heiskanen", "pratt": "Pratt–Hayford", "regional": "Vening Meinesz"}[model["model"]]
-        contrast = "" if model["model"] == "pratt" else f" and a density contrast of {model['contrast']:g} kg/m³"
+        name = {"airy": "Airy–Heiskanen", "pratt": "Pratt–Hayford", "regional": "Vening Meinesz"}[
+            model["model"]
+        ]
+        contrast = (
+            ""
+            if model["model"] == "pratt"
+            else f" and a density contrast of {model['contrast']:g} kg/m³"
+        )
         sentences.append(
-            f"Isostatic compensation followed {name}, with a depth of {show_length(model['depth'])}{contrast}."
+            f"Isostatic compensation followed {name}, with a depth of "
+            f"{show_length(model['depth'])}{contrast}."
         )
     return " ".join(sentences)
 
@@ -97,7 +117,10 @@ def _flagged(result: Result) -> dict[str, Any]:
         for title, name in (("TC (mGal)", "tc_mgal"), ("σ (mGal)", "tc_sigma_mgal"))
         if name in result.columns
     }
-    names = [as_text(table.rows[row][stations._columns["id"]]) if "id" in stations._columns else "" for row in rows]
+    names = [
+        as_text(table.rows[row][stations._columns["id"]]) if "id" in stations._columns else ""
+        for row in rows
+    ]
     values = np.column_stack(list(numbers.values()))[rows].round(6)
     cells = np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
     return {
@@ -119,7 +142,9 @@ def write(path: str | os.PathLike[str], result: Result, comparison: Any = None) 
         for name in summed
         if np.isfinite(result[name]).any()
     ]
-    sources = [{**describe_file(file), "path": Path(file).name} for file in dict.fromkeys(result._files)]
+    sources = [
+        {**describe_file(file), "path": Path(file).name} for file in dict.fromkeys(result._files)
+    ]
     page = render(
         "report.html",
         title=("Gravity anomalies" if result._conventions else "Terrain corrections")
@@ -131,10 +156,15 @@ def write(path: str | os.PathLike[str], result: Result, comparison: Any = None) 
         maps=[(result_figures.label(name), result.figure("map", name)) for name in mapped],
         convergence=result.figure("convergence") if on_terrain else None,
         mismatch=result.figure("mismatch") if on_terrain else None,
-        comparison=comparison and {"figure": comparison.figure(), "rows": comparison.table.to_dict("records")},
+        comparison=comparison
+        and {"figure": comparison.figure(), "rows": comparison.table.to_dict("records")},
         flags=[(name, number, MEANINGS[name]) for name, number in tally(result._bits).items()],
         flagged=_flagged(result),
-        settings={name: value for name, value in result.settings.items() if value is not None and value is not False},
+        settings={
+            name: value
+            for name, value in result.settings.items()
+            if value is not None and value is not False
+        },
         sources=sources,
         methods=_methods_paragraph(result),
         credits=credits(result._files),

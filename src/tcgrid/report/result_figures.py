@@ -23,9 +23,10 @@ _SAMPLE = 200  # stations whose convergence is drawn
 
 
 def label(column: str) -> str:
-    words = {"tc_mgal": "terrain correction", "tc_sigma_mgal": "standard error of the correction"}.get(
-        column, column.removesuffix("_mgal").replace("_", " ").replace("bouguer", "Bouguer")
-    )
+    words = {
+        "tc_mgal": "terrain correction",
+        "tc_sigma_mgal": "standard error of the correction",
+    }.get(column, column.removesuffix("_mgal").replace("_", " ").replace("bouguer", "Bouguer"))
     return words[0].upper() + words[1:] + (" (mGal)" if column.endswith("_mgal") else "")
 
 
@@ -40,14 +41,24 @@ def _convergence(result: Result) -> Figure:
     rows = np.flatnonzero(np.isfinite(result._details["height"]))
     rows = np.random.default_rng(0).choice(rows, min(_SAMPLE, len(rows)), replace=False)
     radii = np.geomspace(
-        max(settings.inner_radius, min(np.nanmedian(result._details["cell"]) / 4, settings.radius / 100)),
+        max(
+            settings.inner_radius,
+            min(np.nanmedian(result._details["cell"]) / 4, settings.radius / 100),
+        ),
         settings.radius,
         25,
     )[1:]
-    ringed = dataclasses.replace(settings, method="adaptive", zones=radii.tolist(), uncertainty=False, tolerance=0.005)
+    ringed = dataclasses.replace(
+        settings, method="adaptive", zones=radii.tolist(), uncertainty=False, tolerance=0.005
+    )
     sums = np.empty((len(rows), len(radii)))
     for part in engine.parts(
-        terrain, stations.lon[rows], stations.lat[rows], stations.height[rows], np.full(len(rows), None), ringed
+        terrain,
+        stations.lon[rows],
+        stations.lat[rows],
+        stations.height[rows],
+        np.full(len(rows), None),
+        ringed,
     ):
         sums[part.rows] = part.values["rings"].cumsum(axis=1)
     figure = new_figure(9.5, 3.8)
@@ -66,7 +77,10 @@ def _convergence(result: Result) -> Figure:
         ylabel="Still to come (mGal)",
         title=f"95% are within 0.1 mGal from {show_length(float(f'{settled:.3g}'))}",
     )
-    inside.set(ylabel="Correction so far (mGal)", title=f"Correction against distance, {len(rows)} stations")
+    inside.set(
+        ylabel="Correction so far (mGal)",
+        title=f"Correction against distance, {len(rows)} stations",
+    )
     inside.legend()
     return figure
 
@@ -81,9 +95,12 @@ def _mismatch(result: Result) -> Figure:
     if known.any():
         counts.hist(mismatch[known], 60, log=known.sum() > 200)
         counts.set_title(
-            f"Median {np.median(mismatch[known]):.1f} m, RMS {np.sqrt(np.mean(mismatch[known] ** 2)):.1f} m"
+            f"Median {np.median(mismatch[known]):.1f} m, RMS "
+            f"{np.sqrt(np.mean(mismatch[known] ** 2)):.1f} m"
         )
-        against.plot(result["dem_height_m"], mismatch, ".", markersize=2 if known.sum() > 200 else 6)
+        against.plot(
+            result["dem_height_m"], mismatch, ".", markersize=2 if known.sum() > 200 else 6
+        )
     counts.set(xlabel=name, ylabel="Stations")
     against.set(xlabel="DEM height (m)", ylabel=name)
     return figure
@@ -94,7 +111,9 @@ def figure(result: Result, kind: str, column: str) -> Figure:
     if kind != "map":
         return _convergence(result) if kind == "convergence" else _mismatch(result)
     column = choice(column, result._columns, "column")
-    return station_map(result._terrain, result.stations.lon, result.stations.lat, result[column], label(column))
+    return station_map(
+        result._terrain, result.stations.lon, result.stations.lat, result[column], label(column)
+    )
 
 
 def station_figure(result: Result, station: int | str) -> Figure:
@@ -104,26 +123,34 @@ def station_figure(result: Result, station: int | str) -> Figure:
         if "id" in stations._columns
         else []
     )
-    row = (names.index(station) if station in names else -1) if isinstance(station, str) else station
+    row = (
+        (names.index(station) if station in names else -1) if isinstance(station, str) else station
+    )
     if not (0 <= row < len(result) and np.isfinite(result._details["height"][row])):
         raise InputError(
-            f"{stations._name} has no station {station!r} with a correction. Give an identifier as text, or a row from "
-            "0."
+            f"{stations._name} has no station {station!r} with a correction. Give an identifier "
+            "as text, or a row from 0."
         )
     settings = dataclasses.replace(
         result._settings, method=Sector(template="hayford", refine=2, tops="sloping"), zones=None
     )
-    lon, lat, height = (part[row : row + 1] for part in (stations.lon, stations.lat, stations.height))
+    lon, lat, height = (
+        part[row : row + 1] for part in (stations.lon, stations.lat, stations.height)
+    )
     sites = place(terrain, lon, lat, height, settings)
     job = Job(terrain, sites, settings, np.array([settings.inner_radius, settings.radius]))
     bands = sector.bands(job)
-    rings = np.split(sector.compartments(job, bands, 0)[1][0], np.cumsum([band.compartments for band in bands])[:-1])
+    rings = np.split(
+        sector.compartments(job, bands, 0)[1][0],
+        np.cumsum([band.compartments for band in bands])[:-1],
+    )
     figure = new_figure(10, 4.8)
     wheel, bars = (
         figure.add_subplot(121, projection="polar", theta_offset=np.pi / 2, theta_direction=-1),
         figure.add_subplot(122),
     )
-    # Colour is the whole ring's correction if all of it were like the compartment, so rings can be compared.
+    # Colour is the whole ring's correction if all of it were like the compartment, so rings can be
+    # compared.
     most = max(max(np.abs(values).max() * len(values) for values in rings), 1e-6)
     for place_, values in enumerate(rings):
         mesh = wheel.pcolormesh(
@@ -135,13 +162,17 @@ def station_figure(result: Result, station: int | str) -> Figure:
         )
     ticks = range(len(bands) - 1, 1, -max(len(bands) // 5, 1))
     wheel.set_yticks(
-        [tick + 1 for tick in ticks], [show_length(float(f"{bands[tick].outer:.2g}")) for tick in ticks], fontsize=8
+        [tick + 1 for tick in ticks],
+        [show_length(float(f"{bands[tick].outer:.2g}")) for tick in ticks],
+        fontsize=8,
     )
     wheel.set_xticks(np.arange(4) * np.pi / 2, list("NESW"))
     figure.colorbar(mesh, ax=wheel, shrink=0.8, label="mGal, were the whole ring like this")
     bars.barh(range(len(bands)), [values.sum() for values in rings])
     bars.set_yticks(
-        range(1, len(bands), 2), [show_length(float(f"{band.outer:.3g}")) for band in bands[1::2]], fontsize=8
+        range(1, len(bands), 2),
+        [show_length(float(f"{band.outer:.3g}")) for band in bands[1::2]],
+        fontsize=8,
     )
     bars.set(xlabel="Correction in each ring (mGal)", ylabel="Outer radius")
     figure.suptitle(f"Station {stations._label(row)}: {result.tc[row]:.2f} mGal", parse_math=False)

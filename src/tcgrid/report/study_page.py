@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 def _maps(study: "Study") -> Figure:
     figure = new_figure(10, 4.6)
     regions = study.stations.groupby("region", sort=False)
-    for axes, (region, here) in zip(figure.subplots(1, len(regions), squeeze=False)[0], regions, strict=True):
+    for axes, (region, here) in zip(
+        figure.subplots(1, len(regions), squeeze=False)[0], regions, strict=True
+    ):
         lon, lat, values = here[["lon", "lat", "option_IV_2670_mgal"]].to_numpy().T
         draw_stations(axes, study._terrain, lon, lat, values, "Option IV (mGal)")
         axes.set_title(region)
@@ -29,10 +31,19 @@ def _maps(study: "Study") -> Figure:
 def _spread(study: "Study") -> Figure:
     figure = new_figure(9, 3.2)
     regions = study.table7.groupby("region", sort=False)
-    for axes, (region, table) in zip(figure.subplots(1, len(regions), squeeze=False)[0], regions, strict=True):
+    for axes, (region, table) in zip(
+        figure.subplots(1, len(regions), squeeze=False)[0], regions, strict=True
+    ):
         draws = study._draws[study._draws.region == region]
         rows = {ring: row for row, ring in enumerate(table.ring_km)}
-        axes.plot(draws.mean_mgal, draws.ring_km.map(rows), "|", color="0.6", markersize=14, label="Other draws")
+        axes.plot(
+            draws.mean_mgal,
+            draws.ring_km.map(rows),
+            "|",
+            color="0.6",
+            markersize=14,
+            label="Other draws",
+        )
         axes.plot(table.mean_mgal, np.arange(len(rows)), "o", label="These stations")
         axes.plot(table.paper_mean_mgal, np.arange(len(rows)), "D", label="Paper")
         axes.set(
@@ -49,8 +60,15 @@ def _spread(study: "Study") -> Figure:
 def page(study: "Study") -> str:
     surface = study._terrain._surface
     return render(
-        "study.html", maps=_maps(study), spread=_spread(study), seed=study._seed, draws=study._draws.index.nunique(),
-        dem=", ".join(Path(each.name).name for each in surface.chain()), cell=show_length(round(surface.cell)),
+        "study.html",
+        maps=_maps(study),
+        spread=_spread(study),
+        seed=study._seed,
+        draws=study._draws.index.nunique(),
+        dem=", ".join(Path(each.name).name for each in surface.chain()),
+        cell=show_length(round(surface.cell)),
         credits=credits(study._terrain._files),
-        **{name: getattr(study, name).to_dict("records") for name in ("table4", "table6", "table7")},
-    )  # fmt: skip
+        **{
+            name: getattr(study, name).to_dict("records") for name in ("table4", "table6", "table7")
+        },
+    )

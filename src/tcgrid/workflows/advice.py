@@ -17,7 +17,10 @@ _REMEDIES = {
 
 def _worst(result: Result, badness: np.ndarray, values: np.ndarray, unit: str) -> str:
     rows = [row for row in np.argsort(-np.nan_to_num(badness))[:3].tolist() if badness[row] > 0]
-    return ", ".join(f"{result.stations._label(row)} {values[row]:.{0 if unit == ' m' else 2}f}{unit}" for row in rows)
+    return ", ".join(
+        f"{result.stations._label(row)} {values[row]:.{0 if unit == ' m' else 2}f}{unit}"
+        for row in rows
+    )
 
 
 def advice(result: Result) -> list[str]:
@@ -25,18 +28,20 @@ def advice(result: Result) -> list[str]:
     if "tc_sigma_mgal" in result.columns and np.isfinite(sigma := result["tc_sigma_mgal"]).any():
         part = max(_REMEDIES, key=lambda name: np.nansum(result[f"tc_sigma_{name}_mgal"] ** 2))
         lines.append(
-            f"Standard error: median {np.nanmedian(sigma):.3f} mGal; worst {_worst(result, sigma, sigma, ' mGal')}."
+            f"Standard error: median {np.nanmedian(sigma):.3f} mGal; worst "
+            f"{_worst(result, sigma, sigma, ' mGal')}."
         )
         lines.append(f"What would help most: {_REMEDIES[part]}.")
     if (off := has(result._bits, Flag.HEIGHT_MISMATCH)).any():
         mismatch = result.stations.height - result["dem_height_m"]
         lines.append(
-            f"Farthest from the DEM: {_worst(result, off * np.abs(mismatch), mismatch, ' m')}. Check their heights and "
-            "positions."
+            f"Farthest from the DEM: {_worst(result, off * np.abs(mismatch), mismatch, ' m')}. "
+            "Check their heights and positions."
         )
     if (short := has(result._bits, Flag.LOW_COVERAGE)).any():
         lines.append(
-            f"Lowest coverage: {_worst(result, short * (1 - result['coverage']), result['coverage'], '')}. A wider DEM "
-            "would help."
+            "Lowest coverage: "
+            f"{_worst(result, short * (1 - result['coverage']), result['coverage'], '')}. A wider "
+            "DEM would help."
         )
     return lines

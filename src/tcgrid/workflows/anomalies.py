@@ -26,12 +26,16 @@ from tcgrid.workflows.result import Result
 Columns = dict[str, np.ndarray]
 
 
-def reduce(stations: Any, terrain: Any = None, *, progress: parallel.Progress | None = None, **options: Any) -> Result:
-    """Free-air, Bouguer and isostatic anomalies in mGal, from a table of stations with observed gravity.
+def reduce(
+    stations: Any, terrain: Any = None, *, progress: parallel.Progress | None = None, **options: Any
+) -> Result:
+    """Free-air, Bouguer and isostatic anomalies in mGal, from a table of stations with observed
+    gravity.
 
-    The options are those of ``tcgrid reduce``, as in ``preset="usgs"`` or ``isostasy="airy"``, and all the settings
-    of ``correct``. Without a terrain, give ``tc_column`` for complete anomalies. Each column whose name ends in
-    ``_correction_mgal``, and ``tc_mgal``, is added to observed gravity; normal gravity is subtracted.
+    The options are those of ``tcgrid reduce``, as in ``preset="usgs"`` or ``isostasy="airy"``, and
+    all the settings of ``correct``. Without a terrain, give ``tc_column`` for complete anomalies.
+    Each column whose name ends in ``_correction_mgal``, and ``tc_mgal``, is added to observed
+    gravity; normal gravity is subtracted.
     """
     own = {field.name for field in dataclasses.fields(Conventions)}
     conventions = Conventions(**{name: value for name, value in options.items() if name in own})
@@ -41,7 +45,9 @@ def reduce(stations: Any, terrain: Any = None, *, progress: parallel.Progress | 
         return run(as_stations(stations, terrain), terrain, settings, conventions)
 
 
-def _numbers(stations: Stations, column: int, what: str, strict: bool, convert: Any = None) -> np.ndarray:
+def _numbers(
+    stations: Stations, column: int, what: str, strict: bool, convert: Any = None
+) -> np.ndarray:
     """A column's numbers. Rows without one are reported."""
     table = stations._as_table()
     values = read_numbers(table, column, stations._decimal)
@@ -49,9 +55,9 @@ def _numbers(stations: Stations, column: int, what: str, strict: bool, convert: 
     if (bad := np.isnan(values) & np.isfinite(stations.lon)).any():
         row = int(np.argmax(bad))
         checks.complain(
-            f"{table.name}: {count(int(bad.sum()), 'row')} without a usable {what}, flagged bad_value; first "
-            f"{stations._label(row)}, "
-            f"{table.header[column]} {as_text(table.rows[row][column])!r}. Correct the file and run again.", strict,
+            f"{table.name}: {count(int(bad.sum()), 'row')} without a usable {what}, flagged "
+            f"bad_value; first {stations._label(row)}, {table.header[column]} "
+            f"{as_text(table.rows[row][column])!r}. Correct the file and run again.", strict,
         )  # fmt: skip
     return values
 
@@ -61,19 +67,24 @@ def _observed(stations: Stations, conventions: Conventions, strict: bool) -> np.
     column = headers.find(table, "gravity", conventions.gravity_column)
     if column is None:
         raise InputError(
-            f"{table.name}: found no observed gravity among {table.listing()}. Name it with --gravity-column."
+            f"{table.name}: found no observed gravity among {table.listing()}. Name it with "
+            "--gravity-column."
         )
 
     def convert(values: np.ndarray) -> np.ndarray:
         values = values + conventions.gravity_offset
         unit = normal.gravity_unit(values, f"{table.name}, column {table.header[column]!r}")[0]
-        log.info(f"{table.name}: {table.header[column]!r} is observed gravity, in {unit} by its size.")
+        log.info(
+            f"{table.name}: {table.header[column]!r} is observed gravity, in {unit} by its size."
+        )
         return normal.to_mgal(values) + conventions.potsdam_shift
 
     return _numbers(stations, column, "gravity", strict, convert)
 
 
-def _without_terrain(stations: Stations, settings: Settings, conventions: Conventions, sea: bool) -> Result:
+def _without_terrain(
+    stations: Stations, settings: Settings, conventions: Conventions, sea: bool
+) -> Result:
     """What a correction would have said of the column under each station, from the table alone."""
     for option, asked in (
         ("--isostasy", conventions.isostasy),
@@ -84,10 +95,13 @@ def _without_terrain(stations: Stations, settings: Settings, conventions: Conven
         if asked:
             raise InputError(f"{option} needs terrain. Give --dem.")
     if conventions.deep_valley:
-        log.warning("The deep-valley term needs terrain, and was left out. Give --dem, or --no-deep-valley.")
+        log.warning(
+            "The deep-valley term needs terrain, and was left out. Give --dem, or --no-deep-valley."
+        )
     if settings.station_height == "free" and conventions.ground_column is None:
         raise InputError(
-            "--station-height free needs the ground's height under each station. Give --dem or --ground-column."
+            "--station-height free needs the ground's height under each station. Give --dem or "
+            "--ground-column."
         )
     usable = correction.usable_rows(stations, settings)
     height = ground = np.where(usable, stations.height, np.nan)
@@ -100,8 +114,8 @@ def _without_terrain(stations: Stations, settings: Settings, conventions: Conven
     flooded = sea & (ground < 0) & (conventions.ground_column is None)
     if flooded.any():
         log.warning(
-            f"{count(int(flooded.sum()), 'station')} below sea level, flagged below_sea_level, were taken as on the "
-            "sea floor. For dry land give --no-sea."
+            f"{count(int(flooded.sum()), 'station')} below sea level, flagged below_sea_level, "
+            "were taken as on the sea floor. For dry land give --no-sea."
         )
     details = {
         "height": height,
@@ -121,7 +135,11 @@ def _without_terrain(stations: Stations, settings: Settings, conventions: Conven
 
 
 def _free_air(
-    stations: Stations, observed: np.ndarray, height: np.ndarray, water: np.ndarray, conventions: Conventions
+    stations: Stations,
+    observed: np.ndarray,
+    height: np.ndarray,
+    water: np.ndarray,
+    conventions: Conventions,
 ) -> Columns:
     terms = {
         "free_air_correction_mgal": normal.free_air_correction(
@@ -140,14 +158,20 @@ def _free_air(
             stations.height if stations._given_height is None else stations._given_height,
             conventions.normal_gravity,
         )
-        columns["gravity_disturbance_mgal"] = observed + terms.get("atmospheric_correction_mgal", 0.0) - at_height
+        columns["gravity_disturbance_mgal"] = (
+            observed + terms.get("atmospheric_correction_mgal", 0.0) - at_height
+        )
     return {**columns, "free_air_anomaly_mgal": observed - gamma + sum(terms.values())}
 
 
 def _isostatic(job: Job, conventions: Conventions, complete: np.ndarray) -> Columns:
     model, settings = conventions.isostasy, job.settings
     radius = min(model.radius or LONGEST_RADIUS, LONGEST_RADIUS)
-    names, radii = isostasy.hayford_rings(radius) if str(settings.zones).lower() == "hayford" else ([], [radius])
+    names, radii = (
+        isostasy.hayford_rings(radius)
+        if str(settings.zones).lower() == "hayford"
+        else ([], [radius])
+    )
     found = isostasy.effects(job.terrain, job.sites, model, settings, radii)
     isostasy.tell_reach(found.reach)
     terms = {
@@ -163,31 +187,46 @@ def _isostatic(job: Job, conventions: Conventions, complete: np.ndarray) -> Colu
     return {**terms, "isostatic_anomaly_mgal": complete + sum(terms.values()), **rings}
 
 
-def _terrain_terms(job: Job, conventions: Conventions, free_air: np.ndarray, complete: np.ndarray) -> Columns:
+def _terrain_terms(
+    job: Job, conventions: Conventions, free_air: np.ndarray, complete: np.ndarray
+) -> Columns:
     """The optional columns, for the stations that stand on the terrain."""
     columns: Columns = {}
     if conventions.deep_valley:
         columns["deep_valley_correction_mgal"] = transfers.deep_valley(job)
     if conventions.rudzki:
         for name, values in zip(
-            ("rudzki", "rudzki_helmert"), transfers.rudzki(job.terrain, job.sites, job.settings), strict=True
+            ("rudzki", "rudzki_helmert"),
+            transfers.rudzki(job.terrain, job.sites, job.settings),
+            strict=True,
         ):
-            columns |= {f"{name}_correction_mgal": values, f"{name}_anomaly_mgal": free_air + values}
+            columns |= {
+                f"{name}_correction_mgal": values,
+                f"{name}_anomaly_mgal": free_air + values,
+            }
     return columns | (_isostatic(job, conventions, complete) if conventions.isostasy else {})
 
 
 def run(
-    stations: Stations, terrain: Terrain | None, settings: Settings, conventions: Conventions, sea: bool = True
+    stations: Stations,
+    terrain: Terrain | None,
+    settings: Settings,
+    conventions: Conventions,
+    sea: bool = True,
 ) -> Result:
     observed, table = _observed(stations, conventions, settings.strict), stations._as_table()
     given_tc = None
     if conventions.tc_column is not None:
         given_tc = _numbers(
-            stations, headers.named(table, conventions.tc_column, "--tc-column"), "terrain correction", settings.strict
+            stations,
+            headers.named(table, conventions.tc_column, "--tc-column"),
+            "terrain correction",
+            settings.strict,
         )
     if given_tc is not None and settings.uncertainty:
         raise InputError(
-            "--uncertainty cannot know the error of a terrain correction from the table. Leave out --tc-column."
+            "--uncertainty cannot know the error of a terrain correction from the table. Leave "
+            "out --tc-column."
         )
     if terrain and conventions.ground_column is not None:
         raise InputError("--ground-column stands in for a DEM. Give one or the other.")
@@ -205,12 +244,15 @@ def run(
             "tc_mgal": given_tc,
         }
 
-    # A station outside the DEM still has the anomalies that need no terrain, if it stands on the ground.
+    # A station outside the DEM still has the anomalies that need no terrain, if it stands on the
+    # ground.
     names = terrain._layers.names if terrain else ["rock", "sea"]
     lost = np.isnan(details["height"]) & np.isfinite(stations.lon)
     height = np.where(lost & (settings.station_height != "dem"), stations.height, details["height"])
     bases = np.where(
-        (lost & (height >= 0) & (settings.station_height != "free"))[:, None], height[:, None], details["bases"]
+        (lost & (height >= 0) & (settings.station_height != "free"))[:, None],
+        height[:, None],
+        details["bases"],
     )
     rock = np.where(lost, settings.density, details["density"])
     column: list[Any] = list(zip([rock, *settings.densities(names)[1:]], bases.T, strict=True))
@@ -221,15 +263,22 @@ def run(
     free_air, slab = columns["free_air_anomaly_mgal"], bouguer.slab(height, column)
     earth = None if settings.flat_earth else geodesy.local_radius(stations.lat)
     columns["bouguer_correction_mgal"] = bouguer.shell_above(height, rock) - water - slab
-    columns["curvature_correction_mgal"] = curvature = slab - body(height, column, settings.radius, earth)
+    columns["curvature_correction_mgal"] = curvature = slab - body(
+        height, column, settings.radius, earth
+    )
     with_cap = free_air + columns["bouguer_correction_mgal"] + curvature
-    columns["bouguer_anomaly_mgal"] = with_cap if PRESETS[conventions.preset].cap_in_simple else with_cap - curvature
+    columns["bouguer_anomaly_mgal"] = (
+        with_cap if PRESETS[conventions.preset].cap_in_simple else with_cap - curvature
+    )
     if "tc_mgal" in columns:
         columns["complete_bouguer_anomaly_mgal"] = with_cap + columns["tc_mgal"]
         if conventions.faye:
             columns["faye_anomaly_mgal"] = transfers.faye_anomaly(free_air, columns["tc_mgal"])
     else:
-        log.warning("With no --dem and no --tc-column there is no terrain correction, so no complete anomaly.")
+        log.warning(
+            "With no --dem and no --tc-column there is no terrain correction, so no complete "
+            "anomaly."
+        )
 
     asked = conventions.deep_valley or conventions.rudzki or conventions.isostasy
     if terrain and asked and (on := np.isfinite(details["height"])).any():
@@ -244,12 +293,14 @@ def run(
         ).items():
             columns[name] = np.full(len(on), np.nan)
             columns[name][on] = values
-        columns["free_air_anomaly_mgal"] = free_air + columns.get("deep_valley_correction_mgal", 0.0)
+        columns["free_air_anomaly_mgal"] = free_air + columns.get(
+            "deep_valley_correction_mgal", 0.0
+        )
     if settings.uncertainty and "by_height" in details:
         columns |= anomaly_errors(columns, details, settings, stations.lat, column)
-    unread = np.isnan(observed + (0 if given_tc is None else given_tc) + (0 if terrain else bases[:, 0])) & np.isfinite(
-        stations.lon + height
-    )
+    unread = np.isnan(
+        observed + (0 if given_tc is None else given_tc) + (0 if terrain else bases[:, 0])
+    ) & np.isfinite(stations.lon + height)
     return dataclasses.replace(
         result,
         _columns=columns,

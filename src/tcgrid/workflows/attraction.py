@@ -23,16 +23,28 @@ def prism_attraction(
 ) -> np.ndarray:
     """Downward attraction in mGal of each prism at each point, with the two broadcast together.
 
-    ``prisms[..., :]`` is west, east, south, north, bottom, top and ``points[..., :]`` is east, north, up, in
-    metres. ``formula`` is 'exact' (Nagy; also on and inside the prism), 'macmillan', 'point' or 'line'.
+    ``prisms[..., :]`` is west, east, south, north, bottom, top and ``points[..., :]`` is east,
+    north, up, in metres. ``formula`` is 'exact' (Nagy; also on and inside the prism), 'macmillan',
+    'point' or 'line'.
     """
     prisms, points = np.asarray(prisms, float), np.asarray(points, float)
-    if prisms.shape[-1:] != (6,) or points.shape[-1:] != (3,) or (prisms[..., ::2] > prisms[..., 1::2]).any():
+    if (
+        prisms.shape[-1:] != (6,)
+        or points.shape[-1:] != (3,)
+        or (prisms[..., ::2] > prisms[..., 1::2]).any()
+    ):
         raise InputError(
-            "Give prisms as west, east, south, north, bottom, top (each pair rising), and points as east, north, up."
+            "Give prisms as west, east, south, north, bottom, top (each pair rising), and points "
+            "as east, north, up."
         )
     faces = prisms - np.repeat(points, 2, axis=-1)
     values = prism_formulas.attractions(
         np.ascontiguousarray(faces.reshape(-1, 6)), _FORMULAS[choice(formula, _FORMULAS, "formula")]
     )
-    return G * MGAL * np.sign(density) * units.density(abs(density), "density") * values.reshape(faces.shape[:-1])
+    return (
+        G
+        * MGAL
+        * np.sign(density)
+        * units.density(abs(density), "density")
+        * values.reshape(faces.shape[:-1])
+    )

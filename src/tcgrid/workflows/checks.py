@@ -11,7 +11,8 @@ from tcgrid.model.settings import Settings
 from tcgrid.model.stations import Stations
 from tcgrid.model.terrain.ground import Terrain
 
-# A station's height is off if it misses the DEM by more than this many metres plus this share of a cell.
+# A station's height is off if it misses the DEM by more than this many metres plus this share of a
+# cell.
 MISMATCH_METRES, MISMATCH_CELLS = 50.0, 0.5
 COARSE_SIGMA = 1.0  # mGal; a DEM is too coarse where the relief that it misses may be worth more
 _SAMPLE = 200  # stations tried under another reading of the file
@@ -30,12 +31,12 @@ def tell_bad_rows(stations: Stations, problems: dict[int, str], strict: bool) ->
     listed = "; ".join(f"{stations._label(row)}: {problems[row]}" for row in rows[:3])
     if len(rows) == len(stations):
         raise InputError(
-            f"{stations._name} has no usable row. {listed}. Correct the file, or name its columns with --lon-column, "
-            "--lat-column and --height-column."
+            f"{stations._name} has no usable row. {listed}. Correct the file, or name its columns "
+            "with --lon-column, --lat-column and --height-column."
         )
     complain(
-        f"{stations._name}: {count(len(rows), 'row')} could not be used, flagged bad_row. {listed}. Correct the file "
-        "and run again.",
+        f"{stations._name}: {count(len(rows), 'row')} could not be used, flagged bad_row. "
+        f"{listed}. Correct the file and run again.",
         strict,
     )
 
@@ -53,7 +54,11 @@ def _other_reading(stations: Stations, terrain: Terrain, dem: np.ndarray) -> str
     rows = rows[:: len(rows) // _SAMPLE + 1]
     x, y, height = x[rows], y[rows], stations.height[rows]
     readings = {
-        "Latitude and longitude (or x and y) look swapped: exchange them with --lon-column and --lat-column.": (y, x)
+        "Latitude and longitude (or x and y) look swapped: exchange them with --lon-column and "
+        "--lat-column.": (
+            y,
+            x,
+        )
     }
     if crs.is_geographic:
         readings["The longitudes seem to have the wrong sign: west is negative."] = -x, y
@@ -78,17 +83,29 @@ def _height_cause(height: np.ndarray, dem: np.ndarray) -> str:
     spread = _misfit(height - offset, dem)
     alone = len(height) < 3
     if _misfit(height * FOOT, dem) < min(misfit / 4, np.inf if alone else 2 * spread + 1):
-        return "The station heights are about 3.28 times the DEM's, so they look like feet: give --height-units ft."
+        return (
+            "The station heights are about 3.28 times the DEM's, so they look like feet: give "
+            "--height-units ft."
+        )
     if _misfit(height, dem * FOOT) < min(misfit / 4, np.inf if alone else 2 * spread + 1):
-        return "The DEM's heights are about 3.28 times the stations', so they look like feet: give --dem-units ft."
+        return (
+            "The DEM's heights are about 3.28 times the stations', so they look like feet: give "
+            "--dem-units ft."
+        )
     if alone or abs(offset) < max(1.5, 8 / np.sqrt(len(height))) * spread:
         return ""
-    where = f"The stations stand a nearly constant {abs(offset):.1f} m {'above' if offset > 0 else 'below'} the DEM"
+    where = (
+        f"The stations stand a nearly constant {abs(offset):.1f} m "
+        f"{'above' if offset > 0 else 'below'} the DEM"
+    )
     if abs(offset) < 110:
-        return f"{where}. If their heights are ellipsoidal, give --geoid GRID or --height-offset {-offset:.1f}."
+        return (
+            f"{where}. If their heights are ellipsoidal, give --geoid GRID or --height-offset "
+            f"{-offset:.1f}."
+        )
     return (
-        f"{where}. Give --station-height free if they are off the ground, or --height-offset {-offset:.1f} for another "
-        "datum."
+        f"{where}. Give --station-height free if they are off the ground, or --height-offset "
+        f"{-offset:.1f} for another datum."
     )
 
 
@@ -99,16 +116,23 @@ def _first(stations: Stations, which: np.ndarray) -> str:
 def _extent(terrain: Terrain) -> str:
     lattice = terrain._surface.chain()[-1].lattice
     lon, lat = lattice.lonlat(
-        np.array([0.0, 1, 0, 1]) * (lattice.columns - 1), np.array([0.0, 0, 1, 1]) * (lattice.rows - 1)
+        np.array([0.0, 1, 0, 1]) * (lattice.columns - 1),
+        np.array([0.0, 0, 1, 1]) * (lattice.rows - 1),
     )
-    return f"longitude {lon.min():.3f} to {lon.max():.3f}, latitude {lat.min():.3f} to {lat.max():.3f}"
+    return (
+        f"longitude {lon.min():.3f} to {lon.max():.3f}, latitude {lat.min():.3f} to {lat.max():.3f}"
+    )
 
 
-def check(stations: Stations, terrain: Terrain, settings: Settings, values: dict[str, np.ndarray]) -> None:
+def check(
+    stations: Stations, terrain: Terrain, settings: Settings, values: dict[str, np.ndarray]
+) -> None:
     """Add the flags that need no terrain sum to ``values['bits']``, and give each warning once."""
     bits, dem, height = values["bits"], values["dem_height"], stations.height
     on_ground = settings.station_height != "free"
-    mismatch = on_ground & (np.abs(height - dem) > MISMATCH_METRES + MISMATCH_CELLS * values["cell"])
+    mismatch = on_ground & (
+        np.abs(height - dem) > MISMATCH_METRES + MISMATCH_CELLS * values["cell"]
+    )
     outside = has(bits, Flag.OUTSIDE_DEM)
     reading = _other_reading(stations, terrain, dem) if (outside | mismatch).mean() > 0.3 else ""
     if outside.any():
@@ -117,14 +141,16 @@ def check(stations: Stations, terrain: Terrain, settings: Settings, values: dict
             "if its nodata is sea, give --nodata sea."
         )
         complain(
-            f"No DEM under {_first(stations, outside)} flagged outside_dem and left empty. {advice}", settings.strict
+            f"No DEM under {_first(stations, outside)} flagged outside_dem and left empty. "
+            f"{advice}",
+            settings.strict,
         )
     elif reading:
         log.warning(f"The station heights do not fit the DEM. {reading}")
     if (polar := has(bits, Flag.NEAR_POLE)).any():
         complain(
-            f"A grid of longitudes is too narrow at {_first(stations, polar)} flagged near_pole and left empty. Give a "
-            "polar stereographic DEM.",
+            f"A grid of longitudes is too narrow at {_first(stations, polar)} flagged near_pole "
+            "and left empty. Give a polar stereographic DEM.",
             settings.strict,
         )
     if settings.station_height == "blend" and not reading and (cause := _height_cause(height, dem)):
@@ -136,15 +162,16 @@ def check(stations: Stations, terrain: Terrain, settings: Settings, values: dict
         if flooded.any():
             bits |= flooded * int(Flag.BELOW_SEA_LEVEL)
             log.warning(
-                f"The ground is below sea level at {_first(stations, flooded)} flagged below_sea_level and taken as "
-                "sea floor. For dry land give --no-sea or --sea-mask; for a ship, --station-height free."
+                f"The ground is below sea level at {_first(stations, flooded)} flagged "
+                "below_sea_level and taken as sea floor. For dry land give --no-sea or "
+                "--sea-mask; for a ship, --station-height free."
             )
         afloat = (dem < -10) & ~flooded & (np.abs(height) < 10) & mismatch
         if afloat.any():
             bits |= afloat * int(Flag.OVER_WATER)
             log.warning(
-                f"The DEM has deep water at {_first(stations, afloat)} flagged over_water; the sea floor was raised to "
-                "them. For a ship give --station-height free."
+                f"The DEM has deep water at {_first(stations, afloat)} flagged over_water; the "
+                "sea floor was raised to them. For a ship give --station-height free."
             )
 
     if (short := has(bits, Flag.LOW_COVERAGE)).any():
@@ -158,7 +185,8 @@ def check(stations: Stations, terrain: Terrain, settings: Settings, values: dict
         complain(
             f"The DEM stops short of the {show_length(settings.radius)} radius at "
             f"{count(int(short.sum()), 'station')}, flagged low_coverage; the lowest coverage is "
-            f"{values['coverage'][worst]:.4g}, at {stations._label(worst)}. Missing terrain adds nothing. Add a wider "
-            f"DEM with another --dem (a coarse one will do){smaller}. If its nodata is sea, give --nodata sea.",
+            f"{values['coverage'][worst]:.4g}, at {stations._label(worst)}. Missing terrain adds "
+            f"nothing. Add a wider DEM with another --dem (a coarse one will do){smaller}. If its "
+            "nodata is sea, give --nodata sea.",
             settings.strict,
         )

@@ -1,4 +1,5 @@
-"""Runs tiles of work on Dask distributed. Each worker opens the terrain itself, and reads only its own windows."""
+"""Runs tiles of work on Dask distributed. Each worker opens the terrain itself, and reads only its
+own windows."""
 
 import contextlib
 import logging
@@ -30,7 +31,8 @@ def _work(
 
     if version != __version__:
         raise InputError(
-            f"--scheduler: a worker has tcgrid {__version__}, and this is {version}. Install the same on all."
+            f"--scheduler: a worker has tcgrid {__version__}, and this is {version}. Install the "
+            "same on all."
         )
     with _opening:
         if run not in _opened:
@@ -49,7 +51,8 @@ def _client(scheduler: Any) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask. Install tcgrid with its dask extra, or pip install 'dask[distributed]'."
+            "--scheduler needs Dask. Install tcgrid with its dask extra, or pip install "
+            "'dask[distributed]'."
         ) from None
     if isinstance(scheduler, distributed.Client):
         yield scheduler
@@ -58,25 +61,33 @@ def _client(scheduler: Any) -> Iterator[Any]:
         client = distributed.Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"--scheduler {scheduler} cannot be reached ({error}). Give an address such as tcp://HOST:8786."
+            f"--scheduler {scheduler} cannot be reached ({error}). Give an address such as "
+            "tcp://HOST:8786."
         ) from None
     with client:
         yield client
 
 
 def run(
-    scheduler: Any, terrain: Terrain, settings: Settings, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]
+    scheduler: Any,
+    terrain: Terrain,
+    settings: Settings,
+    function: Callable[..., Any],
+    tasks: Sequence[tuple[Any, ...]],
 ) -> Iterator[tuple[int, Any]]:
     """``function(terrain, *task)`` for each task, with the task's number, as they finish.
 
-    Dask runs a lost worker's tasks again elsewhere. Only a few tasks per worker are out at once, which bounds memory.
+    Dask runs a lost worker's tasks again elsewhere. Only a few tasks per worker are out at once,
+    which bounds memory.
     """
     with _client(scheduler) as client:
         from distributed import KilledWorker, as_completed
         from distributed.client import FutureCancelledError
 
         if not client.nthreads():
-            terrain._tell_once(f"Waiting for a worker to join {client.scheduler.address}.", logging.WARNING)
+            terrain._tell_once(
+                f"Waiting for a worker to join {client.scheduler.address}.", logging.WARNING
+            )
         name, waiting = uuid.uuid4().hex, list(enumerate(tasks))[::-1]
         numbers: dict[str, int] = {}
         finishing = as_completed(loop=client.loop)
@@ -103,7 +114,8 @@ def run(
                 answer, said = future.result()
             except (KilledWorker, FutureCancelledError, OSError) as error:
                 raise InputError(
-                    f"--scheduler: the cluster failed ({error}). Check its workers' memory, and run again to resume."
+                    f"--scheduler: the cluster failed ({error}). Check its workers' memory, and "
+                    "run again to resume."
                 ) from None
             for message, level in said.items():
                 terrain._tell_once(message, level)

@@ -28,7 +28,8 @@ _REFERENCE_TOLERANCE = 0.0002
 
 @dataclass(frozen=True)
 class Comparison:
-    """``table`` has a row for each method: its time, and its differences from ``reference`` in mGal."""
+    """``table`` has a row for each method: its time, and its differences from ``reference`` in
+    mGal."""
 
     table: pd.DataFrame
     results: dict[str, Result]
@@ -58,26 +59,37 @@ def _label(method: Method) -> str:
 
 
 def compare(
-    stations: Any, terrain: Any, methods: Sequence[Any] = USUAL_METHODS, reference: Any = "adaptive", **settings: Any
+    stations: Any,
+    terrain: Any,
+    methods: Sequence[Any] = USUAL_METHODS,
+    reference: Any = "adaptive",
+    **settings: Any,
 ) -> Comparison:
     """Run each method, a name or an object such as ``Prism(option="IV")``, with the same settings.
 
-    The reference 'adaptive' runs at a tolerance of 0.0002 mGal. Times leave out compiling and reading the DEM.
-    A method that cannot honour the settings keeps its row, with the reason in ``note``.
+    The reference 'adaptive' runs at a tolerance of 0.0002 mGal. Times leave out compiling and
+    reading the DEM. A method that cannot honour the settings keeps its row, with the reason in
+    ``note``.
     """
     terrain = as_terrain(terrain)
     stations = as_stations(stations, terrain)
     wanted = [Settings(method=method, **settings) for method in methods]
     if len({each.radius for each in wanted}) != 1:
-        raise InputError("The methods must share one radius, and there must be at least one. Give --radius.")
-    standard = Settings(method=reference, **{**settings, "radius": wanted[0].radius, "tolerance": _REFERENCE_TOLERANCE})
+        raise InputError(
+            "The methods must share one radius, and there must be at least one. Give --radius."
+        )
+    standard = Settings(
+        method=reference,
+        **{**settings, "radius": wanted[0].radius, "tolerance": _REFERENCE_TOLERANCE},
+    )
     rows, results = [], {}
     with parallel.using(standard.threads):
         base = correction.run(stations, terrain, standard)
         first = np.flatnonzero(np.isfinite(base.tc))[:1]
         if not first.size:
             raise InputError(
-                f"No station of {stations._name} could be computed, so there is nothing to compare. See the warnings."
+                f"No station of {stations._name} could be computed, so there is nothing to "
+                "compare. See the warnings."
             )
         for method, each in zip(methods, wanted, strict=True):
             label = _label(method) if isinstance(method, Method) else each.method.name
@@ -100,9 +112,20 @@ def compare(
                 continue
             difference = (result.tc - base.tc)[np.isfinite(base.tc)]
             rows.append({
-                "method": label, "seconds": result.seconds, "stations_per_second": len(difference) / result.seconds,
-                "min_mgal": difference.min(), "max_mgal": difference.max(), "mean_mgal": difference.mean(),
-                "rms_mgal": np.sqrt(np.mean(difference**2)), "note": "",
+                "method": label, "seconds": result.seconds,
+                "stations_per_second": len(difference) / result.seconds,
+                "min_mgal": difference.min(), "max_mgal": difference.max(),
+                "mean_mgal": difference.mean(), "rms_mgal": np.sqrt(np.mean(difference**2)),
+                "note": "",
             })  # fmt: skip
-    columns = ["method", "seconds", "stations_per_second", "min_mgal", "max_mgal", "mean_mgal", "rms_mgal", "note"]
+    columns = [
+        "method",
+        "seconds",
+        "stations_per_second",
+        "min_mgal",
+        "max_mgal",
+        "mean_mgal",
+        "rms_mgal",
+        "note",
+    ]
     return Comparison(pd.DataFrame(rows, columns=columns), results, base)

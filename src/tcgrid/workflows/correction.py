@@ -31,13 +31,14 @@ def correct(
     scheduler: Any = None,
     **settings: Any,
 ) -> Result:
-    """Terrain corrections in mGal: the attraction of the Bouguer body minus that of the real terrain.
+    """Terrain corrections in mGal: the attraction of the Bouguer body minus that of the real
+    terrain.
 
-    ``stations`` is anything that ``read_stations`` takes, or its result, and ``terrain`` likewise for
-    ``read_terrain``. Pass a Terrain to reuse what was read. The settings are those of ``tcgrid correct``, as in
-    ``radius="21.9km"`` or ``method="prism"``; docs/api.md lists them. ``progress`` is called with the name of a
-    stage, the work done and the work in all. ``scheduler`` is a Dask client or address. Warnings go to the
-    logger named 'tcgrid'.
+    ``stations`` is anything that ``read_stations`` takes, or its result, and ``terrain`` likewise
+    for ``read_terrain``. Pass a Terrain to reuse what was read. The settings are those of ``tcgrid
+    correct``, as in ``radius="21.9km"`` or ``method="prism"``; docs/api.md lists them. ``progress``
+    is called with the name of a stage, the work done and the work in all. ``scheduler`` is a Dask
+    client or address. Warnings go to the logger named 'tcgrid'.
     """
     checked = Settings(**settings)
     terrain = as_terrain(terrain)
@@ -56,18 +57,31 @@ def _parts(
     measured = np.full(len(stations), None) if stations._measured is None else stations._measured
 
     def arguments(chosen: np.ndarray) -> tuple[Any, ...]:
-        return stations.lon[chosen], stations.lat[chosen], stations.height[chosen], measured[chosen], settings
+        return (
+            stations.lon[chosen],
+            stations.lat[chosen],
+            stations.height[chosen],
+            measured[chosen],
+            settings,
+        )
 
     tiles = [rows]
-    answers: Iterable[tuple[int, Iterable[engine.Part]]] = [(0, engine.parts(terrain, *arguments(rows)))]
+    answers: Iterable[tuple[int, Iterable[engine.Part]]] = [
+        (0, engine.parts(terrain, *arguments(rows)))
+    ]
     if scheduler is not None:
         from tcgrid.workflows import cluster
 
         rows = rows[engine.spatial_order(stations.lon[rows], stations.lat[rows])]
         tiles = [
-            rows[piece] for piece in parallel.slices(len(rows), min(settings.method.part, max(len(rows) // _TILES, 16)))
+            rows[piece]
+            for piece in parallel.slices(
+                len(rows), min(settings.method.part, max(len(rows) // _TILES, 16))
+            )
         ]
-        answers = cluster.run(scheduler, terrain, settings, _all_parts, [arguments(tile) for tile in tiles])
+        answers = cluster.run(
+            scheduler, terrain, settings, _all_parts, [arguments(tile) for tile in tiles]
+        )
     for tile, parts in answers:
         for part in parts:
             part.rows = tiles[tile][part.rows]
@@ -75,15 +89,24 @@ def _parts(
 
 
 def _resumed(
-    stations: Stations, terrain: Terrain, settings: Settings, todo: np.ndarray, journal: Journal | None, scheduler: Any
+    stations: Stations,
+    terrain: Terrain,
+    settings: Settings,
+    todo: np.ndarray,
+    journal: Journal | None,
+    scheduler: Any,
 ) -> Iterator[engine.Part]:
     """The parts that a journal holds, and then the rest, which are added to it."""
     for _, arrays in journal.entries() if journal else ():
-        counts = Counter({name[6:]: int(arrays.pop(name)) for name in list(arrays) if name.startswith("count ")})
+        counts = Counter(
+            {name[6:]: int(arrays.pop(name)) for name in list(arrays) if name.startswith("count ")}
+        )
         part = engine.Part(arrays.pop("rows"), arrays, counts)
         todo[part.rows] = False
         yield part
-    for part in _parts(stations, terrain, settings, np.flatnonzero(todo), scheduler) if todo.any() else ():
+    for part in (
+        _parts(stations, terrain, settings, np.flatnonzero(todo), scheduler) if todo.any() else ()
+    ):
         if journal:
             counted = {f"count {name}": np.array(number) for name, number in part.counts.items()}
             journal.add(str(part.rows[0]), {"rows": part.rows, **part.values, **counted})
@@ -98,25 +121,39 @@ def usable_rows(stations: Stations, settings: Settings) -> np.ndarray:
     if settings.station_height != "dem":
         if stations._table and "height" not in stations._columns:
             raise InputError(
-                f"{stations._name}: found no height among {stations._table.listing()}. Name it with --height-column, "
-                "or put the stations on the DEM with --station-height dem."
+                f"{stations._name}: found no height among {stations._table.listing()}. Name it "
+                "with --height-column, or put the stations on the DEM with --station-height dem."
             )
         usable &= np.isfinite(stations.height)
     checks.tell_bad_rows(
-        stations, {row: stations._problems[row] for row in np.flatnonzero(~usable).tolist()}, settings.strict
+        stations,
+        {row: stations._problems[row] for row in np.flatnonzero(~usable).tolist()},
+        settings.strict,
     )
     return usable
 
 
 def run(
-    stations: Stations, terrain: Terrain, settings: Settings, journal: Journal | None = None, scheduler: Any = None
+    stations: Stations,
+    terrain: Terrain,
+    settings: Settings,
+    journal: Journal | None = None,
+    scheduler: Any = None,
 ) -> Result:
     usable = usable_rows(stations, settings)
     names, edges = settings.rings()
-    if stations._measured is not None and max(each.radius for each in stations._measured if each) >= settings.radius:
-        raise InputError("The measured near terrain reaches past --radius. Give a smaller --near-radius.")
+    if (
+        stations._measured is not None
+        and max(each.radius for each in stations._measured if each) >= settings.radius
+    ):
+        raise InputError(
+            "The measured near terrain reaches past --radius. Give a smaller --near-radius."
+        )
     size = len(stations)
-    values = {name: np.full(size, np.nan) for name in ("dem_height", "height", "cell", "gap", "body", "density")}
+    values = {
+        name: np.full(size, np.nan)
+        for name in ("dem_height", "height", "cell", "gap", "body", "density")
+    }
     values |= {
         "rings": np.full((size, len(edges) - 1), np.nan),
         "bases": np.full((size, len(terrain._layers.names)), np.nan),
@@ -145,11 +182,17 @@ def run(
     if stations._adjusted:
         columns["height_used_m"] = values["height"]
     if stations._measured is not None:
-        columns["near_radius_m"] = np.array([each.radius if each else 0.0 for each in stations._measured])
+        columns["near_radius_m"] = np.array(
+            [each.radius if each else 0.0 for each in stations._measured]
+        )
     if settings.uncertainty:
         columns |= budget.columns(values, settings.uncertainty)
-        values["bits"] |= (columns["tc_sigma_relief_mgal"] > checks.COARSE_SIGMA) * int(Flag.COARSE_DEM)
+        values["bits"] |= (columns["tc_sigma_relief_mgal"] > checks.COARSE_SIGMA) * int(
+            Flag.COARSE_DEM
+        )
     if settings.topographic_effect:
         columns["topographic_effect_mgal"] = values["body"] - columns["tc_mgal"]
     columns |= {f"tc_{name}_mgal": values["rings"][:, ring] for ring, name in enumerate(names)}
-    return Result(stations, dict(counts), seconds, columns, values["bits"], settings, terrain, values)
+    return Result(
+        stations, dict(counts), seconds, columns, values["bits"], settings, terrain, values
+    )

@@ -38,7 +38,9 @@ class Plan:
 
     def on_dem(self, block: Window) -> Window:
         top, bottom, left, right = (edge * self.step for edge in block)
-        return Window(top, bottom - self.step + 1, left, right - self.step + 1).moved(self.window.top, self.window.left)
+        return Window(top, bottom - self.step + 1, left, right - self.step + 1).moved(
+            self.window.top, self.window.left
+        )
 
 
 def plan(terrain: Terrain, step: int, spacing: Any, bounds: str | Sequence[float] | None) -> Plan:
@@ -53,7 +55,10 @@ def plan(terrain: Terrain, step: int, spacing: Any, bounds: str | Sequence[float
     if bounds is not None:
         west, east, south, north = units.bounds(bounds, "--bounds")
         middle = np.array(lattice.offsets((west + east) / 2, (south + north) / 2))
-        corners = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) * ((east - west) / 2, (north - south) / 2)
+        corners = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) * (
+            (east - west) / 2,
+            (north - south) / 2,
+        )
         column, row = (middle + corners @ np.linalg.inv([lattice.across, lattice.down])).T
         edges = (
             np.ceil(row.min() - 1e-6),
@@ -65,41 +70,57 @@ def plan(terrain: Terrain, step: int, spacing: Any, bounds: str | Sequence[float
         window = asked.overlap(lattice.window.grown(0, lattice.period))
     if window is None:
         raise InputError(
-            f"--bounds holds no node of {terrain._surface.name}. Give WEST,EAST,SOUTH,NORTH in its CRS, "
-            f"{lattice.crs.name}."
+            f"--bounds holds no node of {terrain._surface.name}. Give WEST,EAST,SOUTH,NORTH in "
+            f"its CRS, {lattice.crs.name}."
         )
     shape = -(-window.shape[0] // step), -(-window.shape[1] // step)
     if shape[0] * shape[1] > MOST_NODES:
         raise InputError(
-            f"The grid would have {shape[0]:,} x {shape[1]:,} nodes; the limit is {MOST_NODES:.0g}. Give --step or "
-            "--bounds."
+            f"The grid would have {shape[0]:,} x {shape[1]:,} nodes; the limit is "
+            f"{MOST_NODES:.0g}. Give --step or --bounds."
         )
     return Plan(window, step, lattice.regridded(window.left, window.top, (step, step), shape))
 
 
-def _at_nodes(terrain: Terrain, column: np.ndarray, row: np.ndarray, settings: Settings) -> np.ndarray:
+def _at_nodes(
+    terrain: Terrain, column: np.ndarray, row: np.ndarray, settings: Settings
+) -> np.ndarray:
     """The correction and the coverage by the ordinary method."""
     out = np.full((2, len(row)), np.nan)
     for piece in parallel.slices(len(row), 1 << 17):
         lon, lat = terrain._surface.lattice.lonlat(column[piece], row[piece])
         for part in engine.parts(terrain, lon, lat, 0 * lon, np.full(len(lon), None), settings):
             if "rings" in part.values:
-                out[:, piece.start + part.rows] = part.values["rings"].sum(axis=1), part.values["coverage"]
+                out[:, piece.start + part.rows] = (
+                    part.values["rings"].sum(axis=1),
+                    part.values["coverage"],
+                )
     return out
 
 
 def _shared(terrain: Terrain, window: Window, settings: Settings) -> np.ndarray:
-    """The same by sharing, at the least effort that passes the check; NaN at nodes that it does not serve."""
+    """The same by sharing, at the least effort that passes the check; NaN at nodes that it does not
+    serve."""
     finer = replace(settings, tolerance=settings.tolerance / 2)
     for effort in sharing.EFFORTS:
         found = np.array(sharing.block(terrain, window, settings, effort))
         served = np.flatnonzero(np.isfinite(found[0]))
         if not len(served):
             break
-        # The largest corrections are where the ground is roughest, so they are always among those checked.
-        largest = served[np.argpartition(found[0].ravel()[served], -min(_CHECKS // 3, len(served)))[-_CHECKS // 3 :]]
-        row, column = np.divmod(np.append(largest, np.random.default_rng(0).choice(served, _CHECKS)), window.shape[1])
-        error = _at_nodes(terrain, column + window.left, row + window.top, finer)[0] - found[0, row, column]
+        # The largest corrections are where the ground is roughest, so they are always among those
+        # checked.
+        largest = served[
+            np.argpartition(found[0].ravel()[served], -min(_CHECKS // 3, len(served)))[
+                -_CHECKS // 3 :
+            ]
+        ]
+        row, column = np.divmod(
+            np.append(largest, np.random.default_rng(0).choice(served, _CHECKS)), window.shape[1]
+        )
+        error = (
+            _at_nodes(terrain, column + window.left, row + window.top, finer)[0]
+            - found[0, row, column]
+        )
         if np.abs(error).max() <= settings.tolerance:
             return found
     return np.full((2, *window.shape), np.nan)
@@ -112,7 +133,9 @@ def _block(terrain: Terrain, window: Window, step: int, settings: Settings) -> A
         else:
             found = np.full((2, -(-window.shape[0] // step), -(-window.shape[1] // step)), np.nan)
         row, column = np.nonzero(np.isnan(found[0]))
-        found[:, row, column] = _at_nodes(terrain, step * column + window.left, step * row + window.top, settings)
+        found[:, row, column] = _at_nodes(
+            terrain, step * column + window.left, step * row + window.top, settings
+        )
     return {"tc": found[0].astype(np.float32), "coverage": found[1].astype(np.float32)}
 
 
@@ -121,12 +144,18 @@ def block_name(block: Window) -> str:
 
 
 def blocks(
-    terrain: Terrain, layout: Plan, settings: Settings, journal: Journal | None = None, scheduler: Any = None
+    terrain: Terrain,
+    layout: Plan,
+    settings: Settings,
+    journal: Journal | None = None,
+    scheduler: Any = None,
 ) -> Iterator[tuple[Window, Arrays]]:
-    """Every block of the grid, in the order in which they are ready. Then it warns of short coverage."""
+    """Every block of the grid, in the order in which they are ready. Then it warns of short
+    coverage."""
     if settings.zones or settings.uncertainty or settings.topographic_effect:
         raise InputError(
-            "A grid holds the correction alone. Use tcgrid correct for rings, uncertainty and the topographic effect."
+            "A grid holds the correction alone. Use tcgrid correct for rings, uncertainty and "
+            "the topographic effect."
         )
     size = _BLOCK if layout.step <= 2 and settings.method.name == "adaptive" else 256
     everything, todo = layout.blocks(size // layout.step if layout.step == 2 else size), []
@@ -150,7 +179,10 @@ def blocks(
 
     short, valid = 0, 0
     for done, (block, arrays) in enumerate(ready(), 1):
-        short, valid = short + int((arrays["coverage"] < 1).sum()), valid + int(np.isfinite(arrays["tc"]).sum())
+        short, valid = (
+            short + int((arrays["coverage"] < 1).sum()),
+            valid + int(np.isfinite(arrays["tc"]).sum()),
+        )
         parallel.report("Correcting nodes", done, len(everything))
         yield block, arrays
     if journal:
@@ -158,9 +190,9 @@ def blocks(
     terrain._tell_events()
     if short:
         checks.complain(
-            f"The DEM stops short of the {units.show_length(settings.radius)} radius at {short:,} of "
-            f"{count(valid, 'node')}, and missing terrain adds nothing. Add a wider DEM with another --dem, or keep "
-            "to the middle with --bounds; --coverage FILE maps it.",
+            f"The DEM stops short of the {units.show_length(settings.radius)} radius at {short:,} "
+            f"of {count(valid, 'node')}, and missing terrain adds nothing. Add a wider DEM with "
+            "another --dem, or keep to the middle with --bounds; --coverage FILE maps it.",
             settings.strict,
         )  # fmt: skip
 
@@ -177,15 +209,15 @@ def correction_grid(
 ) -> tuple[Grid, Grid]:
     """Grids of the terrain correction and of its coverage, at the nodes of the finest DEM.
 
-    ``step`` takes every so many nodes, or ``spacing`` the step nearest a length. ``bounds`` is west, east, south and
-    north in the DEM's CRS. The other arguments are those of ``correct``.
+    ``step`` takes every so many nodes, or ``spacing`` the step nearest a length. ``bounds`` is
+    west, east, south and north in the DEM's CRS. The other arguments are those of ``correct``.
     """
     terrain, checked = as_terrain(terrain), Settings(**{**settings, "station_height": "dem"})
     layout = plan(terrain, step, spacing, bounds)
     if layout.lattice.rows * layout.lattice.columns > _MOST_IN_MEMORY:
         raise InputError(
-            f"The limit for a grid in memory is {_MOST_IN_MEMORY:,} nodes. Use the command tcgrid grid, or give step "
-            "or bounds."
+            f"The limit for a grid in memory is {_MOST_IN_MEMORY:,} nodes. Use the command tcgrid "
+            "grid, or give step or bounds."
         )
     planes = np.empty((2, *layout.lattice.window.shape), np.float32)
     with parallel.using(checked.threads, progress):

@@ -1,12 +1,16 @@
-"""The figures of Ayhan and Kahveci, "Gravimetrik yerey düzeltmesinin sayısal arazi modelinden yararlanarak hesabı"."""
+"""The figures of Ayhan and Kahveci, "Gravimetrik yerey düzeltmesinin sayısal arazi modelinden
+yararlanarak hesabı"."""
 
 STATIONS = 109  # in each region
-REGIONS = {"Ankara": (32.5, 33.0, 39.5, 40.0), "Afyon": (31.0, 31.5, 38.0, 38.5)}  # west, east, south, north
+# West, east, south, north.
+REGIONS = {"Ankara": (32.5, 33.0, 39.5, 40.0), "Afyon": (31.0, 31.5, 38.0, 38.5)}
 
-# Table 4: station heights in metres, as least, greatest, mean and standard deviation (headed RMS there).
+# Table 4: station heights in metres, as least, greatest, mean and standard deviation (headed RMS
+# there).
 TABLE_4 = {"Ankara": (788.8, 1861.0, 1080.0, 165.3), "Afyon": (948.3, 2346.7, 1344.9, 374.2)}
 
-# Table 6: density of the prism options, the difference, then least, greatest, mean and RMS in mGal for each region.
+# Table 6: density of the prism options, the difference, then least, greatest, mean and RMS in mGal
+# for each region.
 TABLE_6 = (
     (2670, "I", "HAMMER", (-2.94, 0.54, -0.09, 0.45), (-4.50, 0.87, 0.39, 1.87)),
     (2670, "II", "HAMMER", (-2.65, 5.82, 0.28, 0.77), (-0.40, 9.75, 1.89, 2.87)),
@@ -29,7 +33,8 @@ TABLE_6 = (
     (2400, "IV", "HAMMER", (-3.38, 4.64, 0.19, 0.67), (-0.69, 8.53, 1.55, 2.29)),
 )
 
-# Table 7: the ring in km, the options whose difference it is, then mean and standard deviation for each region.
+# Table 7: the ring in km, the options whose difference it is, then mean and standard deviation for
+# each region.
 TABLE_7 = (
     ("6.65-21.9", "I", "III", (-0.20, 0.35), (-1.19, 1.09)),
     ("6.65-166.7", "I", "II", (-0.38, 0.70), (-1.51, 2.50)),

@@ -20,10 +20,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """One row for each station, in the order given. ``result[name]`` is any output column as an array."""
+    """One row for each station, in the order given. ``result[name]`` is any output column as an
+    array."""
 
     stations: Stations
-    counts: dict[str, int]  # how often each formula ran, for the methods that choose between several
+    # How often each formula ran, for the methods that choose between several.
+    counts: dict[str, int]
     seconds: float  # spent computing, without reading the terrain
     _columns: dict[str, np.ndarray]
     _bits: np.ndarray
@@ -79,13 +81,15 @@ class Result:
         return pd.DataFrame(table.rows, columns=names[: len(table.header)]).assign(**self._added)
 
     def figure(self, kind: str = "map", column: str = "tc_mgal") -> "Figure":
-        """A matplotlib figure: a 'map' of any column, 'convergence' with distance, or height 'mismatch'."""
+        """A matplotlib figure: a 'map' of any column, 'convergence' with distance, or height
+        'mismatch'."""
         from tcgrid.report import result_figures
 
         return result_figures.figure(self, kind, column)
 
     def station_figure(self, station: int | str) -> "Figure":
-        """Rings and sectors that show what drives one station's correction. Give its identifier, or its row from 0."""
+        """Rings and sectors that show what drives one station's correction. Give its identifier, or
+        its row from 0."""
         from tcgrid.report import result_figures
 
         return result_figures.station_figure(self, station)
@@ -100,4 +104,6 @@ class Result:
         """Write that table as .csv, .tsv, .xlsx or .geojson."""
         output.check_table_target(path, self._files, len(self))
         stations = self.stations
-        output.write_table(path, stations._as_table(), self._added, stations._columns.get("id"), stations._lonlat)
+        output.write_table(
+            path, stations._as_table(), self._added, stations._columns.get("id"), stations._lonlat
+        )

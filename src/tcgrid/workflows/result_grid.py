@@ -12,7 +12,8 @@ from tcgrid.model.terrain.lattice import Lattice
 
 @dataclass(frozen=True, repr=False)
 class Grid:
-    """``values[row, column]`` at nodes ``x`` and ``y`` in ``crs``, north row first; NaN where there is none."""
+    """``values[row, column]`` at nodes ``x`` and ``y`` in ``crs``, north row first; NaN where there
+    is none."""
 
     values: np.ndarray
     name: str
@@ -21,7 +22,9 @@ class Grid:
     _inputs: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        return f"<Grid: {self.name} in {self.units}, {self.values.shape[0]} x {self.values.shape[1]}>"
+        return (
+            f"<Grid: {self.name} in {self.units}, {self.values.shape[0]} x {self.values.shape[1]}>"
+        )
 
     @property
     def x(self) -> np.ndarray:
@@ -40,4 +43,6 @@ class Grid:
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write it as GeoTIFF (.tif) or netCDF (.nc)."""
         check_grid_target(path, self._inputs, self._lattice)
-        write_grid(path, self._lattice, self.name, self.units, [(self._lattice.window, self.values)])
+        write_grid(
+            path, self._lattice, self.name, self.units, [(self._lattice.window, self.values)]
+        )

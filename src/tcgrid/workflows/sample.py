@@ -1,4 +1,5 @@
-"""The demo's inputs: the Jacksboro fault DEM (3″) from matplotlib's sample data, and seeded stations on it."""
+"""The demo's inputs: the Jacksboro fault DEM (3″) from matplotlib's sample data, and seeded
+stations on it."""
 
 import filecmp
 from collections.abc import Callable
@@ -22,7 +23,9 @@ def _write_new(path: Path, write: Callable[[Path], object]) -> None:
     with atomic(path) as temporary:
         write(temporary)
         if path.exists() and not filecmp.cmp(path, temporary, shallow=False):
-            raise InputError(f"{path} exists and is not the demo's own. Give another folder with -o.")
+            raise InputError(
+                f"{path} exists and is not the demo's own. Give another folder with -o."
+            )
 
 
 def write_sample(dem_path: Path, stations_path: Path) -> None:
@@ -33,20 +36,33 @@ def write_sample(dem_path: Path, stations_path: Path) -> None:
 
     def write_dem(path: Path) -> None:
         transform = rasterio.Affine(step, 0, west, 0, -step, north)
-        with rasterio.open(path, "w", "GTiff", columns, rows, 1, "EPSG:4326", transform, heights.dtype) as file:
+        with rasterio.open(
+            path, "w", "GTiff", columns, rows, 1, "EPSG:4326", transform, heights.dtype
+        ) as file:
             file.write(heights, 1)
 
     random = np.random.default_rng(1)
     lon = (west + step * columns * random.uniform(0.28, 0.72, _STATIONS)).round(6)
     lat = (north - step * rows * random.uniform(0.27, 0.73, _STATIONS)).round(6)
     terrain = read_terrain(
-        Dem(heights, west + step * (np.arange(columns) + 0.5), north - step * (np.arange(rows) + 0.5))
+        Dem(
+            heights,
+            west + step * (np.arange(columns) + 0.5),
+            north - step * (np.arange(rows) + 0.5),
+        )
     )
     table = np.column_stack(
-        [np.arange(1, _STATIONS + 1), lon, lat, terrain.heights(lon, lat) + random.normal(0, 2, _STATIONS)]
+        [
+            np.arange(1, _STATIONS + 1),
+            lon,
+            lat,
+            terrain.heights(lon, lat) + random.normal(0, 2, _STATIONS),
+        ]
     )
     _write_new(dem_path, write_dem)
     _write_new(
         stations_path,
-        lambda path: np.savetxt(path, table, "%03d,%.6f,%.6f,%.1f", header="id,lon,lat,height", comments=""),
+        lambda path: np.savetxt(
+            path, table, "%03d,%.6f,%.6f,%.1f", header="id,lon,lat,height", comments=""
+        ),
     )

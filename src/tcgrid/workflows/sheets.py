@@ -23,7 +23,8 @@ from tcgrid.model.terrain.ground import Terrain
 
 @dataclass(frozen=True)
 class Sheet:
-    """Compartment ``heights`` in metres and ``corrections`` in mGal, by zone. ``str(sheet)`` is the printed sheet."""
+    """Compartment ``heights`` in metres and ``corrections`` in mGal, by zone. ``str(sheet)`` is the
+    printed sheet."""
 
     title: str
     heights: dict[str, np.ndarray]
@@ -54,21 +55,26 @@ def _read_heights(path: str | os.PathLike[str]) -> dict[str, np.ndarray]:
     table, heights = read_table(path, header_first=True), {}
     if table.misshapen:
         raise InputError(
-            f"{table.name}, {table.where(min(table.misshapen))}: its cells do not line up with the zones. Use commas, "
-            "with empty cells where a zone has ended."
+            f"{table.name}, {table.where(min(table.misshapen))}: its cells do not line up with "
+            "the zones. Use commas, with empty cells where a zone has ended."
         )
     for column, name in enumerate(table.header):
         if name.strip().lower() in ("", "#", "no", "compartment"):
             continue
-        values, cells = read_numbers(table, column), [as_text(cell).strip() for cell in table.column(column)]
+        values, cells = (
+            read_numbers(table, column),
+            [as_text(cell).strip() for cell in table.column(column)],
+        )
         last = max((row for row, cell in enumerate(cells) if cell), default=0)
         if np.isnan(values[: last + 1]).any() or name in heights:
             row = int(np.argmax(np.isnan(values)))
             raise InputError(
-                f"{table.name}, {table.where(row)}: zone {name} has {cells[row]!r} for a height, or stands twice. "
-                "Correct it."
+                f"{table.name}, {table.where(row)}: zone {name} has {cells[row]!r} for a height, "
+                "or stands twice. Correct it."
             )
-        heights[name.split("(")[0].strip()] = values[: last + 1] * (length_unit(name.partition("(")[2]) or 1.0)
+        heights[name.split("(")[0].strip()] = values[: last + 1] * (
+            length_unit(name.partition("(")[2]) or 1.0
+        )
     return heights
 
 
@@ -84,35 +90,48 @@ def sector_sheet(
 ) -> Sheet:
     """The terrain correction from compartment heights alone, with no DEM.
 
-    ``heights`` maps zone names, such as 'J' or the merged 'A-I', to the heights of as many equal compartments as
-    are given; or it is a table with a column for each zone. Heights below zero are sea floor if ``sea`` is true.
+    ``heights`` maps zone names, such as 'J' or the merged 'A-I', to the heights of as many equal
+    compartments as are given; or it is a table with a column for each zone. Heights below zero are
+    sea floor if ``sea`` is true.
     """
     source = "the sheet" if isinstance(heights, Mapping) else os.fspath(heights)
     given = {
         name: np.asarray(values, float)
-        for name, values in (heights if isinstance(heights, Mapping) else _read_heights(heights)).items()
+        for name, values in (
+            heights if isinstance(heights, Mapping) else _read_heights(heights)
+        ).items()
     }
-    rock, water = units.density(density, "--density"), units.density(water_density, "--water-density") * sea
+    rock, water = (
+        units.density(density, "--density"),
+        units.density(water_density, "--water-density") * sea,
+    )
     known, earth = zones.template(template), None if flat_earth else MEAN_RADIUS
     corrections, reached = {}, 0.0
     for name, values in given.items():
         radii = zones.span(known, name)
         if radii is None or radii[0] < reached or not np.isfinite(values).all() or not values.size:
             raise InputError(
-                f"{source}: zone {name!r} is unknown, out of order or without heights. The template's zones are "
-                f"{', '.join(zone.name for zone in known)}; give --template for another."
+                f"{source}: zone {name!r} is unknown, out of order or without heights. The "
+                f"template's zones are {', '.join(zone.name for zone in known)}; give --template "
+                "for another."
             )
         reached = radii[1]
         inner, outer = np.array(radii)
         bed = sector.sectors(station_height, station_height, values, inner, outer, earth)
-        surface = sector.sectors(station_height, max(station_height, 0), np.maximum(values, 0), inner, outer, earth)
+        surface = sector.sectors(
+            station_height, max(station_height, 0), np.maximum(values, 0), inner, outer, earth
+        )
         corrections[name] = G * MGAL * ((rock - water) * bed + water * surface) / len(values)
     return Sheet(
-        f"Station at {station_height:g} m, density {rock:g} kg/m³; compartment heights in metres", given, corrections
+        f"Station at {station_height:g} m, density {rock:g} kg/m³; compartment heights in metres",
+        given,
+        corrections,
     )
 
 
-def sheets_from_terrain(stations: Stations, terrain: Terrain, settings: Settings) -> Iterator[Sheet | str]:
+def sheets_from_terrain(
+    stations: Stations, terrain: Terrain, settings: Settings
+) -> Iterator[Sheet | str]:
     """Each station's sheet, with compartments clockwise from north; or why it has none."""
     for row in range(len(stations)):
         one = slice(row, row + 1)
@@ -126,12 +145,14 @@ def sheets_from_terrain(stations: Stations, terrain: Terrain, settings: Settings
         heights, values = sector.compartments(job, bands, 0)
         ends = np.cumsum([band.compartments for band in bands])[:-1]
         names = [
-            band.name if [other.name for other in bands].count(band.name) == 1 else f"{band.name}.{n + 1}"
+            band.name
+            if [other.name for other in bands].count(band.name) == 1
+            else f"{band.name}.{n + 1}"
             for n, band in enumerate(bands)
         ]
         title = (
-            f"Station {stations._label(row)} at {sites.height[0]:.1f} m, density {settings.density:g} kg/m³; "
-            "compartment heights in metres"
+            f"Station {stations._label(row)} at {sites.height[0]:.1f} m, density "
+            f"{settings.density:g} kg/m³; compartment heights in metres"
         )
         yield Sheet(
             title,

@@ -40,7 +40,9 @@ class Study:
 
         output.make_folder(folder)
         paths = [Path(folder, name) for name in FILES]
-        for path, frame in zip(paths, (self.stations, self.table4, self.table6, self.table7), strict=False):
+        for path, frame in zip(
+            paths, (self.stations, self.table4, self.table6, self.table7), strict=False
+        ):
             output.write_table(path, *output.frame_as_table(frame))
         output.write_text(paths[-1], page(self))
 
@@ -53,13 +55,15 @@ def _drawn(terrain: Terrain, seed: int, draws: range) -> pd.DataFrame:
         for region, (west, east, south, north) in published.REGIONS.items():
             lon, lat = random.uniform((west, south), (east, north), (published.STATIONS, 2)).T
             names = [f"{region}-{n + 1}" for n in range(published.STATIONS)]
-            frames.append(pd.DataFrame({"id": names, "region": region, "draw": draw, "lon": lon, "lat": lat}))
+            frames.append(
+                pd.DataFrame({"id": names, "region": region, "draw": draw, "lon": lon, "lat": lat})
+            )
     stations = pd.concat(frames, ignore_index=True)
     stations["height"] = terrain.heights(stations.lon, stations.lat)
     if stations.height.isna().any():
         raise InputError(
-            f"{terrain._surface.name} does not cover both regions. The study needs 29° to 35° E and 36.5° to 41.5° N; "
-            "or leave out --dem to fetch that."
+            f"{terrain._surface.name} does not cover both regions. The study needs 29° to 35° E "
+            "and 36.5° to 41.5° N; or leave out --dem to fetch that."
         )
     return stations
 
@@ -77,17 +81,20 @@ def _own(source: Any, terrain: Terrain) -> pd.DataFrame:
     )
     for region, (west, east, south, north) in published.REGIONS.items():
         stations.loc[
-            stations.lon.between(west, east) & stations.lat.between(south, north) & stations.height.notna(), "region"
+            stations.lon.between(west, east)
+            & stations.lat.between(south, north)
+            & stations.height.notna(),
+            "region",
         ] = region
     if (outside := stations.region == "").all():
         raise InputError(
-            f"{given._name} has no station in Ankara (32.5-33 E, 39.5-40 N) or Afyon (31-31.5 E, 38-38.5 N). Use "
-            "tcgrid compare elsewhere."
+            f"{given._name} has no station in Ankara (32.5-33 E, 39.5-40 N) or Afyon (31-31.5 E, "
+            "38-38.5 N). Use tcgrid compare elsewhere."
         )
     if outside.any():
         log.warning(
-            f"{given._name}: {count(int(outside.sum()), 'station')} outside both regions or unreadable, first "
-            f"{stations.id[outside.idxmax()]}, took no part in the study."
+            f"{given._name}: {count(int(outside.sum()), 'station')} outside both regions or "
+            f"unreadable, first {stations.id[outside.idxmax()]}, took no part in the study."
         )
     return stations[~outside].reset_index(drop=True)
 
@@ -111,7 +118,9 @@ def _add_corrections(stations: pd.DataFrame, terrain: Terrain, all_methods: bool
         }
         runs[_column("HAYFORD")] = {"method": Sector(template="hayford"), "radius": 166700}
     for name, settings in runs.items():
-        stations[name] = correct((stations.lon, stations.lat, stations.height), terrain, **settings).tc
+        stations[name] = correct(
+            (stations.lon, stations.lat, stations.height), terrain, **settings
+        ).tc
 
 
 def _beside(names: tuple[str, ...], ours: Any, paper: Any) -> dict[str, float]:
@@ -122,19 +131,35 @@ def _beside(names: tuple[str, ...], ours: Any, paper: Any) -> dict[str, float]:
     }
 
 
-def reproduce(terrain: Any = None, stations: Any = None, *, seed: int = 1, draws: int = 40) -> Study:
+def reproduce(
+    terrain: Any = None, stations: Any = None, *, seed: int = 1, draws: int = 40
+) -> Study:
     """The study on a DEM, which is fetched if none is given, at seeded stations or the user's own.
 
-    ``draws`` further sets of seeded stations show how much table 7 depends on where the stations stand.
+    ``draws`` further sets of seeded stations show how much table 7 depends on where the stations
+    stand.
     """
     if not (2 <= draws <= 1000 and seed >= 0):
-        raise InputError(f"--draws must be from 2 to 1000 and --seed at least 0, not {draws} and {seed}.")
+        raise InputError(
+            f"--draws must be from 2 to 1000 and --seed at least 0, not {draws} and {seed}."
+        )
     if terrain is None:
-        corners = np.array([(lon, lat, 0) for box in published.REGIONS.values() for lon in box[:2] for lat in box[2:]])
+        corners = np.array(
+            [
+                (lon, lat, 0)
+                for box in published.REGIONS.values()
+                for lon in box[:2]
+                for lat in box[2:]
+            ]
+        )
         terrain = fetch(tuple(corners.T), resolution=90)
     terrain = as_terrain(terrain)
     others = _drawn(terrain, seed, range(1, draws + 1))
-    main = _drawn(terrain, seed, range(1)).drop(columns="draw") if stations is None else _own(stations, terrain)
+    main = (
+        _drawn(terrain, seed, range(1)).drop(columns="draw")
+        if stations is None
+        else _own(stations, terrain)
+    )
     _add_corrections(main, terrain, True)
     _add_corrections(others, terrain, False)
     table4, table6, table7, spreads = [], [], [], []
@@ -154,7 +179,14 @@ def reproduce(terrain: Any = None, stations: Any = None, *, seed: int = 1, draws
             difference = here[_column(first, density)] - here[_column(second, density)]
             ours = *difference.agg(["min", "max", "mean"]), np.sqrt((difference**2).mean())
             figures = _beside(("min_mgal", "max_mgal", "mean_mgal", "rms_mgal"), ours, paper[place])
-            table6.append({"region": region, "density": density, "difference": f"{first} - {second}", **figures})
+            table6.append(
+                {
+                    "region": region,
+                    "density": density,
+                    "difference": f"{first} - {second}",
+                    **figures,
+                }
+            )
         for ring, first, second, *papers in published.TABLE_7:
             means = (there[_column(first)] - there[_column(second)]).groupby(there.draw).mean()
             figures = _beside(
@@ -174,5 +206,11 @@ def reproduce(terrain: Any = None, stations: Any = None, *, seed: int = 1, draws
             spreads.append(pd.DataFrame({"region": region, "ring_km": ring, "mean_mgal": means}))
     tables = map(pd.DataFrame, (table4, table6, table7))
     return Study(
-        main, next(tables), next(tables), next(tables), terrain, pd.concat(spreads), seed if stations is None else None
+        main,
+        next(tables),
+        next(tables),
+        next(tables),
+        terrain,
+        pd.concat(spreads),
+        seed if stations is None else None,
     )

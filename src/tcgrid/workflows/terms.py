@@ -16,11 +16,14 @@ from tcgrid.model.terrain.ground import Terrain
 def placed(
     lon: ArrayLike, lat: ArrayLike, height: ArrayLike, terrain: Any, settings: dict[str, Any]
 ) -> tuple[Terrain, Sites, np.ndarray, Settings]:
-    """The terrain, the stations that stand on it, which of those given they are, and the checked settings."""
+    """The terrain, the stations that stand on it, which of those given they are, and the checked
+    settings."""
     terrain, checked = as_terrain(terrain), Settings(**settings)
     stations = read_stations((lon, lat, height), terrain=terrain)
     sites = place(terrain, stations.lon, stations.lat, stations.height, checked)
     known = np.isfinite(sites.dem_height + sites.height)
     if not known.any():
-        raise InputError(f"No station stands on {terrain._surface.name}. Check their coordinates and heights.")
+        raise InputError(
+            f"No station stands on {terrain._surface.name}. Check their coordinates and heights."
+        )
     return terrain, sites[known], known, checked

@@ -12,8 +12,8 @@ from tcgrid.kernels import layout as at
 from tcgrid.kernels.adaptive_sum import SCRATCH_BYTES, sum_surface
 from tcgrid.model.terrain.pyramid import Pyramid
 
-# The shares of the tolerance allowed to one piece of the near zone and to one block. Their errors have
-# both signs, and most are far below their allowance.
+# The shares of the tolerance allowed to one piece of the near zone and to one block. Their errors
+# have both signs, and most are far below their allowance.
 _NEAR_SHARE, _FAR_SHARE = 0.04, 0.01
 COARSE_TOLERANCE = 0.02  # mGal; for the other methods' coverage, and for the near zone of the FFT
 _CHUNK = 1024
@@ -34,15 +34,28 @@ class Sums(NamedTuple):
 
 def accuracy(tolerance: float, density: float = ROCK_DENSITY) -> Accuracy:
     allowed = tolerance / (G * MGAL * max(density, ROCK_DENSITY))
-    return Accuracy(_NEAR_SHARE * allowed, _FAR_SHARE * allowed, max(45 * (0.005 / tolerance) ** 0.33, 24.0))
+    return Accuracy(
+        _NEAR_SHARE * allowed, _FAR_SHARE * allowed, max(45 * (0.005 / tolerance) ** 0.33, 24.0)
+    )
 
 
 def _sum_rows(
-    sheet: tuple[Any, ...], limits: Accuracy, stations: np.ndarray, radii: np.ndarray, out: np.ndarray, rows: slice
+    sheet: tuple[Any, ...],
+    limits: Accuracy,
+    stations: np.ndarray,
+    radii: np.ndarray,
+    out: np.ndarray,
+    rows: slice,
 ) -> None:
     scratch = np.empty(SCRATCH_BYTES, np.uint8)
     sum_surface(
-        *sheet, (limits.near, limits.far), limits.reach, stations[rows], radii[rows], scratch.ctypes.data, out[rows]
+        *sheet,
+        (limits.near, limits.far),
+        limits.reach,
+        stations[rows],
+        radii[rows],
+        scratch.ctypes.data,
+        out[rows],
     )
 
 
@@ -56,7 +69,8 @@ def integrate(
     limits: Accuracy,
     sea: bool = False,
 ) -> np.ndarray:
-    """For each station and chord radius: the term's integral, the area covered, and the lowest near height."""
+    """For each station and chord radius: the term's integral, the area covered, and the lowest near
+    height."""
     stations = np.empty((len(sites), at.STATION_FIELDS))
     stations[:, at.S_X : at.S_Z + 1] = sites.position
     bumps = sites.bumps
@@ -109,7 +123,10 @@ def sums(job: Job, limits: Accuracy, rock_only: bool = False) -> Sums:
     for term in [] if rock_only else terms[1:]:
         if term.sheet == 0:
             sheet = len(layers.names) if term.by_density else 0
-            total += term.factor[:, None] * integrate(pyramids, sheet, sites, term, curvature, radii, limits)[:, :, 0]
+            total += (
+                term.factor[:, None]
+                * integrate(pyramids, sheet, sites, term, curvature, radii, limits)[:, :, 0]
+            )
             continue
         # Where a material is nowhere in range, its top is the one below, and so is its integral.
         present = term.base != sites.bases[:, term.sheet - 1]
@@ -120,7 +137,14 @@ def sums(job: Job, limits: Accuracy, rock_only: bool = False) -> Sums:
         if present.any():
             below, part = below.copy(), term._replace(base=term.base[present])
             below[present] = integrate(
-                pyramids, term.sheet, sites[present], part, curvature[present], radii[present], limits, layers.sea
+                pyramids,
+                term.sheet,
+                sites[present],
+                part,
+                curvature[present],
+                radii[present],
+                limits,
+                layers.sea,
             )
         total += term.factor[:, None] * below[:, :, 0]
     integral, area = (by_ring(rock[:, :, part], job.edges).sum(axis=1) for part in (0, 1))

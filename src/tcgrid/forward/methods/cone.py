@@ -1,4 +1,5 @@
-"""Mathisen's conical shells: the mean pull of the terrain on each circle, integrated over distance."""
+"""Mathisen's conical shells: the mean pull of the terrain on each circle, integrated over
+distance."""
 
 import numpy as np
 
@@ -16,9 +17,13 @@ def rings(job: Job) -> Rings:
         shells = np.zeros(len(distance))
         for term in terms:
             top, weight = (part.reshape(azimuth.shape) for part in term.at(n, tops, density))
-            shells += term.factor[n] * (weight * polar.columns(job, n, distance, term.base[n], top)).mean(axis=1)
+            shells += term.factor[n] * (
+                weight * polar.columns(job, n, distance, term.base[n], top)
+            ).mean(axis=1)
         return np.bincount(
-            polar.ring_of(job.edges, circles), shells * polar.band_areas(job, n, circles), len(job.edges) - 1
+            polar.ring_of(job.edges, circles),
+            shells * polar.band_areas(job, n, circles),
+            len(job.edges) - 1,
         )
 
     return job.station_by_station(rings_of)

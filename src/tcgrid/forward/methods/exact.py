@@ -1,8 +1,10 @@
 """The plain slow sum of the terrain model, for checking the adaptive method.
 
-It shares the model with that method and nothing else: true positions for every node, the closed form for
-every column, double precision, and dense polar quadrature for the near surface.
+It shares the model with that method and nothing else: true positions for every node, the closed
+form for every column, double precision, and dense polar quadrature for the near surface.
 """
+
+import functools
 
 import numpy as np
 
@@ -23,15 +25,21 @@ def rings(job: Job) -> Rings:
     values = np.zeros((len(job.sites), len(job.edges) - 1))
     for pyramid in job.terrain._material_pyramids(job.settings.density):
         lattice = pyramid.grid.lattice
-        cell = np.nan_to_num(lattice.sides(*lattice.index(job.sites.lon, job.sites.lat)).max(axis=0), nan=1.0)
+        cell = np.nan_to_num(
+            lattice.sides(*lattice.index(job.sites.lon, job.sites.lat)).max(axis=0), nan=1.0
+        )
         values += _far(job, pyramid, cell)
-        values += parallel.each(lambda n, p=pyramid, c=cell: _near(job, p, n, c[n]), range(len(cell)), "Near terrain")  # type: ignore[misc]
+        values += parallel.each(
+            functools.partial(_near, job, pyramid, cell), range(len(cell)), "Near terrain"
+        )
     return Rings(values)
 
 
 def _read(pyramid: Pyramid, keys: list[Key]) -> dict[Key, list[Sheet]]:
     pages = pyramid.grid.read(keys, keep=True)
-    return {key: pyramid.sheets(key, nodes) for key, nodes in pages.items() if nodes.heights is not None}
+    return {
+        key: pyramid.sheets(key, nodes) for key, nodes in pages.items() if nodes.heights is not None
+    }
 
 
 def _sheet(term: Term) -> int:
@@ -54,9 +62,14 @@ def _far(job: Job, pyramid: Pyramid, cell: np.ndarray) -> np.ndarray:
         if sheets is None:
             return out
         column, row = (index.ravel() for index in page_window(key).nodes())
-        positions, sides = grid.lattice.positions(column, row), np.stack(grid.lattice.edges(column, row))
+        positions, sides = (
+            grid.lattice.positions(column, row),
+            np.stack(grid.lattice.edges(column, row)),
+        )
         areas = np.linalg.norm(np.cross(sides[0], sides[1]), axis=1)
-        distance = np.linalg.norm(sites.position - grid.spheres[0][place], axis=1) - grid.spheres[1][place]
+        distance = (
+            np.linalg.norm(sites.position - grid.spheres[0][place], axis=1) - grid.spheres[1][place]
+        )
         for n in np.flatnonzero(distance < edges[:, -1]):
             done: dict[tuple[object, ...], np.ndarray] = {}
             for term in terms:
@@ -90,15 +103,22 @@ def _far(job: Job, pyramid: Pyramid, cell: np.ndarray) -> np.ndarray:
         return out
 
     return sum(
-        parallel.stream(page_sum, in_range.tolist(), "Summing columns"), np.zeros((len(sites), edges.shape[1] - 1))
+        parallel.stream(page_sum, in_range.tolist(), "Summing columns"),
+        np.zeros((len(sites), edges.shape[1] - 1)),
     )
 
 
-def _near(job: Job, pyramid: Pyramid, n: int, cell: float) -> np.ndarray:
+def _near(job: Job, pyramid: Pyramid, cells: np.ndarray, n: int) -> np.ndarray:
+    cell = cells[n]
     sites, grid, lattice = job.sites, pyramid.grid, pyramid.grid.lattice
     out = np.zeros(len(job.edges) - 1)
     breaks = np.concatenate(
-        [cell * 2.0 ** np.arange(-18, -2), np.arange(25) * cell / 4, job.edges, [sites.bump_radius[n]]]
+        [
+            cell * 2.0 ** np.arange(-18, -2),
+            np.arange(25) * cell / 4,
+            job.edges,
+            [sites.bump_radius[n]],
+        ]
     )
     breaks = np.unique(breaks[(breaks >= job.edges[0]) & (breaks <= min(6 * cell, job.edges[-1]))])
     if len(breaks) < 2:
@@ -106,11 +126,20 @@ def _near(job: Job, pyramid: Pyramid, n: int, cell: float) -> np.ndarray:
     radius = (breaks[:-1, None] + np.diff(breaks)[:, None] * (_GAUSS[0] + 1) / 2).ravel()
     t = np.clip(radius / (3 * cell) - 1, 0, 1)
     earth = sites.earth_radius[n]
-    area = (np.diff(breaks)[:, None] * _GAUSS[1] / 2).ravel() * earth * np.sin(radius / earth) * 2 * np.pi / _AZIMUTHS
+    area = (
+        (np.diff(breaks)[:, None] * _GAUSS[1] / 2).ravel()
+        * earth
+        * np.sin(radius / earth)
+        * 2
+        * np.pi
+        / _AZIMUTHS
+    )
     area *= 1 - t**3 * (10 - 15 * t + 6 * t * t)
     azimuth = (np.arange(_AZIMUTHS) + 0.5) * 2 * np.pi / _AZIMUTHS
     # The station itself comes last.
-    east, north = (np.append(np.outer(radius, part), 0) for part in (np.sin(azimuth), np.cos(azimuth)))
+    east, north = (
+        np.append(np.outer(radius, part), 0) for part in (np.sin(azimuth), np.cos(azimuth))
+    )
     column, row = (
         np.nan_to_num(index, nan=-1e9)
         for index in lattice.index(*destinations(sites.lon[n], sites.lat[n], east, north))
@@ -118,7 +147,9 @@ def _near(job: Job, pyramid: Pyramid, n: int, cell: float) -> np.ndarray:
     needed = np.zeros_like(grid.exists)
     pages_under(column, row, lattice.period, needed)
     pages = {
-        key: page for unit in grid.units(keys_of(needed & grid.exists)) for key, page in _read(pyramid, unit).items()
+        key: page
+        for unit in grid.units(keys_of(needed & grid.exists))
+        for key, page in _read(pyramid, unit).items()
     }
     if not pages:
         return out
@@ -127,13 +158,21 @@ def _near(job: Job, pyramid: Pyramid, n: int, cell: float) -> np.ndarray:
     def sample(sheet: int, part: int, mode: int = BICUBIC) -> np.ndarray:
         planes = {key: sheets[sheet][part] for key, sheets in pages.items()}
         return sample_pages(
-            {key: ones if plane is None else plane for key, plane in planes.items()}, lattice, column, row, mode
+            {key: ones if plane is None else plane for key, plane in planes.items()},
+            lattice,
+            column,
+            row,
+            mode,
         )
 
     distance = np.hypot(east, north)
-    shape = np.maximum(1 - (distance / max(sites.bump_radius[n], 1e-30)) ** 2, 0) ** 2 * (sites.bump_radius[n] > 0)
+    shape = np.maximum(1 - (distance / max(sites.bump_radius[n], 1e-30)) ** 2, 0) ** 2 * (
+        sites.bump_radius[n] > 0
+    )
     meridian, normal = geodesy.radii_of_curvature(sites.lat[n])
-    curvature = np.tile(np.sin(azimuth) ** 2 / normal + np.cos(azimuth) ** 2 / meridian, len(radius))
+    curvature = np.tile(
+        np.sin(azimuth) ** 2 / normal + np.cos(azimuth) ** 2 / meridian, len(radius)
+    )
     curvature *= not job.settings.flat_earth
     ring = np.searchsorted(job.edges, radius) - 1
     for term in job.terms():
@@ -146,8 +185,18 @@ def _near(job: Job, pyramid: Pyramid, n: int, cell: float) -> np.ndarray:
         top, weight = sample(sheet, 0), sample(_sheet(term), 1)
         on_this_grid = weight[-1] > 1e-3 and np.isfinite(top[-1])
         top += shape * (sites.bases[n, sheet] - top[-1] if on_this_grid else sites.bumps[n, sheet])
-        top = np.maximum(top, 0) if flooded else top if term.level is None else top * 0 + term.level[n]
+        top = (
+            np.maximum(top, 0)
+            if flooded
+            else top
+            if term.level is None
+            else top * 0 + term.level[n]
+        )
         chord = geodesy.chord(distance[:-1], earth)
-        value = weight[:-1] * spherical_columns(chord, sites.height[n], term.base[n], top[:-1], curvature)
-        out += term.factor[n] * np.bincount(ring, area * np.nansum(value.reshape(len(radius), -1), axis=1), len(out))
+        value = weight[:-1] * spherical_columns(
+            chord, sites.height[n], term.base[n], top[:-1], curvature
+        )
+        out += term.factor[n] * np.bincount(
+            ring, area * np.nansum(value.reshape(len(radius), -1), axis=1), len(out)
+        )
     return out

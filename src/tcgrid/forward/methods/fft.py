@@ -1,8 +1,9 @@
 """Terrain corrections as convolutions, by FFT.
 
-A column's attraction is a power series in its height u above the station, whose coefficients depend on
-distance alone. Expanding each power of u = h - station makes the sum over the terrain a set of convolutions
-of powers of h. The terrain is resampled on square cells in a plane about each tile of stations.
+A column's attraction is a power series in its height u above the station, whose coefficients depend
+on distance alone. Expanding each power of u = h - station makes the sum over the terrain a set of
+convolutions of powers of h. The terrain is resampled on square cells in a plane about each tile of
+stations.
 """
 
 import dataclasses
@@ -26,7 +27,8 @@ from tcgrid.kernels.points import destinations
 _NODES, _LINEAR_NODES = 1200, 3000  # at most, along each side of the plane
 _FARTHEST = 1000e3
 _STEEP = 0.5  # the slope, 27°, at which the linear form is 19% too large
-_LATTICE_DEFECT = 1.9501  # what the sum over a unit lattice without its centre lacks of the integral of x²/r³
+# What the sum over a unit lattice without its centre lacks of the integral of x²/r³.
+_LATTICE_DEFECT = 1.9501
 
 Kernels = dict[int, np.ndarray]  # by power of u
 
@@ -43,7 +45,8 @@ class _Plane:
 
     @property
     def padded(self) -> tuple[int, int]:
-        """Stations are a radius from the edge, so zeros up to a fast length keep the convolution linear."""
+        """Stations are a radius from the edge, so zeros up to a fast length keep the convolution
+        linear."""
         return (fft.next_fast_len(self.tops.shape[1] + 1, real=True),) * 2
 
     def transform(self, values: np.ndarray) -> np.ndarray:
@@ -56,15 +59,21 @@ class _Plane:
     def at_stations(self, field: np.ndarray, order: int = 1) -> np.ndarray:
         return ndimage.map_coordinates(field, self.places, order=order, mode="nearest")
 
-    def kernels(self, inner: float, outer: float, series: Callable[[np.ndarray], Kernels]) -> Kernels:
-        """The spectra of a series' coefficients in a ring. Cut cells count by their share; the centre by none."""
+    def kernels(
+        self, inner: float, outer: float, series: Callable[[np.ndarray], Kernels]
+    ) -> Kernels:
+        """The spectra of a series' coefficients in a ring. Cut cells count by their share; the
+        centre by none."""
         offsets = fft.fftfreq(self.padded[0], 1 / self.padded[0])
         distance = np.hypot(offsets[:, None], offsets) * self.cell
         share = np.clip((outer - distance) / self.cell + 0.5, 0, 1) - np.clip(
             (inner - distance) / self.cell + 0.5, 0, 1
         )
         distance[0, 0], share[0, 0] = self.cell, 0
-        return {power: self.transform(share * self.cell**2 * term).real for power, term in series(distance).items()}
+        return {
+            power: self.transform(share * self.cell**2 * term).real
+            for power, term in series(distance).items()
+        }
 
 
 def _plane(job: Job, centre: tuple[float, float], half_width: float, cell: float) -> _Plane:
@@ -75,10 +84,18 @@ def _plane(job: Job, centre: tuple[float, float], half_width: float, cell: float
         east, north = np.meshgrid(axis, axis[rows])
         return np.vstack(job.ground(*destinations(*centre, east.ravel(), north.ravel())))
 
-    planes = np.hstack(parallel.each(band, parallel.slices(len(axis), 64))).reshape(-1, len(axis), len(axis))
-    lon, lat = np.append(job.sites.lon, 0), np.append(job.sites.lat, 0)  # pyproj mistakes one element for a number
-    azimuth, _, distance = Geod(ellps="WGS84").inv(0 * lon + centre[0], 0 * lat + centre[1], lon, lat)
-    places = (np.stack([np.cos(np.radians(azimuth)), np.sin(np.radians(azimuth))]) * distance / cell + half)[:, :-1]
+    planes = np.hstack(parallel.each(band, parallel.slices(len(axis), 64))).reshape(
+        -1, len(axis), len(axis)
+    )
+    # Pyproj mistakes one element for a number.
+    lon, lat = np.append(job.sites.lon, 0), np.append(job.sites.lat, 0)
+    azimuth, _, distance = Geod(ellps="WGS84").inv(
+        0 * lon + centre[0], 0 * lat + centre[1], lon, lat
+    )
+    places = (
+        np.stack([np.cos(np.radians(azimuth)), np.sin(np.radians(azimuth))]) * distance / cell
+        + half
+    )[:, :-1]
     return _Plane(
         cell,
         planes[:-1],
@@ -104,10 +121,13 @@ def _hybrid(job: Job, plane: _Plane) -> np.ndarray:
     low, high = np.nanmin(plane.tops), np.nanmax(plane.tops)
     datum = (low + high) / 2
     near = max(1.5 * (high - low), 12 * plane.cell)
-    # The series diverges within its height difference, so a station far off the ground is summed directly.
+    # The series diverges within its height difference, so a station far off the ground is summed
+    # directly.
     direct = np.maximum(high - sites.height, sites.height - low) > near / 1.2
     limits = adaptive.accuracy(adaptive.COARSE_TOLERANCE, job.settings.density)
-    values = adaptive.sums(dataclasses.replace(job, edges=np.minimum(job.edges, max(near, job.edges[0]))), limits)[0]
+    values = adaptive.sums(
+        dataclasses.replace(job, edges=np.minimum(job.edges, max(near, job.edges[0]))), limits
+    )[0]
 
     def series(r: np.ndarray) -> Kernels:
         return {
@@ -124,9 +144,13 @@ def _hybrid(job: Job, plane: _Plane) -> np.ndarray:
         for term in job.terms():
             if not _same_as_below(plane, term):
                 heights, weight = _surface(plane, term, datum)
-                spectra = [plane.transform(weight * heights**power) for power in range(7 if term.level is None else 1)]
+                spectra = [
+                    plane.transform(weight * heights**power)
+                    for power in range(7 if term.level is None else 1)
+                ]
                 level = {
-                    power: plane.at_stations(plane.invert(spectra[0] * kernel)) for power, kernel in kernels.items()
+                    power: plane.at_stations(plane.invert(spectra[0] * kernel))
+                    for power, kernel in kernels.items()
                 }
                 relief = np.zeros(len(sites))
                 for j in range(7 if term.level is None else 0):
@@ -135,17 +159,24 @@ def _hybrid(job: Job, plane: _Plane) -> np.ndarray:
                         for power, kernel in kernels.items()
                         if power >= j
                     )
-                    relief += (-station) ** j * plane.at_stations(plane.invert(np.asarray(spectrum)))
+                    relief += (-station) ** j * plane.at_stations(
+                        plane.invert(np.asarray(spectrum))
+                    )
             far = (
                 relief
                 if term.level is None
-                else sum(sums * (term.level - sites.height) ** power for power, sums in level.items())
+                else sum(
+                    sums * (term.level - sites.height) ** power for power, sums in level.items()
+                )
             )
-            far = far - sum(sums * (term.base - sites.height) ** power for power, sums in level.items())
+            far = far - sum(
+                sums * (term.base - sites.height) ** power for power, sums in level.items()
+            )
             values[:, ring] += term.factor * far / (1 + k * sites.height)
     if direct.any():
         job.terrain._tell_once(
-            "--method fft: stations too far off the ground for its series were summed directly.", logging.WARNING
+            "--method fft: stations too far off the ground for its series were summed directly.",
+            logging.WARNING,
         )
         values[direct] = adaptive.sums(job.only(direct), limits)[0]
     return values
@@ -156,16 +187,22 @@ def _linear(job: Job, plane: _Plane) -> np.ndarray:
     values, datum = np.zeros((len(job.sites), len(job.edges) - 1)), float(np.nanmean(plane.tops))
     # The centre's part is spread evenly over the radius of the disc that has the same integral.
     centre = (
-        np.diff(np.minimum(job.edges * np.pi / (_LATTICE_DEFECT * plane.cell), 1)) * _LATTICE_DEFECT * plane.cell / 2
+        np.diff(np.minimum(job.edges * np.pi / (_LATTICE_DEFECT * plane.cell), 1))
+        * _LATTICE_DEFECT
+        * plane.cell
+        / 2
     )
     for term in job.terms():
         if not _same_as_below(plane, term):
             heights, weight = _surface(plane, term, datum)
-            slope2 = sum(np.nan_to_num(slope) ** 2 for slope in np.gradient(plane.tops[term.sheet], plane.cell))
+            slope2 = sum(
+                np.nan_to_num(slope) ** 2
+                for slope in np.gradient(plane.tops[term.sheet], plane.cell)
+            )
             if plane.at_stations(ndimage.uniform_filter(slope2, 5)).max() > _STEEP**2:
                 job.terrain._tell_once(
-                    "--linear overstates the correction on slopes over 27°, and some stations stand on such. Leave it "
-                    "out.",
+                    "--linear overstates the correction on slopes over 27°, and some stations "
+                    "stand on such. Leave it out.",
                     logging.WARNING,
                 )
             spectra = [plane.transform(weight * heights**power) for power in range(3)]
@@ -174,7 +211,9 @@ def _linear(job: Job, plane: _Plane) -> np.ndarray:
                 first, second = plane.kernels(
                     *bounds, lambda r: {1: -plane.curvature / (2 * r), 2: 0.5 / r**3}
                 ).values()
-                field = plane.invert(second * spectra[2] + first * spectra[1]) + centre[ring] * slope2
+                field = (
+                    plane.invert(second * spectra[2] + first * spectra[1]) + centre[ring] * slope2
+                )
                 field += heights * (
                     heights * plane.invert(second * spectra[0])
                     - plane.invert(2 * second * spectra[1] + first * spectra[0])
@@ -188,22 +227,31 @@ def rings(job: Job) -> Rings:
     radius, linear, finest = float(job.edges[-1]), job.settings.method.linear, job.terrain._surface
     if radius > _FARTHEST:
         raise InputError(
-            f"--method fft works to a radius of {_FARTHEST / 1000:g}km. Give a smaller one, or --method adaptive."
+            f"--method fft works to a radius of {_FARTHEST / 1000:g}km. Give a smaller one, or "
+            "--method adaptive."
         )
     if linear and (job.settings.station_height == "free" or job.terrain._layers.density):
-        raise InputError("--linear cannot honour --station-height free or --density-grid. Leave it out.")
+        raise InputError(
+            "--linear cannot honour --station-height free or --density-grid. Leave it out."
+        )
     side = max(radius, 100 * finest.cell) if finest.cell < 2000 else max(radius, 200e3)
     values = np.zeros((len(job.sites), len(job.edges) - 1))
     for centre, rows in job.sites.tiles(math.degrees(side / MEAN_RADIUS)):
         half = radius + side * (0.55 if abs(centre[1]) < 75 else 1.1)
-        cell = max(float(finest.lattice.middle_sides.min()), 2 * half / (_LINEAR_NODES if linear else _NODES))
+        cell = max(
+            float(finest.lattice.middle_sides.min()),
+            2 * half / (_LINEAR_NODES if linear else _NODES),
+        )
         if linear and cell > 1.01 * finest.cell:
             job.terrain._tell_once(
-                f"--linear: the DEM was resampled to cells of {show_length(round(cell))} to fit the radius.",
+                f"--linear: the DEM was resampled to cells of {show_length(round(cell))} to fit "
+                "the radius.",
                 logging.WARNING,
             )
         plane = _plane(job.only(rows), centre, half, cell)
         values[rows] = (_linear if linear else _hybrid)(job.only(rows), plane)
     if linear and job.settings.station_height == "blend":
-        job.terrain._tell_once("--linear puts every station on the DEM, as --station-height dem does.", logging.WARNING)
+        job.terrain._tell_once(
+            "--linear puts every station on the DEM, as --station-height dem does.", logging.WARNING
+        )
     return Rings(values)

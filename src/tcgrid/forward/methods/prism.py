@@ -1,4 +1,5 @@
-"""Ayhan and Kahveci's engine: an inner zone of 529 prisms, a middle zone of cells, and an outer zone of means."""
+"""Ayhan and Kahveci's engine: an inner zone of 529 prisms, a middle zone of cells, and an outer
+zone of means."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +21,8 @@ _FARTHEST = 1500e3  # prisms in a tangent plane cannot follow the Earth much far
 
 @dataclass(frozen=True)
 class _Cells:
-    """The middle cells are the pixels of a lattice, and an outer cell is ``split`` rows and columns of them."""
+    """The middle cells are the pixels of a lattice, and an outer cell is ``split`` rows and columns
+    of them."""
 
     lattice: Lattice
     split: tuple[int, int]
@@ -57,8 +59,8 @@ def _cells(job: Job, options: Prism) -> _Cells:
 
 
 def _tile(job: Job, cells: _Cells, key: tuple[int, int], means: bool) -> np.ndarray:
-    """[plane, row, column] for one tile's middle or outer cells. The planes are the tops, the weight and the
-    density."""
+    """[plane, row, column] for one tile's middle or outer cells. The planes are the tops, the
+    weight and the density."""
     name = (
         "prism",
         cells.lattice.crs.srs,
@@ -72,17 +74,23 @@ def _tile(job: Job, cells: _Cells, key: tuple[int, int], means: bool) -> np.ndar
     if (found := job.terrain._cache.get((name, means))) is not None:
         return found
     if means:
-        middle = _tile(job, cells, key, False).reshape(-1, cells.tile[0], cells.split[0], cells.tile[1], cells.split[1])
+        middle = _tile(job, cells, key, False).reshape(
+            -1, cells.tile[0], cells.split[0], cells.tile[1], cells.split[1]
+        )
         valid = middle[-2].sum(axis=(1, 3), dtype=float)
         with np.errstate(invalid="ignore"):
             planes = np.nansum(middle, axis=(2, 4), dtype=float) / valid
         planes[-2] = valid / (cells.split[0] * cells.split[1])
     else:
         rows, columns = cells.tile[0] * cells.split[0], cells.tile[1] * cells.split[1]
-        lon, lat = cells.lattice.lonlat(*Window(0, rows, 0, columns).moved(key[0] * rows, key[1] * columns).nodes())
+        lon, lat = cells.lattice.lonlat(
+            *Window(0, rows, 0, columns).moved(key[0] * rows, key[1] * columns).nodes()
+        )
         tops, density = job.ground(lon.ravel(), lat.ravel())
         valid = np.isfinite(tops[0])
-        planes = np.vstack([tops, valid, valid * density]).astype(np.float32).reshape(-1, rows, columns)
+        planes = (
+            np.vstack([tops, valid, valid * density]).astype(np.float32).reshape(-1, rows, columns)
+        )
     job.terrain._cache.put((name, means), planes, planes.nbytes)
     return planes
 
@@ -92,17 +100,25 @@ def _assemble(job: Job, cells: _Cells, window: Window, means: bool) -> np.ndarra
     (rows, columns), scale = cells.tile, (1, 1) if means else cells.split
     if window.shape[0] * window.shape[1] * scale[0] * scale[1] > _MOST_CELLS:
         raise InputError(
-            f"--method prism would need over {_MOST_CELLS:.0g} cells around a station. Give larger cells or smaller "
-            "radii."
+            f"--method prism would need over {_MOST_CELLS:.0g} cells around a station. Give "
+            "larger cells or smaller radii."
         )
     tiles = Window(
-        window.top // rows, (window.bottom - 1) // rows + 1, window.left // columns, (window.right - 1) // columns + 1
+        window.top // rows,
+        (window.bottom - 1) // rows + 1,
+        window.left // columns,
+        (window.right - 1) // columns + 1,
     )
     keys = [(i, j) for i in range(*tiles[:2]) for j in range(*tiles[2:])]
     made = iter(parallel.each(lambda key: _tile(job, cells, key, means), keys))
     whole = np.block([[next(made) for _ in range(*tiles[2:])] for _ in range(*tiles[:2])])
-    top, left = (window.top - tiles.top * rows) * scale[0], (window.left - tiles.left * columns) * scale[1]
-    return whole[:, top : top + window.shape[0] * scale[0], left : left + window.shape[1] * scale[1]]
+    top, left = (
+        (window.top - tiles.top * rows) * scale[0],
+        (window.left - tiles.left * columns) * scale[1],
+    )
+    return whole[
+        :, top : top + window.shape[0] * scale[0], left : left + window.shape[1] * scale[1]
+    ]
 
 
 def _for_term(planes: np.ndarray, term: Term, sloping: bool) -> np.ndarray:
@@ -123,15 +139,21 @@ def _any_in(mask: np.ndarray, windows: np.ndarray) -> np.ndarray:
     return sums[bottom, right] - sums[top, right] - sums[bottom, left] + sums[top, left] > 0
 
 
-def _around(cells: _Cells, row: np.ndarray, column: np.ndarray, lat: np.ndarray, distance: float) -> np.ndarray:
+def _around(
+    cells: _Cells, row: np.ndarray, column: np.ndarray, lat: np.ndarray, distance: float
+) -> np.ndarray:
     """For each station, the window of outer cells that holds a circle and the inner zone."""
     side_u, side_v = cells.lattice.sides(column - 0.5, row - 0.5)
     if cells.lattice.turn:  # cells narrow towards the pole
-        side_u = side_u * np.cos(np.radians(np.abs(lat)) + distance / MEAN_RADIUS) / np.cos(np.radians(lat))
+        side_u = (
+            side_u
+            * np.cos(np.radians(np.abs(lat)) + distance / MEAN_RADIUS)
+            / np.cos(np.radians(lat))
+        )
         if (side_u < side_v / 20).any():
             raise InputError(
-                "--method prism cannot use cells of longitude so near a pole. Give a projected DEM and --middle-cell "
-                "dem."
+                "--method prism cannot use cells of longitude so near a pole. Give a projected "
+                "DEM and --middle-cell dem."
             )
     margin = 1.02 if cells.lattice.turn else 1.1
     down, across = margin * distance / side_v + 3, margin * distance / side_u + 3
@@ -146,7 +168,10 @@ def _around(cells: _Cells, row: np.ndarray, column: np.ndarray, lat: np.ndarray,
 
 def _union(windows: np.ndarray) -> Window:
     return Window(
-        int(windows[:, 0].min()), int(windows[:, 1].max()), int(windows[:, 2].min()), int(windows[:, 3].max())
+        int(windows[:, 0].min()),
+        int(windows[:, 1].max()),
+        int(windows[:, 2].min()),
+        int(windows[:, 3].max()),
     )
 
 
@@ -160,17 +185,31 @@ def _corner_heights(job: Job, cells: _Cells, row: np.ndarray, column: np.ndarray
     return np.where(np.isnan(tops), job.sites.surfaces.T[:, :, None, None], tops)
 
 
-def _cluster(job: Job, cells: _Cells, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _cluster(
+    job: Job, cells: _Cells, row: np.ndarray, column: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The rings and the formula counts of stations that lie close together."""
     options, sites, sloping = job.settings.method, job.sites, job.settings.method.tops == "sloping"
-    rules = min(options.middle_radius, float(job.edges[-1])), float(options.exact_below), float(options.point_above)
-    reaches, middles = (_around(cells, row, column, sites.lat, distance) for distance in (job.edges[-1], rules[0]))
+    rules = (
+        min(options.middle_radius, float(job.edges[-1])),
+        float(options.exact_below),
+        float(options.point_above),
+    )
+    reaches, middles = (
+        _around(cells, row, column, sites.lat, distance) for distance in (job.edges[-1], rules[0])
+    )
     whole, near = _union(reaches).grown(1, 1), _union(middles).grown(1, 1)
     outer, middle = _assemble(job, cells, whole, True), _assemble(job, cells, near, False)
     across, down = Window(whole.top, whole.bottom + 1, whole.left, whole.right + 1).nodes()
     positions = cells.lattice.positions(across * cells.split[1] - 0.5, down * cells.split[0] - 0.5)
-    corners, frames = _corner_heights(job, cells, row, column), _frames(cells, sites.position, row, column)
-    first, origin = (near.top - whole.top, near.left - whole.left), [whole.top, whole.top, whole.left, whole.left]
+    corners, frames = (
+        _corner_heights(job, cells, row, column),
+        _frames(cells, sites.position, row, column),
+    )
+    first, origin = (
+        (near.top - whole.top, near.left - whole.left),
+        [whole.top, whole.top, whole.left, whole.left],
+    )
     windows = np.ascontiguousarray(reaches - origin)
     values, counts = np.zeros((len(sites), len(job.edges) - 1)), np.zeros(3)
     sums = np.zeros((len(sites), 3, len(job.edges) - 1))
@@ -184,20 +223,35 @@ def _cluster(job: Job, cells: _Cells, row: np.ndarray, column: np.ndarray) -> tu
                 _any_in(differs, middles - origin + [-1, 1, -1, 1]),
             )
             lowest = np.minimum(corners[0].min(axis=(1, 2)), sites.height)
-            wanted[:, prism_zones.INNER] = (corners[term.sheet] != corners[term.sheet - 1]).any(axis=(1, 2)) | (
-                lowest < np.ptp(corners[0], axis=(1, 2)) / 2
-            )
+            wanted[:, prism_zones.INNER] = (corners[term.sheet] != corners[term.sheet - 1]).any(
+                axis=(1, 2)
+            ) | (lowest < np.ptp(corners[0], axis=(1, 2)) / 2)
             wanted |= (term.base != sites.bases[:, term.sheet - 1])[:, None]
-            sheet[(corners[term.sheet] == np.maximum(corners[0], 0)).all(axis=(1, 2)) & job.terrain._layers.sea] = 0
+            sheet[
+                (corners[term.sheet] == np.maximum(corners[0], 0)).all(axis=(1, 2))
+                & job.terrain._layers.sea
+            ] = 0
         each = np.arange(len(sites))
-        table = np.column_stack([
-            column - whole.left * cells.split[1], row - whole.top * cells.split[0], sites.height, term.base,
-            each * np.nan if term.level is None else term.level, job.curvature,
-            np.where(sites.bump_radius > 0, sites.bases[each, sheet], np.nan), np.where(sheet == term.sheet, -np.inf,
-            0),
-        ])  # fmt: skip
+        table = np.column_stack(
+            [
+                column - whole.left * cells.split[1],
+                row - whole.top * cells.split[0],
+                sites.height,
+                term.base,
+                each * np.nan if term.level is None else term.level,
+                job.curvature,
+                np.where(sites.bump_radius > 0, sites.bases[each, sheet], np.nan),
+                np.where(sheet == term.sheet, -np.inf, 0),
+            ]
+        )
         sums[wanted] = 0
-        grids = positions, _for_term(outer, term, sloping), _for_term(middle, term, sloping), first, cells.split
+        grids = (
+            positions,
+            _for_term(outer, term, sloping),
+            _for_term(middle, term, sloping),
+            first,
+            cells.split,
+        )
         per_station = table, frames, windows, np.ascontiguousarray(corners[sheet, each]), wanted
         counts += _run(grids, per_station, (rules, sloping, job.edges), sums)
         values += term.factor[:, None] * sums.sum(axis=1)
@@ -205,12 +259,22 @@ def _cluster(job: Job, cells: _Cells, row: np.ndarray, column: np.ndarray) -> tu
 
 
 def _run(
-    grids: tuple[Any, ...], per_station: tuple[np.ndarray, ...], settings: tuple[Any, ...], sums: np.ndarray
+    grids: tuple[Any, ...],
+    per_station: tuple[np.ndarray, ...],
+    settings: tuple[Any, ...],
+    sums: np.ndarray,
 ) -> np.ndarray:
     def run(rows: slice) -> np.ndarray:
         counts, plane = np.zeros(3), np.empty((*grids[0].shape[:2], 2))
         if per_station[-1][rows].any():
-            prism_zones.sum_zones(*grids, *(array[rows] for array in per_station), *settings, plane, sums[rows], counts)
+            prism_zones.sum_zones(
+                *grids,
+                *(array[rows] for array in per_station),
+                *settings,
+                plane,
+                sums[rows],
+                counts,
+            )
         return counts
 
     return np.sum(parallel.each(run, parallel.shrinking(len(sums), 128)), axis=0)
@@ -227,12 +291,17 @@ def _frames(cells: _Cells, position: np.ndarray, row: np.ndarray, column: np.nda
 def rings(job: Job) -> Rings:
     if job.edges[-1] > _FARTHEST:
         raise InputError(
-            f"--method prism works to a radius of {_FARTHEST / 1000:g}km. Give a smaller one, or --method adaptive."
+            f"--method prism works to a radius of {_FARTHEST / 1000:g}km. Give a smaller one, or "
+            "--method adaptive."
         )
     cells = _cells(job, job.settings.method)
-    column, row = (index + 0.5 for index in cells.lattice.index(job.sites.lon, job.sites.lat))  # from the cells' corner
+    # From the cells' corner.
+    column, row = (index + 0.5 for index in cells.lattice.index(job.sites.lon, job.sites.lat))
     cluster = np.column_stack(
-        [row // (2 * cells.tile[0] * cells.split[0]), column // (2 * cells.tile[1] * cells.split[1])]
+        [
+            row // (2 * cells.tile[0] * cells.split[0]),
+            column // (2 * cells.tile[1] * cells.split[1]),
+        ]
     )
     values, counts = np.zeros((len(row), len(job.edges) - 1)), np.zeros(3, np.int64)
     for key in np.unique(cluster, axis=0):

@@ -25,7 +25,12 @@ class Band(NamedTuple):
 
 
 def sectors(
-    station: float, base: float, top: np.ndarray, inner: np.ndarray, outer: np.ndarray, earth: float | None
+    station: float,
+    base: float,
+    top: np.ndarray,
+    inner: np.ndarray,
+    outer: np.ndarray,
+    earth: float | None,
 ) -> np.ndarray:
     """Upward attraction of whole rings from a base to a top, per unit of G and density."""
     return cap(station, base, top, inner, earth) - cap(station, base, top, outer, earth)
@@ -37,17 +42,21 @@ def bands(job: Job) -> tuple[Band, ...]:
     template = zones.template(options.template)
     if template[-1].outer < job.edges[-1]:
         job.terrain._tell_once(
-            f"The sector template ends at {show_length(template[-1].outer)}; Hayford's zones, and then wider ones, "
-            "continue it to the radius."
+            f"The sector template ends at {show_length(template[-1].outer)}; Hayford's zones, and "
+            "then wider ones, continue it to the radius."
         )
-        template += tuple(zone for zone in zones.TEMPLATES["hayford"] if zone.outer > 1.1 * template[-1].outer)
+        template += tuple(
+            zone for zone in zones.TEMPLATES["hayford"] if zone.outer > 1.1 * template[-1].outer
+        )
         while template[-1].outer < job.edges[-1]:
             template += (zones.Zone("+", 1.5 * template[-1].outer, 28),)
     found = []
     for zone, start in zip(template, [0.0, *(zone.outer for zone in template)], strict=False):
         inner, outer = max(start, job.edges[0]), min(zone.outer, job.edges[-1])
         if inner < outer:
-            circles = (np.geomspace if inner else np.linspace)(inner, outer, options.refine + 1).tolist()
+            circles = (np.geomspace if inner else np.linspace)(
+                inner, outer, options.refine + 1
+            ).tolist()
             found += [
                 Band(zone.name, *pair, zone.compartments * options.refine)
                 for pair in zip(circles[:-1], circles[1:], strict=True)
@@ -72,14 +81,24 @@ def _pattern(all_bands: tuple[Band, ...], spacing: float, most: int) -> _Pattern
     points, bounds = [], []
     for _, inner, outer, parts in all_bands:
         angle = 2 * np.pi / parts
-        along, around = (min(max(math.ceil(length / spacing), 4), most) for length in (outer - inner, angle * outer))
+        along, around = (
+            min(max(math.ceil(length / spacing), 4), most)
+            for length in (outer - inner, angle * outer)
+        )
         radius = np.sqrt(inner**2 + (outer**2 - inner**2) * (np.arange(along) + 0.5) / along)
-        azimuth = angle * (np.arange(parts)[:, None, None] + (np.arange(around)[:, None] + 0.5) / around)
+        azimuth = angle * (
+            np.arange(parts)[:, None, None] + (np.arange(around)[:, None] + 0.5) / around
+        )
         points.append((radius * np.exp(1j * azimuth)).ravel())
         bounds += [(along * around, inner, outer, part * angle, angle) for part in range(parts)]
     counts, *limits = np.array(bounds).T
     everywhere = np.concatenate(points)
-    return _Pattern(everywhere.imag.copy(), everywhere.real.copy(), (np.cumsum(counts) - counts).astype(int), *limits)
+    return _Pattern(
+        everywhere.imag.copy(),
+        everywhere.real.copy(),
+        (np.cumsum(counts) - counts).astype(int),
+        *limits,
+    )
 
 
 def _pattern_for(job: Job, all_bands: tuple[Band, ...], n: int) -> _Pattern:
@@ -103,22 +122,36 @@ def _sloping(
     inner: np.ndarray,
     outer: np.ndarray,
 ) -> np.ndarray:
-    """Each compartment's attraction between two radii, with the plane that fits its heights as its top."""
+    """Each compartment's attraction between two radii, with the plane that fits its heights as its
+    top."""
     counts = np.diff(pattern.starts, append=len(top))
     centre = [_means(pattern, weight, values) for values in (pattern.east, pattern.north, top)]
     x, y, z = (
         values - np.repeat(mean, counts)
         for values, mean in zip((pattern.east, pattern.north, top), centre, strict=True)
     )
-    xx, xy, yy, xz, yz = (_means(pattern, weight, product) for product in (x * x, x * y, y * y, x * z, y * z))
+    xx, xy, yy, xz, yz = (
+        _means(pattern, weight, product) for product in (x * x, x * y, y * y, x * z, y * z)
+    )
     determinant = np.where(xx * yy - xy * xy > 1e-6 * (xx + yy) ** 2, xx * yy - xy * xy, np.inf)
-    tilt = ((xz * yy - yz * xy) / determinant)[:, None, None], ((yz * xx - xz * xy) / determinant)[:, None, None]
+    tilt = (
+        ((xz * yy - yz * xy) / determinant)[:, None, None],
+        ((yz * xx - xz * xy) / determinant)[:, None, None],
+    )
     nodes, weights = (_GAUSS[0] + 1) / 2, _GAUSS[1] / 2
     radius = inner[:, None, None] + (outer - inner)[:, None, None] * nodes[:, None]
     azimuth = pattern.first_azimuth[:, None, None] + pattern.angle[:, None, None] * nodes
     east, north, mean = (values[:, None, None] for values in centre)
-    plane = mean + tilt[0] * (radius * np.sin(azimuth) - east) + tilt[1] * (radius * np.cos(azimuth) - north)
-    columns = polar.columns(job, n, np.maximum(radius, 1e-9), term.base[n], plane) * radius * np.outer(weights, weights)
+    plane = (
+        mean
+        + tilt[0] * (radius * np.sin(azimuth) - east)
+        + tilt[1] * (radius * np.cos(azimuth) - north)
+    )
+    columns = (
+        polar.columns(job, n, np.maximum(radius, 1e-9), term.base[n], plane)
+        * radius
+        * np.outer(weights, weights)
+    )
     return columns.sum(axis=(1, 2)) * (outer - inner) * pattern.angle
 
 
@@ -139,12 +172,19 @@ def compartments(job: Job, all_bands: tuple[Band, ...], n: int) -> tuple[np.ndar
             ]
         else:
             whole = sectors(
-                job.sites.height[n], term.base[n], _means(pattern, weight, top), circles[:-1], circles[1:], earth
+                job.sites.height[n],
+                term.base[n],
+                _means(pattern, weight, top),
+                circles[:-1],
+                circles[1:],
+                earth,
             )
             values += share * whole * pattern.angle / (2 * np.pi)
     valid = np.isfinite(tops[0]) * 1.0
     return np.where(
-        np.add.reduceat(valid, pattern.starts) > 0, _means(pattern, valid, np.nan_to_num(tops[0])), np.nan
+        np.add.reduceat(valid, pattern.starts) > 0,
+        _means(pattern, valid, np.nan_to_num(tops[0])),
+        np.nan,
     ), values
 
 

@@ -1,4 +1,5 @@
-"""Triangular prisms with sloping tops, on a mesh of rays and rings whose corners lie on the surface."""
+"""Triangular prisms with sloping tops, on a mesh of rays and rings whose corners lie on the
+surface."""
 
 import numpy as np
 
@@ -16,14 +17,19 @@ def _triangles(bands: int, rays: int) -> np.ndarray:
     a, b = band * rays + ray, band * rays + (ray + 1) % rays
     c, d, even = a + rays, b + rays, (band + ray) % 2 == 0
     return np.concatenate(
-        [np.stack([a, b, np.where(even, d, c)], axis=2), np.stack([np.where(even, a, b), d, c], axis=2)], axis=1
+        [
+            np.stack([a, b, np.where(even, d, c)], axis=2),
+            np.stack([np.where(even, a, b), d, c], axis=2),
+        ],
+        axis=1,
     )
 
 
 def rings(job: Job) -> Rings:
     if job.edges[-1] > _FARTHEST:
         raise InputError(
-            f"--method triangle works to a radius of {_FARTHEST / 1000:g}km. Give a smaller one, or --method adaptive."
+            f"--method triangle works to a radius of {_FARTHEST / 1000:g}km. Give a smaller one, "
+            "or --method adaptive."
         )
     options, terms, sites = job.settings.method, job.terms(), job.sites
     azimuth = np.arange(options.rays) * 2 * np.pi / options.rays
@@ -32,7 +38,10 @@ def rings(job: Job) -> Rings:
 
     def rings_of(n: int) -> np.ndarray:
         circles = polar.radii(job.edges, sites.cell[n] / 32, options.rings)
-        east, north = (np.outer(widening * circles, part).ravel() for part in (np.sin(azimuth), np.cos(azimuth)))
+        east, north = (
+            np.outer(widening * circles, part).ravel()
+            for part in (np.sin(azimuth), np.cos(azimuth))
+        )
         tops, density = job.around(n, east, north)
         triangles = _triangles(len(circles) - 1, options.rays).reshape(-1, 3)
         stretch = 1 + sites.height[n] * job.curvature[n]
@@ -40,14 +49,20 @@ def rings(job: Job) -> Rings:
         sums, previous = np.zeros(len(triangles)), None
         for term in terms:
             top, weight = term.at(n, tops, density)
-            if previous is None or term.base[n] != previous[0] or not np.array_equal(top, previous[1]):
+            if (
+                previous is None
+                or term.base[n] != previous[0]
+                or not np.array_equal(top, previous[1])
+            ):
                 prisms = triangular_prisms(
                     east * stretch, north * stretch, term.base[n] - datum, top - datum, triangles
                 )
             previous = term.base[n], top
             sums += term.factor[n] * prisms * weight[triangles].mean(axis=1)
         return np.bincount(
-            polar.ring_of(job.edges, circles), sums.reshape(len(circles) - 1, -1).sum(axis=1), len(job.edges) - 1
+            polar.ring_of(job.edges, circles),
+            sums.reshape(len(circles) - 1, -1).sum(axis=1),
+            len(job.edges) - 1,
         )
 
     return job.station_by_station(rings_of)

@@ -1,7 +1,9 @@
-"""The error from relief finer than the DEM, judged by the relief that the DEM does hold near the station.
+"""The error from relief finer than the DEM, judged by the relief that the DEM does hold near the
+station.
 
-The standard error is G, the density and the cell size times a product of powers of slopes and curvatures,
-so it has no scale of its own. benchmarks/calibrate.py fits the powers by coarsening real DEMs.
+The standard error is G, the density and the cell size times a product of powers of slopes and
+curvatures, so it has no scale of its own. benchmarks/calibrate.py fits the powers by coarsening
+real DEMs.
 """
 
 import numpy as np
@@ -25,36 +27,48 @@ def _window(width: float) -> np.ndarray:
 def _rms(squares: np.ndarray, weight: np.ndarray | float = 1.0) -> np.ndarray:
     """Over the nodes that are there."""
     weight = np.isfinite(squares) * weight
-    return np.sqrt((np.nan_to_num(squares) * weight).sum(axis=(1, 2)) / np.maximum(weight.sum(axis=(1, 2)), 1e-30))
+    return np.sqrt(
+        (np.nan_to_num(squares) * weight).sum(axis=(1, 2))
+        / np.maximum(weight.sum(axis=(1, 2)), 1e-30)
+    )
 
 
 def _bends(nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     twice = 2 * nodes[:, 1:-1, 1:-1]
-    return nodes[:, 1:-1, 2:] + nodes[:, 1:-1, :-2] - twice, nodes[:, 2:, 1:-1] + nodes[:, :-2, 1:-1] - twice
+    return nodes[:, 1:-1, 2:] + nodes[:, 1:-1, :-2] - twice, nodes[:, 2:, 1:-1] + nodes[
+        :, :-2, 1:-1
+    ] - twice
 
 
 def features(
     heights: np.ndarray, nodes: np.ndarray, mismatch: np.ndarray, cell: np.ndarray, points: Stencil
 ) -> np.ndarray:
-    """[station, feature], whose sum by POWERS is the logarithm of the error over G, density and cell size."""
+    """[station, feature], whose sum by POWERS is the logarithm of the error over G, density and
+    cell size."""
     heights, nodes, mismatch = heights / cell[:, None], nodes / cell[:, None, None], mismatch / cell
     across, down = _bends(nodes)
     bend, wide_bend = (_rms(across**2 + down**2, _window(width)) for width in (1.0, 3.0))
     finest = _rms(np.add(*_bends(across + down)) ** 2) / 4
     steepness = np.hypot(_rms(np.diff(nodes, axis=1) ** 2), _rms(np.diff(nodes, axis=2) ** 2))
     weight = points.area * np.exp(-(points.distance**2))
-    slope = np.hypot(heights @ (weight * points.x), heights @ (weight * points.y)) / (weight @ points.x**2)
+    slope = np.hypot(heights @ (weight * points.x), heights @ (weight * points.y)) / (
+        weight @ points.x**2
+    )
     miss = np.hypot(mismatch, 0.15 * wide_bend)
     side, hollow = (
         mismatch / (miss + _LEVEL),
         np.tanh(5 * (heights @ (points.area * points.bump)) / (wide_bend + _LEVEL)),
     )
-    sizes = np.log(np.array([bend, wide_bend, finest, miss, np.hypot(slope, bend), steepness]) + _LEVEL)
-    return np.column_stack([np.ones(len(cell)), *sizes, side, side * hollow, np.abs(side), np.log1p(25 * mismatch**2)])
+    sizes = np.log(
+        np.array([bend, wide_bend, finest, miss, np.hypot(slope, bend), steepness]) + _LEVEL
+    )
+    return np.column_stack(
+        [np.ones(len(cell)), *sizes, side, side * hollow, np.abs(side), np.log1p(25 * mismatch**2)]
+    )
 
 
 def share(points: Stencil, counted: np.ndarray, clearance: np.ndarray) -> np.ndarray:
-    """How much of the error is left where the nearest rings are not ``counted``, and for a station so many cells of
-    ``clearance`` from the ground."""
+    """How much of the error is left where the nearest rings are not ``counted``, and for a station
+    so many cells of ``clearance`` from the ground."""
     slant2 = points.distance**2 + 0.25 + (clearance[:, None] ** 2 if clearance.any() else 0)
     return (counted * (points.area / (slant2 * np.sqrt(slant2)))).sum(axis=1) / (4 * np.pi)

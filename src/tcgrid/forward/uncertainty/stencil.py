@@ -1,4 +1,5 @@
-"""The ground around each station on a small polar stencil, from which the uncertainties are worked out."""
+"""The ground around each station on a small polar stencil, from which the uncertainties are worked
+out."""
 
 import functools
 from typing import NamedTuple
@@ -33,7 +34,9 @@ def stencil(rings: int) -> Stencil:
     fields = np.eye(count)
     around = fields[:-1].reshape(rings, RAYS, count)
     radial = np.gradient(
-        np.concatenate([np.broadcast_to(fields[-1], (1, RAYS, count)), around]), np.append(0, radius), axis=0
+        np.concatenate([np.broadcast_to(fields[-1], (1, RAYS, count)), around]),
+        np.append(0, radius),
+        axis=0,
     )[1:]
     tangential = (np.roll(around, -1, axis=1) - np.roll(around, 1, axis=1)) / (
         2 * np.sin(angle[1]) * radius[:, None, None]
@@ -59,7 +62,8 @@ def rings_for(cells: float) -> int:
 
 
 def heights(job: Job, surface: Surface, points: Stencil) -> tuple[np.ndarray, np.ndarray]:
-    """The DEM less its height at the station, as [station, point]; and its 7 x 7 nodes about the station.
+    """The DEM less its height at the station, as [station, point]; and its 7 x 7 nodes about the
+    station.
 
     The stations must all stand on this surface.
     """

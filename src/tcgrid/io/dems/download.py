@@ -24,7 +24,9 @@ class Faulty(Exception):
 
 def size_of(url: str) -> int | None:
     try:
-        with urllib.request.urlopen(urllib.request.Request(url, headers=_HEADERS, method="HEAD"), timeout=10) as reply:
+        with urllib.request.urlopen(
+            urllib.request.Request(url, headers=_HEADERS, method="HEAD"), timeout=10
+        ) as reply:
             return int(reply.headers["Content-Length"])
     except (*_NETWORK_ERRORS, TypeError, ValueError):
         return None
@@ -32,7 +34,9 @@ def size_of(url: str) -> int | None:
 
 def _receive(url: str, path: Path) -> None:
     with (
-        urllib.request.urlopen(urllib.request.Request(url, headers=_HEADERS), timeout=_TIMEOUT) as reply,
+        urllib.request.urlopen(
+            urllib.request.Request(url, headers=_HEADERS), timeout=_TIMEOUT
+        ) as reply,
         open(path, "wb") as file,
     ):
         while block := reply.read(1 << 16):
@@ -53,12 +57,18 @@ def download(url: str, target: Path, check: Callable[[Path], object]) -> None:
                 return
             except (*_NETWORK_ERRORS, Faulty) as error:
                 refused = (
-                    isinstance(error, urllib.error.HTTPError) and error.code < 500 and error.code not in (408, 429)
+                    isinstance(error, urllib.error.HTTPError)
+                    and error.code < 500
+                    and error.code not in (408, 429)
                 )
                 if refused or wait is None:
                     raise InputError(
-                        f"{url} could not be downloaded ({error}). Check the connection and run again; finished tiles "
-                        "are kept. Or give a DEM of your own with --dem."
+                        f"{url} could not be downloaded ({error}). Check the connection and run "
+                        "again; finished tiles are kept. Or give a DEM of your own with --dem."
                     ) from None
-                asked = error.headers.get("Retry-After", "") if isinstance(error, urllib.error.HTTPError) else ""
+                asked = (
+                    error.headers.get("Retry-After", "")
+                    if isinstance(error, urllib.error.HTTPError)
+                    else ""
+                )
                 time.sleep(max(wait, min(int(asked), 60)) if asked.isdigit() else wait)

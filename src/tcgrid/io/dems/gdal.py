@@ -31,11 +31,18 @@ def open_grid(path: str, name: str) -> StoredGrid | None:
 
 def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
     if dataset.count == 0:
-        raise InputError(f"{name} holds several grids. Give one of them as --dem: {', '.join(dataset.subdatasets[:8])}")
+        raise InputError(
+            f"{name} holds several grids. Give one of them as --dem: "
+            f"{', '.join(dataset.subdatasets[:8])}"
+        )
     if ColorInterp.red in dataset.colorinterp or "complex" in dataset.dtypes[0]:
-        raise InputError(f"{name} is a picture, not a grid of heights. Give the DEM that it was made from.")
+        raise InputError(
+            f"{name} is a picture, not a grid of heights. Give the DEM that it was made from."
+        )
     if dataset.transform.is_identity:
-        raise InputError(f"{name} does not say where it lies. Georeference it, or put its world file beside it.")
+        raise InputError(
+            f"{name} does not say where it lies. Georeference it, or put its world file beside it."
+        )
     if dataset.count > 1:
         log.info(f"{name} has {dataset.count} bands; the first was used.")
     crs = CRS.from_wkt(dataset.crs.to_wkt()) if dataset.crs else None
@@ -64,7 +71,8 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
                 )
         except RasterioError as error:
             raise InputError(
-                f"{name} cannot be read ({error.__cause__ or error}). It may be cut short: copy or download it again."
+                f"{name} cannot be read ({error.__cause__ or error}). It may be cut short: copy "
+                "or download it again."
             ) from None
 
     def from_memory(window: Window) -> np.ndarray:
@@ -76,7 +84,8 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
     t = dataset.transform
     return StoredGrid(
         name, whole.shape, (t.c + (t.a + t.b) / 2, t.f + (t.d + t.e) / 2), (t.a, t.d), (t.b, t.e),
-        from_memory if keep_whole else from_file, crs, nodata=() if dataset.nodata is None else (dataset.nodata,),
-        scale=dataset.scales[0], offset=dataset.offsets[0], unit=unit, block=dataset.block_shapes[0],
+        from_memory if keep_whole else from_file, crs,
+        nodata=() if dataset.nodata is None else (dataset.nodata,), scale=dataset.scales[0],
+        offset=dataset.offsets[0], unit=unit, block=dataset.block_shapes[0],
         files=tuple(file for file in dataset.files if not file.startswith("/vsi")),
     )  # fmt: skip

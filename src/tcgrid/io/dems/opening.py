@@ -22,7 +22,8 @@ def _in_kilograms(raster: Raster) -> Raster:
         values = raster.read(window)
         if (values < 0).any():
             raise InputError(
-                f"{raster.name} holds negative values. --density-grid takes whole densities, not contrasts."
+                f"{raster.name} holds negative values. --density-grid takes whole densities, not "
+                "contrasts."
             )
         return np.where(values < 20, values * 1000, values)
 
@@ -32,7 +33,11 @@ def _in_kilograms(raster: Raster) -> Raster:
 def _absolute(source: Any) -> Any:
     if isinstance(source, list | tuple):
         return list(map(_absolute, source))
-    return os.path.abspath(os.path.expanduser(source)) if isinstance(source, str | os.PathLike) else source
+    return (
+        os.path.abspath(os.path.expanduser(source))
+        if isinstance(source, str | os.PathLike)
+        else source
+    )
 
 
 def read_terrain(
@@ -51,10 +56,11 @@ def read_terrain(
 ) -> Terrain:
     """Open one DEM or a list of them: files, folders, globs, ``Dem`` arrays or xarray DataArrays.
 
-    The finest valid data counts at each place. ``crs`` and ``units`` ('m', 'ft' or 'us-ft') are for DEMs
-    that declare none. ``nodata`` is 'fill' or 'sea'. Heights below zero are sea floor unless ``sea`` is false
-    or the grid ``sea_mask`` is 0 there. A lake or ice lies wherever its surface is above its bed; give a grid
-    for either or both, and the DEM stands for the other. ``density_grid`` gives the rock's density.
+    The finest valid data counts at each place. ``crs`` and ``units`` ('m', 'ft' or 'us-ft') are for
+    DEMs that declare none. ``nodata`` is 'fill' or 'sea'. Heights below zero are sea floor unless
+    ``sea`` is false or the grid ``sea_mask`` is 0 there. A lake or ice lies wherever its surface is
+    above its bed; give a grid for either or both, and the DEM stands for the other.
+    ``density_grid`` gives the rock's density.
     """
     arguments = dict(locals())
     if not as_list(dem):
@@ -63,27 +69,37 @@ def read_terrain(
         raise InputError("--sea-mask and --no-sea contradict each other. Give one of them.")
     cache = Cache(DEFAULT_MEMORY / 4)
     surface = chain(
-        open_rasters(as_list(dem), "--dem", crs, units), cache, choice(nodata, ("fill", "sea"), "--nodata"), sea
+        open_rasters(as_list(dem), "--dem", crs, units),
+        cache,
+        choice(nodata, ("fill", "sea"), "--nodata"),
+        sea,
     )
 
     def layer(source: Any, option: str, are_heights: bool = True) -> Surface | None:
         if not as_list(source):
             return None
-        rasters = open_rasters(as_list(source), option, are_heights=are_heights, fallback_crs=surface.lattice.crs)
-        return chain(list(map(_in_kilograms, rasters)) if option == "--density-grid" else rasters, cache)
+        rasters = open_rasters(
+            as_list(source), option, are_heights=are_heights, fallback_crs=surface.lattice.crs
+        )
+        return chain(
+            list(map(_in_kilograms, rasters)) if option == "--density-grid" else rasters, cache
+        )
 
     def cover(top: Any, bed: Any, name: str) -> Cover | None:
         both = Cover(layer(top, f"--{name}-surface"), layer(bed, f"--{name}-bed"))
         return both if both.top or both.bed else None
 
     layers = Layers(
-        sea, layer(sea_mask, "--sea-mask", False), cover(lake_surface, lake_bed, "lake"), cover(ice_surface, ice_bed,
-        "ice"),
+        sea,
+        layer(sea_mask, "--sea-mask", False),
+        cover(lake_surface, lake_bed, "lake"),
+        cover(ice_surface, ice_bed, "ice"),
         layer(density_grid, "--density-grid", False),
-    )  # fmt: skip
+    )
     terrain = Terrain(surface, layers, cache)
     terrain._reopen = {
-        name: _absolute(value) if name not in ("crs", "units", "nodata") else value for name, value in arguments.items()
+        name: _absolute(value) if name not in ("crs", "units", "nodata") else value
+        for name, value in arguments.items()
     }
     return terrain
 

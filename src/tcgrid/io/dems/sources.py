@@ -19,17 +19,30 @@ from tcgrid.model.method_options import choice
 from tcgrid.model.terrain.raster import Raster
 
 _GRID_SUFFIXES = {
-    ".tif", ".tiff", ".vrt", ".nc", ".nc4", ".grd", ".hgt", ".asc", ".dt0", ".dt1", ".dt2", ".dem", ".img", ".bil",
-    ".flt",
-    ".ers", ".gxf", ".xyz", ".gri", ".gpkg", ".bt", ".sdat", ".rst", ".jp2", ".bag", ".gtx", ".zip", ".gz",
+    ".tif", ".tiff", ".vrt", ".nc", ".nc4", ".grd", ".hgt", ".asc", ".dt0", ".dt1", ".dt2", ".dem",
+    ".img", ".bil", ".flt", ".ers", ".gxf", ".xyz", ".gri", ".gpkg", ".bt", ".sdat", ".rst", ".jp2",
+    ".bag", ".gtx", ".zip", ".gz",
 }  # fmt: skip
-_SIDECAR_SUFFIXES = {".xml", ".prj", ".hdr", ".tfw", ".wld", ".ovr", ".msk", ".aux", ".stx", ".sgrd", ".rdc"}
+_SIDECAR_SUFFIXES = {
+    ".xml",
+    ".prj",
+    ".hdr",
+    ".tfw",
+    ".wld",
+    ".ovr",
+    ".msk",
+    ".aux",
+    ".stx",
+    ".sgrd",
+    ".rdc",
+}
 MOST_FILES = 100_000
 
 
 @dataclass(frozen=True)
 class Dem:
-    """A DEM in memory: ``heights[row, column]`` in metres, at evenly spaced node coordinates ``x`` and ``y``.
+    """A DEM in memory: ``heights[row, column]`` in metres, at evenly spaced node coordinates ``x``
+    and ``y``.
 
     NaN is a void. ``crs`` is anything that pyproj reads, or 'local' for a site grid in metres.
     """
@@ -55,13 +68,20 @@ def _files(pattern: str, option: str) -> list[str]:
             for path in Path(pattern).rglob("*")
             if not any(part[0] == "." for part in path.relative_to(pattern).parts)
         ]
-        found = sorted(path for path in found if path.is_file() and path.suffix.lower() not in _SIDECAR_SUFFIXES)
+        found = sorted(
+            path
+            for path in found
+            if path.is_file() and path.suffix.lower() not in _SIDECAR_SUFFIXES
+        )
         files = [str(path) for path in found if path.suffix.lower() in _GRID_SUFFIXES]
         if others := [
-            path.name for path in found if path.suffix.lower() not in _GRID_SUFFIXES and f"{path}.ers" not in files
+            path.name
+            for path in found
+            if path.suffix.lower() not in _GRID_SUFFIXES and f"{path}.ers" not in files
         ]:
             log.info(
-                f"{pattern}: passed over {count(len(others), 'file')} not named like a grid ({', '.join(others[:3])})."
+                f"{pattern}: passed over {count(len(others), 'file')} not named like a grid "
+                f"({', '.join(others[:3])})."
             )
     elif (
         os.path.exists(pattern)
@@ -80,8 +100,8 @@ def _files(pattern: str, option: str) -> list[str]:
         raise InputError(f"{option} {pattern}: no such file, or no grid in it. Check the path.")
     if len(files) > MOST_FILES:
         raise InputError(
-            f"{option} {pattern} names {len(files):,} files; the limit is {MOST_FILES:,}. Give the tiles around the "
-            "survey."
+            f"{option} {pattern} names {len(files):,} files; the limit is {MOST_FILES:,}. Give "
+            "the tiles around the survey."
         )
     return files
 
@@ -95,17 +115,21 @@ def _open_file(path: str) -> list[StoredGrid]:
             with open(path, "rb") as file:
                 start = file.read(4)
         except OSError as error:
-            raise InputError(f"{name} cannot be opened ({error.strerror}). Check its permissions.") from None
+            raise InputError(
+                f"{name} cannot be opened ({error.strerror}). Check its permissions."
+            ) from None
     grids: list[StoredGrid | None]
     if start == b"PK\x03\x04" and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             members = [
                 member
                 for member in archive.namelist()
-                if Path(member).suffix.lower() in _GRID_SUFFIXES and not Path(member).name.startswith(".")
+                if Path(member).suffix.lower() in _GRID_SUFFIXES
+                and not Path(member).name.startswith(".")
             ]
         grids = [
-            gdal.open_grid(f"/vsizip/{{{os.path.abspath(path)}}}/{member}", f"{name}/{member}") for member in members
+            gdal.open_grid(f"/vsizip/{{{os.path.abspath(path)}}}/{member}", f"{name}/{member}")
+            for member in members
         ]
     elif start[:2] == b"\x1f\x8b":
         grids = [gdal.open_grid(f"/vsigzip/{os.path.abspath(path)}", name)]
@@ -118,10 +142,13 @@ def _open_file(path: str) -> list[StoredGrid]:
         grids = [grid or (textgrid.open_grid(path, name) if start else None)]
     if not grids or not all(grids):
         raise InputError(
-            f"{name} is not a grid that tcgrid can read, or it is damaged. Give a GeoTIFF, netCDF, HGT, GRAVSOFT or "
-            "XYZ grid, or another format that GDAL reads. An HGT file must keep its name, such as N39E032.hgt."
+            f"{name} is not a grid that tcgrid can read, or it is damaged. Give a GeoTIFF, "
+            "netCDF, HGT, GRAVSOFT or XYZ grid, or another format that GDAL reads. An HGT file "
+            "must keep its name, such as N39E032.hgt."
         )
-    return [replace(grid, files=tuple({path: 0, **dict.fromkeys(grid.files)})) for grid in grids if grid]
+    return [
+        replace(grid, files=tuple({path: 0, **dict.fromkeys(grid.files)})) for grid in grids if grid
+    ]
 
 
 def _open(source: Any, option: str) -> list[StoredGrid]:
@@ -133,8 +160,8 @@ def _open(source: Any, option: str) -> list[StoredGrid]:
         )
         if heights.shape != (y.size, x.size):
             raise InputError(
-                f"Dem: heights has shape {heights.shape}, but y and x ask for {(y.size, x.size)}. Give heights[row, "
-                "column]."
+                f"Dem: heights has shape {heights.shape}, but y and x ask for {(y.size, x.size)}. "
+                "Give heights[row, column]."
             )
         grid = from_axes("the Dem array", x, y, window_reader(heights), unit=1.0)
         return [replace(grid, crs=settle_crs(grid, source.crs, "crs"))]
@@ -142,24 +169,37 @@ def _open(source: Any, option: str) -> list[StoredGrid]:
         return [netcdf.from_data_array(source)]
     if isinstance(source, str | os.PathLike):
         return [grid for path in _files(os.fspath(source), option) for grid in _open_file(path)]
-    raise InputError(f"A DEM must be a path, a tcgrid.Dem or an xarray DataArray, not {type(source).__name__}.")
+    raise InputError(
+        f"A DEM must be a path, a tcgrid.Dem or an xarray DataArray, not {type(source).__name__}."
+    )
 
 
 def _spread(given: Any, groups: list[list[StoredGrid]], attribute: str, option: str) -> list[Any]:
-    """An option's value for each grid. One value is for the grids that lack their own, or for all if none does."""
+    """An option's value for each grid. One value is for the grids that lack their own, or for all
+    if none does."""
     values, grids = as_list(given), [grid for group in groups for grid in group]
     if len(values) > 1:
         if len(values) != len(groups):
-            raise InputError(f"Give {option} once, or once for each --dem in order ('auto' keeps the file's own).")
-        return [None if value == "auto" else value for value, group in zip(values, groups, strict=True) for _ in group]
-    lacking = [getattr(grid, attribute) is None and not (attribute == "crs" and grid.in_degrees) for grid in grids]
+            raise InputError(
+                f"Give {option} once, or once for each --dem in order ('auto' keeps the file's "
+                "own)."
+            )
+        return [
+            None if value == "auto" else value
+            for value, group in zip(values, groups, strict=True)
+            for _ in group
+        ]
+    lacking = [
+        getattr(grid, attribute) is None and not (attribute == "crs" and grid.in_degrees)
+        for grid in grids
+    ]
     if not values or values[0] == "auto":
         return [None] * len(grids)
-    if 0 < sum(lacking) < len(grids) or (not any(lacking) and getattr(grids[0], attribute) is not None):
-        log.info(
-            f"{option} was applied to "
-            f"{'the grids that declare none' if any(lacking) else 'every grid, in place of its own'}."
-        )
+    if 0 < sum(lacking) < len(grids) or (
+        not any(lacking) and getattr(grids[0], attribute) is not None
+    ):
+        which = "the grids that declare none" if any(lacking) else "every grid, in place of its own"
+        log.info(f"{option} was applied to {which}.")
     return [values[0] if lacks or not any(lacking) else None for lacks in lacking]
 
 
@@ -175,7 +215,10 @@ def open_rasters(
     grids = [grid for group in groups for grid in group]
     rasters, inferred, site = [], [], None
     for grid, given_crs, given_units in zip(
-        grids, _spread(crs, groups, "crs", "--dem-crs"), _spread(units, groups, "unit", "--dem-units"), strict=True
+        grids,
+        _spread(crs, groups, "crs", "--dem-crs"),
+        _spread(units, groups, "unit", "--dem-units"),
+        strict=True,
     ):
         settled = settle_crs(grid, given_crs, "--dem-crs")
         if settled and given_crs is None and grid.crs is None:
@@ -185,18 +228,24 @@ def open_rasters(
             log.info(f"{grid.name} has no CRS; the DEM's was used.")
         if settled is None:
             raise InputError(
-                f"{grid.name} has no CRS, and its coordinates (from {grid.origin[0]:.8g}, {grid.origin[1]:.8g}) are "
-                "not plainly degrees. Give it with --dem-crs, such as EPSG:32636, or 'local' for a site grid in "
-                "metres."
+                f"{grid.name} has no CRS, and its coordinates (from {grid.origin[0]:.8g}, "
+                f"{grid.origin[1]:.8g}) are not plainly degrees. Give it with --dem-crs, such as "
+                "EPSG:32636, or 'local' for a site grid in metres."
             )
         if is_local(settled):  # site grids share the first one's stand-in
             settled = site = site or settled
         rasters.append(
-            to_raster(grid, settled, given_units and choice(given_units, HEIGHT_UNITS, "--dem-units"), are_heights)
+            to_raster(
+                grid,
+                settled,
+                given_units and choice(given_units, HEIGHT_UNITS, "--dem-units"),
+                are_heights,
+            )
         )
     if inferred:
         more = f" and {len(inferred) - 1} more" if len(inferred) > 1 else ""
         log.info(
-            f"{inferred[0]}{more}: no CRS in the file; its coordinates were taken as WGS84 longitude and latitude."
+            f"{inferred[0]}{more}: no CRS in the file; its coordinates were taken as WGS84 "
+            "longitude and latitude."
         )
     return rasters

@@ -16,7 +16,8 @@ from tcgrid.kernels.layout import PAGE
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.raster import Raster
 
-# Values that mark voids in files that do not declare them. Anything beyond _NOT_A_HEIGHT is a void too.
+# Values that mark voids in files that do not declare them. Anything beyond _NOT_A_HEIGHT is a void
+# too.
 _VOID_MARKS = (-9999, -32767, -32768, 32767, -99999, -999999)
 _NOT_A_HEIGHT = 30000.0
 MOST_NODES_IN_MEMORY = 2**31  # for formats that cannot be read by windows
@@ -24,7 +25,8 @@ MOST_NODES_IN_MEMORY = 2**31  # for formats that cannot be read by windows
 
 @dataclass
 class StoredGrid:
-    """A grid as its file holds it. ``origin`` is the first node, and ``read`` gives stored values."""
+    """A grid as its file holds it. ``origin`` is the first node, and ``read`` gives stored
+    values."""
 
     name: str
     shape: tuple[int, int]
@@ -61,8 +63,8 @@ def unit_named(name: str | None) -> float | None:
 def check_size(name: str, rows: int, columns: int) -> None:
     if rows * columns > MOST_NODES_IN_MEMORY:
         raise InputError(
-            f"{name} has {rows:,} x {columns:,} nodes; the limit for this format is {MOST_NODES_IN_MEMORY:,}. "
-            "Check its header, or convert it to a tiled GeoTIFF."
+            f"{name} has {rows:,} x {columns:,} nodes; the limit for this format is "
+            f"{MOST_NODES_IN_MEMORY:,}. Check its header, or convert it to a tiled GeoTIFF."
         )
 
 
@@ -73,14 +75,30 @@ def from_axes(
     steps = []
     for label, axis in (("x", x), ("y", y)):
         if axis.ndim != 1 or len(axis) < 2 or not np.isfinite(axis).all():
-            raise InputError(f"{name}: its {label} coordinates must be a list of at least two numbers. Check the grid.")
+            raise InputError(
+                f"{name}: its {label} coordinates must be a list of at least two numbers. Check "
+                "the grid."
+            )
         rounding = 2 * float(np.spacing(np.abs(axis).max()))
         step = (float(axis[-1]) - float(axis[0])) / (len(axis) - 1)
-        if step == 0 or np.abs(axis - (axis[0] + step * np.arange(len(axis)))).max() > 0.05 * abs(step) + rounding:
-            raise InputError(f"{name}: its {label} coordinates are not evenly spaced. Resample it to a regular grid.")
+        if (
+            step == 0
+            or np.abs(axis - (axis[0] + step * np.arange(len(axis)))).max()
+            > 0.05 * abs(step) + rounding
+        ):
+            raise InputError(
+                f"{name}: its {label} coordinates are not evenly spaced. Resample it to a regular "
+                "grid."
+            )
         steps.append(step)
     return StoredGrid(
-        name, (len(y), len(x)), (float(x[0]), float(y[0])), (steps[0], 0.0), (0.0, steps[1]), read, **known
+        name,
+        (len(y), len(x)),
+        (float(x[0]), float(y[0])),
+        (steps[0], 0.0),
+        (0.0, steps[1]),
+        read,
+        **known,
     )
 
 
@@ -99,18 +117,25 @@ def _fits_degrees(grid: StoredGrid) -> bool:
 
 
 def settle_crs(grid: StoredGrid, given: Any, option: str) -> CRS | None:
-    """The CRS that the user gave, or the file's, or WGS84 where that is plain; None if it must be asked for."""
+    """The CRS that the user gave, or the file's, or WGS84 where that is plain; None if it must be
+    asked for."""
     if isinstance(given, str) and given.lower() == "local":
         return geodesy.local_crs(*_corners(grid).mean(axis=0))
     if given is None and grid.crs is None:
         cell = max(map(abs, (*grid.across, *grid.down)))
         plain = grid.in_degrees or cell < 0.2 or np.ptp(_corners(grid), axis=0).min() > 170
         return geodesy.WGS84 if plain and _fits_degrees(grid) else None
-    crs = geodesy.parse_crs(grid.crs if given is None else given, grid.name if given is None else option)
-    if crs.is_geographic and crs.axis_info[0].unit_name.startswith("degree") and not _fits_degrees(grid):
+    crs = geodesy.parse_crs(
+        grid.crs if given is None else given, grid.name if given is None else option
+    )
+    if (
+        crs.is_geographic
+        and crs.axis_info[0].unit_name.startswith("degree")
+        and not _fits_degrees(grid)
+    ):
         raise InputError(
-            f"{grid.name}: its coordinates (from {grid.origin[0]:.8g}, {grid.origin[1]:.8g}) are not degrees, but its "
-            f"CRS is {crs.name}. Give the right one with {option}."
+            f"{grid.name}: its coordinates (from {grid.origin[0]:.8g}, {grid.origin[1]:.8g}) are "
+            f"not degrees, but its CRS is {crs.name}. Give the right one with {option}."
         )
     return crs
 
@@ -119,15 +144,18 @@ def to_raster(grid: StoredGrid, crs: CRS, units: str | None, are_heights: bool =
     """``units`` overrides the file's own."""
     if min(grid.shape) < 2 or grid.across[0] * grid.down[1] == grid.across[1] * grid.down[0]:
         raise InputError(
-            f"{grid.name} has {grid.shape[0]} x {grid.shape[1]} nodes or cells of no size. Give a real grid."
+            f"{grid.name} has {grid.shape[0]} x {grid.shape[1]} nodes or cells of no size. Give a "
+            "real grid."
         )
     unit = HEIGHT_UNITS[units] if units else grid.unit or 1.0
     if are_heights and not units and grid.unit is None and "f" in crs.axis_info[0].unit_name:
         log.warning(
-            f"{grid.name} has coordinates in feet and names no height unit. Heights were taken as metres; if they are "
-            "feet, give --dem-units ft."
+            f"{grid.name} has coordinates in feet and names no height unit. Heights were taken as "
+            "metres; if they are feet, give --dem-units ft."
         )
-    scale, offset = (grid.scale * unit, grid.offset * unit) if are_heights else (grid.scale, grid.offset)
+    scale, offset = (
+        (grid.scale * unit, grid.offset * unit) if are_heights else (grid.scale, grid.offset)
+    )
     # 9999 is a fair height in feet or decimetres, and 65535 a fair packed value.
     marks = {*grid.nodata, *_VOID_MARKS, *([9999] if scale == 1 and are_heights else [])}
 
@@ -143,13 +171,17 @@ def to_raster(grid: StoredGrid, crs: CRS, units: str | None, are_heights: bool =
             for mark in marks:
                 if low <= mark <= high:
                     values[stored == mark] = np.nan
-            if max(abs(float(low) * scale + offset), abs(float(high) * scale + offset)) > _NOT_A_HEIGHT:
+            if (
+                max(abs(float(low) * scale + offset), abs(float(high) * scale + offset))
+                > _NOT_A_HEIGHT
+            ):
                 values[np.abs(values) > _NOT_A_HEIGHT] = np.nan
         return values
 
     lattice = Lattice(crs, grid.origin, grid.across, grid.down, *grid.shape)
     if not math.isfinite(lattice.middle_sides.sum()):
         raise InputError(
-            f"{grid.name} lies outside the area where {crs.name} is defined. Give the right CRS with --dem-crs."
+            f"{grid.name} lies outside the area where {crs.name} is defined. Give the right CRS "
+            "with --dem-crs."
         )
     return Raster(grid.name, lattice, read, grid.block, grid.files)

@@ -41,12 +41,18 @@ def _gravsoft_shape(header: list[float]) -> tuple[int, int] | None:
         return None
     counts = (north - south) / down + 1, (east - west) / across + 1
     # The spacing is printed rounded, so the count is only nearly whole.
-    return (round(counts[0]), round(counts[1])) if all(abs(n - round(n)) < 0.02 + 1e-4 * n for n in counts) else None
+    return (
+        (round(counts[0]), round(counts[1]))
+        if all(abs(n - round(n)) < 0.02 + 1e-4 * n for n in counts)
+        else None
+    )
 
 
 def _is_gravsoft(rows: list[list[float]]) -> bool:
     header = list(itertools.chain(*rows))[:6]
-    return len(header) == 6 and bool(np.isfinite(header).all()) and _gravsoft_shape(header) is not None
+    return (
+        len(header) == 6 and bool(np.isfinite(header).all()) and _gravsoft_shape(header) is not None
+    )
 
 
 def _gravsoft(path: str, name: str, encoding: str, first: int) -> StoredGrid:
@@ -61,7 +67,9 @@ def _gravsoft(path: str, name: str, encoding: str, first: int) -> StoredGrid:
             if not in_degrees:  # a UTM grid's header goes on with an ellipsoid number and a zone
                 list(itertools.islice(words, 2))
             enough = rows * columns <= os.path.getsize(path)
-            values = np.fromiter(map(float, itertools.islice(words, rows * columns * enough)), np.float32)
+            values = np.fromiter(
+                map(float, itertools.islice(words, rows * columns * enough)), np.float32
+            )
         except ValueError as error:
             if isinstance(error, InputError):
                 raise
@@ -70,14 +78,20 @@ def _gravsoft(path: str, name: str, encoding: str, first: int) -> StoredGrid:
             ) from None
         if len(values) < rows * columns:
             raise InputError(
-                f"{name}: its GRAVSOFT header asks for {rows:,} x {columns:,} values, and the file ends first. Copy it "
-                "again, or correct the header."
+                f"{name}: its GRAVSOFT header asks for {rows:,} x {columns:,} values, and the "
+                "file ends first. Copy it again, or correct the header."
             )
         if next(words, None) is not None:
             log.info(f"{name}: more follows its first GRAVSOFT grid; only that grid was used.")
     x, y = np.linspace(west, east, columns), np.linspace(north, south, rows)
     return from_axes(
-        name, x, y, window_reader(values.reshape(rows, columns)), in_degrees=in_degrees, nodata=(9999,), files=(path,)
+        name,
+        x,
+        y,
+        window_reader(values.reshape(rows, columns)),
+        in_degrees=in_degrees,
+        nodata=(9999,),
+        files=(path,),
     )
 
 
@@ -93,7 +107,8 @@ def _axis(name: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if np.abs(place - np.round(place)).max() < 0.1 and count <= 10 * len(distinct):
             return np.linspace(distinct[0], distinct[-1], count), np.round(place).astype(np.intp)
     raise InputError(
-        f"{name}: its points do not lie on a regular grid. Grid them first, for instance with GMT's surface."
+        f"{name}: its points do not lie on a regular grid. Grid them first, for instance with "
+        "GMT's surface."
     )
 
 
@@ -114,7 +129,8 @@ def _xyz(path: str, name: str, encoding: str, lines: list[str], first: int) -> S
         )
     except ValueError as error:
         raise InputError(
-            f"{name} is not a list of x, y and height all the way down ({error}). Correct that line."
+            f"{name} is not a list of x, y and height all the way down ({error}). Correct that "
+            "line."
         ) from None
     words = re.sub(r"\s*[(\[].*?[)\]]", "", lines[first - 1] if first else "").strip("#%! ")
     roles = [role_of(word) for word in _SEPARATORS.split(words)]
@@ -125,16 +141,24 @@ def _xyz(path: str, name: str, encoding: str, lines: list[str], first: int) -> S
             order.append(3 - sum(order))
     x, y, height = table.to_numpy().T[order]
     if not (np.isfinite(x) & np.isfinite(y)).all():
-        raise InputError(f"{name}: point {np.argmin(np.isfinite(x + y)) + 1} has no coordinates. Correct or remove it.")
+        raise InputError(
+            f"{name}: point {np.argmin(np.isfinite(x + y)) + 1} has no coordinates. Correct or "
+            "remove it."
+        )
     (x_axis, column), (y_axis, row) = _axis(name, x), _axis(name, y)
     if len(x_axis) * len(y_axis) > 100 * len(x):
         raise InputError(
-            f"{name}: its points fill under 1% of a regular grid. Grid them first, for instance with GMT's surface."
+            f"{name}: its points fill under 1% of a regular grid. Grid them first, for instance "
+            "with GMT's surface."
         )
     values = np.full((len(y_axis), len(x_axis)), np.nan, np.float32)
     with np.errstate(over="ignore"):
         values[row, column] = height
         clash = (values[row, column] != height.astype(np.float32)) & np.isfinite(height)
     if clash.any():
-        raise InputError(f"{name} has two heights at {x[clash][0]:.10g}, {y[clash][0]:.10g}. Keep one of them.")
-    return from_axes(name, x_axis, y_axis, window_reader(values), in_degrees="lon" in roles, files=(path,))
+        raise InputError(
+            f"{name} has two heights at {x[clash][0]:.10g}, {y[clash][0]:.10g}. Keep one of them."
+        )
+    return from_axes(
+        name, x_axis, y_axis, window_reader(values), in_degrees="lon" in roles, files=(path,)
+    )

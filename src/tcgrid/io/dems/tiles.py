@@ -22,16 +22,21 @@ from tcgrid.io.stations.reader import as_stations
 SERVICES = {
     "TCGRID_COPERNICUS_30_URL": "https://copernicus-dem-30m.s3.amazonaws.com",
     "TCGRID_COPERNICUS_90_URL": "https://copernicus-dem-90m.s3.amazonaws.com",
-    "TCGRID_ETOPO_URL": "https://www.ngdc.noaa.gov/mgg/global/relief/ETOPO2022/data/15s/15s_surface_elev_gtif",
+    "TCGRID_ETOPO_URL": (
+        "https://www.ngdc.noaa.gov/mgg/global/relief/ETOPO2022/data/15s/15s_surface_elev_gtif"
+    ),
 }
 _COPERNICUS = (
-    "produced using Copernicus WorldDEM-{} © DLR e.V. 2010-2014 and © Airbus Defence and Space GmbH 2014-2018 "
-    "provided under COPERNICUS by the European Union and ESA; all rights reserved"
+    "produced using Copernicus WorldDEM-{} © DLR e.V. 2010-2014 and © Airbus Defence and Space "
+    "GmbH 2014-2018 provided under COPERNICUS by the European Union and ESA; all rights reserved"
 )
 _CREDITS = {
     "Copernicus_DSM_COG_10": _COPERNICUS.format(30),
     "Copernicus_DSM_COG_30": _COPERNICUS.format(90),
-    "ETOPO_2022": "NOAA National Centers for Environmental Information, ETOPO 2022 (doi:10.25921/fd45-gt74), CC0",
+    "ETOPO_2022": (
+        "NOAA National Centers for Environmental Information, ETOPO 2022 "
+        "(doi:10.25921/fd45-gt74), CC0"
+    ),
 }
 _TILE_NAME = re.compile(r"Copernicus_DSM_COG_[13]0_[NS]\d\d_00_[EW]\d{3}_00_DEM")
 _LEAST_DEGREE = 110_500.0  # metres in a degree of latitude
@@ -47,18 +52,25 @@ class Tile(NamedTuple):
 def credits(files: Iterable[str]) -> list[str]:
     """The credits that results from these files must carry."""
     names = [Path(file).name for file in files]
-    return [credit for start, credit in _CREDITS.items() if any(name.startswith(start) for name in names)]
+    return [
+        credit
+        for start, credit in _CREDITS.items()
+        if any(name.startswith(start) for name in names)
+    ]
 
 
 def _service(name: str) -> str:
     url = os.environ.get(name, SERVICES[name]).rstrip("/")
     if not url.startswith(("http://", "https://")):
-        raise InputError(f"{name} must be an http or https address, not {url!r}. Correct it or unset it.")
+        raise InputError(
+            f"{name} must be an http or https address, not {url!r}. Correct it or unset it."
+        )
     return url
 
 
 def _squares(lon: np.ndarray, lat: np.ndarray, distance: float, size: int) -> list[tuple[int, int]]:
-    """The south and west edges of the squares of so many degrees that lie within a distance of any station."""
+    """The south and west edges of the squares of so many degrees that lie within a distance of any
+    station."""
     reach = distance / _LEAST_DEGREE
     with np.errstate(invalid="ignore", divide="ignore"):
         across = np.degrees(np.arcsin(np.sin(np.radians(reach)) / np.cos(np.radians(lat))))
@@ -66,12 +78,16 @@ def _squares(lon: np.ndarray, lat: np.ndarray, distance: float, size: int) -> li
     bounds = np.column_stack(
         [np.maximum(lat - reach, -90), np.minimum(lat + reach, 89.999), lon - across, lon + across]
     )
-    return sorted({
-        (row * size, (column * size + 180) % 360 - 180)
-        for south, north, west, east in np.unique(np.floor(bounds / size).astype(int), axis=0).tolist()
-        for row in range(south, north + 1)
-        for column in range(west, east + 1)
-    })  # fmt: skip
+    return sorted(
+        {
+            (row * size, (column * size + 180) % 360 - 180)
+            for south, north, west, east in np.unique(
+                np.floor(bounds / size).astype(int), axis=0
+            ).tolist()
+            for row in range(south, north + 1)
+            for column in range(west, east + 1)
+        }
+    )
 
 
 def _signed(degrees: int, letters: str, digits: int) -> str:
@@ -98,16 +114,16 @@ def _tile_list(resolution: int, folder: Path, offline: bool) -> set[str]:
     return _listed(path)
 
 
-def _copernicus(squares: list[tuple[int, int]], resolution: int, folder: Path, offline: bool) -> list[Tile]:
+def _copernicus(
+    squares: list[tuple[int, int]], resolution: int, folder: Path, offline: bool
+) -> list[Tile]:
     """Tiles at the best resolution that has them. A square in no list is all sea."""
     tiles = []
     for metres in (30, 90) if resolution == 30 else (90,):
         listed = _tile_list(metres, folder, offline) if squares else set()
         names = {
-            (
-                south,
-                west,
-            ): f"Copernicus_DSM_COG_{metres // 3}_{_signed(south, 'NS', 2)}_00_{_signed(west, 'EW', 3)}_00_DEM"
+            (south, west): f"Copernicus_DSM_COG_{metres // 3}_{_signed(south, 'NS', 2)}_00_"
+            f"{_signed(west, 'EW', 3)}_00_DEM"
             for south, west in squares
         }
         found = {square: name for square, name in names.items() if name in listed}
@@ -119,7 +135,10 @@ def _copernicus(squares: list[tuple[int, int]], resolution: int, folder: Path, o
         base = _service(f"TCGRID_COPERNICUS_{metres}_URL")
         tiles += [
             Tile(
-                f"{base}/{name}/{name}.tif", folder / f"{name}.tif", (west + 0.5, south + 0.5), 4e7 * (30 / metres) ** 2
+                f"{base}/{name}/{name}.tif",
+                folder / f"{name}.tif",
+                (west + 0.5, south + 0.5),
+                4e7 * (30 / metres) ** 2,
             )
             for (south, west), name in found.items()
         ]
@@ -146,23 +165,30 @@ def _check_tile(tile: Tile, path: Path) -> None:
             west, south, east, north = dataset.bounds
     except RasterioError:
         raise Faulty("it is not a whole GeoTIFF") from None
-    if max(abs((west + east) / 2 - tile.centre[0]), abs((south + north) / 2 - tile.centre[1])) > 0.1:
+    if (
+        max(abs((west + east) / 2 - tile.centre[0]), abs((south + north) / 2 - tile.centre[1]))
+        > 0.1
+    ):
         raise Faulty("it covers another place")
 
 
 def _download(tiles: list[Tile], folder: Path, limit: float, dry_run: bool) -> None:
-    sizes = parallel.each(lambda tile: size_of(tile.url), tiles) if len(tiles) <= 100 else [None] * len(tiles)
+    sizes = (
+        parallel.each(lambda tile: size_of(tile.url), tiles)
+        if len(tiles) <= 100
+        else [None] * len(tiles)
+    )
     size = sum(known or tile.usual_size for known, tile in zip(sizes, tiles, strict=True))
     log.info(
-        f"To download: {count(len(tiles), 'tile')}, {'' if all(sizes) else 'about '}{size / 1e6:,.1f} MB, into "
-        f"{folder}."
+        f"To download: {count(len(tiles), 'tile')}, "
+        f"{'' if all(sizes) else 'about '}{size / 1e6:,.1f} MB, into {folder}."
     )
     if dry_run:
         return
     if size > limit:
         raise InputError(
-            f"That is over the limit of {limit / 1e9:g} GB. Run tcgrid fetch with a larger --max-size, or with "
-            "--resolution 90."
+            f"That is over the limit of {limit / 1e9:g} GB. Run tcgrid fetch with a larger "
+            "--max-size, or with --resolution 90."
         )
     for done, tile in enumerate(tiles):
         parallel.report("Downloading", done, len(tiles))
@@ -183,7 +209,8 @@ def fetch(
 ) -> list[Path]:
     """The paths of the DEM tiles for these stations, downloading those that are not in the cache.
 
-    They are Copernicus at ``resolution`` (30 or 90 m) within ``near`` of a station, and ETOPO 2022 within ``radius``.
+    They are Copernicus at ``resolution`` (30 or 90 m) within ``near`` of a station, and ETOPO 2022
+    within ``radius``.
     """
     radius, near = units.positive_length(radius, "--radius"), units.length(near, "--near")
     if resolution not in (30, 90):
@@ -191,22 +218,33 @@ def fetch(
     stations = as_stations(stations)
     lon, lat = (angle[np.isfinite(stations.lon)] for angle in (stations.lon, stations.lat))
     if not len(lon):
-        raise InputError(f"{stations._name} has no station with a usable position. Check its columns and --crs.")
-    folder = Path(cache or os.environ.get("TCGRID_CACHE") or Path(platformdirs.user_cache_dir("tcgrid"), "dems"))
+        raise InputError(
+            f"{stations._name} has no station with a usable position. Check its columns and --crs."
+        )
+    folder = Path(
+        cache
+        or os.environ.get("TCGRID_CACHE")
+        or Path(platformdirs.user_cache_dir("tcgrid"), "dems")
+    )
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
-            f"The cache {folder} cannot be made ({error.strerror}). Set TCGRID_CACHE to a writable folder."
+            f"The cache {folder} cannot be made ({error.strerror}). Set TCGRID_CACHE to a "
+            "writable folder."
         ) from None
     offline = offline or os.environ.get("TCGRID_OFFLINE", "0") not in ("", "0")
-    tiles = _copernicus(_squares(lon, lat, min(near, radius) + 500, 1), resolution, folder, offline) if near > 0 else []
+    tiles = (
+        _copernicus(_squares(lon, lat, min(near, radius) + 500, 1), resolution, folder, offline)
+        if near > 0
+        else []
+    )
     tiles += _etopo(_squares(lon, lat, radius + 2000, 15), folder)
     missing = [tile for tile in tiles if not tile.path.is_file()]
     if missing and offline:
         raise InputError(
-            f"--offline: the cache {folder} lacks {count(len(missing), 'tile')}, first {missing[0].path.name}. Run "
-            "tcgrid fetch with a connection."
+            f"--offline: the cache {folder} lacks {count(len(missing), 'tile')}, first "
+            f"{missing[0].path.name}. Run tcgrid fetch with a connection."
         )
     if missing:
         _download(missing, folder, units.memory(max_size, "--max-size"), dry_run)

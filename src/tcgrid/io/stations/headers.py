@@ -13,9 +13,14 @@ _NAMES = {
     "lat": "lat latitude enlem latitud latitudine breite phi",
     "x": "x easting east eastings utme utmx saga dogu este rechtswert",
     "y": "y northing north northings utmn utmy yukari kuzey norte hochwert",
-    "height": "height elevation elev altitude alt z h ht hgt rl elv masl yukseklik kot rakim irtifa hauteur altitud "
-    "altura cota elevacion quota hohe hoehe",
-    "gravity": "gravity grav g gobs obsg og observed obsgrav gravite gravedad gravidade pesanteur schwere yercekimi",
+    "height": (
+        "height elevation elev altitude alt z h ht hgt rl elv masl yukseklik kot rakim irtifa "
+        "hauteur altitud altura cota elevacion quota hohe hoehe"
+    ),
+    "gravity": (
+        "gravity grav g gobs obsg og observed obsgrav gravite gravedad gravidade pesanteur "
+        "schwere yercekimi"
+    ),
     "id": "id station name site stn sta point pt no number nokta istasyon ad nom estacion punkt",
     "distance": "distance dist offset position chainage mesafe uzaklik",
 }
@@ -42,20 +47,28 @@ _UNITS = {
 }
 # A name with one of these words is about the quantity, and is not the quantity.
 _ABOUT = {
-    "err", "error", "sigma", "sd", "std", "stdev", "accuracy", "acc", "precision", "uncertainty", "instrument",
-    "antenna", "tripod",
-    "geoid", "diff", "mismatch", "input", "used", "anomaly", "normal", "theoretical", "correction", "corr",
-    "disturbance", "source", "type", "unit", "units",
+    "err", "error", "sigma", "sd", "std", "stdev", "accuracy", "acc", "precision", "uncertainty",
+    "instrument", "antenna", "tripod", "geoid", "diff", "mismatch", "input", "used", "anomaly",
+    "normal", "theoretical", "correction", "corr", "disturbance", "source", "type", "unit", "units",
 }  # fmt: skip
-_MINUTES, _SECONDS = {"min", "mins", "minute", "minutes", "dakika"}, {"sec", "secs", "second", "seconds", "saniye"}
+_MINUTES, _SECONDS = (
+    {"min", "mins", "minute", "minutes", "dakika"},
+    {"sec", "secs", "second", "seconds", "saniye"},
+)
 
 
 def words(name: object) -> list[str]:
     text = unicodedata.normalize("NFKD", str(name).replace("ı", "i"))
-    text = re.sub(r"(?i)\b(m)(gal)\b", "mgal", "".join(letter for letter in text if not unicodedata.combining(letter)))
+    text = re.sub(
+        r"(?i)\b(m)(gal)\b",
+        "mgal",
+        "".join(letter for letter in text if not unicodedata.combining(letter)),
+    )
     if text.lower().strip() in _ROLES:
         return [text.lower().strip()]
-    return re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub("mGal", "mgal", text)).lower())
+    return re.findall(
+        r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub("mGal", "mgal", text)).lower()
+    )
 
 
 def _rank(name: object) -> tuple[str | None, int]:
@@ -85,7 +98,13 @@ def length_unit(name: object) -> float | None:
     parts = set(words(name))
     if parts & {"ft", "feet", "foot", "usft", "ftus"}:
         return US_FOOT if parts & {"us", "usft", "ftus", "survey"} else FOOT
-    return 1000.0 if "km" in parts else 1.0 if parts & {"m", "meter", "meters", "metre", "metres"} else None
+    return (
+        1000.0
+        if "km" in parts
+        else 1.0
+        if parts & {"m", "meter", "meters", "metre", "metres"}
+        else None
+    )
 
 
 def named(table: Table, given: str | int, option: str) -> int:
@@ -98,12 +117,14 @@ def named(table: Table, given: str | int, option: str) -> int:
     if wanted.isdigit() and 1 <= int(wanted) <= len(table.header):
         return int(wanted) - 1
     raise InputError(
-        f"{option}: {table.name} has no single column {wanted!r}. Give one of {table.listing()}, or its number from 1."
+        f"{option}: {table.name} has no single column {wanted!r}. Give one of {table.listing()}, "
+        "or its number from 1."
     )
 
 
 def find(table: Table, role: str, given: str | int | None = None) -> int | None:
-    """The column for a role. Two equally likely columns that differ are an error, except for identifiers."""
+    """The column for a role. Two equally likely columns that differ are an error, except for
+    identifiers."""
     option = f"--{role}-column"
     if given is not None:
         return named(table, given, option)
@@ -113,7 +134,9 @@ def find(table: Table, role: str, given: str | int | None = None) -> int | None:
     best = [place for place, rank in enumerate(ranks) if rank == max(ranks) > 0]
     if role != "id" and any(table.column(place) != table.column(best[0]) for place in best[1:]):
         names = " and ".join(repr(table.header[place]) for place in best)
-        raise InputError(f"{table.name}: {names} could each be the {role} column. Name one with {option}.")
+        raise InputError(
+            f"{table.name}: {names} could each be the {role} column. Name one with {option}."
+        )
     return best[0] if best else None
 
 
@@ -122,5 +145,9 @@ def sixtieths(table: Table, role: str) -> list[tuple[int, int]]:
     found = []
     for place, parts in enumerate(map(words, table.labels)):
         if any(_ROLES.get(word) == role for word in parts):
-            found += [(place, divisor) for names, divisor in ((_MINUTES, 60), (_SECONDS, 3600)) if names & set(parts)]
+            found += [
+                (place, divisor)
+                for names, divisor in ((_MINUTES, 60), (_SECONDS, 3600))
+                if names & set(parts)
+            ]
     return found

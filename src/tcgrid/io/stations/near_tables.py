@@ -26,7 +26,10 @@ _FIELD_ZONES = {
 
 
 def _column(table: Table, name: str) -> int | None:
-    return next((place for place, label in enumerate(table.header) if headers.words(label)[:1] == [name]), None)
+    return next(
+        (place for place, label in enumerate(table.header) if headers.words(label)[:1] == [name]),
+        None,
+    )
 
 
 def _required_numbers(table: Table, name: str) -> np.ndarray:
@@ -38,7 +41,8 @@ def _required_numbers(table: Table, name: str) -> np.ndarray:
     if np.isnan(values).any():
         row = int(np.argmax(np.isnan(values)))
         raise InputError(
-            f"{table.name}, {table.where(row)}: {name} {as_text(table.rows[row][place])!r} is not a number. Correct it."
+            f"{table.name}, {table.where(row)}: {name} {as_text(table.rows[row][place])!r} is not "
+            "a number. Correct it."
         )
     return values
 
@@ -48,7 +52,8 @@ def _rows_by_station(table: Table, stations: Stations) -> dict[int, list[int]]:
     place = headers.find(table, "id")
     if place is None or stations._table is None or "id" not in stations._columns:
         raise InputError(
-            f"{table.name} and {stations._name} must both have an id column, to say whose terrain each row is."
+            f"{table.name} and {stations._name} must both have an id column, to say whose terrain "
+            "each row is."
         )
     by_name = defaultdict(list)
     for row, name in enumerate(table.column(place)):
@@ -56,7 +61,8 @@ def _rows_by_station(table: Table, stations: Stations) -> dict[int, list[int]]:
     names = [as_text(name).strip() for name in stations._table.column(stations._columns["id"])]
     for name in by_name.keys() - set(names):
         raise InputError(
-            f"{table.name}, {table.where(by_name[name][0])}: {stations._name} has no station {name!r}. Correct the id."
+            f"{table.name}, {table.where(by_name[name][0])}: {stations._name} has no station "
+            f"{name!r}. Correct the id."
         )
     return {station: by_name[name] for station, name in enumerate(names) if name in by_name}
 
@@ -64,7 +70,9 @@ def _rows_by_station(table: Table, stations: Stations) -> dict[int, list[int]]:
 def _field_zones(table: Table, stations: Stations, radius: float | None) -> dict[int, Measured]:
     rise, place = _required_numbers(table, "dh"), _column(table, "zone")
     if place is None:
-        raise InputError(f"{table.name} has no column 'zone'. Field estimates have the columns id, zone and dh.")
+        raise InputError(
+            f"{table.name} has no column 'zone'. Field estimates have the columns id, zone and dh."
+        )
     found: dict[int, Measured] = {}
     for station, rows in _rows_by_station(table, stations).items():
         rings = defaultdict(list)
@@ -72,15 +80,16 @@ def _field_zones(table: Table, stations: Stations, radius: float | None) -> dict
             name = as_text(table.rows[row][place]).strip().upper()
             if name not in _FIELD_ZONES:
                 raise InputError(
-                    f"{table.name}, {table.where(row)}: {name!r} is not a Hammer zone. Give A to M, or B1 to D2."
+                    f"{table.name}, {table.where(row)}: {name!r} is not a Hammer zone. Give A to "
+                    "M, or B1 to D2."
                 )
             rings[_FIELD_ZONES[name]].append(rise[row])
         reached, compartments = 0.0, []
         for (inner, outer, zone), rises in sorted(rings.items()):
             if inner not in (reached, max(reached, 2.0)):
                 raise InputError(
-                    f"{table.name}: the zones of station {stations._label(station)} skip or overlap before "
-                    f"{zone.name}. Give each once, from B outwards."
+                    f"{table.name}: the zones of station {stations._label(station)} skip or "
+                    f"overlap before {zone.name}. Give each once, from B outwards."
                 )
             if len(rises) != zone.compartments:
                 raise InputError(
@@ -98,11 +107,15 @@ def _offset_points(table: Table, stations: Stations, radius: float) -> dict[int,
     if _column(table, "azimuth") is None:
         east, north = _required_numbers(table, "dx"), _required_numbers(table, "dy")
     else:
-        azimuth, distance = np.radians(_required_numbers(table, "azimuth")), _required_numbers(table, "distance")
+        azimuth, distance = (
+            np.radians(_required_numbers(table, "azimuth")),
+            _required_numbers(table, "distance"),
+        )
         east, north = distance * np.sin(azimuth), distance * np.cos(azimuth)
     points = np.column_stack([east, north, rise])
     return {
-        station: SurveyedPoints(radius, points[rows]) for station, rows in _rows_by_station(table, stations).items()
+        station: SurveyedPoints(radius, points[rows])
+        for station, rows in _rows_by_station(table, stations).items()
     }
 
 
@@ -111,28 +124,41 @@ def _placed_points(points: Stations, stations: Stations, radius: float) -> dict[
 
     for row in np.flatnonzero(np.isnan(points.lon + points.height)).tolist():
         raise InputError(
-            f"{points._name}, {points._label(row)}: {points._problems.get(row, 'it has no height')}. Correct it."
+            f"{points._name}, {points._label(row)}: "
+            f"{points._problems.get(row, 'it has no height')}. Correct it."
         )
     positions, found = earth_centred(points.lon, points.lat), {}
     tree = KDTree(positions)
     for station in np.flatnonzero(np.isfinite(stations.lon + stations.height)).tolist():
-        foot = earth_centred(stations.lon[station : station + 1], stations.lat[station : station + 1])[0]
+        foot = earth_centred(
+            stations.lon[station : station + 1], stations.lat[station : station + 1]
+        )[0]
         rows = sorted(tree.query_ball_point(foot, _REACH * radius))
-        offsets = (positions[rows] - foot) @ geodesy.local_axes(stations.lon[station], stations.lat[station])[:2].T
+        offsets = (positions[rows] - foot) @ geodesy.local_axes(
+            stations.lon[station], stations.lat[station]
+        )[:2].T
         distance = np.hypot(*offsets.T)
-        near = np.column_stack([offsets, points.height[rows] - stations.height[station]])[distance > 0.01]
+        near = np.column_stack([offsets, points.height[rows] - stations.height[station]])[
+            distance > 0.01
+        ]
         if ((distance > 0.01) & (distance < 1.05 * radius)).sum() >= 3:
             found[station] = SurveyedPoints(radius, near)
     return dict(found)
 
 
 def with_measured(
-    stations: Stations, points: Any, estimates: Any, radius: Any, read_points: Callable[[Table], Stations]
+    stations: Stations,
+    points: Any,
+    estimates: Any,
+    radius: Any,
+    read_points: Callable[[Table], Stations],
 ) -> Stations:
-    """The stations with surveyed points or field estimates. A station that has both takes the points."""
+    """The stations with surveyed points or field estimates. A station that has both takes the
+    points."""
     if points is None and estimates is None:
         raise InputError(
-            "--near-radius is for measured terrain. Give --near-points or --near-zones, or use --inner-radius."
+            "--near-radius is for measured terrain. Give --near-points or --near-zones, or use "
+            "--inner-radius."
         )
     radius = None if radius is None else units.positive_length(radius, "--near-radius")
     found: dict[int, Measured] = {}
@@ -142,7 +168,9 @@ def with_measured(
         found |= _field_zones(tables[-1], stations, radius)
     if points is not None:
         if radius is None:
-            raise InputError("--near-points needs --near-radius, the distance to which they replace the DEM.")
+            raise InputError(
+                "--near-points needs --near-radius, the distance to which they replace the DEM."
+            )
         tables.append(table := read_table(points))
         relative = _column(table, "dh") is not None
         surveyed = (
@@ -151,19 +179,24 @@ def with_measured(
             else _placed_points(read_points(table), stations, radius)
         )
         if both := len(found.keys() & surveyed):
-            log.warning(f"{count(both, 'station')} had both points and field estimates; the points were used.")
+            log.warning(
+                f"{count(both, 'station')} had both points and field estimates; the points were "
+                "used."
+            )
         found |= surveyed
     if not found:
         raise InputError(
-            f"No station has three points of {tables[-1].name} within --near-radius. Check their coordinates and the "
-            "radius."
+            f"No station has three points of {tables[-1].name} within --near-radius. Check their "
+            "coordinates and the radius."
         )
     log.info(
-        f"Measured terrain replaces the DEM near {len(found):,} of {count(len(stations), 'station')}; see the column "
-        "near_radius_m."
+        f"Measured terrain replaces the DEM near {len(found):,} of "
+        f"{count(len(stations), 'station')}; see the column near_radius_m."
     )
     measured = np.full(len(stations), None)
     measured[list(found)] = list(found.values())
     return dataclasses.replace(
-        stations, _measured=measured, _files=(*stations._files, *(table.path for table in tables if table.path))
+        stations,
+        _measured=measured,
+        _files=(*stations._files, *(table.path for table in tables if table.path)),
     )

@@ -12,20 +12,31 @@ from tcgrid.base.errors import InputError
 
 _DASHES = str.maketrans("−–—‐‑", "-----")
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
-_WRITTEN = re.compile(r"([-+]?) ?([\d.,]*\d[\d.,]*(?:[ '’]\d{3}[\d.,]*)*)(?:[eEdD]([-+]?\d+))?(-?) ?([a-zA-Z°]*)")
-_THOUSANDS = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:(?:\{mark}\d\d)*\{mark}\d{{3}})+") for mark in ".,"}
+_WRITTEN = re.compile(
+    r"([-+]?) ?([\d.,]*\d[\d.,]*(?:[ '’]\d{3}[\d.,]*)*)(?:[eEdD]([-+]?\d+))?(-?) ?([a-zA-Z°]*)"
+)
+_THOUSANDS = {
+    mark: re.compile(rf"[1-9]\d{{0,2}}(?:(?:\{mark}\d\d)*\{mark}\d{{3}})+") for mark in ".,"
+}
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
     rf"([A-Z]?) ?([-+]?){_PART}(?:(?: ?[°ºo˚*:d] ?| |-){_PART}(?:(?: ?['′’´:m] ?| |-){_PART})?)? "
     r"?(?:[°ºo˚'′’´\"″”]*|s) ?([A-Za-z]?)"
 )
 # English letters, then Turkish: kuzey, güney, doğu, batı.
-_HEMISPHERES = {"lat": {"N": 1, "S": -1, "K": 1, "G": -1}, "lon": {"E": 1, "W": -1, "D": 1, "B": -1}}
+_HEMISPHERES = {
+    "lat": {"N": 1, "S": -1, "K": 1, "G": -1},
+    "lon": {"E": 1, "W": -1, "D": 1, "B": -1},
+}
 
 
 def _tidy(cell: str) -> str:
-    text = unicodedata.normalize("NFKC", cell.replace("º", "°").replace("˚", "°").replace("´", "'")).translate(_DASHES)
-    text = " ".join("".join(letter for letter in text if unicodedata.category(letter) != "Cf").split())
+    text = unicodedata.normalize(
+        "NFKC", cell.replace("º", "°").replace("˚", "°").replace("´", "'")
+    ).translate(_DASHES)
+    text = " ".join(
+        "".join(letter for letter in text if unicodedata.category(letter) != "Cf").split()
+    )
     text = text[2:-1] if text.startswith('="') else text.removeprefix("'")
     return "-" + text[1:-1] if text[:1] == "(" and text[-1:] == ")" else text
 
@@ -36,7 +47,12 @@ def looks_numeric(cell: Any) -> bool:
     text = _tidy(cell)
     written = _WRITTEN.fullmatch(text)
     return bool(
-        (written and text[-1] not in ",;" and len(written[5]) < 3 and _marks_are_possible(written[2]))
+        (
+            written
+            and text[-1] not in ",;"
+            and len(written[5]) < 3
+            and _marks_are_possible(written[2])
+        )
         or _ANGLE.fullmatch(text)
         and " " in text.replace("°", " ").replace(":", " ")
     )
@@ -50,7 +66,9 @@ def _with_mark(digits: str, mark: str) -> str | None:
     """Digits with a decimal point and nothing else, if they can be read with this decimal mark."""
     whole, _, fraction = re.sub("[ '’]", "", digits).partition(mark)
     other = "," if mark == "." else "."
-    if (fraction and not fraction.isdigit()) or (other in whole and not _THOUSANDS[other].fullmatch(whole)):
+    if (fraction and not fraction.isdigit()) or (
+        other in whole and not _THOUSANDS[other].fullmatch(whole)
+    ):
         return None
     return f"{whole.replace(other, '')}.{fraction}"
 
@@ -62,7 +80,9 @@ def decimal_marks(cells: Sequence[Any]) -> set[str]:
         if isinstance(cell, str) and (written := _WRITTEN.fullmatch(_tidy(cell))):
             possible = [mark for mark in ".," if _with_mark(written[2], mark) is not None]
             marks.update(possible if len(possible) == 1 else ())
-            if marks == {"."} and not any(isinstance(other, str) and "," in other for other in cells):
+            if marks == {"."} and not any(
+                isinstance(other, str) and "," in other for other in cells
+            ):
                 break
     return marks
 
@@ -80,18 +100,22 @@ def _angle(text: str, axis: str) -> float:
         or (match[2] == "-" and letter and side > 0)
     ):
         return math.nan
-    return (-abs(side) if match[2] == "-" else side) * sum(part / 60**place for place, part in enumerate(parts))
+    return (-abs(side) if match[2] == "-" else side) * sum(
+        part / 60**place for place, part in enumerate(parts)
+    )
 
 
 def _number(text: str, mark: str | None, suffixes: dict[str, float], where: str) -> float:
     written = _WRITTEN.fullmatch(text)
     if not written or written[5].lower() not in suffixes or (written[1] and written[4]):
         return math.nan
-    readings = {each: digits for each in ".," if (digits := _with_mark(written[2], each)) is not None}
+    readings = {
+        each: digits for each in ".," if (digits := _with_mark(written[2], each)) is not None
+    }
     if len(set(readings.values())) > 1 and mark is None:
         raise InputError(
-            f"{where}: {text!r} can be read with a decimal or a thousands separator. Give --decimal point or --decimal "
-            "comma."
+            f"{where}: {text!r} can be read with a decimal or a thousands separator. Give "
+            "--decimal point or --decimal comma."
         )
     if not readings:
         return math.nan
@@ -101,12 +125,17 @@ def _number(text: str, mark: str | None, suffixes: dict[str, float], where: str)
 
 
 def parse(
-    cells: Sequence[Any], where: str, mark: str | None = ".", axis: str = "", suffixes: dict[str, float] | None = None
+    cells: Sequence[Any],
+    where: str,
+    mark: str | None = ".",
+    axis: str = "",
+    suffixes: dict[str, float] | None = None,
 ) -> np.ndarray:
     """A column of numbers, with NaN for cells that hold none.
 
-    ``mark`` is the decimal mark for cells such as 1,234; with None they are an error. ``axis`` ('lon' or 'lat')
-    allows degrees, minutes and seconds. ``suffixes`` are the units that may follow a number, with their factors.
+    ``mark`` is the decimal mark for cells such as 1,234; with None they are an error. ``axis``
+    ('lon' or 'lat') allows degrees, minutes and seconds. ``suffixes`` are the units that may follow
+    a number, with their factors.
     """
     values, suffixes = np.full(len(cells), np.nan), {"": 1.0, **(suffixes or {})}
     plain = _PLAIN.fullmatch if mark == "." or axis else None

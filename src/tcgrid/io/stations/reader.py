@@ -20,8 +20,11 @@ _MISSING_MARKS = (-9999.0, -9999.9, -9999.99, -32768.0, 99999.0)
 _DECIMALS = {"point": ".", "comma": ","}
 
 
-def read_numbers(table: Table, place: int, decimal: str | None = None, **options: Any) -> np.ndarray:
-    """A column's numbers. The decimal mark is the user's, or the one that this column shows, or the table."""
+def read_numbers(
+    table: Table, place: int, decimal: str | None = None, **options: Any
+) -> np.ndarray:
+    """A column's numbers. The decimal mark is the user's, or the one that this column shows, or the
+    table."""
     cells = table.column(place)
     mark = _DECIMALS[choice(decimal, _DECIMALS, "--decimal")] if decimal else "."
     if not decimal and not options.get("axis"):
@@ -30,7 +33,10 @@ def read_numbers(table: Table, place: int, decimal: str | None = None, **options
         commas = any(isinstance(cell, str) and "," in cell for cell in cells)
         if marks == {","} or (commas and marks != {"."}):
             return numbers.parse(
-                cells, f"{table.name}, column {table.header[place]!r}", "," if marks == {","} else None, **options
+                cells,
+                f"{table.name}, column {table.header[place]!r}",
+                "," if marks == {","} else None,
+                **options,
             )
     return numbers.parse(cells, table.name, mark, **options)
 
@@ -51,16 +57,19 @@ def _name_bare_columns(table: Table) -> None:
         layout = "the order " + " ".join(names)
     else:
         raise InputError(
-            f"{table.name} has no header. Add one such as id,lon,lat,height, or give the columns' numbers, as in "
-            "--lon-column 2 --lat-column 3 --height-column 4."
+            f"{table.name} has no header. Add one such as id,lon,lat,height, or give the columns' "
+            "numbers, as in --lon-column 2 --lat-column 3 --height-column 4."
         )
     table.header[: len(names)] = names
     log.warning(
-        f"{table.name} has no header and was read in {layout}. If that is wrong, give --lon-column and --lat-column."
+        f"{table.name} has no header and was read in {layout}. If that is wrong, give "
+        "--lon-column and --lat-column."
     )
 
 
-def _coordinate_columns(table: Table, crs: CRS | None, first: Any, second: Any) -> tuple[int, int, bool]:
+def _coordinate_columns(
+    table: Table, crs: CRS | None, first: Any, second: Any
+) -> tuple[int, int, bool]:
     """The columns of the two coordinates, and whether they are named as longitude and latitude."""
     pairs = [("lon", "lat"), ("x", "y")]
     if "x" in table.fixed or ("lon" not in table.fixed and crs is not None and crs.is_projected):
@@ -70,8 +79,8 @@ def _coordinate_columns(table: Table, crs: CRS | None, first: Any, second: Any) 
         if x is not None and y is not None:
             return x, y, "lon" in (headers.role_of(table.header[x]), east if first is None else "")
     raise InputError(
-        f"{table.name}: found no longitude and latitude (or x and y) among {table.listing()}. Name them with "
-        "--lon-column and --lat-column."
+        f"{table.name}: found no longitude and latitude (or x and y) among {table.listing()}. "
+        "Name them with --lon-column and --lat-column."
     )
 
 
@@ -79,18 +88,22 @@ def _angles(table: Table, place: int, axis: str) -> np.ndarray:
     angles = read_numbers(table, place, axis=axis)
     if not np.any(np.nan_to_num(angles) % 1):
         for other, divisor in headers.sixtieths(table, axis):
-            angles = np.copysign(np.abs(angles) + np.abs(read_numbers(table, other, axis=axis)) / divisor, angles)
+            angles = np.copysign(
+                np.abs(angles) + np.abs(read_numbers(table, other, axis=axis)) / divisor, angles
+            )
     against = {"w", "west"} if axis == "lon" else {"s", "south"}
     if against & set(headers.words(table.labels[place])) and not (angles < 0).any():
         log.info(
-            f"{table.name}: {table.header[place]!r} was counted {'west' if axis == 'lon' else 'south'}wards, as its "
-            "name says."
+            f"{table.name}: {table.header[place]!r} was counted "
+            f"{'west' if axis == 'lon' else 'south'}wards, as its name says."
         )
         return -angles
     return angles
 
 
-def _infer_crs(table: Table, x: np.ndarray, y: np.ndarray, named_degrees: bool, terrain: Terrain | None) -> CRS:
+def _infer_crs(
+    table: Table, x: np.ndarray, y: np.ndarray, named_degrees: bool, terrain: Terrain | None
+) -> CRS:
     in_range = (np.abs(x) <= 360) & (np.abs(y) <= 360)
     like_degrees = in_range.sum() >= np.isfinite(x + y).sum() / 2
     systems = [surface.lattice.crs for surface in terrain._surface.chain()] if terrain else []
@@ -98,13 +111,20 @@ def _infer_crs(table: Table, x: np.ndarray, y: np.ndarray, named_degrees: bool, 
     if like_degrees and (named_degrees or not any(map(geodesy.is_local, projected))):
         return geodesy.WGS84
     if len(projected) == 1 and not named_degrees:
-        name = "the DEM's site grid" if geodesy.is_local(projected[0]) else f"the DEM's CRS, {projected[0].name}"
-        log.info(f"{table.name}: its coordinates were taken to be in {name}. If they are not, give --crs.")
+        name = (
+            "the DEM's site grid"
+            if geodesy.is_local(projected[0])
+            else f"the DEM's CRS, {projected[0].name}"
+        )
+        log.info(
+            f"{table.name}: its coordinates were taken to be in {name}. If they are not, give "
+            "--crs."
+        )
         return projected[0]
     row = int(np.argmax(~in_range & np.isfinite(x + y)))
     raise InputError(
-        f"{table.name}, {table.where(row)}: {x[row]:.10g}, {y[row]:.10g} are not degrees. Give their CRS with --crs, "
-        "such as EPSG:32636."
+        f"{table.name}, {table.where(row)}: {x[row]:.10g}, {y[row]:.10g} are not degrees. Give "
+        "their CRS with --crs, such as EPSG:32636."
     )
 
 
@@ -112,16 +132,25 @@ def _from_arrays(source: Any) -> tuple[np.ndarray, ...]:
     try:
         x, y, height = (np.array(part, float).ravel() for part in np.broadcast_arrays(*source))
     except (ValueError, TypeError):
-        raise InputError("Stations as arrays must be three of the same length: (lon, lat, height).") from None
+        raise InputError(
+            "Stations as arrays must be three of the same length: (lon, lat, height)."
+        ) from None
     if not 0 < len(x) <= MOST_ROWS:
         raise InputError(f"There are {len(x):,} stations; give from 1 to {MOST_ROWS:,}.")
     return x, y, height
 
 
-def _heights(table: Table, place: int, height_units: str | None, decimal: str | None) -> tuple[np.ndarray, float]:
-    unit = units.HEIGHT_UNITS[height_units] if height_units else headers.length_unit(table.labels[place]) or 1.0
+def _heights(
+    table: Table, place: int, height_units: str | None, decimal: str | None
+) -> tuple[np.ndarray, float]:
+    unit = (
+        units.HEIGHT_UNITS[height_units]
+        if height_units
+        else headers.length_unit(table.labels[place]) or 1.0
+    )
     suffixes = {
-        name: metres / unit for name, metres in {**units.HEIGHT_UNITS, "feet": units.HEIGHT_UNITS["ft"]}.items()
+        name: metres / unit
+        for name, metres in {**units.HEIGHT_UNITS, "feet": units.HEIGHT_UNITS["ft"]}.items()
     }
     values = read_numbers(table, place, decimal, suffixes=suffixes)
     return np.where(np.isin(values, _MISSING_MARKS), np.nan, values) * unit, unit
@@ -146,12 +175,14 @@ def read_stations(
     near_zones: Any = None,
     near_radius: float | str | None = None,
 ) -> Stations:
-    """Read stations from a file, a DataFrame, a mapping of columns, or arrays ``(lon, lat, height)``.
+    """Read stations from a file, a DataFrame, a mapping of columns, or arrays ``(lon, lat,
+    height)``.
 
-    ``crs`` is that of the coordinates; projected coordinates without one take that of ``terrain``. Columns are
-    found by their usual names, or named by header or by number from 1. ``height_offset`` is added to the heights,
-    and the grid ``geoid`` is subtracted from them. ``decimal`` is 'point' or 'comma'. ``near_points`` and
-    ``near_zones`` are tables of measured terrain that replace the DEM out to ``near_radius``.
+    ``crs`` is that of the coordinates; projected coordinates without one take that of ``terrain``.
+    Columns are found by their usual names, or named by header or by number from 1.
+    ``height_offset`` is added to the heights, and the grid ``geoid`` is subtracted from them.
+    ``decimal`` is 'point' or 'comma'. ``near_points`` and ``near_zones`` are tables of measured
+    terrain that replace the DEM out to ``near_radius``.
     """
     height_units = height_units and choice(height_units, units.HEIGHT_UNITS, "--height-units")
     offset = units.length(height_offset, "--height-offset")
@@ -190,8 +221,8 @@ def read_stations(
         used = {role: place for role, place in found.items() if place is not None}
         if len({used["x"], used["y"], used.get("height")}) < 3:
             raise InputError(
-                f"{table.name}: one column was named for two things. Check --lon-column, --lat-column and "
-                "--height-column."
+                f"{table.name}: one column was named for two things. Check --lon-column, "
+                "--lat-column and --height-column."
             )
         height, unit = (
             _heights(table, used["height"], height_units, decimal)
@@ -209,8 +240,8 @@ def read_stations(
         undulation = surface.owners(lon, lat)[0]
         if np.nanmax(np.abs(undulation), initial=0) > 150:
             raise InputError(
-                f"--geoid: {surface.name} holds values beyond 150 m, so it is not a geoid. Give geoid heights in "
-                "metres."
+                f"--geoid: {surface.name} holds values beyond 150 m, so it is not a geoid. Give "
+                "geoid heights in metres."
             )
         for row in np.flatnonzero(np.isnan(undulation) & np.isfinite(lon)).tolist():
             problems.setdefault(row, f"it lies outside the geoid grid {surface.name}")
@@ -252,7 +283,9 @@ def _tell_columns(table: Table, used: dict[str, int], crs: CRS, unit: float) -> 
     roles["height"] = "height in " + {1.0: "metres", 1000.0: "km"}.get(unit, "feet")
     log.info(
         f"{table.name}: columns used: "
-        + ", ".join(f"{table.header[place]!r} as {roles.get(role, role)}" for role, place in used.items())
+        + ", ".join(
+            f"{table.header[place]!r} as {roles.get(role, role)}" for role, place in used.items()
+        )
         + "."
     )
 
@@ -280,7 +313,8 @@ def _problems(
 
     for row in table.misshapen if table else ():
         problems[row] = (
-            "its cells do not line up with the header; quote text that holds the separator, and decimal commas too"
+            "its cells do not line up with the header; quote text that holds the separator, and "
+            "decimal commas too"
         )
         lon[row] = np.nan
     note(~np.isfinite(x), "x", "is not a coordinate", x)

@@ -16,11 +16,26 @@ from tcgrid.io.stations.numbers import looks_numeric
 from tcgrid.model.table import MOST_BYTES, MOST_ROWS, Table, as_text
 
 Records = Sequence[tuple[int, list[Any]]]
-_UNIT_WORDS = {"m", "ft", "feet", "km", "deg", "degree", "degrees", "dd", "mgal", "gal", "metres", "meters"}
+_UNIT_WORDS = {
+    "m",
+    "ft",
+    "feet",
+    "km",
+    "deg",
+    "degree",
+    "degrees",
+    "dd",
+    "mgal",
+    "gal",
+    "metres",
+    "meters",
+}
 _TITLE_ROWS = 200
 
 
-def read_table(source: Any, sheet: str | None = None, encoding: str | None = None, header_first: bool = False) -> Table:
+def read_table(
+    source: Any, sheet: str | None = None, encoding: str | None = None, header_first: bool = False
+) -> Table:
     """With ``header_first`` the first row that is no comment is the header, whatever it holds."""
     if isinstance(source, Table):
         return source
@@ -29,7 +44,9 @@ def read_table(source: Any, sheet: str | None = None, encoding: str | None = Non
     name = os.fspath(source)
     try:
         if os.path.getsize(name) > MOST_BYTES:
-            raise InputError(f"{name} is larger than the limit of {MOST_BYTES / 1e9:g} GB for a table. Split it.")
+            raise InputError(
+                f"{name} is larger than the limit of {MOST_BYTES / 1e9:g} GB for a table. Split it."
+            )
         with open(name, "rb") as file:
             data = file.read(MOST_BYTES)
     except OSError as error:
@@ -51,18 +68,28 @@ def read_table(source: Any, sheet: str | None = None, encoding: str | None = Non
 def _check_rows(name: str, rows: int) -> None:
     if rows > MOST_ROWS:
         raise InputError(
-            f"{name} has {rows:,} rows; the limit is {MOST_ROWS:,}. Split it, or use tcgrid grid for a grid."
+            f"{name} has {rows:,} rows; the limit is {MOST_ROWS:,}. Split it, or use tcgrid grid "
+            "for a grid."
         )
 
 
 def _from_columns(source: Any) -> Table:
     if not hasattr(source, "keys"):
-        raise InputError(f"A table must be a path, a DataFrame or a mapping of columns, not {type(source).__name__}.")
+        raise InputError(
+            "A table must be a path, a DataFrame or a mapping of columns, not "
+            f"{type(source).__name__}."
+        )
     names = list(source.keys())
-    columns = [source[name].tolist() if hasattr(source[name], "tolist") else list(source[name]) for name in names]
+    columns = [
+        source[name].tolist() if hasattr(source[name], "tolist") else list(source[name])
+        for name in names
+    ]
     if len(set(map(len, columns))) != 1 or not columns[0]:
         raise InputError("The table's columns must all have the same length, of at least one row.")
-    rows = [[None if type(cell).__name__ == "NAType" else cell for cell in row] for row in zip(*columns, strict=True)]
+    rows = [
+        [None if type(cell).__name__ == "NAType" else cell for cell in row]
+        for row in zip(*columns, strict=True)
+    ]
     return Table("the table", list(map(str, names)), rows, range(len(rows)), "row")
 
 
@@ -98,10 +125,19 @@ def _as_header(row: list[Any], spaced: bool) -> list[str]:
     return cells
 
 
-def _from_records(name: str, records: Records, spaced: bool, header_first: bool, line_word: str = "line") -> Table:
-    records = [record for record in records if record[1] and (not _is_blank(record[1][0]) or _width(record[1]))]
+def _from_records(
+    name: str, records: Records, spaced: bool, header_first: bool, line_word: str = "line"
+) -> Table:
+    records = [
+        record
+        for record in records
+        if record[1] and (not _is_blank(record[1][0]) or _width(record[1]))
+    ]
     top = records[:_TITLE_ROWS]
-    known = [len({role_of(cell) for cell in _as_header(row, spaced)} - {None}) * (not _is_data(row)) for _, row in top]
+    known = [
+        len({role_of(cell) for cell in _as_header(row, spaced)} - {None}) * (not _is_data(row))
+        for _, row in top
+    ]
     usual = Counter(_width(row) for _, row in top if _is_data(row)).most_common(1)
     data = [n for n, (_, row) in enumerate(top) if _is_data(row) and _width(row) == usual[0][0]]
     start = next((n for n in data if not _is_comment(top[n][1])), data[0] if data else len(top))
@@ -122,20 +158,27 @@ def _from_records(name: str, records: Records, spaced: bool, header_first: bool,
     body: Records
     if head is None:
         first = next((n for n, (_, row) in enumerate(top) if _is_data(row)), len(top))
-        header, body = [f"column_{n + 1}" for n in range(usual[0][0] if usual else 0)], records[first:]
+        header, body = (
+            [f"column_{n + 1}" for n in range(usual[0][0] if usual else 0)],
+            records[first:],
+        )
     else:
         first, header, body = head, _as_header(top[head][1], spaced), records[head + 1 :]
     if titles := [row for _, row in records[:first] if not _is_comment(row)]:
         log.info(f"{name}: passed over {count(len(titles), 'title row')}.")
     units: list[str] = []
-    if body and not any(map(looks_numeric, body[0][1])) and any(set(words(cell)) & _UNIT_WORDS for cell in body[0][1]):
+    if (
+        body
+        and not any(map(looks_numeric, body[0][1]))
+        and any(set(words(cell)) & _UNIT_WORDS for cell in body[0][1])
+    ):
         units, body = [as_text(cell) for cell in body[0][1]], body[1:]
         units = [""] * (len(header) - len(units)) * spaced + units
     body = _without_comments(name, body, len(header), line_word)
     if not body:
         raise InputError(
-            f"{name} has no rows of data. A plain station file has the header id,lon,lat,height and a row for each "
-            "station."
+            f"{name} has no rows of data. A plain station file has the header id,lon,lat,height "
+            "and a row for each station."
         )
     rows = [row for _, row in body]
     misshapen = set()
@@ -149,19 +192,31 @@ def _from_records(name: str, records: Records, spaced: bool, header_first: bool,
         }
         header += [f"column_{n + 1}" for n in range(len(header), max(widths))]
         rows = [(row + [""] * len(header))[: len(header)] for row in rows]
-    return Table(name, header, rows, [line for line, _ in body], line_word, units, misshapen, head is not None, spaced)
+    return Table(
+        name,
+        header,
+        rows,
+        [line for line, _ in body],
+        line_word,
+        units,
+        misshapen,
+        head is not None,
+        spaced,
+    )
 
 
 def _without_comments(name: str, body: Records, width: int, line_word: str) -> Records:
-    """A row such as '#12,32.5,39.1,850' is a station; with a space after the mark, or among unmarked rows, a
-    comment."""
+    """A row such as '#12,32.5,39.1,850' is a station; with a space after the mark, or among
+    unmarked rows, a comment."""
     marked = [(line, row) for line, row in body if _is_comment(row)]
     whole = [line for line, row in marked if _is_data(row) and _width(row) >= width]
-    comments = {line for line, _ in marked} - (set(whole) if len(marked) == len(body) or line_word == "row" else set())
+    comments = {line for line, _ in marked} - (
+        set(whole) if len(marked) == len(body) or line_word == "row" else set()
+    )
     if lost := sorted(comments & set(whole)):
         log.warning(
-            f"{name}: {count(len(lost), 'row')} with numbers, first {line_word} {lost[0]}, began with a comment mark "
-            "and were left out. Remove the mark to include them."
+            f"{name}: {count(len(lost), 'row')} with numbers, first {line_word} {lost[0]}, began "
+            "with a comment mark and were left out. Remove the mark to include them."
         )
     return [record for record in body if record[0] not in comments] if comments else body
 
@@ -179,14 +234,18 @@ def _workbook_records(name: str, sheet: str | None) -> Records:
     try:
         with zipfile.ZipFile(name) as archive:
             if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-                raise InputError(f"{name} unpacks to more than the limit of {MOST_BYTES / 1e9:g} GB. Save it as CSV.")
+                raise InputError(
+                    f"{name} unpacks to more than the limit of {MOST_BYTES / 1e9:g} GB. Save it "
+                    "as CSV."
+                )
         with open(name, "rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             sheets = {}
             for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
                 page.reset_dimensions()
                 sheets[page.title] = [
-                    (n, [_cell_value(cell) for cell in row]) for n, row in enumerate(page.iter_rows(), 1)
+                    (n, [_cell_value(cell) for cell in row])
+                    for n, row in enumerate(page.iter_rows(), 1)
                 ]
     except InputError:
         raise
@@ -195,9 +254,19 @@ def _workbook_records(name: str, sheet: str | None) -> Records:
             f"{name} cannot be read as an xlsx workbook ({error}). Save it again as xlsx or CSV."
         ) from None
     if sheet is not None and sheet not in sheets:
-        raise InputError(f"--sheet: {name} has no sheet {sheet!r}. It has {', '.join(map(repr, sheets))}.")
-    filled = [title for title, records in sheets.items() if any(_is_data(row) for _, row in records[:_TITLE_ROWS])]
-    placed = [title for title in filled if any({"lat", "y"} & set(map(role_of, row)) for _, row in sheets[title][:20])]
+        raise InputError(
+            f"--sheet: {name} has no sheet {sheet!r}. It has {', '.join(map(repr, sheets))}."
+        )
+    filled = [
+        title
+        for title, records in sheets.items()
+        if any(_is_data(row) for _, row in records[:_TITLE_ROWS])
+    ]
+    placed = [
+        title
+        for title in filled
+        if any({"lat", "y"} & set(map(role_of, row)) for _, row in sheets[title][:20])
+    ]
     title = sheet or (placed or filled or list(sheets))[0]
     if sheet is None and len(filled) > 1:
         (log.warning if len(placed) > 1 else log.info)(
@@ -212,35 +281,53 @@ def _from_geojson(name: str, text: str) -> Table:
         features = [document] if document["type"] == "Feature" else document["features"]
         properties = [dict(feature.get("properties") or {}) for feature in features]
         points: list[Any] = [
-            geometry["coordinates"] if (geometry := feature.get("geometry")) and geometry["type"] == "Point" else []
+            geometry["coordinates"]
+            if (geometry := feature.get("geometry")) and geometry["type"] == "Point"
+            else []
             for feature in features
         ]
         crs = (document.get("crs") or {}).get("properties", {}).get("name")
         points = [[*point, None, None, None][:3] for point in points]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(f"{name} cannot be read as GeoJSON ({error}). Give a FeatureCollection of points.") from None
+        raise InputError(
+            f"{name} cannot be read as GeoJSON ({error}). Give a FeatureCollection of points."
+        ) from None
     if not features:
         raise InputError(f"{name} has no features. Give a FeatureCollection of points.")
     for feature, own in zip(features, properties, strict=True):
         if "id" in feature:
-            own.setdefault("id" if own.get("id", feature["id"]) == feature["id"] else "feature_id", feature["id"])
+            own.setdefault(
+                "id" if own.get("id", feature["id"]) == feature["id"] else "feature_id",
+                feature["id"],
+            )
     header = list(dict.fromkeys(key for own in properties for key in own))
     rows = [
-        [json.dumps(own[key]) if isinstance(own.get(key), dict | list) else own.get(key) for key in header]
+        [
+            json.dumps(own[key]) if isinstance(own.get(key), dict | list) else own.get(key)
+            for key in header
+        ]
         for own in properties
     ]
     geometry_columns = {}
     for axis, role in enumerate(
-        ("x", "y", "height") if crs and not re.search("CRS84|4326", crs) else ("lon", "lat", "height")
+        ("x", "y", "height")
+        if crs and not re.search("CRS84|4326", crs)
+        else ("lon", "lat", "height")
     ):
         values = [point[axis] for point in points]
         same = [place for place in range(len(header)) if [row[place] for row in rows] == values]
-        if any(value is not None for value in values) and not (role == "height" and "height" in map(role_of, header)):
+        if any(value is not None for value in values) and not (
+            role == "height" and "height" in map(role_of, header)
+        ):
             geometry_columns[role] = same[0] if same else len(header)
         if any(value is not None for value in values) and not same:
             header.append(
-                f"point_{role}" if role in header or (role == "height" and role not in geometry_columns) else role
+                f"point_{role}"
+                if role in header or (role == "height" and role not in geometry_columns)
+                else role
             )
             for row, value in zip(rows, values, strict=True):
                 row.append(value)
-    return Table(name, header, rows, range(1, len(rows) + 1), "feature", crs=crs, fixed=geometry_columns)
+    return Table(
+        name, header, rows, range(1, len(rows) + 1), "feature", crs=crs, fixed=geometry_columns
+    )

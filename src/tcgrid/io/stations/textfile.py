@@ -13,8 +13,8 @@ Records = list[tuple[int, list[str]]]  # each with its line number
 
 COMMENT_MARKS = ("#", "%", "//", "!")
 _BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
 _USUAL_LETTERS = set("çğıöşüÇĞİÖŞÜâîûéèêàáíóúñäßãõôåøæÉÄ°ºµ²³–—’”\xa0")
 
@@ -28,14 +28,16 @@ def _guess_encoding(data: bytes, name: str) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if 0 in head:
         raise InputError(
-            f"{name} is not a text table. Give a CSV, TSV, xlsx or GeoJSON file; save an old .xls as .xlsx."
+            f"{name} is not a text table. Give a CSV, TSV, xlsx or GeoJSON file; save an old .xls "
+            "as .xlsx."
         )
     try:
         data.decode("utf-8")
         return "utf-8"
     except UnicodeDecodeError:
         high = b"".join(re.findall(rb"[\x80-\xff]+", data[: 1 << 22]))
-    # Windows Turkish differs from Windows Western only in six Icelandic letters, so it stands for both.
+    # Windows Turkish differs from Windows Western only in six Icelandic letters, so it stands for
+    # both.
     encoding = max(
         ("cp1254", "cp857", "mac-roman"),
         key=lambda page: sum(letter in _USUAL_LETTERS for letter in high.decode(page, "replace")),
@@ -44,7 +46,8 @@ def _guess_encoding(data: bytes, name: str) -> str:
         encoding = "cp1251"
     encoding = "latin-1" if "�" in high.decode(encoding, "replace") else encoding
     log.warning(
-        f"{name} is not UTF-8 and was read as {encoding}. If names look wrong, give --encoding, such as cp1250."
+        f"{name} is not UTF-8 and was read as {encoding}. If names look wrong, give --encoding, "
+        "such as cp1250."
     )
     return encoding
 
@@ -66,10 +69,14 @@ def decode(data: bytes, name: str, encoding: str | None) -> str:
 def _split_line(line: str, separator: str | None) -> list[str]:
     if separator is None:
         return (
-            [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)] if '"' in line else line.split()
+            [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
+            if '"' in line
+            else line.split()
         )
     try:
-        return next(csv.reader([line], delimiter=separator, strict=True, skipinitialspace=', "' in line), [])
+        return next(
+            csv.reader([line], delimiter=separator, strict=True, skipinitialspace=', "' in line), []
+        )
     except csv.Error:
         return line.split(separator)
 
@@ -90,31 +97,49 @@ def split(text: str) -> tuple[Records, bool]:
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
         separator, lines[0] = declared[1], ""
     else:
-        sample = [line[:5000] for line in lines[:400] if line.strip() and not line.lstrip().startswith(COMMENT_MARKS)][
-            :60
-        ]
-        scores = {mark: _score(sample, mark) for mark in ("\t", ";", "|", ",") if any(mark in line for line in sample)}
+        sample = [
+            line[:5000]
+            for line in lines[:400]
+            if line.strip() and not line.lstrip().startswith(COMMENT_MARKS)
+        ][:60]
+        scores = {
+            mark: _score(sample, mark)
+            for mark in ("\t", ";", "|", ",")
+            if any(mark in line for line in sample)
+        }
         separator = max(scores, key=lambda mark: scores[mark], default=None)
-        # Degrees, minutes and seconds make more numbers when split at spaces, so a separator needs less.
+        # Degrees, minutes and seconds make more numbers when split at spaces, so a separator needs
+        # less.
         if (
             separator
             and 3 * scores[separator] < _score(sample, None)
             and not all(line.count(separator) >= 2 for line in sample[-3:])
         ):
             separator = None
-        if separator == "," and scores[","] < _score(sample, None) and not any("," in line for line in sample[:1]):
+        if (
+            separator == ","
+            and scores[","] < _score(sample, None)
+            and not any("," in line for line in sample[:1])
+        ):
             separator = None
     if separator and '"' in text and (records := _quoted(lines, separator)) is not None:
         return records, False
     if separator and '"' not in text:
         return [(number, line.split(separator)) for number, line in enumerate(lines, 1)], False
-    return [(number, _split_line(line, separator)) for number, line in enumerate(lines, 1)], separator is None
+    return [
+        (number, _split_line(line, separator)) for number, line in enumerate(lines, 1)
+    ], separator is None
 
 
 def _quoted(lines: list[str], separator: str) -> Records | None:
     """Records whose quoted cells may span lines; None if a stray quote would swallow other rows."""
     text = "\n".join(lines)
-    reader = csv.reader(io.StringIO(text), delimiter=separator, strict=True, skipinitialspace=f'{separator} "' in text)
+    reader = csv.reader(
+        io.StringIO(text),
+        delimiter=separator,
+        strict=True,
+        skipinitialspace=f'{separator} "' in text,
+    )
     records: Records = []
     try:
         start = 1

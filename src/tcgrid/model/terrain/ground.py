@@ -26,11 +26,19 @@ _EVENTS = {
 }
 
 
-def chain(rasters: Sequence[Raster], cache: Cache, nodata: str = "keep", sea: bool = True) -> Surface:
+def chain(
+    rasters: Sequence[Raster], cache: Cache, nodata: str = "keep", sea: bool = True
+) -> Surface:
     """The finest of the surfaces that these rasters make, linked to the coarser ones."""
     surface = None
     for mosaic in reversed(mosaics(rasters)):
-        surface = Surface(mosaic if nodata == "keep" else refined_if_coarse(mosaic, cache), cache, nodata, surface, sea)
+        surface = Surface(
+            mosaic if nodata == "keep" else refined_if_coarse(mosaic, cache),
+            cache,
+            nodata,
+            surface,
+            sea,
+        )
     assert surface
     return surface
 
@@ -38,8 +46,8 @@ def chain(rasters: Sequence[Raster], cache: Cache, nodata: str = "keep", sea: bo
 class Terrain:
     """DEMs and their layers, ready for any number of corrections. Make one with ``read_terrain``.
 
-    Nothing is read until stations need it. What was read and built is kept, so a later correction in the
-    same area starts at once.
+    Nothing is read until stations need it. What was read and built is kept, so a later correction
+    in the same area starts at once.
     """
 
     def __init__(self, surface: Surface, layers: Layers, cache: Cache) -> None:
@@ -47,24 +55,34 @@ class Terrain:
         self._grids = nest(surface)
         self._pyramids: dict[Hashable, list[Pyramid]] = {}
         self._said: dict[str, int] = {}  # messages, with their levels
-        self._lock = threading.RLock()  # pyramids are read by address, so one correction runs at a time
+        # Pyramids are read by address, so one correction runs at a time.
+        self._lock = threading.RLock()
         self._reopen: object = None  # the arguments that open it again in another process
 
     def __repr__(self) -> str:
         return f"<Terrain: {'; '.join(surface.name for surface in self._surface.chain())}>"
 
     def heights(self, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
-        """Heights of the DEM's surface in metres, at WGS84 longitudes and latitudes; NaN outside it."""
+        """Heights of the DEM's surface in metres, at WGS84 longitudes and latitudes; NaN outside
+        it."""
         lon, lat = np.broadcast_arrays(np.asarray(lon, float), np.asarray(lat, float))
         return self._surface.owners(lon.flatten(), lat.flatten())[0].reshape(lon.shape)
 
     @property
     def _files(self) -> list[str]:
-        surfaces = [link for surface in (self._surface, *self._layers.surfaces) for link in surface.chain()]
-        return [file for surface in surfaces for raster in surface.mosaic.rasters for file in raster.files]
+        surfaces = [
+            link for surface in (self._surface, *self._layers.surfaces) for link in surface.chain()
+        ]
+        return [
+            file
+            for surface in surfaces
+            for raster in surface.mosaic.rasters
+            for file in raster.files
+        ]
 
     def _material_pyramids(self, density: float) -> list[Pyramid]:
-        """One sheet for each material's top; with a density grid, then the rock again, weighted by it."""
+        """One sheet for each material's top; with a density grid, then the rock again, weighted by
+        it."""
         layers = self._layers
 
         def make_sheets(dem: np.ndarray, lonlat: LonLat) -> list[Sheet]:
@@ -85,7 +103,9 @@ class Terrain:
         """Hold these pages, first dropping what is not needed if the budget would not take both."""
         held = sum(pyramid.held_bytes() for family in self._pyramids.values() for pyramid in family)
         if held + sum(PAGE_BYTES[depth[depth > 0]].sum() for depth in depths) > budget:
-            self._pyramids = {name: family for name, family in self._pyramids.items() if family is pyramids}
+            self._pyramids = {
+                name: family for name, family in self._pyramids.items() if family is pyramids
+            }
             for pyramid, depth in zip(pyramids, depths, strict=True):
                 pyramid.trim(depth)
         for pyramid, depth in zip(pyramids, depths, strict=True):

@@ -17,7 +17,9 @@ class Cover:
     top: Surface | None
     bed: Surface | None
 
-    def at(self, dem: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def at(
+        self, dem: np.ndarray, lon: np.ndarray, lat: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Where it is present, and its top and bed."""
         top, bed = (
             surface.owners(lon, lat)[0].reshape(dem.shape).astype(dem.dtype) if surface else dem
@@ -36,8 +38,8 @@ class Layers:
 
     @property
     def names(self) -> list[str]:
-        """The materials, from the bottom up. Each has one surface, its top, which is the one below where it is
-        absent."""
+        """The materials, from the bottom up. Each has one surface, its top, which is the one below
+        where it is absent."""
         return ["rock", *(name for name in ("sea", "lake", "ice") if getattr(self, name))]
 
     @property
@@ -47,15 +49,25 @@ class Layers:
 
     @property
     def surfaces(self) -> list[Surface]:
-        covers = [surface for cover in (self.lake, self.ice) if cover for surface in (cover.top, cover.bed)]
+        covers = [
+            surface
+            for cover in (self.lake, self.ice)
+            if cover
+            for surface in (cover.top, cover.bed)
+        ]
         return [surface for surface in (self.sea_mask, *covers, self.density) if surface]
 
     def is_dry(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """Where ground below sea level is not flooded."""
-        return self.sea_mask.owners(lon, lat, NEAREST)[0] == 0 if self.sea_mask else np.full(len(lon), not self.sea)
+        return (
+            self.sea_mask.owners(lon, lat, NEAREST)[0] == 0
+            if self.sea_mask
+            else np.full(len(lon), not self.sea)
+        )
 
     def tops(self, dem: np.ndarray, lonlat: LonLat) -> list[np.ndarray]:
-        """The top of each material over these DEM heights. A top that equals the one below is that same array."""
+        """The top of each material over these DEM heights. A top that equals the one below is that
+        same array."""
         if not (self.sea_mask or self.lake or self.ice):
             return [dem, np.maximum(dem, 0) if (dem < 0).any() else dem] if self.sea else [dem]
         lon, lat = (np.ravel(angle) for angle in lonlat())

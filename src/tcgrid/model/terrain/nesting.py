@@ -1,9 +1,9 @@
 """Nested DEMs as a set of weighted grids whose weights add up to one everywhere.
 
 Each DEM keeps its own nodes and has full weight over its whole footprint. It hands over to the next
-coarser DEM outside that footprint, in collars that hold the coarser DEM's heights on grids four times
-wider each. The weights change smoothly on the scale of every grid that they touch, so a seam leaves no
-gap, no double count and no step for the quadrature to resolve.
+coarser DEM outside that footprint, in collars that hold the coarser DEM's heights on grids four
+times wider each. The weights change smoothly on the scale of every grid that they touch, so a seam
+leaves no gap, no double count and no step for the quadrature to resolve.
 """
 
 import math
@@ -21,12 +21,14 @@ from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.surface import Key, Surface, page_shape, page_window
 
 _STEP = 4  # each collar's cells are this many times wider than the last
-_MARGIN, _FADE = 2, 8  # the widths of a claim's full part and fading part, in cells of the next grid
+# The widths of a claim's full part and fading part, in cells of the next grid.
+_MARGIN, _FADE = 2, 8
 
 
 @dataclass(frozen=True)
 class Claim:
-    """A share of the ground: 1 out to ``margin`` metres from a DEM's footprint, and 0 from ``fade`` beyond."""
+    """A share of the ground: 1 out to ``margin`` metres from a DEM's footprint, and 0 from ``fade``
+    beyond."""
 
     surface: Surface
     margin: float
@@ -34,13 +36,17 @@ class Claim:
 
     @cached_property
     def sides(self) -> np.ndarray:
-        """The least sides of the DEM's cells, so that the widths are nowhere narrower than asked."""
+        """The least sides of the DEM's cells, so that the widths are nowhere narrower than
+        asked."""
         lattice = self.surface.lattice
-        least = lattice.sides(np.full(2, lattice.columns / 2), np.array([0.0, lattice.rows - 1])).min(axis=1)
+        least = lattice.sides(
+            np.full(2, lattice.columns / 2), np.array([0.0, lattice.rows - 1])
+        ).min(axis=1)
         return np.fmax(np.fmin(least, lattice.middle_sides), lattice.middle_sides / 4)
 
     def at(self, column: np.ndarray, row: np.ndarray) -> np.ndarray | float:
-        """The share at places in the DEM's lattice; a number where it is the same at all of them."""
+        """The share at places in the DEM's lattice; a number where it is the same at all of
+        them."""
         if math.isinf(self.margin):
             return 1.0
         side_u, side_v = self.sides
@@ -50,12 +56,25 @@ class Claim:
         left, right, top, bottom = column.min(), column.max(), row.min(), row.max()
         share: np.ndarray | float = 0.0
         for place in self.surface.mosaic.places:
-            u0, u1, v0, v1 = place.left - 0.5, place.right - 0.5, place.top - 0.5, place.bottom - 0.5
-            if max(max(u0 - left, right - u1) * side_u, max(v0 - top, bottom - v1) * side_v) <= self.margin:
+            u0, u1, v0, v1 = (
+                place.left - 0.5,
+                place.right - 0.5,
+                place.top - 0.5,
+                place.bottom - 0.5,
+            )
+            if (
+                max(max(u0 - left, right - u1) * side_u, max(v0 - top, bottom - v1) * side_v)
+                <= self.margin
+            ):
                 return 1.0
-            if max(max(u0 - right, left - u1) * side_u, max(v0 - bottom, top - v1) * side_v) < self.margin + self.fade:
+            if (
+                max(max(u0 - right, left - u1) * side_u, max(v0 - bottom, top - v1) * side_v)
+                < self.margin + self.fade
+            ):
                 across = self._falling(np.maximum(u0 - column, column - u1) * side_u)
-                share = np.maximum(share, across * self._falling(np.maximum(v0 - row, row - v1) * side_v))
+                share = np.maximum(
+                    share, across * self._falling(np.maximum(v0 - row, row - v1) * side_v)
+                )
         return share
 
     def _falling(self, distance: np.ndarray) -> np.ndarray:
@@ -70,7 +89,8 @@ class GridPage(NamedTuple):
 
 
 class Grid:
-    """A DEM's own nodes (``steps`` is None), or a collar whose cells span ``steps`` of its columns and rows."""
+    """A DEM's own nodes (``steps`` is None), or a collar whose cells span ``steps`` of its columns
+    and rows."""
 
     def __init__(self, claim: Claim, steps: tuple[float, float] | None = None) -> None:
         self.claim, self.surface, self.own = claim, claim.surface, steps is None
@@ -83,26 +103,40 @@ class Grid:
         # A station's near zone may reach the grid from six cells outside it.
         width = 0.0 if math.isinf(claim.margin) else claim.margin + claim.fade + 7 * self.cell
         pad_u, pad_v = (3 + math.ceil(width / side) for side in sides)
-        offsets = [PAGE * math.ceil(pad / PAGE) if self.own else pad for pad in (0 if source.period else pad_u, pad_v)]
+        offsets = [
+            PAGE * math.ceil(pad / PAGE) if self.own else pad
+            for pad in (0 if source.period else pad_u, pad_v)
+        ]
         self._start = -offsets[0] * self._steps[0], -offsets[1] * self._steps[1]
         self._page_offset = offsets[1] // PAGE, offsets[0] // PAGE
-        columns = math.ceil(source.columns / self._steps[0] - 1e-6) + (0 if source.period else offsets[0] + pad_u)
+        columns = math.ceil(source.columns / self._steps[0] - 1e-6) + (
+            0 if source.period else offsets[0] + pad_u
+        )
         shape = math.ceil(source.rows / self._steps[1]) + offsets[1] + pad_v, columns
         self.lattice: Lattice = source.regridded(*self._start, self._steps, shape)
-        if self.lattice.turn and not source.period and columns * abs(self.lattice.across[0]) >= self.lattice.turn:
+        if (
+            self.lattice.turn
+            and not source.period
+            and columns * abs(self.lattice.across[0]) >= self.lattice.turn
+        ):
             # Padding must not meet itself round the globe.
-            self.lattice = _Unwrapped(**{name: getattr(self.lattice, name) for name in Lattice.__dataclass_fields__})
+            self.lattice = _Unwrapped(
+                **{name: getattr(self.lattice, name) for name in Lattice.__dataclass_fields__}
+            )
         self.extents = []
         for place in self.surface.mosaic.places:
             top, bottom = (math.ceil(row / self._steps[1]) + offsets[1] for row in place[:2])
-            left, right = (math.ceil(column / self._steps[0] - 1e-6) + offsets[0] for column in place[2:])
+            left, right = (
+                math.ceil(column / self._steps[0] - 1e-6) + offsets[0] for column in place[2:]
+            )
             extent = self.lattice.on_earth(Window(top, bottom, left, right).grown(pad_v, pad_u))
             if extent_on_lattice := extent.overlap(self.lattice.window):
                 self.extents.append(extent_on_lattice)
         self.exists = np.zeros(page_shape(self.lattice), bool)
         for extent in self.extents:
             self.exists[
-                extent.top // PAGE : -(-extent.bottom // PAGE), extent.left // PAGE : -(-extent.right // PAGE)
+                extent.top // PAGE : -(-extent.bottom // PAGE),
+                extent.left // PAGE : -(-extent.right // PAGE),
             ] = 1
 
     @cached_property
@@ -110,7 +144,8 @@ class Grid:
         return np.argwhere(self.exists)
 
     def spans(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The centre and half width, as row and column, of the part of each page that the grid uses."""
+        """The centre and half width, as row and column, of the part of each page that the grid
+        uses."""
         bounds = np.array(self.extents)
         low = np.maximum(keys * PAGE, bounds[:, [0, 2]].min(axis=0)) - 0.5
         high = np.minimum((keys + 1) * PAGE, bounds[:, [1, 3]].max(axis=0)) - 0.5
@@ -123,12 +158,14 @@ class Grid:
         middle = self.lattice.positions(centre[:, 1], centre[:, 0])
         radius = np.zeros(len(middle))
         for down, across in ((-1, -1), (-1, 1), (1, -1), (1, 1), (0, 1), (0, -1)):
-            corner = self.lattice.positions(centre[:, 1] + across * half[:, 1], centre[:, 0] + down * half[:, 0])
+            corner = self.lattice.positions(
+                centre[:, 1] + across * half[:, 1], centre[:, 0] + down * half[:, 0]
+            )
             radius = np.maximum(radius, np.linalg.norm(corner - middle, axis=1))
         if not np.isfinite(radius).all():
             raise InputError(
-                f"{self.surface.name} reaches outside the area where its CRS is defined. Check the CRS (--dem-crs), "
-                "or crop the grid."
+                f"{self.surface.name} reaches outside the area where its CRS is defined. Check "
+                "the CRS (--dem-crs), or crop the grid."
             )
         return middle, 1.02 * radius, np.hypot(*self.lattice.sides(centre[:, 1], centre[:, 0])) / 2
 
@@ -158,7 +195,10 @@ class Grid:
         if not self.weighted:
             return 1.0
         window = page_window(key)
-        column, row = np.arange(window.left, window.right)[None, :], np.arange(window.top, window.bottom)[:, None]
+        column, row = (
+            np.arange(window.left, window.right)[None, :],
+            np.arange(window.top, window.bottom)[:, None],
+        )
         in_source = self._start[0] + column * self._steps[0], self._start[1] + row * self._steps[1]
         weights = self.claim.at(*in_source)
         place = np.searchsorted(self._flat_keys, key[0] * self.exists.shape[1] + key[1])
@@ -170,8 +210,13 @@ class Grid:
         for surface, nested in claims.items():
             if not np.any(weights):
                 break
-            index = in_source if surface is self.surface else surface.lattice.index(*self.lattice.lonlat(column, row))
-            weights = weights * (1 - nested[-1].at(*index))  # a DEM's widest claim holds all its others
+            index = (
+                in_source
+                if surface is self.surface
+                else surface.lattice.index(*self.lattice.lonlat(column, row))
+            )
+            # A DEM's widest claim holds all its others.
+            weights = weights * (1 - nested[-1].at(*index))
         return weights
 
     @cached_property
@@ -184,13 +229,22 @@ class Grid:
         pages = {key: GridPage(None, None, None) for key in keys if not np.any(weights[key])}
         down, across = self._page_offset
         wanted = [key for key in keys if key not in pages]
-        own = self.surface.pages([(row - down, column - across) for row, column in wanted], keep) if self.own else {}
+        own = (
+            self.surface.pages([(row - down, column - across) for row, column in wanted], keep)
+            if self.own
+            else {}
+        )
         for key in wanted:
-            heights, filled = own.get((key[0] - down, key[1] - across)) or (np.full((PAGE, PAGE), np.nan, "f4"), None)
+            heights, filled = own.get((key[0] - down, key[1] - across)) or (
+                np.full((PAGE, PAGE), np.nan, "f4"),
+                None,
+            )
             if self.surface.coarser and math.isnan(heights.min()):
                 row, column = np.nonzero(np.isnan(heights) & self.in_extent(key))
                 if self.own:  # voids inside the footprint have had their chance
-                    outside = ~self.surface.mosaic.inside(page_window((key[0] - down, key[1] - across)))[row, column]
+                    outside = ~self.surface.mosaic.inside(
+                        page_window((key[0] - down, key[1] - across))
+                    )[row, column]
                     row, column = row[outside], column[outside]
                 heights = heights.copy()
                 lon, lat = self.lattice.lonlat(column + key[1] * PAGE, row + key[0] * PAGE)

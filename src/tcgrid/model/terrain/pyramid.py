@@ -1,4 +1,5 @@
-"""One grid's block pyramid: the pages that a set of stations needs, each kept as deep as it is needed."""
+"""One grid's block pyramid: the pages that a set of stations needs, each kept as deep as it is
+needed."""
 
 import threading
 from collections.abc import Callable
@@ -15,14 +16,17 @@ from tcgrid.model.terrain.layers import LonLat
 from tcgrid.model.terrain.nesting import Grid, GridPage
 from tcgrid.model.terrain.surface import Key, page_window
 
-# A sheet is a surface with a weight at each node (None: all 1). This makes a page's sheets from its DEM heights.
+# A sheet is a surface with a weight at each node (None: all 1). This makes a page's sheets from its
+# DEM heights.
 Sheet = tuple[np.ndarray, np.ndarray | None]
 SheetMaker = Callable[[np.ndarray, LonLat], list[Sheet]]
 
 Derived = TypeVar("Derived")
 
 _GROUPS = (0, 1, 17, 273)  # in a page, by the depth that is kept
-PAGE_BYTES = np.array([2000, 4000, 17 * at.GROUP_BYTES + 4000, 273 * at.GROUP_BYTES + 4 * at.PAGE**2 + 4000])
+PAGE_BYTES = np.array(
+    [2000, 4000, 17 * at.GROUP_BYTES + 4000, 273 * at.GROUP_BYTES + 4 * at.PAGE**2 + 4000]
+)
 _ONES = np.ones((at.PAGE, at.PAGE), np.float32)
 _NOWHERE = np.empty((0, 3))
 _scratch = threading.local()
@@ -44,8 +48,10 @@ class Built(NamedTuple):
 class Page:
     depth: int
     map: np.ndarray
-    sheets: list[Built] = field(default_factory=list)  # equal sheets are one object; none if the page has no weight
-    gaps: np.ndarray = field(default_factory=lambda: _NOWHERE)  # nodes that have weight but no height
+    # Equal sheets are one object; none if the page has no weight.
+    sheets: list[Built] = field(default_factory=list)
+    # Nodes that have weight but no height.
+    gaps: np.ndarray = field(default_factory=lambda: _NOWHERE)
     voids: np.ndarray = field(default_factory=lambda: _NOWHERE)  # nodes that were filled
 
 
@@ -72,15 +78,22 @@ class Pyramid:
         self._depths = np.zeros(len(grid.keys), np.int8)
 
     def distances(self, stations: np.ndarray, radius: float, enough: float = 0.0) -> np.ndarray:
-        """The least distance from any station to each page; infinity past the radius. Up to ``enough``, any will do."""
+        """The least distance from any station to each page; infinity past the radius. Up to
+        ``enough``, any will do."""
         centres, spans, _ = self.grid.spheres
-        distance = nearest(centres, stations, radius + spans.max(), min(enough, radius) + spans.min()) - spans
+        distance = (
+            nearest(centres, stations, radius + spans.max(), min(enough, radius) + spans.min())
+            - spans
+        )
         return np.where(distance <= radius, distance, np.inf)
 
     def depths(self, stations: np.ndarray, radius: float, reach: float) -> np.ndarray:
-        """How many levels of each page these stations may use: 0 for none, 3 for all and the nodes."""
+        """How many levels of each page these stations may use: 0 for none, 3 for all and the
+        nodes."""
         half_diagonal = self.grid.spheres[2]
-        distance = self.distances(stations, self.padded(radius), 0.99 * reach * 16 * half_diagonal.min())
+        distance = self.distances(
+            stations, self.padded(radius), 0.99 * reach * 16 * half_diagonal.min()
+        )
         return (
             np.isfinite(distance) * 1
             + (distance < reach * 64 * half_diagonal)
@@ -88,13 +101,17 @@ class Pyramid:
         )
 
     def padded(self, radius: float) -> float:
-        """The radius within which pages are read: a near zone is read whole, even if the radius cuts it."""
+        """The radius within which pages are read: a near zone is read whole, even if the radius
+        cuts it."""
         return max(radius, 12 * self.grid.cell)
 
     def held_bytes(self) -> int:
         return self._once(
             "bytes",
-            lambda: sum(int(PAGE_BYTES[page.depth]) * len(set(map(id, page.sheets))) for page in self.pages.values()),
+            lambda: sum(
+                int(PAGE_BYTES[page.depth]) * len(set(map(id, page.sheets)))
+                for page in self.pages.values()
+            ),
         )
 
     def trim(self, depths: np.ndarray) -> None:
@@ -104,7 +121,10 @@ class Pyramid:
                 del self.pages[place]
             elif depths[place] < page.depth:
                 shallow = {id(built): self._shallow(built, depths[place]) for built in page.sheets}
-                page.sheets, page.depth = [shallow[id(built)] for built in page.sheets], depths[place]
+                page.sheets, page.depth = (
+                    [shallow[id(built)] for built in page.sheets],
+                    depths[place],
+                )
         self._depths = np.minimum(self._depths, depths)
         self._derived.clear()
 
@@ -124,13 +144,16 @@ class Pyramid:
         if not wanted:
             return
         places = {
-            (row, column): place for place, (row, column) in zip(wanted, self.grid.keys[wanted].tolist(), strict=True)
+            (row, column): place
+            for place, (row, column) in zip(wanted, self.grid.keys[wanted].tolist(), strict=True)
         }
 
         def build(keys: list[Key]) -> dict[int, Page]:
             nodes, unit = self.grid.read(keys), [places[key] for key in keys]
             return {
-                place: self._page(key, nodes[key], page_map, self.grid.spheres[2][place], int(depths[place]))
+                place: self._page(
+                    key, nodes[key], page_map, self.grid.spheres[2][place], int(depths[place])
+                )
                 for key, place, page_map in zip(keys, unit, self._maps(np.array(keys)), strict=True)
             }
 
@@ -163,12 +186,19 @@ class Pyramid:
     def sheets(self, key: Key, nodes: GridPage) -> list[Sheet]:
         """A page's sheets, with the grid's weights."""
         assert nodes.heights is not None
-        sheets = self.make_sheets(nodes.heights, lambda: self.grid.lattice.lonlat(*page_window(key).nodes()))
+        sheets = self.make_sheets(
+            nodes.heights, lambda: self.grid.lattice.lonlat(*page_window(key).nodes())
+        )
         if nodes.weights is None:
             return sheets
-        return [(heights, nodes.weights if weights is None else weights * nodes.weights) for heights, weights in sheets]
+        return [
+            (heights, nodes.weights if weights is None else weights * nodes.weights)
+            for heights, weights in sheets
+        ]
 
-    def _page(self, key: Key, nodes: GridPage, page_map: np.ndarray, half_diagonal: float, depth: int) -> Page:
+    def _page(
+        self, key: Key, nodes: GridPage, page_map: np.ndarray, half_diagonal: float, depth: int
+    ) -> Page:
         page = Page(depth, page_map)
         if nodes.heights is None:
             return page
@@ -176,26 +206,39 @@ class Pyramid:
         empty = False
         if np.isnan(nodes.heights.min()):
             missing = np.isnan(nodes.heights)
-            page.gaps, empty = self._points(key, missing & counted & self.grid.in_extent(key)), bool(missing.all())
+            page.gaps, empty = (
+                self._points(key, missing & counted & self.grid.in_extent(key)),
+                bool(missing.all()),
+            )
         if nodes.filled is not None:
             page.voids = self._points(key, nodes.filled & counted)
         sheets = self.sheets(key, nodes)
         built: dict[tuple[int, int], Built] = {}
         for heights, weights in sheets:
             if (id(heights), id(weights)) not in built:
-                groups = None if empty else self._build(heights, weights, page_map, half_diagonal, depth)
-                built[id(heights), id(weights)] = Built(groups, *((heights, weights) if depth == 3 else (None, None)))
+                groups = (
+                    None if empty else self._build(heights, weights, page_map, half_diagonal, depth)
+                )
+                built[id(heights), id(weights)] = Built(
+                    groups, *((heights, weights) if depth == 3 else (None, None))
+                )
             page.sheets.append(built[id(heights), id(weights)])
         return page
 
     def _points(self, key: Key, mask: np.ndarray) -> np.ndarray:
         row, column = np.nonzero(_outline(mask))
         order = np.argsort((row // 16) * 16 + column // 16, kind="stable")
-        return self.grid.lattice.positions(column[order] + key[1] * at.PAGE, row[order] + key[0] * at.PAGE)
+        return self.grid.lattice.positions(
+            column[order] + key[1] * at.PAGE, row[order] + key[0] * at.PAGE
+        )
 
     @staticmethod
     def _build(
-        heights: np.ndarray, weights: np.ndarray | None, page_map: np.ndarray, half_diagonal: float, depth: int
+        heights: np.ndarray,
+        weights: np.ndarray | None,
+        page_map: np.ndarray,
+        half_diagonal: float,
+        depth: int,
     ) -> np.ndarray:
         if not hasattr(_scratch, "groups"):
             _scratch.groups = _groups(_GROUPS[3])
@@ -203,7 +246,9 @@ class Pyramid:
         homes = [(groups if level < depth else _scratch.groups).ctypes.data for level in range(3)]
         addresses = np.array(homes, np.int64) + np.array(_GROUPS[:3]) * at.GROUP_BYTES
         weights_at = 0 if weights is None else weights.ctypes.data
-        build_page(heights.ctypes.data, weights_at, page_map.ctypes.data, half_diagonal, addresses, depth)
+        build_page(
+            heights.ctypes.data, weights_at, page_map.ctypes.data, half_diagonal, addresses, depth
+        )
         return groups
 
     def _once(self, name: object, make: Callable[[], Derived]) -> Derived:
@@ -215,7 +260,10 @@ class Pyramid:
     def marks(self, name: str) -> np.ndarray:
         """The positions of the 'gaps' or the 'voids' in the pages that are held."""
         return self._once(
-            name, lambda: np.concatenate([_NOWHERE, *(getattr(page, name) for page in self.pages.values())])
+            name,
+            lambda: np.concatenate(
+                [_NOWHERE, *(getattr(page, name) for page in self.pages.values())]
+            ),
         )
 
     def differs(self, sheet: int, stations: np.ndarray, radius: float) -> np.ndarray:
@@ -237,8 +285,8 @@ class Pyramid:
     def _tree(self, sheet: int) -> Tree:
         """Join the pages that are held under one root.
 
-        The levels and their origins depend on the grid alone, and a block is used whole only if all of it
-        is held, so a station's sum does not depend on which other pages were read.
+        The levels and their origins depend on the grid alone, and a block is used whole only if all
+        of it is held, so a station's sum does not depend on which other pages were read.
         """
         keys = self.grid.keys
         table = np.zeros((4, *self.grid.exists.shape), np.int64)

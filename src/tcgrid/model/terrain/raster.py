@@ -23,9 +23,13 @@ class Raster:
     files: tuple[str, ...] = ()
 
     def upright(self) -> "Raster":
-        """The same grid with rows from north to south and columns from west to east, where it has such."""
+        """The same grid with rows from north to south and columns from west to east, where it has
+        such."""
         lattice = self.lattice
-        flip_rows, flip_columns = lattice.down[1] > 0 == lattice.down[0], lattice.across[0] < 0 == lattice.across[1]
+        flip_rows, flip_columns = (
+            lattice.down[1] > 0 == lattice.down[0],
+            lattice.across[0] < 0 == lattice.across[1],
+        )
         if not (flip_rows or flip_columns):
             return self
         rows, columns = lattice.rows, lattice.columns
@@ -46,7 +50,9 @@ def _place_on(lattice: Lattice, other: Lattice) -> tuple[int, int] | None:
     drift = np.abs(steps - [other.across, other.down]).max() * max(other.rows, other.columns)
     if drift > 0.01 * np.abs(steps).max():
         return None
-    if other.crs.srs != lattice.crs.srs and not other.crs.equals(lattice.crs, ignore_axis_order=True):
+    if other.crs.srs != lattice.crs.srs and not other.crs.equals(
+        lattice.crs, ignore_axis_order=True
+    ):
         return None
     column, row = map(float, lattice.offsets(*other.origin))
     if max(abs(column - round(column)), abs(row - round(row))) > 0.01:
@@ -55,25 +61,30 @@ def _place_on(lattice: Lattice, other: Lattice) -> tuple[int, int] | None:
 
 
 class Mosaic:
-    """Rasters that share a lattice, read as one. Where they overlap, the first valid value counts."""
+    """Rasters that share a lattice, read as one. Where they overlap, the first valid value
+    counts."""
 
     def __init__(self, rasters: Sequence[Raster], places: Sequence[tuple[int, int]]) -> None:
         first = rasters[0].lattice
         top, left = np.array(places).T
         heights, widths = np.array([raster.lattice.window.shape for raster in rasters]).T
         turn = first.columns_per_turn
-        if turn and len(rasters) > 1:  # start after the widest gap, which may lie anywhere round the globe
+        # Start after the widest gap, which may lie anywhere round the globe.
+        if turn and len(rasters) > 1:
             starts = np.unique(left % turn)
             spans = [((left - start) % turn + widths).max() for start in starts]
             start = starts[np.argmin(spans)]
             left = (left - start) % turn + start
-        rows, columns = int((top + heights).max() - top.min()), int((left + widths).max() - left.min())
+        rows, columns = (
+            int((top + heights).max() - top.min()),
+            int((left + widths).max() - left.min()),
+        )
         self.rasters = list(rasters)
         self.name = rasters[0].name + (f" and {len(rasters) - 1} more" if len(rasters) > 1 else "")
         if rows * columns > MOST_PAGES * PAGE**2:
             raise InputError(
-                f"{self.name} spans {rows:,} x {columns:,} nodes; the limit is {MOST_PAGES * PAGE**2:,} in all. "
-                "Give only the tiles around the survey."
+                f"{self.name} spans {rows:,} x {columns:,} nodes; the limit is "
+                f"{MOST_PAGES * PAGE**2:,} in all. Give only the tiles around the survey."
             )
         shape = rows, min(columns, turn or columns)
         self.lattice = first.regridded(left.min(), top.min(), (1, 1), shape)
@@ -93,9 +104,16 @@ class Mosaic:
     def _touching(self, window: Window) -> list[tuple[Raster, Window, Window]]:
         """Each raster in the window, with its place and the part of the window that it covers."""
         found, period = [], self.lattice.period
-        for shift in (0, -period, period) if period and (window.left < 0 or window.right > period) else (0,):
+        for shift in (
+            (0, -period, period) if period and (window.left < 0 or window.right > period) else (0,)
+        ):
             top, bottom, left, right = (self._bounds + [0, 0, shift, shift]).T
-            hits = (top < window.bottom) & (bottom > window.top) & (left < window.right) & (right > window.left)
+            hits = (
+                (top < window.bottom)
+                & (bottom > window.top)
+                & (left < window.right)
+                & (right > window.left)
+            )
             for hit in np.flatnonzero(hits):
                 raster, place = self._parts[hit][0], self._parts[hit][1].moved(0, shift)
                 if part := place.overlap(window):
@@ -143,7 +161,11 @@ def mosaics(rasters: Sequence[Raster]) -> list[Mosaic]:
 
     def area(mosaic: Mosaic) -> float:
         lattice = mosaic.lattice
-        sides = lattice.sides(*lattice.index(lon, np.clip(lat, -80, 80))) if lattice.turn else lattice.middle_sides
+        sides = (
+            lattice.sides(*lattice.index(lon, np.clip(lat, -80, 80)))
+            if lattice.turn
+            else lattice.middle_sides
+        )
         return float(f"{sides.prod():.3g}")
 
     return sorted(joined, key=area)

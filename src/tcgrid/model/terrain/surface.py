@@ -1,4 +1,5 @@
-"""A DEM with its voids and its sea resolved against the coarser DEMs under it, and sampled at points."""
+"""A DEM with its voids and its sea resolved against the coarser DEMs under it, and sampled at
+points."""
 
 import math
 from collections import defaultdict
@@ -39,7 +40,11 @@ def keys_of(mask: np.ndarray) -> list[Key]:
 
 
 def sample_pages(
-    pages: Mapping[Key, np.ndarray], lattice: Lattice, column: np.ndarray, row: np.ndarray, mode: int
+    pages: Mapping[Key, np.ndarray],
+    lattice: Lattice,
+    column: np.ndarray,
+    row: np.ndarray,
+    mode: int,
 ) -> np.ndarray:
     """Values at places in a lattice, from the pages that hold them."""
     table = np.zeros(page_shape(lattice), np.int64)
@@ -57,22 +62,30 @@ def sample_pages(
 
 
 class Surface:
-    """``nodata`` is 'fill' or 'sea' for a DEM, and 'keep' for a layer, whose voids are simply no layer."""
+    """``nodata`` is 'fill' or 'sea' for a DEM, and 'keep' for a layer, whose voids are simply no
+    layer."""
 
     def __init__(
-        self, mosaic: Mosaic, cache: Cache, nodata: str = "keep", coarser: "Surface | None" = None, sea: bool = True
+        self,
+        mosaic: Mosaic,
+        cache: Cache,
+        nodata: str = "keep",
+        coarser: "Surface | None" = None,
+        sea: bool = True,
     ) -> None:
         self.mosaic, self.lattice, self.name = mosaic, mosaic.lattice, mosaic.name
         self.nodata, self.coarser, self.sea = nodata, coarser, sea
         self.cell = float(self.lattice.middle_sides.max())
-        self.events: set[str] = set()  # what had to be done to it: 'bridged', 'patched', 'depth' or 'sea'
+        # What had to be done to it: 'bridged', 'patched', 'depth' or 'sea'.
+        self.events: set[str] = set()
         self._cache = cache
         self._identity = object()
         self._band = min(-(-mosaic.block[0] // PAGE), 8)
         self._breadth = 128 if mosaic.block[1] > 8 * PAGE else 8
 
     def units(self, keys: Iterable[Key]) -> list[list[Key]]:
-        """Pages grouped so that each group is one read, and no block of the file is decoded twice."""
+        """Pages grouped so that each group is one read, and no block of the file is decoded
+        twice."""
         groups = defaultdict(list)
         for key in keys:
             groups[key[0] // self._band, key[1] // self._breadth].append(key)
@@ -85,8 +98,18 @@ class Surface:
         if not missing:
             return found
         if keep and self._band == 2:  # the rest of each 512-node tile is decoded anyway
-            missing = list({(row & ~1 | i, column & ~1 | j) for row, column in missing for i in (0, 1) for j in (0, 1)})
-        (top, left), (bottom, right) = np.min(missing, axis=0).tolist(), np.max(missing, axis=0).tolist()
+            missing = list(
+                {
+                    (row & ~1 | i, column & ~1 | j)
+                    for row, column in missing
+                    for i in (0, 1)
+                    for j in (0, 1)
+                }
+            )
+        (top, left), (bottom, right) = (
+            np.min(missing, axis=0).tolist(),
+            np.max(missing, axis=0).tolist(),
+        )
         window = Window(top * PAGE, (bottom + 1) * PAGE, left * PAGE, (right + 1) * PAGE)
         heights, filled = self._resolved(window)
         for key in missing:
@@ -94,7 +117,9 @@ class Surface:
             was_void = filled[part].copy() if filled is not None and filled[part].any() else None
             found[key] = Nodes(heights[part].copy(), was_void)
             if keep:
-                self._cache.put((self._identity, key), found[key], (4 if was_void is None else 5) * PAGE**2)
+                self._cache.put(
+                    (self._identity, key), found[key], (4 if was_void is None else 5) * PAGE**2
+                )
         return {key: found[key] for key in keys}
 
     def _resolved(self, window: Window) -> Nodes:
@@ -117,18 +142,22 @@ class Surface:
         return Nodes(heights, filled)
 
     def _fill(self, window: Window, heights: np.ndarray, void: np.ndarray) -> np.ndarray:
-        """Fill voids in place, and say which. A coarser DEM is used unless the void is below its resolution."""
+        """Fill voids in place, and say which. A coarser DEM is used unless the void is below its
+        resolution."""
         row, column = np.divmod(np.flatnonzero(void), void.shape[1])
         around = np.ascontiguousarray(self.mosaic.read(window.grown(WIDEST_VOID, WIDEST_VOID)))
         values, width = bridge(around, row + WIDEST_VOID, column + WIDEST_VOID)
         flagged = np.isfinite(values)
         if self.coarser:
-            under, cell = self.coarser.composite(*self.lattice.lonlat(column + window.left, row + window.top))
+            under, cell = self.coarser.composite(
+                *self.lattice.lonlat(column + window.left, row + window.top)
+            )
             patched = np.isfinite(under) & (width * self.cell > cell / 2)
             values = np.where(patched, under, values)
             at_sea = patched & (under <= 0) & self.sea  # a land DEM's open sea is no fault
             self.events.update(
-                ["depth"] * bool((at_sea & (under < 0)).any()), ["patched"] * bool((patched & ~at_sea).any())
+                ["depth"] * bool((at_sea & (under < 0)).any()),
+                ["patched"] * bool((patched & ~at_sea).any()),
             )
             self.events.update(["bridged"] * bool((flagged & ~patched).any()))
             flagged = (flagged | patched) & ~at_sea
@@ -139,10 +168,13 @@ class Surface:
         return void
 
     def _add_depths(self, window: Window, heights: np.ndarray) -> None:
-        """Where this DEM is exactly zero and a coarser one lies below sea level, take that depth."""
+        """Where this DEM is exactly zero and a coarser one lies below sea level, take that
+        depth."""
         row, column = np.nonzero(heights == 0)
         if row.size and self.coarser:
-            depth = self.coarser.composite(*self.lattice.lonlat(column + window.left, row + window.top), BOUNDED)[0]
+            depth = self.coarser.composite(
+                *self.lattice.lonlat(column + window.left, row + window.top), BOUNDED
+            )[0]
             below = depth < 0
             heights[row[below], column[below]] = depth[below]
             if below.any():
@@ -156,7 +188,10 @@ class Surface:
         """The same at places in its lattice."""
         column = column % self.lattice.period if self.lattice.period else column
         inside = (
-            (column > -0.501) & (column < self.lattice.columns) & (row > -0.501) & (row < self.lattice.rows - 0.499)
+            (column > -0.501)
+            & (column < self.lattice.columns)
+            & (row > -0.501)
+            & (row < self.lattice.rows - 0.499)
         )
         if inside.all():
             return self._sample(column, np.clip(row, -0.4999, self.lattice.rows - 0.5001), mode)
@@ -184,14 +219,19 @@ class Surface:
             lambda unit: self.pages(unit, True), self.units(key for key in keys if not held[key])
         ):
             held.update(unit)
-        return sample_pages({key: page.heights for key, page in held.items()}, self.lattice, column, row, mode)
+        return sample_pages(
+            {key: page.heights for key, page in held.items()}, self.lattice, column, row, mode
+        )
 
     def chain(self) -> list["Surface"]:
         """This surface and all coarser ones."""
         return [self, *(self.coarser.chain() if self.coarser else [])]
 
-    def owners(self, lon: np.ndarray, lat: np.ndarray, mode: int = BICUBIC) -> tuple[np.ndarray, np.ndarray]:
-        """Heights from the finest valid surface of the chain at each point, and that surface's place in it."""
+    def owners(
+        self, lon: np.ndarray, lat: np.ndarray, mode: int = BICUBIC
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Heights from the finest valid surface of the chain at each point, and that surface's
+        place in it."""
         heights, owner = self.sample(lon, lat, mode), np.zeros(len(lon), np.intp)
         for place, surface in enumerate(self.chain()[1:], 1):
             left = np.flatnonzero(np.isnan(heights))
@@ -200,7 +240,9 @@ class Surface:
             heights[left], owner[left] = surface.sample(lon[left], lat[left], mode), place
         return heights, owner
 
-    def composite(self, lon: np.ndarray, lat: np.ndarray, mode: int = BICUBIC) -> tuple[np.ndarray, np.ndarray]:
+    def composite(
+        self, lon: np.ndarray, lat: np.ndarray, mode: int = BICUBIC
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Those heights, and the nominal cell size of the surface that gave each."""
         heights, owner = self.owners(lon, lat, mode)
         return heights, np.array([surface.cell for surface in self.chain()])[owner]
@@ -208,7 +250,10 @@ class Surface:
 
 def refined_if_coarse(mosaic: Mosaic, cache: Cache) -> Mosaic:
     """A grid of very large cells, resampled bicubically to cells that the kernels can take."""
-    lattice, factor = mosaic.lattice, math.ceil(mosaic.lattice.middle_sides.max() / (0.75 * _COARSEST_CELL))
+    lattice, factor = (
+        mosaic.lattice,
+        math.ceil(mosaic.lattice.middle_sides.max() / (0.75 * _COARSEST_CELL)),
+    )
     if mosaic.lattice.middle_sides.max() <= _COARSEST_CELL:
         return mosaic
     start, shape = (1 / factor - 1) / 2, (lattice.rows * factor, lattice.columns * factor)
