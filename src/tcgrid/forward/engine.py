@@ -21,9 +21,10 @@ from tcgrid.forward.uncertainty.budget import budget
 from tcgrid.kernels.cap import body
 from tcgrid.kernels.layout import PAGE
 from tcgrid.kernels.points import curve_keys, earth_centred, nearest
+from tcgrid.kernels.tree import PAGE_BYTES
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.ground import DEFAULT_MEMORY, Terrain
-from tcgrid.model.terrain.pyramid import PAGE_BYTES, Pyramid
+from tcgrid.model.terrain.pyramid import Pyramid
 
 MOST_NODES_IN_RADIUS = 2e10
 _OVERHEAD = 330e6  # Python, the libraries, the compiled code and the windows being read

@@ -2,6 +2,7 @@
 grid."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,13 @@ from tcgrid.kernels.lanes import bits, get32, load, put32, store
 from tcgrid.kernels.near import Patch, near_disc, near_zone
 from tcgrid.kernels.pagemap import Vector, cell_area, dot, taylor, term
 from tcgrid.kernels.sampling import bicubic, copy_nodes, extend_edges
+from tcgrid.kernels.tree import Tree
 
 # Nodes to each side of the station; only grids of longitude next to a pole need more.
 WIDEST_PATCH = 400
 _STACK_BYTES = max(near.STACK_BYTES, far.STACK_BYTES)
 _PLANE_BYTES = 4 * 64 * (2 * WIDEST_PATCH + 4)
-SCRATCH_BYTES = _STACK_BYTES + 3 * _PLANE_BYTES
+_SCRATCH_BYTES = _STACK_BYTES + 3 * _PLANE_BYTES
 
 Quadratic = tuple[float, float, float, float, float]
 
@@ -175,7 +177,7 @@ def _gather(
 
 
 @kernel
-def sum_surface(
+def _sum_surface(
     table: np.ndarray,
     period: int,
     root: int,
@@ -251,3 +253,22 @@ def sum_surface(
             out[n, k, 0] += close[0] + distant[0]
             out[n, k, 1] += close[1] + distant[1]
             out[n, k, 2] = min(out[n, k, 2], close[2] + height)
+
+
+class Walk(NamedTuple):
+    """How one surface on one grid is to be summed."""
+
+    tree: Tree
+    period: int  # the columns after which the grid repeats, or 0
+    weighted: bool
+    sea: bool  # the surface may be the rock's, raised to sea level
+    allowed: tuple[float, float]
+    reach: float
+
+    def add(self, stations: np.ndarray, radii: np.ndarray, out: np.ndarray, rows: slice) -> None:
+        """Add these rows of stations to ``out``, as ``_sum_surface`` describes."""
+        scratch = np.empty(_SCRATCH_BYTES, np.uint8)
+        _sum_surface(
+            self.tree.table, self.period, self.tree.root, self.weighted, self.sea, self.allowed,
+            self.reach, stations[rows], radii[rows], scratch.ctypes.data, out[rows],
+        )  # fmt: skip

@@ -2,6 +2,7 @@
 missing."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,7 @@ def extend_edges(first: int, rows: int, columns: int) -> None:
 
 
 @kernel
-def sample(
+def _sample(
     pages: np.ndarray, period: int, column: np.ndarray, row: np.ndarray, mode: int
 ) -> np.ndarray:
     """Values at points; NaN where the nearest node is missing.
@@ -157,3 +158,18 @@ def pages_under(column: np.ndarray, row: np.ndarray, period: int, needed: np.nda
                 page = (c % period if period else c) >> 8
                 if 0 <= r >> 8 < needed.shape[0] and 0 <= page < needed.shape[1]:
                     needed[r >> 8, page] = True
+
+
+class Sampler:
+    """Values at places in a lattice, from the pages that hold them."""
+
+    def __init__(
+        self, pages: Mapping[tuple[int, int], np.ndarray], shape: tuple[int, int], period: int
+    ) -> None:
+        self._pages, self._period = pages, period  # the table's addresses need the pages alive
+        self._table = np.zeros(shape, np.int64)
+        for key, page in pages.items():
+            self._table[key] = page.ctypes.data
+
+    def __call__(self, column: np.ndarray, row: np.ndarray, mode: int) -> np.ndarray:
+        return _sample(self._table, self._period, column, row, mode)

@@ -1,7 +1,7 @@
 """Zones that double outwards, as a pyramid of blocks that keep the moments of their relief."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from tcgrid.base import geodesy, parallel
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.forward.job import Job, Rings, Sites, Term
 from tcgrid.kernels import layout as at
-from tcgrid.kernels.adaptive_sum import SCRATCH_BYTES, sum_surface
+from tcgrid.kernels.adaptive_sum import Walk
 from tcgrid.model.terrain.pyramid import Pyramid
 
 # The shares of the tolerance allowed to one piece of the near zone and to one block. Their errors
@@ -36,26 +36,6 @@ def accuracy(tolerance: float, density: float = ROCK_DENSITY) -> Accuracy:
     allowed = tolerance / (G * MGAL * max(density, ROCK_DENSITY))
     return Accuracy(
         _NEAR_SHARE * allowed, _FAR_SHARE * allowed, max(45 * (0.005 / tolerance) ** 0.33, 24.0)
-    )
-
-
-def _sum_rows(
-    sheet: tuple[Any, ...],
-    limits: Accuracy,
-    stations: np.ndarray,
-    radii: np.ndarray,
-    out: np.ndarray,
-    rows: slice,
-) -> None:
-    scratch = np.empty(SCRATCH_BYTES, np.uint8)
-    sum_surface(
-        *sheet,
-        (limits.near, limits.far),
-        limits.reach,
-        stations[rows],
-        radii[rows],
-        scratch.ctypes.data,
-        out[rows],
     )
 
 
@@ -90,15 +70,10 @@ def integrate(
     for pyramid in (pyramid for pyramid in pyramids if pyramid.pages):
         grid, tree = pyramid.grid, pyramid.tree(sheet)
         stations[:, at.S_COLUMN], stations[:, at.S_ROW] = grid.lattice.index(sites.lon, sites.lat)
-        sheet_of = tree.table, grid.lattice.period, tree.root, grid.weighted or term.by_density, sea
-        run = functools.partial(
-            _sum_rows,
-            sheet_of,
-            limits._replace(near=0.0) if limits.columns_only and not grid.finer else limits,
-            stations,
-            radii,
-            out,
-        )
+        allowed = 0.0 if limits.columns_only and not grid.finer else limits.near, limits.far
+        weighted = grid.weighted or term.by_density
+        walk = Walk(tree, grid.lattice.period, weighted, sea, allowed, limits.reach)
+        run = functools.partial(walk.add, stations, radii, out)
         parallel.share(run, parallel.shrinking(len(sites), max(_CHUNK // radii.shape[1], 8)))
     return out
 

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from tcgrid.base.constants import ROCK_DENSITY
 from tcgrid.base.errors import log
+from tcgrid.kernels.tree import PAGE_BYTES
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.layers import Layers, LonLat
 from tcgrid.model.terrain.nesting import nest
-from tcgrid.model.terrain.pyramid import PAGE_BYTES, Pyramid, Sheet, SheetMaker
+from tcgrid.model.terrain.pyramid import Pyramid, Sheet, SheetMaker
 from tcgrid.model.terrain.raster import Raster, mosaics
 from tcgrid.model.terrain.surface import Surface, refined_if_coarse
 

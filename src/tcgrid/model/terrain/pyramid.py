@@ -1,17 +1,16 @@
 """One grid's block pyramid: the pages that a set of stations needs, each kept as deep as it is
 needed."""
 
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from tcgrid.base import parallel
 from tcgrid.kernels import layout as at
-from tcgrid.kernels.build import build_level, build_page
 from tcgrid.kernels.points import nearest
+from tcgrid.kernels.tree import PAGE_BYTES, Blocks, Leaf, Tree, join, page_blocks, shallow
 from tcgrid.model.terrain.layers import LonLat
 from tcgrid.model.terrain.nesting import Grid, GridPage
 from tcgrid.model.terrain.surface import Key, page_window
@@ -23,25 +22,7 @@ SheetMaker = Callable[[np.ndarray, LonLat], list[Sheet]]
 
 Derived = TypeVar("Derived")
 
-_GROUPS = (0, 1, 17, 273)  # in a page, by the depth that is kept
-PAGE_BYTES = np.array(
-    [2000, 4000, 17 * at.GROUP_BYTES + 4000, 273 * at.GROUP_BYTES + 4 * at.PAGE**2 + 4000]
-)
-_ONES = np.ones((at.PAGE, at.PAGE), np.float32)
 _NOWHERE = np.empty((0, 3))
-_scratch = threading.local()
-
-
-def _groups(count: int) -> np.ndarray:
-    """Zeroed room for groups, aligned for vector loads."""
-    raw = np.zeros(count * at.GROUP_BYTES + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][: count * at.GROUP_BYTES].reshape(count, at.GROUP_BYTES)
-
-
-class Built(NamedTuple):
-    groups: np.ndarray | None
-    heights: np.ndarray | None
-    weights: np.ndarray | None
 
 
 @dataclass
@@ -49,18 +30,10 @@ class Page:
     depth: int
     map: np.ndarray
     # Equal sheets are one object; none if the page has no weight.
-    sheets: list[Built] = field(default_factory=list)
+    sheets: list[Blocks] = field(default_factory=list)
     # Nodes that have weight but no height.
     gaps: np.ndarray = field(default_factory=lambda: _NOWHERE)
     voids: np.ndarray = field(default_factory=lambda: _NOWHERE)  # nodes that were filled
-
-
-class Tree(NamedTuple):
-    """What the kernel needs of one sheet. ``levels`` keeps the memory behind ``root`` alive."""
-
-    table: np.ndarray
-    root: int
-    levels: list[np.ndarray]
 
 
 def _outline(mask: np.ndarray) -> np.ndarray:
@@ -120,23 +93,13 @@ class Pyramid:
             if depths[place] == 0:
                 del self.pages[place]
             elif depths[place] < page.depth:
-                shallow = {id(built): self._shallow(built, depths[place]) for built in page.sheets}
+                kept = {id(built): shallow(built, depths[place]) for built in page.sheets}
                 page.sheets, page.depth = (
-                    [shallow[id(built)] for built in page.sheets],
+                    [kept[id(built)] for built in page.sheets],
                     depths[place],
                 )
         self._depths = np.minimum(self._depths, depths)
         self._derived.clear()
-
-    @staticmethod
-    def _shallow(built: Built, depth: int) -> Built:
-        if built.groups is None:
-            return Built(None, None, None)
-        groups = _groups(_GROUPS[depth])
-        groups[:] = built.groups[: len(groups)]
-        groups.view(np.float32)[_GROUPS[depth - 1] :, at.SIZE // 4] = 0
-        groups.view(np.int64)[0, at.CHILDREN // 8] = groups.ctypes.data + at.GROUP_BYTES
-        return Built(groups, None, None)
 
     def load(self, depths: np.ndarray) -> None:
         """Read and build the pages that are not yet held as deep as this."""
@@ -213,14 +176,13 @@ class Pyramid:
         if nodes.filled is not None:
             page.voids = self._points(key, nodes.filled & counted)
         sheets = self.sheets(key, nodes)
-        built: dict[tuple[int, int], Built] = {}
+        built: dict[tuple[int, int], Blocks] = {}
         for heights, weights in sheets:
             if (id(heights), id(weights)) not in built:
-                groups = (
-                    None if empty else self._build(heights, weights, page_map, half_diagonal, depth)
-                )
-                built[id(heights), id(weights)] = Built(
-                    groups, *((heights, weights) if depth == 3 else (None, None))
+                built[id(heights), id(weights)] = (
+                    Blocks()
+                    if empty
+                    else page_blocks(heights, weights, page_map, half_diagonal, depth)
                 )
             page.sheets.append(built[id(heights), id(weights)])
         return page
@@ -231,25 +193,6 @@ class Pyramid:
         return self.grid.lattice.positions(
             column[order] + key[1] * at.PAGE, row[order] + key[0] * at.PAGE
         )
-
-    @staticmethod
-    def _build(
-        heights: np.ndarray,
-        weights: np.ndarray | None,
-        page_map: np.ndarray,
-        half_diagonal: float,
-        depth: int,
-    ) -> np.ndarray:
-        if not hasattr(_scratch, "groups"):
-            _scratch.groups = _groups(_GROUPS[3])
-        groups = _groups(_GROUPS[depth])
-        homes = [(groups if level < depth else _scratch.groups).ctypes.data for level in range(3)]
-        addresses = np.array(homes, np.int64) + np.array(_GROUPS[:3]) * at.GROUP_BYTES
-        weights_at = 0 if weights is None else weights.ctypes.data
-        build_page(
-            heights.ctypes.data, weights_at, page_map.ctypes.data, half_diagonal, addresses, depth
-        )
-        return groups
 
     def _once(self, name: object, make: Callable[[], Derived]) -> Derived:
         """Something derived from the pages that are held, kept until they change."""
@@ -283,48 +226,10 @@ class Pyramid:
         return self._once(sheet, lambda: self._tree(sheet))
 
     def _tree(self, sheet: int) -> Tree:
-        """Join the pages that are held under one root.
-
-        The levels and their origins depend on the grid alone, and a block is used whole only if all
-        of it is held, so a station's sum does not depend on which other pages were read.
-        """
-        keys = self.grid.keys
-        table = np.zeros((4, *self.grid.exists.shape), np.int64)
-        held, tops = [], []
-        for place, page in self.pages.items():
-            row, column = keys[place]
-            table[at.MAP_PLANE, row, column] = page.map.ctypes.data
-            if not page.sheets:
-                continue
-            groups, heights, weights = page.sheets[sheet]
-            if heights is not None and (rock := page.sheets[0].heights) is not None:
-                planes = heights, _ONES if weights is None else weights, rock
-                table[:3, row, column] = [plane.ctypes.data for plane in planes]
-            if groups is not None:
-                held.append(place)
-                tops.append(groups[0])
-        if not held:
-            empty = _groups(2)
-            return Tree(table, empty.ctypes.data, [empty])
-
-        nodes, groups, complete = keys[held], np.stack(tops), np.ones(len(held), bool)
-        existing, origins = keys, self.grid.spheres[0]
-        levels: list[np.ndarray] = []
-        while not levels or len(existing) > 1:
-            existing_codes, first, members = np.unique(
-                existing // 4 @ [2**24, 1], return_index=True, return_counts=True
-            )
-            existing, origins = existing[first] // 4, origins[first]
-            codes, parent = np.unique(nodes // 4 @ [2**24, 1], return_inverse=True)
-            slots, which = 16 * parent + nodes % 4 @ [4, 1], np.searchsorted(existing_codes, codes)
-            children, whole = _groups(16 * len(codes)), np.ones(16 * len(codes), bool)
-            children[slots], whole[slots] = groups, complete
-            groups = _groups(len(codes))
-            groups.view(np.float64)[:, at.ORIGIN // 8 :][:, :3] = origins[which]
-            addresses = groups.ctypes.data + at.GROUP_BYTES * np.arange(len(codes), dtype=np.int64)
-            build_level(addresses, children.ctypes.data, whole)
-            nodes, complete = existing[which], np.bincount(parent, complete) == members[which]
-            levels.append(children)
-        root = _groups(2)
-        root[0] = groups[0]
-        return Tree(table, root.ctypes.data, [*levels, root])
+        leaves = [
+            Leaf(place, page.map, page.sheets[sheet], page.sheets[0].heights)
+            if page.sheets
+            else Leaf(place, page.map, Blocks(), None)
+            for place, page in self.pages.items()
+        ]
+        return join(self.grid.exists.shape, self.grid.keys, self.grid.spheres[0], leaves)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.base import parallel
-from tcgrid.kernels import sampling as kernels
 from tcgrid.kernels.layout import PAGE
+from tcgrid.kernels.sampling import Sampler, pages_under
 from tcgrid.kernels.voids import WIDEST_VOID, bridge
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.lattice import Lattice, Window
@@ -47,15 +47,13 @@ def sample_pages(
     mode: int,
 ) -> np.ndarray:
     """Values at places in a lattice, from the pages that hold them."""
-    table = np.zeros(page_shape(lattice), np.int64)
-    for key, page in pages.items():
-        table[key] = page.ctypes.data
+    sample = Sampler(pages, page_shape(lattice), lattice.period)
     if len(row) < 4096:
-        return kernels.sample(table, lattice.period, column, row, mode)
+        return sample(column, row, mode)
     values = np.empty(len(row))
 
     def run(rows: slice) -> None:
-        values[rows] = kernels.sample(table, lattice.period, column[rows], row[rows], mode)
+        values[rows] = sample(column[rows], row[rows], mode)
 
     parallel.share(run, parallel.slices(len(row), max(len(row) // 8, 2048)))
     return values
@@ -204,7 +202,7 @@ class Surface:
 
     def _sample(self, column: np.ndarray, row: np.ndarray, mode: int) -> np.ndarray:
         needed = np.zeros(page_shape(self.lattice), bool)
-        kernels.pages_under(column, row, self.lattice.period, needed)
+        pages_under(column, row, self.lattice.period, needed)
         keys = keys_of(needed)
         if len(keys) > _PAGES_AT_ONCE:
             first = row < np.median(row)
