@@ -337,6 +337,112 @@ def _project(
                 plane[k, m, axis] -= home
 
 
+class _Quad(NamedTuple):
+    """An outer cell in the tangent plane: a corner, the two sides from it, and its twist."""
+
+    x: float
+    y: float
+    ux: float
+    uy: float
+    vx: float
+    vy: float
+    wx: float
+    wy: float
+
+
+class _Row(NamedTuple):
+    """The middle cells along one row of an outer cell."""
+
+    row: int  # in the middle array, like ``left``
+    left: int
+    cells: int
+    x: float  # where the row starts
+    y: float
+    step_x: float
+    step_y: float
+    side_u: float
+    side_v: float
+
+
+@inline
+def _quad(plane: np.ndarray, i: int, j: int) -> _Quad:
+    x, y = plane[i, j, 0], plane[i, j, 1]
+    ux, uy = plane[i, j + 1, 0] - x, plane[i, j + 1, 1] - y
+    vx, vy = plane[i + 1, j, 0] - x, plane[i + 1, j, 1] - y
+    wx, wy = plane[i + 1, j + 1, 0] - x - ux - vx, plane[i + 1, j + 1, 1] - y - uy - vy
+    return _Quad(x, y, ux, uy, vx, vy, wx, wy)
+
+
+@inline
+def _rectangle(q: _Quad) -> tuple[float, float, float, float]:
+    """The centre and sides of the rectangle that has the cell's area."""
+    x, y = q.x + (q.ux + q.vx) / 2 + q.wx / 4, q.y + (q.uy + q.vy) / 2 + q.wy / 4
+    ux, uy, vx, vy = q.ux + q.wx / 2, q.uy + q.wy / 2, q.vx + q.wx / 2, q.vy + q.wy / 2
+    dx = math.sqrt(ux**2 + uy**2)
+    return x, y, dx, abs(ux * vy - uy * vx) / dx
+
+
+@inline
+def _row(q: _Quad, depth: float, top: int, left: int, k: int, split: tuple[int, int]) -> _Row:
+    """Row k of the outer cell that is so deep, and whose first middle cell is (top, left)."""
+    v = (k + 0.5) / split[0]
+    step_x, step_y = (q.ux + q.wx * v) / split[1], (q.uy + q.wy * v) / split[1]
+    x, y, side_u = q.x + q.vx * v, q.y + q.vy * v, math.sqrt(step_x**2 + step_y**2)
+    return _Row(top + k, left, split[1], x, y, step_x, step_y, side_u, depth / split[0])
+
+
+@inline
+def _add_inner(
+    station: np.ndarray,
+    corners: int,
+    weights: np.ndarray,
+    row: _Row,
+    sloping: bool,
+    s: _Sum,
+    out: int,
+) -> None:
+    """Add the inner zone, with its surface brought to the station's target."""
+    u, v = station[COLUMN] % 1 + 1, station[ROW] % 1 + 1
+    unbent = _inner_height(corners, (u, v, row.side_u, row.side_v, 0.0, -math.inf), 0.0, 0.0)
+    bump = 0.0 if math.isnan(station[TARGET] - unbent) else station[TARGET] - unbent
+    home = u, v, row.side_u, row.side_v, bump, station[FLOOR]
+    _inner_zone(corners, weights, home, sloping, s, out)
+
+
+@inline
+def _add_middle(middle: np.ndarray, row: _Row, home: tuple[int, int], s: _Sum, out: int) -> None:
+    """Add a row of middle cells, but for the nine about ``home`` that make the inner zone."""
+    clear, end = abs(row.row - home[0]) > 1, row.left + row.cells
+    for c in range(row.left, end, 16):
+        x, y = row.x + row.step_x * (c - row.left + 0.5), row.y + row.step_y * (c - row.left + 0.5)
+        rest = 2 ** min(end - c, 16) - 1
+        if clear:
+            xs, ys = x + row.step_x * _lane(), y + row.step_y * _lane()
+            first, stride = address(middle) + row.row * middle.strides[1] + 4 * c, middle.strides[0]
+            rest = _add_distant(xs, ys, row.side_u, row.side_v, first, stride, end - c, s, out)
+        while rest:
+            k = lowest_bit(rest)
+            rest &= rest - 1
+            if clear or abs(c + k - home[1]) > 1:
+                cell = _cell(middle, row.row, c + k, s)
+                _add(x + row.step_x * k, y + row.step_y * k, row.side_u, row.side_v, cell, s, out)
+
+
+@inline
+def _start(
+    station: np.ndarray,
+    rules: tuple[float, float, float],
+    edges: np.ndarray,
+    counts: int,
+    waiting: int,
+) -> _Sum:
+    height = station[HEIGHT]
+    return _Sum(
+        height, station[BASE] - height, station[LEVEL] - height, station[CURVATURE], rules[1],
+        rules[2], address(edges), len(edges) - 1, counts, waiting,
+    )  # fmt: skip
+
+
 @kernel
 def sum_zones(
     positions: np.ndarray, outer: np.ndarray, middle: np.ndarray, first: tuple[int, int],
@@ -349,128 +455,32 @@ def sum_zones(
     ``positions`` are the outer cells' corners. The middle array starts at outer cell ``first``, has
     sixteen spare columns, and ``split`` of its cells make an outer one. For each station,
     ``frames`` has its position and two tangent axes, ``windows`` its outer cells, and ``corners``
-    the inner zone's 4 x 4 heights. ``rules`` are the middle radius and the two limits of the
-    criterion.
+    the inner zone's 4 x 4 heights. ``rules`` are the middle radius and the criterion's two limits.
     """
     waiting = np.zeros(1 + 8 * _WAITING)
     for n in range(len(stations)):
-        column, row, height = stations[n, COLUMN], stations[n, ROW], stations[n, HEIGHT]
-        base, level = stations[n, BASE] - height, stations[n, LEVEL] - height
-        arrays = address(edges), address(counts)
-        s = _Sum(
-            height,
-            base,
-            level,
-            stations[n, CURVATURE],
-            rules[1],
-            rules[2],
-            arrays[0],
-            len(edges) - 1,
-            arrays[1],
-            address(waiting),
-        )
-        sums = address(out) + n * out.strides[0]
-        _project(
-            positions,
-            frames[n],
-            windows[n],
-            divmod(row, split[0]),
-            divmod(column, split[1]),
-            split,
-            plane,
-        )
-        home_row, home_column = int(row) - first[0] * split[0], int(column) - first[1] * split[1]
+        station, sums = stations[n], address(out) + n * out.strides[0]
+        s = _start(station, rules, edges, address(counts), address(waiting))
+        down, across = divmod(station[ROW], split[0]), divmod(station[COLUMN], split[1])
+        _project(positions, frames[n], windows[n], down, across, split, plane)
+        r, c = int(station[ROW]) - first[0] * split[0], int(station[COLUMN]) - first[1] * split[1]
         for i in range(windows[n, 0], windows[n, 1]):
             for j in range(windows[n, 2], windows[n, 3]):
-                x0, y0 = plane[i, j, 0], plane[i, j, 1]
-                ux, uy, vx, vy = (
-                    plane[i, j + 1, 0] - x0,
-                    plane[i, j + 1, 1] - y0,
-                    plane[i + 1, j, 0] - x0,
-                    plane[i + 1, j, 1] - y0,
-                )
-                wx, wy = (
-                    plane[i + 1, j + 1, 0] - x0 - ux - vx,
-                    plane[i + 1, j + 1, 1] - y0 - uy - vy,
-                )
-                x, y = x0 + (ux + vx) / 2 + wx / 4, y0 + (uy + vy) / 2 + wy / 4
-                dx = math.sqrt((ux + wx / 2) ** 2 + (uy + wy / 2) ** 2)
-                dy = abs((ux + wx / 2) * (vy + wy / 2) - (uy + wy / 2) * (vx + wx / 2)) / dx
+                quad = _quad(plane, i, j)
+                x, y, dx, dy = _rectangle(quad)
                 gap2 = max(abs(x) - dx / 2, 0.0) ** 2 + max(abs(y) - dy / 2, 0.0) ** 2
                 top, left = (i - first[0]) * split[0], (j - first[1]) * split[1]
                 held = 0 <= top < middle.shape[1] and 0 <= left < middle.shape[2] - 16
-                has_inner = (
-                    top - 1 <= home_row <= top + split[0]
-                    and left - 1 <= home_column <= left + split[1]
-                )
+                has_inner = top - 1 <= r <= top + split[0] and left - 1 <= c <= left + split[1]
                 if not (held and (gap2 < rules[0] ** 2 or has_inner)):
                     if wanted[n, OUTER]:
                         _add(x, y, dx, dy, _cell(outer, i, j, s), s, sums + OUTER * out.strides[1])
                     continue
-                for r in range(top, top + split[0]):
-                    v = (r - top + 0.5) / split[0]
-                    step_x, step_y, side_v = (
-                        (ux + wx * v) / split[1],
-                        (uy + wy * v) / split[1],
-                        dy / split[0],
-                    )
-                    side_u = math.sqrt(step_x**2 + step_y**2)
-                    if wanted[n, INNER] and r == home_row and left <= home_column < left + split[1]:
-                        at, home = (
-                            address(corners[n]),
-                            (column % 1 + 1, row % 1 + 1, side_u, side_v, 0.0, -math.inf),
-                        )
-                        bump = stations[n, TARGET] - _inner_height(at, home, 0.0, 0.0)
-                        home = (
-                            home[0],
-                            home[1],
-                            side_u,
-                            side_v,
-                            0.0 if math.isnan(bump) else bump,
-                            stations[n, FLOOR],
-                        )
-                        _inner_zone(
-                            at,
-                            middle[1, r - 1 : r + 2, home_column - 1 : home_column + 2],
-                            home,
-                            sloping,
-                            s,
-                            sums,
-                        )
-                    for c in range(left, left + split[1] * wanted[n, MIDDLE], 16):
-                        x, y = (
-                            x0 + vx * v + step_x * (c - left + 0.5),
-                            y0 + vy * v + step_y * (c - left + 0.5),
-                        )
-                        start = address(middle) + r * middle.strides[1] + 4 * c
-                        rest, ring_sums = (
-                            2 ** min(left + split[1] - c, 16) - 1,
-                            sums + MIDDLE * out.strides[1],
-                        )
-                        if abs(r - home_row) > 1:
-                            xs, ys = x + step_x * _lane(), y + step_y * _lane()
-                            rest = _add_distant(
-                                xs,
-                                ys,
-                                side_u,
-                                side_v,
-                                start,
-                                middle.strides[0],
-                                left + split[1] - c,
-                                s,
-                                ring_sums,
-                            )
-                        while rest:
-                            k = lowest_bit(rest)
-                            rest &= rest - 1
-                            if abs(r - home_row) > 1 or abs(c + k - home_column) > 1:
-                                _add(
-                                    x + step_x * k,
-                                    y + step_y * k,
-                                    side_u,
-                                    side_v,
-                                    _cell(middle, r, c + k, s),
-                                    s,
-                                    ring_sums,
-                                )
+                for k in range(split[0]):
+                    row = _row(quad, dy, top, left, k, split)
+                    if wanted[n, INNER] and row.row == r and left <= c < left + split[1]:
+                        weights = middle[1, r - 1 : r + 2, c - 1 : c + 2]
+                        _add_inner(station, address(corners[n]), weights, row, sloping, s, sums)
+                    if wanted[n, MIDDLE]:
+                        _add_middle(middle, row, (r, c), s, sums + MIDDLE * out.strides[1])
         _catch_up(s.waiting)
