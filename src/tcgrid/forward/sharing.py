@@ -26,6 +26,12 @@ from tcgrid.model.terrain.surface import page_window
 
 _WHOLE, _REACH = 12, 48  # cells, between which the stencil hands over to the interpolation
 _STEEPEST = 1.5  # the stencil's fixed points do not serve steeper ground
+# The width of the fade's Kaiser window, and the power that leans it outwards. Both are empirical;
+# gridding.py checks every block against the ordinary method.
+_KAISER, _LEAN = 12, 1.3
+_NEAR_AREA = 64.6  # square cells: the integral of the surface's share, 144π/7
+_OVERSHOOT = 0.3  # of the local range of heights; the bicubic surface passes it by at most 0.28
+_PLAIN_CELL = 120  # metres; under this, the stencil leaves out the curvature's term in t³
 _POINTS = 6  # control nodes, each way, in the interpolation
 _BAND, _BREADTH = 32, 512  # rows and columns of one piece of stencil work
 
@@ -42,8 +48,8 @@ def _fade() -> np.ndarray:
     """The stencil's share by distance. It falls as the integral of a Kaiser window, whose spectrum
     is the narrowest for its width, so that what is left can be interpolated from few nodes."""
     cells = np.arange(_REACH * node_stencil.FADE_STEPS + 2) / node_stencil.FADE_STEPS
-    t = np.clip((cells - _WHOLE) / (_REACH - _WHOLE), 0, 1) ** 1.3
-    rate = np.cumsum(np.i0(12 * np.sqrt(t * (1 - t))) - 1)
+    t = np.clip((cells - _WHOLE) / (_REACH - _WHOLE), 0, 1) ** _LEAN
+    rate = np.cumsum(np.i0(_KAISER * np.sqrt(t * (1 - t))) - 1)
     return 1 - rate / rate[-1]
 
 
@@ -215,7 +221,7 @@ def _from_pyramid(
         job = Job(terrain, sites, settings, np.array([0, settings.radius]))
         rings, area, _ = adaptive.sums(job, limits)
         values[places] = rings.reshape(-1, count)
-        near_area = 64.6 * cell[places] ** 2  # the integral of the surface's share
+        near_area = _NEAR_AREA * cell[places] ** 2
         coverage[places] = engine.surroundings(
             job.only(slice(None, None, count)), area[::count] + near_area
         )[0]
@@ -232,9 +238,9 @@ def _unserved(
     """Nodes whose near surface has a gap, a cliff or a coast; and nodes near a seam."""
     missing, known = np.isnan(heights), np.nan_to_num(heights)
     awkward = missing.copy()
-    if terrain._layers.sea and known[~missing].min(initial=np.inf) < 0.3 * np.ptp(known):
+    if terrain._layers.sea and known[~missing].min(initial=np.inf) < _OVERSHOOT * np.ptp(known):
         low, high = ndimage.minimum_filter(known, 5), ndimage.maximum_filter(known, 5)
-        awkward |= low < 0.3 * (high - low)  # the bicubic surface may dip below sea level
+        awkward |= low < _OVERSHOOT * (high - low)  # the bicubic surface may dip below sea level
     down, across = np.gradient(known, sides[1], sides[0])
     unserved = ndimage.maximum_filter(awkward, (2 * near[0] + 5, 2 * near[1] + 5))
     unserved |= ndimage.maximum_filter(down * down + across * across > _STEEPEST**2, 3)
@@ -320,7 +326,7 @@ def block(
         )
         stations, out = heights[part].copy(), np.zeros((piece.shape[0], wide), np.float32)
         table = np.column_stack(
-            [table, (table[:, node_stencil.CELL] < 120) & (not np.isnan(stations.min()))]
+            [table, (table[:, node_stencil.CELL] < _PLAIN_CELL) & (not np.isnan(stations.min()))]
         )
         stretch = (
             1 + table[:, node_stencil.CURVATURE, None] * stations[halo:-halo, halo : halo + wide]

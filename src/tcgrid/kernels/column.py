@@ -9,8 +9,17 @@ curvature k and L² = d² + u², t = u/L, g = d/L, its series in k is
 The series is in k u, not in k d, so it holds to the antipode.
 """
 
+import math
+
 from tcgrid.kernels.jit import inline
 from tcgrid.kernels.lanes import Lanes, bits, exponent, mantissa, maximum, sqrt, where
+
+# The short form is the series of the term in k, whose coefficient of t⁷ is 2/7. It is raised to
+# stand in for the powers that follow.
+_SEVENTH = 0.4
+# The short form serves while t² or u² is below these. At t² = 0.2 it is off by 0.0002 k; under
+# 316 m of height, the whole term in k is at most 0.0002 of the planar one.
+_STEEP_SINE2, _TALL2 = 0.2, 1e5
 
 
 @inline
@@ -27,11 +36,11 @@ def bump_shape(distance2: Lanes, inverse_radius2: float) -> Lanes:
 
 @inline
 def log(x: Lanes) -> Lanes:
-    m = mantissa(x) * 0.7071067811865476
+    m = mantissa(x) * (1 / math.sqrt(2))
     s = (m - 1) / (m + 1)
     s2 = s * s
     series = 2 * s * (1 + s2 * (1 / 3 + s2 * (1 / 5 + s2 * (1 / 7 + s2 / 9))))
-    return (exponent(x) + 0.5) * 0.6931471805599453 + series
+    return (exponent(x) + 0.5) * math.log(2) + series
 
 
 @inline
@@ -54,9 +63,11 @@ def column(q: Lanes, d: Lanes, u: Lanes, k: float) -> tuple[Lanes, Lanes, Lanes,
     planar, by_slant = u2 * shared, shared * both * d
     t = u * by_slant
     t2 = t * t
-    curved = k * t * (-0.5 + t2 * (1 / 6 + t2 * (0.4 + 0.4 * t2))) - (0.75 * k * k) * q * planar
+    curved = (
+        k * t * (-0.5 + t2 * (1 / 6 + t2 * (2 / 5 + _SEVENTH * t2))) - (0.75 * k * k) * q * planar
+    )
     # The short forms fail on steep lines of sight, which matters only for tall columns.
-    steep = (t2 > 0.2) & (u2 > 1e5)
+    steep = (t2 > _STEEP_SINE2) & (u2 > _TALL2)
     if bits(steep):
         curved = where(steep, _steep_terms(d, slant, u, k), curved)
     return planar + curved, planar, shared * both * slant, by_slant

@@ -34,8 +34,24 @@ from tcgrid.kernels.lanes import (
     where,
 )
 
-# Weights of the terms that a block's series leaves out. docs/methods.md says how they were set.
-_SHAPE, _TILT, _RELIEF, _CUT_SHAPE, _CUT_RELIEF = 1.0, 0.25, 0.12, 0.02, 0.25
+# A block's error is estimated from the sizes of the terms that its series leaves out. These weights
+# are empirical: they were set, with a margin, against converged sums on real and made-up mountains.
+_SHAPE = 1.0  # the block's width over its distance, to the fourth power
+_TILT = 0.25  # that ratio squared, times the change of attraction over the block's relief
+_RELIEF = 0.12  # the third moments of relief, which the block does not keep
+_CUT_SHAPE, _CUT_RELIEF = 0.02, 0.25  # the same two kinds, for a block that a radius cuts
+_RELIEF_IN_A_PART = 3  # how much more the relief counts when it may all lie in a few parts
+_WIDEST_CUT, _WIDEST_IN_BUMP = 1 / 12, 1 / 32  # a block's bound, over the radius or the bump's
+_COLUMNS_FROM = 6.1  # cells: the model's hand-over ends at 6, and a block must lie clear of it
+
+# The fourth-order terms follow from expanding a column's attraction about the block's mean squared
+# distance. Over a square, and averaged over direction, a coordinate's fourth moment is 2.1 σ⁴.
+_STEEP_SHAPE = 6.8  # the term in rr² of 1/d, which is the attraction on a steep line of sight
+_LEVEL_SHAPE = 58  # added for 1/d³, which is that on a level one; the two are joined in cos²
+_CURVED_SHAPE = _STEEP_SHAPE / 2  # the curvature's term, -k u / 2d
+_HH_HH, _RH_RH, _RH_RR = 0.8, 5.25, 30.75  # for a block whose top is a plane
+_HH_RR = 2.5  # chosen between 2.0, for a plane, and 3.75, for relief unrelated to place
+
 STACK_BYTES = 256 + 8 * 16 * BUNDLE * 20
 _NARROW_MISS = 30.0  # a block's parts have under 1/64 of its error each
 _WIDEST = 0.4  # no block is used whose bound is more than this share of its distance
@@ -105,8 +121,10 @@ def _fourth_order(
     """
     rr, rh, hh = moments
     t, by_slant2, width, g2 = u * by_slant, by_slant * by_slant, rr * by_d * by_d, g * g
-    shape = width * width * (planar * (6.8 + 58 * g2) - (3.4 * k) * t * g2)
-    relief = hh * (2.5 * rr - 0.8 * hh) + rh * (5.25 * rh - 30.75 * t * g * rr)
+    shape = (
+        width * width * (planar * (_STEEP_SHAPE + _LEVEL_SHAPE * g2) - (_CURVED_SHAPE * k) * t * g2)
+    )
+    relief = hh * (_HH_RR * rr - _HH_HH * hh) + rh * (_RH_RH * rh - _RH_RR * t * g * rr)
     return shape + relief * by_slant2 * by_slant2 * by_slant * g2
 
 
@@ -193,12 +211,14 @@ def _blocks(groups: int, view: View, radius: float, reach: float) -> tuple[Lanes
     k, q, d = view.curvature, chord2 * view.stretch**2, chord * view.stretch
 
     u = each_vector(groups, at.HEIGHT) - view.height
-    close, plain = chord - bound < 6.1 * view.cell, view.base == 0
+    close, plain = chord - bound < _COLUMNS_FROM * view.cell, view.base == 0
     if view.level == view.level:
         u, plain = like(u, view.level), False
     if view.bump_radius > 3 * view.cell:  # a coarser DEM's bump reaches this grid's blocks
         u, plain = u + view.bump * bump_shape(chord2, 1 / view.bump_radius**2), False
-        close = close | ((chord - bound < view.bump_radius) & (bound > view.bump_radius / 32))
+        close = close | (
+            (chord - bound < view.bump_radius) & (bound > view.bump_radius * _WIDEST_IN_BUMP)
+        )
     value, planar, by_d, by_slant = column(q, d, u, k)
     rr, rh, hh = _moments(groups, x, y, z, by_d)
     rr, zero, incomplete = maximum(rr, 1e-12), like(u, 0.0), hh > 0.1 * at.INCOMPLETE
@@ -246,7 +266,7 @@ def _blocks(groups: int, view: View, radius: float, reach: float) -> tuple[Lanes
         )
         error += where(cut, _CUT_SHAPE * abs(value) + _CUT_RELIEF * swing, 0.0)
         # Small cut blocks also keep the covered area right where there is no relief to force them.
-        unfit = unfit | (cut & ((bound > radius / 12) | (nodes == 0)))
+        unfit = unfit | (cut & ((bound > radius * _WIDEST_CUT) | (nodes == 0)))
 
     opened = (
         wanted
@@ -255,7 +275,11 @@ def _blocks(groups: int, view: View, radius: float, reach: float) -> tuple[Lanes
     )
     used = wanted & ~opened
     final = (
-        bits(opened & ~(unfit | cut) & ((error + 3 * relief) * area < _NARROW_MISS * view.allowed))
+        bits(
+            opened
+            & ~(unfit | cut)
+            & ((error + _RELIEF_IN_A_PART * relief) * area < _NARROW_MISS * view.allowed)
+        )
         if plain
         else 0
     )

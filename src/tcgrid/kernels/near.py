@@ -41,6 +41,23 @@ _ring_sin = constant(np.sin(np.arange(16) * np.pi / 8))
 
 STACK_BYTES = 40 * 256
 
+# A piece is quartered while an estimate of Gauss's error is too large. Each term has the form of
+# one way in which the rule fails. The weights are empirical: they were set, with a margin, against
+# converged sums on real and made-up mountains.
+_CLOSENESS = 8  # a piece is half way to "close" at this ratio of squared size to squared distance
+_CLOSE, _ROUGH = 0.1, 0.003  # from the pole at the station, and from the relief of a whole cell
+_TOUCHING, _NOTCH = 0.002, 0.05  # for pieces at the station: always, and on a steep plane
+_CLIFF, _RIM, _COAST = 0.3, 0.003, 0.02
+_OFF_GROUND = 0.1  # of a piece that is wider than the station's clearance
+_LAST_CELL = 5.9  # cells; beyond, the surface's share is under 0.0004
+_ALWAYS_REFINED = 0.25  # cells; a cell this near is not tried whole
+
+# The polar rule has no error estimate. Its rings are half a cell wide while a cell is at most this
+# many times the error allowed, and then narrow as the cube root, at most sixfold. Also empirical.
+_COARSEST_DISC, _FINEST_DISC = 2e5, 6.0
+_RING_RATIO, _LAST_RING = 0.4, 100  # rings shrink so, down to this many times the error allowed
+_RAY_TURN = 0.37  # of a step: any value will do that keeps the rays off the grid lines
+
 
 class Patch(NamedTuple):
     """The nodes around a station, and the map from their columns and rows to metres in its tangent
@@ -122,19 +139,19 @@ def _too_coarse(
     distance."""
     value, area, rise, by_slant = parts
     size2 = size * size
-    closeness2 = size2 / (size2 + 8 * near2)
+    closeness2 = size2 / (size2 + _CLOSENESS * near2)
     rough = min(size2 / view.cell**2, 1.0)
     error = abs(value) * (
-        closeness2 * (0.1 * closeness2 * closeness2 + 0.003 * rough) if near2 > 0 else 0.002
+        closeness2 * (_CLOSE * closeness2 * closeness2 + _ROUGH * rough) if near2 > 0 else _TOUCHING
     )
     # On a cliff, the height changes faster than the distance.
     relief = (rise - total(rise) * 0.0625) * by_slant
     relief2, weight = relief * relief, abs(area) * by_slant
     if near2 > 0:
-        error += 0.3 * weight * minimum(relief2 * relief2 * relief2, 1.0)
+        error += _CLIFF * weight * minimum(relief2 * relief2 * relief2, 1.0)
     else:  # on a steep plane, the integrand has a narrow notch along the contour
         sine2 = rise * rise * by_slant * by_slant
-        error += 0.05 * abs(value) * sine2 * sine2 * sine2 * sine2
+        error += _NOTCH * abs(value) * sine2 * sine2 * sine2 * sine2
     if near2 < view.bump_radius**2:  # the bump's second derivative jumps at its rim
         at_rim = math.sqrt(near2) + 1.5 * size > view.bump_radius
         error += (
@@ -142,11 +159,11 @@ def _too_coarse(
             * abs(rise)
             * by_slant
             * by_slant
-            * (0.003 * abs(view.bump) * size2 / view.bump_radius**2 * at_rim)
+            * (_RIM * abs(view.bump) * size2 / view.bump_radius**2 * at_rim)
         )
     wet = bits(rise < patch.floor)
     if wet != 0 and wet != 0xFFFF:  # and the slope jumps at the coast
-        error += 0.02 * weight * abs(rise * (rise - patch.floor)) * by_slant * by_slant
+        error += _COAST * weight * abs(rise * (rise - patch.floor)) * by_slant * by_slant
     return total(error) > view.allowed
 
 
@@ -201,7 +218,7 @@ def _refined_cell(
             split = _too_coarse(patch, view, parts, size, near * near)
             # Off the ground, the integrand turns at that distance.
             if near == 0 and 0 < offset < size:
-                split = split or 0.1 * total(abs(parts[0])) > view.allowed
+                split = split or _OFF_GROUND * total(abs(parts[0])) > view.allowed
             if not split or size < 1e-3 or top > stack + STACK_BYTES - 256:
                 attraction, covered, lowest = (
                     attraction + parts[0],
@@ -223,7 +240,7 @@ def near_zone(patch: Patch, view: View, stack: int) -> tuple[float, float, float
     squareness = math.sqrt(1 - abs(patch.east[1]) / side_v)
     # The bend of the grid lines brings some cells nearer than their column and row suggest.
     bend = (abs(patch.east[3]) / side_v + abs(patch.north[2]) / side_u) / side_u
-    limit = 5.9 * view.cell * (1 + 6 * view.cell * bend)
+    limit = _LAST_CELL * view.cell * (1 + 6 * view.cell * bend)
     attraction, covered, lowest = splat(0.0), splat(0.0), splat(math.inf)
     for i in range(1, patch.rows - 2):
         gap_v = _gap(i - patch.v, i + 1 - patch.v) * side_v
@@ -231,7 +248,7 @@ def near_zone(patch: Patch, view: View, stack: int) -> tuple[float, float, float
             near2 = ((_gap(j - patch.u, j + 1 - patch.u) * side_u) ** 2 + gap_v**2) * squareness**2
             if near2 > limit**2:
                 continue
-            if near2 > (0.25 * view.cell) ** 2:
+            if near2 > (_ALWAYS_REFINED * view.cell) ** 2:
                 u, v, weight = _gauss_u(), _gauss_v(), _gauss_weight()
                 rise = bicubic(
                     patch.heights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v
@@ -266,22 +283,22 @@ def _scattered(first: int, columns: int, u: Lanes, v: Lanes) -> Lanes:
 @inline
 def near_disc(patch: Patch, view: View, radius: float) -> tuple[float, float, float]:
     """The same as ``near_zone``, inside a radius that cuts it."""
-    fineness = min(max((view.cell / view.allowed / 2e5) ** (1 / 3), 1.0), 6.0)
+    fineness = min(max((view.cell / view.allowed / _COARSEST_DISC) ** (1 / 3), 1.0), _FINEST_DISC)
     by_area = 1 / (patch.east[0] * patch.north[1])
     attraction, covered, lowest = 0.0, 0.0, splat(math.inf)
     outer = radius
     while outer > 0:
         # Rings narrow towards the station, and one ends at the rim of the bump.
         inner = (
-            max(outer - 0.5 * view.cell / fineness, 0.4 * outer)
-            if outer > 100 * view.allowed
+            max(outer - 0.5 * view.cell / fineness, _RING_RATIO * outer)
+            if outer > _LAST_RING * view.allowed
             else 0.0
         )
         if inner < view.bump_radius < outer:
             inner = view.bump_radius
         turns = 2 + int(2 * fineness * outer / view.cell)
         for turn in range(turns):
-            angle = math.pi / 8 * (turn + 0.37) / turns
+            angle = math.pi / 8 * (turn + _RAY_TURN) / turns
             x = _ring_cos() * math.cos(angle) - _ring_sin() * math.sin(angle)
             y = _ring_sin() * math.cos(angle) + _ring_cos() * math.sin(angle)
             dv = y / patch.north[1]

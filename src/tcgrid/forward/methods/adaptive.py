@@ -17,6 +17,9 @@ from tcgrid.model.terrain.pyramid import Pyramid
 _NEAR_SHARE, _FAR_SHARE = 0.04, 0.01
 COARSE_TOLERANCE = 0.02  # mGal; for the other methods' coverage, and for the near zone of the FFT
 _CHUNK = 1024
+# No block is opened from farther than so many times its size, which bounds the memory. The figure
+# at the default tolerance, its power of the tolerance and its least value are empirical.
+_REACH, _AT_TOLERANCE, _REACH_POWER, _LEAST_REACH = 45, 0.005, 0.33, 24.0
 
 
 class Accuracy(NamedTuple):
@@ -35,7 +38,9 @@ class Sums(NamedTuple):
 def accuracy(tolerance: float, density: float = ROCK_DENSITY) -> Accuracy:
     allowed = tolerance / (G * MGAL * max(density, ROCK_DENSITY))
     return Accuracy(
-        _NEAR_SHARE * allowed, _FAR_SHARE * allowed, max(45 * (0.005 / tolerance) ** 0.33, 24.0)
+        _NEAR_SHARE * allowed,
+        _FAR_SHARE * allowed,
+        max(_REACH * (_AT_TOLERANCE / tolerance) ** _REACH_POWER, _LEAST_REACH),
     )
 
 
