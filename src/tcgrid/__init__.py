@@ -28,9 +28,9 @@ _HOMES = {
     "Isostasy": "reductions.compensation",
     "Result": "workflows.result",
     "sector_sheet": "workflows.sheets",
-    "Stations": "model.stations",
+    "Stations": "model.survey",
     "reproduce": "workflows.study",
-    "Terrain": "model.terrain.ground",
+    "Terrain": "model.terrain.terrain_model",
     "Uncertainty": "model.input_errors",
 }
 __all__ = ["InputError", "__version__", *_HOMES]
@@ -46,8 +46,8 @@ if TYPE_CHECKING:
     from tcgrid.model.method_options import Prism as Prism
     from tcgrid.model.method_options import Sector as Sector
     from tcgrid.model.method_options import Triangle as Triangle
-    from tcgrid.model.stations import Stations as Stations
-    from tcgrid.model.terrain.ground import Terrain as Terrain
+    from tcgrid.model.survey import Stations as Stations
+    from tcgrid.model.terrain.terrain_model import Terrain as Terrain
     from tcgrid.reductions.compensation import Isostasy as Isostasy
     from tcgrid.workflows.anomalies import reduce as reduce
     from tcgrid.workflows.attraction import prism_attraction as prism_attraction

@@ -15,8 +15,8 @@ from tcgrid.model.method_options import METHODS, Method, choice
 from tcgrid.model.settings import Settings
 
 if TYPE_CHECKING:
-    from tcgrid.model.stations import Stations
-    from tcgrid.model.terrain.ground import Terrain
+    from tcgrid.model.survey import Stations
+    from tcgrid.model.terrain.terrain_model import Terrain
 
 
 def option(panel: str | None, text: str, metavar: str | None = None, *names: str) -> Any:

@@ -23,8 +23,8 @@ from tcgrid.kernels.layout import PAGE
 from tcgrid.kernels.points import curve_keys, earth_centred, nearest
 from tcgrid.kernels.tree import PAGE_BYTES
 from tcgrid.model.settings import Settings
-from tcgrid.model.terrain.ground import DEFAULT_MEMORY, Terrain
 from tcgrid.model.terrain.pyramid import Pyramid
+from tcgrid.model.terrain.terrain_model import DEFAULT_MEMORY, Terrain
 
 MOST_NODES_IN_RADIUS = 2e10
 _OVERHEAD = 330e6  # Python, the libraries, the compiled code and the windows being read

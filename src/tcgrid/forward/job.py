@@ -11,7 +11,7 @@ from tcgrid.base import geodesy, parallel
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.kernels.points import destinations, earth_centred
 from tcgrid.model.settings import Settings
-from tcgrid.model.terrain.ground import Terrain
+from tcgrid.model.terrain.terrain_model import Terrain
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,9 @@ from tcgrid.forward.methods import adaptive
 from tcgrid.kernels import node_stencil
 from tcgrid.kernels.points import earth_centred
 from tcgrid.model.settings import Settings
-from tcgrid.model.terrain.ground import Terrain
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.surface import page_window
+from tcgrid.model.terrain.terrain_model import Terrain
 
 _WHOLE, _REACH = 12, 48  # cells, between which the stencil hands over to the interpolation
 _STEEPEST = 1.5  # the stencil's fixed points do not serve steeper ground

@@ -11,8 +11,8 @@ from tcgrid.forward import engine
 from tcgrid.forward.job import Sites, Term
 from tcgrid.forward.methods import adaptive
 from tcgrid.model.settings import Settings
-from tcgrid.model.terrain.ground import Terrain
 from tcgrid.model.terrain.pyramid import SheetMaker
+from tcgrid.model.terrain.terrain_model import Terrain
 
 
 class Layer(NamedTuple):

@@ -12,7 +12,7 @@ from tcgrid.base.errors import InputError, log
 from tcgrid.interpret import inputs, operators
 from tcgrid.io.stations.reader import read_stations
 from tcgrid.model.method_options import choice
-from tcgrid.model.stations import Stations
+from tcgrid.model.survey import Stations
 from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.surface import Surface
 from tcgrid.workflows.result_grid import Grid

@@ -12,7 +12,7 @@ from tcgrid.base.errors import InputError, count, log
 from tcgrid.io.dems.opening import read_grid
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.reader import read_numbers
-from tcgrid.model.stations import Stations
+from tcgrid.model.survey import Stations
 from tcgrid.model.table import Table, as_text
 from tcgrid.model.terrain.surface import Surface
 

@@ -11,7 +11,7 @@ from tcgrid.interpret import inputs
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.reader import read_stations
 from tcgrid.io.stations.tables import read_table
-from tcgrid.model.stations import Stations
+from tcgrid.model.survey import Stations
 from tcgrid.model.terrain.surface import Surface
 
 LEAST_POINTS = 7

@@ -13,9 +13,9 @@ from tcgrid.interpret import inputs
 from tcgrid.interpret.relations import Estimate
 from tcgrid.io.dems.opening import as_terrain
 from tcgrid.io.stations.reader import as_stations
-from tcgrid.model.stations import Stations
-from tcgrid.model.terrain.ground import Terrain
+from tcgrid.model.survey import Stations
 from tcgrid.model.terrain.lattice import Lattice
+from tcgrid.model.terrain.terrain_model import Terrain
 from tcgrid.workflows.anomalies import reduce
 from tcgrid.workflows.result_grid import Grid
 

@@ -19,11 +19,11 @@ from tcgrid.io.dems.stored import window_reader
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.coarse import coarsened
-from tcgrid.model.terrain.ground import Terrain, chain
 from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.layers import Layers
 from tcgrid.model.terrain.raster import Raster
 from tcgrid.model.terrain.surface import Surface
+from tcgrid.model.terrain.terrain_model import Terrain, chain
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.indirect import from_potential
 

@@ -14,8 +14,8 @@ from tcgrid.base.zones import HAYFORD_NUMBERED, TEMPLATES
 from tcgrid.forward.job import Job, Sites
 from tcgrid.forward.summation import Layer, attractions, from_tops
 from tcgrid.model.settings import LONGEST_RADIUS, Settings
-from tcgrid.model.terrain.ground import Terrain
 from tcgrid.model.terrain.pyramid import Sheet
+from tcgrid.model.terrain.terrain_model import Terrain
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.workflows.terms import placed
 

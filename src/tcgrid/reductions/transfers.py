@@ -13,7 +13,7 @@ from tcgrid.forward.job import Job, Sites
 from tcgrid.forward.summation import Layer, attractions, from_tops
 from tcgrid.kernels.cap import cap
 from tcgrid.model.settings import Settings
-from tcgrid.model.terrain.ground import Terrain
+from tcgrid.model.terrain.terrain_model import Terrain
 from tcgrid.workflows.terms import placed
 
 # A deep valley lies this far below the mean of Hayford's zones A to I.

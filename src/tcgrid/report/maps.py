@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.base.geodesy import mean_longitude
-from tcgrid.model.terrain.ground import Terrain
+from tcgrid.model.terrain.terrain_model import Terrain
 from tcgrid.report.figures import new_figure
 
 _PIXELS = 600

@@ -14,7 +14,7 @@ from tcgrid.forward.job import Job, place
 from tcgrid.forward.methods import sector
 from tcgrid.model.method_options import Sector, choice
 from tcgrid.model.table import as_text
-from tcgrid.model.terrain.ground import Terrain
+from tcgrid.model.terrain.terrain_model import Terrain
 from tcgrid.report.figures import new_figure
 from tcgrid.report.maps import station_map
 from tcgrid.workflows.result import Result

@@ -14,9 +14,9 @@ from tcgrid.io.stations import headers
 from tcgrid.io.stations.reader import as_stations, read_numbers
 from tcgrid.kernels.cap import body
 from tcgrid.model.settings import LONGEST_RADIUS, Settings
-from tcgrid.model.stations import Stations
+from tcgrid.model.survey import Stations
 from tcgrid.model.table import as_text
-from tcgrid.model.terrain.ground import Terrain
+from tcgrid.model.terrain.terrain_model import Terrain
 from tcgrid.reductions import bouguer, isostasy, normal, transfers
 from tcgrid.reductions.anomaly_errors import anomaly_errors
 from tcgrid.reductions.conventions import PRESETS, Conventions

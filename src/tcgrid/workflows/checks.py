@@ -8,8 +8,8 @@ from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag, has
 from tcgrid.base.units import show_length
 from tcgrid.model.settings import Settings
-from tcgrid.model.stations import Stations
-from tcgrid.model.terrain.ground import Terrain
+from tcgrid.model.survey import Stations
+from tcgrid.model.terrain.terrain_model import Terrain
 
 # A station's height is off if it misses the DEM by more than this many metres plus this share of a
 # cell.

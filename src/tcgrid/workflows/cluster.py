@@ -13,7 +13,7 @@ from tcgrid.base import parallel
 from tcgrid.base.errors import InputError
 from tcgrid.io.dems.opening import read_terrain
 from tcgrid.model.settings import Settings
-from tcgrid.model.terrain.ground import Terrain
+from tcgrid.model.terrain.terrain_model import Terrain
 
 _opened: dict[str, Terrain] = {}  # on a worker: the terrain of the latest run
 _opening = threading.Lock()

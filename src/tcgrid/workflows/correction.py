@@ -15,8 +15,8 @@ from tcgrid.io.dems.opening import as_terrain
 from tcgrid.io.journal import Journal
 from tcgrid.io.stations.reader import as_stations
 from tcgrid.model.settings import Settings
-from tcgrid.model.stations import Stations
-from tcgrid.model.terrain.ground import Terrain
+from tcgrid.model.survey import Stations
+from tcgrid.model.terrain.terrain_model import Terrain
 from tcgrid.workflows import checks
 from tcgrid.workflows.result import Result
 

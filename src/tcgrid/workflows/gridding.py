@@ -12,8 +12,8 @@ from tcgrid.forward import engine, sharing
 from tcgrid.io.dems.opening import as_terrain
 from tcgrid.io.journal import Arrays, Journal
 from tcgrid.model.settings import Settings
-from tcgrid.model.terrain.ground import Terrain
 from tcgrid.model.terrain.lattice import Lattice, Window
+from tcgrid.model.terrain.terrain_model import Terrain
 from tcgrid.workflows import checks
 from tcgrid.workflows.result_grid import Grid
 

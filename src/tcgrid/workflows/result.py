@@ -9,13 +9,13 @@ import numpy as np
 from tcgrid.base.flags import spelled
 from tcgrid.io import output
 from tcgrid.model.settings import Settings
-from tcgrid.model.stations import Stations
+from tcgrid.model.survey import Stations
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from tcgrid.model.terrain.ground import Terrain
+    from tcgrid.model.terrain.terrain_model import Terrain
 
 
 @dataclass(frozen=True, repr=False)

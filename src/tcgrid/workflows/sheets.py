@@ -16,9 +16,9 @@ from tcgrid.io.stations.headers import length_unit
 from tcgrid.io.stations.reader import read_numbers
 from tcgrid.io.stations.tables import read_table
 from tcgrid.model.settings import Settings
-from tcgrid.model.stations import Stations
+from tcgrid.model.survey import Stations
 from tcgrid.model.table import as_text
-from tcgrid.model.terrain.ground import Terrain
+from tcgrid.model.terrain.terrain_model import Terrain
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from tcgrid.io.dems.opening import as_terrain
 from tcgrid.io.dems.tiles import fetch
 from tcgrid.io.stations.reader import as_stations
 from tcgrid.model.method_options import Prism, Sector
-from tcgrid.model.terrain.ground import Terrain
+from tcgrid.model.terrain.terrain_model import Terrain
 from tcgrid.workflows import published
 from tcgrid.workflows.correction import correct
 

@@ -10,7 +10,7 @@ from tcgrid.forward.job import Sites, place
 from tcgrid.io.dems.opening import as_terrain
 from tcgrid.io.stations.reader import read_stations
 from tcgrid.model.settings import Settings
-from tcgrid.model.terrain.ground import Terrain
+from tcgrid.model.terrain.terrain_model import Terrain
 
 
 def placed(

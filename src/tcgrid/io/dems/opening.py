@@ -10,11 +10,11 @@ from tcgrid.base.errors import InputError
 from tcgrid.io.dems.sources import as_list, open_rasters
 from tcgrid.model.method_options import choice
 from tcgrid.model.terrain.cache import Cache
-from tcgrid.model.terrain.ground import DEFAULT_MEMORY, Terrain, chain
 from tcgrid.model.terrain.lattice import Window
 from tcgrid.model.terrain.layers import Cover, Layers
 from tcgrid.model.terrain.raster import Raster
 from tcgrid.model.terrain.surface import Surface
+from tcgrid.model.terrain.terrain_model import DEFAULT_MEMORY, Terrain, chain
 
 
 def _in_kilograms(raster: Raster) -> Raster:

@@ -14,7 +14,7 @@ from tcgrid.io.stations import headers
 from tcgrid.io.stations.reader import read_numbers
 from tcgrid.io.stations.tables import read_table
 from tcgrid.kernels.points import earth_centred
-from tcgrid.model.stations import Stations
+from tcgrid.model.survey import Stations
 from tcgrid.model.table import Table, as_text
 
 _REACH = 2.0  # points this many radii away still shape the triangles inside the radius

@@ -11,9 +11,9 @@ from tcgrid.io.dems.opening import read_grid
 from tcgrid.io.stations import headers, numbers
 from tcgrid.io.stations.tables import read_table
 from tcgrid.model.method_options import choice
-from tcgrid.model.stations import Stations
+from tcgrid.model.survey import Stations
 from tcgrid.model.table import MOST_ROWS, Table, as_text
-from tcgrid.model.terrain.ground import Terrain
+from tcgrid.model.terrain.terrain_model import Terrain
 
 LOWEST, HIGHEST = -12_000.0, 500_000.0
 _MISSING_MARKS = (-9999.0, -9999.9, -9999.99, -32768.0, 99999.0)
