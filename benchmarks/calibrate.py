@@ -22,6 +22,7 @@ from tcgrid.base.constants import MGAL, G
 from tcgrid.forward.job import Job, place
 from tcgrid.forward.uncertainty import relief, stencil
 from tcgrid.model.settings import Settings
+from tcgrid.model.terrain.terrain_model import model_of
 
 FITTED = {
     "Sierra Nevada 3″": "rugged/N36W119.hgt",
@@ -81,7 +82,7 @@ def cases(path: Path, stations: int = 1500):
     fine = tcgrid.read_terrain(tcgrid.Dem(heights, x, y, crs))
     places, radius = (
         tcgrid.read_stations((x[column], y[row], heights[row, column]), crs=crs),
-        RADIUS_IN_CELLS * fine._surface.cell,
+        RADIUS_IN_CELLS * model_of(fine).surface.cell,
     )
     truth = tcgrid.correct(places, fine, radius=radius, tolerance=0.0002).tc
     for factor in (3, 5):
@@ -113,9 +114,11 @@ def samples(path: Path, policy: str) -> tuple[np.ndarray, np.ndarray]:
                 Settings(radius=radius, station_height=policy),
                 stencil.stencil(stencil.rings_for(0)),
             )
-            sites = place(terrain, places.lon, places.lat, places.height, settings)
+            sites = place(model_of(terrain), places.lon, places.lat, places.height, settings)
             around = stencil.heights(
-                Job(terrain, sites, settings, np.array([0, radius])), terrain._surface, points
+                Job(model_of(terrain), sites, settings, np.array([0, radius])),
+                model_of(terrain).surface,
+                points,
             )
             found.append(
                 relief.features(*around, sites.height - sites.dem_height, sites.cell, points)

@@ -16,7 +16,7 @@ _HOMES = {
     "correct": "workflows.correction",
     "Grid": "workflows.result_grid",
     "correction_grid": "workflows.gridding",
-    "Dem": "io.dems.sources",
+    "Dem": "model.dem",
     "fetch": "io.dems.tiles",
     "read_stations": "io.stations.reader",
     "read_terrain": "io.dems.opening",
@@ -28,7 +28,7 @@ _HOMES = {
     "Isostasy": "reductions.compensation",
     "Result": "workflows.result",
     "sector_sheet": "workflows.sheets",
-    "Stations": "model.survey",
+    "Stations": "model.stations",
     "reproduce": "workflows.study",
     "Terrain": "model.terrain.terrain_model",
     "Uncertainty": "model.input_errors",
@@ -37,16 +37,16 @@ __all__ = ["InputError", "__version__", *_HOMES]
 
 if TYPE_CHECKING:
     from tcgrid.io.dems.opening import read_terrain as read_terrain
-    from tcgrid.io.dems.sources import Dem as Dem
     from tcgrid.io.dems.tiles import fetch as fetch
     from tcgrid.io.stations.reader import read_stations as read_stations
+    from tcgrid.model.dem import Dem as Dem
     from tcgrid.model.input_errors import Uncertainty as Uncertainty
     from tcgrid.model.method_options import Cone as Cone
     from tcgrid.model.method_options import Fft as Fft
     from tcgrid.model.method_options import Prism as Prism
     from tcgrid.model.method_options import Sector as Sector
     from tcgrid.model.method_options import Triangle as Triangle
-    from tcgrid.model.survey import Stations as Stations
+    from tcgrid.model.stations import Stations as Stations
     from tcgrid.model.terrain.terrain_model import Terrain as Terrain
     from tcgrid.reductions.compensation import Isostasy as Isostasy
     from tcgrid.workflows.anomalies import reduce as reduce

@@ -14,6 +14,7 @@ from support import centred, hill_stations, hills_file, rough, write_tif
 
 import tcgrid
 from tcgrid.forward import engine
+from tcgrid.model.terrain.terrain_model import model_of
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 CORRECT = "correct", "in.csv", "--dem", "dem.tif", "--radius", "5km", "--method", "cone", "-o"
@@ -89,9 +90,7 @@ def test_a_memory_limit_bounds_what_is_held_and_changes_nothing(tmp_path, monkey
     held, solve = [], engine._solve
 
     def watched(job, limits):
-        held.append(
-            job.terrain._material_pyramids(2670)[0].held_bytes() + job.terrain._cache._bytes
-        )
+        held.append(job.terrain.material_pyramids(2670)[0].held_bytes() + job.terrain.cache._bytes)
         return solve(job, limits)
 
     monkeypatch.setattr(engine, "_solve", watched)
@@ -123,7 +122,7 @@ def test_only_the_windows_near_the_stations_are_read(tmp_path):
     np.testing.assert_allclose(
         found, tcgrid.correct(hill_stations(), tmp_path / "near.tif", radius=8000).tc, atol=0.005
     )
-    assert len(terrain._material_pyramids(2670)[0].pages) <= 9
+    assert len(model_of(terrain).material_pyramids(2670)[0].pages) <= 9
 
 
 def test_a_dask_run_that_loses_a_worker_equals_a_local_one(files, command):

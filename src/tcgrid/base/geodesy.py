@@ -10,6 +10,7 @@ from pyproj.exceptions import CRSError
 from tcgrid.base.constants import ECCENTRICITY2, SEMI_MAJOR_AXIS
 from tcgrid.base.errors import InputError
 
+CrsLike = CRS | str | int
 WGS84 = CRS.from_epsg(4326)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from tcgrid.base.constants import FOOT, US_FOOT
 from tcgrid.base.errors import InputError
 
+Length = float | str  # metres, or text with a unit
 HEIGHT_UNITS = {"m": 1.0, "ft": FOOT, "us-ft": US_FOOT}
 _LENGTHS = {"": 1.0, "km": 1000.0, "mi": 1609.344, **HEIGHT_UNITS}
 _ANGLES = {

@@ -56,7 +56,7 @@ def compare(
     figure = figure or finish.figure_beside(output)
     with console.progress_bars() as progress, parallel.using(progress=progress):
         table, terrain = read_inputs(stations, terrain_options, station_options, radius)
-        inputs = [*table._files, *terrain._files]
+        inputs = [*table.files, *terrain.files]
         finish.check_outputs(output, inputs, len(chosen), report)
         finish.check_outputs(per_station, inputs, len(table))
         finish.check_distinct(output, per_station, figure)
@@ -68,13 +68,7 @@ def compare(
             f"tc_{name.split()[0]}_mgal": each.tc
             for name, each in {"reference": result.reference, **result.results}.items()
         }
-        files.write_table(
-            per_station,
-            table._as_table(),
-            {**columns, "flags": result.reference.flags},
-            table._columns.get("id"),
-            table._lonlat,
-        )
+        files.write_stations(per_station, table, {**columns, "flags": result.reference.flags})
     if report:
         result.write_report(report)
     if figure:

@@ -60,7 +60,7 @@ def correct(
     asked = {"terrain": given(terrain_options), "station_options": given(station_options)}
     with console.progress_bars() as progress, parallel.using(settings.threads, progress):
         table, terrain = read_inputs(stations, terrain_options, station_options, settings.radius)
-        inputs = [*table._files, *terrain._files]
+        inputs = [*table.files, *terrain.files]
         finish.check_outputs(output, inputs, len(table), report)
         with journal_for(output, inputs, settings, asked, long_run.restart) as journal:
             result = correction.run(table, terrain, settings, journal, long_run.scheduler)

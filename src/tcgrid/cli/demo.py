@@ -21,6 +21,7 @@ def demo(
     from tcgrid.cli import finish
     from tcgrid.io.output import make_folder
     from tcgrid.report import figures, maps
+    from tcgrid.workflows.result import outcome_of
     from tcgrid.workflows.sample import write_sample
 
     make_folder(output)
@@ -30,14 +31,14 @@ def demo(
     write_sample(dem, stations)
     terrain = read_terrain(dem)
     with console.progress_bars() as progress:
-        result = correct(stations, terrain, radius=_RADIUS, progress=progress)
+        result = outcome_of(correct(stations, terrain, radius=_RADIUS, progress=progress))
     title = f"Jacksboro fault, Tennessee: terrain corrections to {_RADIUS[:-2]} km"
     figures.save(
         maps.station_map(
-            terrain,
+            result.terrain,
             result.stations.lon,
             result.stations.lat,
-            result.tc,
+            result.columns["tc_mgal"],
             "Terrain correction (mGal)",
             title,
         ),

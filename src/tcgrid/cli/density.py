@@ -42,7 +42,7 @@ def density(
         )
     terrain = terrain_options.open() if terrain_options.dem else None
     read = station_options.read(stations, terrain)
-    inputs = [*read._files, *(terrain._files if terrain else ())]
+    inputs = [*read.files, *(terrain.files if terrain else ())]
     figures.check_figure(figure, inputs)
     if output:
         check_target(output, inputs)

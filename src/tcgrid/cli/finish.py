@@ -17,7 +17,7 @@ from tcgrid.io.dems.tiles import credits
 from tcgrid.io.record import record_path, write_record
 from tcgrid.model.table import Table
 from tcgrid.workflows.advice import advice
-from tcgrid.workflows.result import Result
+from tcgrid.workflows.outcome import Outcome
 
 
 def check_outputs(
@@ -62,32 +62,36 @@ def record(path: Path | None, inputs: Iterable[str], **parts: Any) -> None:
         )
 
 
-def write(result: Result, path: Path | None, report: Path | None = None) -> None:
+def write(result: Outcome, path: Path | None, report: Path | None = None) -> None:
     if path:
         result.write(path)
     else:
-        print_table(result.stations._as_table(), result._added)
+        print_table(result.stations.as_table(), result.added)
     if report:
-        result.write_report(report)
+        from tcgrid.report import page
+
+        page.write(report, result)
 
 
-def sum_up(result: Result, path: Path | None, column: str, started: float, **recorded: Any) -> None:
+def sum_up(
+    result: Outcome, path: Path | None, column: str, started: float, **recorded: Any
+) -> None:
     """Write the run's record, and sum up one of the columns."""
-    flagged = tally(result._bits)
+    flagged = tally(result.bits)
     record(
         path,
-        result._files,
-        settings=result.settings,
+        result.files,
+        settings=result.recorded_settings(),
         **recorded,
-        stations=len(result),
+        stations=len(result.stations),
         flagged=flagged,
         formula_counts=result.counts,
     )
-    values = result[column][np.isfinite(result[column])]
+    values = result.columns[column][np.isfinite(result.columns[column])]
     share = (
-        count(len(result), "station")
-        if len(values) == len(result)
-        else f"{len(values):,} of {count(len(result), 'station')}"
+        count(len(result.stations), "station")
+        if len(values) == len(result.stations)
+        else f"{len(values):,} of {count(len(result.stations), 'station')}"
     )
     console.say(
         f"Computed {share} in {time.perf_counter() - started:.1f} s"

@@ -52,7 +52,7 @@ def grid(
     from tcgrid.workflows import gridding
 
     terrain = terrain_options.open()
-    layout, inputs = gridding.plan(terrain, step, spacing, bounds), terrain._files
+    layout, inputs = gridding.plan(terrain, step, spacing, bounds), terrain.files
     gridfile.check_grid_target(output, inputs, layout.lattice)
     if coverage:
         gridfile.check_grid_target(coverage, inputs, layout.lattice, "--coverage")

@@ -44,10 +44,11 @@ def interpolate(
 
     from tcgrid.cli import console, finish
     from tcgrid.interpret import interpolate as run
+    from tcgrid.workflows.result import outcome_of
 
     terrain = terrain_options.open() if terrain_options.dem else None
     new, known = (station_options.read(path, terrain) for path in (stations, markers))
-    inputs = [*new._files, *known._files, *(terrain._files if terrain else ())]
+    inputs = [*new.files, *known.files, *(terrain.files if terrain else ())]
     finish.check_outputs(output, inputs, len(new))
     settings = {
         "method": method,
@@ -56,7 +57,7 @@ def interpolate(
         "relief_error": relief_error,
     }
     found = run(new, known, terrain, tc_column=tc_column, **settings)  # type: ignore[arg-type]
-    finish.write(found.result, output)
+    finish.write(outcome_of(found.result), output)
     rms, worst = (
         float(np.sqrt(np.nanmean(found.leave_one_out**2))),
         int(np.nanargmax(np.abs(found.leave_one_out))),
@@ -67,6 +68,6 @@ def interpolate(
         f"Interpolated {done:,} of {len(new):,} stations in {time.perf_counter() - started:.1f} s."
     )
     console.say(
-        f"  Leave-one-out error over the markers: RMS {rms:.3f} mGal; worst {known._label(worst)} "
+        f"  Leave-one-out error over the markers: RMS {rms:.3f} mGal; worst {known.label(worst)} "
         f"{found.leave_one_out[worst]:+.3f}."
     )

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from tcgrid.base.arguments import choice
 from tcgrid.base.errors import InputError, log
 from tcgrid.cli.groups import given
 from tcgrid.model.input_errors import Uncertainty
-from tcgrid.model.method_options import METHODS, Method, choice
+from tcgrid.model.method_options import METHODS, Method
 from tcgrid.model.settings import Settings
 
 if TYPE_CHECKING:
-    from tcgrid.model.survey import Stations
-    from tcgrid.model.terrain.terrain_model import Terrain
+    from tcgrid.model.survey import Survey
+    from tcgrid.model.terrain.terrain_model import TerrainModel
 
 
 def option(panel: str | None, text: str, metavar: str | None = None, *names: str) -> Any:
@@ -114,8 +115,9 @@ class TerrainOptions:
         Text, option("Terrain", "Rock density; --density holds outside it.", "GRID")
     ] = None
 
-    def open(self, fetched: Sequence[Path] = ()) -> "Terrain":
+    def open(self, fetched: Sequence[Path] = ()) -> "TerrainModel":
         from tcgrid.io.dems.opening import read_terrain
+        from tcgrid.model.terrain.terrain_model import model_of
 
         layers = given(self, "dem", "dem_crs", "dem_units", "no_sea")
         own = self.dem or []
@@ -126,7 +128,9 @@ class TerrainOptions:
             else values
             for values in (self.dem_crs, self.dem_units)
         )
-        return read_terrain([*own, *fetched], crs=crs, units=units, sea=not self.no_sea, **layers)
+        return model_of(
+            read_terrain([*own, *fetched], crs=crs, units=units, sea=not self.no_sea, **layers)
+        )
 
 
 @dataclass
@@ -176,10 +180,10 @@ class StationOptions:
     ] = None
     near_radius: Annotated[Text, option("Stations", "How far they replace it.", "LENGTH")] = None
 
-    def read(self, path: Path, terrain: "Terrain | None") -> "Stations":
-        from tcgrid.io.stations.reader import read_stations
+    def read(self, path: Path, terrain: "TerrainModel | None") -> "Survey":
+        from tcgrid.io.stations.reader import Reading, read_survey
 
-        return read_stations(path, terrain=terrain, **given(self))
+        return read_survey(path, Reading(**given(self)), terrain)
 
 
 @dataclass
@@ -295,7 +299,7 @@ class MethodOptions:
 
 def read_inputs(
     path: Path, terrain_options: TerrainOptions, station_options: StationOptions, radius: float
-) -> tuple["Stations", "Terrain"]:
+) -> tuple["Survey", "TerrainModel"]:
     """The stations and the terrain, with `--dem auto` fetched."""
     named = terrain_options.dem or []
     if "auto" not in named:

@@ -172,7 +172,7 @@ def reduce(
         else:
             table, terrain = station_options.read(stations, None), None
         finish.check_outputs(
-            output, [*table._files, *(terrain._files if terrain else ())], len(table), report
+            output, [*table.files, *(terrain.files if terrain else ())], len(table), report
         )
         result = anomalies.run(table, terrain, settings, conventions, not terrain_options.no_sea)
     last = next(

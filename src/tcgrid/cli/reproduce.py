@@ -37,13 +37,13 @@ def reproduce(
         )
         own = station_options.read(stations, terrain) if stations else None
         make_folder(output)
-        inputs = [*(own._files if own else ()), *(terrain._files if terrain else ())]
+        inputs = [*(own.files if own else ()), *(terrain.files if terrain else ())]
         for name in study.FILES:
             check_target(output / name, inputs)
         found = study.reproduce(terrain, own, seed=seed, draws=draws)
     found.write(output)
     finish.record(
-        output / study.FILES[-1], [*inputs, *found._terrain._files], seed=seed, draws=draws
+        output / study.FILES[-1], [*inputs, *study.files_of(found)], seed=seed, draws=draws
     )
     console.say(found.table7.to_string(index=False, float_format="{:.2f}".format))
     console.say(f"Open {output / study.FILES[-1]} for the tables and maps.")

@@ -67,12 +67,12 @@ def sheet(
     else:
         settings = method_options.settings(method_options.methods(["sector"])[0], model)
         stations, terrain = read_inputs(file, terrain_options, station_options, settings.radius)
-        if stations._measured is not None:
+        if stations.measured is not None:
             raise InputError(
                 "A sheet shows the DEM's compartments alone. Use tcgrid correct with measured "
                 "near terrain."
             )
-        inputs += terrain._files
+        inputs += terrain.files
         text = "\n\n".join(map(str, library.sheets_from_terrain(stations, terrain, settings)))
     if output:
         check_target(output, inputs)

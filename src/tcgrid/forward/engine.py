@@ -24,7 +24,7 @@ from tcgrid.kernels.points import curve_keys, earth_centred, nearest
 from tcgrid.kernels.tree import PAGE_BYTES
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.pyramid import Pyramid
-from tcgrid.model.terrain.terrain_model import DEFAULT_MEMORY, Terrain
+from tcgrid.model.terrain.terrain_model import DEFAULT_MEMORY, TerrainModel
 
 MOST_NODES_IN_RADIUS = 2e10
 _OVERHEAD = 330e6  # Python, the libraries, the compiled code and the windows being read
@@ -46,7 +46,7 @@ def spatial_order(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
 
 
 def batches(
-    terrain: Terrain,
+    terrain: TerrainModel,
     pyramids: list[Pyramid],
     sheets: int,
     positions: np.ndarray,
@@ -57,7 +57,7 @@ def batches(
     """Runs of ordered stations whose terrain fits in memory together, each with the function that
     loads it."""
     memory = (settings.max_memory or DEFAULT_MEMORY) - _OVERHEAD
-    terrain._cache.budget, room = 0.2 * memory, 0.7 * memory
+    terrain.cache.budget, room = 0.2 * memory, 0.7 * memory
     waiting = [slice(0, len(positions))]
     while waiting:
         rows = waiting.pop()
@@ -74,7 +74,7 @@ def batches(
                 continue
             if nodes > MOST_NODES_IN_RADIUS:
                 raise InputError(
-                    f"{terrain._surface.name} has {nodes:.2g} nodes within {show_length(radius)} "
+                    f"{terrain.surface.name} has {nodes:.2g} nodes within {show_length(radius)} "
                     f"of one station; the limit is {MOST_NODES_IN_RADIUS:.2g}. Give the fine DEM "
                     "near the stations only, and a coarser one for the rest."
                 )
@@ -84,7 +84,7 @@ def batches(
                     "One station's terrain does not fit in --max-memory. Give at least "
                     f"{least + 1:.0f}MB."
                 )
-        yield rows, lambda depths=depths: terrain._load(pyramids, depths, room)  # type: ignore[misc]
+        yield rows, lambda depths=depths: terrain.load(pyramids, depths, room)  # type: ignore[misc]
 
 
 def _widest_gap(positions: np.ndarray, rows: slice) -> int:
@@ -105,14 +105,14 @@ def bouguer_body(job: Job) -> np.ndarray:
     )
 
 
-def _near_pole(terrain: Terrain, sites: Sites) -> np.ndarray:
+def _near_pole(terrain: TerrainModel, sites: Sites) -> np.ndarray:
     """Stations on a grid of longitudes whose near zone is too close to the pole for its cells."""
     colatitude = np.radians(90 - np.abs(sites.lat))
     polar = colatitude < 0.2
     if not polar.any():
         return polar
-    owner = terrain._surface.owners(sites.lon, sites.lat)[1]
-    for number, surface in enumerate(terrain._surface.chain()):
+    owner = terrain.surface.owners(sites.lon, sites.lat)[1]
+    for number, surface in enumerate(terrain.surface.chain()):
         lattice, here = surface.lattice, owner == number
         narrow = colatitude * abs(lattice.across[0]) < abs(lattice.down[1]) / 40
         polar[here] &= (
@@ -132,7 +132,7 @@ def surroundings(job: Job, area: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
     )
     gap, void = np.full(len(sites), np.inf), np.zeros(len(sites), bool)
     void_range = np.minimum(np.maximum(VOID_RANGE, VOID_CELLS * sites.cell), outer)
-    for pyramid in job.terrain._material_pyramids(job.settings.density):
+    for pyramid in job.terrain.material_pyramids(job.settings.density):
         margin = pyramid.grid.cell / 2
         if len(gaps := pyramid.marks("gaps")):
             gap = np.minimum(
@@ -199,7 +199,7 @@ def _solve_measured(
 
 
 def parts(
-    terrain: Terrain,
+    terrain: TerrainModel,
     lon: np.ndarray,
     lat: np.ndarray,
     height: np.ndarray,
@@ -219,12 +219,12 @@ def parts(
     edges = np.array(settings.rings()[1])
     order = spatial_order(lon, lat)
     lon, lat, height = lon[order], lat[order], height[order]
-    with terrain._lock:
-        pyramids = terrain._material_pyramids(settings.density)
+    with terrain.lock:
+        pyramids = terrain.material_pyramids(settings.density)
         for rows, load in batches(
             terrain,
             pyramids,
-            terrain._layers.sheets,
+            terrain.layers.sheets,
             earth_centred(lon, lat),
             settings.radius,
             limits.reach,

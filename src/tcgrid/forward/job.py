@@ -11,7 +11,7 @@ from tcgrid.base import geodesy, parallel
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.kernels.points import destinations, earth_centred
 from tcgrid.model.settings import Settings
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.terrain.terrain_model import TerrainModel
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,13 @@ class Sites:
 
 
 def place(
-    terrain: Terrain, lon: np.ndarray, lat: np.ndarray, height: np.ndarray, settings: Settings
+    terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray, height: np.ndarray, settings: Settings
 ) -> Sites:
     """Apply the station-height policy. ``dem_height`` is NaN for stations outside the DEM."""
-    layers = terrain._layers
-    dem, owner = terrain._surface.owners(lon, lat)
+    layers = terrain.layers
+    dem, owner = terrain.surface.owners(lon, lat)
     cell = np.zeros(len(lon))
-    for number, surface in enumerate(terrain._surface.chain()):
+    for number, surface in enumerate(terrain.surface.chain()):
         here = (owner == number) & np.isfinite(dem)
         if here.any():
             cell[here] = surface.lattice.longer_side(lon[here], lat[here])
@@ -130,7 +130,7 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    terrain: Terrain
+    terrain: TerrainModel
     sites: Sites
     settings: Settings
     edges: np.ndarray  # of the rings, in metres along the ground
@@ -147,8 +147,8 @@ class Job:
     def ground(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At points: the top of each material, one row each, and the density grid in units of
         ROCK_DENSITY."""
-        layers = self.terrain._layers
-        tops = np.stack(layers.tops(self.terrain._surface.owners(lon, lat)[0], lambda: (lon, lat)))
+        layers = self.terrain.layers
+        tops = np.stack(layers.tops(self.terrain.surface.owners(lon, lat)[0], lambda: (lon, lat)))
         if not layers.density:
             return tops, np.ones(len(lon))
         return tops, np.nan_to_num(
@@ -166,7 +166,7 @@ class Job:
         near = distance2 < radius2
         before = tops[:, near]
         after = before + np.outer(sites[n].bumps, (1 - distance2[near] / radius2) ** 2)
-        if self.terrain._layers.sea:
+        if self.terrain.layers.sea:
             after[1:] = np.where(
                 before[1:] == np.maximum(before[0], 0), np.maximum(after[0], 0), after[1:]
             )
@@ -178,7 +178,7 @@ class Job:
 
     def densities(self) -> list[np.ndarray]:
         """The density of each material, from the rock up."""
-        others = self.settings.densities(self.terrain._layers.names[1:])
+        others = self.settings.densities(self.terrain.layers.names[1:])
         return [self.sites.density, *(np.full(len(self.sites), density) for density in others)]
 
     def terms(self) -> list[Term]:
@@ -186,7 +186,7 @@ class Job:
         it."""
         bases, zero = self.sites.bases, np.zeros(len(self.sites))
         densities = [G * MGAL * density for density in self.densities()]
-        rock, graded = densities[0], self.terrain._layers.density is not None
+        rock, graded = densities[0], self.terrain.layers.density is not None
         steps = -np.diff([zero if graded else rock, *densities[1:], zero], axis=0)
         terms = [Term(sheet, step, bases[:, sheet]) for sheet, step in enumerate(steps)]
         if graded:

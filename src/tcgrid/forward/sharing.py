@@ -22,7 +22,7 @@ from tcgrid.kernels.points import earth_centred
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.surface import page_window
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.terrain.terrain_model import TerrainModel
 
 _WHOLE, _REACH = 12, 48  # cells, between which the stencil hands over to the interpolation
 _STEEPEST = 1.5  # the stencil's fixed points do not serve steeper ground
@@ -56,8 +56,8 @@ def _fade() -> np.ndarray:
 _FADE = _fade()
 
 
-def can_share(terrain: Terrain, window: Window, settings: Settings) -> bool:
-    layers, lattice = terrain._layers, terrain._surface.lattice
+def can_share(terrain: TerrainModel, window: Window, settings: Settings) -> bool:
+    layers, lattice = terrain.layers, terrain.surface.lattice
     if (
         layers.surfaces
         or settings.method.name != "adaptive"
@@ -163,8 +163,8 @@ def _interpolation(controls: np.ndarray, count: int) -> np.ndarray:
     return matrix
 
 
-def _heights(terrain: Terrain, window: Window) -> np.ndarray:
-    surface, heights = terrain._surface, np.full(window.shape, np.nan, np.float32)
+def _heights(terrain: TerrainModel, window: Window) -> np.ndarray:
+    surface, heights = terrain.surface, np.full(window.shape, np.nan, np.float32)
     held = window.overlap(surface.lattice.window) or window
     keys = [
         (i, j)
@@ -179,7 +179,7 @@ def _heights(terrain: Terrain, window: Window) -> np.ndarray:
 
 
 def _from_pyramid(
-    terrain: Terrain, lon: np.ndarray, lat: np.ndarray, levels: np.ndarray, settings: Settings
+    terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray, levels: np.ndarray, settings: Settings
 ) -> tuple[np.ndarray, np.ndarray]:
     """All but the finest grid's near surface, in mGal, at each place and level; and each place's
     coverage."""
@@ -187,15 +187,15 @@ def _from_pyramid(
     order = engine.spatial_order(lon, lat)
     values, coverage = np.empty(levels.shape), np.empty(len(lon))
     pyramids, positions, count = (
-        terrain._material_pyramids(settings.density),
+        terrain.material_pyramids(settings.density),
         earth_centred(lon, lat),
         levels.shape[1],
     )
-    cell, earth = terrain._surface.lattice.longer_side(lon, lat), geodesy.local_radius(lat)
+    cell, earth = terrain.surface.lattice.longer_side(lon, lat), geodesy.local_radius(lat)
     for batch, load in engine.batches(
         terrain,
         pyramids,
-        terrain._layers.sheets,
+        terrain.layers.sheets,
         positions[order],
         settings.radius,
         limits.reach,
@@ -204,7 +204,7 @@ def _from_pyramid(
         load()
         places = order[batch]
         rows, height = np.repeat(places, count), levels[places].ravel()
-        tops = np.repeat(height[:, None], len(terrain._layers.names), axis=1)
+        tops = np.repeat(height[:, None], len(terrain.layers.names), axis=1)
         sites = Sites(
             lon[rows],
             lat[rows],
@@ -231,29 +231,29 @@ def _from_pyramid(
 def _unserved(
     heights: np.ndarray,
     sides: np.ndarray,
-    terrain: Terrain,
+    terrain: TerrainModel,
     near: tuple[int, int],
     far: tuple[int, int],
 ) -> np.ndarray:
     """Nodes whose near surface has a gap, a cliff or a coast; and nodes near a seam."""
     missing, known = np.isnan(heights), np.nan_to_num(heights)
     awkward = missing.copy()
-    if terrain._layers.sea and known[~missing].min(initial=np.inf) < _OVERSHOOT * np.ptp(known):
+    if terrain.layers.sea and known[~missing].min(initial=np.inf) < _OVERSHOOT * np.ptp(known):
         low, high = ndimage.minimum_filter(known, 5), ndimage.maximum_filter(known, 5)
         awkward |= low < _OVERSHOOT * (high - low)  # the bicubic surface may dip below sea level
     down, across = np.gradient(known, sides[1], sides[0])
     unserved = ndimage.maximum_filter(awkward, (2 * near[0] + 5, 2 * near[1] + 5))
     unserved |= ndimage.maximum_filter(down * down + across * across > _STEEPEST**2, 3)
-    if len(terrain._grids) > 1 or terrain._surface.lattice.period:
+    if len(terrain.grids) > 1 or terrain.surface.lattice.period:
         unserved |= ndimage.maximum_filter(missing, (2 * far[0] + 1, 2 * far[1] + 1))
     return unserved
 
 
 def block(
-    terrain: Terrain, window: Window, settings: Settings, effort: Effort
+    terrain: TerrainModel, window: Window, settings: Settings, effort: Effort
 ) -> tuple[np.ndarray, np.ndarray]:
     """Corrections and coverage at the nodes of a window of the finest DEM."""
-    lattice, (rows, columns) = terrain._surface.lattice, window.shape
+    lattice, (rows, columns) = terrain.surface.lattice, window.shape
     sides = lattice.sides(
         np.full(2, window.left + columns / 2), np.array([window.top, window.bottom - 1.0])
     )
@@ -291,7 +291,7 @@ def block(
         effort.levels,
         datum,
         float(sides.max()),
-        terrain._layers.sea,
+        terrain.layers.sea,
     )
     lon, lat = lattice.lonlat(window.left + controls[1][None, :], window.top + controls[0][:, None])
     rest, coverage = _from_pyramid(
@@ -299,7 +299,7 @@ def block(
     )
     rest = rest.reshape(levels.shape)
 
-    wet = terrain._layers.sea and bool(np.nanmin(heights) < 0)
+    wet = terrain.layers.sea and bool(np.nanmin(heights) < 0)
     planes = [
         (heights, settings.density - wet * settings.water_density),
         *([(np.maximum(heights, 0), settings.water_density)] if wet else []),

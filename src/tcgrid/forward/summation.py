@@ -12,7 +12,7 @@ from tcgrid.forward.job import Sites, Term
 from tcgrid.forward.methods import adaptive
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.pyramid import SheetMaker
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.terrain.terrain_model import TerrainModel
 
 
 class Layer(NamedTuple):
@@ -27,7 +27,7 @@ class Layer(NamedTuple):
 
 
 def attractions(
-    terrain: Terrain,
+    terrain: TerrainModel,
     name: Hashable,
     make_sheets: SheetMaker,
     layers: list[Layer],
@@ -42,8 +42,8 @@ def attractions(
     order = engine.spatial_order(sites.lon, sites.lat)
     reach = adaptive.accuracy(settings.tolerance).reach
     sheets = len({layer.sheet for layer in layers})
-    with terrain._lock:
-        pyramids = terrain._pyramids_for(name, make_sheets)
+    with terrain.lock:
+        pyramids = terrain.pyramids_for(name, make_sheets)
         widest = float(geodesy.chord(radii[-1], sites.earth_radius.max()))
         for batch, load in engine.batches(
             terrain, pyramids, sheets, sites.position[order], widest, reach, settings
@@ -82,7 +82,8 @@ def attractions(
 
 
 def from_tops(
-    terrain: Terrain, make: Callable[[list[np.ndarray]], list[tuple[np.ndarray, np.ndarray | None]]]
+    terrain: TerrainModel,
+    make: Callable[[list[np.ndarray]], list[tuple[np.ndarray, np.ndarray | None]]],
 ) -> SheetMaker:
     """A sheet maker from a function of the materials' tops."""
 
@@ -91,5 +92,5 @@ def from_tops(
 
     return lambda dem, lonlat: [
         (single(heights), None if weights is None else single(np.nan_to_num(weights)))
-        for heights, weights in make(terrain._layers.tops(dem, lonlat))
+        for heights, weights in make(terrain.layers.tops(dem, lonlat))
     ]

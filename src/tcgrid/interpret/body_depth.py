@@ -8,11 +8,11 @@ import numpy as np
 from scipy.stats import norm
 
 from tcgrid.base import units
+from tcgrid.base.arguments import choice
 from tcgrid.base.errors import InputError, log
 from tcgrid.interpret import fits, section
 from tcgrid.interpret.profile import Profile, read_profile
 from tcgrid.interpret.relations import Estimate
-from tcgrid.model.method_options import choice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,7 +61,7 @@ class Depth:
         """The profile and its fit, over a section."""
         from tcgrid.report.interpretation import depth_figure
 
-        return depth_figure(self)
+        return depth_figure(self, self._profile, self._curve, self._columns.values())
 
 
 def _contrast(value: float | None, error: float) -> tuple[float, float] | None:

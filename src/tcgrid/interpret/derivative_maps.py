@@ -8,11 +8,12 @@ from scipy.interpolate import CloughTocher2DInterpolator
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from tcgrid.base import geodesy, units
+from tcgrid.base.arguments import choice
 from tcgrid.base.errors import InputError, log
 from tcgrid.interpret import inputs, operators
-from tcgrid.io.stations.reader import read_stations
-from tcgrid.model.method_options import choice
-from tcgrid.model.survey import Stations
+from tcgrid.io.stations.reader import Reading, read_survey
+from tcgrid.model.stations import Stations, survey_of
+from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.surface import Surface
 from tcgrid.workflows.result_grid import Grid
@@ -67,7 +68,7 @@ def _from_grid(
 
 
 def _from_stations(
-    stations: Stations, column: str | None, step: float | None
+    stations: Survey, column: str | None, step: float | None
 ) -> tuple[np.ndarray, Lattice, float]:
     """Stations that share half a cell are averaged, so that close pairs do not make steep
     slopes."""
@@ -77,8 +78,7 @@ def _from_stations(
     distinct = np.unique(places, axis=0)
     apart = np.median(KDTree(distinct).query(distinct, 5)[0][:, -1])
     on_a_line = InputError(
-        f"{stations._name}: the stations are too few, or lie on a line. A map needs an area of "
-        "them."
+        f"{stations.name}: the stations are too few, or lie on a line. A map needs an area of them."
     )
     if (
         not np.isfinite(apart)
@@ -86,7 +86,7 @@ def _from_stations(
     ):
         raise on_a_line
     step = step or float(f"{apart:.2g}")
-    lattice = _square(crs, places[:, 0], places[:, 1], step, stations._name)
+    lattice = _square(crs, places[:, 0], places[:, 1], step, stations.name)
     group = np.unique(np.round(2 * places / step), axis=0, return_inverse=True)[1].ravel()
     x, y, means = (np.bincount(group, part) / np.bincount(group) for part in (*places.T, values))
     nodes = np.stack(lattice.coordinates(*lattice.window.nodes()), axis=-1)
@@ -96,7 +96,7 @@ def _from_stations(
         raise on_a_line from None
     reach = 3 * max(step, float(f"{apart:.2g}"))
     log.info(
-        f"{stations._name} was gridded every {units.show_length(step)} (--spacing), out to "
+        f"{stations.name} was gridded every {units.show_length(step)} (--spacing), out to "
         f"{units.show_length(reach)} from a station."
     )
     corners = mesh.points[mesh.simplices]
@@ -136,8 +136,12 @@ def derivative(
         )
         values, lattice, step = _from_grid(surface, step, files[0] if files else "the grid")
     else:
-        stations = source if isinstance(source, Stations) else read_stations(source, crs=crs)
-        files, (values, lattice, step) = stations._files, _from_stations(stations, column, step)
+        stations = (
+            survey_of(source)
+            if isinstance(source, Stations)
+            else read_survey(source, Reading(crs=crs))
+        )
+        files, (values, lattice, step) = stations.files, _from_stations(stations, column, step)
     values, step = values.astype(float), step / 1000
     if np.isnan(values).all():
         found = values

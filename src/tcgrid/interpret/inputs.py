@@ -11,8 +11,8 @@ from tcgrid.base import geodesy
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.io.dems.opening import read_grid
 from tcgrid.io.stations import headers
-from tcgrid.io.stations.reader import read_numbers
-from tcgrid.model.survey import Stations
+from tcgrid.io.stations.quantities import read_numbers
+from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table, as_text
 from tcgrid.model.terrain.surface import Surface
 
@@ -68,10 +68,10 @@ def anomaly_column(table: Table, given: str | None) -> int:
     return found[0]
 
 
-def anomalies(stations: Stations, column: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def anomalies(stations: Survey, column: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Longitude, latitude and anomaly of the stations that have them."""
-    table = stations._as_table()
-    values = numbers(table, anomaly_column(table, column), stations._decimal)
+    table = stations.as_table()
+    values = numbers(table, anomaly_column(table, column), stations.decimal)
     whole = complete(table, stations.lon, values)
     if whole.sum() < 4:
         raise InputError(

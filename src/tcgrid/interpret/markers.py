@@ -8,19 +8,20 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from tcgrid.base import geodesy, units, zones
+from tcgrid.base.arguments import choice
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag
 from tcgrid.interpret import inputs
-from tcgrid.io.dems.opening import as_terrain
+from tcgrid.io.dems.opening import as_model
 from tcgrid.io.stations import headers
-from tcgrid.io.stations.reader import as_stations
-from tcgrid.model.method_options import choice
+from tcgrid.io.stations.reader import as_survey
 from tcgrid.model.settings import Settings
-from tcgrid.model.survey import Stations
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows import checks
-from tcgrid.workflows.result import Result
+from tcgrid.workflows.outcome import Outcome
+from tcgrid.workflows.result import Result, result_of
 
 METHODS = ("differential", "height", "slope")
 _ZONES = zones.TEMPLATES["hammer"][1:8]  # C to H, after the zone that gives C its inner radius
@@ -59,7 +60,7 @@ def by_slope(farther: Any, nearer: Any) -> Any:
     return farther + (nearer - farther) * (1 - 0.25)
 
 
-def _relief(terrain: Terrain, places: np.ndarray) -> np.ndarray:
+def _relief(terrain: TerrainModel, places: np.ndarray) -> np.ndarray:
     """For rows of lon, lat and height: how far each zone's compartments are above or below, on
     average."""
     found = np.empty((len(places), len(_ZONES) - 1))
@@ -89,17 +90,17 @@ def _zones(relief: np.ndarray, density: float) -> tuple[np.ndarray, np.ndarray]:
     return unit * (np.diff(_EDGES) + inner - outer).sum(axis=1), unit * slope
 
 
-def _places(stations: Stations) -> np.ndarray:
-    if stations._table and "height" not in stations._columns:
+def _places(stations: Survey) -> np.ndarray:
+    if stations.table and "height" not in stations.roles:
         raise InputError(
-            f"{stations._name}: found no height among {stations._table.listing()}. Name it with "
+            f"{stations.name}: found no height among {stations.table.listing()}. Name it with "
             "--height-column."
         )
     return np.column_stack([stations.lon, stations.lat, stations.height])
 
 
-def _known(markers: Stations, tc_column: str | None) -> np.ndarray:
-    table = markers._as_table()
+def _known(markers: Survey, tc_column: str | None) -> np.ndarray:
+    table = markers.as_table()
     names = [name for name in table.header if headers.words(name) in (["tc"], ["tc", "mgal"])]
     if tc_column is None and len(names) != 1:
         raise InputError(
@@ -107,7 +108,7 @@ def _known(markers: Stations, tc_column: str | None) -> np.ndarray:
             "with --tc-column."
         )
     return inputs.numbers(
-        table, headers.named(table, tc_column or names[0], "--tc-column"), markers._decimal
+        table, headers.named(table, tc_column or names[0], "--tc-column"), markers.decimal
     )
 
 
@@ -136,18 +137,18 @@ def interpolate(
         raise InputError(
             "The differential method needs a DEM. Give --dem, or --method height or slope."
         )
-    terrain = None if terrain is None else as_terrain(terrain)
-    stations, markers = as_stations(stations, terrain), as_stations(markers, terrain)
+    terrain = None if terrain is None else as_model(terrain)
+    stations, markers = as_survey(stations, terrain), as_survey(markers, terrain)
     known, size = _known(markers, tc_column), len(markers)
     places = np.vstack([_places(markers), _places(stations)])
     placed = np.isfinite(places).all(axis=1)
     local, slope = np.where(placed, 0.0, np.nan), np.zeros(len(places))
     if method == "differential":
         local[placed], slope[placed] = _zones(_relief(terrain, places[placed]), rock)
-    good = np.flatnonzero(inputs.complete(markers._as_table(), known, local[:size]))
+    good = np.flatnonzero(inputs.complete(markers.as_table(), known, local[:size]))
     if len(good) < 3:
         raise InputError(
-            f"{markers._name} has {count(len(good), 'usable marker')}. Give 3 or more, each with "
+            f"{markers.name} has {count(len(good), 'usable marker')}. Give 3 or more, each with "
             "a height, a correction and, for the differential method, 2.6 km of DEM around it."
         )
     crs = inputs.plane(*places[good, :2].T)
@@ -186,15 +187,15 @@ def interpolate(
         added[name][rows - size] = values
     bad, outside = ~placed[size:], placed[size:] & np.isnan(local[size:])
     checks.tell_bad_rows(
-        stations, {row: stations._problems[row] for row in np.flatnonzero(bad).tolist()}, False
+        stations, {row: stations.problems[row] for row in np.flatnonzero(bad).tolist()}, False
     )
     if outside.any():
         log.warning(
             f"The DEM does not reach 2.6 km around {count(int(outside.sum()), 'station')}, "
-            f"flagged outside_dem; first {stations._label(int(np.argmax(outside)))}. Give a wider "
+            f"flagged outside_dem; first {stations.label(int(np.argmax(outside)))}. Give a wider "
             "DEM."
         )
     bits = bad * int(Flag.BAD_ROW) + outside * int(Flag.OUTSIDE_DEM)
     return Interpolation(
-        Result(stations, {}, 0.0, added, bits, Settings(density=rock), terrain), left_out
+        result_of(Outcome(stations, terrain, Settings(density=rock), added, bits)), left_out
     )

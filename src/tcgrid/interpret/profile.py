@@ -9,9 +9,10 @@ from tcgrid.base import geodesy, units
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.interpret import inputs
 from tcgrid.io.stations import headers
-from tcgrid.io.stations.reader import read_stations
+from tcgrid.io.stations.reader import Reading, read_survey
 from tcgrid.io.stations.tables import read_table
-from tcgrid.model.survey import Stations
+from tcgrid.model.stations import Stations, survey_of
+from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.surface import Surface
 
 LEAST_POINTS = 7
@@ -66,19 +67,19 @@ def _across(surface: Surface, line: Any, name: str) -> Profile:
     return Profile(name, share[~missing] * abs(end - start), values[~missing])
 
 
-def _along(stations: Stations, column: str | None, line: Any, width: float | str | None) -> Profile:
+def _along(stations: Survey, column: str | None, line: Any, width: float | str | None) -> Profile:
     lon, lat, values = inputs.anomalies(stations, column)
     if line is None:
         places = geodesy.on_long_axis(*geodesy.from_lonlat(inputs.plane(lon, lat), lon, lat))
         places *= 1 if places[-1].real >= places[0].real else -1
         if np.ptp(places.imag) > 0.2 * np.ptp(places.real):
             raise InputError(
-                f"{stations._name}: the stations are not on a line. Choose one with --line "
+                f"{stations.name}: the stations are not on a line. Choose one with --line "
                 "X1,Y1,X2,Y2."
             )
-        return Profile(stations._name, places.real - places.real.min(), values)
+        return Profile(stations.name, places.real - places.real.min(), values)
     plane, start, end = _in_plane(
-        stations._coordinates[0] if stations._coordinates else geodesy.WGS84, _ends(line)
+        stations.coordinates[0] if stations.coordinates else geodesy.WGS84, _ends(line)
     )
     x, y = geodesy.from_lonlat(plane, lon, lat)
     length = abs(end - start)
@@ -91,7 +92,7 @@ def _along(stations: Stations, column: str | None, line: Any, width: float | str
         f"Used {count(int(near.sum()), 'station')} in a band {units.show_length(band)} wide "
         "(--width)."
     )
-    return Profile(stations._name, places.real[near], values[near])
+    return Profile(stations.name, places.real[near], values[near])
 
 
 def _read(
@@ -100,7 +101,7 @@ def _read(
     if surface := inputs.as_grid(source, crs):
         return _across(surface, line, str(source)[:200])
     if isinstance(source, Stations):
-        return _along(source, column, line, width)
+        return _along(survey_of(source), column, line, width)
     table = read_table(
         {"distance": source[0], "gravity": source[1]} if isinstance(source, tuple) else source
     )
@@ -110,7 +111,7 @@ def _read(
         along = 0
         log.info(f"{table.name}: the first column is the distance and the second the anomaly.")
     if along is None or line is not None:
-        return _along(read_stations(table, crs=crs), column, line, width)
+        return _along(read_survey(table, Reading(crs=crs)), column, line, width)
     place = 1 - along if pair and column is None else inputs.anomaly_column(table, column)
     distance, values = inputs.numbers(table, along), inputs.numbers(table, place)
     whole = inputs.complete(table, distance, values)

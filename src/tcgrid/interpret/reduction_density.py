@@ -11,11 +11,11 @@ from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.interpret import inputs
 from tcgrid.interpret.relations import Estimate
-from tcgrid.io.dems.opening import as_terrain
-from tcgrid.io.stations.reader import as_stations
-from tcgrid.model.survey import Stations
+from tcgrid.io.dems.opening import as_model
+from tcgrid.io.stations.reader import as_survey
+from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.lattice import Lattice
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.anomalies import reduce
 from tcgrid.workflows.result_grid import Grid
 
@@ -26,7 +26,7 @@ _LEAST_RELIEF, _WORST_ERROR = 5.0, 100.0  # in metres about the trend, and in kg
 _LEAST_IN_BLOCK, _WORST_IN_BLOCK, _ROCKS = 12, 200.0, (1000.0, 4000.0)
 
 
-class Survey(NamedTuple):
+class Sample(NamedTuple):
     """The complete Bouguer anomaly at any density is ``free - density * effect``."""
 
     x: np.ndarray
@@ -35,10 +35,10 @@ class Survey(NamedTuple):
     free: np.ndarray
     effect: np.ndarray
 
-    def only(self, rows: np.ndarray) -> "Survey":
-        return Survey(*(values[rows] for values in self))
+    def only(self, rows: np.ndarray) -> "Sample":
+        return Sample(*(values[rows] for values in self))
 
-    def without_trend(self, degree: int) -> "Survey":
+    def without_trend(self, degree: int) -> "Sample":
         x, y = self.x - self.x.mean(), self.y - self.y.mean()
         size = max(np.hypot(x, y).max(), 1.0)
         powers = [
@@ -47,7 +47,7 @@ class Survey(NamedTuple):
             for j in range(degree + 1 - i)
         ]
         design, values = np.column_stack(powers), np.column_stack(self[2:])
-        return Survey(
+        return Sample(
             self.x, self.y, *(values - design @ np.linalg.lstsq(design, values, rcond=1e-6)[0]).T
         )
 
@@ -62,16 +62,16 @@ class Density:
     parasnis: Estimate
     stations: int
     grid: Grid | None
-    _survey: Survey  # less its trend
+    _sample: Sample  # less its trend
 
     def figure(self) -> "Figure":
         """Parasnis' regression, Jung's correlation and Nettleton's curves."""
         from tcgrid.report.interpretation import density_figure
 
-        return density_figure(self)
+        return density_figure(self, self._sample)
 
 
-def _solve(survey: Survey, trend: int) -> np.ndarray:
+def _solve(survey: Sample, trend: int) -> np.ndarray:
     """Jung's, Nettleton's and Parasnis' densities."""
     x, y, height, free, effect = survey.without_trend(trend)
     places = np.column_stack([x, y])
@@ -85,7 +85,7 @@ def _solve(survey: Survey, trend: int) -> np.ndarray:
         ]
 
 
-def _estimates(survey: Survey, trend: int) -> list[Estimate]:
+def _estimates(survey: Sample, trend: int) -> list[Estimate]:
     """Geology makes neighbours' residuals alike, so the errors come from leaving out whole patches
     in turn."""
     side = int(np.clip(np.sqrt(len(survey.x)), 3, 5))
@@ -105,13 +105,13 @@ def _estimates(survey: Survey, trend: int) -> list[Estimate]:
     ]
 
 
-def _from_reduction(stations: Stations) -> tuple[np.ndarray, np.ndarray]:
+def _from_reduction(stations: Survey) -> tuple[np.ndarray, np.ndarray]:
     """``free`` and ``effect`` from the output of `tcgrid reduce`, whose density is read off its
     slab."""
-    table = stations._as_table()
+    table = stations.as_table()
 
     def column(name: str) -> np.ndarray:
-        return inputs.numbers(table, table.header.index(name), stations._decimal)
+        return inputs.numbers(table, table.header.index(name), stations.decimal)
 
     free, correction = column("free_air_anomaly_mgal"), column("bouguer_correction_mgal")
     height = stations.height
@@ -134,10 +134,10 @@ def _from_reduction(stations: Stations) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _from_gravity(
-    stations: Stations, terrain: Terrain | None, options: dict[str, Any]
+    stations: Survey, terrain: TerrainModel | None, options: dict[str, Any]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same from two reductions, which holds water and ice at their own densities."""
-    if "observed_gravity_mgal" in stations._as_table().header:
+    if "observed_gravity_mgal" in stations.as_table().header:
         options = {"gravity_column": "observed_gravity_mgal"} | options
     if terrain is None:
         log.warning(
@@ -156,7 +156,7 @@ def _from_gravity(
 
 
 def _blocks(
-    survey: Survey, trend: int, size: float, crs: Any, overall: float
+    survey: Sample, trend: int, size: float, crs: Any, overall: float
 ) -> tuple[np.ndarray, Lattice]:
     west, north = survey.x.min() - size, survey.y.max() + size
     column, row = (
@@ -203,14 +203,14 @@ def density(
     if "density" in options:
         raise InputError("--density is what this command finds. Leave it out.")
     size = None if block is None else units.positive_length(block, "--block")
-    terrain = None if terrain is None else as_terrain(terrain)
-    stations = as_stations(stations, terrain)
-    table = stations._as_table()
+    terrain = None if terrain is None else as_model(terrain)
+    stations = as_survey(stations, terrain)
+    table = stations.as_table()
     # It holds the reduction's offset or geoid.
-    if "height_used_m" in table.header and not stations._adjusted:
+    if "height_used_m" in table.header and not stations.adjusted:
         stations = replace(
             stations,
-            height=inputs.numbers(table, table.header.index("height_used_m"), stations._decimal),
+            height=inputs.numbers(table, table.header.index("height_used_m"), stations.decimal),
         )
     reduced = {"free_air_anomaly_mgal", "bouguer_correction_mgal", "bouguer_anomaly_mgal"} <= set(
         table.header
@@ -228,7 +228,7 @@ def density(
         )
     lon, lat = stations.lon[whole], stations.lat[whole]
     crs = inputs.plane(lon, lat)
-    survey = Survey(
+    survey = Sample(
         *geodesy.from_lonlat(crs, lon, lat), stations.height[whole], free[whole], effect[whole]
     )
     level = survey.without_trend(trend)
@@ -257,6 +257,6 @@ def density(
             "density",
             "kg/m3",
             lattice,
-            (*stations._files, *(terrain._files if terrain else ())),
+            (*stations.files, *(terrain.files if terrain else ())),
         )
     return Density(jung, nettleton, parasnis, int(whole.sum()), grid, level)

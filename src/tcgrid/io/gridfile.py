@@ -1,6 +1,5 @@
 """Writes a grid as GeoTIFF or netCDF, window by window."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from tcgrid._version import __version__
 from tcgrid.base import geodesy, parallel
 from tcgrid.base.errors import InputError
 from tcgrid.io.dems.netcdf import library_lock
+from tcgrid.io.kinds import FilePath
 from tcgrid.io.output import atomic, check_target
 from tcgrid.model.terrain.lattice import Lattice, Window
 
@@ -20,7 +20,7 @@ _NETCDF = (".nc", ".grd")
 
 
 def check_grid_target(
-    path: str | os.PathLike[str], inputs: Iterable[str], lattice: Lattice, option: str = "-o"
+    path: FilePath, inputs: Iterable[str], lattice: Lattice, option: str = "-o"
 ) -> None:
     check_target(path, inputs, option)
     suffix = Path(path).suffix.lower()
@@ -85,9 +85,7 @@ def _netcdf(path: Path, lattice: Lattice, name: str, units: str, windows: Window
             variable[window.top : window.bottom, window.left : window.right] = values
 
 
-def write_grid(
-    path: str | os.PathLike[str], lattice: Lattice, name: str, units: str, windows: Windows
-) -> None:
+def write_grid(path: FilePath, lattice: Lattice, name: str, units: str, windows: Windows) -> None:
     """The windows must be ready: they are not computed while the file is open."""
     with atomic(path) as temporary:
         try:

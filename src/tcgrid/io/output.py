@@ -15,6 +15,8 @@ from typing import Any, TextIO
 import numpy as np
 
 from tcgrid.base.errors import InputError, log
+from tcgrid.io.kinds import FilePath
+from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table, as_text
 
 _MOST_SHEET_ROWS = 1_048_575
@@ -22,9 +24,7 @@ _DECIMAL = re.compile(r"-?(?:0|[1-9]\d*)(?:\.(\d+))?")
 _TABLE_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat", ".out", ".xlsx", ".geojson", ".json")
 
 
-def check_target(
-    path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]], option: str = "-o"
-) -> None:
+def check_target(path: FilePath, inputs: Iterable[FilePath], option: str = "-o") -> None:
     """Refuse an output that is an input, or that cannot be written, before any work is done."""
     target = Path(path)
     if target.is_dir():
@@ -43,9 +43,7 @@ def check_target(
         )
 
 
-def check_table_target(
-    path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]], rows: int
-) -> None:
+def check_table_target(path: FilePath, inputs: Iterable[FilePath], rows: int) -> None:
     check_target(path, inputs)
     suffix = Path(path).suffix.lower()
     if suffix not in _TABLE_SUFFIXES:
@@ -60,15 +58,13 @@ def check_table_target(
         )
 
 
-def check_page_target(
-    path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]]
-) -> None:
+def check_page_target(path: FilePath, inputs: Iterable[FilePath]) -> None:
     check_target(path, inputs, "--report")
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--report {path}: give a name that ends in .html.")
 
 
-def make_folder(path: str | os.PathLike[str]) -> None:
+def make_folder(path: FilePath) -> None:
     try:
         Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -83,7 +79,7 @@ def is_stream(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
+def atomic(path: FilePath) -> Iterator[Path]:
     """A temporary name beside the path, which takes the path's place if the block ends well."""
     if is_stream(Path(path)):
         yield Path(path)
@@ -102,7 +98,7 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def write_text(path: str | os.PathLike[str], text: str) -> None:
+def write_text(path: FilePath, text: str) -> None:
     with atomic(path) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
 
@@ -283,7 +279,7 @@ def _write_geojson(
 
 
 def write_table(
-    path: str | os.PathLike[str],
+    path: FilePath,
     table: Table,
     added: Mapping[str, np.ndarray],
     identifier: int | None = None,
@@ -311,3 +307,15 @@ def frame_as_table(frame: Any) -> tuple[Table, dict[str, np.ndarray]]:
     """A DataFrame of results as an empty table and the columns to add to it."""
     table = Table("results", [], [[] for _ in range(len(frame))], range(len(frame)))
     return table, {str(name): frame[name].to_numpy() for name in frame.columns}
+
+
+def write_stations(path: FilePath, stations: Survey, added: Mapping[str, np.ndarray]) -> None:
+    write_table(path, stations.as_table(), added, stations.roles.get("id"), stations.lonlat)
+
+
+def as_frame(table: Table, added: Mapping[str, np.ndarray]) -> Any:
+    """A table with new columns, as a DataFrame."""
+    import pandas as pd
+
+    names = merged_header(table.header, added)
+    return pd.DataFrame(table.rows, columns=names[: len(table.header)]).assign(**added)

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from tcgrid._version import __version__
+from tcgrid.io.kinds import FilePath
 from tcgrid.io.output import write_text
 
 _HASH_WHOLE = 32 << 20  # larger files are known by their size and their two ends
 
 
-def record_path(output: str | os.PathLike[str]) -> Path:
+def record_path(output: FilePath) -> Path:
     return Path(f"{os.fspath(output)}.json")
 
 
@@ -35,9 +36,7 @@ def describe_file(path: str) -> dict[str, Any]:
     return {"path": path, "bytes": status.st_size, "modified": modified, **digest}
 
 
-def write_record(
-    output: str | os.PathLike[str], command: list[str], inputs: Iterable[str], **parts: Any
-) -> None:
+def write_record(output: FilePath, command: list[str], inputs: Iterable[str], **parts: Any) -> None:
     record = {
         "tcgrid_version": __version__,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from tcgrid.base import units
+from tcgrid.base.arguments import keep
 from tcgrid.base.errors import InputError
-from tcgrid.model.method_options import keep
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +45,11 @@ class Uncertainty:
                     **{name: 1000 * number if name == "density_error" and number < 1 else number},
                 )
 
-    def _dem_error_at(self, cell: Any) -> Any:
-        return (cell / 30).clip(max=5) if self.dem_error is None else self.dem_error + 0 * cell
 
-    def _correlation_at(self, cell: Any) -> Any:
-        return 2 * cell if self.dem_correlation is None else self.dem_correlation
+def dem_error_at(errors: Uncertainty, cell: Any) -> Any:
+    """The DEM's standard error in metres, at cells of these sizes."""
+    return (cell / 30).clip(max=5) if errors.dem_error is None else errors.dem_error + 0 * cell
+
+
+def correlation_at(errors: Uncertainty, cell: Any) -> Any:
+    return 2 * cell if errors.dem_correlation is None else errors.dem_correlation

@@ -1,32 +1,13 @@
 """The methods, each with the options that only it has."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from tcgrid.base import units, zones
+from tcgrid.base.arguments import check_range, choice, keep
 from tcgrid.base.errors import InputError
 
 TOPS = ("flat", "sloping")
-
-
-def choice(value: Any, allowed: Collection[str], option: str) -> str:
-    """The allowed word that a value spells, in any case."""
-    for word in allowed:
-        if str(value).lower() == word.lower():
-            return word
-    raise InputError(f"{option}: {value!r} is not one of {', '.join(allowed)}.")
-
-
-def _check_range(value: int, least: int, most: int, option: str) -> None:
-    if value not in range(least, most + 1):
-        raise InputError(f"{option} must be a whole number from {least} to {most}, not {value}.")
-
-
-def keep(frozen: object, **values: Any) -> None:
-    """Store checked values in a frozen dataclass."""
-    for name, value in values.items():
-        object.__setattr__(frozen, name, value)
 
 
 @dataclass(frozen=True)
@@ -133,7 +114,7 @@ class Sector(Method):
 
     def __post_init__(self) -> None:
         keep(self, tops=choice(self.tops, TOPS, "--tops"))
-        _check_range(self.refine, 1, 32, "--refine")
+        check_range(self.refine, 1, 32, "--refine")
         if self.template is not None:
             zones.template(self.template)
 
@@ -144,8 +125,8 @@ class _Polar(Method):
     rings: int = 12
 
     def __post_init__(self) -> None:
-        _check_range(self.rays, 8, 1440, "--rays")
-        _check_range(self.rings, 1, 128, "--rings")
+        check_range(self.rays, 8, 1440, "--rays")
+        check_range(self.rings, 1, 128, "--rings")
 
 
 @dataclass(frozen=True, kw_only=True)

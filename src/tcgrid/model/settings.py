@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from tcgrid.base import constants, units
+from tcgrid.base.arguments import choice, keep
 from tcgrid.base.errors import InputError
+from tcgrid.base.units import Length
 from tcgrid.base.zones import TEMPLATES, template
 from tcgrid.model.input_errors import Uncertainty
-from tcgrid.model.method_options import METHODS, Method, Prism, Sector, choice, keep
+from tcgrid.model.method_options import METHODS, Method, Prism, Sector
 
 STATION_HEIGHTS = ("blend", "dem", "free")
 LONGEST_RADIUS = 20_040e3  # the antipode
@@ -18,15 +20,13 @@ MOST_ZONES = 200
 MOST_THREADS = 1024
 LEAST_MEMORY = 400e6
 
-Length = Any  # metres, or text with a unit; always metres once checked
-
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The keyword arguments of ``correct``. docs/api.md describes each."""
 
-    radius: Length = None
-    inner_radius: Length = 0.0
+    radius: Any = None
+    inner_radius: Any = 0.0
     density: float = constants.ROCK_DENSITY
     water_density: float = constants.SEA_DENSITY
     lake_density: float = constants.LAKE_DENSITY

@@ -5,6 +5,7 @@ import numpy as np
 
 from tcgrid.base.constants import MGAL, G
 from tcgrid.kernels.cap import Column
+from tcgrid.model.input_errors import dem_error_at
 from tcgrid.model.settings import Settings
 from tcgrid.reductions import bouguer, normal
 
@@ -17,7 +18,7 @@ def anomaly_errors(
     body: Column,
 ) -> dict[str, np.ndarray]:
     errors, policy, height = settings.uncertainty, settings.station_height, found["height"]
-    dem_error = errors._dem_error_at(found["cell"])
+    dem_error = dem_error_at(errors, found["cell"])
     height_error = dem_error if policy == "dem" else errors.height_error
 
     def slab_correction(rise: float, more_density: float) -> np.ndarray:

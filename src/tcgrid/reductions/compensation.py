@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from tcgrid.base import units
+from tcgrid.base.arguments import choice, keep
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.base.errors import InputError
-from tcgrid.model.method_options import choice, keep
 
 _DEEPEST = 200e3  # the column series of the kernels holds to about here
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from tcgrid.base.arguments import choice, keep
 from tcgrid.base.errors import InputError
-from tcgrid.model.method_options import choice, keep
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.normal import SYSTEMS
 

@@ -23,7 +23,7 @@ from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.layers import Layers
 from tcgrid.model.terrain.raster import Raster
 from tcgrid.model.terrain.surface import Surface
-from tcgrid.model.terrain.terrain_model import Terrain, chain
+from tcgrid.model.terrain.terrain_model import TerrainModel, chain
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.indirect import from_potential
 
@@ -43,7 +43,7 @@ def _root_attraction(
     cache = Cache(1e8)
     raster = Raster("the root", lattice, window_reader((-model.depth - root).astype(np.float32)))
     plane, layer = (
-        Terrain(chain([raster], cache), Layers(sea=False), cache),
+        TerrainModel(chain([raster], cache), Layers(sea=False), cache),
         Layer(0, model.contrast, -model.depth),
     )
     return attractions(
@@ -52,7 +52,7 @@ def _root_attraction(
 
 
 def bending(
-    terrain: Terrain,
+    terrain: TerrainModel,
     sites: Sites,
     model: Isostasy,
     densities: Sequence[float],
@@ -70,7 +70,7 @@ def bending(
     axis = (np.arange(size) - size // 2) * cell
     taper = np.sin(np.pi / 2 * np.clip(3 - 3 * np.abs(axis) / loaded, 0, 1)) ** 2
     k = 2 * np.pi * np.hypot(fft.fftfreq(size, cell)[:, None], fft.rfftfreq(size, cell))
-    surface = coarsened(terrain._surface, cell, terrain._cache)
+    surface = coarsened(terrain.surface, cell, terrain.cache)
     gravity, indirect = np.zeros((len(sites), len(radii))), np.zeros(len(sites))
     for (centre_lon, centre_lat), rows in sites.tiles(math.degrees(_TILE / MEAN_RADIUS)):
         crs = CRS.from_proj4(f"+proj=aeqd +lon_0={centre_lon} +lat_0={centre_lat} +datum=WGS84")
@@ -99,6 +99,6 @@ def bending(
     return gravity, indirect
 
 
-def _tops(terrain: Terrain, surface: Surface, lattice: Lattice) -> list[np.ndarray]:
+def _tops(terrain: TerrainModel, surface: Surface, lattice: Lattice) -> list[np.ndarray]:
     lon, lat = (angle.ravel() for angle in lattice.lonlat(*lattice.window.nodes()))
-    return terrain._layers.tops(surface.owners(lon, lat)[0], lambda: (lon, lat))
+    return terrain.layers.tops(surface.owners(lon, lat)[0], lambda: (lon, lat))

@@ -15,7 +15,7 @@ from tcgrid.forward.job import Job, Sites
 from tcgrid.forward.summation import Layer, attractions, from_tops
 from tcgrid.model.settings import LONGEST_RADIUS, Settings
 from tcgrid.model.terrain.pyramid import Sheet
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.workflows.terms import placed
 
@@ -76,12 +76,12 @@ def hayford_rings(radius: float) -> tuple[list[str], list[float]]:
 
 
 def effects(
-    terrain: Terrain, sites: Sites, model: Isostasy, settings: Settings, radii: Sequence[float]
+    terrain: TerrainModel, sites: Sites, model: Isostasy, settings: Settings, radii: Sequence[float]
 ) -> Effects:
     """For rings with these outer radii. Topography counts only beyond the terrain correction's
     radius."""
-    densities = settings.densities(terrain._layers.names)
-    if terrain._layers.density:
+    densities = settings.densities(terrain.layers.names)
+    if terrain.layers.density:
         log.warning(
             "Isostasy takes --density for all the rock; the density grid counts in the terrain "
             "correction only."

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tcgrid.base.arguments import choice
 from tcgrid.base.constants import MGAL
 from tcgrid.base.errors import InputError
-from tcgrid.model.method_options import choice
 
 
 class _System(NamedTuple):

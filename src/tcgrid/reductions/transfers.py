@@ -13,7 +13,7 @@ from tcgrid.forward.job import Job, Sites
 from tcgrid.forward.summation import Layer, attractions, from_tops
 from tcgrid.kernels.cap import cap
 from tcgrid.model.settings import Settings
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.terms import placed
 
 # A deep valley lies this far below the mean of Hayford's zones A to I.
@@ -38,7 +38,9 @@ def rudzki_image(height: ArrayLike) -> np.ndarray:
     return MEAN_RADIUS * np.expm1(np.log1p(-1.5 * height * (2 + height)) / 3)
 
 
-def rudzki(terrain: Terrain, sites: Sites, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+def rudzki(
+    terrain: TerrainModel, sites: Sites, settings: Settings
+) -> tuple[np.ndarray, np.ndarray]:
     """The corrections in Rudzki's form and in Helmert's, which takes the image's attraction on the
     geoid."""
     make_sheets = from_tops(

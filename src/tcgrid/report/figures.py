@@ -1,12 +1,12 @@
 """Makes and saves figures."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from tcgrid.base.errors import InputError
+from tcgrid.io.kinds import FilePath
 from tcgrid.io.output import atomic, check_target
 
 
@@ -22,6 +22,6 @@ def check_figure(path: Path | None, inputs: Iterable[str]) -> None:
             raise InputError(f"--figure {path}: give a name that ends in .png, .pdf or .svg.")
 
 
-def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+def save(figure: Figure, path: FilePath) -> None:
     with atomic(path) as temporary:
         figure.savefig(temporary, format=Path(path).suffix[1:].lower())

@@ -1,20 +1,20 @@
 """Figures of the companion methods."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from tcgrid.base.geodesy import on_long_axis
+from tcgrid.interpret.body_depth import Depth
+from tcgrid.interpret.profile import Profile
+from tcgrid.interpret.reduction_density import Density, Sample
 from tcgrid.report.figures import new_figure
 from tcgrid.workflows.result_grid import Grid
 
-if TYPE_CHECKING:
-    from tcgrid.interpret import Density, Depth
 
-
-def density_figure(found: "Density") -> Figure:
-    x, y, height, free, effect = found._survey
+def density_figure(found: Density, sample: Sample) -> Figure:
+    x, y, height, free, effect = sample
     figure = new_figure(11, 7)
     axes = figure.subplot_mosaic([["parasnis", "jung"], ["curves", "curves"]])
     best = found.parasnis.value
@@ -77,15 +77,20 @@ def grid_figure(grid: Grid) -> Figure:
     return figure
 
 
-def depth_figure(found: "Depth") -> Figure:
-    _, x, gravity = found._profile
+def depth_figure(
+    found: Depth,
+    profile: Profile,
+    curve: Callable[[np.ndarray], np.ndarray] | None,
+    surface: Iterable[np.ndarray],
+) -> Figure:
+    _, x, gravity = profile
     figure = new_figure(7.5, 6)
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
     above.plot(x, gravity, "o", markersize=4, label="Observed")
     low, high = found.interval
-    if found._curve:
+    if curve:
         even = np.linspace(x[0], x[-1], 400)
-        above.plot(even, found._curve(even), color="C3", label="Fit")
+        above.plot(even, curve(even), color="C3", label="Fit")
         centre, bottom = found.estimates["centre"].value, min(high, 4 * found.depth)
         below.errorbar(
             centre,
@@ -96,7 +101,7 @@ def depth_figure(found: "Depth") -> Figure:
             capsize=4,
         )
     else:
-        depths, errors = found._columns.values()
+        depths, errors = surface
         below.plot(x, depths, color="C3")
         below.fill_between(x, depths - 2 * errors, depths + 2 * errors, color="C3", alpha=0.25)
         bottom = depths.max()

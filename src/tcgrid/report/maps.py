@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.base.geodesy import mean_longitude
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.report.figures import new_figure
 
 _PIXELS = 600
@@ -44,7 +44,7 @@ def shade(
 
 def draw_stations(
     axes: Axes,
-    terrain: Terrain | None,
+    terrain: TerrainModel | None,
     lon: np.ndarray,
     lat: np.ndarray,
     values: np.ndarray,
@@ -57,7 +57,7 @@ def draw_stations(
     span = max(
         np.ptp(lon) * squeeze,
         np.ptp(lat),
-        np.degrees(40 * (terrain._surface.cell if terrain else 10) / MEAN_RADIUS),
+        np.degrees(40 * (terrain.surface.cell if terrain else 10) / MEAN_RADIUS),
     )
     half_x, half_y = (
         max(size, 0.5 * span) / 2 + 0.08 * span for size in (np.ptp(lon) * squeeze, np.ptp(lat))
@@ -71,7 +71,7 @@ def draw_stations(
             )
         )
         cell = np.radians([2 * half_x, 2 * half_y]) * MEAN_RADIUS / _PIXELS
-        shade(axes, heights, extent, (cell[0], cell[1]), terrain._layers.sea)
+        shade(axes, heights, extent, (cell[0], cell[1]), terrain.layers.sea)
     known = np.isfinite(values)
     size = float(np.clip(9000 / len(lon), 1.5, 40))
     if known.any():
@@ -102,7 +102,7 @@ def draw_stations(
 
 
 def station_map(
-    terrain: Terrain | None,
+    terrain: TerrainModel | None,
     lon: np.ndarray,
     lat: np.ndarray,
     values: np.ndarray,

@@ -1,7 +1,6 @@
 """The report of a correction, a reduction or a comparison."""
 
 import datetime
-import os
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +11,13 @@ from tcgrid.base.flags import MEANINGS, tally
 from tcgrid.base.units import show_length
 from tcgrid.io import output
 from tcgrid.io.dems.tiles import credits
+from tcgrid.io.kinds import FilePath
 from tcgrid.io.record import describe_file
 from tcgrid.model.table import as_text
 from tcgrid.report import result_figures
 from tcgrid.report.html import render
 from tcgrid.workflows.advice import advice
-from tcgrid.workflows.result import Result
+from tcgrid.workflows.outcome import Outcome
 
 _MAPPED = ("isostatic_anomaly_mgal", "complete_bouguer_anomaly_mgal", "tc_mgal", "tc_sigma_mgal")
 _METHODS = {
@@ -43,17 +43,17 @@ _POLICIES = {
 }
 
 
-def _methods_paragraph(result: Result) -> str:
-    settings, terrain, given = result._settings, result._terrain, result._conventions
+def _methods_paragraph(result: Outcome) -> str:
+    settings, terrain, given = result.settings, result.terrain, result.conventions
     sentences = []
-    if terrain and given.get("tc_column") is None:
+    if terrain and not (given and given.tc_column is not None):
         dems = ", ".join(
             f"{Path(each.name).name} (cells of {show_length(float(f'{each.cell:.3g}'))})"
-            for each in terrain._surface.chain()
+            for each in terrain.surface.chain()
         )
         start = f"from {show_length(settings.inner_radius)} " if settings.inner_radius else ""
         earth = "on a flat Earth" if settings.flat_earth else "with the Earth's curvature"
-        names = terrain._layers.names
+        names = terrain.layers.names
         densities = ", ".join(
             f"{name} {density:g}"
             for name, density in zip(names, settings.densities(names), strict=True)
@@ -65,43 +65,39 @@ def _methods_paragraph(result: Result) -> str:
             f"{_METHODS[settings.method.name].format(tolerance=settings.tolerance)}.",
             f"Densities in kg/m³ were {densities}"
             + (
-                ", with the rock's from a grid where it had one."
-                if terrain._layers.density
-                else "."
+                ", with the rock's from a grid where it had one." if terrain.layers.density else "."
             ),
             _POLICIES[settings.station_height],
         ]
-        if result.stations._measured is not None:
+        if result.stations.measured is not None:
             sentences.append(
                 "Terrain measured in the field replaced the DEM near the stations that had it."
             )
     if given:
-        air = "with" if given["atmosphere"] else "without"
+        air = "with" if given.atmosphere else "without"
         sentences.append(
             f"Gravity was reduced with tcgrid {__version__}, using "
-            f"{given['normal_gravity'].upper()} normal gravity {air} an atmospheric correction, a "
+            f"{given.normal_gravity.upper()} normal gravity {air} an atmospheric correction, a "
             f"second-order free-air term, and a Bouguer body of {settings.density:g} kg/m³ and "
             f"radius {show_length(settings.radius)}."
         )
-    if model := given.get("isostasy"):
+    if model := given and given.isostasy:
         name = {"airy": "Airy–Heiskanen", "pratt": "Pratt–Hayford", "regional": "Vening Meinesz"}[
-            model["model"]
+            model.model
         ]
         contrast = (
-            ""
-            if model["model"] == "pratt"
-            else f" and a density contrast of {model['contrast']:g} kg/m³"
+            "" if model.model == "pratt" else f" and a density contrast of {model.contrast:g} kg/m³"
         )
         sentences.append(
             f"Isostatic compensation followed {name}, with a depth of "
-            f"{show_length(model['depth'])}{contrast}."
+            f"{show_length(model.depth)}{contrast}."
         )
     return " ".join(sentences)
 
 
-def _flagged(result: Result) -> dict[str, Any]:
-    stations, rows = result.stations, np.flatnonzero(result._bits)
-    table = stations._as_table()
+def _flagged(result: Outcome) -> dict[str, Any]:
+    stations, rows = result.stations, np.flatnonzero(result.bits)
+    table = stations.as_table()
     numbers = {
         table.line_word.capitalize(): np.array(table.lines, float),
         "Longitude": stations.lon,
@@ -109,16 +105,16 @@ def _flagged(result: Result) -> dict[str, Any]:
     }
     if "dem_height_m" in result.columns:
         numbers |= {
-            "Height less DEM (m)": (stations.height - result["dem_height_m"]).round(1),
-            "Coverage": result["coverage"].round(4),
+            "Height less DEM (m)": (stations.height - result.columns["dem_height_m"]).round(1),
+            "Coverage": result.columns["coverage"].round(4),
         }
     numbers |= {
-        title: result[name].round(3)
+        title: result.columns[name].round(3)
         for title, name in (("TC (mGal)", "tc_mgal"), ("σ (mGal)", "tc_sigma_mgal"))
         if name in result.columns
     }
     names = [
-        as_text(table.rows[row][stations._columns["id"]]) if "id" in stations._columns else ""
+        as_text(table.rows[row][stations.roles["id"]]) if "id" in stations.roles else ""
         for row in rows
     ]
     values = np.column_stack(list(numbers.values()))[rows].round(6)
@@ -127,46 +123,49 @@ def _flagged(result: Result) -> dict[str, Any]:
         "header": ["Station", "Flags", *numbers],
         "rows": [
             [name, flags.replace(";", ", "), *row]
-            for name, flags, row in zip(names, result.flags[rows], cells, strict=True)
+            for name, flags, row in zip(names, result.added["flags"][rows], cells, strict=True)
         ],
     }
 
 
-def write(path: str | os.PathLike[str], result: Result, comparison: Any = None) -> None:
-    output.check_page_target(path, result._files)
+def write(path: FilePath, result: Outcome, comparison: Any = None) -> None:
+    output.check_page_target(path, result.files)
     mapped = [name for name in _MAPPED if name in result.columns] or ["bouguer_anomaly_mgal"]
-    on_terrain = result._terrain is not None and bool(np.isfinite(result._details["height"]).any())
+    on_terrain = result.terrain is not None and bool(np.isfinite(result.details["height"]).any())
     summed = [name for name in result.columns if name.endswith("anomaly_mgal") or name in _MAPPED]
     ranges = [
-        (result_figures.label(name), *np.nanpercentile(result[name], [0, 50, 100]))
+        (result_figures.label(name), *np.nanpercentile(result.columns[name], [0, 50, 100]))
         for name in summed
-        if np.isfinite(result[name]).any()
+        if np.isfinite(result.columns[name]).any()
     ]
     sources = [
-        {**describe_file(file), "path": Path(file).name} for file in dict.fromkeys(result._files)
+        {**describe_file(file), "path": Path(file).name} for file in dict.fromkeys(result.files)
     ]
     page = render(
         "report.html",
-        title=("Gravity anomalies" if result._conventions else "Terrain corrections")
-        + f": {Path(result.stations._name).name}",
+        title=("Gravity anomalies" if result.conventions else "Terrain corrections")
+        + f": {Path(result.stations.name).name}",
         date=datetime.date.today().isoformat(),
-        stations=len(result),
+        stations=len(result.stations),
         ranges=ranges,
         advice=advice(result),
-        maps=[(result_figures.label(name), result.figure("map", name)) for name in mapped],
-        convergence=result.figure("convergence") if on_terrain else None,
-        mismatch=result.figure("mismatch") if on_terrain else None,
+        maps=[
+            (result_figures.label(name), result_figures.figure(result, "map", name))
+            for name in mapped
+        ],
+        convergence=result_figures.figure(result, "convergence") if on_terrain else None,
+        mismatch=result_figures.figure(result, "mismatch") if on_terrain else None,
         comparison=comparison
         and {"figure": comparison.figure(), "rows": comparison.table.to_dict("records")},
-        flags=[(name, number, MEANINGS[name]) for name, number in tally(result._bits).items()],
+        flags=[(name, number, MEANINGS[name]) for name, number in tally(result.bits).items()],
         flagged=_flagged(result),
         settings={
             name: value
-            for name, value in result.settings.items()
+            for name, value in result.recorded_settings().items()
             if value is not None and value is not False
         },
         sources=sources,
         methods=_methods_paragraph(result),
-        credits=credits(result._files),
+        credits=credits(result.files),
     )
     output.write_text(path, page)

@@ -7,17 +7,18 @@ from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from tcgrid.base.arguments import choice
 from tcgrid.base.errors import InputError
 from tcgrid.base.units import show_length
 from tcgrid.forward import engine
 from tcgrid.forward.job import Job, place
 from tcgrid.forward.methods import sector
-from tcgrid.model.method_options import Sector, choice
+from tcgrid.model.method_options import Sector
 from tcgrid.model.table import as_text
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.report.figures import new_figure
 from tcgrid.report.maps import station_map
-from tcgrid.workflows.result import Result
+from tcgrid.workflows.outcome import Outcome
 
 _SAMPLE = 200  # stations whose convergence is drawn
 
@@ -30,20 +31,20 @@ def label(column: str) -> str:
     return words[0].upper() + words[1:] + (" (mGal)" if column.endswith("_mgal") else "")
 
 
-def _terrain(result: Result) -> Terrain:
-    if result._terrain is None or not np.isfinite(result._details["height"]).any():
+def _terrain(result: Outcome) -> TerrainModel:
+    if result.terrain is None or not np.isfinite(result.details["height"]).any():
         raise InputError("This figure needs stations on a DEM. Give a terrain that covers them.")
-    return result._terrain
+    return result.terrain
 
 
-def _convergence(result: Result) -> Figure:
-    terrain, stations, settings = _terrain(result), result.stations, result._settings
-    rows = np.flatnonzero(np.isfinite(result._details["height"]))
+def _convergence(result: Outcome) -> Figure:
+    terrain, stations, settings = _terrain(result), result.stations, result.settings
+    rows = np.flatnonzero(np.isfinite(result.details["height"]))
     rows = np.random.default_rng(0).choice(rows, min(_SAMPLE, len(rows)), replace=False)
     radii = np.geomspace(
         max(
             settings.inner_radius,
-            min(np.nanmedian(result._details["cell"]) / 4, settings.radius / 100),
+            min(np.nanmedian(result.details["cell"]) / 4, settings.radius / 100),
         ),
         settings.radius,
         25,
@@ -85,9 +86,9 @@ def _convergence(result: Result) -> Figure:
     return figure
 
 
-def _mismatch(result: Result) -> Figure:
+def _mismatch(result: Outcome) -> Figure:
     _terrain(result)
-    mismatch = result.stations.height - result["dem_height_m"]
+    mismatch = result.stations.height - result.columns["dem_height_m"]
     known = np.isfinite(mismatch)
     figure = new_figure(9.5, 3.4)
     counts, against = figure.subplots(1, 2)
@@ -99,40 +100,44 @@ def _mismatch(result: Result) -> Figure:
             f"{np.sqrt(np.mean(mismatch[known] ** 2)):.1f} m"
         )
         against.plot(
-            result["dem_height_m"], mismatch, ".", markersize=2 if known.sum() > 200 else 6
+            result.columns["dem_height_m"], mismatch, ".", markersize=2 if known.sum() > 200 else 6
         )
     counts.set(xlabel=name, ylabel="Stations")
     against.set(xlabel="DEM height (m)", ylabel=name)
     return figure
 
 
-def figure(result: Result, kind: str, column: str) -> Figure:
+def figure(result: Outcome, kind: str, column: str = "tc_mgal") -> Figure:
     kind = choice(kind, ("map", "convergence", "mismatch"), "kind")
     if kind != "map":
         return _convergence(result) if kind == "convergence" else _mismatch(result)
-    column = choice(column, result._columns, "column")
+    column = choice(column, result.columns, "column")
     return station_map(
-        result._terrain, result.stations.lon, result.stations.lat, result[column], label(column)
+        result.terrain,
+        result.stations.lon,
+        result.stations.lat,
+        result.columns[column],
+        label(column),
     )
 
 
-def station_figure(result: Result, station: int | str) -> Figure:
+def station_figure(result: Outcome, station: int | str) -> Figure:
     terrain, stations = _terrain(result), result.stations
     names = (
-        [as_text(name).strip() for name in stations._as_table().column(stations._columns["id"])]
-        if "id" in stations._columns
+        [as_text(name).strip() for name in stations.as_table().column(stations.roles["id"])]
+        if "id" in stations.roles
         else []
     )
     row = (
         (names.index(station) if station in names else -1) if isinstance(station, str) else station
     )
-    if not (0 <= row < len(result) and np.isfinite(result._details["height"][row])):
+    if not (0 <= row < len(result.stations) and np.isfinite(result.details["height"][row])):
         raise InputError(
-            f"{stations._name} has no station {station!r} with a correction. Give an identifier "
+            f"{stations.name} has no station {station!r} with a correction. Give an identifier "
             "as text, or a row from 0."
         )
     settings = dataclasses.replace(
-        result._settings, method=Sector(template="hayford", refine=2, tops="sloping"), zones=None
+        result.settings, method=Sector(template="hayford", refine=2, tops="sloping"), zones=None
     )
     lon, lat, height = (
         part[row : row + 1] for part in (stations.lon, stations.lat, stations.height)
@@ -175,5 +180,8 @@ def station_figure(result: Result, station: int | str) -> Figure:
         fontsize=8,
     )
     bars.set(xlabel="Correction in each ring (mGal)", ylabel="Outer radius")
-    figure.suptitle(f"Station {stations._label(row)}: {result.tc[row]:.2f} mGal", parse_math=False)
+    figure.suptitle(
+        f"Station {stations.label(row)}: {result.columns['tc_mgal'][row]:.2f} mGal",
+        parse_math=False,
+    )
     return figure

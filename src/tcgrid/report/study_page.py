@@ -1,40 +1,39 @@
 """The page of the Ankara and Afyon study."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from tcgrid.base.units import show_length
 from tcgrid.io.dems.tiles import credits
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.report.figures import new_figure
 from tcgrid.report.html import render
 from tcgrid.report.maps import draw_stations
-
-if TYPE_CHECKING:
-    from tcgrid.workflows.study import Study
+from tcgrid.workflows.study import Study
 
 
-def _maps(study: "Study") -> Figure:
+def _maps(study: Study, terrain: TerrainModel) -> Figure:
     figure = new_figure(10, 4.6)
     regions = study.stations.groupby("region", sort=False)
     for axes, (region, here) in zip(
         figure.subplots(1, len(regions), squeeze=False)[0], regions, strict=True
     ):
         lon, lat, values = here[["lon", "lat", "option_IV_2670_mgal"]].to_numpy().T
-        draw_stations(axes, study._terrain, lon, lat, values, "Option IV (mGal)")
+        draw_stations(axes, terrain, lon, lat, values, "Option IV (mGal)")
         axes.set_title(region)
     return figure
 
 
-def _spread(study: "Study") -> Figure:
+def _spread(study: Study, others: pd.DataFrame) -> Figure:
     figure = new_figure(9, 3.2)
     regions = study.table7.groupby("region", sort=False)
     for axes, (region, table) in zip(
         figure.subplots(1, len(regions), squeeze=False)[0], regions, strict=True
     ):
-        draws = study._draws[study._draws.region == region]
+        draws = others[others.region == region]
         rows = {ring: row for row, ring in enumerate(table.ring_km)}
         axes.plot(
             draws.mean_mgal,
@@ -57,17 +56,17 @@ def _spread(study: "Study") -> Figure:
     return figure
 
 
-def page(study: "Study") -> str:
-    surface = study._terrain._surface
+def page(study: Study, terrain: TerrainModel, others: pd.DataFrame, seed: int | None) -> str:
+    surface = terrain.surface
     return render(
         "study.html",
-        maps=_maps(study),
-        spread=_spread(study),
-        seed=study._seed,
-        draws=study._draws.index.nunique(),
+        maps=_maps(study, terrain),
+        spread=_spread(study, others),
+        seed=seed,
+        draws=others.index.nunique(),
         dem=", ".join(Path(each.name).name for each in surface.chain()),
         cell=show_length(round(surface.cell)),
-        credits=credits(study._terrain._files),
+        credits=credits(terrain.files),
         **{
             name: getattr(study, name).to_dict("records") for name in ("table4", "table6", "table7")
         },

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tcgrid.base.flags import Flag, has
-from tcgrid.workflows.result import Result
+from tcgrid.workflows.outcome import Outcome
 
 _REMEDIES = {
     "relief": "a finer DEM near the stations, or measured near terrain (--near-points)",
@@ -15,33 +15,36 @@ _REMEDIES = {
 }
 
 
-def _worst(result: Result, badness: np.ndarray, values: np.ndarray, unit: str) -> str:
+def _worst(result: Outcome, badness: np.ndarray, values: np.ndarray, unit: str) -> str:
     rows = [row for row in np.argsort(-np.nan_to_num(badness))[:3].tolist() if badness[row] > 0]
     return ", ".join(
-        f"{result.stations._label(row)} {values[row]:.{0 if unit == ' m' else 2}f}{unit}"
+        f"{result.stations.label(row)} {values[row]:.{0 if unit == ' m' else 2}f}{unit}"
         for row in rows
     )
 
 
-def advice(result: Result) -> list[str]:
+def advice(result: Outcome) -> list[str]:
     lines = []
-    if "tc_sigma_mgal" in result.columns and np.isfinite(sigma := result["tc_sigma_mgal"]).any():
-        part = max(_REMEDIES, key=lambda name: np.nansum(result[f"tc_sigma_{name}_mgal"] ** 2))
+    if (
+        "tc_sigma_mgal" in result.columns
+        and np.isfinite(sigma := result.columns["tc_sigma_mgal"]).any()
+    ):
+        part = max(
+            _REMEDIES, key=lambda name: np.nansum(result.columns[f"tc_sigma_{name}_mgal"] ** 2)
+        )
         lines.append(
             f"Standard error: median {np.nanmedian(sigma):.3f} mGal; worst "
             f"{_worst(result, sigma, sigma, ' mGal')}."
         )
         lines.append(f"What would help most: {_REMEDIES[part]}.")
-    if (off := has(result._bits, Flag.HEIGHT_MISMATCH)).any():
-        mismatch = result.stations.height - result["dem_height_m"]
+    if (off := has(result.bits, Flag.HEIGHT_MISMATCH)).any():
+        mismatch = result.stations.height - result.columns["dem_height_m"]
         lines.append(
             f"Farthest from the DEM: {_worst(result, off * np.abs(mismatch), mismatch, ' m')}. "
             "Check their heights and positions."
         )
-    if (short := has(result._bits, Flag.LOW_COVERAGE)).any():
-        lines.append(
-            "Lowest coverage: "
-            f"{_worst(result, short * (1 - result['coverage']), result['coverage'], '')}. A wider "
-            "DEM would help."
-        )
+    if (short := has(result.bits, Flag.LOW_COVERAGE)).any():
+        coverage = result.columns["coverage"]
+        lowest = _worst(result, short * (1 - coverage), coverage, "")
+        lines.append(f"Lowest coverage: {lowest}. A wider DEM would help.")
     return lines

@@ -9,19 +9,21 @@ from tcgrid.base import geodesy, parallel
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag
 from tcgrid.forward.job import Job, place
-from tcgrid.io.dems.opening import as_terrain
+from tcgrid.io.dems.opening import as_model
 from tcgrid.io.stations import headers
-from tcgrid.io.stations.reader import as_stations, read_numbers
+from tcgrid.io.stations.quantities import read_numbers
+from tcgrid.io.stations.reader import as_survey
 from tcgrid.kernels.cap import body
 from tcgrid.model.settings import LONGEST_RADIUS, Settings
-from tcgrid.model.survey import Stations
+from tcgrid.model.survey import Survey
 from tcgrid.model.table import as_text
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions import bouguer, isostasy, normal, transfers
 from tcgrid.reductions.anomaly_errors import anomaly_errors
 from tcgrid.reductions.conventions import PRESETS, Conventions
 from tcgrid.workflows import checks, correction
-from tcgrid.workflows.result import Result
+from tcgrid.workflows.outcome import Outcome
+from tcgrid.workflows.result import Result, result_of
 
 Columns = dict[str, np.ndarray]
 
@@ -40,30 +42,30 @@ def reduce(
     own = {field.name for field in dataclasses.fields(Conventions)}
     conventions = Conventions(**{name: value for name, value in options.items() if name in own})
     settings = Settings(**{name: value for name, value in options.items() if name not in own})
-    terrain = None if terrain is None else as_terrain(terrain)
+    terrain = None if terrain is None else as_model(terrain)
     with parallel.using(settings.threads, progress):
-        return run(as_stations(stations, terrain), terrain, settings, conventions)
+        return result_of(run(as_survey(stations, terrain), terrain, settings, conventions))
 
 
 def _numbers(
-    stations: Stations, column: int, what: str, strict: bool, convert: Any = None
+    stations: Survey, column: int, what: str, strict: bool, convert: Any = None
 ) -> np.ndarray:
     """A column's numbers. Rows without one are reported."""
-    table = stations._as_table()
-    values = read_numbers(table, column, stations._decimal)
+    table = stations.as_table()
+    values = read_numbers(table, column, stations.decimal)
     values = convert(values) if convert else values
     if (bad := np.isnan(values) & np.isfinite(stations.lon)).any():
         row = int(np.argmax(bad))
         checks.complain(
             f"{table.name}: {count(int(bad.sum()), 'row')} without a usable {what}, flagged "
-            f"bad_value; first {stations._label(row)}, {table.header[column]} "
+            f"bad_value; first {stations.label(row)}, {table.header[column]} "
             f"{as_text(table.rows[row][column])!r}. Correct the file and run again.", strict,
         )  # fmt: skip
     return values
 
 
-def _observed(stations: Stations, conventions: Conventions, strict: bool) -> np.ndarray:
-    table = stations._as_table()
+def _observed(stations: Survey, conventions: Conventions, strict: bool) -> np.ndarray:
+    table = stations.as_table()
     column = headers.find(table, "gravity", conventions.gravity_column)
     if column is None:
         raise InputError(
@@ -83,8 +85,8 @@ def _observed(stations: Stations, conventions: Conventions, strict: bool) -> np.
 
 
 def _without_terrain(
-    stations: Stations, settings: Settings, conventions: Conventions, sea: bool
-) -> Result:
+    stations: Survey, settings: Settings, conventions: Conventions, sea: bool
+) -> Outcome:
     """What a correction would have said of the column under each station, from the table alone."""
     for option, asked in (
         ("--isostasy", conventions.isostasy),
@@ -106,7 +108,7 @@ def _without_terrain(
     usable = correction.usable_rows(stations, settings)
     height = ground = np.where(usable, stations.height, np.nan)
     if conventions.ground_column is not None:
-        table = stations._as_table()
+        table = stations.as_table()
         column = headers.named(table, conventions.ground_column, "--ground-column")
         ground = _numbers(stations, column, "ground height", settings.strict) * (
             headers.length_unit(table.labels[column]) or 1
@@ -122,20 +124,12 @@ def _without_terrain(
         "bases": np.column_stack([ground, np.maximum(ground, 0) if sea else ground]),
         "density": 0 * height + settings.density,
     }
-    return Result(
-        stations,
-        {},
-        0.0,
-        {},
-        ~usable * int(Flag.BAD_ROW) + flooded * int(Flag.BELOW_SEA_LEVEL),
-        settings,
-        None,
-        details,
-    )
+    bits = ~usable * int(Flag.BAD_ROW) + flooded * int(Flag.BELOW_SEA_LEVEL)
+    return Outcome(stations, None, settings, {}, bits, details)
 
 
 def _free_air(
-    stations: Stations,
+    stations: Survey,
     observed: np.ndarray,
     height: np.ndarray,
     water: np.ndarray,
@@ -155,7 +149,7 @@ def _free_air(
     if conventions.disturbance:
         at_height = normal.normal_gravity(
             stations.lat,
-            stations.height if stations._given_height is None else stations._given_height,
+            stations.height if stations.given_height is None else stations.given_height,
             conventions.normal_gravity,
         )
         columns["gravity_disturbance_mgal"] = (
@@ -208,13 +202,13 @@ def _terrain_terms(
 
 
 def run(
-    stations: Stations,
-    terrain: Terrain | None,
+    stations: Survey,
+    terrain: TerrainModel | None,
     settings: Settings,
     conventions: Conventions,
     sea: bool = True,
-) -> Result:
-    observed, table = _observed(stations, conventions, settings.strict), stations._as_table()
+) -> Outcome:
+    observed, table = _observed(stations, conventions, settings.strict), stations.as_table()
     given_tc = None
     if conventions.tc_column is not None:
         given_tc = _numbers(
@@ -235,7 +229,7 @@ def run(
         if terrain
         else _without_terrain(stations, settings, conventions, sea)
     )
-    columns, details = dict(result._columns), result._details
+    columns, details = dict(result.columns), result.details
     if given_tc is not None:
         if terrain:
             log.info("The terrain correction is the table's; the DEM serves the other terms.")
@@ -246,7 +240,7 @@ def run(
 
     # A station outside the DEM still has the anomalies that need no terrain, if it stands on the
     # ground.
-    names = terrain._layers.names if terrain else ["rock", "sea"]
+    names = terrain.layers.names if terrain else ["rock", "sea"]
     lost = np.isnan(details["height"]) & np.isfinite(stations.lon)
     height = np.where(lost & (settings.station_height != "dem"), stations.height, details["height"])
     bases = np.where(
@@ -303,7 +297,7 @@ def run(
     ) & np.isfinite(stations.lon + height)
     return dataclasses.replace(
         result,
-        _columns=columns,
-        _bits=result._bits | unread * int(Flag.BAD_VALUE),
-        _conventions=dataclasses.asdict(conventions),
+        columns=columns,
+        bits=result.bits | unread * int(Flag.BAD_VALUE),
+        conventions=conventions,
     )

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from tcgrid.base import units
+from tcgrid.base.arguments import choice
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.base.errors import InputError
 from tcgrid.kernels import prism_formulas
-from tcgrid.model.method_options import choice
 
 _FORMULAS = {
     "exact": prism_formulas.EXACT,

@@ -8,8 +8,8 @@ from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag, has
 from tcgrid.base.units import show_length
 from tcgrid.model.settings import Settings
-from tcgrid.model.survey import Stations
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.terrain_model import TerrainModel
 
 # A station's height is off if it misses the DEM by more than this many metres plus this share of a
 # cell.
@@ -24,18 +24,18 @@ def complain(message: str, strict: bool) -> None:
     log.warning(message)
 
 
-def tell_bad_rows(stations: Stations, problems: dict[int, str], strict: bool) -> None:
+def tell_bad_rows(stations: Survey, problems: dict[int, str], strict: bool) -> None:
     if not problems:
         return
     rows = sorted(problems)
-    listed = "; ".join(f"{stations._label(row)}: {problems[row]}" for row in rows[:3])
+    listed = "; ".join(f"{stations.label(row)}: {problems[row]}" for row in rows[:3])
     if len(rows) == len(stations):
         raise InputError(
-            f"{stations._name} has no usable row. {listed}. Correct the file, or name its columns "
+            f"{stations.name} has no usable row. {listed}. Correct the file, or name its columns "
             "with --lon-column, --lat-column and --height-column."
         )
     complain(
-        f"{stations._name}: {count(len(rows), 'row')} could not be used, flagged bad_row. "
+        f"{stations.name}: {count(len(rows), 'row')} could not be used, flagged bad_row. "
         f"{listed}. Correct the file and run again.",
         strict,
     )
@@ -46,10 +46,10 @@ def _misfit(height: np.ndarray, dem: np.ndarray) -> float:
     return float(np.median(np.abs(height - dem)[known])) if known.sum() > len(known) / 2 else np.inf
 
 
-def _other_reading(stations: Stations, terrain: Terrain, dem: np.ndarray) -> str:
+def _other_reading(stations: Survey, terrain: TerrainModel, dem: np.ndarray) -> str:
     """A reading of the coordinates under which the stations fit the DEM far better, as advice."""
-    assert stations._coordinates
-    crs, x, y = stations._coordinates
+    assert stations.coordinates
+    crs, x, y = stations.coordinates
     rows = np.flatnonzero(np.isfinite(x + y))
     rows = rows[:: len(rows) // _SAMPLE + 1]
     x, y, height = x[rows], y[rows], stations.height[rows]
@@ -109,12 +109,12 @@ def _height_cause(height: np.ndarray, dem: np.ndarray) -> str:
     )
 
 
-def _first(stations: Stations, which: np.ndarray) -> str:
-    return f"{count(int(which.sum()), 'station')}, first {stations._label(int(np.argmax(which)))},"
+def _first(stations: Survey, which: np.ndarray) -> str:
+    return f"{count(int(which.sum()), 'station')}, first {stations.label(int(np.argmax(which)))},"
 
 
-def _extent(terrain: Terrain) -> str:
-    lattice = terrain._surface.chain()[-1].lattice
+def _extent(terrain: TerrainModel) -> str:
+    lattice = terrain.surface.chain()[-1].lattice
     lon, lat = lattice.lonlat(
         np.array([0.0, 1, 0, 1]) * (lattice.columns - 1),
         np.array([0.0, 0, 1, 1]) * (lattice.rows - 1),
@@ -125,7 +125,7 @@ def _extent(terrain: Terrain) -> str:
 
 
 def check(
-    stations: Stations, terrain: Terrain, settings: Settings, values: dict[str, np.ndarray]
+    stations: Survey, terrain: TerrainModel, settings: Settings, values: dict[str, np.ndarray]
 ) -> None:
     """Add the flags that need no terrain sum to ``values['bits']``, and give each warning once."""
     bits, dem, height = values["bits"], values["dem_height"], stations.height
@@ -157,7 +157,7 @@ def check(
         log.warning(cause)
     bits |= mismatch * int(Flag.HEIGHT_MISMATCH)
 
-    if on_ground and terrain._layers.sea:
+    if on_ground and terrain.layers.sea:
         flooded = values["bases"][:, 1] > values["bases"][:, 0]
         if flooded.any():
             bits |= flooded * int(Flag.BELOW_SEA_LEVEL)
@@ -185,7 +185,7 @@ def check(
         complain(
             f"The DEM stops short of the {show_length(settings.radius)} radius at "
             f"{count(int(short.sum()), 'station')}, flagged low_coverage; the lowest coverage is "
-            f"{values['coverage'][worst]:.4g}, at {stations._label(worst)}. Missing terrain adds "
+            f"{values['coverage'][worst]:.4g}, at {stations.label(worst)}. Missing terrain adds "
             f"nothing. Add a wider DEM with another --dem (a coarse one will do){smaller}. If its "
             "nodata is sea, give --nodata sea.",
             settings.strict,

@@ -13,9 +13,9 @@ from tcgrid.base import parallel
 from tcgrid.base.errors import InputError
 from tcgrid.io.dems.opening import read_terrain
 from tcgrid.model.settings import Settings
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.terrain.terrain_model import TerrainModel, model_of
 
-_opened: dict[str, Terrain] = {}  # on a worker: the terrain of the latest run
+_opened: dict[str, TerrainModel] = {}  # on a worker: the terrain of the latest run
 _opening = threading.Lock()
 
 
@@ -37,12 +37,12 @@ def _work(
     with _opening:
         if run not in _opened:
             _opened.clear()
-            _opened[run] = read_terrain(**reopen)
+            _opened[run] = model_of(read_terrain(**reopen))
         terrain = _opened[run]
-    with terrain._lock, parallel.using(threads or get_worker().state.nthreads):
+    with terrain.lock, parallel.using(threads or get_worker().state.nthreads):
         answer = function(terrain, *arguments)
-        terrain._tell_events()
-        return answer, dict(terrain._said)
+        terrain.tell_events()
+        return answer, dict(terrain.said)
 
 
 @contextlib.contextmanager
@@ -70,7 +70,7 @@ def _client(scheduler: Any) -> Iterator[Any]:
 
 def run(
     scheduler: Any,
-    terrain: Terrain,
+    terrain: TerrainModel,
     settings: Settings,
     function: Callable[..., Any],
     tasks: Sequence[tuple[Any, ...]],
@@ -85,7 +85,7 @@ def run(
         from distributed.client import FutureCancelledError
 
         if not client.nthreads():
-            terrain._tell_once(
+            terrain.tell_once(
                 f"Waiting for a worker to join {client.scheduler.address}.", logging.WARNING
             )
         name, waiting = uuid.uuid4().hex, list(enumerate(tasks))[::-1]
@@ -99,7 +99,7 @@ def run(
                     _work,
                     name,
                     __version__,
-                    terrain._reopen,
+                    terrain.reopen,
                     settings.threads,
                     function,
                     task,
@@ -118,6 +118,6 @@ def run(
                     "run again to resume."
                 ) from None
             for message, level in said.items():
-                terrain._tell_once(message, level)
+                terrain.tell_once(message, level)
             yield numbers.pop(future.key), answer
             submit()

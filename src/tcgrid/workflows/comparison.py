@@ -1,7 +1,6 @@
 """Several methods on the same stations, against one reference."""
 
 import dataclasses
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,12 +11,13 @@ import pandas as pd
 from tcgrid.base import parallel
 from tcgrid.base.errors import InputError, log
 from tcgrid.forward import engine
-from tcgrid.io.dems.opening import as_terrain
-from tcgrid.io.stations.reader import as_stations
+from tcgrid.io.dems.opening import as_model
+from tcgrid.io.kinds import FilePath
+from tcgrid.io.stations.reader import as_survey
 from tcgrid.model.method_options import Method
 from tcgrid.model.settings import Settings
 from tcgrid.workflows import correction
-from tcgrid.workflows.result import Result
+from tcgrid.workflows.result import Result, outcome_of, result_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,11 +41,11 @@ class Comparison:
 
         return error_against_time(self.table)
 
-    def write_report(self, path: str | os.PathLike[str]) -> None:
+    def write_report(self, path: FilePath) -> None:
         """Write one HTML page with the comparison, and the reference's report."""
         from tcgrid.report import page
 
-        page.write(path, self.reference, self)
+        page.write(path, outcome_of(self.reference), self)
 
 
 def _label(method: Method) -> str:
@@ -71,8 +71,8 @@ def compare(
     reading the DEM. A method that cannot honour the settings keeps its row, with the reason in
     ``note``.
     """
-    terrain = as_terrain(terrain)
-    stations = as_stations(stations, terrain)
+    terrain = as_model(terrain)
+    stations = as_survey(stations, terrain)
     wanted = [Settings(method=method, **settings) for method in methods]
     if len({each.radius for each in wanted}) != 1:
         raise InputError(
@@ -84,11 +84,11 @@ def compare(
     )
     rows, results = [], {}
     with parallel.using(standard.threads):
-        base = correction.run(stations, terrain, standard)
+        base = result_of(correction.run(stations, terrain, standard))
         first = np.flatnonzero(np.isfinite(base.tc))[:1]
         if not first.size:
             raise InputError(
-                f"No station of {stations._name} could be computed, so there is nothing to "
+                f"No station of {stations.name} could be computed, so there is nothing to "
                 "compare. See the warnings."
             )
         for method, each in zip(methods, wanted, strict=True):
@@ -105,7 +105,7 @@ def compare(
                         each,
                     )
                 )
-                results[label] = result = correction.run(stations, terrain, each)
+                results[label] = result = result_of(correction.run(stations, terrain, each))
             except InputError as error:
                 log.warning(f"{label} was left out: {error}")
                 rows.append({"method": label, "note": str(error)})

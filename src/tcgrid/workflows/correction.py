@@ -11,14 +11,15 @@ from tcgrid.base.errors import InputError
 from tcgrid.base.flags import Flag
 from tcgrid.forward import engine
 from tcgrid.forward.uncertainty import budget
-from tcgrid.io.dems.opening import as_terrain
+from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Journal
-from tcgrid.io.stations.reader import as_stations
+from tcgrid.io.stations.reader import as_survey
 from tcgrid.model.settings import Settings
-from tcgrid.model.survey import Stations
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows import checks
-from tcgrid.workflows.result import Result
+from tcgrid.workflows.outcome import Outcome
+from tcgrid.workflows.result import Result, result_of
 
 _TILES = 32  # of stations, at least, for a cluster
 
@@ -41,20 +42,20 @@ def correct(
     client or address. Warnings go to the logger named 'tcgrid'.
     """
     checked = Settings(**settings)
-    terrain = as_terrain(terrain)
+    terrain = as_model(terrain)
     with parallel.using(checked.threads, progress):
-        return run(as_stations(stations, terrain), terrain, checked, scheduler=scheduler)
+        return result_of(run(as_survey(stations, terrain), terrain, checked, scheduler=scheduler))
 
 
-def _all_parts(terrain: Terrain, *arguments: Any) -> list[engine.Part]:
+def _all_parts(terrain: TerrainModel, *arguments: Any) -> list[engine.Part]:
     return list(engine.parts(terrain, *arguments))
 
 
 def _parts(
-    stations: Stations, terrain: Terrain, settings: Settings, rows: np.ndarray, scheduler: Any
+    stations: Survey, terrain: TerrainModel, settings: Settings, rows: np.ndarray, scheduler: Any
 ) -> Iterator[engine.Part]:
     """The results for these rows, from this machine or from a cluster."""
-    measured = np.full(len(stations), None) if stations._measured is None else stations._measured
+    measured = np.full(len(stations), None) if stations.measured is None else stations.measured
 
     def arguments(chosen: np.ndarray) -> tuple[Any, ...]:
         return (
@@ -89,8 +90,8 @@ def _parts(
 
 
 def _resumed(
-    stations: Stations,
-    terrain: Terrain,
+    stations: Survey,
+    terrain: TerrainModel,
     settings: Settings,
     todo: np.ndarray,
     journal: Journal | None,
@@ -115,36 +116,36 @@ def _resumed(
         journal.complete = True
 
 
-def usable_rows(stations: Stations, settings: Settings) -> np.ndarray:
+def usable_rows(stations: Survey, settings: Settings) -> np.ndarray:
     """Which stations can be computed. The others are reported."""
     usable = np.isfinite(stations.lon)
     if settings.station_height != "dem":
-        if stations._table and "height" not in stations._columns:
+        if stations.table and "height" not in stations.roles:
             raise InputError(
-                f"{stations._name}: found no height among {stations._table.listing()}. Name it "
+                f"{stations.name}: found no height among {stations.table.listing()}. Name it "
                 "with --height-column, or put the stations on the DEM with --station-height dem."
             )
         usable &= np.isfinite(stations.height)
     checks.tell_bad_rows(
         stations,
-        {row: stations._problems[row] for row in np.flatnonzero(~usable).tolist()},
+        {row: stations.problems[row] for row in np.flatnonzero(~usable).tolist()},
         settings.strict,
     )
     return usable
 
 
 def run(
-    stations: Stations,
-    terrain: Terrain,
+    stations: Survey,
+    terrain: TerrainModel,
     settings: Settings,
     journal: Journal | None = None,
     scheduler: Any = None,
-) -> Result:
+) -> Outcome:
     usable = usable_rows(stations, settings)
     names, edges = settings.rings()
     if (
-        stations._measured is not None
-        and max(each.radius for each in stations._measured if each) >= settings.radius
+        stations.measured is not None
+        and max(each.radius for each in stations.measured if each) >= settings.radius
     ):
         raise InputError(
             "The measured near terrain reaches past --radius. Give a smaller --near-radius."
@@ -156,7 +157,7 @@ def run(
     }
     values |= {
         "rings": np.full((size, len(edges) - 1), np.nan),
-        "bases": np.full((size, len(terrain._layers.names)), np.nan),
+        "bases": np.full((size, len(terrain.layers.names)), np.nan),
         "coverage": np.where(usable, 0.0, np.nan),
         "bits": ~usable * int(Flag.BAD_ROW),
     }
@@ -170,8 +171,8 @@ def run(
         counts.update(part.counts)
         seconds, done = seconds + part.seconds, done + len(part.rows)
         parallel.report("Correcting stations", done, int(usable.sum()))
-    terrain._tell_events()
-    values["bits"] |= stations._duplicates * int(Flag.DUPLICATE)
+    terrain.tell_events()
+    values["bits"] |= stations.duplicates * int(Flag.DUPLICATE)
     checks.check(stations, terrain, settings, values)
 
     columns = {
@@ -179,11 +180,11 @@ def run(
         "dem_height_m": values["dem_height"],
         "coverage": values["coverage"],
     }
-    if stations._adjusted:
+    if stations.adjusted:
         columns["height_used_m"] = values["height"]
-    if stations._measured is not None:
+    if stations.measured is not None:
         columns["near_radius_m"] = np.array(
-            [each.radius if each else 0.0 for each in stations._measured]
+            [each.radius if each else 0.0 for each in stations.measured]
         )
     if settings.uncertainty:
         columns |= budget.columns(values, settings.uncertainty)
@@ -193,6 +194,6 @@ def run(
     if settings.topographic_effect:
         columns["topographic_effect_mgal"] = values["body"] - columns["tc_mgal"]
     columns |= {f"tc_{name}_mgal": values["rings"][:, ring] for ring, name in enumerate(names)}
-    return Result(
-        stations, dict(counts), seconds, columns, values["bits"], settings, terrain, values
+    return Outcome(
+        stations, terrain, settings, columns, values["bits"], values, None, dict(counts), seconds
     )

@@ -9,11 +9,11 @@ import numpy as np
 from tcgrid.base import parallel, units
 from tcgrid.base.errors import InputError, count
 from tcgrid.forward import engine, sharing
-from tcgrid.io.dems.opening import as_terrain
+from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Arrays, Journal
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.lattice import Lattice, Window
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows import checks
 from tcgrid.workflows.result_grid import Grid
 
@@ -43,13 +43,15 @@ class Plan:
         )
 
 
-def plan(terrain: Terrain, step: int, spacing: Any, bounds: str | Sequence[float] | None) -> Plan:
-    lattice = terrain._surface.lattice
+def plan(
+    terrain: TerrainModel, step: int, spacing: Any, bounds: str | Sequence[float] | None
+) -> Plan:
+    lattice = terrain.surface.lattice
     window: Window | None = lattice.window
     if spacing is not None:
         if step != 1:
             raise InputError("--step and --spacing say the same thing. Give one of them.")
-        step = max(round(units.positive_length(spacing, "--spacing") / terrain._surface.cell), 1)
+        step = max(round(units.positive_length(spacing, "--spacing") / terrain.surface.cell), 1)
     if step < 1:
         raise InputError(f"--step must be at least 1, not {step}.")
     if bounds is not None:
@@ -70,7 +72,7 @@ def plan(terrain: Terrain, step: int, spacing: Any, bounds: str | Sequence[float
         window = asked.overlap(lattice.window.grown(0, lattice.period))
     if window is None:
         raise InputError(
-            f"--bounds holds no node of {terrain._surface.name}. Give WEST,EAST,SOUTH,NORTH in "
+            f"--bounds holds no node of {terrain.surface.name}. Give WEST,EAST,SOUTH,NORTH in "
             f"its CRS, {lattice.crs.name}."
         )
     shape = -(-window.shape[0] // step), -(-window.shape[1] // step)
@@ -83,12 +85,12 @@ def plan(terrain: Terrain, step: int, spacing: Any, bounds: str | Sequence[float
 
 
 def _at_nodes(
-    terrain: Terrain, column: np.ndarray, row: np.ndarray, settings: Settings
+    terrain: TerrainModel, column: np.ndarray, row: np.ndarray, settings: Settings
 ) -> np.ndarray:
     """The correction and the coverage by the ordinary method."""
     out = np.full((2, len(row)), np.nan)
     for piece in parallel.slices(len(row), 1 << 17):
-        lon, lat = terrain._surface.lattice.lonlat(column[piece], row[piece])
+        lon, lat = terrain.surface.lattice.lonlat(column[piece], row[piece])
         for part in engine.parts(terrain, lon, lat, 0 * lon, np.full(len(lon), None), settings):
             if "rings" in part.values:
                 out[:, piece.start + part.rows] = (
@@ -98,7 +100,7 @@ def _at_nodes(
     return out
 
 
-def _shared(terrain: Terrain, window: Window, settings: Settings) -> np.ndarray:
+def _shared(terrain: TerrainModel, window: Window, settings: Settings) -> np.ndarray:
     """The same by sharing, at the least effort that passes the check; NaN at nodes that it does not
     serve."""
     finer = replace(settings, tolerance=settings.tolerance / 2)
@@ -126,8 +128,8 @@ def _shared(terrain: Terrain, window: Window, settings: Settings) -> np.ndarray:
     return np.full((2, *window.shape), np.nan)
 
 
-def _block(terrain: Terrain, window: Window, step: int, settings: Settings) -> Arrays:
-    with terrain._lock:
+def _block(terrain: TerrainModel, window: Window, step: int, settings: Settings) -> Arrays:
+    with terrain.lock:
         if step <= 2 and sharing.can_share(terrain, window, settings):
             found = _shared(terrain, window, settings)[:, ::step, ::step]
         else:
@@ -144,7 +146,7 @@ def block_name(block: Window) -> str:
 
 
 def blocks(
-    terrain: Terrain,
+    terrain: TerrainModel,
     layout: Plan,
     settings: Settings,
     journal: Journal | None = None,
@@ -187,7 +189,7 @@ def blocks(
         yield block, arrays
     if journal:
         journal.complete = True
-    terrain._tell_events()
+    terrain.tell_events()
     if short:
         checks.complain(
             f"The DEM stops short of the {units.show_length(settings.radius)} radius at {short:,} "
@@ -212,7 +214,7 @@ def correction_grid(
     ``step`` takes every so many nodes, or ``spacing`` the step nearest a length. ``bounds`` is
     west, east, south and north in the DEM's CRS. The other arguments are those of ``correct``.
     """
-    terrain, checked = as_terrain(terrain), Settings(**{**settings, "station_height": "dem"})
+    terrain, checked = as_model(terrain), Settings(**{**settings, "station_height": "dem"})
     layout = plan(terrain, step, spacing, bounds)
     if layout.lattice.rows * layout.lattice.columns > _MOST_IN_MEMORY:
         raise InputError(
@@ -223,7 +225,7 @@ def correction_grid(
     with parallel.using(checked.threads, progress):
         for block, arrays in blocks(terrain, layout, checked, scheduler=scheduler):
             planes[:, *block.within(layout.lattice.window)] = arrays["tc"], arrays["coverage"]
-    files = tuple(terrain._files)
+    files = tuple(terrain.files)
     return Grid(planes[0], "tc_mgal", "mGal", layout.lattice, files), Grid(
         planes[1], "coverage", "1", layout.lattice, files
     )

@@ -1,38 +1,38 @@
-"""The table that a correction returns."""
+"""The table that a correction or a reduction returns."""
 
-import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tcgrid.base.flags import spelled
 from tcgrid.io import output
-from tcgrid.model.settings import Settings
-from tcgrid.model.survey import Stations
+from tcgrid.io.kinds import FilePath
+from tcgrid.model.stations import Stations, stations_of
+from tcgrid.workflows.outcome import Outcome
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from tcgrid.model.terrain.terrain_model import Terrain
-
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """One row for each station, in the order given. ``result[name]`` is any output column as an
-    array."""
+    """One row for each station, in the order given. ``result[name]`` is an output column.
+
+    Parameters
+    ----------
+    stations
+        As they were read.
+    counts
+        How often each formula ran, for the methods that choose between several.
+    seconds
+        Spent computing, without reading the terrain.
+    """
 
     stations: Stations
-    # How often each formula ran, for the methods that choose between several.
     counts: dict[str, int]
-    seconds: float  # spent computing, without reading the terrain
-    _columns: dict[str, np.ndarray]
-    _bits: np.ndarray
-    _settings: Settings
-    _terrain: "Terrain | None"
-    _details: dict[str, np.ndarray] = field(default_factory=dict)  # per station, but not output
-    _conventions: dict[str, Any] = field(default_factory=dict)  # of a reduction
+    seconds: float
+    _outcome: Outcome
 
     def __len__(self) -> int:
         return len(self.stations)
@@ -41,14 +41,12 @@ class Result:
         return f"<Result: {len(self)} stations, with {', '.join(self.columns)}>"
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return self.flags if name == "flags" else self._columns[name]
+        return self._outcome.added[name]
 
     @property
     def columns(self) -> list[str]:
         """The names of the columns that are added to the input's."""
-        names = list(self._columns)
-        after = names.index("coverage") + 1 if "coverage" in names else len(names)
-        return [*names[:after], "flags", *names[after:]]
+        return list(self._outcome.added)
 
     @property
     def tc(self) -> np.ndarray:
@@ -57,53 +55,70 @@ class Result:
 
     @property
     def flags(self) -> np.ndarray:
-        return spelled(self._bits)
+        """Each station's flags, as words joined by semicolons."""
+        return self["flags"]
 
     @property
     def settings(self) -> dict[str, Any]:
         """The settings that were used, in metres, kg/m³ and mGal."""
-        return self._settings.record() | self._conventions
-
-    @property
-    def _added(self) -> dict[str, np.ndarray]:
-        return {name: self[name] for name in self.columns}
-
-    @property
-    def _files(self) -> list[str]:
-        return [*self.stations._files, *(self._terrain._files if self._terrain else ())]
+        return self._outcome.recorded_settings()
 
     def to_frame(self) -> "pd.DataFrame":
         """The input's columns as they were typed, and then the new ones."""
-        import pandas as pd
-
-        table = self.stations._as_table()
-        names = output.merged_header(table.header, self.columns)
-        return pd.DataFrame(table.rows, columns=names[: len(table.header)]).assign(**self._added)
+        return output.as_frame(self._outcome.stations.as_table(), self._outcome.added)
 
     def figure(self, kind: str = "map", column: str = "tc_mgal") -> "Figure":
-        """A matplotlib figure: a 'map' of any column, 'convergence' with distance, or height
-        'mismatch'."""
+        """A matplotlib figure.
+
+        Parameters
+        ----------
+        kind
+            'map', 'convergence' with distance, or 'mismatch' of heights.
+        column
+            The one to map.
+        """
         from tcgrid.report import result_figures
 
-        return result_figures.figure(self, kind, column)
+        return result_figures.figure(self._outcome, kind, column)
 
     def station_figure(self, station: int | str) -> "Figure":
-        """Rings and sectors that show what drives one station's correction. Give its identifier, or
-        its row from 0."""
+        """Rings and sectors that show what drives one station's correction.
+
+        Parameters
+        ----------
+        station
+            Its identifier as text, or its row from 0.
+        """
         from tcgrid.report import result_figures
 
-        return result_figures.station_figure(self, station)
+        return result_figures.station_figure(self._outcome, station)
 
-    def write_report(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML page that needs no network."""
+    def write_report(self, path: FilePath) -> None:
+        """Write one HTML page that needs no network.
+
+        Parameters
+        ----------
+        path
+            A name that ends in .html.
+        """
         from tcgrid.report import page
 
-        page.write(path, self)
+        page.write(path, self._outcome)
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Write that table as .csv, .tsv, .xlsx or .geojson."""
-        output.check_table_target(path, self._files, len(self))
-        stations = self.stations
-        output.write_table(
-            path, stations._as_table(), self._added, stations._columns.get("id"), stations._lonlat
-        )
+    def write(self, path: FilePath) -> None:
+        """Write the input's columns and the new ones.
+
+        Parameters
+        ----------
+        path
+            A name that ends in .csv, .tsv, .xlsx or .geojson.
+        """
+        self._outcome.write(path)
+
+
+def result_of(outcome: Outcome) -> Result:
+    return Result(stations_of(outcome.stations), outcome.counts, outcome.seconds, outcome)
+
+
+def outcome_of(result: Result) -> Outcome:
+    return result._outcome

@@ -1,12 +1,12 @@
 """A grid of results in memory."""
 
-import os
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from tcgrid.io.gridfile import check_grid_target, write_grid
+from tcgrid.io.kinds import FilePath
 from tcgrid.model.terrain.lattice import Lattice
 
 
@@ -40,7 +40,7 @@ class Grid:
     def crs(self) -> Any:
         return self._lattice.crs
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def write(self, path: FilePath) -> None:
         """Write it as GeoTIFF (.tif) or netCDF (.nc)."""
         check_grid_target(path, self._inputs, self._lattice)
         write_grid(

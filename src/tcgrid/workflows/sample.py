@@ -12,8 +12,8 @@ from matplotlib import cbook
 
 from tcgrid.base.errors import InputError
 from tcgrid.io.dems.opening import read_terrain
-from tcgrid.io.dems.sources import Dem
 from tcgrid.io.output import atomic
+from tcgrid.model.dem import Dem
 
 _STATIONS = 500
 

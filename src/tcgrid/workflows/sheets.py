@@ -12,13 +12,14 @@ from tcgrid.base.constants import MEAN_RADIUS, MGAL, ROCK_DENSITY, SEA_DENSITY, 
 from tcgrid.base.errors import InputError
 from tcgrid.forward.job import Job, place
 from tcgrid.forward.methods import sector
+from tcgrid.io.kinds import FilePath
 from tcgrid.io.stations.headers import length_unit
-from tcgrid.io.stations.reader import read_numbers
+from tcgrid.io.stations.quantities import read_numbers
 from tcgrid.io.stations.tables import read_table
 from tcgrid.model.settings import Settings
-from tcgrid.model.survey import Stations
+from tcgrid.model.survey import Survey
 from tcgrid.model.table import as_text
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.terrain.terrain_model import TerrainModel
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Sheet:
         return "\n".join([self.title, *lines, f"Terrain correction: {self.total:.3f} mGal"])
 
 
-def _read_heights(path: str | os.PathLike[str]) -> dict[str, np.ndarray]:
+def _read_heights(path: FilePath) -> dict[str, np.ndarray]:
     table, heights = read_table(path, header_first=True), {}
     if table.misshapen:
         raise InputError(
@@ -79,7 +80,7 @@ def _read_heights(path: str | os.PathLike[str]) -> dict[str, np.ndarray]:
 
 
 def sector_sheet(
-    heights: Mapping[str, Sequence[float]] | str | os.PathLike[str],
+    heights: Mapping[str, Sequence[float]] | FilePath,
     station_height: float,
     *,
     template: Any = "hayford",
@@ -130,15 +131,15 @@ def sector_sheet(
 
 
 def sheets_from_terrain(
-    stations: Stations, terrain: Terrain, settings: Settings
+    stations: Survey, terrain: TerrainModel, settings: Settings
 ) -> Iterator[Sheet | str]:
     """Each station's sheet, with compartments clockwise from north; or why it has none."""
     for row in range(len(stations)):
         one = slice(row, row + 1)
         sites = place(terrain, stations.lon[one], stations.lat[one], stations.height[one], settings)
         if not np.isfinite(sites.dem_height + sites.height).all():
-            reason = stations._problems.get(row, "it has no height, or lies outside the DEM")
-            yield f"Station {stations._label(row)} has no sheet: {reason}."
+            reason = stations.problems.get(row, "it has no height, or lies outside the DEM")
+            yield f"Station {stations.label(row)} has no sheet: {reason}."
             continue
         job = Job(terrain, sites, settings, np.array([settings.inner_radius, settings.radius]))
         bands = sector.bands(job)
@@ -151,7 +152,7 @@ def sheets_from_terrain(
             for n, band in enumerate(bands)
         ]
         title = (
-            f"Station {stations._label(row)} at {sites.height[0]:.1f} m, density "
+            f"Station {stations.label(row)} at {sites.height[0]:.1f} m, density "
             f"{settings.density:g} kg/m³; compartment heights in metres"
         )
         yield Sheet(

@@ -1,6 +1,5 @@
 """Computes the study's tables beside the published ones."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,11 +9,12 @@ import pandas as pd
 
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.io import output
-from tcgrid.io.dems.opening import as_terrain
+from tcgrid.io.dems.opening import as_model
 from tcgrid.io.dems.tiles import fetch
-from tcgrid.io.stations.reader import as_stations
+from tcgrid.io.kinds import FilePath
+from tcgrid.io.stations.reader import as_survey
 from tcgrid.model.method_options import Prism, Sector
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows import published
 from tcgrid.workflows.correction import correct
 
@@ -30,11 +30,11 @@ class Study:
     table4: pd.DataFrame
     table6: pd.DataFrame
     table7: pd.DataFrame
-    _terrain: Terrain
+    _terrain: TerrainModel
     _draws: pd.DataFrame  # table 7's means in each further draw of stations
     _seed: int | None  # None for the user's own stations
 
-    def write(self, folder: str | os.PathLike[str]) -> None:
+    def write(self, folder: FilePath) -> None:
         """Write the tables as CSV, and a page that shows them with maps."""
         from tcgrid.report.study_page import page
 
@@ -44,10 +44,10 @@ class Study:
             paths, (self.stations, self.table4, self.table6, self.table7), strict=False
         ):
             output.write_table(path, *output.frame_as_table(frame))
-        output.write_text(paths[-1], page(self))
+        output.write_text(paths[-1], page(self, self._terrain, self._draws, self._seed))
 
 
-def _drawn(terrain: Terrain, seed: int, draws: range) -> pd.DataFrame:
+def _drawn(terrain: TerrainModel, seed: int, draws: range) -> pd.DataFrame:
     """Stations on the DEM, spread evenly at random. Each draw has its own stream of the seed."""
     frames = []
     for draw in draws:
@@ -62,17 +62,17 @@ def _drawn(terrain: Terrain, seed: int, draws: range) -> pd.DataFrame:
     stations["height"] = terrain.heights(stations.lon, stations.lat)
     if stations.height.isna().any():
         raise InputError(
-            f"{terrain._surface.name} does not cover both regions. The study needs 29° to 35° E "
+            f"{terrain.surface.name} does not cover both regions. The study needs 29° to 35° E "
             "and 36.5° to 41.5° N; or leave out --dem to fetch that."
         )
     return stations
 
 
-def _own(source: Any, terrain: Terrain) -> pd.DataFrame:
-    given = as_stations(source, terrain)
+def _own(source: Any, terrain: TerrainModel) -> pd.DataFrame:
+    given = as_survey(source, terrain)
     stations = pd.DataFrame(
         {
-            "id": [given._label(row) for row in range(len(given))],
+            "id": [given.label(row) for row in range(len(given))],
             "region": "",
             "lon": given.lon,
             "lat": given.lat,
@@ -88,12 +88,12 @@ def _own(source: Any, terrain: Terrain) -> pd.DataFrame:
         ] = region
     if (outside := stations.region == "").all():
         raise InputError(
-            f"{given._name} has no station in Ankara (32.5-33 E, 39.5-40 N) or Afyon (31-31.5 E, "
+            f"{given.name} has no station in Ankara (32.5-33 E, 39.5-40 N) or Afyon (31-31.5 E, "
             "38-38.5 N). Use tcgrid compare elsewhere."
         )
     if outside.any():
         log.warning(
-            f"{given._name}: {count(int(outside.sum()), 'station')} outside both regions or "
+            f"{given.name}: {count(int(outside.sum()), 'station')} outside both regions or "
             f"unreadable, first {stations.id[outside.idxmax()]}, took no part in the study."
         )
     return stations[~outside].reset_index(drop=True)
@@ -103,7 +103,7 @@ def _column(name: str, density: int = 2670) -> str:
     return f"{name.lower()}_mgal" if name not in _OPTIONS else f"option_{name}_{density}_mgal"
 
 
-def _add_corrections(stations: pd.DataFrame, terrain: Terrain, all_methods: bool) -> None:
+def _add_corrections(stations: pd.DataFrame, terrain: TerrainModel, all_methods: bool) -> None:
     runs: dict[str, dict[str, Any]] = {
         _column(name, density): {"method": Prism(option=name), "density": density}
         for density in ((2670, 2400) if all_methods else (2670,))
@@ -153,7 +153,7 @@ def reproduce(
             ]
         )
         terrain = fetch(tuple(corners.T), resolution=90)
-    terrain = as_terrain(terrain)
+    terrain = as_model(terrain)
     others = _drawn(terrain, seed, range(1, draws + 1))
     main = (
         _drawn(terrain, seed, range(1)).drop(columns="draw")
@@ -214,3 +214,8 @@ def reproduce(
         pd.concat(spreads),
         seed if stations is None else None,
     )
+
+
+def files_of(study: Study) -> list[str]:
+    """The DEM files that it was computed from."""
+    return study._terrain.files

@@ -96,7 +96,7 @@ def by_ring(cumulative: np.ndarray, edges: np.ndarray) -> np.ndarray:
 def sums(job: Job, limits: Accuracy, rock_only: bool = False) -> Sums:
     """The pages must be held."""
     sites, radii, curvature = job.sites, chords(job), job.curvature
-    layers, pyramids = job.terrain._layers, job.terrain._material_pyramids(job.settings.density)
+    layers, pyramids = job.terrain.layers, job.terrain.material_pyramids(job.settings.density)
     terms = job.terms()
     rock = below = integrate(pyramids, 0, sites, terms[0], curvature, radii, limits)
     total = terms[0].factor[:, None] * rock[:, :, 0]

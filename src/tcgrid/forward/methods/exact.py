@@ -23,7 +23,7 @@ _GAUSS = np.polynomial.legendre.leggauss(6)
 
 def rings(job: Job) -> Rings:
     values = np.zeros((len(job.sites), len(job.edges) - 1))
-    for pyramid in job.terrain._material_pyramids(job.settings.density):
+    for pyramid in job.terrain.material_pyramids(job.settings.density):
         lattice = pyramid.grid.lattice
         cell = np.nan_to_num(
             lattice.sides(*lattice.index(job.sites.lon, job.sites.lat)).max(axis=0), nan=1.0
@@ -177,7 +177,7 @@ def _near(job: Job, pyramid: Pyramid, cells: np.ndarray, n: int) -> np.ndarray:
     ring = np.searchsorted(job.edges, radius) - 1
     for term in job.terms():
         sheet = term.sheet
-        flooded = sheet > 0 and job.terrain._layers.sea
+        flooded = sheet > 0 and job.terrain.layers.sea
         flooded = flooded and np.array_equal(
             sample(sheet, 0, NEAREST), np.maximum(sample(0, 0, NEAREST), 0), equal_nan=True
         )

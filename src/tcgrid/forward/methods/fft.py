@@ -174,7 +174,7 @@ def _hybrid(job: Job, plane: _Plane) -> np.ndarray:
             )
             values[:, ring] += term.factor * far / (1 + k * sites.height)
     if direct.any():
-        job.terrain._tell_once(
+        job.terrain.tell_once(
             "--method fft: stations too far off the ground for its series were summed directly.",
             logging.WARNING,
         )
@@ -200,7 +200,7 @@ def _linear(job: Job, plane: _Plane) -> np.ndarray:
                 for slope in np.gradient(plane.tops[term.sheet], plane.cell)
             )
             if plane.at_stations(ndimage.uniform_filter(slope2, 5)).max() > _STEEP**2:
-                job.terrain._tell_once(
+                job.terrain.tell_once(
                     "--linear overstates the correction on slopes over 27°, and some stations "
                     "stand on such. Leave it out.",
                     logging.WARNING,
@@ -224,13 +224,13 @@ def _linear(job: Job, plane: _Plane) -> np.ndarray:
 
 
 def rings(job: Job) -> Rings:
-    radius, linear, finest = float(job.edges[-1]), job.settings.method.linear, job.terrain._surface
+    radius, linear, finest = float(job.edges[-1]), job.settings.method.linear, job.terrain.surface
     if radius > _FARTHEST:
         raise InputError(
             f"--method fft works to a radius of {_FARTHEST / 1000:g}km. Give a smaller one, or "
             "--method adaptive."
         )
-    if linear and (job.settings.station_height == "free" or job.terrain._layers.density):
+    if linear and (job.settings.station_height == "free" or job.terrain.layers.density):
         raise InputError(
             "--linear cannot honour --station-height free or --density-grid. Leave it out."
         )
@@ -243,7 +243,7 @@ def rings(job: Job) -> Rings:
             2 * half / (_LINEAR_NODES if linear else _NODES),
         )
         if linear and cell > 1.01 * finest.cell:
-            job.terrain._tell_once(
+            job.terrain.tell_once(
                 f"--linear: the DEM was resampled to cells of {show_length(round(cell))} to fit "
                 "the radius.",
                 logging.WARNING,
@@ -251,7 +251,7 @@ def rings(job: Job) -> Rings:
         plane = _plane(job.only(rows), centre, half, cell)
         values[rows] = (_linear if linear else _hybrid)(job.only(rows), plane)
     if linear and job.settings.station_height == "blend":
-        job.terrain._tell_once(
+        job.terrain.tell_once(
             "--linear puts every station on the DEM, as --station-height dem does.", logging.WARNING
         )
     return Rings(values)

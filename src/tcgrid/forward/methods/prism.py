@@ -36,7 +36,7 @@ class _Cells:
 def _cells(job: Job, options: Prism) -> _Cells:
     outer = units.cell_size(options.outer_cell, "--outer-cell")
     if options.middle_cell == "dem":
-        nodes = job.terrain._surface.lattice
+        nodes = job.terrain.surface.lattice
         lattice = nodes.regridded(
             0.5, 0.5, (1, 1), nodes.window.shape
         )  # as in the paper, the nodes are the cells' corners
@@ -71,7 +71,7 @@ def _tile(job: Job, cells: _Cells, key: tuple[int, int], means: bool) -> np.ndar
         job.settings.density,
         key,
     )
-    if (found := job.terrain._cache.get((name, means))) is not None:
+    if (found := job.terrain.cache.get((name, means))) is not None:
         return found
     if means:
         middle = _tile(job, cells, key, False).reshape(
@@ -91,7 +91,7 @@ def _tile(job: Job, cells: _Cells, key: tuple[int, int], means: bool) -> np.ndar
         planes = (
             np.vstack([tops, valid, valid * density]).astype(np.float32).reshape(-1, rows, columns)
         )
-    job.terrain._cache.put((name, means), planes, planes.nbytes)
+    job.terrain.cache.put((name, means), planes, planes.nbytes)
     return planes
 
 
@@ -229,7 +229,7 @@ def _cluster(
             wanted |= (term.base != sites.bases[:, term.sheet - 1])[:, None]
             sheet[
                 (corners[term.sheet] == np.maximum(corners[0], 0)).all(axis=(1, 2))
-                & job.terrain._layers.sea
+                & job.terrain.layers.sea
             ] = 0
         each = np.arange(len(sites))
         table = np.column_stack(

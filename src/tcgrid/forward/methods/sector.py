@@ -41,7 +41,7 @@ def bands(job: Job) -> tuple[Band, ...]:
     options: Sector = job.settings.method
     template = zones.template(options.template)
     if template[-1].outer < job.edges[-1]:
-        job.terrain._tell_once(
+        job.terrain.tell_once(
             f"The sector template ends at {show_length(template[-1].outer)}; Hayford's zones, and "
             "then wider ones, continue it to the radius."
         )

@@ -13,7 +13,7 @@ from tcgrid.forward.job import Job
 from tcgrid.forward.methods import adaptive
 from tcgrid.forward.uncertainty import relief, stencil
 from tcgrid.kernels.cap import cap
-from tcgrid.model.input_errors import Uncertainty
+from tcgrid.model.input_errors import Uncertainty, correlation_at, dem_error_at
 
 if TYPE_CHECKING:
     from tcgrid.model.terrain.surface import Surface
@@ -91,7 +91,7 @@ def _from_stencil(
         linear, square = first_order(heights + miss * (points.bump - 1).astype(np.float32))
         follows = points.bump if policy == "blend" else np.ones(len(points.x))
         own = -linear @ points.bump + (by_height if policy == "dem" else 0)
-    correlation, size = _correlation(rings, length), errors._dem_error_at(sites.cell)
+    correlation, size = _correlation(rings, length), dem_error_at(errors, sites.cell)
     correlated = linear @ correlation
     of_terrain = (correlated * linear).sum(axis=1)
     variance = of_terrain + own * (2 * correlated[:, -1] + own)
@@ -146,12 +146,12 @@ def budget(
     sites, errors = job.sites, job.settings.uncertainty
     by_height = _by_height(job, limits, sums.rings.sum(axis=1))
     surfaces, owner = (
-        job.terrain._surface.chain(),
-        job.terrain._surface.owners(sites.lon, sites.lat)[1],
+        job.terrain.surface.chain(),
+        job.terrain.surface.owners(sites.lon, sites.lat)[1],
     )
     # Stations whose correlation lengths agree within 5%, in cells, share one matrix.
     step = np.round(
-        20 * np.log(np.maximum(errors._correlation_at(sites.cell) / sites.cell, _LEAST_CORRELATION))
+        20 * np.log(np.maximum(correlation_at(errors, sites.cell) / sites.cell, _LEAST_CORRELATION))
     )
     pieces = []
     for kind in np.unique(owner + 1j * step):

@@ -6,15 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from tcgrid.base.arguments import choice
 from tcgrid.base.errors import InputError
 from tcgrid.io.dems.sources import as_list, open_rasters
-from tcgrid.model.method_options import choice
+from tcgrid.io.kinds import TerrainSource
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.lattice import Window
 from tcgrid.model.terrain.layers import Cover, Layers
 from tcgrid.model.terrain.raster import Raster
 from tcgrid.model.terrain.surface import Surface
-from tcgrid.model.terrain.terrain_model import DEFAULT_MEMORY, Terrain, chain
+from tcgrid.model.terrain.terrain_model import (
+    DEFAULT_MEMORY,
+    Terrain,
+    TerrainModel,
+    chain,
+    model_of,
+)
 
 
 def _in_kilograms(raster: Raster) -> Raster:
@@ -96,16 +103,18 @@ def read_terrain(
         cover(ice_surface, ice_bed, "ice"),
         layer(density_grid, "--density-grid", False),
     )
-    terrain = Terrain(surface, layers, cache)
-    terrain._reopen = {
+    terrain = TerrainModel(surface, layers, cache)
+    terrain.reopen = {
         name: _absolute(value) if name not in ("crs", "units", "nodata") else value
         for name, value in arguments.items()
     }
-    return terrain
+    return Terrain(terrain)
 
 
-def as_terrain(terrain: Any) -> Terrain:
-    return terrain if isinstance(terrain, Terrain) else read_terrain(terrain)
+def as_model(terrain: TerrainSource | TerrainModel) -> TerrainModel:
+    if isinstance(terrain, TerrainModel):  # from the command, or from another workflow
+        return terrain
+    return model_of(terrain if isinstance(terrain, Terrain) else read_terrain(terrain))
 
 
 def read_grid(source: Any, option: str, crs: Any = None) -> Surface:

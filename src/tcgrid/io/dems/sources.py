@@ -4,18 +4,19 @@ import glob
 import os
 import zipfile
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from tcgrid.base.arguments import choice
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.geodesy import is_local
 from tcgrid.base.units import HEIGHT_UNITS
 from tcgrid.io.dems import gdal, netcdf, textgrid
 from tcgrid.io.dems.stored import StoredGrid, from_axes, settle_crs, to_raster, window_reader
-from tcgrid.model.method_options import choice
+from tcgrid.model.dem import Dem
 from tcgrid.model.terrain.raster import Raster
 
 _GRID_SUFFIXES = {
@@ -37,20 +38,6 @@ _SIDECAR_SUFFIXES = {
     ".rdc",
 }
 MOST_FILES = 100_000
-
-
-@dataclass(frozen=True)
-class Dem:
-    """A DEM in memory: ``heights[row, column]`` in metres, at evenly spaced node coordinates ``x``
-    and ``y``.
-
-    NaN is a void. ``crs`` is anything that pyproj reads, or 'local' for a site grid in metres.
-    """
-
-    heights: Any
-    x: Any
-    y: Any
-    crs: Any = "EPSG:4326"
 
 
 def as_list(value: Any) -> list[Any]:

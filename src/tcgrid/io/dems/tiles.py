@@ -16,7 +16,8 @@ from tcgrid.base import parallel, units
 from tcgrid.base.constants import STANDARD_RADIUS
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.io.dems.download import Faulty, download, size_of
-from tcgrid.io.stations.reader import as_stations
+from tcgrid.io.kinds import FilePath
+from tcgrid.io.stations.reader import as_survey
 
 # Each can be replaced by a mirror through the environment variable of the same name.
 SERVICES = {
@@ -202,7 +203,7 @@ def fetch(
     radius: float | str = STANDARD_RADIUS,
     near: float | str = "22km",
     resolution: int = 30,
-    cache: str | os.PathLike[str] | None = None,
+    cache: FilePath | None = None,
     offline: bool = False,
     max_size: float | str = "20GB",
     dry_run: bool = False,
@@ -215,11 +216,11 @@ def fetch(
     radius, near = units.positive_length(radius, "--radius"), units.length(near, "--near")
     if resolution not in (30, 90):
         raise InputError(f"--resolution must be 30 or 90, not {resolution}.")
-    stations = as_stations(stations)
+    stations = as_survey(stations)
     lon, lat = (angle[np.isfinite(stations.lon)] for angle in (stations.lon, stations.lat))
     if not len(lon):
         raise InputError(
-            f"{stations._name} has no station with a usable position. Check its columns and --crs."
+            f"{stations.name} has no station with a usable position. Check its columns and --crs."
         )
     folder = Path(
         cache

@@ -11,10 +11,10 @@ from tcgrid.base import geodesy, units, zones
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.forward.near_terrain import FieldZones, Measured, SurveyedPoints
 from tcgrid.io.stations import headers
-from tcgrid.io.stations.reader import read_numbers
+from tcgrid.io.stations.quantities import read_numbers
 from tcgrid.io.stations.tables import read_table
 from tcgrid.kernels.points import earth_centred
-from tcgrid.model.survey import Stations
+from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table, as_text
 
 _REACH = 2.0  # points this many radii away still shape the triangles inside the radius
@@ -47,27 +47,27 @@ def _required_numbers(table: Table, name: str) -> np.ndarray:
     return values
 
 
-def _rows_by_station(table: Table, stations: Stations) -> dict[int, list[int]]:
+def _rows_by_station(table: Table, stations: Survey) -> dict[int, list[int]]:
     """The table's rows for each station, matched by identifier."""
     place = headers.find(table, "id")
-    if place is None or stations._table is None or "id" not in stations._columns:
+    if place is None or stations.table is None or "id" not in stations.roles:
         raise InputError(
-            f"{table.name} and {stations._name} must both have an id column, to say whose terrain "
+            f"{table.name} and {stations.name} must both have an id column, to say whose terrain "
             "each row is."
         )
     by_name = defaultdict(list)
     for row, name in enumerate(table.column(place)):
         by_name[as_text(name).strip()].append(row)
-    names = [as_text(name).strip() for name in stations._table.column(stations._columns["id"])]
+    names = [as_text(name).strip() for name in stations.table.column(stations.roles["id"])]
     for name in by_name.keys() - set(names):
         raise InputError(
-            f"{table.name}, {table.where(by_name[name][0])}: {stations._name} has no station "
+            f"{table.name}, {table.where(by_name[name][0])}: {stations.name} has no station "
             f"{name!r}. Correct the id."
         )
     return {station: by_name[name] for station, name in enumerate(names) if name in by_name}
 
 
-def _field_zones(table: Table, stations: Stations, radius: float | None) -> dict[int, Measured]:
+def _field_zones(table: Table, stations: Survey, radius: float | None) -> dict[int, Measured]:
     rise, place = _required_numbers(table, "dh"), _column(table, "zone")
     if place is None:
         raise InputError(
@@ -88,12 +88,12 @@ def _field_zones(table: Table, stations: Stations, radius: float | None) -> dict
         for (inner, outer, zone), rises in sorted(rings.items()):
             if inner not in (reached, max(reached, 2.0)):
                 raise InputError(
-                    f"{table.name}: the zones of station {stations._label(station)} skip or "
+                    f"{table.name}: the zones of station {stations.label(station)} skip or "
                     f"overlap before {zone.name}. Give each once, from B outwards."
                 )
             if len(rises) != zone.compartments:
                 raise InputError(
-                    f"{table.name}: zone {zone.name} of station {stations._label(station)} has "
+                    f"{table.name}: zone {zone.name} of station {stations.label(station)} has "
                     f"{count(len(rises), 'row')}. Give all {zone.compartments} compartments."
                 )
             reached = outer
@@ -102,7 +102,7 @@ def _field_zones(table: Table, stations: Stations, radius: float | None) -> dict
     return found
 
 
-def _offset_points(table: Table, stations: Stations, radius: float) -> dict[int, Measured]:
+def _offset_points(table: Table, stations: Survey, radius: float) -> dict[int, Measured]:
     rise = _required_numbers(table, "dh")
     if _column(table, "azimuth") is None:
         east, north = _required_numbers(table, "dx"), _required_numbers(table, "dy")
@@ -119,13 +119,13 @@ def _offset_points(table: Table, stations: Stations, radius: float) -> dict[int,
     }
 
 
-def _placed_points(points: Stations, stations: Stations, radius: float) -> dict[int, Measured]:
+def _placed_points(points: Survey, stations: Survey, radius: float) -> dict[int, Measured]:
     from scipy.spatial import KDTree
 
     for row in np.flatnonzero(np.isnan(points.lon + points.height)).tolist():
         raise InputError(
-            f"{points._name}, {points._label(row)}: "
-            f"{points._problems.get(row, 'it has no height')}. Correct it."
+            f"{points.name}, {points.label(row)}: "
+            f"{points.problems.get(row, 'it has no height')}. Correct it."
         )
     positions, found = earth_centred(points.lon, points.lat), {}
     tree = KDTree(positions)
@@ -147,12 +147,12 @@ def _placed_points(points: Stations, stations: Stations, radius: float) -> dict[
 
 
 def with_measured(
-    stations: Stations,
+    stations: Survey,
     points: Any,
     estimates: Any,
     radius: Any,
-    read_points: Callable[[Table], Stations],
-) -> Stations:
+    read_points: Callable[[Table], Survey],
+) -> Survey:
     """The stations with surveyed points or field estimates. A station that has both takes the
     points."""
     if points is None and estimates is None:
@@ -197,6 +197,6 @@ def with_measured(
     measured[list(found)] = list(found.values())
     return dataclasses.replace(
         stations,
-        _measured=measured,
-        _files=(*stations._files, *(table.path for table in tables if table.path)),
+        measured=measured,
+        files=(*stations.files, *(table.path for table in tables if table.path)),
     )

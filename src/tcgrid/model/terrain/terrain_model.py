@@ -44,35 +44,28 @@ def chain(
     return surface
 
 
-class Terrain:
-    """DEMs and their layers, ready for any number of corrections. Make one with ``read_terrain``.
-
-    Nothing is read until stations need it. What was read and built is kept, so a later correction
-    in the same area starts at once.
-    """
+class TerrainModel:
+    """DEMs and their layers, with the pyramids that have been built from them."""
 
     def __init__(self, surface: Surface, layers: Layers, cache: Cache) -> None:
-        self._surface, self._layers, self._cache = surface, layers, cache
-        self._grids = nest(surface)
+        self.surface, self.layers, self.cache = surface, layers, cache
+        self.grids = nest(surface)
         self._pyramids: dict[Hashable, list[Pyramid]] = {}
-        self._said: dict[str, int] = {}  # messages, with their levels
+        self.said: dict[str, int] = {}  # messages, with their levels
         # Pyramids are read by address, so one correction runs at a time.
-        self._lock = threading.RLock()
-        self._reopen: object = None  # the arguments that open it again in another process
-
-    def __repr__(self) -> str:
-        return f"<Terrain: {'; '.join(surface.name for surface in self._surface.chain())}>"
+        self.lock = threading.RLock()
+        self.reopen: object = None  # the arguments that open it again in another process
 
     def heights(self, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
         """Heights of the DEM's surface in metres, at WGS84 longitudes and latitudes; NaN outside
         it."""
         lon, lat = np.broadcast_arrays(np.asarray(lon, float), np.asarray(lat, float))
-        return self._surface.owners(lon.flatten(), lat.flatten())[0].reshape(lon.shape)
+        return self.surface.owners(lon.flatten(), lat.flatten())[0].reshape(lon.shape)
 
     @property
-    def _files(self) -> list[str]:
+    def files(self) -> list[str]:
         surfaces = [
-            link for surface in (self._surface, *self._layers.surfaces) for link in surface.chain()
+            link for surface in (self.surface, *self.layers.surfaces) for link in surface.chain()
         ]
         return [
             file
@@ -81,10 +74,10 @@ class Terrain:
             for file in raster.files
         ]
 
-    def _material_pyramids(self, density: float) -> list[Pyramid]:
+    def material_pyramids(self, density: float) -> list[Pyramid]:
         """One sheet for each material's top; with a density grid, then the rock again, weighted by
         it."""
-        layers = self._layers
+        layers = self.layers
 
         def make_sheets(dem: np.ndarray, lonlat: LonLat) -> list[Sheet]:
             sheets: list[Sheet] = [(top, None) for top in layers.tops(dem, lonlat)]
@@ -93,14 +86,14 @@ class Terrain:
                 sheets.append((sheets[0][0], weights.astype(np.float32)))
             return sheets
 
-        return self._pyramids_for(("materials", density if layers.density else None), make_sheets)
+        return self.pyramids_for(("materials", density if layers.density else None), make_sheets)
 
-    def _pyramids_for(self, name: Hashable, make_sheets: SheetMaker) -> list[Pyramid]:
+    def pyramids_for(self, name: Hashable, make_sheets: SheetMaker) -> list[Pyramid]:
         if name not in self._pyramids:
-            self._pyramids[name] = [Pyramid(grid, make_sheets) for grid in self._grids]
+            self._pyramids[name] = [Pyramid(grid, make_sheets) for grid in self.grids]
         return self._pyramids[name]
 
-    def _load(self, pyramids: list[Pyramid], depths: list[np.ndarray], budget: float) -> None:
+    def load(self, pyramids: list[Pyramid], depths: list[np.ndarray], budget: float) -> None:
         """Hold these pages, first dropping what is not needed if the budget would not take both."""
         held = sum(pyramid.held_bytes() for family in self._pyramids.values() for pyramid in family)
         if held + sum(PAGE_BYTES[depth[depth > 0]].sum() for depth in depths) > budget:
@@ -112,13 +105,41 @@ class Terrain:
         for pyramid, depth in zip(pyramids, depths, strict=True):
             pyramid.load(depth)
 
-    def _tell_events(self) -> None:
+    def tell_events(self) -> None:
         """Say, once each, what had to be done to the DEMs."""
-        for surface in self._surface.chain():
+        for surface in self.surface.chain():
             for event in sorted(surface.events):
-                self._tell_once(_EVENTS[event].format(name=surface.name))
+                self.tell_once(_EVENTS[event].format(name=surface.name))
 
-    def _tell_once(self, message: str, level: int = logging.INFO) -> None:
-        if message not in self._said:
-            self._said[message] = level
+    def tell_once(self, message: str, level: int = logging.INFO) -> None:
+        if message not in self.said:
+            self.said[message] = level
             log.log(level, message)
+
+
+class Terrain:
+    """DEMs and their layers, ready for any number of corrections. Make one with ``read_terrain``.
+
+    Nothing is read until stations need it. What was read and built is kept, so a later correction
+    in the same area starts at once.
+    """
+
+    def __init__(self, _model: TerrainModel) -> None:
+        self._model = _model
+
+    def __repr__(self) -> str:
+        return f"<Terrain: {'; '.join(each.name for each in self._model.surface.chain())}>"
+
+    def heights(self, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
+        """Heights of the DEM's surface in metres; NaN outside it.
+
+        Parameters
+        ----------
+        lon, lat
+            WGS84 degrees, broadcast together.
+        """
+        return self._model.heights(lon, lat)
+
+
+def model_of(terrain: Terrain) -> TerrainModel:
+    return terrain._model

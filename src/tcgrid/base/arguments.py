@@ -1,0 +1,33 @@
+"""Checks of the values that users give."""
+
+import dataclasses
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from tcgrid.base.errors import InputError
+
+
+def choice(value: Any, allowed: Collection[str], option: str) -> str:
+    """The allowed word that a value spells, in any case."""
+    for word in allowed:
+        if str(value).lower() == word.lower():
+            return word
+    raise InputError(f"{option}: {value!r} is not one of {', '.join(allowed)}.")
+
+
+def keep(frozen: object, **values: Any) -> None:
+    """Store checked values in a frozen dataclass."""
+    for name, value in values.items():
+        object.__setattr__(frozen, name, value)
+
+
+def check_range(value: int, least: int, most: int, option: str) -> None:
+    if value not in range(least, most + 1):
+        raise InputError(f"{option} must be a whole number from {least} to {most}, not {value}.")
+
+
+def fields_from(kind: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a function's arguments that are fields of a dataclass."""
+    return {
+        each.name: values[each.name] for each in dataclasses.fields(kind) if each.name in values
+    }

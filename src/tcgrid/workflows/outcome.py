@@ -1,0 +1,53 @@
+"""What a run found for a survey, as the reports and the commands need it."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tcgrid.base.flags import spelled
+from tcgrid.io import output
+from tcgrid.io.kinds import FilePath
+from tcgrid.io.output import write_stations
+from tcgrid.model.settings import Settings
+from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.reductions.conventions import Conventions
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One row for each station, in the order given. Users see it through Result."""
+
+    stations: Survey
+    terrain: TerrainModel | None
+    settings: Settings
+    columns: dict[str, np.ndarray]  # by output name, without the flags
+    bits: np.ndarray
+    details: dict[str, np.ndarray] = field(default_factory=dict)  # per station, but not output
+    conventions: Conventions | None = None  # of a reduction
+    counts: dict[str, int] = field(default_factory=dict)
+    seconds: float = 0.0
+
+    @cached_property
+    def added(self) -> dict[str, np.ndarray]:
+        """The columns that follow the input's, with the flags after the coverage."""
+        items = list(self.columns.items())
+        after = (
+            list(self.columns).index("coverage") + 1 if "coverage" in self.columns else len(items)
+        )
+        return dict([*items[:after], ("flags", spelled(self.bits)), *items[after:]])
+
+    @property
+    def files(self) -> list[str]:
+        return [*self.stations.files, *(self.terrain.files if self.terrain else ())]
+
+    def recorded_settings(self) -> dict[str, Any]:
+        given = dataclasses.asdict(self.conventions) if self.conventions else {}
+        return self.settings.record() | given
+
+    def write(self, path: FilePath) -> None:
+        output.check_table_target(path, self.files, len(self.stations))
+        write_stations(path, self.stations, self.added)
