@@ -19,7 +19,8 @@ from scipy import ndimage, optimize, stats
 
 import tcgrid
 from tcgrid.base.constants import MGAL, G
-from tcgrid.forward.job import Job, place
+from tcgrid.forward.job import Job
+from tcgrid.forward.sites import place
 from tcgrid.forward.uncertainty import relief, stencil
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.terrain_model import model_of

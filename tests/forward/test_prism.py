@@ -8,6 +8,7 @@ from support import disc, level, rough, scattered
 import tcgrid
 from tcgrid.forward import job
 from tcgrid.forward.methods import prism
+from tcgrid.forward.sites import place
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.terrain_model import model_of
 
@@ -51,7 +52,7 @@ def test_the_zones_meet_with_no_gap_or_overlap(cell):
     terrain = tcgrid.read_terrain(level(1500, 34000, 100))
     settings = Settings(method=method, radius=30000, flat_earth=True, station_height="free")
     placed = tcgrid.read_stations(([137.0], [-270.0], [1000.0]), terrain=terrain)
-    sites = job.place(model_of(terrain), placed.lon, placed.lat, placed.height, settings)
+    sites = place(model_of(terrain), placed.lon, placed.lat, placed.height, settings)
     sites.bases[:] = 1000
     rings = prism.rings(
         job.Job(model_of(terrain), sites, settings, np.array([0, 300, 2000, 6000, 30000.0]))

@@ -90,7 +90,7 @@ def test_a_memory_limit_bounds_what_is_held_and_changes_nothing(tmp_path, monkey
     held, solve = [], engine._solve
 
     def watched(job, limits):
-        held.append(job.terrain.material_pyramids(2670)[0].held_bytes() + job.terrain.cache._bytes)
+        held.append(job.pyramids[0].held_bytes() + job.terrain.cache._bytes)
         return solve(job, limits)
 
     monkeypatch.setattr(engine, "_solve", watched)

@@ -1,34 +1,26 @@
 """Runs a method over stations: orders them, holds the terrain that they need, and finds their
 coverage."""
 
-import dataclasses
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from tcgrid.base import geodesy, parallel
-from tcgrid.base.errors import InputError
 from tcgrid.base.flags import Flag
-from tcgrid.base.units import show_length
-from tcgrid.forward import methods
-from tcgrid.forward.job import Job, Sites, place
+from tcgrid.forward import methods, near_terrain
+from tcgrid.forward.batching import batches, spatial_order
+from tcgrid.forward.coverage import surroundings
+from tcgrid.forward.field import UPWARD
+from tcgrid.forward.job import Job
 from tcgrid.forward.methods import adaptive
-from tcgrid.forward.near_terrain import Measured
+from tcgrid.forward.sites import Sites, place
 from tcgrid.forward.uncertainty.budget import budget
-from tcgrid.kernels.cap import body
-from tcgrid.kernels.layout import PAGE
-from tcgrid.kernels.points import curve_keys, earth_centred, nearest
-from tcgrid.kernels.tree import PAGE_BYTES
+from tcgrid.kernels.points import earth_centred
+from tcgrid.model.body import level_bodies
 from tcgrid.model.settings import Settings
-from tcgrid.model.terrain.pyramid import Pyramid
-from tcgrid.model.terrain.terrain_model import DEFAULT_MEMORY, TerrainModel
-
-MOST_NODES_IN_RADIUS = 2e10
-_OVERHEAD = 330e6  # Python, the libraries, the compiled code and the windows being read
-VOID_RANGE, VOID_CELLS = 2000.0, 10  # a filled void is near within the larger of these
+from tcgrid.model.terrain.terrain_model import TerrainModel
 
 
 @dataclass
@@ -41,68 +33,14 @@ class Part:
     seconds: float = 0.0
 
 
-def spatial_order(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    return np.argsort(curve_keys(lon, lat))
-
-
-def batches(
-    terrain: TerrainModel,
-    pyramids: list[Pyramid],
-    sheets: int,
-    positions: np.ndarray,
-    radius: float,
-    reach: float,
-    settings: Settings,
-) -> Iterator[tuple[slice, Callable[[], None]]]:
-    """Runs of ordered stations whose terrain fits in memory together, each with the function that
-    loads it."""
-    memory = (settings.max_memory or DEFAULT_MEMORY) - _OVERHEAD
-    terrain.cache.budget, room = 0.2 * memory, 0.7 * memory
-    waiting = [slice(0, len(positions))]
-    while waiting:
-        rows = waiting.pop()
-        depths = [pyramid.depths(positions[rows], radius, reach) for pyramid in pyramids]
-        # A page with sea holds a second sheet. Unless memory is short, that is left to the margin.
-        needed = sum(PAGE_BYTES[depth[depth > 0]].sum() for depth in depths) * (
-            sheets if settings.max_memory else 1
-        )
-        nodes = sum(np.count_nonzero(depth) for depth in depths) * PAGE**2
-        if needed > room or nodes > MOST_NODES_IN_RADIUS:
-            if rows.stop - rows.start > 1:
-                middle = _widest_gap(positions, rows)
-                waiting += [slice(middle, rows.stop), slice(rows.start, middle)]
-                continue
-            if nodes > MOST_NODES_IN_RADIUS:
-                raise InputError(
-                    f"{terrain.surface.name} has {nodes:.2g} nodes within {show_length(radius)} "
-                    f"of one station; the limit is {MOST_NODES_IN_RADIUS:.2g}. Give the fine DEM "
-                    "near the stations only, and a coarser one for the rest."
-                )
-            if needed > room * sheets:
-                least = (needed / sheets / 0.7 + _OVERHEAD) / 1e6
-                raise InputError(
-                    "One station's terrain does not fit in --max-memory. Give at least "
-                    f"{least + 1:.0f}MB."
-                )
-        yield rows, lambda depths=depths: terrain.load(pyramids, depths, room)  # type: ignore[misc]
-
-
-def _widest_gap(positions: np.ndarray, rows: slice) -> int:
-    """Where to cut a run of ordered stations: at its longest step, but not near either end."""
-    margin = (rows.stop - rows.start) // 4
-    steps = np.diff(positions[rows.start + margin : rows.stop - margin], axis=0)
-    return rows.start + margin + 1 + int(np.argmax((steps**2).sum(axis=1)))
-
-
 def bouguer_body(job: Job) -> np.ndarray:
     """The downward attraction of the Bouguer body between the job's first and last edge, in
     mGal."""
-    sites = job.sites
-    earth = None if job.settings.flat_earth else sites.earth_radius
-    column = list(zip(job.densities(), sites.bases.T, strict=True))
-    return body(sites.height, column, job.edges[-1], earth) - body(
-        sites.height, column, job.edges[0], earth
+    bodies = level_bodies(job.sites.bases.T, job.densities())
+    inner, outer = (
+        UPWARD.of_levels(bodies, job.sites.height, edge, job.earth) for edge in job.edges[[0, -1]]
     )
+    return inner - outer
 
 
 def _near_pole(terrain: TerrainModel, sites: Sites) -> np.ndarray:
@@ -122,47 +60,11 @@ def _near_pole(terrain: TerrainModel, sites: Sites) -> np.ndarray:
     return polar
 
 
-def surroundings(job: Job, area: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each station's coverage, its distance to missing terrain inside the radius, and whether a
-    filled void is near."""
-    sites = job.sites
-    outer, inner = (
-        np.minimum(geodesy.chord(edge, sites.earth_radius), 2 * sites.earth_radius)
-        for edge in job.edges[[-1, 0]]
-    )
-    gap, void = np.full(len(sites), np.inf), np.zeros(len(sites), bool)
-    void_range = np.minimum(np.maximum(VOID_RANGE, VOID_CELLS * sites.cell), outer)
-    for pyramid in job.terrain.material_pyramids(job.settings.density):
-        margin = pyramid.grid.cell / 2
-        if len(gaps := pyramid.marks("gaps")):
-            gap = np.minimum(
-                gap, distances(sites.position, gaps, outer.max() + margin, 0.0) - margin
-            )
-        if len(voids := pyramid.marks("voids")):
-            void |= (
-                distances(sites.position, voids, void_range.max(), void_range.min()) < void_range
-            )
-    # The covered area is only approximate, so whether it is whole is settled by the nearest gap.
-    coverage = np.where(
-        gap < outer, np.clip(area / (np.pi * (outer**2 - inner**2)), 0, 0.9999), 1.0
-    )
-    return coverage, np.where(gap < outer, gap, np.inf), void
-
-
-def distances(positions: np.ndarray, marks: np.ndarray, limit: float, enough: float) -> np.ndarray:
-    return np.concatenate(
-        parallel.each(
-            lambda rows: nearest(positions[rows], marks, limit, enough),
-            parallel.slices(len(positions), 2048),
-        )
-    )
-
-
 def _solve(job: Job, limits: adaptive.Accuracy) -> Part:
     sites, settings = job.sites, job.settings
     is_adaptive = settings.method.name == "adaptive"
     started = time.perf_counter()
-    sums = adaptive.sums(job, limits, rock_only=not (is_adaptive or settings.uncertainty))
+    sums = adaptive.sums(job, limits, first_only=not (is_adaptive or settings.uncertainty))
     rings = sums.rings
     counts: Counter[str] = Counter()
     if not is_adaptive:
@@ -180,22 +82,6 @@ def _solve(job: Job, limits: adaptive.Accuracy) -> Part:
     if settings.uncertainty:
         values |= budget(job, limits, sums, coverage, gap)
     return Part(np.empty(0, np.intp), values, counts, time.perf_counter() - started)
-
-
-def _solve_measured(
-    job: Job, limits: adaptive.Accuracy, measured: Sequence[Measured | None]
-) -> Part:
-    """The method beyond the measured near terrain, which all these stations have to one radius or
-    not at all."""
-    radius = measured[0].radius if measured[0] else 0.0
-    part = _solve(dataclasses.replace(job, edges=np.maximum(job.edges, radius)), limits)
-    if radius:
-        part.values["rings"] = part.values["rings"] + [
-            each.rings(job, n) for n, each in enumerate(measured) if each
-        ]
-    if job.settings.topographic_effect:
-        part.values["body"] = bouguer_body(job)
-    return part
 
 
 def parts(
@@ -224,16 +110,14 @@ def parts(
         for rows, load in batches(
             terrain,
             pyramids,
-            terrain.layers.sheets,
+            len(terrain.layers.sheets),
             earth_centred(lon, lat),
             settings.radius,
             limits.reach,
             settings,
         ):
-            sites, places = (
-                place(terrain, lon[rows], lat[rows], height[rows], settings),
-                order[rows],
-            )
+            places = order[rows]
+            sites = place(terrain, lon[rows], lat[rows], height[rows], settings, measured[places])
             bits = np.where(
                 np.isnan(sites.dem_height),
                 int(Flag.OUTSIDE_DEM),
@@ -248,21 +132,13 @@ def parts(
                 sites, places = sites[~left_out], places[~left_out]
             if len(sites):
                 load()
-            near_radius = (
-                np.array([each.radius if each else 0.0 for each in measured[places]])
-                if measured.any()
-                else np.zeros(len(sites))
-            )
-            for radius in np.unique(near_radius):
-                alike = np.flatnonzero(near_radius == radius)
-                for piece in parallel.slices(
-                    len(alike), max(settings.method.part // len(edges[1:]), 16)
-                ):
-                    chosen = alike[piece] if len(alike) < len(sites) else piece
-                    part = _solve_measured(
-                        Job(terrain, sites[chosen], settings, edges),
-                        limits,
-                        measured[places[chosen]].tolist(),
-                    )
-                    part.rows = places[chosen]
-                    yield part
+            size = max(settings.method.part // len(edges[1:]), 16)
+            for chosen, job, beyond in near_terrain.pieces(
+                Job(terrain, sites, settings, edges), size
+            ):
+                part = _solve(beyond, limits)
+                part.values["rings"] = part.values["rings"] + near_terrain.rings(job)
+                if settings.topographic_effect:
+                    part.values["body"] = bouguer_body(job)
+                part.rows = places[chosen]
+                yield part

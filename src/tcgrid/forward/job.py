@@ -1,206 +1,108 @@
 """What every method is given, and what it gives back."""
 
-import dataclasses
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from tcgrid.base import geodesy, parallel
-from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
-from tcgrid.kernels.points import destinations, earth_centred
+from tcgrid.base import parallel
+from tcgrid.forward.field import UPWARD, Field
+from tcgrid.forward.sites import Sites
+from tcgrid.kernels.points import destinations
+from tcgrid.model.body import Body, Relief, Sheet, Strata, Values, as_reliefs, terrain_beyond_levels
 from tcgrid.model.settings import Settings
+from tcgrid.model.terrain.pyramid import Pyramid
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
 
-@dataclass(frozen=True)
-class Sites:
-    """Stations placed on the terrain. Every field has one row for each station."""
-
-    lon: np.ndarray
-    lat: np.ndarray
-    position: np.ndarray  # of the foot, Earth-centred
-    earth_radius: np.ndarray
-    height: np.ndarray  # after the station-height policy
-    dem_height: np.ndarray
-    cell: np.ndarray  # the longer side of a cell of the finest DEM there
-    surfaces: np.ndarray  # the terrain's tops there, one column for each material
-    bases: np.ndarray  # the Bouguer body's tops, likewise
-    bump_radius: np.ndarray  # 0 where the terrain is not moved
-    density: np.ndarray  # of the Bouguer body's rock
-
-    def __len__(self) -> int:
-        return len(self.lon)
-
-    def __getitem__(self, rows: int | slice | np.ndarray) -> "Sites":
-        return Sites(*(getattr(self, part.name)[rows] for part in dataclasses.fields(self)))
-
-    def unbent(self) -> "Sites":
-        return dataclasses.replace(self, bump_radius=np.zeros(len(self)))
-
-    def tiles(self, step: float) -> Iterator[tuple[tuple[float, float], np.ndarray]]:
-        """The centre of each tile, about so many degrees of arc wide, and which stations are in it.
-
-        The tiles are fixed on the globe, so that a station's result does not depend on the others.
-        """
-        lat = np.clip((np.floor(self.lat / step) + 0.5) * step, -90, 90)
-        across = np.minimum(step / np.cos(np.radians(np.maximum(np.abs(lat) - step / 2, 0))), 360)
-        lon = (np.floor(self.lon % 360 / across) + 0.5) * across
-        for centre_lon, centre_lat in np.unique(np.column_stack([lon, lat]), axis=0).tolist():
-            yield (
-                ((centre_lon + 180) % 360 - 180, centre_lat),
-                (lon == centre_lon) & (lat == centre_lat),
-            )
-
-    @property
-    def bumps(self) -> np.ndarray:
-        """What is added to each top at the station."""
-        return self.bases - self.surfaces
-
-
-def place(
-    terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray, height: np.ndarray, settings: Settings
-) -> Sites:
-    """Apply the station-height policy. ``dem_height`` is NaN for stations outside the DEM."""
-    layers = terrain.layers
-    dem, owner = terrain.surface.owners(lon, lat)
-    cell = np.zeros(len(lon))
-    for number, surface in enumerate(terrain.surface.chain()):
-        here = (owner == number) & np.isfinite(dem)
-        if here.any():
-            cell[here] = surface.lattice.longer_side(lon[here], lat[here])
-    surfaces = np.stack(layers.tops(dem, lambda: (lon, lat)), axis=1)
-    rock, top = surfaces[:, 0], surfaces[:, -1]
-    under_cover = layers.names.index("sea") if layers.sea else 0
-    covered = top > surfaces[:, under_cover]  # by a lake or by ice
-    ground = np.where(covered, top, rock)
-    if settings.station_height == "dem":
-        height = ground
-    bases = surfaces
-    if settings.station_height != "free":
-        # On a lake or on ice, the whole column moves to a station that is nearer its top than its
-        # bed. Otherwise the rock moves, and the water keeps its level.
-        on_top = covered & (np.abs(height - top) <= np.abs(height - rock))
-        wet = surfaces > rock[:, None]
-        if layers.sea:
-            dry = layers.is_dry(lon, lat) | covered
-            wet[:, 1:] |= ~dry[:, None] & (height < 0)[:, None]
-        level = np.where(covered[:, None], surfaces, 0.0)
-        bases = np.where(wet, np.maximum(level, height[:, None]), height[:, None])
-        bases[on_top] = (surfaces + (height - top)[:, None])[on_top]
-    density = np.full(len(lon), settings.density)
-    if layers.density:
-        density = np.nan_to_num(layers.densities(lon, lat), nan=settings.density)
-    bump_radius = np.zeros(len(lon)) if settings.station_height == "free" else cell
-    return Sites(
-        lon,
-        lat,
-        earth_centred(lon, lat),
-        geodesy.local_radius(lat),
-        height,
-        ground,
-        cell,
-        surfaces,
-        bases,
-        bump_radius,
-        density,
-    )
-
-
-class Term(NamedTuple):
-    """One surface integral of the correction: the columns from a base level to a surface, times a
-    factor."""
-
-    sheet: int  # the material whose top is the surface
-    factor: np.ndarray  # mGal for each metre of the integral
-    base: np.ndarray
-    by_density: bool = False  # weighted by the density grid, in units of ROCK_DENSITY
-    level: np.ndarray | None = None  # a height that stands in for the surface
-
-    def at(self, n: int, tops: np.ndarray, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Station n's surface and weights at sampled points. Where there is no DEM, the surface is
-        the base."""
-        missing = np.isnan(tops[0])
-        surface = np.where(
-            missing, self.base[n], tops[self.sheet] if self.level is None else self.level[n]
-        )
-        return surface, ~missing * (density if self.by_density else 1.0)
+def terrain_less_bouguer(job: "Job") -> list[Body]:
+    """The masses whose upward attraction is the terrain correction."""
+    return terrain_beyond_levels(list(job.sites.bases.T), job.densities(), job.graded)
 
 
 @dataclass(frozen=True)
 class Job:
+    """The field of some masses at some stations, ring by ring."""
+
     terrain: TerrainModel
     sites: Sites
     settings: Settings
     edges: np.ndarray  # of the rings, in metres along the ground
+    # A function, since a body's levels and density may differ from station to station.
+    masses: Callable[["Job"], list[Body]] = terrain_less_bouguer
+    field: Field = UPWARD
+
+    @cached_property
+    def reliefs(self) -> list[Relief]:
+        return as_reliefs(self.masses(self), self.sites.height)
+
+    @cached_property
+    def sheets(self) -> tuple[Sheet, ...]:
+        return tuple(dict.fromkeys(relief.sheet for relief in self.reliefs))
+
+    @property
+    def pyramids(self) -> list[Pyramid]:
+        return self.terrain.pyramids(self.sheets, self.settings.density)
+
+    @property
+    def graded(self) -> bool:
+        """Whether the rock's density comes from a grid."""
+        return self.terrain.layers.density is not None
+
+    @property
+    def earth(self) -> np.ndarray | None:
+        """The Earth's radius at each station; None on a flat Earth."""
+        return None if self.settings.flat_earth else self.sites.earth_radius
 
     @property
     def curvature(self) -> np.ndarray:
-        return (
-            np.zeros(len(self.sites)) if self.settings.flat_earth else 1 / self.sites.earth_radius
-        )
+        return np.zeros(len(self.sites)) if self.earth is None else 1 / self.earth
+
+    def earth_at(self, n: int) -> float | None:
+        return None if self.earth is None else self.earth[n]
+
+    def factor(self, relief: Relief) -> np.ndarray:
+        """What takes a relief's integral to the field's unit."""
+        return self.field.scale * relief.density
 
     def only(self, rows: slice | np.ndarray) -> "Job":
-        return dataclasses.replace(self, sites=self.sites[rows])
+        return replace(self, sites=self.sites[rows])
 
-    def ground(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """At points: the top of each material, one row each, and the density grid in units of
-        ROCK_DENSITY."""
-        layers = self.terrain.layers
-        tops = np.stack(layers.tops(self.terrain.surface.owners(lon, lat)[0], lambda: (lon, lat)))
-        if not layers.density:
-            return tops, np.ones(len(lon))
-        return tops, np.nan_to_num(
-            layers.densities(lon, lat), nan=self.settings.density
-        ) / ROCK_DENSITY
+    def densities(self) -> list[Values]:
+        """The density of each material under the stations, from the rock up."""
+        return [self.sites.density, *self.settings.densities(self.terrain.layers.names[1:])]
 
-    def around(self, n: int, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The same at these metres from station n, with the ground bent to the station as its
-        policy asks."""
-        sites = self.sites
-        tops, density = self.ground(
-            *destinations(sites.lon[n], sites.lat[n], east.ravel(), north.ravel())
-        )
-        distance2, radius2 = (east**2 + north**2).ravel(), sites.bump_radius[n] ** 2
+    def strata(self, lon: np.ndarray, lat: np.ndarray) -> Strata:
+        """At a list of places. The tops are one array, as [material, place]."""
+        dem = self.terrain.surface.owners(lon, lat)[0]
+        tops, density = self.terrain.layers.strata(dem, lambda: (lon, lat), self.settings.density)
+        return Strata(np.stack(list(tops)), density)
+
+    def lonlat(self, n: int, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The places at these metres from station n, as lists."""
+        lon, lat = destinations(self.sites.lon[n], self.sites.lat[n], east.ravel(), north.ravel())
+        return lon, lat
+
+    def around(self, n: int, east: np.ndarray, north: np.ndarray) -> Strata:
+        """The strata there, with the ground bent to the station as its policy asks."""
+        sites, strata = self.sites, self.strata(*self.lonlat(n, east, north))
+        tops, distance2 = np.asarray(strata.tops), (east**2 + north**2).ravel()
+        radius2 = sites.bump_radius[n] ** 2
         near = distance2 < radius2
-        before = tops[:, near]
-        after = before + np.outer(sites[n].bumps, (1 - distance2[near] / radius2) ** 2)
+        before, bumps = tops[:, near], sites.bases[n] - sites.surfaces[n]
+        after = before + np.outer(bumps, (1 - distance2[near] / radius2) ** 2)
         if self.terrain.layers.sea:
-            after[1:] = np.where(
-                before[1:] == np.maximum(before[0], 0), np.maximum(after[0], 0), after[1:]
-            )
+            flooded = before[1:] == np.maximum(before[0], 0)
+            after[1:] = np.where(flooded, np.maximum(after[0], 0), after[1:])
         tops[:, near] = after
-        return tops, density
+        return Strata(tops, strata.density)
 
     def station_by_station(self, rings_of: Callable[[int], np.ndarray]) -> "Rings":
         return Rings(np.array(parallel.each(rings_of, range(len(self.sites)))))
 
-    def densities(self) -> list[np.ndarray]:
-        """The density of each material, from the rock up."""
-        others = self.settings.densities(self.terrain.layers.names[1:])
-        return [self.sites.density, *(np.full(len(self.sites), density) for density in others)]
-
-    def terms(self) -> list[Term]:
-        """The correction as a sum over surfaces: each top counts by the step in density across
-        it."""
-        bases, zero = self.sites.bases, np.zeros(len(self.sites))
-        densities = [G * MGAL * density for density in self.densities()]
-        rock, graded = densities[0], self.terrain.layers.density is not None
-        steps = -np.diff([zero if graded else rock, *densities[1:], zero], axis=0)
-        terms = [Term(sheet, step, bases[:, sheet]) for sheet, step in enumerate(steps)]
-        if graded:
-            # The Bouguer body has the station's density, so the rock under its level counts too.
-            unit, ground = zero + G * MGAL * ROCK_DENSITY, bases[:, 0]
-            terms += [
-                Term(0, unit, ground, True),
-                Term(0, unit, zero, True, ground),
-                Term(0, -rock, zero, False, ground),
-            ]
-        return terms
-
 
 @dataclass
 class Rings:
-    values: np.ndarray  # mGal, one row for each station and one column for each ring
+    values: np.ndarray  # in the field's unit, as [station, ring]
     counts: dict[str, int] = field(default_factory=dict)  # how often each formula ran

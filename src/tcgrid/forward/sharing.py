@@ -14,9 +14,11 @@ from scipy import ndimage
 
 from tcgrid.base import geodesy, parallel
 from tcgrid.base.constants import MGAL, G
-from tcgrid.forward import engine
-from tcgrid.forward.job import Job, Sites
+from tcgrid.forward.batching import batches, spatial_order
+from tcgrid.forward.coverage import surroundings
+from tcgrid.forward.job import Job
 from tcgrid.forward.methods import adaptive
+from tcgrid.forward.sites import Sites
 from tcgrid.kernels import node_stencil
 from tcgrid.kernels.points import earth_centred
 from tcgrid.model.settings import Settings
@@ -184,7 +186,7 @@ def _from_pyramid(
     """All but the finest grid's near surface, in mGal, at each place and level; and each place's
     coverage."""
     limits = adaptive.accuracy(settings.tolerance, settings.density)._replace(columns_only=True)
-    order = engine.spatial_order(lon, lat)
+    order = spatial_order(lon, lat)
     values, coverage = np.empty(levels.shape), np.empty(len(lon))
     pyramids, positions, count = (
         terrain.material_pyramids(settings.density),
@@ -192,10 +194,10 @@ def _from_pyramid(
         levels.shape[1],
     )
     cell, earth = terrain.surface.lattice.longer_side(lon, lat), geodesy.local_radius(lat)
-    for batch, load in engine.batches(
+    for batch, load in batches(
         terrain,
         pyramids,
-        terrain.layers.sheets,
+        len(terrain.layers.sheets),
         positions[order],
         settings.radius,
         limits.reach,
@@ -206,23 +208,16 @@ def _from_pyramid(
         rows, height = np.repeat(places, count), levels[places].ravel()
         tops = np.repeat(height[:, None], len(terrain.layers.names), axis=1)
         sites = Sites(
-            lon[rows],
-            lat[rows],
-            positions[rows],
-            earth[rows],
-            height,
-            height,
-            cell[rows],
-            tops,
-            tops,
-            0 * height,
-            0 * height + settings.density,
-        )
+            lon=lon[rows], lat=lat[rows], position=positions[rows], earth_radius=earth[rows],
+            height=height, dem_height=height, footing=height, cell=cell[rows], surfaces=tops,
+            bases=tops, bump_radius=0 * height, density=0 * height + settings.density,
+            measured=np.full(len(rows), None), measured_from=height,
+        )  # fmt: skip
         job = Job(terrain, sites, settings, np.array([0, settings.radius]))
         rings, area, _ = adaptive.sums(job, limits)
         values[places] = rings.reshape(-1, count)
         near_area = _NEAR_AREA * cell[places] ** 2
-        coverage[places] = engine.surroundings(
+        coverage[places] = surroundings(
             job.only(slice(None, None, count)), area[::count] + near_area
         )[0]
     return values, coverage

@@ -12,7 +12,7 @@ import numpy as np
 from tcgrid.base.constants import MGAL, G
 from tcgrid.base.errors import InputError
 
-Measured = float | tuple[float, float]
+Observed = float | tuple[float, float]
 
 
 class Estimate(NamedTuple):
@@ -23,7 +23,7 @@ class Estimate(NamedTuple):
 
 
 def _propagate(
-    formula: Callable[..., dict[str, float]], needs: str, *given: Measured
+    formula: Callable[..., dict[str, float]], needs: str, *given: Observed
 ) -> dict[str, Estimate]:
     values, errors = np.array(
         [each if isinstance(each, tuple) else (each, 0.0) for each in given], float
@@ -47,7 +47,7 @@ def _propagate(
 
 
 def sphere_from_second_derivative(
-    zero_distance: Measured, peak: Measured, contrast: Measured
+    zero_distance: Observed, peak: Observed, contrast: Observed
 ) -> dict[str, Estimate]:
     """'depth' of the centre, 'radius' and 'top', from the derivative's peak and the distance from
     it to zero."""
@@ -67,7 +67,7 @@ def sphere_from_second_derivative(
 
 
 def sphere_from_curvature(
-    curvature: Measured, gradient: Measured, second_derivative: Measured
+    curvature: Observed, gradient: Observed, second_derivative: Observed
 ) -> dict[str, Estimate]:
     """'depth' of the centre, and the 'dip' in degrees of the line to it, from three values at one
     place on the flank."""
@@ -82,7 +82,7 @@ def sphere_from_curvature(
 
 
 def fault_depths(
-    gradient: Measured, half_width: Measured, contrast: Measured
+    gradient: Observed, half_width: Observed, contrast: Observed
 ) -> dict[str, Estimate]:
     """'top' and 'bottom' of a vertical step, from its steepest gradient and the distance at which
     that has halved."""

@@ -1,24 +1,23 @@
 """Closed forms for a layer of constant height on a sphere or a plane, seen from its axis."""
 
-from collections.abc import Sequence
-
 import numpy as np
-
-from tcgrid.base.constants import MGAL, G
-
-Values = np.ndarray | float
-Column = Sequence[tuple[Values, np.ndarray]]  # density and top of each material, from the rock up
 
 
 def cap(
-    station: Values, bottom: Values, top: Values, radius: Values, earth_radius: Values | None
+    station: np.ndarray | float,
+    bottom: np.ndarray | float,
+    top: np.ndarray | float,
+    radius: np.ndarray | float,
+    earth_radius: np.ndarray | float | None,
 ) -> np.ndarray:
     """Downward attraction per unit of G and density, out to a distance along the ground.
 
     The station may be above, inside or under the layer. With no ``earth_radius`` the layer is a
-    flat disc.
+    flat disc, or with an infinite radius a slab.
     """
     low, high = np.subtract(bottom, station), np.subtract(top, station)
+    if earth_radius is None and np.isinf(radius).all():
+        return 2 * np.pi * (np.abs(low) - np.abs(high))
     if earth_radius is None:
         return (
             2
@@ -38,14 +37,3 @@ def cap(
         return rim - np.abs(rise) * (centre**2 + centre * rise + rise**2 / 3)
 
     return np.where(angle > 0, 2 * np.pi * (primitive(high) - primitive(low)) / centre**2, 0.0)
-
-
-def body(
-    height: np.ndarray, column: Column, radius: float, earth_radius: Values | None
-) -> np.ndarray:
-    """Downward attraction in mGal of a Bouguer body out to a radius, on a sphere or (None) on a
-    plane."""
-    total, bottom = np.zeros(np.shape(height)), np.zeros(np.shape(height))
-    for density, top in column:
-        total, bottom = total + density * cap(height, bottom, top, radius, earth_radius), top
-    return G * MGAL * total

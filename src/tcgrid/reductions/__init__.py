@@ -1,20 +1,20 @@
 """The classical gravity reductions, as plain functions on arrays. Heights are in metres, latitudes
 in degrees and results in mGal. Every correction is added to observed gravity."""
 
-from tcgrid.reductions.bouguer import bouguer_correction, curvature_correction
-from tcgrid.reductions.isostasy import airy_root, isostatic_effect, pratt_density
+from typing import TYPE_CHECKING, Any
+
+from tcgrid.reductions.bouguer import bouguer_correction, curvature_correction, faye_anomaly
+from tcgrid.reductions.isostasy import airy_root, pratt_density
 from tcgrid.reductions.normal import (
     atmospheric_correction,
     free_air_correction,
     normal_gravity,
     to_mgal,
 )
-from tcgrid.reductions.transfers import (
-    deep_valley_correction,
-    faye_anomaly,
-    rudzki_correction,
-    rudzki_image,
-)
+from tcgrid.reductions.rudzki import rudzki_image
+
+if TYPE_CHECKING:
+    from tcgrid.workflows.terms import deep_valley_correction, isostatic_effect, rudzki_correction
 
 __all__ = [
     "airy_root",
@@ -31,3 +31,16 @@ __all__ = [
     "rudzki_image",
     "to_mgal",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """The functions that read terrain are workflows, and are imported on first use."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from tcgrid.workflows import terms
+
+    return getattr(terms, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

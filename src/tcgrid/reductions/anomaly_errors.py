@@ -1,10 +1,12 @@
 """Carries a station's errors into its anomalies. One error that moves several terms is counted
 once, with its signs."""
 
+from typing import Any
+
 import numpy as np
 
 from tcgrid.base.constants import MGAL, G
-from tcgrid.kernels.cap import Column
+from tcgrid.model.body import level_bodies
 from tcgrid.model.input_errors import dem_error_at
 from tcgrid.model.settings import Settings
 from tcgrid.reductions import bouguer, normal
@@ -15,7 +17,7 @@ def anomaly_errors(
     found: dict[str, np.ndarray],
     settings: Settings,
     lat: np.ndarray,
-    body: Column,
+    body: list[Any],
 ) -> dict[str, np.ndarray]:
     errors, policy, height = settings.uncertainty, settings.station_height, found["height"]
     dem_error = dem_error_at(errors, found["cell"])
@@ -27,8 +29,8 @@ def anomaly_errors(
             (density, top + rise * ((top == height) & (policy != "free"))) for density, top in body
         ]
         raised[0] = raised[0][0] + more_density, raised[0][1]
-        return bouguer.shell_above(height + rise, raised[0][0]) - bouguer.slab(
-            height + rise, raised
+        return bouguer.shell_above(height + rise, raised[0][0]) + bouguer.slab_correction(
+            height + rise, level_bodies([t for _, t in raised], [d for d, _ in raised])
         )
 
     free_air = normal.free_air_correction(height + 0.5, lat) - normal.free_air_correction(

@@ -1,36 +1,34 @@
 """The Bouguer body: the column under a station, continued sideways as a slab or as a spherical
 cap."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tcgrid.base import geodesy, units
 from tcgrid.base.constants import MEAN_RADIUS, MGAL, ROCK_DENSITY, SEA_DENSITY, STANDARD_RADIUS, G
-from tcgrid.kernels.cap import Column, Values, body
+from tcgrid.forward.field import UPWARD
+from tcgrid.model.body import Body, Values, level_bodies
 
 
-def slab(height: np.ndarray, column: Column) -> np.ndarray:
-    """Downward attraction of the body as endless flat layers."""
-    total, below = np.zeros(np.shape(height)), np.abs(height)
-    for density, top in column:
-        total, below = total + density * (below - np.abs(top - height)), np.abs(top - height)
-    return 2 * np.pi * G * MGAL * total
+def slab_correction(height: np.ndarray, bodies: Iterable[Body]) -> np.ndarray:
+    """For level bodies as endless flat layers."""
+    return UPWARD.of_levels(bodies, height, np.inf, None)
+
+
+def _bodies(
+    height: np.ndarray, ground: ArrayLike | None, density: float, water_density: float
+) -> list[Body]:
+    rock = height if ground is None else np.asarray(ground, float)
+    densities = units.density(density, "density"), units.density(water_density, "water_density")
+    return level_bodies((rock, np.maximum(rock, 0)), densities)
 
 
 def shell_above(height: np.ndarray, density: Values) -> np.ndarray:
     """What a station below sea level does not feel of the shell above it, which normal gravity
     counts as below."""
     return 4 * np.pi * G * MGAL * density * np.maximum(-height, 0)
-
-
-def _column(
-    height: np.ndarray, ground: ArrayLike | None, density: float, water_density: float
-) -> Column:
-    rock = height if ground is None else np.asarray(ground, float)
-    return (units.density(density, "density"), rock), (
-        units.density(water_density, "water_density"),
-        np.maximum(rock, 0),
-    )
 
 
 def bouguer_correction(
@@ -46,8 +44,8 @@ def bouguer_correction(
     sea floor; give a ``water_density`` of 0 for dry land.
     """
     height = np.asarray(height, float)
-    column = _column(height, ground, density, water_density)
-    return shell_above(height, column[0][0]) - slab(height, column)
+    bodies = _bodies(height, ground, density, water_density)
+    return shell_above(height, bodies[0].density) + slab_correction(height, bodies)
 
 
 def curvature_correction(
@@ -64,8 +62,13 @@ def curvature_correction(
     radius is 6371 km.
     """
     height = np.asarray(height, float)
-    column = _column(height, ground, density, water_density)
+    bodies = _bodies(height, ground, density, water_density)
     earth = MEAN_RADIUS if lat is None else geodesy.local_radius(np.asarray(lat, float))
-    return slab(height, column) - body(
-        height, column, units.positive_length(radius, "radius"), earth
-    )
+    curved = UPWARD.of_levels(bodies, height, units.positive_length(radius, "radius"), earth)
+    return curved - slab_correction(height, bodies)
+
+
+def faye_anomaly(free_air_anomaly: ArrayLike, terrain_correction: ArrayLike) -> np.ndarray:
+    """The anomaly after Helmert's second condensation, which presses the terrain on to the
+    geoid."""
+    return np.add(free_air_anomaly, terrain_correction)

@@ -10,6 +10,7 @@ from tcgrid.base import units
 from tcgrid.base.arguments import choice, keep
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.base.errors import InputError
+from tcgrid.model.body import Values, density_steps
 
 _DEEPEST = 200e3  # the column series of the kernels holds to about here
 
@@ -72,16 +73,26 @@ class Isostasy:
         if not 0 <= self.rigidity <= 1e26:
             raise InputError(f"--rigidity must be from 0 to 1e26 N·m, not {self.rigidity}.")
 
-    def load(self, tops: Sequence[np.ndarray], densities: Sequence[float]) -> np.ndarray:
-        """The mass above sea level less that missing below it, in kg/m², for the tops of these
-        materials."""
+    def load(self, tops: Sequence[np.ndarray], densities: Sequence[Values]) -> np.ndarray:
+        """The mass above sea level less that missing below it, in kg/m².
+
+        Parameters
+        ----------
+        tops, densities
+            Of each material, from the rock up, in metres and kg/m³.
+        """
         levels = [_thickness_with_mass(top) if self.balance == "mass" else top for top in tops]
-        return sum(
-            (step * level for step, level in zip(-np.diff([*densities, 0.0]), levels, strict=True)),
-            np.zeros(()),
-        )
+        steps = zip(density_steps(densities), levels, strict=True)
+        return sum((step * level for step, level in steps), np.zeros(()))
 
     def root(self, load: np.ndarray) -> np.ndarray:
+        """Airy's root, in metres.
+
+        Parameters
+        ----------
+        load
+            In kg/m².
+        """
         if self.balance == "pressure":
             return load / self.contrast
         base = MEAN_RADIUS - self.depth
@@ -90,15 +101,26 @@ class Isostasy:
         )
 
     def added_density(self, rock: np.ndarray, load: np.ndarray) -> np.ndarray:
+        """What Pratt's compensation adds to a column's density, in kg/m³.
+
+        Parameters
+        ----------
+        rock, load
+            The rock's top in metres, and the load in kg/m².
+        """
         if self.balance == "pressure":
             return -load / self.depth
         return -load / (_thickness_with_mass(rock) - _thickness_with_mass(rock - self.depth))
 
-    def layer(
-        self, rock: np.ndarray, load: np.ndarray
-    ) -> tuple[np.ndarray | float, np.ndarray, np.ndarray | float]:
-        """The local compensation as a density between two levels; it is negative where they are
-        reversed."""
+    def layer(self, rock: np.ndarray, load: np.ndarray) -> tuple[Values, np.ndarray, Values]:
+        """The compensation of a column as two heights in metres and a density in kg/m³, which
+        counts as negative where the second height is the lower.
+
+        Parameters
+        ----------
+        rock, load
+            The rock's top in metres, and the load in kg/m².
+        """
         if self.model == "pratt":
             return rock - self.depth, rock, self.added_density(rock, load)
         return -self.depth, -self.depth - self.root(load), self.contrast

@@ -1,35 +1,34 @@
 """The attraction of the masses that compensate the terrain, and of the terrain beyond the
 correction's radius."""
 
+import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcgrid.base import parallel, units
+from tcgrid.base import units
 from tcgrid.base.constants import MEAN_RADIUS, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import log
 from tcgrid.base.zones import HAYFORD_NUMBERED, TEMPLATES
-from tcgrid.forward.job import Job, Sites
-from tcgrid.forward.summation import Layer, attractions, from_tops
-from tcgrid.model.settings import LONGEST_RADIUS, Settings
-from tcgrid.model.terrain.pyramid import Sheet
-from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.forward.job import Job
+from tcgrid.forward.summation import summed_on_pyramid
+from tcgrid.model.body import Body, terrain_beyond_levels
+from tcgrid.model.settings import LONGEST_RADIUS
 from tcgrid.reductions.compensation import Isostasy
-from tcgrid.workflows.terms import placed
-
-_PRATT_UNIT = 100.0  # kg/m³ in a weight of 1
+from tcgrid.reductions.indirect import indirect_effect
+from tcgrid.reductions.roots import Load, compensating_bodies
 
 
 class Effects(NamedTuple):
-    """In mGal, as [station, ring]; and the distance to the DEM's edge, which is infinite on a
-    global grid."""
+    """Corrections in mGal, the first two as [station, ring]."""
 
     compensation: np.ndarray
-    topography: np.ndarray
+    topography: np.ndarray  # beyond the terrain correction's radius
     indirect: np.ndarray | None
-    reach: np.ndarray
+    reach: np.ndarray  # the distance to the DEM's edge, which is infinite on a global grid
 
 
 def _sea_load(
@@ -75,106 +74,38 @@ def hayford_rings(radius: float) -> tuple[list[str], list[float]]:
     return [name for name, _ in named[:count]], [min(outer, radius) for _, outer in named[:count]]
 
 
-def effects(
-    terrain: TerrainModel, sites: Sites, model: Isostasy, settings: Settings, radii: Sequence[float]
-) -> Effects:
-    """For rings with these outer radii. Topography counts only beyond the terrain correction's
-    radius."""
-    densities = settings.densities(terrain.layers.names)
-    if terrain.layers.density:
-        log.warning(
-            "Isostasy takes --density for all the rock; the density grid counts in the terrain "
-            "correction only."
-        )
+def _terrain(job: Job, denser: float) -> list[Body]:
+    densities = job.settings.densities(job.terrain.layers.names)
+    bodies = terrain_beyond_levels([0.0] * len(densities), densities, job.graded)
+    return [replace(bodies[0], density=bodies[0].density + denser), *bodies[1:]]
 
-    def make(tops: list[np.ndarray]) -> list[Sheet]:
-        load = model.load([top.astype(float) for top in tops], densities)
-        if model.model != "pratt":
-            return [*((top, None) for top in tops), (-model.depth - model.root(load), None)]
-        added = model.added_density(tops[0], load) / _PRATT_UNIT
-        parts = [
-            (level, np.maximum(sign * added, 0))
-            for sign in (1, -1)
-            for level in (tops[0], tops[0] - model.depth)
-        ]
-        return [*((top, None) for top in tops), *parts]
 
-    first = len(densities)
-    if model.model == "pratt":
-        roots = [
-            Layer(first + n, sign * _PRATT_UNIT, sites.height, True)
-            for n, sign in enumerate((1, -1, -1, 1))
-        ]
-    else:
-        roots = [Layer(first, model.contrast, -model.depth)]
-    steps = -np.diff([*densities, 0.0])
-    name, make_sheets = ("isostasy", model, tuple(densities)), from_tops(terrain, make)
-    outer = np.array(radii, float)
-    sums, reach = attractions(terrain, name, make_sheets, roots, sites, outer, settings)
-    compensation, topography = (
-        np.diff(sums.sum(axis=0), axis=1, prepend=0),
-        np.zeros((len(sites), len(outer))),
+def effects(job: Job, model: Isostasy, radii: Sequence[float], denser: float = 0.0) -> Effects:
+    """For rings with these outer radii. ``denser`` is added to the rock's density everywhere."""
+    settings, edges = job.settings, np.array([0, *radii], float)
+    if settings.flat_earth:  # where columns do not narrow, equal masses give equal pressures
+        model = replace(model, balance="pressure")
+    load = Load(model, tuple(settings.densities(job.terrain.layers.names[1:])), denser)
+    job = replace(
+        job, sites=job.sites.on_dem_alone(), edges=edges, masses=lambda _: compensating_bodies(load)
     )
-    if (beyond := outer > settings.radius).any():
-        layers = [Layer(sheet, step, 0.0) for sheet, step in enumerate(steps)]
-        sums = attractions(
-            terrain,
-            name,
-            make_sheets,
-            layers,
-            sites,
-            np.append(settings.radius, outer[beyond]),
-            settings,
-        )[0]
-        topography[:, beyond] = np.diff(sums.sum(axis=0), axis=1)
+    compensation, reach = summed_on_pyramid(job)
+    topography, terrain = np.zeros(compensation.shape), functools.partial(_terrain, denser=denser)
+    if (beyond := edges[1:] > settings.radius).any():
+        distant = replace(job, edges=np.append(settings.radius, edges[1:][beyond]), masses=terrain)
+        topography[:, beyond] = summed_on_pyramid(distant).rings
     indirect = None
     if model.indirect:
-        from tcgrid.reductions.indirect import indirect_effect
-
         indirect = indirect_effect(
-            Job(
-                terrain,
-                sites.unbent(),
-                settings,
-                np.array([0, min(outer[-1], np.pi * MEAN_RADIUS)]),
-            ),
-            model,
-            densities,
+            replace(job, masses=lambda each: terrain(each) + job.masses(each))
         )
     if model.model == "regional":
         from tcgrid.reductions.flexure import bending
 
-        gravity, lowering = bending(terrain, sites, model, densities, settings, outer)
-        compensation += np.diff(gravity, axis=1, prepend=0)
+        gravity, lowering = bending(job, load)
+        compensation += gravity
         indirect = None if indirect is None else indirect + lowering
     return Effects(compensation, topography, indirect, reach)
-
-
-def isostatic_effect(
-    lon: ArrayLike,
-    lat: ArrayLike,
-    height: ArrayLike,
-    terrain: Any,
-    model: Any = "airy",
-    **settings: Any,
-) -> np.ndarray:
-    """Downward attraction of the compensation, and of the terrain beyond ``radius``: subtract it
-    from a complete Bouguer anomaly. ``model`` is 'airy', 'pratt', 'regional' or an Isostasy;
-    ``settings`` are those of ``correct``."""
-    model = model if isinstance(model, Isostasy) else Isostasy(model)
-    terrain, sites, known, checked = placed(
-        lon, lat, height, terrain, {"station_height": "free", **settings}
-    )
-    out = np.full(len(known), np.nan)
-    with parallel.using(checked.threads):
-        found = effects(terrain, sites, model, checked, [model.radius or LONGEST_RADIUS])
-    tell_reach(found.reach)
-    out[known] = (
-        found.compensation[:, 0]
-        + found.topography[:, 0]
-        - (0 if found.indirect is None else found.indirect)
-    )
-    return out
 
 
 def tell_reach(reach: np.ndarray) -> None:

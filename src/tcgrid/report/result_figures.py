@@ -11,8 +11,9 @@ from tcgrid.base.arguments import choice
 from tcgrid.base.errors import InputError
 from tcgrid.base.units import show_length
 from tcgrid.forward import engine
-from tcgrid.forward.job import Job, place
+from tcgrid.forward.job import Job
 from tcgrid.forward.methods import sector
+from tcgrid.forward.sites import place
 from tcgrid.model.method_options import Sector
 from tcgrid.model.table import as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel

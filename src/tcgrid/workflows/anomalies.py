@@ -8,19 +8,23 @@ import numpy as np
 from tcgrid.base import geodesy, parallel
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag
-from tcgrid.forward.job import Job, place
+from tcgrid.forward.field import UPWARD
+from tcgrid.forward.job import Job
+from tcgrid.forward.sites import place_rows
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.quantities import read_numbers
 from tcgrid.io.stations.reader import as_survey
-from tcgrid.kernels.cap import body
+from tcgrid.model.body import level_bodies
 from tcgrid.model.settings import LONGEST_RADIUS, Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.reductions import bouguer, isostasy, normal, transfers
+from tcgrid.reductions import bouguer, isostasy, normal
 from tcgrid.reductions.anomaly_errors import anomaly_errors
 from tcgrid.reductions.conventions import PRESETS, Conventions
+from tcgrid.reductions.rudzki import inversion
+from tcgrid.reductions.valleys import deep_valley
 from tcgrid.workflows import checks, correction
 from tcgrid.workflows.outcome import Outcome
 from tcgrid.workflows.result import Result, result_of
@@ -166,16 +170,16 @@ def _isostatic(job: Job, conventions: Conventions, complete: np.ndarray) -> Colu
         if str(settings.zones).lower() == "hayford"
         else ([], [radius])
     )
-    found = isostasy.effects(job.terrain, job.sites, model, settings, radii)
+    found = isostasy.effects(job, model, radii)
     isostasy.tell_reach(found.reach)
     terms = {
-        "compensation_correction_mgal": -found.compensation.sum(axis=1),
-        "distant_terrain_correction_mgal": -found.topography.sum(axis=1),
+        "compensation_correction_mgal": found.compensation.sum(axis=1),
+        "distant_terrain_correction_mgal": found.topography.sum(axis=1),
     }
     if found.indirect is not None:
         terms["indirect_correction_mgal"] = found.indirect
     rings = {
-        f"isostatic_zone_{name}_mgal": -found.compensation[:, ring] - found.topography[:, ring]
+        f"isostatic_zone_{name}_mgal": found.compensation[:, ring] + found.topography[:, ring]
         for ring, name in enumerate(names)
     }
     return {**terms, "isostatic_anomaly_mgal": complete + sum(terms.values()), **rings}
@@ -187,11 +191,11 @@ def _terrain_terms(
     """The optional columns, for the stations that stand on the terrain."""
     columns: Columns = {}
     if conventions.deep_valley:
-        columns["deep_valley_correction_mgal"] = transfers.deep_valley(job)
+        columns["deep_valley_correction_mgal"] = deep_valley(job)
     if conventions.rudzki:
         for name, values in zip(
             ("rudzki", "rudzki_helmert"),
-            transfers.rudzki(job.terrain, job.sites, job.settings),
+            inversion(job),
             strict=True,
         ):
             columns |= {
@@ -249,16 +253,17 @@ def run(
         details["bases"],
     )
     rock = np.where(lost, settings.density, details["density"])
-    column: list[Any] = list(zip([rock, *settings.densities(names)[1:]], bases.T, strict=True))
+    densities: list[Any] = [rock, *settings.densities(names)[1:]]
+    column = level_bodies(bases.T, densities)
     flooded = bases[:, 1] > bases[:, 0] if "sea" in names else False
     water = bouguer.shell_above(np.maximum(height, bases[:, 0]), settings.water_density) * flooded
     columns |= _free_air(stations, observed, height, np.where(lost, 0, water), conventions)
 
-    free_air, slab = columns["free_air_anomaly_mgal"], bouguer.slab(height, column)
+    free_air, slab = columns["free_air_anomaly_mgal"], -bouguer.slab_correction(height, column)
     earth = None if settings.flat_earth else geodesy.local_radius(stations.lat)
     columns["bouguer_correction_mgal"] = bouguer.shell_above(height, rock) - water - slab
-    columns["curvature_correction_mgal"] = curvature = slab - body(
-        height, column, settings.radius, earth
+    columns["curvature_correction_mgal"] = curvature = slab + UPWARD.of_levels(
+        column, height, settings.radius, earth
     )
     with_cap = free_air + columns["bouguer_correction_mgal"] + curvature
     columns["bouguer_anomaly_mgal"] = (
@@ -267,7 +272,7 @@ def run(
     if "tc_mgal" in columns:
         columns["complete_bouguer_anomaly_mgal"] = with_cap + columns["tc_mgal"]
         if conventions.faye:
-            columns["faye_anomaly_mgal"] = transfers.faye_anomaly(free_air, columns["tc_mgal"])
+            columns["faye_anomaly_mgal"] = bouguer.faye_anomaly(free_air, columns["tc_mgal"])
     else:
         log.warning(
             "With no --dem and no --tc-column there is no terrain correction, so no complete "
@@ -278,9 +283,9 @@ def run(
     if terrain and asked and (on := np.isfinite(details["height"])).any():
         job = Job(
             terrain,
-            place(terrain, stations.lon[on], stations.lat[on], stations.height[on], settings),
+            place_rows(terrain, stations, on, settings),
             settings,
-            np.array([0, settings.radius]),
+            np.array([settings.inner_radius, settings.radius]),
         )
         for name, values in _terrain_terms(
             job, conventions, free_air[on], columns["complete_bouguer_anomaly_mgal"][on]
@@ -291,7 +296,9 @@ def run(
             "deep_valley_correction_mgal", 0.0
         )
     if settings.uncertainty and "by_height" in details:
-        columns |= anomaly_errors(columns, details, settings, stations.lat, column)
+        columns |= anomaly_errors(
+            columns, details, settings, stations.lat, list(zip(densities, bases.T, strict=True))
+        )
     unread = np.isnan(
         observed + (0 if given_tc is None else given_tc) + (0 if terrain else bases[:, 0])
     ) & np.isfinite(stations.lon + height)

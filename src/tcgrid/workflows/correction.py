@@ -10,6 +10,7 @@ from tcgrid.base import parallel
 from tcgrid.base.errors import InputError
 from tcgrid.base.flags import Flag
 from tcgrid.forward import engine
+from tcgrid.forward.batching import spatial_order
 from tcgrid.forward.uncertainty import budget
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Journal
@@ -73,7 +74,7 @@ def _parts(
     if scheduler is not None:
         from tcgrid.workflows import cluster
 
-        rows = rows[engine.spatial_order(stations.lon[rows], stations.lat[rows])]
+        rows = rows[spatial_order(stations.lon[rows], stations.lat[rows])]
         tiles = [
             rows[piece]
             for piece in parallel.slices(

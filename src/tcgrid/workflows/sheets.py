@@ -1,5 +1,6 @@
 """The classical computation sheet: compartment heights and their corrections, zone by zone."""
 
+import functools
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from tcgrid.base import units, zones
-from tcgrid.base.constants import MEAN_RADIUS, MGAL, ROCK_DENSITY, SEA_DENSITY, G
+from tcgrid.base.constants import MEAN_RADIUS, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError
-from tcgrid.forward.job import Job, place
+from tcgrid.forward.field import UPWARD
+from tcgrid.forward.job import Job
 from tcgrid.forward.methods import sector
+from tcgrid.forward.sites import place_rows
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.stations.headers import length_unit
 from tcgrid.io.stations.quantities import read_numbers
@@ -23,7 +26,7 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 
 
 @dataclass(frozen=True)
-class Sheet:
+class SectorSheet:
     """Compartment ``heights`` in metres and ``corrections`` in mGal, by zone. ``str(sheet)`` is the
     printed sheet."""
 
@@ -88,7 +91,7 @@ def sector_sheet(
     water_density: float = SEA_DENSITY,
     flat_earth: bool = False,
     sea: bool = True,
-) -> Sheet:
+) -> SectorSheet:
     """The terrain correction from compartment heights alone, with no DEM.
 
     ``heights`` maps zone names, such as 'J' or the merged 'A-I', to the heights of as many equal
@@ -117,13 +120,11 @@ def sector_sheet(
                 "for another."
             )
         reached = radii[1]
-        inner, outer = np.array(radii)
-        bed = sector.sectors(station_height, station_height, values, inner, outer, earth)
-        surface = sector.sectors(
-            station_height, max(station_height, 0), np.maximum(values, 0), inner, outer, earth
-        )
-        corrections[name] = G * MGAL * ((rock - water) * bed + water * surface) / len(values)
-    return Sheet(
+        ring = functools.partial(UPWARD.of_ring, station_height, radii=np.array(radii), earth=earth)
+        bed = ring(station_height, values)
+        surface = ring(max(station_height, 0), np.maximum(values, 0))
+        corrections[name] = UPWARD.scale * ((rock - water) * bed + water * surface) / len(values)
+    return SectorSheet(
         f"Station at {station_height:g} m, density {rock:g} kg/m³; compartment heights in metres",
         given,
         corrections,
@@ -132,11 +133,10 @@ def sector_sheet(
 
 def sheets_from_terrain(
     stations: Survey, terrain: TerrainModel, settings: Settings
-) -> Iterator[Sheet | str]:
+) -> Iterator[SectorSheet | str]:
     """Each station's sheet, with compartments clockwise from north; or why it has none."""
     for row in range(len(stations)):
-        one = slice(row, row + 1)
-        sites = place(terrain, stations.lon[one], stations.lat[one], stations.height[one], settings)
+        sites = place_rows(terrain, stations, slice(row, row + 1), settings)
         if not np.isfinite(sites.dem_height + sites.height).all():
             reason = stations.problems.get(row, "it has no height, or lies outside the DEM")
             yield f"Station {stations.label(row)} has no sheet: {reason}."
@@ -155,7 +155,7 @@ def sheets_from_terrain(
             f"Station {stations.label(row)} at {sites.height[0]:.1f} m, density "
             f"{settings.density:g} kg/m³; compartment heights in metres"
         )
-        yield Sheet(
+        yield SectorSheet(
             title,
             dict(zip(names, np.split(heights, ends), strict=True)),
             dict(zip(names, np.split(values[0], ends), strict=True)),

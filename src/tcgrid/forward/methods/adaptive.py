@@ -1,16 +1,17 @@
 """Zones that double outwards, as a pyramid of blocks that keep the moments of their relief."""
 
 import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from tcgrid.base import geodesy, parallel
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
-from tcgrid.forward.job import Job, Rings, Sites, Term
+from tcgrid.forward.job import Job, Rings
 from tcgrid.kernels import layout as at
 from tcgrid.kernels.adaptive_sum import Walk
-from tcgrid.model.terrain.pyramid import Pyramid
+from tcgrid.model.body import ROCK, Relief
 
 # The shares of the tolerance allowed to one piece of the near zone and to one block. Their errors
 # have both signs, and most are far below their allowance.
@@ -44,39 +45,30 @@ def accuracy(tolerance: float, density: float = ROCK_DENSITY) -> Accuracy:
     )
 
 
-def integrate(
-    pyramids: list[Pyramid],
-    sheet: int,
-    sites: Sites,
-    term: Term,
-    curvature: np.ndarray,
-    radii: np.ndarray,
-    limits: Accuracy,
-    sea: bool = False,
-) -> np.ndarray:
-    """For each station and chord radius: the term's integral, the area covered, and the lowest near
+def integrate(job: Job, relief: Relief, radii: np.ndarray, limits: Accuracy) -> np.ndarray:
+    """For each station and chord radius: the integral, the area covered, and the lowest near
     height."""
+    sites, sea = job.sites, job.terrain.layers.sea and relief.material > 0
     stations = np.empty((len(sites), at.STATION_FIELDS))
     stations[:, at.S_X : at.S_Z + 1] = sites.position
-    bumps = sites.bumps
     for column, values in (
         (at.S_HEIGHT, sites.height),
-        (at.S_CURVATURE, curvature),
-        (at.S_BASE, term.base),
-        (at.S_LEVEL, np.nan if term.level is None else term.level),
-        (at.S_BUMP, bumps[:, term.sheet]),
+        (at.S_CURVATURE, job.curvature),
+        (at.S_BASE, relief.base),
+        (at.S_LEVEL, np.nan if relief.level is None else relief.level),
+        (at.S_BUMP, sites.bump(relief.sheet.shape)),
         (at.S_BUMP_RADIUS, sites.bump_radius),
         (at.S_GROUND, sites.bases[:, 0]),
-        (at.S_GROUND_BUMP, bumps[:, 0]),
+        (at.S_GROUND_BUMP, sites.bump(ROCK)),
     ):
         stations[:, column] = values
     out = np.zeros((*radii.shape, 3))
     out[:, :, 2] = np.inf
-    for pyramid in (pyramid for pyramid in pyramids if pyramid.pages):
-        grid, tree = pyramid.grid, pyramid.tree(sheet)
+    for pyramid in (pyramid for pyramid in job.pyramids if pyramid.pages):
+        grid, tree = pyramid.grid, pyramid.tree(job.sheets.index(relief.sheet))
         stations[:, at.S_COLUMN], stations[:, at.S_ROW] = grid.lattice.index(sites.lon, sites.lat)
         allowed = 0.0 if limits.columns_only and not grid.finer else limits.near, limits.far
-        weighted = grid.weighted or term.by_density
+        weighted = grid.weighted or relief.sheet.share is not None
         walk = Walk(tree, grid.lattice.period, weighted, sea, allowed, limits.reach)
         run = functools.partial(walk.add, stations, radii, out)
         parallel.share(run, parallel.shrinking(len(sites), max(_CHUNK // radii.shape[1], 8)))
@@ -88,47 +80,37 @@ def chords(job: Job) -> np.ndarray:
     return geodesy.chord(job.edges[job.edges > 0], job.sites.earth_radius[:, None])
 
 
-def by_ring(cumulative: np.ndarray, edges: np.ndarray) -> np.ndarray:
+def _between(cumulative: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Sums between edges, from sums inside each edge but one at zero."""
     return np.diff(cumulative, axis=1, prepend=0) if edges[0] == 0 else np.diff(cumulative, axis=1)
 
 
-def sums(job: Job, limits: Accuracy, rock_only: bool = False) -> Sums:
-    """The pages must be held."""
-    sites, radii, curvature = job.sites, chords(job), job.curvature
-    layers, pyramids = job.terrain.layers, job.terrain.material_pyramids(job.settings.density)
-    terms = job.terms()
-    rock = below = integrate(pyramids, 0, sites, terms[0], curvature, radii, limits)
-    total = terms[0].factor[:, None] * rock[:, :, 0]
-    for term in [] if rock_only else terms[1:]:
-        if term.sheet == 0:
-            sheet = len(layers.names) if term.by_density else 0
-            total += (
-                term.factor[:, None]
-                * integrate(pyramids, sheet, sites, term, curvature, radii, limits)[:, :, 0]
-            )
-            continue
-        # Where a material is nowhere in range, its top is the one below, and so is its integral.
-        present = term.base != sites.bases[:, term.sheet - 1]
-        if layers.sea and term.sheet == 1:
-            present |= rock[:, -1, 2] < 0
-        for pyramid in pyramids:
-            present |= pyramid.differs(term.sheet, sites.position, radii[:, -1].max())
-        if present.any():
-            below, part = below.copy(), term._replace(base=term.base[present])
-            below[present] = integrate(
-                pyramids,
-                term.sheet,
-                sites[present],
-                part,
-                curvature[present],
-                radii[present],
-                limits,
-                layers.sea,
-            )
-        total += term.factor[:, None] * below[:, :, 0]
-    integral, area = (by_ring(rock[:, :, part], job.edges).sum(axis=1) for part in (0, 1))
-    return Sums(by_ring(total, job.edges), area, G * MGAL * integral)
+def _present(
+    job: Job, relief: Relief, under: Relief, lowest: np.ndarray, radius: float
+) -> np.ndarray:
+    """The stations that have a material in range. Elsewhere its top is the one under it."""
+    present = relief.base != under.base
+    if job.terrain.layers.sea and relief.material == 1:
+        present |= lowest < 0
+    for pyramid in job.pyramids:
+        present |= pyramid.differs(job.sheets.index(relief.sheet), job.sites.position, radius)
+    return present
+
+
+def sums(job: Job, limits: Accuracy, first_only: bool = False) -> Sums:
+    """The pages must be held. The tops of the materials, if any, must come first and in order."""
+    radii, reliefs = chords(job), job.reliefs[:1] if first_only else job.reliefs
+    first = last = integrate(job, reliefs[0], radii, limits)
+    total = job.factor(reliefs[0])[:, None] * first[:, :, 0]
+    for under, relief in itertools.pairwise(reliefs):
+        if not relief.material:
+            last = integrate(job, relief, radii, limits)
+        elif (rows := _present(job, relief, under, first[:, -1, 2], radii[:, -1].max())).any():
+            last = last.copy()
+            last[rows] = integrate(job.only(rows), relief.only(rows), radii[rows], limits)
+        total += job.factor(relief)[:, None] * last[:, :, 0]
+    integral, area = (_between(first[:, :, part], job.edges).sum(axis=1) for part in (0, 1))
+    return Sums(_between(total, job.edges), area, job.field.scale * integral)
 
 
 def rings(job: Job) -> Rings:

@@ -9,12 +9,13 @@ import functools
 import numpy as np
 
 from tcgrid.base import geodesy, parallel
-from tcgrid.forward.job import Job, Rings, Term
+from tcgrid.forward.job import Job, Rings
 from tcgrid.kernels.exact_sum import spherical_columns, sum_columns
 from tcgrid.kernels.layout import PAGE
 from tcgrid.kernels.points import destinations
 from tcgrid.kernels.sampling import pages_under
-from tcgrid.model.terrain.pyramid import Pyramid, Sheet
+from tcgrid.model.body import ROCK
+from tcgrid.model.terrain.pyramid import Pyramid, SheetNodes
 from tcgrid.model.terrain.surface import BICUBIC, NEAREST, Key, keys_of, page_window, sample_pages
 
 _AZIMUTHS = 360
@@ -23,7 +24,7 @@ _GAUSS = np.polynomial.legendre.leggauss(6)
 
 def rings(job: Job) -> Rings:
     values = np.zeros((len(job.sites), len(job.edges) - 1))
-    for pyramid in job.terrain.material_pyramids(job.settings.density):
+    for pyramid in job.pyramids:
         lattice = pyramid.grid.lattice
         cell = np.nan_to_num(
             lattice.sides(*lattice.index(job.sites.lon, job.sites.lat)).max(axis=0), nan=1.0
@@ -35,20 +36,17 @@ def rings(job: Job) -> Rings:
     return Rings(values)
 
 
-def _read(pyramid: Pyramid, keys: list[Key]) -> dict[Key, list[Sheet]]:
+def _read(pyramid: Pyramid, keys: list[Key]) -> dict[Key, list[SheetNodes]]:
     pages = pyramid.grid.read(keys, keep=True)
     return {
         key: pyramid.sheets(key, nodes) for key, nodes in pages.items() if nodes.heights is not None
     }
 
 
-def _sheet(term: Term) -> int:
-    return -1 if term.by_density else term.sheet
-
-
 def _far(job: Job, pyramid: Pyramid, cell: np.ndarray) -> np.ndarray:
-    sites, grid, terms = job.sites, pyramid.grid, job.terms()
-    edges, bumps = geodesy.chord(job.edges, sites.earth_radius[:, None]), sites.bumps
+    sites, grid = job.sites, pyramid.grid
+    edges = geodesy.chord(job.edges, sites.earth_radius[:, None])
+    bumps = [sites.bump(relief.sheet.shape) for relief in job.reliefs]
     up = [
         geodesy.local_axes(*place)[2] * (not job.settings.flat_earth)
         for place in zip(sites.lon, sites.lat, strict=True)
@@ -72,18 +70,18 @@ def _far(job: Job, pyramid: Pyramid, cell: np.ndarray) -> np.ndarray:
         )
         for n in np.flatnonzero(distance < edges[:, -1]):
             done: dict[tuple[object, ...], np.ndarray] = {}
-            for term in terms:
-                heights, weights = sheets[_sheet(term)]
-                level = None if term.level is None else term.level[n]
-                bump = bumps[n, term.sheet] if level is None else 0.0
-                name = id(heights), id(weights), term.base[n], level, bump
+            for relief, each_bump in zip(job.reliefs, bumps, strict=True):
+                heights, weights = sheets[job.sheets.index(relief.sheet)]
+                level = None if relief.level is None else relief.level[n]
+                bump = each_bump[n] if level is None else 0.0
+                name = id(heights), id(weights), relief.base[n], level, bump
                 if name not in done:
                     done[name] = np.zeros(out.shape[1])
                     tops = heights.ravel().astype(float)
                     station = [
                         *sites.position[n],
                         sites.height[n],
-                        term.base[n],
+                        relief.base[n],
                         cell[n],
                         bump,
                         sites.bump_radius[n],
@@ -99,7 +97,7 @@ def _far(job: Job, pyramid: Pyramid, cell: np.ndarray) -> np.ndarray:
                         edges[n],
                         done[name],
                     )
-                out[n] += term.factor[n] * done[name]
+                out[n] += job.factor(relief)[n] * done[name]
         return out
 
     return sum(
@@ -175,28 +173,24 @@ def _near(job: Job, pyramid: Pyramid, cells: np.ndarray, n: int) -> np.ndarray:
     )
     curvature *= not job.settings.flat_earth
     ring = np.searchsorted(job.edges, radius) - 1
-    for term in job.terms():
-        sheet = term.sheet
-        flooded = sheet > 0 and job.terrain.layers.sea
-        flooded = flooded and np.array_equal(
+    for relief in job.reliefs:
+        sheet = job.sheets.index(relief.sheet)
+        flooded = bool(relief.material and job.terrain.layers.sea) and np.array_equal(
             sample(sheet, 0, NEAREST), np.maximum(sample(0, 0, NEAREST), 0), equal_nan=True
         )
-        sheet = 0 if flooded else sheet
-        top, weight = sample(sheet, 0), sample(_sheet(term), 1)
-        on_this_grid = weight[-1] > 1e-3 and np.isfinite(top[-1])
-        top += shape * (sites.bases[n, sheet] - top[-1] if on_this_grid else sites.bumps[n, sheet])
-        top = (
-            np.maximum(top, 0)
-            if flooded
-            else top
-            if term.level is None
-            else top * 0 + term.level[n]
+        top, weight = sample(0 if flooded else sheet, 0), sample(sheet, 1)
+        target, bent = (
+            (sites.bases[n, 0], ROCK) if flooded else (relief.base[n], relief.sheet.shape)
         )
+        on_this_grid = weight[-1] > 1e-3 and np.isfinite(top[-1])
+        top += shape * (target - top[-1] if on_this_grid else sites.bump(bent)[n])
+        if flooded or relief.level is not None:
+            top = np.maximum(top, 0) if relief.level is None else top * 0 + relief.level[n]
         chord = geodesy.chord(distance[:-1], earth)
         value = weight[:-1] * spherical_columns(
-            chord, sites.height[n], term.base[n], top[:-1], curvature
+            chord, sites.height[n], relief.base[n], top[:-1], curvature
         )
-        out += term.factor[n] * np.bincount(
+        out += job.factor(relief)[n] * np.bincount(
             ring, area * np.nansum(value.reshape(len(radius), -1), axis=1), len(out)
         )
     return out

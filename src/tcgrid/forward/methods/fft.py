@@ -20,9 +20,10 @@ from tcgrid.base import geodesy, parallel
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.base.errors import InputError
 from tcgrid.base.units import show_length
-from tcgrid.forward.job import Job, Rings, Term
+from tcgrid.forward.job import Job, Rings
 from tcgrid.forward.methods import adaptive
 from tcgrid.kernels.points import destinations
+from tcgrid.model.body import Relief, Strata
 
 _NODES, _LINEAR_NODES = 1200, 3000  # at most, along each side of the plane
 _FARTHEST = 1000e3
@@ -82,7 +83,8 @@ def _plane(job: Job, centre: tuple[float, float], half_width: float, cell: float
 
     def band(rows: slice) -> np.ndarray:
         east, north = np.meshgrid(axis, axis[rows])
-        return np.vstack(job.ground(*destinations(*centre, east.ravel(), north.ravel())))
+        tops, density = job.strata(*destinations(*centre, east.ravel(), north.ravel()))
+        return np.vstack([tops, np.broadcast_to(density, east.size)])
 
     planes = np.hstack(parallel.each(band, parallel.slices(len(axis), 64))).reshape(
         -1, len(axis), len(axis)
@@ -105,14 +107,15 @@ def _plane(job: Job, centre: tuple[float, float], half_width: float, cell: float
     )
 
 
-def _surface(plane: _Plane, term: Term, datum: float) -> tuple[np.ndarray, np.ndarray]:
-    weight = np.isfinite(plane.tops[0]) * (plane.density if term.by_density else 1.0)
-    return np.nan_to_num(plane.tops[term.sheet] - datum), weight
+def _surface(plane: _Plane, relief: Relief, datum: float) -> tuple[np.ndarray, np.ndarray]:
+    strata, (shape, share) = Strata(plane.tops, plane.density), relief.sheet
+    weight = np.isfinite(plane.tops[0]) * (share(strata) if share else 1.0)
+    return np.nan_to_num(shape(strata) - datum), weight
 
 
-def _same_as_below(plane: _Plane, term: Term) -> bool:
-    below = term.sheet - 1
-    return below >= 0 and np.array_equal(plane.tops[term.sheet], plane.tops[below], equal_nan=True)
+def _same_as_below(plane: _Plane, relief: Relief) -> bool:
+    top = relief.material
+    return top > 0 and np.array_equal(plane.tops[top], plane.tops[top - 1], equal_nan=True)
 
 
 def _hybrid(job: Job, plane: _Plane) -> np.ndarray:
@@ -141,38 +144,38 @@ def _hybrid(job: Job, plane: _Plane) -> np.ndarray:
     station, edges = sites.height - datum, np.maximum(job.edges, near)
     for ring in np.flatnonzero(np.diff(edges) > 0):
         kernels = plane.kernels(edges[ring], edges[ring + 1], series)
-        for term in job.terms():
-            if not _same_as_below(plane, term):
-                heights, weight = _surface(plane, term, datum)
+        for relief in job.reliefs:
+            if not _same_as_below(plane, relief):
+                heights, weight = _surface(plane, relief, datum)
                 spectra = [
                     plane.transform(weight * heights**power)
-                    for power in range(7 if term.level is None else 1)
+                    for power in range(7 if relief.level is None else 1)
                 ]
                 level = {
                     power: plane.at_stations(plane.invert(spectra[0] * kernel))
                     for power, kernel in kernels.items()
                 }
-                relief = np.zeros(len(sites))
-                for j in range(7 if term.level is None else 0):
+                of_sheet = np.zeros(len(sites))
+                for j in range(7 if relief.level is None else 0):
                     spectrum = sum(
                         math.comb(power, j) * kernel * spectra[power - j]
                         for power, kernel in kernels.items()
                         if power >= j
                     )
-                    relief += (-station) ** j * plane.at_stations(
+                    of_sheet += (-station) ** j * plane.at_stations(
                         plane.invert(np.asarray(spectrum))
                     )
             far = (
-                relief
-                if term.level is None
+                of_sheet
+                if relief.level is None
                 else sum(
-                    sums * (term.level - sites.height) ** power for power, sums in level.items()
+                    sums * (relief.level - sites.height) ** power for power, sums in level.items()
                 )
             )
             far = far - sum(
-                sums * (term.base - sites.height) ** power for power, sums in level.items()
+                sums * (relief.base - sites.height) ** power for power, sums in level.items()
             )
-            values[:, ring] += term.factor * far / (1 + k * sites.height)
+            values[:, ring] += job.factor(relief) * far / (1 + k * sites.height)
     if direct.any():
         job.terrain.tell_once(
             "--method fft: stations too far off the ground for its series were summed directly.",
@@ -192,12 +195,12 @@ def _linear(job: Job, plane: _Plane) -> np.ndarray:
         * plane.cell
         / 2
     )
-    for term in job.terms():
-        if not _same_as_below(plane, term):
-            heights, weight = _surface(plane, term, datum)
+    for relief in job.reliefs:
+        if not _same_as_below(plane, relief):
+            heights, weight = _surface(plane, relief, datum)
             slope2 = sum(
                 np.nan_to_num(slope) ** 2
-                for slope in np.gradient(plane.tops[term.sheet], plane.cell)
+                for slope in np.gradient(plane.tops[relief.material], plane.cell)
             )
             if plane.at_stations(ndimage.uniform_filter(slope2, 5)).max() > _STEEP**2:
                 job.terrain.tell_once(
@@ -219,7 +222,7 @@ def _linear(job: Job, plane: _Plane) -> np.ndarray:
                     - plane.invert(2 * second * spectra[1] + first * spectra[0])
                 )
                 rings.append(plane.at_stations(field))
-        values += term.factor[:, None] * np.transpose(rings)
+        values += job.factor(relief)[:, None] * np.transpose(rings)
     return values
 
 

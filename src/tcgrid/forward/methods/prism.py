@@ -9,8 +9,9 @@ import numpy as np
 from tcgrid.base import geodesy, parallel, units
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.base.errors import InputError
-from tcgrid.forward.job import Job, Rings, Term
+from tcgrid.forward.job import Job, Rings
 from tcgrid.kernels import prism_zones
+from tcgrid.model.body import Relief, Strata
 from tcgrid.model.method_options import Prism
 from tcgrid.model.terrain.lattice import Lattice, Window
 
@@ -86,7 +87,7 @@ def _tile(job: Job, cells: _Cells, key: tuple[int, int], means: bool) -> np.ndar
         lon, lat = cells.lattice.lonlat(
             *Window(0, rows, 0, columns).moved(key[0] * rows, key[1] * columns).nodes()
         )
-        tops, density = job.ground(lon.ravel(), lat.ravel())
+        tops, density = job.strata(lon.ravel(), lat.ravel())
         valid = np.isfinite(tops[0])
         planes = (
             np.vstack([tops, valid, valid * density]).astype(np.float32).reshape(-1, rows, columns)
@@ -121,11 +122,12 @@ def _assemble(job: Job, cells: _Cells, window: Window, means: bool) -> np.ndarra
     ]
 
 
-def _for_term(planes: np.ndarray, term: Term, sloping: bool) -> np.ndarray:
-    """A term's cells as the kernel takes them."""
+def _as_cells(planes: np.ndarray, relief: Relief, sloping: bool) -> np.ndarray:
+    """A relief's cells as the kernel takes them."""
+    strata, (shape, share) = Strata(planes[:-2], planes[-1]), relief.sheet
     cells = np.zeros((4, planes.shape[1], planes.shape[2] + 16), np.float32)
-    heights = cells[0, :, :-16] = planes[term.sheet]
-    cells[1, :, :-16] = planes[-2] * np.nan_to_num(planes[-1]) if term.by_density else planes[-2]
+    heights = cells[0, :, :-16] = shape(strata)
+    cells[1, :, :-16] = planes[-2] * np.nan_to_num(share(strata)) if share else planes[-2]
     if sloping:
         cells[2, :, 1:-17] = np.nan_to_num(heights[:, 2:] - heights[:, :-2]) / 2
         cells[3, 1:-1, :-16] = np.nan_to_num(heights[2:] - heights[:-2]) / 2
@@ -181,7 +183,7 @@ def _corner_heights(job: Job, cells: _Cells, row: np.ndarray, column: np.ndarray
     lon, lat = cells.lattice.lonlat(
         np.floor(column)[:, None, None] + steps, np.floor(row)[:, None, None] + steps[:, None]
     )
-    tops = job.ground(lon.ravel(), lat.ravel())[0].reshape(-1, len(row), 4, 4)
+    tops = np.asarray(job.strata(lon.ravel(), lat.ravel()).tops).reshape(-1, len(row), 4, 4)
     return np.where(np.isnan(tops), job.sites.surfaces.T[:, :, None, None], tops)
 
 
@@ -213,48 +215,50 @@ def _cluster(
     windows = np.ascontiguousarray(reaches - origin)
     values, counts = np.zeros((len(sites), len(job.edges) - 1)), np.zeros(3)
     sums = np.zeros((len(sites), 3, len(job.edges) - 1))
-    for term in job.terms():
-        sheet, wanted = np.full(len(sites), term.sheet), np.ones((len(sites), 3), bool)
-        if term.sheet:
+    for relief in job.reliefs:
+        top, wanted = relief.material, np.ones((len(sites), 3), bool)
+        coast = np.zeros(len(sites), bool)  # the inner surface is the rock's, raised to sea level
+        if top:
             # A zone without this material has the sum of the one below.
-            differs = np.nan_to_num(outer[term.sheet] - outer[term.sheet - 1]) != 0
-            wanted[:, prism_zones.OUTER], wanted[:, prism_zones.MIDDLE] = (
-                _any_in(differs, windows),
-                _any_in(differs, middles - origin + [-1, 1, -1, 1]),
-            )
+            differs = np.nan_to_num(outer[top] - outer[top - 1]) != 0
+            wanted[:, prism_zones.OUTER] = _any_in(differs, windows)
+            wanted[:, prism_zones.MIDDLE] = _any_in(differs, middles - origin + [-1, 1, -1, 1])
             lowest = np.minimum(corners[0].min(axis=(1, 2)), sites.height)
-            wanted[:, prism_zones.INNER] = (corners[term.sheet] != corners[term.sheet - 1]).any(
+            may_dip = lowest < np.ptp(corners[0], axis=(1, 2)) / 2
+            wanted[:, prism_zones.INNER] = (corners[top] != corners[top - 1]).any(
                 axis=(1, 2)
-            ) | (lowest < np.ptp(corners[0], axis=(1, 2)) / 2)
-            wanted |= (term.base != sites.bases[:, term.sheet - 1])[:, None]
-            sheet[
-                (corners[term.sheet] == np.maximum(corners[0], 0)).all(axis=(1, 2))
-                & job.terrain.layers.sea
-            ] = 0
-        each = np.arange(len(sites))
+            ) | may_dip
+            wanted |= (relief.base != sites.bases[:, top - 1])[:, None]
+            coast = (corners[top] == np.maximum(corners[0], 0)).all(
+                axis=(1, 2)
+            ) & job.terrain.layers.sea
+        inner = relief.sheet.shape(Strata(corners, sites.density[:, None, None]))
+        inner = np.where(coast[:, None, None], corners[0], inner)
         table = np.column_stack(
             [
                 column - whole.left * cells.split[1],
                 row - whole.top * cells.split[0],
                 sites.height,
-                term.base,
-                each * np.nan if term.level is None else term.level,
+                relief.base,
+                np.full(len(sites), np.nan) if relief.level is None else relief.level,
                 job.curvature,
-                np.where(sites.bump_radius > 0, sites.bases[each, sheet], np.nan),
-                np.where(sheet == term.sheet, -np.inf, 0),
+                np.where(
+                    sites.bump_radius > 0, np.where(coast, sites.bases[:, 0], relief.base), np.nan
+                ),
+                np.where(coast, 0, -np.inf),
             ]
         )
         sums[wanted] = 0
         grids = (
             positions,
-            _for_term(outer, term, sloping),
-            _for_term(middle, term, sloping),
+            _as_cells(outer, relief, sloping),
+            _as_cells(middle, relief, sloping),
             first,
             cells.split,
         )
-        per_station = table, frames, windows, np.ascontiguousarray(corners[sheet, each]), wanted
+        per_station = table, frames, windows, np.ascontiguousarray(inner), wanted
         counts += _run(grids, per_station, (rules, sloping, job.edges), sums)
-        values += term.factor[:, None] * sums.sum(axis=1)
+        values += job.factor(relief)[:, None] * sums.sum(axis=1)
     return values, counts.astype(np.int64)
 
 

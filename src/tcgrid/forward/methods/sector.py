@@ -1,6 +1,7 @@
 """Hammer's and Hayford and Bowie's compartments, with their mean heights taken from the DEM."""
 
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
@@ -9,8 +10,7 @@ import numpy as np
 from tcgrid.base import zones
 from tcgrid.base.units import show_length
 from tcgrid.forward import polar
-from tcgrid.forward.job import Job, Rings, Term
-from tcgrid.kernels.cap import cap
+from tcgrid.forward.job import Job, Rings
 from tcgrid.model.method_options import Sector
 
 _MOST_SAMPLES = 32  # along each side of a compartment of the unrefined template
@@ -22,18 +22,6 @@ class Band(NamedTuple):
     inner: float
     outer: float
     compartments: int
-
-
-def sectors(
-    station: float,
-    base: float,
-    top: np.ndarray,
-    inner: np.ndarray,
-    outer: np.ndarray,
-    earth: float | None,
-) -> np.ndarray:
-    """Upward attraction of whole rings from a base to a top, per unit of G and density."""
-    return cap(station, base, top, inner, earth) - cap(station, base, top, outer, earth)
 
 
 def bands(job: Job) -> tuple[Band, ...]:
@@ -116,7 +104,7 @@ def _sloping(
     job: Job,
     n: int,
     pattern: _Pattern,
-    term: Term,
+    base: float,
     top: np.ndarray,
     weight: np.ndarray,
     inner: np.ndarray,
@@ -148,7 +136,7 @@ def _sloping(
         + tilt[1] * (radius * np.cos(azimuth) - north)
     )
     columns = (
-        polar.columns(job, n, np.maximum(radius, 1e-9), term.base[n], plane)
+        polar.columns(job, n, np.maximum(radius, 1e-9), base, plane)
         * radius
         * np.outer(weights, weights)
     )
@@ -158,34 +146,25 @@ def _sloping(
 def compartments(job: Job, all_bands: tuple[Band, ...], n: int) -> tuple[np.ndarray, np.ndarray]:
     """Each compartment's mean height of rock, and its correction in each of the job's rings."""
     pattern = _pattern_for(job, all_bands, n)
-    tops, density = job.around(n, pattern.east, pattern.north)
-    earth = None if job.settings.flat_earth else job.sites.earth_radius[n]
+    strata = job.around(n, pattern.east, pattern.north)
     circles = np.clip(job.edges[:, None], pattern.inner, pattern.outer)
     values = np.zeros((len(job.edges) - 1, len(pattern.starts)))
-    for term in job.terms():
-        top, weight = term.at(n, tops, density)
-        share = term.factor[n] * _means(pattern, np.ones(len(top)), weight)
+    for relief in job.reliefs:
+        base, (top, weight) = relief.base[n], relief.at(n, strata)
+        share = job.factor(relief)[n] * _means(pattern, np.ones(len(top)), weight)
         if job.settings.method.tops == "sloping":
+            pairs = itertools.pairwise(circles)
             values += share * [
-                _sloping(job, n, pattern, term, top, weight, *pair)
-                for pair in zip(circles[:-1], circles[1:], strict=True)
+                _sloping(job, n, pattern, base, top, weight, *pair) for pair in pairs
             ]
         else:
-            whole = sectors(
-                job.sites.height[n],
-                term.base[n],
-                _means(pattern, weight, top),
-                circles[:-1],
-                circles[1:],
-                earth,
-            )
+            mean, radii = _means(pattern, weight, top), (circles[:-1], circles[1:])
+            whole = job.field.of_ring(job.sites.height[n], base, mean, radii, job.earth_at(n))
             values += share * whole * pattern.angle / (2 * np.pi)
-    valid = np.isfinite(tops[0]) * 1.0
-    return np.where(
-        np.add.reduceat(valid, pattern.starts) > 0,
-        _means(pattern, valid, np.nan_to_num(tops[0])),
-        np.nan,
-    ), values
+    rock = strata.tops[0]
+    valid = np.isfinite(rock) * 1.0
+    sampled = np.add.reduceat(valid, pattern.starts) > 0
+    return np.where(sampled, _means(pattern, valid, np.nan_to_num(rock)), np.nan), values
 
 
 def rings(job: Job) -> Rings:

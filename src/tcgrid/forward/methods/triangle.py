@@ -31,7 +31,7 @@ def rings(job: Job) -> Rings:
             f"--method triangle works to a radius of {_FARTHEST / 1000:g}km. Give a smaller one, "
             "or --method adaptive."
         )
-    options, terms, sites = job.settings.method, job.terms(), job.sites
+    options, sites = job.settings.method, job.sites
     azimuth = np.arange(options.rays) * 2 * np.pi / options.rays
     half = np.pi / options.rays
     widening = np.sqrt(half / (np.sin(half) * np.cos(half)))  # gives each polygon its circle's area
@@ -42,27 +42,19 @@ def rings(job: Job) -> Rings:
             np.outer(widening * circles, part).ravel()
             for part in (np.sin(azimuth), np.cos(azimuth))
         )
-        tops, density = job.around(n, east, north)
+        strata = job.around(n, east, north)
         triangles = _triangles(len(circles) - 1, options.rays).reshape(-1, 3)
         stretch = 1 + sites.height[n] * job.curvature[n]
         datum = sites.height[n] + 0.5 * (east**2 + north**2) * stretch * job.curvature[n]
-        sums, previous = np.zeros(len(triangles)), None
-        for term in terms:
-            top, weight = term.at(n, tops, density)
-            if (
-                previous is None
-                or term.base[n] != previous[0]
-                or not np.array_equal(top, previous[1])
-            ):
-                prisms = triangular_prisms(
-                    east * stretch, north * stretch, term.base[n] - datum, top - datum, triangles
-                )
-            previous = term.base[n], top
-            sums += term.factor[n] * prisms * weight[triangles].mean(axis=1)
-        return np.bincount(
-            polar.ring_of(job.edges, circles),
-            sums.reshape(len(circles) - 1, -1).sum(axis=1),
-            len(job.edges) - 1,
-        )
+
+        def prisms(base: float, top: np.ndarray) -> np.ndarray:
+            return triangular_prisms(
+                east * stretch, north * stretch, base - datum, top - datum, triangles
+            )
+
+        sums = np.zeros(len(triangles))
+        for relief, weight, values in polar.summed(job, n, strata, prisms):
+            sums += job.factor(relief)[n] * values * weight[triangles].mean(axis=1)
+        return polar.by_ring(job.edges, circles, sums.reshape(len(circles) - 1, -1).sum(axis=1))
 
     return job.station_by_station(rings_of)

@@ -15,9 +15,9 @@ from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.geodesy import is_local
 from tcgrid.base.units import HEIGHT_UNITS
 from tcgrid.io.dems import gdal, netcdf, textgrid
-from tcgrid.io.dems.stored import StoredGrid, from_axes, settle_crs, to_raster, window_reader
+from tcgrid.io.dems.stored import StoredGrid, from_axes, settle_crs, to_raster
 from tcgrid.model.dem import Dem
-from tcgrid.model.terrain.raster import Raster
+from tcgrid.model.terrain.raster import Raster, window_reader
 
 _GRID_SUFFIXES = {
     ".tif", ".tiff", ".vrt", ".nc", ".nc4", ".grd", ".hgt", ".asc", ".dt0", ".dt1", ".dt2", ".dem",

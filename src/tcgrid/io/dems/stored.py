@@ -102,10 +102,6 @@ def from_axes(
     )
 
 
-def window_reader(values: np.ndarray) -> Callable[[Window], np.ndarray]:
-    return lambda window: values[window.top : window.bottom, window.left : window.right].copy()
-
-
 def _corners(grid: StoredGrid) -> np.ndarray:
     steps = np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) * (grid.shape[1] - 1, grid.shape[0] - 1)
     return grid.origin + steps @ np.array([grid.across, grid.down])

@@ -7,8 +7,9 @@ import re
 import numpy as np
 
 from tcgrid.base.errors import InputError, log
-from tcgrid.io.dems.stored import StoredGrid, check_size, from_axes, window_reader
+from tcgrid.io.dems.stored import StoredGrid, check_size, from_axes
 from tcgrid.io.stations.headers import role_of
+from tcgrid.model.terrain.raster import window_reader
 
 _SEPARATORS = re.compile(r"[\s,;]+")
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from tcgrid.base import geodesy, units, zones
 from tcgrid.base.errors import InputError, count, log
-from tcgrid.forward.near_terrain import FieldZones, Measured, SurveyedPoints
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.quantities import read_numbers
 from tcgrid.io.stations.tables import read_table
 from tcgrid.kernels.points import earth_centred
+from tcgrid.model.measured import FieldZones, Measured, SurveyedPoints
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table, as_text
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tcgrid.model.body import ROCK, Sheet, Strata, Top, Values, rock_share
 from tcgrid.model.terrain.surface import BOUNDED, NEAREST, Surface
 
 LonLat = Callable[[], tuple[np.ndarray, np.ndarray]]
@@ -43,9 +44,11 @@ class Layers:
         return ["rock", *(name for name in ("sea", "lake", "ice") if getattr(self, name))]
 
     @property
-    def sheets(self) -> int:
-        """The surfaces that a correction sums."""
-        return len(self.names) + bool(self.density)
+    def sheets(self) -> tuple[Sheet, ...]:
+        """What a correction sums: each top, and with a density grid the rock again, weighted by
+        it."""
+        graded = [Sheet(ROCK, rock_share)] if self.density else []
+        return (*(Sheet(Top(material)) for material in range(len(self.names))), *graded)
 
     @property
     def surfaces(self) -> list[Surface]:
@@ -87,7 +90,38 @@ class Layers:
             tops.append(tops[-1] if same else planes[name])
         return tops
 
-    def densities(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        """The rock's density from the grid, in kg/m³; NaN where the grid has none."""
-        assert self.density
-        return self.density.owners(lon.ravel(), lat.ravel(), BOUNDED)[0].reshape(lon.shape)
+    def densities(self, lonlat: LonLat, usual: float) -> Values:
+        """The rock's density in kg/m³: the grid's, or else the usual one."""
+        if not self.density:
+            return usual
+        lon, lat = lonlat()
+        found = self.density.owners(lon.ravel(), lat.ravel(), BOUNDED)[0].reshape(lon.shape)
+        return np.nan_to_num(found, nan=usual)
+
+    def strata(self, dem: np.ndarray, lonlat: LonLat, density: float) -> Strata:
+        return Strata(self.tops(dem, lonlat), self.densities(lonlat, density))
+
+    def _covered(self, tops: np.ndarray) -> np.ndarray:
+        """Where a lake or ice lies on the rock or the sea."""
+        return tops[-1] > tops[1 if self.sea else 0]
+
+    def outermost(self, tops: np.ndarray) -> np.ndarray:
+        """The top of any lake or ice, and elsewhere of the rock."""
+        return np.where(self._covered(tops), tops[-1], tops[0])
+
+    def footing(self, tops: np.ndarray, height: np.ndarray) -> np.ndarray:
+        """That or the rock's top, whichever is nearer to something that stands at this height."""
+        top = self.outermost(tops)
+        return np.where(np.abs(height - top) <= np.abs(height - tops[0]), top, tops[0])
+
+    def brought_to(self, tops: np.ndarray, height: np.ndarray, lonlat: LonLat) -> np.ndarray:
+        """The tops, as [material, place], with the footing moved to these heights.
+
+        The bed stays under a lake or ice whose top is moved, and water keeps its level over rock.
+        """
+        covered, wet = self._covered(tops), tops > tops[0]
+        if self.sea and (below := ~covered & (height < 0)).any():
+            wet[1:] |= below & ~self.is_dry(*lonlat())
+        on_rock = np.where(wet, np.maximum(np.where(covered, tops, 0.0), height), height)
+        on_cover = np.where(tops == tops[-1], height, np.minimum(tops, height))
+        return np.where(self.footing(tops, height) > tops[0], on_cover, on_rock)

@@ -88,13 +88,13 @@ class GridPage(NamedTuple):
     filled: np.ndarray | None
 
 
-class Grid:
+class WeightedGrid:
     """A DEM's own nodes (``steps`` is None), or a collar whose cells span ``steps`` of its columns
     and rows."""
 
     def __init__(self, claim: Claim, steps: tuple[float, float] | None = None) -> None:
         self.claim, self.surface, self.own = claim, claim.surface, steps is None
-        self.finer: list[Grid] = []
+        self.finer: list[WeightedGrid] = []
         self.weighted = False
         source = self.surface.lattice
         self._steps = steps or (1.0, 1.0)
@@ -266,22 +266,22 @@ class _Unwrapped(Lattice):
         return 0
 
 
-def nest(finest: Surface) -> list[Grid]:
+def nest(finest: Surface) -> list[WeightedGrid]:
     """The grids for a chain of surfaces, in the order in which they claim the ground."""
     surfaces = finest.chain()
-    ranked: list[tuple[float, Grid]] = []
+    ranked: list[tuple[float, WeightedGrid]] = []
     rank = 0.0
     for place, surface in enumerate(surfaces):
         rank = max(rank, surface.cell)
         if not surface.coarser:
-            ranked.append((math.inf, Grid(Claim(surface, math.inf, 0))))
+            ranked.append((math.inf, WeightedGrid(Claim(surface, math.inf, 0))))
             break
         widest = max(other.cell for other in surfaces[place:])
         cell, margin, steps = surface.cell, 0.0, None
         while True:
             following = min(_STEP * cell, widest)
             claim = Claim(surface, margin + _MARGIN * following, _FADE * following)
-            ranked.append((max(rank, cell), Grid(claim, steps)))
+            ranked.append((max(rank, cell), WeightedGrid(claim, steps)))
             if following >= widest:
                 break
             cell, margin = following, claim.margin + claim.fade

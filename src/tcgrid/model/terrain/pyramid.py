@@ -12,13 +12,11 @@ from tcgrid.kernels import layout as at
 from tcgrid.kernels.points import nearest
 from tcgrid.kernels.tree import PAGE_BYTES, Blocks, Leaf, Tree, join, page_blocks, shallow
 from tcgrid.model.terrain.layers import LonLat
-from tcgrid.model.terrain.nesting import Grid, GridPage
+from tcgrid.model.terrain.nesting import GridPage, WeightedGrid
 from tcgrid.model.terrain.surface import Key, page_window
 
-# A sheet is a surface with a weight at each node (None: all 1). This makes a page's sheets from its
-# DEM heights.
-Sheet = tuple[np.ndarray, np.ndarray | None]
-SheetMaker = Callable[[np.ndarray, LonLat], list[Sheet]]
+SheetNodes = tuple[np.ndarray, np.ndarray | None]  # a page's heights, and its weights or None for 1
+SheetMaker = Callable[[np.ndarray, LonLat], list[SheetNodes]]  # from the DEM's heights
 
 Derived = TypeVar("Derived")
 
@@ -44,7 +42,7 @@ def _outline(mask: np.ndarray) -> np.ndarray:
 
 
 class Pyramid:
-    def __init__(self, grid: Grid, make_sheets: SheetMaker) -> None:
+    def __init__(self, grid: WeightedGrid, make_sheets: SheetMaker) -> None:
         self.grid, self.make_sheets = grid, make_sheets
         self.pages: dict[int, Page] = {}  # by place in grid.keys
         self._derived: dict[object, Any] = {}
@@ -146,7 +144,7 @@ class Pyramid:
         )
         return [row.copy() for row in np.hstack([header, coefficients.reshape(len(keys), -1)])]
 
-    def sheets(self, key: Key, nodes: GridPage) -> list[Sheet]:
+    def sheets(self, key: Key, nodes: GridPage) -> list[SheetNodes]:
         """A page's sheets, with the grid's weights."""
         assert nodes.heights is not None
         sheets = self.make_sheets(

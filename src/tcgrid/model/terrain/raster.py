@@ -169,3 +169,7 @@ def mosaics(rasters: Sequence[Raster]) -> list[Mosaic]:
         return float(f"{sides.prod():.3g}")
 
     return sorted(joined, key=area)
+
+
+def window_reader(values: np.ndarray) -> Callable[[Window], np.ndarray]:
+    return lambda window: values[window.top : window.bottom, window.left : window.right].copy()

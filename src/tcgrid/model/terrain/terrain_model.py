@@ -1,5 +1,6 @@
 """The terrain that every method works on."""
 
+import functools
 import logging
 import threading
 from collections.abc import Hashable, Sequence
@@ -7,13 +8,13 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcgrid.base.constants import ROCK_DENSITY
 from tcgrid.base.errors import log
 from tcgrid.kernels.tree import PAGE_BYTES
+from tcgrid.model.body import Shape, Sheet, Top
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.layers import Layers, LonLat
 from tcgrid.model.terrain.nesting import nest
-from tcgrid.model.terrain.pyramid import Pyramid, Sheet, SheetMaker
+from tcgrid.model.terrain.pyramid import Pyramid, SheetNodes
 from tcgrid.model.terrain.raster import Raster, mosaics
 from tcgrid.model.terrain.surface import Surface, refined_if_coarse
 
@@ -74,24 +75,31 @@ class TerrainModel:
             for file in raster.files
         ]
 
-    def material_pyramids(self, density: float) -> list[Pyramid]:
-        """One sheet for each material's top; with a density grid, then the rock again, weighted by
+    def pyramids(self, sheets: tuple[Sheet, ...], density: float) -> list[Pyramid]:
+        """A pyramid of these sheets for each grid. ``density`` is the rock's outside any grid of
         it."""
-        layers = self.layers
 
-        def make_sheets(dem: np.ndarray, lonlat: LonLat) -> list[Sheet]:
-            sheets: list[Sheet] = [(top, None) for top in layers.tops(dem, lonlat)]
-            if layers.density:
-                weights = np.nan_to_num(layers.densities(*lonlat()), nan=density) / ROCK_DENSITY
-                sheets.append((sheets[0][0], weights.astype(np.float32)))
-            return sheets
+        def make_sheets(dem: np.ndarray, lonlat: LonLat) -> list[SheetNodes]:
+            strata = self.layers.strata(dem, lonlat, density)
 
-        return self.pyramids_for(("materials", density if layers.density else None), make_sheets)
+            @functools.cache  # equal surfaces must be one array, which is then built once
+            def nodes(shape: Shape) -> np.ndarray:
+                return np.ascontiguousarray(shape(strata), np.float32)
 
-    def pyramids_for(self, name: Hashable, make_sheets: SheetMaker) -> list[Pyramid]:
+            return [
+                (nodes(shape), np.nan_to_num(nodes(share)) if share else None)
+                for shape, share in sheets
+            ]
+
+        plain = all(isinstance(shape, Top) and not share for shape, share in sheets)
+        name = sheets, None if plain else density
         if name not in self._pyramids:
             self._pyramids[name] = [Pyramid(grid, make_sheets) for grid in self.grids]
         return self._pyramids[name]
+
+    def material_pyramids(self, density: float) -> list[Pyramid]:
+        """Those that a terrain correction sums."""
+        return self.pyramids(self.layers.sheets, density)
 
     def load(self, pyramids: list[Pyramid], depths: list[np.ndarray], budget: float) -> None:
         """Hold these pages, first dropping what is not needed if the budget would not take both."""

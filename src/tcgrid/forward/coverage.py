@@ -1,0 +1,45 @@
+"""How much of each station's circle the DEMs cover, and what is near it."""
+
+import numpy as np
+
+from tcgrid.base import geodesy, parallel
+from tcgrid.forward.job import Job
+from tcgrid.kernels.points import nearest
+
+VOID_RANGE, VOID_CELLS = 2000.0, 10  # a filled void is near within the larger of these
+
+
+def surroundings(job: Job, area: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each station's coverage, its distance to missing terrain inside the radius, and whether a
+    filled void is near."""
+    sites = job.sites
+    outer, inner = (
+        np.minimum(geodesy.chord(edge, sites.earth_radius), 2 * sites.earth_radius)
+        for edge in job.edges[[-1, 0]]
+    )
+    gap, void = np.full(len(sites), np.inf), np.zeros(len(sites), bool)
+    void_range = np.minimum(np.maximum(VOID_RANGE, VOID_CELLS * sites.cell), outer)
+    for pyramid in job.pyramids:
+        margin = pyramid.grid.cell / 2
+        if len(gaps := pyramid.marks("gaps")):
+            gap = np.minimum(
+                gap, distances(sites.position, gaps, outer.max() + margin, 0.0) - margin
+            )
+        if len(voids := pyramid.marks("voids")):
+            void |= (
+                distances(sites.position, voids, void_range.max(), void_range.min()) < void_range
+            )
+    # The covered area is only approximate, so whether it is whole is settled by the nearest gap.
+    coverage = np.where(
+        gap < outer, np.clip(area / (np.pi * (outer**2 - inner**2)), 0, 0.9999), 1.0
+    )
+    return coverage, np.where(gap < outer, gap, np.inf), void
+
+
+def distances(positions: np.ndarray, marks: np.ndarray, limit: float, enough: float) -> np.ndarray:
+    return np.concatenate(
+        parallel.each(
+            lambda rows: nearest(positions[rows], marks, limit, enough),
+            parallel.slices(len(positions), 2048),
+        )
+    )

@@ -1,0 +1,60 @@
+"""Rudzki's inversion: the rock above sea level is replaced by its image below it."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tcgrid.base.constants import MEAN_RADIUS
+from tcgrid.forward.job import Job
+from tcgrid.forward.summation import summed_on_pyramid
+from tcgrid.model.body import Body, Shape, Strata, level_bodies, rock_beyond_level
+
+
+def rudzki_image(height: ArrayLike) -> np.ndarray:
+    """The level down to which rock of the same density stands for the image of terrain of this
+    height.
+
+    Inversion in a sphere of radius a takes a mass m at r to m a / r at a² / r, which keeps the
+    potential on it.
+    """
+    height = np.maximum(np.asarray(height, float), 0) / MEAN_RADIUS
+    return MEAN_RADIUS * np.expm1(np.log1p(-1.5 * height * (2 + height)) / 3)
+
+
+def _land(strata: Strata) -> np.ndarray:
+    return np.maximum(strata.tops[0], 0)
+
+
+def _image(strata: Strata) -> np.ndarray:
+    return rudzki_image(strata.tops[0])
+
+
+def _mirror_image(strata: Strata) -> np.ndarray:
+    return -_land(strata)
+
+
+def _correction(job: Job, shape: Shape, height: np.ndarray) -> np.ndarray:
+    """For the rock from sea level to a shape, seen from a height.
+
+    The level body under the station is taken in closed form, and the rest is summed.
+    """
+
+    def level(job: Job) -> np.ndarray:
+        return shape(Strata(job.sites.bases.T, job.sites.density))
+
+    def rest(job: Job) -> list[Body]:
+        return rock_beyond_level(shape, level(job), job.sites.density, job.graded)
+
+    job = replace(job, sites=replace(job.sites, height=height), masses=rest)
+    bodies = level_bodies([level(job)], [job.sites.density])
+    whole = job.field.of_levels(bodies, height, job.edges[-1], job.earth)
+    return whole + summed_on_pyramid(job).rings.sum(axis=1)
+
+
+def inversion(job: Job) -> tuple[np.ndarray, np.ndarray]:
+    """The corrections in Rudzki's form and in Helmert's, which sees the image from the geoid."""
+    height, image = job.sites.height, _mirror_image if job.settings.flat_earth else _image
+    removed = _correction(job, _land, height)
+    # The image's body runs downwards, so removing it is the same as putting the image in place.
+    return removed + _correction(job, image, height), removed + _correction(job, image, 0 * height)

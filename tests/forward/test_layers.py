@@ -1,0 +1,24 @@
+"""Stations on lakes, ice and the sea floor."""
+
+import numpy as np
+import pytest
+from worlds import grid, pull, station
+
+import tcgrid
+
+
+@pytest.mark.parametrize(("material", "density"), [("ice", 917), ("lake", 1000)])
+@pytest.mark.parametrize("mismatch", [10, -10])
+@pytest.mark.parametrize("method", ["adaptive", "exact", "cone"])
+def test_blend_bends_a_covers_top_and_leaves_its_bed(material, density, mismatch, method):
+    cell, height = 92.6, 2000 + mismatch
+    bent = lambda r: 2000 + mismatch * np.maximum(1 - (r / cell) ** 2, 0) ** 2
+    terrain = tcgrid.read_terrain(
+        grid(2000, 1 / 1200, 6e3), **{f"{material}_bed": grid(500, reach=9e3)}
+    )
+    result = tcgrid.correct(
+        station(height), terrain, radius=5000, method=method, topographic_effect=True
+    )
+    assert result.tc[0] == pytest.approx(pull(height, bent, height, density, 5000), abs=0.002)
+    whole = pull(height, 0, 500, 2670, 5000) + pull(height, 500, bent, density, 5000)
+    assert result["topographic_effect_mgal"][0] == pytest.approx(whole, abs=0.002)
