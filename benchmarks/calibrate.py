@@ -122,7 +122,7 @@ def samples(path: Path, policy: str) -> tuple[np.ndarray, np.ndarray]:
                 points,
             )
             found.append(
-                relief.features(*around, sites.height - sites.dem_height, sites.cell, points)
+                relief.features(*around[:2], sites.height - sites.dem_height, sites.cell, points)
             )
             error = (
                 truth

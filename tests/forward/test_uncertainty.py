@@ -3,7 +3,7 @@ import importlib.util
 import numpy as np
 import pytest
 from scipy import ndimage, stats
-from support import ROOT, G, level, rough, scattered
+from support import ROOT, cap, level, rough, scattered, site_dem
 
 import tcgrid
 from tcgrid import Uncertainty
@@ -99,7 +99,7 @@ def test_height_and_density_errors_also_move_the_bouguer_term():
         station_height="dem",
         uncertainty=errors,
     )
-    assert result["bouguer_sigma_mgal"][0] == pytest.approx(2 * np.pi * G * 50 * 100, rel=1e-3)
+    assert result["bouguer_sigma_mgal"][0] == pytest.approx(50 * cap(166735, 100, 0, 100), rel=1e-3)
     result = tcgrid.reduce(
         {"x": [0], "y": [0], "height": [100], "g": [980000]},
         level(100),
@@ -108,7 +108,8 @@ def test_height_and_density_errors_also_move_the_bouguer_term():
     )
     assert result["free_air_sigma_mgal"][0] == pytest.approx(2 * 0.3086, rel=1e-3)
     assert result["bouguer_sigma_mgal"][0] == pytest.approx(
-        np.hypot(2 * (0.3086 - 0.1119), 2 * np.pi * G * 50 * 100), rel=1e-3
+        np.hypot(2 * (0.3086 - 2670 * cap(166735, 1, 0, 1)), 50 * cap(166735, 100, 0, 100)),
+        rel=1e-3,
     )
 
 
@@ -133,3 +134,49 @@ def test_sigma_on_real_dems_left_out_of_the_fit(data, name):
             assert np.linalg.norm(
                 truth - result.tc - result["tc_missing_relief_mgal"]
             ) < np.linalg.norm(error)
+
+
+@pytest.mark.parametrize(
+    ("base", "cover"),
+    [(-1000, None), (2000, "ice_bed"), (2000, "ice_surface")],
+    ids=["sea floor", "ice", "bed"],
+)
+def test_a_dems_error_counts_by_the_step_in_density_across_it(base, cover):
+    """Where the DEM is a glacier's bed, the stations stand on level ice above it."""
+    wavy = lambda x, y: base + 150 * np.sin(x / 500) * np.cos(y / 700)
+    dem, random = site_dem(wavy, 3000, CELL), np.random.default_rng(0)
+    x, y = random.uniform(-800, 800, (2, 20))
+    layers = {cover: level(500 if cover == "ice_bed" else 2300, 3000)} if cover else {}
+    stations = {"x": x, "y": y, "height": 2300 + 0 * x if cover == "ice_surface" else wavy(x, y)}
+
+    def run(noise, **more):
+        terrain = tcgrid.read_terrain(
+            tcgrid.Dem(dem.heights + noise, dem.x, dem.y, "local"), **layers
+        )
+        return tcgrid.correct(stations, terrain, radius=2000, **more)
+
+    result = run(0, uncertainty=Uncertainty(dem_error=3, dem_correlation=150))
+    noise = ndimage.gaussian_filter(
+        random.normal(size=(40, *dem.heights.shape)), (0, 1.5, 1.5), mode="wrap"
+    )
+    agrees(
+        result["tc_sigma_dem_mgal"], [run(each).tc - result.tc for each in 3 * noise / noise.std()]
+    )
+
+
+@pytest.mark.parametrize("ground", [1000, -4000])
+def test_a_compensated_shells_anomaly_does_not_feel_an_error_of_density(ground):
+    globe = tcgrid.Dem(np.full((180, 360), ground), np.arange(-179.5, 180), np.arange(-89.5, 90))
+    errors = Uncertainty(dem_error=0, position_error=0, height_error=0, density_error=100)
+    result = tcgrid.reduce(
+        {"lon": [10], "lat": [45], "height": [max(ground, 0)], "g": [980000]},
+        globe,
+        station_height="free",
+        isostasy="airy",
+        uncertainty=errors,
+    )
+    assert result["complete_bouguer_sigma_mgal"][0] == pytest.approx(
+        100 * abs(cap(166735, max(ground, 0), 0, ground)), rel=1e-3
+    )
+    others = result["tc_sigma_relief_mgal"][0]
+    assert result["isostatic_sigma_mgal"][0] == pytest.approx(others, abs=0.005)

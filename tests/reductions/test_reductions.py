@@ -97,7 +97,9 @@ def test_dry_land_below_sea_level_and_aircraft():
 @pytest.mark.parametrize("radius", [5000, 10000])
 def test_the_complete_anomaly_removes_just_the_terrain(ground, height, radius):
     stations = {"x": [0], "y": [0], "height": [height], "gravity": [980000]}
-    result = tcgrid.reduce(stations, level(ground), radius=radius, station_height="free")
+    result = tcgrid.reduce(
+        stations, level(ground), radius=radius, cap_radius=radius, station_height="free"
+    )
     expected = (2670 - 1027 * (ground < 0)) * cap(radius, height, 0, ground)
     assert result["free_air_anomaly_mgal"] - result[
         "complete_bouguer_anomaly_mgal"

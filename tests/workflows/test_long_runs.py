@@ -89,9 +89,9 @@ def test_a_memory_limit_bounds_what_is_held_and_changes_nothing(tmp_path, monkey
     stations = hill_stations(300, 0.85)
     held, solve = [], engine._solve
 
-    def watched(job, limits):
+    def watched(rows, job, *more):
         held.append(job.pyramids[0].held_bytes() + job.terrain.cache._bytes)
-        return solve(job, limits)
+        return solve(rows, job, *more)
 
     monkeypatch.setattr(engine, "_solve", watched)
     free = tcgrid.correct(stations, path, radius="40km", station_height="dem")

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from tcgrid.base.errors import InputError
+from tcgrid.base.errors import InputError, log
 
 
 def choice(value: Any, allowed: Collection[str], option: str) -> str:
@@ -31,3 +31,17 @@ def fields_from(kind: Any, values: Mapping[str, Any]) -> dict[str, Any]:
     return {
         each.name: values[each.name] for each in dataclasses.fields(kind) if each.name in values
     }
+
+
+def refuse(options: Mapping[str, object], reason: str) -> None:
+    """Refuse the first of these options that was asked for, since the answer would ignore it."""
+    for option, asked in options.items():
+        if asked:
+            raise InputError(f"{option} {reason}")
+
+
+def tell_idle(options: Mapping[str, object], reason: str) -> None:
+    """Warn of each of these options that was given for something that this job does not have."""
+    for option, asked in options.items():
+        if asked:
+            log.warning(f"{option} has no effect {reason}.")

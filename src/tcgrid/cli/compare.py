@@ -18,6 +18,7 @@ from tcgrid.cli.options import (
     option,
     read_inputs,
 )
+from tcgrid.model import column_names
 from tcgrid.model.settings import Settings
 
 
@@ -65,10 +66,12 @@ def compare(
     finish.deliver_frame(result.table, output, inputs, settings=result.reference.settings)
     if per_station:
         columns = {
-            f"tc_{name.split()[0]}_mgal": each.tc
+            column_names.tc_of(name.split()[0]): each.tc
             for name, each in {"reference": result.reference, **result.results}.items()
         }
-        files.write_stations(per_station, table, {**columns, "flags": result.reference.flags})
+        files.write_stations(
+            per_station, table, {**columns, column_names.FLAGS: result.reference.flags}
+        )
     if report:
         result.write_report(report)
     if figure:

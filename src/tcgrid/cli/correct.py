@@ -20,6 +20,7 @@ from tcgrid.cli.options import (
     option,
     read_inputs,
 )
+from tcgrid.model import column_names
 
 
 @with_groups
@@ -65,4 +66,4 @@ def correct(
         with journal_for(output, inputs, settings, asked, long_run.restart) as journal:
             result = correction.run(table, terrain, settings, journal, long_run.scheduler)
             finish.write(result, output, report)
-    finish.sum_up(result, output, "tc_mgal", started, **asked)
+    finish.sum_up(result, output, column_names.TC, started, **asked)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from tcgrid.cli import console
 from tcgrid.cli.options import option
+from tcgrid.model import column_names
 
 _RADIUS = "8km"  # the sample DEM is 30 km across
 
@@ -38,13 +39,13 @@ def demo(
             result.terrain,
             result.stations.lon,
             result.stations.lat,
-            result.columns["tc_mgal"],
+            result.columns[column_names.TC],
             "Terrain correction (mGal)",
             title,
         ),
         picture,
     )
     finish.write(result, corrections)
-    finish.sum_up(result, corrections, "tc_mgal", started)
+    finish.sum_up(result, corrections, column_names.TC, started)
     console.say(f"The map is {picture}. This command gives the same table:")
     console.say(f"  tcgrid correct {stations} --dem {dem} --radius {_RADIUS} -o {corrections}")

@@ -18,6 +18,7 @@ from tcgrid.cli.options import (
     Text,
     option,
 )
+from tcgrid.model import column_names
 
 
 @with_groups
@@ -70,7 +71,7 @@ def grid(
             for block, _ in gridding.blocks(terrain, layout, settings, journal, long_run.scheduler)
         )
         for path, plane, name, units in (
-            (output, "tc", "tc_mgal", "mGal"),
+            (output, "tc", column_names.TC, "mGal"),
             (coverage, "coverage", "coverage", "1"),
         ):
             if path:

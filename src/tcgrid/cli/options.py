@@ -356,3 +356,13 @@ class LongRunOptions:
 
 
 MethodName = Annotated[str, option("Correction", "Default: adaptive.", "|".join(METHODS))]
+
+CapRadius = Annotated[
+    Text,
+    option(
+        "Reductions",
+        "How far the Bouguer body reaches. Default: 166.735km, or --radius if longer; on a flat "
+        "Earth, no end.",
+        "LENGTH",
+    ),
+]

@@ -9,6 +9,7 @@ from tcgrid.base.errors import InputError
 from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
+    CapRadius,
     MethodName,
     MethodOptions,
     ModelOptions,
@@ -22,6 +23,7 @@ from tcgrid.cli.options import (
     option,
     read_inputs,
 )
+from tcgrid.model.column_names import Anomaly
 
 
 def _reduction(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -65,6 +67,7 @@ class ReductionOptions:
     rudzki: Annotated[
         bool, _reduction("Add Rudzki's inversion, in his form and in Helmert's.", None, "--rudzki")
     ] = False
+    cap_radius: CapRadius = None
     gravity_column: Annotated[Text, _reduction("Observed gravity.", "NAME")] = None
     tc_column: Annotated[
         Text, _reduction("A terrain correction to use instead of a DEM's.", "NAME")
@@ -178,9 +181,9 @@ def reduce(
     last = next(
         name
         for name in (
-            "isostatic_anomaly_mgal",
-            "complete_bouguer_anomaly_mgal",
-            "bouguer_anomaly_mgal",
+            Anomaly.ISOSTATIC,
+            Anomaly.COMPLETE,
+            Anomaly.BOUGUER,
         )
         if name in result.columns
     )

@@ -4,7 +4,7 @@ coverage."""
 import time
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,35 +12,14 @@ from tcgrid.base.flags import Flag
 from tcgrid.forward import methods, near_terrain
 from tcgrid.forward.batching import batches, spatial_order
 from tcgrid.forward.coverage import surroundings
-from tcgrid.forward.field import UPWARD
-from tcgrid.forward.job import Job
+from tcgrid.forward.job import Job, Rings
 from tcgrid.forward.methods import adaptive
 from tcgrid.forward.sites import Sites, place
+from tcgrid.forward.solution import Part, Solution
 from tcgrid.forward.uncertainty.budget import budget
 from tcgrid.kernels.points import earth_centred
-from tcgrid.model.body import level_bodies
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.terrain_model import TerrainModel
-
-
-@dataclass
-class Part:
-    """Results for some stations: ``rows`` are their places in the input."""
-
-    rows: np.ndarray
-    values: dict[str, np.ndarray]
-    counts: Counter[str] = field(default_factory=Counter)
-    seconds: float = 0.0
-
-
-def bouguer_body(job: Job) -> np.ndarray:
-    """The downward attraction of the Bouguer body between the job's first and last edge, in
-    mGal."""
-    bodies = level_bodies(job.sites.bases.T, job.densities())
-    inner, outer = (
-        UPWARD.of_levels(bodies, job.sites.height, edge, job.earth) for edge in job.edges[[0, -1]]
-    )
-    return inner - outer
 
 
 def _near_pole(terrain: TerrainModel, sites: Sites) -> np.ndarray:
@@ -60,28 +39,36 @@ def _near_pole(terrain: TerrainModel, sites: Sites) -> np.ndarray:
     return polar
 
 
-def _solve(job: Job, limits: adaptive.Accuracy) -> Part:
+def _solve(rows: np.ndarray, whole: Job, job: Job, limits: adaptive.Accuracy) -> Part:
+    """``job`` is the part of the whole that lies beyond any measured terrain."""
     sites, settings = job.sites, job.settings
     is_adaptive = settings.method.name == "adaptive"
     started = time.perf_counter()
     sums = adaptive.sums(job, limits, first_only=not (is_adaptive or settings.uncertainty))
-    rings = sums.rings
-    counts: Counter[str] = Counter()
-    if not is_adaptive:
+    answer = Rings(sums.rings)
+    if not is_adaptive:  # those sums gave only the coverage and the errors
         started = time.perf_counter()
         answer = methods.run(job)
-        rings, counts = answer.values, Counter(answer.counts)
-
     coverage, gap, void = surroundings(job, sums.area)
-    values = {
-        "rings": rings, "coverage": coverage, "gap": gap, "dem_height": sites.dem_height,
-        "height": sites.height,
-        "cell": sites.cell, "bases": sites.bases, "density": sites.density,
-        "bits": (coverage < 1) * int(Flag.LOW_COVERAGE) + void * int(Flag.VOID_NEARBY),
-    }  # fmt: skip
-    if settings.uncertainty:
-        values |= budget(job, limits, sums, coverage, gap)
-    return Part(np.empty(0, np.intp), values, counts, time.perf_counter() - started)
+    solution = Solution(
+        rings=answer.values + near_terrain.rings(whole),
+        coverage=coverage,
+        gap=gap,
+        bits=(coverage < 1) * int(Flag.LOW_COVERAGE) + void * int(Flag.VOID_NEARBY),
+        height=sites.height,
+        dem_height=sites.dem_height,
+        footing=sites.footing,
+        cell=sites.cell,
+        bases=sites.bases,
+        density=sites.density,
+        budget=budget(whole, job, limits, sums, coverage, gap) if settings.uncertainty else None,
+    )
+    return Part(rows, solution, Counter(answer.counts), time.perf_counter() - started)
+
+
+def _left_out(rows: np.ndarray, sites: Sites, bits: np.ndarray, settings: Settings) -> Part:
+    blank = Solution.blank(len(rows), sites.bases.shape[1], settings)
+    return Part(rows, replace(blank, bits=bits, dem_height=sites.dem_height, footing=sites.footing))
 
 
 def parts(
@@ -89,56 +76,38 @@ def parts(
     lon: np.ndarray,
     lat: np.ndarray,
     height: np.ndarray,
-    measured: np.ndarray,
     settings: Settings,
+    measured: np.ndarray | None = None,
 ) -> Iterator[Part]:
-    """Results as they are finished, for stations that all have a place. No station's depends on the
-    others.
+    """Results as they are finished, for stations that all have a place.
 
-    ``measured`` holds each station's measured near terrain, or None.
+    No station's depends on the others. ``measured`` holds each one's measured terrain, or None.
     """
-    is_adaptive = settings.method.name == "adaptive"
+    governed = settings.method.name == "adaptive" or settings.uncertainty
     limits = adaptive.accuracy(
-        settings.tolerance if is_adaptive or settings.uncertainty else adaptive.COARSE_TOLERANCE,
-        settings.density,
+        settings.tolerance if governed else adaptive.COARSE_TOLERANCE, settings.density
     )
-    edges = np.array(settings.rings()[1])
-    order = spatial_order(lon, lat)
-    lon, lat, height = lon[order], lat[order], height[order]
+    edges, order = np.array(settings.rings()[1]), spatial_order(lon, lat)
+    size, sheets = max(settings.method.part // len(edges[1:]), 16), len(terrain.layers.sheets)
     with terrain.lock:
-        pyramids = terrain.material_pyramids(settings.density)
-        for rows, load in batches(
-            terrain,
-            pyramids,
-            len(terrain.layers.sheets),
-            earth_centred(lon, lat),
-            settings.radius,
-            limits.reach,
-            settings,
+        pyramids, positions = (
+            terrain.material_pyramids(settings.density),
+            earth_centred(lon[order], lat[order]),
+        )
+        for batch, load in batches(
+            terrain, pyramids, sheets, positions, settings.radius, limits.reach, settings
         ):
-            places = order[rows]
-            sites = place(terrain, lon[rows], lat[rows], height[rows], settings, measured[places])
-            bits = np.where(
-                np.isnan(sites.dem_height),
-                int(Flag.OUTSIDE_DEM),
-                _near_pole(terrain, sites) * int(Flag.NEAR_POLE),
-            )
-            if bits.any():
-                left_out = bits > 0
-                yield Part(
-                    places[left_out],
-                    {"bits": bits[left_out], "dem_height": sites.dem_height[left_out]},
-                )
-                sites, places = sites[~left_out], places[~left_out]
+            rows = order[batch]
+            near = None if measured is None else measured[rows]
+            sites = place(terrain, lon[rows], lat[rows], height[rows], settings, near)
+            polar = _near_pole(terrain, sites) * int(Flag.NEAR_POLE)
+            bits = np.where(np.isnan(sites.dem_height), int(Flag.OUTSIDE_DEM), polar)
+            if (out := bits > 0).any():
+                yield _left_out(rows[out], sites[out], bits[out], settings)
+                sites, rows = sites[~out], rows[~out]
             if len(sites):
                 load()
-            size = max(settings.method.part // len(edges[1:]), 16)
-            for chosen, job, beyond in near_terrain.pieces(
+            for chosen, whole, beyond in near_terrain.pieces(
                 Job(terrain, sites, settings, edges), size
             ):
-                part = _solve(beyond, limits)
-                part.values["rings"] = part.values["rings"] + near_terrain.rings(job)
-                if settings.topographic_effect:
-                    part.values["body"] = bouguer_body(job)
-                part.rows = places[chosen]
-                yield part
+                yield _solve(rows[chosen], whole, beyond, limits)

@@ -12,11 +12,12 @@ from tcgrid.base.errors import InputError, count, log
 from tcgrid.io.dems.opening import read_grid
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.quantities import read_numbers
+from tcgrid.model.column_names import Anomaly
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table, as_text
 from tcgrid.model.terrain.surface import Surface
 
-_ANOMALIES = ("complete_bouguer_anomaly_mgal", "bouguer_anomaly_mgal")
+_ANOMALIES = (Anomaly.COMPLETE, Anomaly.BOUGUER)
 _TABLES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".geojson", ".json", ""}
 
 

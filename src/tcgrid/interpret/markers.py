@@ -16,6 +16,7 @@ from tcgrid.interpret import inputs
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.reader import as_survey
+from tcgrid.model import column_names
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -175,13 +176,13 @@ def interpolate(
     rows = size + np.flatnonzero(np.isfinite(local[size:]))
     distance, nearest = tree.query(xy[rows], min(neighbours, len(good)))
     nearest = good[nearest]
-    names = ("tc_mgal", "tc_sigma_single_mgal", "tc_sigma_mean_mgal")
+    names = (column_names.TC, column_names.SIGMA_SINGLE, column_names.SIGMA_MEAN)
     found = dict(zip(names, adjust(estimates(rows, nearest)), strict=True))
     if method == "differential":
-        found["tc_sigma_zones_mgal"] = error * np.sqrt(
+        found[column_names.SIGMA_ZONES] = error * np.sqrt(
             slope[rows] ** 2 + (slope[nearest] ** 2).mean(axis=1) / nearest.shape[1]
         )
-    found["marker_distance_m"] = distance[:, 0]
+    found[column_names.MARKER_DISTANCE] = distance[:, 0]
     added = {name: np.full(len(stations), np.nan) for name in found}
     for name, values in found.items():
         added[name][rows - size] = values

@@ -13,6 +13,8 @@ from tcgrid.interpret import inputs
 from tcgrid.interpret.relations import Estimate
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.stations.reader import as_survey
+from tcgrid.model import column_names
+from tcgrid.model.column_names import Anomaly, Correction
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -113,7 +115,7 @@ def _from_reduction(stations: Survey) -> tuple[np.ndarray, np.ndarray]:
     def column(name: str) -> np.ndarray:
         return inputs.numbers(table, table.header.index(name), stations.decimal)
 
-    free, correction = column("free_air_anomaly_mgal"), column("bouguer_correction_mgal")
+    free, correction = column(Anomaly.FREE_AIR), column(Correction.BOUGUER)
     height = stations.height
     if not (land := (height > 1) & np.isfinite(correction)).any():
         raise InputError(
@@ -124,26 +126,26 @@ def _from_reduction(stations: Survey) -> tuple[np.ndarray, np.ndarray]:
         f"{table.name} was reduced with {used:.0f} kg/m³. Near deep water, give --dem to hold the "
         "water fixed."
     )
-    if "complete_bouguer_anomaly_mgal" in table.header:
-        return free, (free - column("complete_bouguer_anomaly_mgal")) / used
+    if Anomaly.COMPLETE in table.header:
+        return free, (free - column(Anomaly.COMPLETE)) / used
     log.warning(
         f"{table.name} has no terrain corrections, so the density will be too low in rough "
         "ground. Give --dem."
     )
-    return free, (free - column("bouguer_anomaly_mgal")) / used
+    return free, (free - column(Anomaly.BOUGUER)) / used
 
 
 def _from_gravity(
     stations: Survey, terrain: TerrainModel | None, options: dict[str, Any]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same from two reductions, which holds water and ice at their own densities."""
-    if "observed_gravity_mgal" in stations.as_table().header:
-        options = {"gravity_column": "observed_gravity_mgal"} | options
+    if column_names.OBSERVED in stations.as_table().header:
+        options = {"gravity_column": column_names.OBSERVED} | options
     if terrain is None:
         log.warning(
             "Without terrain corrections the density will be too low in rough ground. Give --dem."
         )
-    name = "complete_bouguer_anomaly_mgal" if terrain else "bouguer_anomaly_mgal"
+    name = Anomaly.COMPLETE if terrain else Anomaly.BOUGUER
     usual = reduce(stations, terrain, density=ROCK_DENSITY, **options)[name]
     was_off, log.disabled = log.disabled, True  # it would say the same again
     try:
@@ -207,14 +209,14 @@ def density(
     stations = as_survey(stations, terrain)
     table = stations.as_table()
     # It holds the reduction's offset or geoid.
-    if "height_used_m" in table.header and not stations.adjusted:
+    if column_names.HEIGHT_USED in table.header and not stations.adjusted:
         stations = replace(
             stations,
-            height=inputs.numbers(table, table.header.index("height_used_m"), stations.decimal),
+            height=inputs.numbers(
+                table, table.header.index(column_names.HEIGHT_USED), stations.decimal
+            ),
         )
-    reduced = {"free_air_anomaly_mgal", "bouguer_correction_mgal", "bouguer_anomaly_mgal"} <= set(
-        table.header
-    )
+    reduced = {Anomaly.FREE_AIR, Correction.BOUGUER, Anomaly.BOUGUER} <= set(table.header)
     free, effect = (
         _from_reduction(stations)
         if reduced and terrain is None

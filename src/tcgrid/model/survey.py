@@ -35,6 +35,7 @@ class Survey:
     files: tuple[str, ...] = ()
     decimal: str | None = None
     given_height: np.ndarray | None = None  # in metres, before any offset or geoid
+    height_units: str | None = None  # that the user gave
     measured: np.ndarray | None = None  # each station's measured near terrain, or None
 
     def __len__(self) -> int:

@@ -1,15 +1,19 @@
 """The Bouguer body: the column under a station, continued sideways as a slab or as a spherical
 cap."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tcgrid.base import geodesy, units
 from tcgrid.base.constants import MEAN_RADIUS, MGAL, ROCK_DENSITY, SEA_DENSITY, STANDARD_RADIUS, G
+from tcgrid.base.errors import InputError
+from tcgrid.base.units import Length
 from tcgrid.forward.field import UPWARD
 from tcgrid.model.body import Body, Values, level_bodies
+from tcgrid.model.settings import LONGEST_RADIUS, Settings
 
 
 def slab_correction(height: np.ndarray, bodies: Iterable[Body]) -> np.ndarray:
@@ -72,3 +76,39 @@ def faye_anomaly(free_air_anomaly: ArrayLike, terrain_correction: ArrayLike) -> 
     """The anomaly after Helmert's second condensation, which presses the terrain on to the
     geoid."""
     return np.add(free_air_anomaly, terrain_correction)
+
+
+@dataclass(frozen=True)
+class BouguerBody:
+    """The column under each station, continued sideways."""
+
+    height: np.ndarray  # of the station
+    tops: np.ndarray  # as [station, material]
+    densities: Sequence[Values]
+    radius: float  # infinite for the endless slab
+    earth: np.ndarray | None  # its radius; None where it is flat
+
+    def as_slab(self) -> "BouguerBody":
+        return replace(self, radius=np.inf, earth=None)
+
+    def denser(self, by: float) -> "BouguerBody":
+        return replace(self, densities=[self.densities[0] + by, *self.densities[1:]])
+
+    def upward(self, radius: float) -> np.ndarray:
+        """Its upward attraction in mGal, out to any radius."""
+        return UPWARD.of_levels(
+            level_bodies(self.tops.T, self.densities), self.height, radius, self.earth
+        )
+
+    def correction(self) -> np.ndarray:
+        """To add to a free-air anomaly that has no term for water above the station."""
+        return shell_above(self.height, self.densities[0]) + self.upward(self.radius)
+
+
+def cap_radius(given: Length | None, settings: Settings) -> float:
+    """How far the Bouguer body of an anomaly reaches, in metres."""
+    if given is None:
+        return np.inf if settings.flat_earth else max(STANDARD_RADIUS, settings.radius)
+    if (radius := units.positive_length(given, "--cap-radius")) > LONGEST_RADIUS:
+        raise InputError(f"--cap-radius {given} is past the antipode. The limit is 20040km.")
+    return radius

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from tcgrid.base.arguments import choice, keep
 from tcgrid.base.errors import InputError
+from tcgrid.base.units import Length
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.normal import SYSTEMS
 
@@ -42,6 +43,7 @@ class Conventions:
     gravity_column: str | int | None = None
     tc_column: str | int | None = None
     ground_column: str | int | None = None
+    cap_radius: Length | None = None
 
     def __post_init__(self) -> None:
         keep(self, preset=choice(self.preset, PRESETS, "--preset"))

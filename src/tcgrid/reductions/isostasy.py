@@ -17,6 +17,7 @@ from tcgrid.forward.job import Job
 from tcgrid.forward.summation import summed_on_pyramid
 from tcgrid.model.body import Body, terrain_beyond_levels
 from tcgrid.model.settings import LONGEST_RADIUS
+from tcgrid.reductions.bouguer import BouguerBody
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.indirect import indirect_effect
 from tcgrid.reductions.roots import Load, compensating_bodies
@@ -29,6 +30,11 @@ class Effects(NamedTuple):
     topography: np.ndarray  # beyond the terrain correction's radius
     indirect: np.ndarray | None
     reach: np.ndarray  # the distance to the DEM's edge, which is infinite on a global grid
+
+    @property
+    def total(self) -> np.ndarray:
+        summed = (self.compensation + self.topography).sum(axis=1)
+        return summed if self.indirect is None else summed + self.indirect
 
 
 def _sea_load(
@@ -80,8 +86,13 @@ def _terrain(job: Job, denser: float) -> list[Body]:
     return [replace(bodies[0], density=bodies[0].density + denser), *bodies[1:]]
 
 
-def effects(job: Job, model: Isostasy, radii: Sequence[float], denser: float = 0.0) -> Effects:
-    """For rings with these outer radii. ``denser`` is added to the rock's density everywhere."""
+def effects(
+    job: Job, model: Isostasy, radii: Sequence[float], cap: float, denser: float = 0.0
+) -> Effects:
+    """For rings with these outer radii, after a Bouguer body that reaches to ``cap``.
+
+    ``denser`` is added to the rock's density everywhere.
+    """
     settings, edges = job.settings, np.array([0, *radii], float)
     if settings.flat_earth:  # where columns do not narrow, equal masses give equal pressures
         model = replace(model, balance="pressure")
@@ -93,7 +104,11 @@ def effects(job: Job, model: Isostasy, radii: Sequence[float], denser: float = 0
     topography, terrain = np.zeros(compensation.shape), functools.partial(_terrain, denser=denser)
     if (beyond := edges[1:] > settings.radius).any():
         distant = replace(job, edges=np.append(settings.radius, edges[1:][beyond]), masses=terrain)
-        topography[:, beyond] = summed_on_pyramid(distant).rings
+        # The complete anomaly has already taken this terrain as level, as far as the cap reaches.
+        body = BouguerBody(job.sites.height, job.sites.bases, job.densities(), cap, job.earth)
+        reaches = settings.radius, *np.minimum(distant.edges[1:], cap)
+        level = np.diff([body.denser(denser).upward(each) for each in reaches], axis=0).T
+        topography[:, beyond] = summed_on_pyramid(distant).rings - level
     indirect = None
     if model.indirect:
         indirect = indirect_effect(

@@ -13,13 +13,15 @@ from tcgrid.io import output
 from tcgrid.io.dems.tiles import credits
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.record import describe_file
+from tcgrid.model import column_names
+from tcgrid.model.column_names import Anomaly
 from tcgrid.model.table import as_text
 from tcgrid.report import result_figures
 from tcgrid.report.html import render
 from tcgrid.workflows.advice import advice
 from tcgrid.workflows.outcome import Outcome
 
-_MAPPED = ("isostatic_anomaly_mgal", "complete_bouguer_anomaly_mgal", "tc_mgal", "tc_sigma_mgal")
+_MAPPED = (Anomaly.ISOSTATIC, Anomaly.COMPLETE, column_names.TC, column_names.TC_SIGMA)
 _METHODS = {
     "adaptive": (
         "the bicubic surface through the DEM's nodes near each station and thin columns beyond, "
@@ -74,12 +76,16 @@ def _methods_paragraph(result: Outcome) -> str:
                 "Terrain measured in the field replaced the DEM near the stations that had it."
             )
     if given:
+        reach = (
+            f"and radius {show_length(float(given.cap_radius))}"
+            if given.cap_radius
+            else "as an endless slab"
+        )
         air = "with" if given.atmosphere else "without"
         sentences.append(
             f"Gravity was reduced with tcgrid {__version__}, using "
             f"{given.normal_gravity.upper()} normal gravity {air} an atmospheric correction, a "
-            f"second-order free-air term, and a Bouguer body of {settings.density:g} kg/m³ and "
-            f"radius {show_length(settings.radius)}."
+            f"second-order free-air term, and a Bouguer body of {settings.density:g} kg/m³ {reach}."
         )
     if model := given and given.isostasy:
         name = {"airy": "Airy–Heiskanen", "pratt": "Pratt–Hayford", "regional": "Vening Meinesz"}[
@@ -103,14 +109,14 @@ def _flagged(result: Outcome) -> dict[str, Any]:
         "Longitude": stations.lon,
         "Latitude": stations.lat,
     }
-    if "dem_height_m" in result.columns:
+    if column_names.DEM_HEIGHT in result.columns:
         numbers |= {
-            "Height less DEM (m)": (stations.height - result.columns["dem_height_m"]).round(1),
-            "Coverage": result.columns["coverage"].round(4),
+            "Height less DEM (m)": (result.mismatch).round(1),
+            "Coverage": result.columns[column_names.COVERAGE].round(4),
         }
     numbers |= {
         title: result.columns[name].round(3)
-        for title, name in (("TC (mGal)", "tc_mgal"), ("σ (mGal)", "tc_sigma_mgal"))
+        for title, name in (("TC (mGal)", column_names.TC), ("σ (mGal)", column_names.TC_SIGMA))
         if name in result.columns
     }
     names = [
@@ -123,15 +129,17 @@ def _flagged(result: Outcome) -> dict[str, Any]:
         "header": ["Station", "Flags", *numbers],
         "rows": [
             [name, flags.replace(";", ", "), *row]
-            for name, flags, row in zip(names, result.added["flags"][rows], cells, strict=True)
+            for name, flags, row in zip(
+                names, result.added[column_names.FLAGS][rows], cells, strict=True
+            )
         ],
     }
 
 
 def write(path: FilePath, result: Outcome, comparison: Any = None) -> None:
     output.check_page_target(path, result.files)
-    mapped = [name for name in _MAPPED if name in result.columns] or ["bouguer_anomaly_mgal"]
-    on_terrain = result.terrain is not None and bool(np.isfinite(result.details["height"]).any())
+    mapped = [name for name in _MAPPED if name in result.columns] or [Anomaly.BOUGUER]
+    on_terrain = result.terrain is not None and bool(result.on_terrain.any())
     summed = [name for name in result.columns if name.endswith("anomaly_mgal") or name in _MAPPED]
     ranges = [
         (result_figures.label(name), *np.nanpercentile(result.columns[name], [0, 50, 100]))

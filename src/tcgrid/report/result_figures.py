@@ -13,7 +13,8 @@ from tcgrid.base.units import show_length
 from tcgrid.forward import engine
 from tcgrid.forward.job import Job
 from tcgrid.forward.methods import sector
-from tcgrid.forward.sites import place
+from tcgrid.forward.sites import place_rows
+from tcgrid.model import column_names
 from tcgrid.model.method_options import Sector
 from tcgrid.model.table import as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -26,26 +27,27 @@ _SAMPLE = 200  # stations whose convergence is drawn
 
 def label(column: str) -> str:
     words = {
-        "tc_mgal": "terrain correction",
-        "tc_sigma_mgal": "standard error of the correction",
+        column_names.TC: "terrain correction",
+        column_names.TC_SIGMA: "standard error of the correction",
     }.get(column, column.removesuffix("_mgal").replace("_", " ").replace("bouguer", "Bouguer"))
     return words[0].upper() + words[1:] + (" (mGal)" if column.endswith("_mgal") else "")
 
 
 def _terrain(result: Outcome) -> TerrainModel:
-    if result.terrain is None or not np.isfinite(result.details["height"]).any():
+    if result.terrain is None or not result.on_terrain.any():
         raise InputError("This figure needs stations on a DEM. Give a terrain that covers them.")
     return result.terrain
 
 
 def _convergence(result: Outcome) -> Figure:
     terrain, stations, settings = _terrain(result), result.stations, result.settings
-    rows = np.flatnonzero(np.isfinite(result.details["height"]))
+    rows = np.flatnonzero(result.on_terrain)
     rows = np.random.default_rng(0).choice(rows, min(_SAMPLE, len(rows)), replace=False)
+    assert result.solution
     radii = np.geomspace(
         max(
             settings.inner_radius,
-            min(np.nanmedian(result.details["cell"]) / 4, settings.radius / 100),
+            min(np.nanmedian(result.solution.cell) / 4, settings.radius / 100),
         ),
         settings.radius,
         25,
@@ -53,16 +55,17 @@ def _convergence(result: Outcome) -> Figure:
     ringed = dataclasses.replace(
         settings, method="adaptive", zones=radii.tolist(), uncertainty=False, tolerance=0.005
     )
+    measured = None if stations.measured is None else stations.measured[rows]
     sums = np.empty((len(rows), len(radii)))
     for part in engine.parts(
         terrain,
         stations.lon[rows],
         stations.lat[rows],
         stations.height[rows],
-        np.full(len(rows), None),
         ringed,
+        measured,
     ):
-        sums[part.rows] = part.values["rings"].cumsum(axis=1)
+        sums[part.rows] = part.solution.rings.cumsum(axis=1)
     figure = new_figure(9.5, 3.8)
     inside, beyond = figure.subplots(1, 2, subplot_kw={"xscale": "log", "xlabel": "Distance (km)"})
     rest = np.abs(sums[:, -1:] - sums)
@@ -89,7 +92,7 @@ def _convergence(result: Outcome) -> Figure:
 
 def _mismatch(result: Outcome) -> Figure:
     _terrain(result)
-    mismatch = result.stations.height - result.columns["dem_height_m"]
+    mismatch = result.mismatch
     known = np.isfinite(mismatch)
     figure = new_figure(9.5, 3.4)
     counts, against = figure.subplots(1, 2)
@@ -101,7 +104,10 @@ def _mismatch(result: Outcome) -> Figure:
             f"{np.sqrt(np.mean(mismatch[known] ** 2)):.1f} m"
         )
         against.plot(
-            result.columns["dem_height_m"], mismatch, ".", markersize=2 if known.sum() > 200 else 6
+            result.columns[column_names.DEM_HEIGHT],
+            mismatch,
+            ".",
+            markersize=2 if known.sum() > 200 else 6,
         )
     counts.set(xlabel=name, ylabel="Stations")
     against.set(xlabel="DEM height (m)", ylabel=name)
@@ -132,7 +138,7 @@ def station_figure(result: Outcome, station: int | str) -> Figure:
     row = (
         (names.index(station) if station in names else -1) if isinstance(station, str) else station
     )
-    if not (0 <= row < len(result.stations) and np.isfinite(result.details["height"][row])):
+    if not (0 <= row < len(result.stations) and result.on_terrain[row]):
         raise InputError(
             f"{stations.name} has no station {station!r} with a correction. Give an identifier "
             "as text, or a row from 0."
@@ -140,10 +146,7 @@ def station_figure(result: Outcome, station: int | str) -> Figure:
     settings = dataclasses.replace(
         result.settings, method=Sector(template="hayford", refine=2, tops="sloping"), zones=None
     )
-    lon, lat, height = (
-        part[row : row + 1] for part in (stations.lon, stations.lat, stations.height)
-    )
-    sites = place(terrain, lon, lat, height, settings)
+    sites = place_rows(terrain, stations, slice(row, row + 1), settings)
     job = Job(terrain, sites, settings, np.array([settings.inner_radius, settings.radius]))
     bands = sector.bands(job)
     rings = np.split(
@@ -182,7 +185,7 @@ def station_figure(result: Outcome, station: int | str) -> Figure:
     )
     bars.set(xlabel="Correction in each ring (mGal)", ylabel="Outer radius")
     figure.suptitle(
-        f"Station {stations.label(row)}: {result.columns['tc_mgal'][row]:.2f} mGal",
+        f"Station {stations.label(row)}: {result.columns[column_names.TC][row]:.2f} mGal",
         parse_math=False,
     )
     return figure

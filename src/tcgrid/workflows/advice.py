@@ -3,6 +3,7 @@
 import numpy as np
 
 from tcgrid.base.flags import Flag, has
+from tcgrid.model import column_names
 from tcgrid.workflows.outcome import Outcome
 
 _REMEDIES = {
@@ -26,11 +27,12 @@ def _worst(result: Outcome, badness: np.ndarray, values: np.ndarray, unit: str) 
 def advice(result: Outcome) -> list[str]:
     lines = []
     if (
-        "tc_sigma_mgal" in result.columns
-        and np.isfinite(sigma := result.columns["tc_sigma_mgal"]).any()
+        column_names.TC_SIGMA in result.columns
+        and np.isfinite(sigma := result.columns[column_names.TC_SIGMA]).any()
     ):
         part = max(
-            _REMEDIES, key=lambda name: np.nansum(result.columns[f"tc_sigma_{name}_mgal"] ** 2)
+            _REMEDIES,
+            key=lambda name: np.nansum(result.columns[column_names.tc_sigma_of(name)] ** 2),
         )
         lines.append(
             f"Standard error: median {np.nanmedian(sigma):.3f} mGal; worst "
@@ -38,13 +40,13 @@ def advice(result: Outcome) -> list[str]:
         )
         lines.append(f"What would help most: {_REMEDIES[part]}.")
     if (off := has(result.bits, Flag.HEIGHT_MISMATCH)).any():
-        mismatch = result.stations.height - result.columns["dem_height_m"]
+        mismatch = result.mismatch
         lines.append(
             f"Farthest from the DEM: {_worst(result, off * np.abs(mismatch), mismatch, ' m')}. "
             "Check their heights and positions."
         )
     if (short := has(result.bits, Flag.LOW_COVERAGE)).any():
-        coverage = result.columns["coverage"]
+        coverage = result.columns[column_names.COVERAGE]
         lowest = _worst(result, short * (1 - coverage), coverage, "")
         lines.append(f"Lowest coverage: {lowest}. A wider DEM would help.")
     return lines

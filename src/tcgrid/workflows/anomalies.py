@@ -1,35 +1,40 @@
 """From observed gravity to anomalies, with every term in its own column."""
 
 import dataclasses
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from tcgrid.base import geodesy, parallel
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base import geodesy, parallel, units
+from tcgrid.base.arguments import refuse
+from tcgrid.base.constants import STANDARD_RADIUS
+from tcgrid.base.errors import count, log
 from tcgrid.base.flags import Flag
-from tcgrid.forward.field import UPWARD
 from tcgrid.forward.job import Job
 from tcgrid.forward.sites import place_rows
+from tcgrid.forward.solution import Solution
 from tcgrid.io.dems.opening import as_model
-from tcgrid.io.stations import headers
-from tcgrid.io.stations.quantities import read_numbers
 from tcgrid.io.stations.reader import as_survey
-from tcgrid.model.body import level_bodies
+from tcgrid.model import column_names
+from tcgrid.model.body import Values
+from tcgrid.model.column_names import Anomaly, Correction, Sigma
 from tcgrid.model.settings import LONGEST_RADIUS, Settings
 from tcgrid.model.survey import Survey
-from tcgrid.model.table import as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions import bouguer, isostasy, normal
 from tcgrid.reductions.anomaly_errors import anomaly_errors
+from tcgrid.reductions.bouguer import BouguerBody
+from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.conventions import PRESETS, Conventions
 from tcgrid.reductions.rudzki import inversion
 from tcgrid.reductions.valleys import deep_valley
-from tcgrid.workflows import checks, correction
+from tcgrid.workflows import checks, correction, readings
 from tcgrid.workflows.outcome import Outcome
 from tcgrid.workflows.result import Result, result_of
 
 Columns = dict[str, np.ndarray]
+_LEAST_DENSITY_STEP = 50.0  # kg/m³; over a smaller one, the sums' own error would show
 
 
 def reduce(
@@ -51,85 +56,104 @@ def reduce(
         return result_of(run(as_survey(stations, terrain), terrain, settings, conventions))
 
 
-def _numbers(
-    stations: Survey, column: int, what: str, strict: bool, convert: Any = None
-) -> np.ndarray:
-    """A column's numbers. Rows without one are reported."""
-    table = stations.as_table()
-    values = read_numbers(table, column, stations.decimal)
-    values = convert(values) if convert else values
-    if (bad := np.isnan(values) & np.isfinite(stations.lon)).any():
-        row = int(np.argmax(bad))
-        checks.complain(
-            f"{table.name}: {count(int(bad.sum()), 'row')} without a usable {what}, flagged "
-            f"bad_value; first {stations.label(row)}, {table.header[column]} "
-            f"{as_text(table.rows[row][column])!r}. Correct the file and run again.", strict,
-        )  # fmt: skip
-    return values
-
-
-def _observed(stations: Survey, conventions: Conventions, strict: bool) -> np.ndarray:
-    table = stations.as_table()
-    column = headers.find(table, "gravity", conventions.gravity_column)
-    if column is None:
-        raise InputError(
-            f"{table.name}: found no observed gravity among {table.listing()}. Name it with "
-            "--gravity-column."
+def _check_options(
+    stations: Survey, has_terrain: bool, settings: Settings, conventions: Conventions
+) -> None:
+    """Refuse what could not take effect."""
+    from_table = conventions.tc_column is not None
+    splits_isostasy = conventions.isostasy and str(settings.zones).lower() == "hayford"
+    of_the_sum = {
+        "--near-points or --near-zones": stations.measured is not None,
+        "--inner-radius": settings.inner_radius,
+        "--zones": settings.zones is not None and not splits_isostasy,
+        "--method": settings.method.name != "adaptive",
+        "--uncertainty": settings.uncertainty,
+    }
+    of_terrain = {
+        "--isostasy": conventions.isostasy,
+        "--rudzki": conventions.rudzki,
+        "--deep-valley": conventions.deep_valley and not PRESETS[conventions.preset].classical,
+        "--station-height dem": settings.station_height == "dem",
+        "topographic_effect": settings.topographic_effect,
+    }
+    if from_table:
+        refuse(
+            of_the_sum,
+            "cannot apply to the corrections of --tc-column. Leave out one or the other.",
         )
-
-    def convert(values: np.ndarray) -> np.ndarray:
-        values = values + conventions.gravity_offset
-        unit = normal.gravity_unit(values, f"{table.name}, column {table.header[column]!r}")[0]
-        log.info(
-            f"{table.name}: {table.header[column]!r} is observed gravity, in {unit} by its size."
+    if has_terrain:
+        refuse(
+            {"--ground-column": conventions.ground_column is not None},
+            "stands in for a DEM. Give one or the other.",
         )
-        return normal.to_mgal(values) + conventions.potsdam_shift
-
-    return _numbers(stations, column, "gravity", strict, convert)
+        return
+    refuse(of_the_sum | of_terrain, "needs terrain. Give --dem.")
+    refuse(
+        {"--faye": conventions.faye and not from_table},
+        "needs a terrain correction. Give --dem or --tc-column.",
+    )
+    groundless = settings.station_height == "free" and conventions.ground_column is None
+    refuse(
+        {"--station-height free": groundless},
+        "needs the ground's height under each station. Give --dem or --ground-column.",
+    )
 
 
 def _without_terrain(
     stations: Survey, settings: Settings, conventions: Conventions, sea: bool
 ) -> Outcome:
     """What a correction would have said of the column under each station, from the table alone."""
-    for option, asked in (
-        ("--isostasy", conventions.isostasy),
-        ("--rudzki", conventions.rudzki),
-        ("--uncertainty", settings.uncertainty),
-        ("--station-height dem", settings.station_height == "dem"),
-    ):
-        if asked:
-            raise InputError(f"{option} needs terrain. Give --dem.")
     if conventions.deep_valley:
         log.warning(
             "The deep-valley term needs terrain, and was left out. Give --dem, or --no-deep-valley."
         )
-    if settings.station_height == "free" and conventions.ground_column is None:
-        raise InputError(
-            "--station-height free needs the ground's height under each station. Give --dem or "
-            "--ground-column."
-        )
-    usable = correction.usable_rows(stations, settings)
-    height = ground = np.where(usable, stations.height, np.nan)
+    usable, found = (
+        checks.usable_rows(stations, settings),
+        Solution.blank(len(stations), 2, settings),
+    )
+    found.height = ground = np.where(usable, stations.height, np.nan)
+    found.bits[~usable], columns = Flag.BAD_ROW, {}
     if conventions.ground_column is not None:
-        table = stations.as_table()
-        column = headers.named(table, conventions.ground_column, "--ground-column")
-        ground = _numbers(stations, column, "ground height", settings.strict) * (
-            headers.length_unit(table.labels[column]) or 1
-        )
-    flooded = sea & (ground < 0) & (conventions.ground_column is None)
-    if flooded.any():
+        ground = readings.ground_heights(stations, conventions.ground_column, settings.strict)
+        found.bits |= (usable & np.isnan(ground)) * int(Flag.BAD_VALUE)
+        columns[column_names.GROUND_USED] = ground
+    elif (flooded := sea & (ground < 0)).any():
+        found.bits |= flooded * int(Flag.BELOW_SEA_LEVEL)
         log.warning(
             f"{count(int(flooded.sum()), 'station')} below sea level, flagged below_sea_level, "
             "were taken as on the sea floor. For dry land give --no-sea."
         )
-    details = {
-        "height": height,
-        "bases": np.column_stack([ground, np.maximum(ground, 0) if sea else ground]),
-        "density": 0 * height + settings.density,
-    }
-    bits = ~usable * int(Flag.BAD_ROW) + flooded * int(Flag.BELOW_SEA_LEVEL)
-    return Outcome(stations, None, settings, {}, bits, details)
+    found.bases = np.column_stack([ground, np.maximum(ground, 0) if sea else ground])
+    found.density[usable] = settings.density
+    return Outcome(stations, None, settings, columns, found.bits, found)
+
+
+def _materials(outcome: Outcome) -> list[str]:
+    return outcome.terrain.layers.names if outcome.terrain else ["rock", "sea"]
+
+
+def _bouguer_body(outcome: Outcome, found: Solution, radius: float) -> BouguerBody:
+    """A station outside the DEM has one too, if it stands on land."""
+    stations, settings, policy = outcome.stations, outcome.settings, outcome.settings.station_height
+    lost = ~found.solved & np.isfinite(stations.lon)
+    height = np.where(lost & (policy != "dem"), stations.height, found.height)
+    tops = np.where(
+        (lost & (height >= 0) & (policy != "free"))[:, None], height[:, None], found.bases
+    )
+    rock = np.where(lost, settings.density, found.density)
+    earth = None if settings.flat_earth else geodesy.local_radius(stations.lat)
+    return BouguerBody(
+        height, tops, [rock, *settings.densities(_materials(outcome)[1:])], radius, earth
+    )
+
+
+def _water_above(outcome: Outcome, body: BouguerBody) -> np.ndarray:
+    """The free-air term for the sea above a station."""
+    if "sea" not in _materials(outcome):
+        return np.zeros(len(body.height))
+    rock = body.tops[:, 0]
+    shell = bouguer.shell_above(np.maximum(body.height, rock), outcome.settings.water_density)
+    return np.where(body.tops[:, 1] > rock, shell, 0.0)
 
 
 def _free_air(
@@ -139,70 +163,121 @@ def _free_air(
     water: np.ndarray,
     conventions: Conventions,
 ) -> Columns:
-    terms = {
-        "free_air_correction_mgal": normal.free_air_correction(
-            height, stations.lat, PRESETS[conventions.preset].classical
-        )
-    }
+    classical, system = PRESETS[conventions.preset].classical, conventions.normal_gravity
+    terms = {Correction.FREE_AIR: normal.free_air_correction(height, stations.lat, classical)}
     if conventions.atmosphere:
-        terms["atmospheric_correction_mgal"] = normal.atmospheric_correction(height)
+        terms[Correction.ATMOSPHERE] = normal.atmospheric_correction(height)
     if np.nansum(water):
-        terms["water_correction_mgal"] = water
-    gamma = normal.normal_gravity(stations.lat, 0.0, conventions.normal_gravity)
-    columns = {"observed_gravity_mgal": observed, "normal_gravity_mgal": gamma, **terms}
+        terms[Correction.WATER] = water
+    gamma = normal.normal_gravity(stations.lat, 0.0, system)
+    columns = {column_names.OBSERVED: observed, column_names.NORMAL: gamma, **terms}
     if conventions.disturbance:
-        at_height = normal.normal_gravity(
-            stations.lat,
-            stations.height if stations.given_height is None else stations.given_height,
-            conventions.normal_gravity,
+        ellipsoidal = stations.height if stations.given_height is None else stations.given_height
+        at_height = normal.normal_gravity(stations.lat, ellipsoidal, system)
+        columns[column_names.DISTURBANCE] = (
+            observed + terms.get(Correction.ATMOSPHERE, 0.0) - at_height
         )
-        columns["gravity_disturbance_mgal"] = (
-            observed + terms.get("atmospheric_correction_mgal", 0.0) - at_height
-        )
-    return {**columns, "free_air_anomaly_mgal": observed - gamma + sum(terms.values())}
+    return {**columns, Anomaly.FREE_AIR: observed - gamma + sum(terms.values())}
 
 
-def _isostatic(job: Job, conventions: Conventions, complete: np.ndarray) -> Columns:
-    model, settings = conventions.isostasy, job.settings
-    radius = min(model.radius or LONGEST_RADIUS, LONGEST_RADIUS)
-    names, radii = (
+def _simple(body: BouguerBody, conventions: Conventions) -> BouguerBody:
+    return body if PRESETS[conventions.preset].cap_in_simple else body.as_slab()
+
+
+def _bouguer(
+    columns: Columns, body: BouguerBody, water: np.ndarray, conventions: Conventions
+) -> Columns:
+    free_air, slab, whole = (
+        columns[Anomaly.FREE_AIR],
+        body.as_slab().correction(),
+        body.correction(),
+    )
+    added = {
+        Correction.BOUGUER: slab - water,
+        Correction.CURVATURE: whole - slab,
+        Anomaly.BOUGUER: free_air - water + _simple(body, conventions).correction(),
+    }
+    if column_names.TC not in columns:
+        log.warning(
+            "With no --dem and no --tc-column there is no terrain correction, so no complete "
+            "anomaly."
+        )
+        return added
+    added[Anomaly.COMPLETE] = free_air - water + whole + columns[column_names.TC]
+    if conventions.faye:
+        added[Anomaly.FAYE] = bouguer.faye_anomaly(free_air, columns[column_names.TC])
+    return added
+
+
+def _isostatic(
+    job: Job, model: Isostasy, cap: float, complete: np.ndarray
+) -> tuple[Columns, Values]:
+    """The columns, and the change of their terms for each kg/m³ of the rock."""
+    radius, errors = min(model.radius or LONGEST_RADIUS, LONGEST_RADIUS), job.settings.uncertainty
+    zones, radii = (
         isostasy.hayford_rings(radius)
-        if str(settings.zones).lower() == "hayford"
+        if str(job.settings.zones).lower() == "hayford"
         else ([], [radius])
     )
-    found = isostasy.effects(job, model, radii)
+    found = isostasy.effects(job, model, radii, cap)
     isostasy.tell_reach(found.reach)
-    terms = {
-        "compensation_correction_mgal": found.compensation.sum(axis=1),
-        "distant_terrain_correction_mgal": found.topography.sum(axis=1),
+    columns = {
+        Correction.COMPENSATION: found.compensation.sum(axis=1),
+        Correction.DISTANT_TERRAIN: found.topography.sum(axis=1),
     }
     if found.indirect is not None:
-        terms["indirect_correction_mgal"] = found.indirect
-    rings = {
-        f"isostatic_zone_{name}_mgal": found.compensation[:, ring] + found.topography[:, ring]
-        for ring, name in enumerate(names)
-    }
-    return {**terms, "isostatic_anomaly_mgal": complete + sum(terms.values()), **rings}
+        columns[Correction.INDIRECT] = found.indirect
+    columns[Anomaly.ISOSTATIC] = complete + found.total
+    columns |= zip(
+        map(column_names.isostatic_zone, zones),
+        (found.compensation + found.topography).T,
+        strict=False,
+    )
+    if not (errors and errors.density_error):
+        return columns, 0.0
+    step = max(errors.density_error, _LEAST_DENSITY_STEP)
+    return columns, (isostasy.effects(job, model, [radius], cap, step).total - found.total) / step
 
 
 def _terrain_terms(
-    job: Job, conventions: Conventions, free_air: np.ndarray, complete: np.ndarray
-) -> Columns:
-    """The optional columns, for the stations that stand on the terrain."""
-    columns: Columns = {}
+    outcome: Outcome, conventions: Conventions, cap: float, columns: Columns
+) -> tuple[Columns, Values]:
+    """The optional columns that need terrain, and isostasy's change with the rock's density."""
+    on, settings = outcome.on_terrain, outcome.settings
+    asked = conventions.deep_valley or conventions.rudzki or conventions.isostasy
+    if not (outcome.terrain and asked and on.any()):
+        return {}, 0.0
+    sites = place_rows(outcome.terrain, outcome.stations, on, settings)
+    job = Job(outcome.terrain, sites, settings, np.array([settings.inner_radius, settings.radius]))
+    free_air, added = columns[Anomaly.FREE_AIR][on], {}
+    by_density: Values = 0.0
     if conventions.deep_valley:
-        columns["deep_valley_correction_mgal"] = deep_valley(job)
+        added[Correction.DEEP_VALLEY] = deep_valley(job)
     if conventions.rudzki:
-        for name, values in zip(
-            ("rudzki", "rudzki_helmert"),
-            inversion(job),
-            strict=True,
-        ):
-            columns |= {
-                f"{name}_correction_mgal": values,
-                f"{name}_anomaly_mgal": free_air + values,
-            }
-    return columns | (_isostatic(job, conventions, complete) if conventions.isostasy else {})
+        own, helmerts = inversion(job)
+        added |= {Correction.RUDZKI: own, Anomaly.RUDZKI: free_air + own}
+        added |= {Correction.RUDZKI_HELMERT: helmerts, Anomaly.RUDZKI_HELMERT: free_air + helmerts}
+    if conventions.isostasy:
+        isostatic, by_density = _isostatic(
+            job, conventions.isostasy, cap, columns[Anomaly.COMPLETE][on]
+        )
+        added |= isostatic
+
+    def for_all(values: Values) -> np.ndarray:
+        whole = np.full(len(on), np.nan)
+        whole[on] = values
+        return whole
+
+    return {name: for_all(values) for name, values in added.items()}, for_all(by_density)
+
+
+def _tell_cap(settings: Settings, conventions: Conventions) -> None:
+    if conventions.cap_radius is None and settings.radius < 0.99 * STANDARD_RADIUS:
+        reach = "is the endless slab" if settings.flat_earth else "reaches 166.735 km"
+        log.info(
+            f"The Bouguer body {reach}, and terrain beyond {units.show_length(settings.radius)} "
+            "was taken as level. --cap-radius sets its reach."
+        )
 
 
 def run(
@@ -212,99 +287,48 @@ def run(
     conventions: Conventions,
     sea: bool = True,
 ) -> Outcome:
-    observed, table = _observed(stations, conventions, settings.strict), stations.as_table()
-    given_tc = None
+    _check_options(stations, terrain is not None, settings, conventions)
+    cap = bouguer.cap_radius(conventions.cap_radius, settings)
+    observed = needed = readings.observed_gravity(stations, conventions, settings.strict)
+    given = {}
     if conventions.tc_column is not None:
-        given_tc = _numbers(
-            stations,
-            headers.named(table, conventions.tc_column, "--tc-column"),
-            "terrain correction",
-            settings.strict,
+        given[column_names.TC] = readings.given_corrections(
+            stations, conventions.tc_column, settings.strict
         )
-    if given_tc is not None and settings.uncertainty:
-        raise InputError(
-            "--uncertainty cannot know the error of a terrain correction from the table. Leave "
-            "out --tc-column."
-        )
-    if terrain and conventions.ground_column is not None:
-        raise InputError("--ground-column stands in for a DEM. Give one or the other.")
-    result = (
+        needed = observed + given[column_names.TC]
+        if terrain:
+            log.info("The terrain correction is the table's; the DEM serves the other terms.")
+    outcome = (
         correction.run(stations, terrain, settings)
         if terrain
         else _without_terrain(stations, settings, conventions, sea)
     )
-    columns, details = dict(result.columns), result.details
-    if given_tc is not None:
-        if terrain:
-            log.info("The terrain correction is the table's; the DEM serves the other terms.")
-        columns = {
-            **{name: values for name, values in columns.items() if not name.startswith("tc_")},
-            "tc_mgal": given_tc,
+    assert outcome.solution
+    _tell_cap(settings, conventions)
+    body = _bouguer_body(outcome, outcome.solution, cap)
+    water = _water_above(outcome, body)
+    columns = {
+        name: values
+        for name, values in outcome.columns.items()
+        if not (given and name.startswith("tc_"))
+    } | given
+    columns |= _free_air(stations, observed, body.height, water, conventions)
+    columns |= _bouguer(columns, body, water, conventions)
+    added, by_density = _terrain_terms(outcome, conventions, cap, columns)
+    columns |= added
+    columns[Anomaly.FREE_AIR] = columns[Anomaly.FREE_AIR] + added.get(Correction.DEEP_VALLEY, 0.0)
+    if settings.uncertainty and outcome.on_terrain.any():
+        errors = anomaly_errors(
+            outcome.solution, settings, stations.lat, _simple(body, conventions), body, by_density
+        )
+        columns |= {
+            Sigma.FREE_AIR: errors.free_air,
+            Sigma.BOUGUER: errors.bouguer,
+            Sigma.COMPLETE: errors.complete,
         }
-
-    # A station outside the DEM still has the anomalies that need no terrain, if it stands on the
-    # ground.
-    names = terrain.layers.names if terrain else ["rock", "sea"]
-    lost = np.isnan(details["height"]) & np.isfinite(stations.lon)
-    height = np.where(lost & (settings.station_height != "dem"), stations.height, details["height"])
-    bases = np.where(
-        (lost & (height >= 0) & (settings.station_height != "free"))[:, None],
-        height[:, None],
-        details["bases"],
-    )
-    rock = np.where(lost, settings.density, details["density"])
-    densities: list[Any] = [rock, *settings.densities(names)[1:]]
-    column = level_bodies(bases.T, densities)
-    flooded = bases[:, 1] > bases[:, 0] if "sea" in names else False
-    water = bouguer.shell_above(np.maximum(height, bases[:, 0]), settings.water_density) * flooded
-    columns |= _free_air(stations, observed, height, np.where(lost, 0, water), conventions)
-
-    free_air, slab = columns["free_air_anomaly_mgal"], -bouguer.slab_correction(height, column)
-    earth = None if settings.flat_earth else geodesy.local_radius(stations.lat)
-    columns["bouguer_correction_mgal"] = bouguer.shell_above(height, rock) - water - slab
-    columns["curvature_correction_mgal"] = curvature = slab + UPWARD.of_levels(
-        column, height, settings.radius, earth
-    )
-    with_cap = free_air + columns["bouguer_correction_mgal"] + curvature
-    columns["bouguer_anomaly_mgal"] = (
-        with_cap if PRESETS[conventions.preset].cap_in_simple else with_cap - curvature
-    )
-    if "tc_mgal" in columns:
-        columns["complete_bouguer_anomaly_mgal"] = with_cap + columns["tc_mgal"]
-        if conventions.faye:
-            columns["faye_anomaly_mgal"] = bouguer.faye_anomaly(free_air, columns["tc_mgal"])
-    else:
-        log.warning(
-            "With no --dem and no --tc-column there is no terrain correction, so no complete "
-            "anomaly."
-        )
-
-    asked = conventions.deep_valley or conventions.rudzki or conventions.isostasy
-    if terrain and asked and (on := np.isfinite(details["height"])).any():
-        job = Job(
-            terrain,
-            place_rows(terrain, stations, on, settings),
-            settings,
-            np.array([settings.inner_radius, settings.radius]),
-        )
-        for name, values in _terrain_terms(
-            job, conventions, free_air[on], columns["complete_bouguer_anomaly_mgal"][on]
-        ).items():
-            columns[name] = np.full(len(on), np.nan)
-            columns[name][on] = values
-        columns["free_air_anomaly_mgal"] = free_air + columns.get(
-            "deep_valley_correction_mgal", 0.0
-        )
-    if settings.uncertainty and "by_height" in details:
-        columns |= anomaly_errors(
-            columns, details, settings, stations.lat, list(zip(densities, bases.T, strict=True))
-        )
-    unread = np.isnan(
-        observed + (0 if given_tc is None else given_tc) + (0 if terrain else bases[:, 0])
-    ) & np.isfinite(stations.lon + height)
-    return dataclasses.replace(
-        result,
-        columns=columns,
-        bits=result.bits | unread * int(Flag.BAD_VALUE),
-        conventions=conventions,
+        columns |= {Sigma.ISOSTATIC: errors.isostatic} if conventions.isostasy else {}
+    unread = np.isnan(needed) & np.isfinite(stations.lon + body.height)
+    used = replace(conventions, cap_radius=cap if np.isfinite(cap) else None)
+    return replace(
+        outcome, columns=columns, bits=outcome.bits | unread * int(Flag.BAD_VALUE), conventions=used
     )

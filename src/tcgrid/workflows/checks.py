@@ -7,6 +7,7 @@ from tcgrid.base.constants import FOOT
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag, has
 from tcgrid.base.units import show_length
+from tcgrid.forward.solution import Solution
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -124,15 +125,14 @@ def _extent(terrain: TerrainModel) -> str:
     )
 
 
-def check(
-    stations: Survey, terrain: TerrainModel, settings: Settings, values: dict[str, np.ndarray]
+def _check_places(
+    stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
 ) -> None:
-    """Add the flags that need no terrain sum to ``values['bits']``, and give each warning once."""
-    bits, dem, height = values["bits"], values["dem_height"], stations.height
-    on_ground = settings.station_height != "free"
-    mismatch = on_ground & (
-        np.abs(height - dem) > MISMATCH_METRES + MISMATCH_CELLS * values["cell"]
-    )
+    """Flag heights that miss the DEM, and say why stations may lie off it."""
+    dem, height, bits = found.footing, stations.height, found.bits
+    limit = MISMATCH_METRES + MISMATCH_CELLS * found.cell
+    mismatch = (settings.station_height != "free") & (np.abs(height - dem) > limit)
+    bits |= mismatch * int(Flag.HEIGHT_MISMATCH)
     outside = has(bits, Flag.OUTSIDE_DEM)
     reading = _other_reading(stations, terrain, dem) if (outside | mismatch).mean() > 0.3 else ""
     if outside.any():
@@ -155,38 +155,67 @@ def check(
         )
     if settings.station_height == "blend" and not reading and (cause := _height_cause(height, dem)):
         log.warning(cause)
-    bits |= mismatch * int(Flag.HEIGHT_MISMATCH)
 
-    if on_ground and terrain.layers.sea:
-        flooded = values["bases"][:, 1] > values["bases"][:, 0]
-        if flooded.any():
-            bits |= flooded * int(Flag.BELOW_SEA_LEVEL)
-            log.warning(
-                f"The ground is below sea level at {_first(stations, flooded)} flagged "
-                "below_sea_level and taken as sea floor. For dry land give --no-sea or "
-                "--sea-mask; for a ship, --station-height free."
-            )
-        afloat = (dem < -10) & ~flooded & (np.abs(height) < 10) & mismatch
-        if afloat.any():
-            bits |= afloat * int(Flag.OVER_WATER)
-            log.warning(
-                f"The DEM has deep water at {_first(stations, afloat)} flagged over_water; the "
-                "sea floor was raised to them. For a ship give --station-height free."
-            )
 
-    if (short := has(bits, Flag.LOW_COVERAGE)).any():
-        worst = int(np.argmin(np.where(short, values["coverage"], 2)))
-        reach = max(float(np.nanmin(values["gap"])), 0.0)
-        smaller = (
-            f", or give --radius {show_length(float(f'{0.95 * reach:.2g}')).replace(' ', '')}"
-            if reach > 2 * settings.inner_radius + 10
-            else ""
+def _check_water(stations: Survey, found: Solution) -> None:
+    bits, rock = found.bits, found.bases[:, 0]
+    if (flooded := (found.bases[:, 1] > rock) & (found.height <= rock)).any():
+        bits |= flooded * int(Flag.BELOW_SEA_LEVEL)
+        log.warning(
+            f"The ground is below sea level at {_first(stations, flooded)} flagged below_sea_level "
+            "and taken as sea floor. For dry land give --no-sea or --sea-mask; for a ship, "
+            "--station-height free."
         )
-        complain(
-            f"The DEM stops short of the {show_length(settings.radius)} radius at "
-            f"{count(int(short.sum()), 'station')}, flagged low_coverage; the lowest coverage is "
-            f"{values['coverage'][worst]:.4g}, at {stations.label(worst)}. Missing terrain adds "
-            f"nothing. Add a wider DEM with another --dem (a coarse one will do){smaller}. If its "
-            "nodata is sea, give --nodata sea.",
-            settings.strict,
+    afloat = (found.footing < -10) & ~flooded & (np.abs(stations.height) < 10)
+    if (afloat := afloat & has(bits, Flag.HEIGHT_MISMATCH)).any():
+        bits |= afloat * int(Flag.OVER_WATER)
+        log.warning(
+            f"The DEM has deep water at {_first(stations, afloat)} flagged over_water; the sea "
+            "floor was raised to them. For a ship give --station-height free."
         )
+
+
+def _check_coverage(stations: Survey, settings: Settings, found: Solution) -> None:
+    if not (short := has(found.bits, Flag.LOW_COVERAGE)).any():
+        return
+    worst = int(np.argmin(np.where(short, found.coverage, 2)))
+    reach, smaller = max(float(np.nanmin(found.gap)), 0.0), ""
+    if reach > 2 * settings.inner_radius + 10:
+        smaller = f", or give --radius {show_length(float(f'{0.95 * reach:.2g}')).replace(' ', '')}"
+    complain(
+        f"The DEM stops short of the {show_length(settings.radius)} radius at "
+        f"{count(int(short.sum()), 'station')}, flagged low_coverage; the lowest coverage is "
+        f"{found.coverage[worst]:.4g}, at {stations.label(worst)}. Missing terrain adds nothing. "
+        f"Add a wider DEM with another --dem (a coarse one will do){smaller}. If its nodata is "
+        "sea, give --nodata sea.",
+        settings.strict,
+    )
+
+
+def check(stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution) -> None:
+    """Add the flags that need no terrain sum to the solution, and give each warning once."""
+    found.bits |= stations.duplicates * int(Flag.DUPLICATE)
+    _check_places(stations, terrain, settings, found)
+    if settings.station_height != "free" and terrain.layers.sea:
+        _check_water(stations, found)
+    _check_coverage(stations, settings, found)
+    if found.budget:
+        found.bits |= (found.budget.sigma_relief > COARSE_SIGMA) * int(Flag.COARSE_DEM)
+
+
+def usable_rows(stations: Survey, settings: Settings) -> np.ndarray:
+    """Which stations can be computed. The others are reported."""
+    usable = np.isfinite(stations.lon)
+    if settings.station_height != "dem":
+        if stations.table and "height" not in stations.roles:
+            raise InputError(
+                f"{stations.name}: found no height among {stations.table.listing()}. Name it "
+                "with --height-column, or put the stations on the DEM with --station-height dem."
+            )
+        usable &= np.isfinite(stations.height)
+    tell_bad_rows(
+        stations,
+        {row: stations.problems[row] for row in np.flatnonzero(~usable).tolist()},
+        settings.strict,
+    )
+    return usable

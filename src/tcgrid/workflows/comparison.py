@@ -101,7 +101,6 @@ def compare(
                         stations.lon[first],
                         stations.lat[first],
                         stations.height[first],
-                        np.array([None]),
                         each,
                     )
                 )

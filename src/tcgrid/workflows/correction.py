@@ -6,21 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from tcgrid.base import parallel
+from tcgrid.base import geodesy, parallel
 from tcgrid.base.errors import InputError
 from tcgrid.base.flags import Flag
 from tcgrid.forward import engine
 from tcgrid.forward.batching import spatial_order
-from tcgrid.forward.uncertainty import budget
+from tcgrid.forward.solution import Part, Solution
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Journal
 from tcgrid.io.stations.reader import as_survey
+from tcgrid.model import column_names
+from tcgrid.model.body import Values
+from tcgrid.model.measured import radii_of
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.reductions.bouguer import BouguerBody
 from tcgrid.workflows import checks
 from tcgrid.workflows.outcome import Outcome
 from tcgrid.workflows.result import Result, result_of
+from tcgrid.workflows.saved_parts import as_piece, saved_parts
 
 _TILES = 32  # of stations, at least, for a cluster
 
@@ -48,39 +53,33 @@ def correct(
         return result_of(run(as_survey(stations, terrain), terrain, checked, scheduler=scheduler))
 
 
-def _all_parts(terrain: TerrainModel, *arguments: Any) -> list[engine.Part]:
+def _all_parts(terrain: TerrainModel, *arguments: Any) -> list[Part]:
     return list(engine.parts(terrain, *arguments))
 
 
 def _parts(
     stations: Survey, terrain: TerrainModel, settings: Settings, rows: np.ndarray, scheduler: Any
-) -> Iterator[engine.Part]:
+) -> Iterator[Part]:
     """The results for these rows, from this machine or from a cluster."""
-    measured = np.full(len(stations), None) if stations.measured is None else stations.measured
 
     def arguments(chosen: np.ndarray) -> tuple[Any, ...]:
+        measured = None if stations.measured is None else stations.measured[chosen]
         return (
             stations.lon[chosen],
             stations.lat[chosen],
             stations.height[chosen],
-            measured[chosen],
             settings,
+            measured,
         )
 
     tiles = [rows]
-    answers: Iterable[tuple[int, Iterable[engine.Part]]] = [
-        (0, engine.parts(terrain, *arguments(rows)))
-    ]
+    answers: Iterable[tuple[int, Iterable[Part]]] = [(0, engine.parts(terrain, *arguments(rows)))]
     if scheduler is not None:
         from tcgrid.workflows import cluster
 
         rows = rows[spatial_order(stations.lon[rows], stations.lat[rows])]
-        tiles = [
-            rows[piece]
-            for piece in parallel.slices(
-                len(rows), min(settings.method.part, max(len(rows) // _TILES, 16))
-            )
-        ]
+        size = min(settings.method.part, max(len(rows) // _TILES, 16))
+        tiles = [rows[piece] for piece in parallel.slices(len(rows), size)]
         answers = cluster.run(
             scheduler, terrain, settings, _all_parts, [arguments(tile) for tile in tiles]
         )
@@ -97,42 +96,62 @@ def _resumed(
     todo: np.ndarray,
     journal: Journal | None,
     scheduler: Any,
-) -> Iterator[engine.Part]:
+) -> Iterator[Part]:
     """The parts that a journal holds, and then the rest, which are added to it."""
-    for _, arrays in journal.entries() if journal else ():
-        counts = Counter(
-            {name[6:]: int(arrays.pop(name)) for name in list(arrays) if name.startswith("count ")}
-        )
-        part = engine.Part(arrays.pop("rows"), arrays, counts)
+    for part in saved_parts(journal, stations, terrain, settings) if journal else ():
         todo[part.rows] = False
         yield part
     for part in (
         _parts(stations, terrain, settings, np.flatnonzero(todo), scheduler) if todo.any() else ()
     ):
         if journal:
-            counted = {f"count {name}": np.array(number) for name, number in part.counts.items()}
-            journal.add(str(part.rows[0]), {"rows": part.rows, **part.values, **counted})
+            journal.add(str(part.rows[0]), as_piece(part))
         yield part
     if journal:
         journal.complete = True
 
 
-def usable_rows(stations: Survey, settings: Settings) -> np.ndarray:
-    """Which stations can be computed. The others are reported."""
-    usable = np.isfinite(stations.lon)
-    if settings.station_height != "dem":
-        if stations.table and "height" not in stations.roles:
-            raise InputError(
-                f"{stations.name}: found no height among {stations.table.listing()}. Name it "
-                "with --height-column, or put the stations on the DEM with --station-height dem."
-            )
-        usable &= np.isfinite(stations.height)
-    checks.tell_bad_rows(
-        stations,
-        {row: stations.problems[row] for row in np.flatnonzero(~usable).tolist()},
-        settings.strict,
+def _check_measured(stations: Survey, settings: Settings) -> None:
+    reach = 0.0 if stations.measured is None else radii_of(stations.measured).max()
+    if reach >= settings.radius:
+        raise InputError(
+            "The measured near terrain reaches past --radius. Give a smaller --near-radius."
+        )
+    if 0 < reach <= settings.inner_radius:
+        raise InputError(
+            "--inner-radius leaves out all the terrain of --near-points and --near-zones. Drop "
+            "it: measured terrain already replaces the DEM."
+        )
+
+
+def _columns(
+    stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
+) -> dict[str, np.ndarray]:
+    tc = found.rings.sum(axis=1)
+    columns = {
+        column_names.TC: tc,
+        column_names.DEM_HEIGHT: found.dem_height,
+        column_names.COVERAGE: found.coverage,
+    }
+    if stations.adjusted:
+        columns[column_names.HEIGHT_USED] = found.height
+    if stations.measured is not None:
+        columns[column_names.NEAR_RADIUS] = radii_of(stations.measured)
+    if budget := found.budget:
+        columns[column_names.TC_SIGMA] = np.linalg.norm(list(budget.parts.values()), axis=0)
+        columns |= {column_names.tc_sigma_of(part): values for part, values in budget.parts.items()}
+        if settings.uncertainty.missing_relief:
+            columns[column_names.MISSING_RELIEF] = budget.missing_relief
+    if settings.topographic_effect:
+        densities: list[Values] = [found.density, *settings.densities(terrain.layers.names[1:])]
+        earth = None if settings.flat_earth else geodesy.local_radius(stations.lat)
+        body = BouguerBody(found.height, found.bases, densities, settings.radius, earth)
+        columns[column_names.TOPOGRAPHIC_EFFECT] = (
+            body.upward(settings.inner_radius) - body.upward(settings.radius) - tc
+        )
+    return columns | dict(
+        zip(map(column_names.tc_of, settings.rings()[0]), found.rings.T, strict=False)
     )
-    return usable
 
 
 def run(
@@ -142,59 +161,20 @@ def run(
     journal: Journal | None = None,
     scheduler: Any = None,
 ) -> Outcome:
-    usable = usable_rows(stations, settings)
-    names, edges = settings.rings()
-    if (
-        stations.measured is not None
-        and max(each.radius for each in stations.measured if each) >= settings.radius
-    ):
-        raise InputError(
-            "The measured near terrain reaches past --radius. Give a smaller --near-radius."
-        )
-    size = len(stations)
-    values = {
-        name: np.full(size, np.nan)
-        for name in ("dem_height", "height", "cell", "gap", "body", "density")
-    }
-    values |= {
-        "rings": np.full((size, len(edges) - 1), np.nan),
-        "bases": np.full((size, len(terrain.layers.names)), np.nan),
-        "coverage": np.where(usable, 0.0, np.nan),
-        "bits": ~usable * int(Flag.BAD_ROW),
-    }
+    usable = checks.usable_rows(stations, settings)
+    _check_measured(stations, settings)
+    found = Solution.blank(len(stations), len(terrain.layers.names), settings)
+    found.coverage[~usable], found.bits[~usable] = np.nan, Flag.BAD_ROW
     counts: Counter[str] = Counter()
     seconds, done = 0.0, 0
     for part in _resumed(stations, terrain, settings, usable.copy(), journal, scheduler):
-        for name, column in part.values.items():
-            if name not in values:
-                values[name] = np.full((size, *column.shape[1:]), np.nan)
-            values[name][part.rows] = column
+        found.put(part.rows, part.solution)
         counts.update(part.counts)
         seconds, done = seconds + part.seconds, done + len(part.rows)
         parallel.report("Correcting stations", done, int(usable.sum()))
     terrain.tell_events()
-    values["bits"] |= stations.duplicates * int(Flag.DUPLICATE)
-    checks.check(stations, terrain, settings, values)
-
-    columns = {
-        "tc_mgal": values["rings"].sum(axis=1),
-        "dem_height_m": values["dem_height"],
-        "coverage": values["coverage"],
-    }
-    if stations.adjusted:
-        columns["height_used_m"] = values["height"]
-    if stations.measured is not None:
-        columns["near_radius_m"] = np.array(
-            [each.radius if each else 0.0 for each in stations.measured]
-        )
-    if settings.uncertainty:
-        columns |= budget.columns(values, settings.uncertainty)
-        values["bits"] |= (columns["tc_sigma_relief_mgal"] > checks.COARSE_SIGMA) * int(
-            Flag.COARSE_DEM
-        )
-    if settings.topographic_effect:
-        columns["topographic_effect_mgal"] = values["body"] - columns["tc_mgal"]
-    columns |= {f"tc_{name}_mgal": values["rings"][:, ring] for ring, name in enumerate(names)}
+    checks.check(stations, terrain, settings, found)
+    columns = _columns(stations, terrain, settings, found)
     return Outcome(
-        stations, terrain, settings, columns, values["bits"], values, None, dict(counts), seconds
+        stations, terrain, settings, columns, found.bits, found, None, dict(counts), seconds
     )

@@ -11,6 +11,7 @@ from tcgrid.base.errors import InputError, count
 from tcgrid.forward import engine, sharing
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Arrays, Journal
+from tcgrid.model import column_names
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -91,11 +92,11 @@ def _at_nodes(
     out = np.full((2, len(row)), np.nan)
     for piece in parallel.slices(len(row), 1 << 17):
         lon, lat = terrain.surface.lattice.lonlat(column[piece], row[piece])
-        for part in engine.parts(terrain, lon, lat, 0 * lon, np.full(len(lon), None), settings):
-            if "rings" in part.values:
+        for part in engine.parts(terrain, lon, lat, 0 * lon, settings):
+            if part.solution.solved.all():
                 out[:, piece.start + part.rows] = (
-                    part.values["rings"].sum(axis=1),
-                    part.values["coverage"],
+                    part.solution.rings.sum(axis=1),
+                    part.solution.coverage,
                 )
     return out
 
@@ -226,6 +227,6 @@ def correction_grid(
         for block, arrays in blocks(terrain, layout, checked, scheduler=scheduler):
             planes[:, *block.within(layout.lattice.window)] = arrays["tc"], arrays["coverage"]
     files = tuple(terrain.files)
-    return Grid(planes[0], "tc_mgal", "mGal", layout.lattice, files), Grid(
+    return Grid(planes[0], column_names.TC, "mGal", layout.lattice, files), Grid(
         planes[1], "coverage", "1", layout.lattice, files
     )

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from tcgrid.base.flags import spelled
+from tcgrid.forward.solution import Solution
 from tcgrid.io import output
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.output import write_stations
+from tcgrid.model import column_names
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -26,7 +28,7 @@ class Outcome:
     settings: Settings
     columns: dict[str, np.ndarray]  # by output name, without the flags
     bits: np.ndarray
-    details: dict[str, np.ndarray] = field(default_factory=dict)  # per station, but not output
+    solution: Solution | None = None
     conventions: Conventions | None = None  # of a reduction
     counts: dict[str, int] = field(default_factory=dict)
     seconds: float = 0.0
@@ -36,9 +38,11 @@ class Outcome:
         """The columns that follow the input's, with the flags after the coverage."""
         items = list(self.columns.items())
         after = (
-            list(self.columns).index("coverage") + 1 if "coverage" in self.columns else len(items)
+            list(self.columns).index(column_names.COVERAGE) + 1
+            if column_names.COVERAGE in self.columns
+            else len(items)
         )
-        return dict([*items[:after], ("flags", spelled(self.bits)), *items[after:]])
+        return dict([*items[:after], (column_names.FLAGS, spelled(self.bits)), *items[after:]])
 
     @property
     def files(self) -> list[str]:
@@ -51,3 +55,15 @@ class Outcome:
     def write(self, path: FilePath) -> None:
         output.check_table_target(path, self.files, len(self.stations))
         write_stations(path, self.stations, self.added)
+
+    @property
+    def on_terrain(self) -> np.ndarray:
+        """Which stations were placed on a DEM."""
+        if self.terrain is None or self.solution is None:
+            return np.zeros(len(self.stations), bool)
+        return self.solution.solved
+
+    @property
+    def mismatch(self) -> np.ndarray:
+        """Each station's height above the surface that it stands on."""
+        return self.stations.height - (self.solution.footing if self.solution else np.nan)

@@ -7,6 +7,7 @@ import numpy as np
 
 from tcgrid.io import output
 from tcgrid.io.kinds import FilePath
+from tcgrid.model import column_names
 from tcgrid.model.stations import Stations, stations_of
 from tcgrid.workflows.outcome import Outcome
 
@@ -51,12 +52,12 @@ class Result:
     @property
     def tc(self) -> np.ndarray:
         """Terrain corrections in mGal; NaN where the flags say why there is none."""
-        return self["tc_mgal"]
+        return self[column_names.TC]
 
     @property
     def flags(self) -> np.ndarray:
         """Each station's flags, as words joined by semicolons."""
-        return self["flags"]
+        return self[column_names.FLAGS]
 
     @property
     def settings(self) -> dict[str, Any]:

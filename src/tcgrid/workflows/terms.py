@@ -14,7 +14,7 @@ from tcgrid.io.dems.opening import as_model
 from tcgrid.io.kinds import TerrainSource
 from tcgrid.io.stations.reader import as_survey
 from tcgrid.model.settings import LONGEST_RADIUS, Settings
-from tcgrid.reductions import isostasy
+from tcgrid.reductions import bouguer, isostasy
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.rudzki import inversion
 from tcgrid.reductions.valleys import deep_valley
@@ -54,10 +54,11 @@ def isostatic_effect(
     chosen = model if isinstance(model, Isostasy) else Isostasy(model)
 
     def term(job: Job) -> np.ndarray:
-        found = isostasy.effects(job, chosen, [chosen.radius or LONGEST_RADIUS])
+        found = isostasy.effects(
+            job, chosen, [chosen.radius or LONGEST_RADIUS], bouguer.cap_radius(None, job.settings)
+        )
         isostasy.tell_reach(found.reach)
-        indirect = 0 if found.indirect is None else found.indirect
-        return -(found.compensation[:, 0] + found.topography[:, 0] + indirect)
+        return -found.total
 
     return _term(
         (lon, lat, height), terrain, Settings(**{"station_height": "free", **settings}), term

@@ -2,23 +2,25 @@
 
 import dataclasses
 import functools
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from tcgrid.base import parallel
 from tcgrid.base.constants import MGAL, G
+from tcgrid.forward import near_terrain
 from tcgrid.forward.job import Job
 from tcgrid.forward.methods import adaptive
+from tcgrid.forward.solution import Budget
 from tcgrid.forward.uncertainty import relief, stencil
 from tcgrid.kernels.cap import cap
-from tcgrid.model.input_errors import Uncertainty, correlation_at, dem_error_at
+from tcgrid.model.body import ROCK, Body, Level, density_steps
+from tcgrid.model.input_errors import correlation_at, dem_error_at
+from tcgrid.model.terrain.surface import Surface
 
-if TYPE_CHECKING:
-    from tcgrid.model.terrain.surface import Surface
-
-PARTS = ("relief", "dem", "position", "height", "density", "coverage")
+_NUDGE = 0.001  # metres by which the DEM is raised, to see which surfaces it stands for
 _libraries = functools.cache(ThreadpoolController)  # finding them takes milliseconds
 _LEAST_CORRELATION = 0.56  # in cells: independent errors at the nodes, once they are interpolated
 
@@ -47,35 +49,52 @@ def _by_height(job: Job, limits: adaptive.Accuracy, before: np.ndarray) -> np.nd
     ) / step
 
 
-def _from_stencil(
-    job: Job, surface: "Surface", by_height: np.ndarray, length: float
-) -> dict[str, np.ndarray]:
-    sites, errors, policy = job.sites, job.settings.uncertainty, job.settings.station_height
-    rings = stencil.rings_for(3 * length)
-    points, cell = stencil.stencil(rings), sites.cell[:, None]
-    (heights, nodes), mismatch = (
-        stencil.heights(job, surface, points),
-        sites.height - sites.dem_height,
-    )
-    # Single precision is ample for an error, and twice as fast.
-    distance = (points.distance * cell).astype(np.float32)
-    counted = (distance >= job.edges[0]) & (distance < job.edges[-1])
-    unit = G * MGAL * sites.density
-    clearance = mismatch * (policy == "free")
-    found = relief.features(heights, nodes, mismatch * (policy == "blend"), sites.cell, points)
+class _Alike(NamedTuple):
+    """Stations that are worked out together."""
 
+    rows: np.ndarray
+    surface: Surface  # the DEM that they stand on
+    length: float  # over which its errors are correlated, in cells
+    policy: str  # 'free' for any station that does not stand on the DEM's own surface
+
+
+def _contrast(job: Job, dem: np.ndarray, around: stencil.Around) -> np.ndarray:
+    """The step in density across the DEM's surface, as [station, point] or [station, 1]."""
+    layers, rock = job.terrain.layers, job.sites.density[:, None]
+    if not (
+        layers.lake or layers.ice or (layers.sea and (dem + around.heights.min(axis=1) < 0).any())
+    ):
+        return rock
+    heights, lonlat = dem[:, None] + around.heights, functools.cache(around.lonlat)
+    steps = density_steps([rock, *job.densities()[1:]])
+    before, after = (layers.tops(heights + rise, lonlat) for rise in (0, _NUDGE))
+    moved = np.round((np.array(after) - before) / _NUDGE)
+    return sum((step * each for step, each in zip(steps, moved, strict=True)), np.zeros(()))
+
+
+def _from_stencil(
+    job: Job,
+    alike: _Alike,
+    dem: np.ndarray,
+    by_height: np.ndarray,
+    coverage: np.ndarray,
+    gap: np.ndarray,
+) -> Budget:
+    """The parts that follow from the ground around the stations."""
+    sites, errors, policy, length = job.sites, job.settings.uncertainty, alike.policy, alike.length
+    rings = stencil.rings_for(3 * length)
+    points = stencil.stencil(rings)
+    around, mismatch = stencil.heights(job, alike.surface, points), sites.height - dem
+    heights, miss = around.heights, mismatch.astype(np.float32)[:, None]
+    # Single precision is ample for an error, and twice as fast.
+    distance = (points.distance * sites.cell[:, None]).astype(np.float32)
+    counted = (distance >= job.edges[0]) & (distance < job.edges[-1])
+    unit = G * MGAL * _contrast(job, dem, around)
     area = (
-        (unit * sites.cell**2).astype(np.float32)[:, None]
+        (unit * sites.cell[:, None] ** 2).astype(np.float32)
         * points.area.astype(np.float32)
         * counted
     )
-    share, miss = (
-        relief.share(points, counted, clearance / sites.cell),
-        mismatch.astype(np.float32)[:, None],
-    )
-
-    def unresolved(powers: tuple[float, ...]) -> np.ndarray:
-        return unit * sites.cell * share * np.exp(found @ np.array(powers))
 
     def first_order(rise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What each point adds to the correction for a metre of height, and for its square."""
@@ -91,104 +110,97 @@ def _from_stencil(
         linear, square = first_order(heights + miss * (points.bump - 1).astype(np.float32))
         follows = points.bump if policy == "blend" else np.ones(len(points.x))
         own = -linear @ points.bump + (by_height if policy == "dem" else 0)
-    correlation, size = _correlation(rings, length), dem_error_at(errors, sites.cell)
-    correlated = linear @ correlation
+    size, correlated = dem_error_at(errors, sites.cell), linear @ _correlation(rings, length)
     of_terrain = (correlated * linear).sum(axis=1)
     variance = of_terrain + own * (2 * correlated[:, -1] + own)
     # On level ground the error is of second order: every bump and hollow adds to the correction.
-    bias = (
-        square
-        @ (1 - 2 * follows * np.exp(-((points.distance / length) ** 2)) + follows**2)
-        * (policy != "free")
-    )
+    roughness = 1 - 2 * follows * np.exp(-((points.distance / length) ** 2)) + follows**2
+    bias = square @ roughness * (policy != "free")
     linear[:, -1] = own
-    by_place = (
-        np.einsum("sp,sap->as", heights, (linear @ points.gradient).swapaxes(0, 1)) / sites.cell
+    by_place = np.einsum("sp,sap->as", heights, (linear @ points.gradient).swapaxes(0, 1))
+
+    found, here = Budget.blank(len(sites)), np.abs(unit[:, -1])
+    found.sigma_dem = found.sigma_dem_of_terrain = size * np.sqrt(
+        np.maximum(variance, 0) + 1.5 * (bias * size) ** 2
     )
-    return {
-        "sigma_relief": unresolved(relief.POWERS["blend" if policy == "blend" else "dem"]),
-        "missing_relief": unresolved(relief.MEAN_POWERS),
-        "sigma_dem": size * np.sqrt(np.maximum(variance, 0) + 1.5 * (bias * size) ** 2),
-        "sigma_dem_of_terrain": size * np.sqrt(np.maximum(of_terrain, 0)),
-        "sigma_position": errors.position_error * np.hypot(*by_place),
-        "far_relief": np.sqrt(
-            ((heights[:, -1 - stencil.RAYS : -1] - mismatch[:, None]) ** 2).mean(axis=1)
-        ),
-        "far_distance": distance[:, -2],
-    }
+    found.sigma_dem_of_slab = 2 * np.pi * here * size * (policy == "free")
+    if policy == "free":
+        found.sigma_dem_of_terrain = size * np.sqrt(np.maximum(of_terrain, 0))
+    found.sigma_position = errors.position_error * np.hypot(*by_place) / sites.cell
+    features = relief.features(
+        heights, around.nodes, mismatch * (policy == "blend"), sites.cell, points
+    )
+    scale = (
+        here
+        * sites.cell
+        * relief.share(points, counted, mismatch * (policy == "free") / sites.cell)
+    )
+    found.sigma_relief = scale * np.exp(
+        features @ relief.POWERS["blend" if policy == "blend" else "dem"]
+    )
+    found.missing_relief = scale * np.exp(features @ relief.MEAN_POWERS)
+    far = np.sqrt(((heights[:, -1 - stencil.RAYS : -1] - mismatch[:, None]) ** 2).mean(axis=1))
+    found.sigma_coverage = here * _missing_terrain(job, coverage, gap, far, distance[:, -2])
+    return found
 
 
 def _missing_terrain(
     job: Job, coverage: np.ndarray, gap: np.ndarray, rise: np.ndarray, at: np.ndarray
 ) -> np.ndarray:
-    """What the missing share of the rings would add, if it lay as far below the station as the
-    ground around it does."""
-    outer, sites = float(job.edges[-1]), job.sites
+    """What the rings' missing share would add, per unit of G and density, if it lay as far below
+    the station as the ground around it does."""
+    outer = float(job.edges[-1])
     inner = np.clip(gap, job.edges[0], 0.999 * outer)
     share = np.minimum((1 - coverage) * (outer**2 - job.edges[0] ** 2) / (outer**2 - inner**2), 1)
     # Relief grows with distance.
     depth = np.minimum(rise * np.maximum(inner / at, 1) ** 0.3, np.maximum(rise, 2000))
-    earth = None if job.settings.flat_earth else sites.earth_radius
-    return (
-        G
-        * MGAL
-        * sites.density
-        * share
-        * (cap(0.0, -depth, 0.0, outer, earth) - cap(0.0, -depth, 0.0, inner, earth))
+    return share * (
+        cap(0.0, -depth, 0.0, outer, job.earth) - cap(0.0, -depth, 0.0, inner, job.earth)
     )
+
+
+def _groups(job: Job, dem: np.ndarray, owner: np.ndarray) -> list[_Alike]:
+    sites, surfaces, found = job.sites, job.terrain.surface.chain(), []
+    # Stations whose correlation lengths agree within 5%, in cells, share one matrix.
+    cells = correlation_at(job.settings.uncertainty, sites.cell) / sites.cell
+    steps = np.round(20 * np.log(np.maximum(cells, _LEAST_CORRELATION)))
+    kinds = 2 * owner + (sites.footing != dem) + 1j * steps
+    for kind in np.unique(kinds):
+        rows, (number, off_dem) = np.flatnonzero(kinds == kind), divmod(int(kind.real), 2)
+        policy, length = "free" if off_dem else job.settings.station_height, np.exp(kind.imag / 20)
+        found += [
+            _Alike(rows[piece], surfaces[number], float(length), policy)
+            for piece in parallel.slices(len(rows), 640)
+        ]
+    return found
 
 
 def budget(
-    job: Job, limits: adaptive.Accuracy, sums: adaptive.Sums, coverage: np.ndarray, gap: np.ndarray
-) -> dict[str, np.ndarray]:
-    """'sigma_' and each part's name; and the derivatives that carry the errors on into
-    anomalies."""
+    whole: Job,
+    job: Job,
+    limits: adaptive.Accuracy,
+    sums: adaptive.Sums,
+    coverage: np.ndarray,
+    gap: np.ndarray,
+) -> Budget:
+    """``job`` is the part of the whole beyond any measured terrain, and ``sums`` are its sums."""
     sites, errors = job.sites, job.settings.uncertainty
     by_height = _by_height(job, limits, sums.rings.sum(axis=1))
-    surfaces, owner = (
-        job.terrain.surface.chain(),
-        job.terrain.surface.owners(sites.lon, sites.lat)[1],
-    )
-    # Stations whose correlation lengths agree within 5%, in cells, share one matrix.
-    step = np.round(
-        20 * np.log(np.maximum(correlation_at(errors, sites.cell) / sites.cell, _LEAST_CORRELATION))
-    )
-    pieces = []
-    for kind in np.unique(owner + 1j * step):
-        rows = np.flatnonzero(owner + 1j * step == kind)
-        pieces += [
-            (rows[piece], surfaces[int(kind.real)], float(np.exp(kind.imag / 20)))
-            for piece in parallel.slices(len(rows), 640)
-        ]
-    found: dict[str, np.ndarray] = {}
+    dem, owner = job.terrain.surface.owners(sites.lon, sites.lat)
+
+    def from_stencil(alike: _Alike) -> Budget:
+        each = (values[alike.rows] for values in (dem, by_height, coverage, gap))
+        return _from_stencil(job.only(alike.rows), alike, *each)
+
+    found, groups = Budget.blank(len(sites)), _groups(job, dem, owner)
     with _libraries().limit(limits=1, user_api="blas"):  # the pieces already fill the cores
-        answers = parallel.each(
-            lambda piece: _from_stencil(
-                job.only(piece[0]), piece[1], by_height[piece[0]], piece[2]
-            ),
-            pieces,
-        )
-    for (rows, _, _), answer in zip(pieces, answers, strict=True):
-        for name, values in answer.items():
-            found.setdefault(name, np.empty(len(sites)))[rows] = values
-    found["sigma_coverage"] = _missing_terrain(
-        job, coverage, gap, found.pop("far_relief"), found.pop("far_distance")
-    )
-    found["sigma_height"] = (
+        for alike, part in zip(groups, parallel.each(from_stencil, groups), strict=True):
+            found.put(alike.rows, part)
+    unit_rock = replace(whole, masses=lambda each: [Body(Level(each.sites.bases[:, 0]), ROCK, 1.0)])
+    found.by_height = by_height
+    found.by_density = sums.by_density + near_terrain.rings(unit_rock).sum(axis=1)
+    found.sigma_height = (
         errors.height_error * np.abs(by_height) * (job.settings.station_height != "dem")
     )
-    found["sigma_density"] = errors.density_error * np.abs(sums.by_density)
-    return found | {"by_height": by_height, "by_density": sums.by_density}
-
-
-def columns(found: dict[str, np.ndarray], errors: Uncertainty) -> dict[str, np.ndarray]:
-    """The output columns, from every station's budget. There is none if no station could be
-    computed."""
-    nothing = np.full(len(found["bits"]), np.nan)
-    parts = {f"tc_sigma_{name}_mgal": found.get(f"sigma_{name}", nothing) for name in PARTS}
-    missing = (
-        {"tc_missing_relief_mgal": found.get("missing_relief", nothing)}
-        if errors.missing_relief
-        else {}
-    )
-    return {"tc_sigma_mgal": np.linalg.norm(list(parts.values()), axis=0), **parts, **missing}
+    found.sigma_density = errors.density_error * np.abs(found.by_density)
+    return found

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.forward.job import Job
+from tcgrid.model.terrain.layers import LonLat
 from tcgrid.model.terrain.surface import Surface
 
 RAYS = 16
@@ -61,12 +62,14 @@ def rings_for(cells: float) -> int:
     return int(np.ceil(np.log(np.clip(cells, _LEAST_REACH, 2000) / _FIRST) / np.log(_RATIO)))
 
 
-def heights(job: Job, surface: Surface, points: Stencil) -> tuple[np.ndarray, np.ndarray]:
-    """The DEM less its height at the station, as [station, point]; and its 7 x 7 nodes about the
-    station.
+class Around(NamedTuple):
+    heights: np.ndarray  # the DEM less its height at the station, as [station, point]
+    nodes: np.ndarray  # the same at the 7 x 7 nodes about the station
+    lonlat: LonLat  # of the points
 
-    The stations must all stand on this surface.
-    """
+
+def heights(job: Job, surface: Surface, points: Stencil) -> Around:
+    """The stations must all stand on this surface."""
     sites, lattice = job.sites, surface.lattice
     column, row = (index[:, None] for index in lattice.index(sites.lon, sites.lat))
     across, down = sites.cell[:, None] / lattice.sides(column, row)
@@ -79,4 +82,8 @@ def heights(job: Job, surface: Surface, points: Stencil) -> tuple[np.ndarray, np
     values -= values[:, -1:].copy()
     around = values[:, 49:].astype(np.float32)
     around[np.isnan(around)] = 0
-    return around, values[:, :49].reshape(-1, 7, 7)
+    return Around(
+        around,
+        values[:, :49].reshape(-1, 7, 7),
+        lambda: lattice.lonlat(column[:, 49:], row[:, 49:]),
+    )

@@ -16,6 +16,7 @@ LOWEST, HIGHEST = -12_000.0, 500_000.0
 _MISSING_MARKS = (-9999.0, -9999.9, -9999.99, -32768.0, 99999.0)
 
 
+_LARGEST_CORRECTION = 900.0  # mGal; Everest's summit has about a quarter of this
 _DECIMALS = {"point": ".", "comma": ","}
 
 
@@ -50,4 +51,14 @@ def read_heights(
         name: metres / unit for name, metres in {**units.HEIGHT_UNITS, "feet": FOOT}.items()
     }
     values = read_numbers(table, place, decimal, suffixes=suffixes)
-    return np.where(np.isin(values, _MISSING_MARKS), np.nan, values) * unit, unit
+    return without_dummies(values) * unit, unit
+
+
+def without_dummies(values: np.ndarray) -> np.ndarray:
+    """With NaN for the numbers that tables hold in place of a missing one."""
+    return np.where(np.isin(values, _MISSING_MARKS), np.nan, values)
+
+
+def as_corrections(values: np.ndarray) -> np.ndarray:
+    """With NaN for what cannot be a terrain correction in mGal."""
+    return np.where(np.abs(values) < _LARGEST_CORRECTION, values, np.nan)

@@ -132,7 +132,7 @@ def read_survey(source: Any, reading: Reading, terrain: TerrainModel | None = No
         survey = _from_arrays(source, reading, terrain)
     else:
         survey = _from_table(read_table(source, reading.sheet, reading.encoding), reading, terrain)
-    survey = _above_sea_level(survey, reading)
+    survey = replace(_above_sea_level(survey, reading), height_units=reading.height_units)
     near = reading.near_points, reading.near_zones, reading.near_radius
     if all(each is None for each in near):
         return survey

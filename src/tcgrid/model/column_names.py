@@ -1,0 +1,70 @@
+"""The names of the output columns. Scripts rely on them: add to them, and rename none."""
+
+TC = "tc_mgal"
+DEM_HEIGHT = "dem_height_m"
+COVERAGE = "coverage"
+FLAGS = "flags"
+HEIGHT_USED = "height_used_m"
+GROUND_USED = "ground_used_m"
+NEAR_RADIUS = "near_radius_m"
+TOPOGRAPHIC_EFFECT = "topographic_effect_mgal"
+TC_SIGMA = "tc_sigma_mgal"
+MISSING_RELIEF = "tc_missing_relief_mgal"
+
+OBSERVED = "observed_gravity_mgal"
+NORMAL = "normal_gravity_mgal"
+DISTURBANCE = "gravity_disturbance_mgal"
+
+# Interpolation between markers.
+SIGMA_SINGLE = "tc_sigma_single_mgal"
+SIGMA_MEAN = "tc_sigma_mean_mgal"
+SIGMA_ZONES = "tc_sigma_zones_mgal"
+MARKER_DISTANCE = "marker_distance_m"
+
+
+def tc_of(part: str) -> str:
+    """The correction in one ring, or by one method."""
+    return f"tc_{part}_mgal"
+
+
+def tc_sigma_of(part: str) -> str:
+    return f"tc_sigma_{part}_mgal"
+
+
+def isostatic_zone(zone: str) -> str:
+    return f"isostatic_zone_{zone}_mgal"
+
+
+class Correction:
+    """Terms that are added to gravity."""
+
+    FREE_AIR = "free_air_correction_mgal"
+    ATMOSPHERE = "atmospheric_correction_mgal"
+    WATER = "water_correction_mgal"
+    BOUGUER = "bouguer_correction_mgal"
+    CURVATURE = "curvature_correction_mgal"
+    DEEP_VALLEY = "deep_valley_correction_mgal"
+    RUDZKI = "rudzki_correction_mgal"
+    RUDZKI_HELMERT = "rudzki_helmert_correction_mgal"
+    COMPENSATION = "compensation_correction_mgal"
+    DISTANT_TERRAIN = "distant_terrain_correction_mgal"
+    INDIRECT = "indirect_correction_mgal"
+
+
+class Anomaly:
+    FREE_AIR = "free_air_anomaly_mgal"
+    BOUGUER = "bouguer_anomaly_mgal"
+    COMPLETE = "complete_bouguer_anomaly_mgal"
+    FAYE = "faye_anomaly_mgal"
+    RUDZKI = "rudzki_anomaly_mgal"
+    RUDZKI_HELMERT = "rudzki_helmert_anomaly_mgal"
+    ISOSTATIC = "isostatic_anomaly_mgal"
+
+
+class Sigma:
+    """The standard errors of the anomalies."""
+
+    FREE_AIR = "free_air_sigma_mgal"
+    BOUGUER = "bouguer_sigma_mgal"
+    COMPLETE = "complete_bouguer_sigma_mgal"
+    ISOSTATIC = "isostatic_sigma_mgal"

@@ -1,0 +1,65 @@
+"""The columns of a station table that a reduction reads: gravity, and what stands in for a DEM."""
+
+import numpy as np
+
+from tcgrid.base.errors import InputError, count, log
+from tcgrid.io.stations import headers
+from tcgrid.io.stations.quantities import LOWEST, as_corrections, read_heights, read_numbers
+from tcgrid.model.survey import Survey
+from tcgrid.model.table import as_text
+from tcgrid.reductions import normal
+from tcgrid.reductions.conventions import Conventions
+from tcgrid.workflows import checks
+
+_HIGHEST_GROUND = 9000.0
+
+
+def _usable(
+    stations: Survey, column: int, values: np.ndarray, what: str, strict: bool
+) -> np.ndarray:
+    """A column's values. Rows without one are reported."""
+    if (bad := np.isnan(values) & np.isfinite(stations.lon)).any():
+        table, row = stations.as_table(), int(np.argmax(bad))
+        checks.complain(
+            f"{table.name}: {count(int(bad.sum()), 'row')} without a usable {what}, flagged "
+            f"bad_value; first {stations.label(row)}, {table.header[column]} "
+            f"{as_text(table.rows[row][column])!r}. Correct the file and run again.",
+            strict,
+        )
+    return values
+
+
+def observed_gravity(stations: Survey, conventions: Conventions, strict: bool) -> np.ndarray:
+    """In mGal."""
+    table = stations.as_table()
+    column = headers.find(table, "gravity", conventions.gravity_column)
+    if column is None:
+        raise InputError(
+            f"{table.name}: found no observed gravity among {table.listing()}. Name it with "
+            "--gravity-column."
+        )
+    values = read_numbers(table, column, stations.decimal) + conventions.gravity_offset
+    unit = normal.gravity_unit(values, f"{table.name}, column {table.header[column]!r}")[0]
+    log.info(f"{table.name}: {table.header[column]!r} is observed gravity, in {unit} by its size.")
+    return _usable(
+        stations, column, normal.to_mgal(values) + conventions.potsdam_shift, "gravity", strict
+    )
+
+
+def given_corrections(stations: Survey, name: str | int, strict: bool) -> np.ndarray:
+    table = stations.as_table()
+    column = headers.named(table, name, "--tc-column")
+    values = as_corrections(read_numbers(table, column, stations.decimal))
+    return _usable(stations, column, values, "terrain correction", strict)
+
+
+def ground_heights(stations: Survey, name: str | int, strict: bool) -> np.ndarray:
+    """In metres above sea level. They have the datum of the station heights, and unless their
+    header names a unit, any unit that was given for those."""
+    table = stations.as_table()
+    column = headers.named(table, name, "--ground-column")
+    unit = None if headers.length_unit(table.labels[column]) else stations.height_units
+    ground = read_heights(table, column, unit, stations.decimal)[0]
+    ground = np.where((ground >= LOWEST) & (ground <= _HIGHEST_GROUND), ground, np.nan)
+    shift = 0.0 if stations.given_height is None else stations.height - stations.given_height
+    return _usable(stations, column, ground, "ground height", strict) + shift

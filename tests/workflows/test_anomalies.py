@@ -1,0 +1,130 @@
+"""The Bouguer body's reach, the columns that stand in for a DEM, and options that cannot apply."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import G, hills_file
+from worlds import STANDARD, bell, estimated, grid, normal_gravity, pull, station
+
+import tcgrid
+
+# The second-order free-air term is 0.02 mGal from the closed form at 2000 m.
+CLOSE = 0.025
+
+
+@pytest.fixture(scope="module")
+def plateau():
+    return tcgrid.read_terrain(grid(2000, reach=260e3))
+
+
+def reduced(stations, terrain=None, **options):
+    return tcgrid.reduce(stations, terrain, atmosphere=False, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "reach"),
+    [
+        ({}, STANDARD),
+        ({"radius": "21.9km"}, STANDARD),
+        ({"radius": 8000}, STANDARD),
+        ({"radius": "250km"}, 250e3),
+        ({"radius": "21.9km", "cap_radius": "21.9km"}, 21900),
+        ({"flat_earth": True, "radius": 8000}, np.inf),
+        ({"flat_earth": True, "cap_radius": 50e3}, 50e3),
+    ],
+    ids=str,
+)
+def test_the_bouguer_body_is_the_standard_one(plateau, options, reach):
+    flat = options.get("flat_earth", False)
+    body = (
+        2 * np.pi * G * 2670 * 2000
+        if np.isinf(reach)
+        else pull(2000, 0, 2000, 2670, reach, flat=flat)
+    )
+    result = reduced(station(2000, normal_gravity(2000) + body), plateau, **options)
+    for name in ("bouguer_anomaly_mgal", "complete_bouguer_anomaly_mgal"):
+        assert result[name][0] == pytest.approx(0, abs=CLOSE)
+    assert result.settings["cap_radius"] == (None if np.isinf(reach) else reach)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"radius": 21900}, {"radius": 21900, "cap_radius": 9000}, {"cap_radius": 230e3}],
+    ids=str,
+)
+@pytest.mark.parametrize("zones", [None, "hayford"])
+def test_the_isostatic_anomaly_counts_all_terrain_once(options, zones):
+    hill = bell(1500, 60e3, 300)
+    root = lambda r: -30e3 - 2670 * hill(r) / 600
+    gravity = (
+        normal_gravity(1800)
+        + pull(1800, 0, hill, 2670, 250e3)
+        - pull(1800, root, -30e3, 600, 250e3)
+    )
+    model, terrain = tcgrid.Isostasy(balance="pressure", radius=250e3), grid(hill, reach=260e3)
+    result = reduced(station(1800, gravity), terrain, isostasy=model, zones=zones, **options)
+    assert result["isostatic_anomaly_mgal"][0] == pytest.approx(0, abs=CLOSE)
+
+
+@pytest.mark.parametrize(
+    ("unit", "shift", "name", "options"),
+    [
+        (1, 0, "ground", {}),
+        (0.3048, 0, "ground", {"height_units": "ft"}),
+        (0.3048, 0, "ground_ft", {"height_units": "ft"}),
+        (1, 45, "ground", {"height_offset": -45}),
+        (1, 45, "ground", {"geoid": grid(45, reach=9e3)}),
+    ],
+)
+def test_the_ground_column_has_the_heights_unit_and_datum(unit, shift, name, options):
+    gravity = normal_gravity(1500) + pull(1500, 0, 1000, 2670)
+    read = tcgrid.read_stations(
+        station(1500 / unit + shift, gravity, **{name: 1000 / unit + shift}), **options
+    )
+    result = reduced(read, ground_column=name, station_height="free")
+    assert result["bouguer_anomaly_mgal"][0] == pytest.approx(0, abs=CLOSE)
+    assert result["ground_used_m"][0] == pytest.approx(1000)
+
+
+@pytest.mark.parametrize("dummy", [-9999, 99999, -32768, 1e30])
+def test_a_dummy_is_no_ground_and_no_correction(dummy):
+    result = reduced(station(1500, ground=dummy), ground_column="ground", station_height="free")
+    assert (np.isnan(result["bouguer_anomaly_mgal"][0]), result.flags[0]) == (True, "bad_value")
+    result = reduced(station(1500, old=dummy), tc_column="old")
+    assert (np.isnan(result["complete_bouguer_anomaly_mgal"][0]), result.flags[0]) == (
+        True,
+        "bad_value",
+    )
+
+
+@pytest.mark.parametrize("base", ["", "--tc-column old", "--tc-column old --dem dem.tif"])
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--near-zones near.csv",
+        "--inner-radius 53.3",
+        "--zones hammer",
+        "--method prism",
+        "--uncertainty",
+    ],
+)
+def test_options_of_the_terrain_sum_are_refused_without_one(command, base, words):
+    hills_file("dem.tif", at=(10, 45))
+    pd.DataFrame(station(500, old=1.0)).to_csv("in.csv", index=False)
+    pd.DataFrame(estimated(10)).to_csv("near.csv", index=False)
+    assert (
+        words.split()[0]
+        in command("reduce", "in.csv", *base.split(), *words.split(), code=2).err.splitlines()[-1]
+    )
+
+
+@pytest.mark.parametrize("option", ["faye", "rudzki", "deep_valley", "topographic_effect"])
+def test_terms_that_need_terrain_are_refused_without_it(option):
+    with pytest.raises(tcgrid.InputError, match=option.replace("_", ".") + ".*--dem"):
+        tcgrid.reduce(station(500), **{option: True})
+
+
+def test_an_inner_radius_must_leave_some_measured_terrain():
+    read = tcgrid.read_stations(station(500), near_zones=estimated(10))
+    with pytest.raises(tcgrid.InputError, match="--inner-radius leaves out all"):
+        tcgrid.correct(read, grid(500, reach=9e3), radius=5000, inner_radius=170)
