@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from worlds import grid, pull, station
+from worlds import bell, grid, pull, station
 
 import tcgrid
 
@@ -43,3 +43,28 @@ def test_no_false_flag_on_an_ice_shelf_or_a_lakes_bed(caplog):
         )
         if flag:
             caplog.clear()
+
+
+def test_the_linear_fft_refuses_a_station_on_a_lake_and_takes_one_beside_it():
+    linear = {"radius": 30e3, "method": tcgrid.Fft(linear=True), "station_height": "dem"}
+    lake = grid(900, reach=75e3)
+    bowl = tcgrid.read_terrain(grid(bell(-700, 10e3, 1200), 1 / 240, 70e3), lake_surface=lake)
+    with pytest.raises(tcgrid.InputError, match="--linear"):
+        tcgrid.correct(station(900), bowl, **linear)
+    island = bell(500, 8e3, 600)
+    flooded = lambda r: np.maximum(island(r), 900)
+    expected = pull(1100, island, 1100, 2670, 30e3) - pull(1100, island, flooded, 1000, 30e3)
+    terrain = tcgrid.read_terrain(grid(island, 1 / 240, 70e3), lake_surface=lake)
+    assert tcgrid.correct(station(1100), terrain, **linear).tc[0] == pytest.approx(
+        expected, abs=0.02
+    )
+
+
+def test_the_linear_fft_on_the_sea_floor():
+    floor = bell(-1500, 12e3, 1000)
+    shore = lambda r: np.maximum(floor(r), 0)
+    expected = pull(-500, floor, -500, 2670 - 1027, 30e3) - pull(-500, 0, shore, 1027, 30e3)
+    result = tcgrid.correct(
+        station(-500), grid(floor, 1 / 240, 70e3), radius=30e3, method=tcgrid.Fft(linear=True)
+    )
+    assert result.tc[0] == pytest.approx(expected, abs=0.03)

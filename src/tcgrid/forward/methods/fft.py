@@ -209,6 +209,7 @@ def _linear(job: Job, plane: _Plane) -> np.ndarray:
                     logging.WARNING,
                 )
             spectra = [plane.transform(weight * heights**power) for power in range(3)]
+            depth = np.nan_to_num(plane.tops[relief.material] - plane.tops[0])
             rings = []
             for ring, bounds in enumerate(zip(job.edges[:-1], job.edges[1:], strict=True)):
                 first, second = plane.kernels(
@@ -217,10 +218,12 @@ def _linear(job: Job, plane: _Plane) -> np.ndarray:
                 field = (
                     plane.invert(second * spectra[2] + first * spectra[1]) + centre[ring] * slope2
                 )
+                level, weighted = (plane.invert(second * each) for each in spectra[:2])
                 field += heights * (
-                    heights * plane.invert(second * spectra[0])
-                    - plane.invert(2 * second * spectra[1] + first * spectra[0])
+                    heights * level - 2 * weighted - plane.invert(first * spectra[0])
                 )
+                # The sea's top, seen from its floor.
+                field += 2 * depth * (weighted - heights * level)
                 rings.append(plane.at_stations(field))
         values += job.factor(relief)[:, None] * np.transpose(rings)
     return values
@@ -236,6 +239,11 @@ def rings(job: Job) -> Rings:
     if linear and (job.settings.station_height == "free" or job.terrain.layers.density):
         raise InputError(
             "--linear cannot honour --station-height free or --density-grid. Leave it out."
+        )
+    if linear and (job.sites.dem_height > job.sites.surfaces[:, 0]).any():
+        raise InputError(
+            "--linear takes every station as standing on rock, and some are at a lake or on ice. "
+            "Leave it out."
         )
     side = max(radius, 100 * finest.cell) if finest.cell < 2000 else max(radius, 200e3)
     values = np.zeros((len(job.sites), len(job.edges) - 1))
