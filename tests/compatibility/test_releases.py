@@ -14,6 +14,7 @@ from support import hill_stations, hills_file
 
 import tcgrid
 from tcgrid import interpret, reductions
+from tcgrid.model.settings import Settings
 
 RELEASES = {
     folder: json.loads((folder / "interface.json").read_text())
@@ -169,3 +170,39 @@ def test_the_keywords_that_signatures_did_not_show(tmp_path):
     }
     assert reductions.airy_root(1000, **model) == pytest.approx(2670 * 1000 / 600)
     assert reductions.pratt_density(1000, **model) == pytest.approx(-2670 * 1000 / 30e3)
+
+
+@each("interrupted")
+def test_an_interrupted_run_keeps_the_defaults_that_it_began_with(
+    folder, name, command, monkeypatch
+):
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    for setting, later in (("density", 2500.0), ("station_height", "dem")):
+        monkeypatch.setattr(Settings, setting, later)
+        monkeypatch.setitem(Settings.__init__.__kwdefaults__, setting, later)
+    command(*shlex.split(RELEASES[folder]["interrupted"][name]), "-o", f"cut-{name}")
+    assert_same(Path(f"cut-{name}"), folder / name)
+
+
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
+def test_saved_results_that_were_since_corrected_are_computed_again(folder, command):
+    """The saved piece is made to look like one of stations on the sea floor."""
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    (path,) = Path("cut-long.csv.resume").glob("piece-*.npz")
+    with np.load(path) as file:
+        saved = dict(file)
+    np.savez(
+        path, **saved | {"bases": saved["bases"] * [-1, 0], "sigma_dem": saved["sigma_dem"] + 9}
+    )
+    run = command(*shlex.split(RELEASES[folder]["interrupted"]["long.csv"]), "-o", "cut-long.csv")
+    assert "128 stations; they are computed again" in run.err
+    assert_same(Path("cut-long.csv"), folder / "long.csv")
+
+
+def test_a_later_format_is_refused(command):
+    folder, release = next(iter(RELEASES.items()))
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    path = Path("cut-long.csv.resume/run.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 99}))
+    words = shlex.split(release["interrupted"]["long.csv"])
+    assert "later tcgrid" in command(*words, "-o", "cut-long.csv", code=2).err

@@ -47,23 +47,25 @@ def correct(
 ) -> None:
     """Terrain corrections for a table of stations, in mGal."""
     started = time.perf_counter()
+    from tcgrid.cli import finish
+    from tcgrid.io.journal import defaults_for, folder_beside, journal_for
+    from tcgrid.workflows import correction
+
+    saved = folder_beside(output)
     settings = method_options.settings(
         method_options.methods([method])[0],
         model,
+        defaults_for(saved, long_run.restart),
         zones=zones,
         uncertainty=errors.errors(),
         topographic_effect=topographic_effect,
     )
-    from tcgrid.cli import finish
-    from tcgrid.io.journal import journal_for
-    from tcgrid.workflows import correction
-
     asked = {"terrain": given(terrain_options), "station_options": given(station_options)}
     with console.progress_bars() as progress, parallel.using(settings.threads, progress):
         table, terrain = read_inputs(stations, terrain_options, station_options, settings.radius)
         inputs = [*table.files, *terrain.files]
         finish.check_outputs(output, inputs, len(table), report)
-        with journal_for(output, inputs, settings, asked, long_run.restart) as journal:
+        with journal_for(saved, inputs, settings, asked, long_run.restart) as journal:
             result = correction.run(table, terrain, settings, journal, long_run.scheduler)
             finish.write(result, output, report)
     finish.sum_up(result, output, column_names.TC, started, **asked)

@@ -1,6 +1,5 @@
 """tcgrid grid"""
 
-import dataclasses
 import time
 from pathlib import Path
 from typing import Annotated
@@ -42,16 +41,15 @@ def grid(
 ) -> None:
     """The terrain correction at every node of the finest DEM, as a grid in mGal."""
     started = time.perf_counter()
-    if method_options.station_height not in (None, "dem", "blend"):
-        raise InputError("A grid's stations stand on the DEM. Leave out --station-height.")
-    settings = dataclasses.replace(
-        method_options.settings(method_options.methods([method])[0], model), station_height="dem"
-    )
     from tcgrid.cli import finish
     from tcgrid.io import gridfile
-    from tcgrid.io.journal import journal_for
+    from tcgrid.io.journal import defaults_for, folder_beside, journal_for
     from tcgrid.workflows import gridding
 
+    folder, chosen = folder_beside(output), method_options.methods([method])[0]
+    settings = gridding.on_nodes(
+        method_options.settings(chosen, model, defaults_for(folder, long_run.restart))
+    )
     terrain = terrain_options.open()
     layout, inputs = gridding.plan(terrain, step, spacing, bounds), terrain.files
     gridfile.check_grid_target(output, inputs, layout.lattice)
@@ -62,7 +60,7 @@ def grid(
     with (
         console.progress_bars() as progress,
         parallel.using(settings.threads, progress),
-        journal_for(output, inputs, settings, asked, long_run.restart) as journal,
+        journal_for(folder, inputs, settings, asked, long_run.restart) as journal,
     ):
         if journal is None:
             raise InputError(f"-o {output} is not a regular file. Give a file name.")

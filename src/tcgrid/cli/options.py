@@ -1,7 +1,7 @@
 """The groups of options that several commands take."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tcgrid.base.arguments import choice
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError
 from tcgrid.cli.groups import given
 from tcgrid.model.input_errors import Uncertainty
 from tcgrid.model.method_options import METHODS, Method
@@ -286,15 +286,16 @@ class MethodOptions:
             for kind in kinds
         ]
 
-    def settings(self, method: Method, model: ModelOptions, **more: Any) -> Settings:
-        if model.tolerance is not None and not method.has_tolerance:
-            log.warning(
-                f"--method {method.name} has no use for --tolerance; its own options set its "
-                "accuracy."
-            )
-        return Settings(
-            method=method, station_height=self.station_height or "blend", **given(model), **more
-        )
+    def settings(
+        self,
+        method: Method,
+        model: ModelOptions,
+        defaults: Mapping[str, Any] | None = None,
+        **more: Any,
+    ) -> Settings:
+        """``defaults`` hold where the user gave nothing."""
+        policy = {"station_height": self.station_height} if self.station_height else {}
+        return Settings(method=method, **{**(defaults or {}), **policy, **given(model), **more})
 
 
 def read_inputs(

@@ -1,8 +1,8 @@
 """The saved work of a long run, from which it resumes.
 
-It is a folder beside the output, named like it with '.resume' added. run.json says which run it
+It is a folder: for a command, the output's name with '.resume' added. run.json says which run it
 belongs to, and each finished piece is one .npz file. Every file appears whole or not at all, so a
-kill loses only the piece in hand.
+kill loses only the piece in hand. Later releases finish the runs of earlier ones.
 """
 
 import contextlib
@@ -22,38 +22,88 @@ from tcgrid.io.record import describe_file
 from tcgrid.model.settings import Settings
 
 Arrays = dict[str, np.ndarray]
+FORMAT = 2  # format 1 has no 'format' or 'defaults' in run.json
+# The settings whose defaults a run keeps, and those defaults in the release that wrote format 1.
+_FORMAT_1_DEFAULTS = {
+    "station_height": "blend",
+    "tolerance": 0.005,
+    "density": 2670.0,
+    "water_density": 1027.0,
+    "lake_density": 1000.0,
+    "ice_density": 917.0,
+}
+_ABOUT_THE_WRITER = ("tcgrid version", "format", "defaults")
 _PATIENCE = 1.0  # seconds; a run that is over sooner leaves nothing behind
 _IDLE_SETTINGS = ("threads", "max_memory", "strict")  # these do not change a result
+
+
+def _plain(value: Any) -> Any:
+    """As it would come back from a JSON file."""
+    return json.loads(json.dumps(value, default=str))
+
+
+def _pieces(folder: Path) -> list[Path]:
+    return sorted(folder.glob("piece-*.npz"))
+
+
+def _saved_run(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / "run.json").read_text("utf-8")))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _check_same_run(folder: Path, identity: dict[str, Any]) -> None:
+    # A setting that an earlier release lacked was at its default.
+    saved = _plain(_changing_results(Settings())) | _saved_run(folder)
+    if saved.get("format", 1) not in range(1, FORMAT + 1):
+        raise InputError(
+            f"{folder} was written by a later tcgrid, {saved.get('tcgrid version')}. Finish the "
+            "run with that one, or give --restart to drop it."
+        )
+    names = [name for name in identity | saved if name not in _ABOUT_THE_WRITER]
+    if changed := [name for name in names if saved.get(name) != identity.get(name)]:
+        raise InputError(
+            f"{folder} holds an interrupted run that differs in: {', '.join(changed[:6])}. Run "
+            "that command again to finish it, give --restart to drop it, or give another -o."
+        )
+
+
+def _changing_results(settings: Settings) -> dict[str, Any]:
+    return {name: value for name, value in settings.record().items() if name not in _IDLE_SETTINGS}
+
+
+def usual_defaults() -> dict[str, Any]:
+    return {name: getattr(Settings, name) for name in _FORMAT_1_DEFAULTS}
+
+
+def defaults_for(folder: Path | None, restart: bool = False) -> dict[str, Any]:
+    """The settings that hold unless they are given: an interrupted run's own, or else today's."""
+    if folder is None or restart or not _pieces(folder):
+        return usual_defaults()
+    saved = _saved_run(folder).get("defaults")
+    known = saved if isinstance(saved, dict) else {}
+    return {name: known.get(name, value) for name, value in _FORMAT_1_DEFAULTS.items()}
+
+
+def folder_beside(output: Path | None) -> Path | None:
+    """Where the run that writes this output saves its work; None unless it is a regular file."""
+    return None if output is None or is_stream(output) else Path(f"{output}.resume")
 
 
 class Journal:
     def __init__(self, folder: Path, identity: dict[str, Any], restart: bool) -> None:
         self.folder, self.complete = folder, False
-        self._identity = json.loads(json.dumps(identity, default=str))
+        writer = __version__, FORMAT, defaults_for(folder, restart)
+        self._identity = _plain(identity | dict(zip(_ABOUT_THE_WRITER, writer, strict=True)))
         self._unsaved: dict[str, Any] = {}
         self._pieces_exist = False
         self._started = time.monotonic()
         if restart:
             self.remove()
-        elif self._pieces():
-            try:
-                saved = dict(json.loads((folder / "run.json").read_text("utf-8")))
-            except (OSError, ValueError, TypeError):
-                saved = {}
-            if changed := [
-                name
-                for name in self._identity | saved
-                if saved.get(name) != self._identity.get(name)
-            ]:
-                raise InputError(
-                    f"{folder} holds an interrupted run that differs in: "
-                    f"{', '.join(changed[:6])}. Run that command again to finish it, give "
-                    "--restart to drop it, or give another -o."
-                )
-            log.info(f"Resuming from {count(len(self._pieces()), 'saved piece')} in {folder}.")
-
-    def _pieces(self) -> list[Path]:
-        return sorted(self.folder.glob("piece-*.npz"))
+        elif pieces := _pieces(folder):
+            _check_same_run(folder, self._identity)
+            log.info(f"Resuming from {count(len(pieces), 'saved piece')} in {folder}.")
 
     def get(self, name: str) -> Arrays | None:
         """A saved piece. One that a crash of the machine has damaged is computed again."""
@@ -66,7 +116,7 @@ class Journal:
             return None
 
     def entries(self) -> Iterator[tuple[str, Arrays]]:
-        names = [path.stem.removeprefix("piece-") for path in self._pieces()]
+        names = [path.stem.removeprefix("piece-") for path in _pieces(self.folder)]
         return ((name, arrays) for name in names if (arrays := self.get(name)) is not None)
 
     def add(self, name: str, arrays: Arrays) -> None:
@@ -105,25 +155,21 @@ def _fingerprint(path: str) -> list[Any]:
 
 @contextlib.contextmanager
 def journal_for(
-    output: Path | None,
+    folder: Path | None,
     inputs: Iterable[str],
     settings: Settings,
     asked: dict[str, Any],
-    restart: bool,
+    restart: bool = False,
 ) -> Iterator[Journal | None]:
-    """The journal of a run that writes to a file. It is removed when the block ends well."""
-    if output is None or is_stream(output):
+    """A run's journal, if it has a folder. It is removed when the block ends well.
+
+    ``asked`` holds all else that the results depend on.
+    """
+    if folder is None:
         yield None
         return
-    identity = {
-        name: value for name, value in settings.record().items() if name not in _IDLE_SETTINGS
-    }
-    identity |= {
-        "tcgrid version": __version__,
-        **asked,
-        **{path: _fingerprint(path) for path in inputs},
-    }
-    journal = Journal(Path(f"{output}.resume"), identity, restart)
+    files = {path: _fingerprint(path) for path in inputs}
+    journal = Journal(folder, _changing_results(settings) | asked | files, restart)
     try:
         yield journal
     except KeyboardInterrupt:

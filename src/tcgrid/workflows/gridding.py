@@ -200,6 +200,13 @@ def blocks(
         )  # fmt: skip
 
 
+def on_nodes(settings: Settings) -> Settings:
+    """For stations on the DEM's nodes, where bending the ground to them would move nothing."""
+    if settings.station_height == "free":
+        raise InputError("A grid's stations stand on the DEM. Leave out --station-height.")
+    return replace(settings, station_height="dem")
+
+
 def correction_grid(
     terrain: Any,
     *,
