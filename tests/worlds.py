@@ -37,9 +37,9 @@ def pull(station, bottom, top, density, outer=STANDARD, inner=0.0, flat=False):
     return float(weight @ ((columns * (last - first) / 2 * np.sin(angle)) @ _UP[1]) / RADIUS_AT_45)
 
 
-def normal_gravity(height, density=2670):
+def normal_gravity(height, density=2670, lat=LAT):
     """Boule's. Below sea level it is continued downwards, less the shell that lies above."""
-    above = lambda h: float(boule.GRS80.normal_gravity((None, np.array(LAT), np.array(float(h)))))
+    above = lambda h: float(boule.GRS80.normal_gravity((None, np.array(lat), np.array(float(h)))))
     if height >= 0:
         return above(height)
     return 3 * above(0) - 3 * above(-height) + above(-2 * height) + 4 * np.pi * G * density * height

@@ -123,6 +123,8 @@ def _hybrid(job: Job, plane: _Plane) -> np.ndarray:
     sites, k = job.sites, plane.curvature
     low, high = np.nanmin(plane.tops), np.nanmax(plane.tops)
     datum = (low + high) / 2
+    if job.graded:  # the rock then counts down to sea level
+        low, high = min(low, 0.0), max(high, 0.0)
     near = max(1.5 * (high - low), 12 * plane.cell)
     # The series diverges within its height difference, so a station far off the ground is summed
     # directly.
