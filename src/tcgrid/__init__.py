@@ -29,6 +29,8 @@ _HOMES = {
     "Result": "workflows.result",
     "sector_sheet": "workflows.sheets",
     "Stations": "model.stations",
+    "terrain_sheets": "workflows.sheets",
+    "demo": "workflows.sample",
     "reproduce": "workflows.study",
     "Terrain": "model.terrain.terrain_model",
     "Uncertainty": "model.input_errors",
@@ -56,7 +58,9 @@ if TYPE_CHECKING:
     from tcgrid.workflows.gridding import correction_grid as correction_grid
     from tcgrid.workflows.result import Result as Result
     from tcgrid.workflows.result_grid import Grid as Grid
+    from tcgrid.workflows.sample import demo as demo
     from tcgrid.workflows.sheets import sector_sheet as sector_sheet
+    from tcgrid.workflows.sheets import terrain_sheets as terrain_sheets
     from tcgrid.workflows.study import reproduce as reproduce
 
 

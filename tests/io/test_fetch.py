@@ -129,3 +129,20 @@ def test_limits_and_offline(service, command):
     assert not service.requests
     assert "--max-size" in command("fetch", "in.csv", "--max-size", "0.01MB", code=2).err
     assert cached() == []
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "density in.csv --radius 3km --trend 0",
+        "interpolate in.csv --markers in.csv -o out.csv",
+        "grid --bounds 32.98,32.99,39.49,39.5 --radius 3km -o out.tif",
+        "grid --dem own.tif --step 30 --radius 3km --strict -o out.tif",
+    ],
+)
+def test_every_command_that_offers_dem_auto_fetches(service, command, words):
+    stations = hill_stations(centre=CENTRE)
+    stations.assign(gravity=980000 - 0.2 * stations.height, tc=1.0).to_csv("in.csv", index=False)
+    hills_file("own.tif", at=CENTRE, surface=lambda lon, lat: hills(lon, lat, CENTRE))
+    assert "stops short" not in command(*words.split(), "--dem", "auto").err
+    assert ETOPO_PATH.split("/")[-1] in cached()

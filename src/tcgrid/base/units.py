@@ -8,6 +8,7 @@ from tcgrid.base.constants import FOOT, US_FOOT
 from tcgrid.base.errors import InputError
 
 Length = float | str  # metres, or text with a unit
+Rho = float | str  # a density in kg/m³, or under 20 in g/cm³
 HEIGHT_UNITS = {"m": 1.0, "ft": FOOT, "us-ft": US_FOOT}
 _LENGTHS = {"": 1.0, "km": 1000.0, "mi": 1609.344, **HEIGHT_UNITS}
 _ANGLES = {
@@ -29,7 +30,10 @@ def _quantity(value: float | str, units: dict[str, float], option: str, examples
         match = _QUANTITY.fullmatch(value.lower())
         number = float(match[1]) * units[match[2]] if match and match[2] in units else math.nan
     else:
-        number = float(value)
+        try:
+            number = float(value)
+        except (TypeError, ValueError):
+            number = math.nan
     if not math.isfinite(number):
         raise InputError(f"{option}: cannot read {value!r}. Write it like {examples}.")
     return number
@@ -61,7 +65,7 @@ def cell_size(value: str, option: str) -> tuple[float, float]:
     """Degrees of latitude and of longitude, from text such as '15sx20s' or '5min'."""
     sides = [
         _quantity(side, _ANGLES, option, "15sx20s (latitude by longitude) or 5min")
-        for side in value.split("x", 1)
+        for side in str(value).split("x", 1)
     ]
     if not all(1e-6 < side <= 5 for side in sides):
         raise InputError(

@@ -1,10 +1,12 @@
 """The classical zone templates, as tabulated by Ayhan and Kahveci (table 1)."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from tcgrid.base import units
 from tcgrid.base.constants import STANDARD_RADIUS
 from tcgrid.base.errors import InputError
+from tcgrid.base.units import Length
 
 
 class Zone(NamedTuple):
@@ -45,6 +47,9 @@ _NUMBERED = (
 HAYFORD_NUMBERED = {
     str(18 - place): d + m / 60 + s / 3600 for place, (d, m, s) in enumerate(_NUMBERED)
 }
+
+
+ZoneTemplate = str | Sequence[tuple[Length, int]]
 
 
 def template(given: Any) -> tuple[Zone, ...]:

@@ -16,9 +16,7 @@ from tcgrid.cli.options import (
     TableOutput,
     TerrainOptions,
     option,
-    read_inputs,
 )
-from tcgrid.model import column_names
 from tcgrid.model.settings import Settings
 
 
@@ -45,6 +43,7 @@ def compare(
 ) -> None:
     """Run several methods on the same stations, and tabulate their time and differences."""
     from tcgrid.cli import finish
+    from tcgrid.cli.loading import read_inputs
     from tcgrid.io import output as files
     from tcgrid.report import figures
     from tcgrid.workflows import comparison
@@ -52,7 +51,10 @@ def compare(
     chosen = method_options.methods(
         ",".join(methods or comparison.USUAL_METHODS).split(","), "--methods"
     )
-    settings = {"station_height": method_options.station_height or "blend", **given(model)}
+    settings = {
+        "station_height": method_options.station_height or Settings.station_height,
+        **given(model),
+    }
     radius = Settings(method=chosen[0], **settings).radius
     figure = figure or finish.figure_beside(output)
     with console.progress_bars() as progress, parallel.using(progress=progress):
@@ -65,13 +67,7 @@ def compare(
         result = comparison.compare(table, terrain, chosen, reference, **settings)
     finish.deliver_frame(result.table, output, inputs, settings=result.reference.settings)
     if per_station:
-        columns = {
-            column_names.tc_of(name.split()[0]): each.tc
-            for name, each in {"reference": result.reference, **result.results}.items()
-        }
-        files.write_stations(
-            per_station, table, {**columns, column_names.FLAGS: result.reference.flags}
-        )
+        files.write_stations(per_station, table, comparison.per_station(result))
     if report:
         result.write_report(report)
     if figure:

@@ -18,7 +18,6 @@ from tcgrid.cli.options import (
     TerrainOptions,
     UncertaintyOptions,
     option,
-    read_inputs,
 )
 from tcgrid.model import column_names
 
@@ -48,6 +47,7 @@ def correct(
     """Terrain corrections for a table of stations, in mGal."""
     started = time.perf_counter()
     from tcgrid.cli import finish
+    from tcgrid.cli.loading import read_inputs
     from tcgrid.io.journal import defaults_for, folder_beside, journal_for
     from tcgrid.workflows import correction
 

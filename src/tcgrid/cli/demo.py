@@ -8,8 +8,6 @@ from tcgrid.cli import console
 from tcgrid.cli.options import option
 from tcgrid.model import column_names
 
-_RADIUS = "8km"  # the sample DEM is 30 km across
-
 
 def demo(
     output: Annotated[
@@ -18,34 +16,23 @@ def demo(
 ) -> None:
     """Correct made-up stations on a real DEM, offline, and leave a CSV and a map."""
     started = time.perf_counter()
-    from tcgrid import correct, read_terrain
     from tcgrid.cli import finish
-    from tcgrid.io.output import make_folder
     from tcgrid.report import figures, maps
+    from tcgrid.workflows import sample
     from tcgrid.workflows.result import outcome_of
-    from tcgrid.workflows.sample import write_sample
 
-    make_folder(output)
-    dem, stations, corrections, picture = (
-        output / name for name in ("dem.tif", "stations.csv", "corrections.csv", "map.png")
-    )
-    write_sample(dem, stations)
-    terrain = read_terrain(dem)
     with console.progress_bars() as progress:
-        result = outcome_of(correct(stations, terrain, radius=_RADIUS, progress=progress))
-    title = f"Jacksboro fault, Tennessee: terrain corrections to {_RADIUS[:-2]} km"
+        result = outcome_of(sample.demo(output, progress=progress))
+    dem, stations, corrections, picture = (
+        output / name for name in (*sample.DEMO_FILES, "map.png")
+    )
+    radius, places = sample.DEMO_RADIUS, (result.stations.lon, result.stations.lat)
+    title = f"Jacksboro fault, Tennessee: terrain corrections to {radius[:-2]} km"
+    values = result.columns[column_names.TC]
     figures.save(
-        maps.station_map(
-            result.terrain,
-            result.stations.lon,
-            result.stations.lat,
-            result.columns[column_names.TC],
-            "Terrain correction (mGal)",
-            title,
-        ),
+        maps.station_map(result.terrain, *places, values, "Terrain correction (mGal)", title),
         picture,
     )
-    finish.write(result, corrections)
     finish.sum_up(result, corrections, column_names.TC, started)
     console.say(f"The map is {picture}. This command gives the same table:")
-    console.say(f"  tcgrid correct {stations} --dem {dem} --radius {_RADIUS} -o {corrections}")
+    console.say(f"  tcgrid correct {stations} --dem {dem} --radius {radius} -o {corrections}")

@@ -2,11 +2,23 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from tcgrid.base.errors import InputError
-from tcgrid.cli.groups import with_groups
-from tcgrid.cli.options import JsonOutput, StationFile, StationOptions, TerrainOptions, Text, option
+from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.options import (
+    CapRadius,
+    GroundColumn,
+    JsonOutput,
+    ModelOptions,
+    StationFile,
+    StationHeight,
+    StationOptions,
+    TerrainOptions,
+    Text,
+    option,
+)
+from tcgrid.model.settings import Settings
 
 
 @with_groups
@@ -14,12 +26,13 @@ def density(
     stations: StationFile,
     terrain_options: TerrainOptions,
     station_options: StationOptions,
+    model: Annotated[ModelOptions, "density"],
     trend: Annotated[
         int, option(None, "Degree of the regional polynomial; 0 for none. Default: 1.", "N")
     ] = 1,
-    radius: Annotated[
-        Text, option(None, "Of the terrain corrections, with --dem. Default: 166.735km.", "LENGTH")
-    ] = None,
+    station_height: StationHeight = None,
+    cap_radius: CapRadius = None,
+    ground_column: GroundColumn = None,
     gravity_column: Annotated[Text, option("Stations", "Observed gravity.", "NAME")] = None,
     block: Annotated[
         Text, option(None, "Also find a density for each square of this side.", "LENGTH")
@@ -32,6 +45,7 @@ def density(
 ) -> None:
     """Find the reduction density, from the output of reduce or from observed gravity and a DEM."""
     from tcgrid.cli import finish
+    from tcgrid.cli.loading import read_with_any_terrain
     from tcgrid.interpret import density as run
     from tcgrid.io.output import check_target
     from tcgrid.report import figures
@@ -40,18 +54,22 @@ def density(
         raise InputError(
             "--block and -o, the grid of the blocks' densities, go together. Give both."
         )
-    terrain = terrain_options.open() if terrain_options.dem else None
-    read = station_options.read(stations, terrain)
+    reach = Settings(**given(model)).radius
+    (read,), terrain = read_with_any_terrain([stations], terrain_options, station_options, reach)
     inputs = [*read.files, *(terrain.files if terrain else ())]
     figures.check_figure(figure, inputs)
     if output:
         check_target(output, inputs)
-    options = {
-        name: value
-        for name, value in (("radius", radius), ("gravity_column", gravity_column))
-        if value
+    named = {
+        "station_height": station_height,
+        "cap_radius": cap_radius,
+        "ground_column": ground_column,
+        "gravity_column": gravity_column,
     }
-    found = run(read, terrain, trend=trend, block=block, **options)
+    options: dict[str, Any] = given(model) | {
+        name: value for name, value in named.items() if value is not None
+    }
+    found = run(read, terrain, trend=trend, block=block, sea=not terrain_options.no_sea, **options)
     estimates = {name: getattr(found, name) for name in ("jung", "nettleton", "parasnis")}
     summary = {name: estimate._asdict() for name, estimate in estimates.items()}
     if output and found.grid:

@@ -33,7 +33,6 @@ def derivative(
     from tcgrid.interpret import derivative as run
     from tcgrid.io.output import check_target
     from tcgrid.report import figures
-    from tcgrid.report.interpretation import grid_figure
 
     inputs, figure = [str(source)], figure or output.with_suffix(".png")
     check_target(output, inputs)
@@ -43,7 +42,7 @@ def derivative(
         source, quantity=quantity, operator=operator, spacing=spacing, column=column, crs=crs
     )
     grid.write(output)
-    figures.save(grid_figure(grid), figure)
+    figures.save(grid.figure(), figure)
     finish.record(
         output,
         inputs,

@@ -36,8 +36,9 @@ class FetchOptions:
 @with_groups
 def fetch(stations: StationFile, options: FetchOptions, station_options: StationOptions) -> None:
     """Download and cache the DEM tiles that a survey needs, and list them."""
+    from tcgrid.cli.loading import read_table_of
     from tcgrid.io.dems import tiles as library
 
     with console.progress_bars() as progress, parallel.using(progress=progress):
-        paths = library.fetch(station_options.read(stations, None), **given(options))
+        paths = library.fetch(read_table_of(stations, station_options, None), **given(options))
     print(*paths, sep="\n")

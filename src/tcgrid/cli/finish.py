@@ -13,7 +13,6 @@ from tcgrid.base.errors import InputError, count
 from tcgrid.base.flags import tally
 from tcgrid.cli import console
 from tcgrid.io import output
-from tcgrid.io.dems.tiles import credits
 from tcgrid.io.record import record_path, write_record
 from tcgrid.model.table import Table
 from tcgrid.workflows.advice import advice
@@ -51,13 +50,11 @@ def print_table(table: Table, added: dict[str, np.ndarray]) -> None:
 
 def record(path: Path | None, inputs: Iterable[str], **parts: Any) -> None:
     if path and not output.is_stream(path):
-        inputs = list(inputs)
         write_record(
             path,
             ["tcgrid", *sys.argv[1:]],
             inputs,
             **parts,
-            credits=credits(inputs),
             messages=console.said,
         )
 
@@ -78,15 +75,7 @@ def sum_up(
 ) -> None:
     """Write the run's record, and sum up one of the columns."""
     flagged = tally(result.bits)
-    record(
-        path,
-        result.files,
-        settings=result.recorded_settings(),
-        **recorded,
-        stations=len(result.stations),
-        flagged=flagged,
-        formula_counts=result.counts,
-    )
+    record(path, result.files, **result.record(), **recorded)
     values = result.columns[column][np.isfinite(result.columns[column])]
     share = (
         count(len(result.stations), "station")

@@ -42,6 +42,7 @@ def grid(
     """The terrain correction at every node of the finest DEM, as a grid in mGal."""
     started = time.perf_counter()
     from tcgrid.cli import finish
+    from tcgrid.cli.loading import open_terrain
     from tcgrid.io import gridfile
     from tcgrid.io.journal import defaults_for, folder_beside, journal_for
     from tcgrid.workflows import gridding
@@ -50,7 +51,9 @@ def grid(
     settings = gridding.on_nodes(
         method_options.settings(chosen, model, defaults_for(folder, long_run.restart))
     )
-    terrain = terrain_options.open()
+    terrain = open_terrain(
+        terrain_options, lambda own: gridding.tiles_for(own, bounds, settings.radius)
+    )
     layout, inputs = gridding.plan(terrain, step, spacing, bounds), terrain.files
     gridfile.check_grid_target(output, inputs, layout.lattice)
     if coverage:

@@ -3,18 +3,27 @@
 import dataclasses
 import functools
 import inspect
+import typing
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass parameter in its place, and hand the command the
-    dataclass."""
+    dataclass.
+
+    ``Annotated[Group, "name"]`` leaves a field out.
+    """
     parameters = []
-    groups: dict[str, Any] = {}
+    groups: dict[str, tuple[Any, list[str]]] = {}
     for parameter in inspect.signature(command).parameters.values():
-        if dataclasses.is_dataclass(parameter.annotation):
-            groups[parameter.name] = parameter.annotation
+        annotated = typing.get_origin(parameter.annotation) is Annotated
+        group, *hidden = (
+            typing.get_args(parameter.annotation) if annotated else [parameter.annotation]
+        )
+        if dataclasses.is_dataclass(group):
+            shown = [field for field in dataclasses.fields(group) if field.name not in hidden]
+            groups[parameter.name] = group, [field.name for field in shown]
             parameters += [
                 inspect.Parameter(
                     field.name,
@@ -22,7 +31,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
                     default=field.default,
                     annotation=field.type,
                 )
-                for field in dataclasses.fields(parameter.annotation)
+                for field in shown
             ]
         else:
             parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
@@ -30,10 +39,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def flat(**values: Any) -> None:
         made = {
-            name: group(
-                **{field.name: values.pop(field.name) for field in dataclasses.fields(group)}
-            )
-            for name, group in groups.items()
+            name: group(**{field: values.pop(field) for field in fields})
+            for name, (group, fields) in groups.items()
         }
         command(**made, **values)
 
@@ -49,3 +56,8 @@ def given(group: Any, *left_out: str) -> dict[str, Any]:
         for name, value in vars(group).items()
         if value is not None and value is not False and name not in left_out
     }
+
+
+def flags_of(group: Any, *left_out: str) -> dict[str, bool]:
+    """A group's options that the user set, as they are typed."""
+    return {f"--{name.replace('_', '-')}": True for name in given(group, *left_out)}

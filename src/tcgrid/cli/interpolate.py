@@ -4,6 +4,7 @@ import time
 from pathlib import Path
 from typing import Annotated
 
+from tcgrid.base.arguments import tell_idle
 from tcgrid.cli.groups import with_groups
 from tcgrid.cli.options import (
     StationFile,
@@ -13,6 +14,8 @@ from tcgrid.cli.options import (
     Text,
     option,
 )
+
+_REACH = 3000.0  # metres of DEM about each station, for Hammer's zone H
 
 
 @with_groups
@@ -43,11 +46,14 @@ def interpolate(
     import numpy as np
 
     from tcgrid.cli import console, finish
+    from tcgrid.cli.loading import read_with_any_terrain
     from tcgrid.interpret import interpolate as run
     from tcgrid.workflows.result import outcome_of
 
-    terrain = terrain_options.open() if terrain_options.dem else None
-    new, known = (station_options.read(path, terrain) for path in (stations, markers))
+    (new, known), terrain = read_with_any_terrain(
+        [stations, markers], terrain_options, station_options, _REACH
+    )
+    tell_idle({"--no-sea": terrain_options.no_sea and not terrain}, "without a DEM")
     inputs = [*new.files, *known.files, *(terrain.files if terrain else ())]
     finish.check_outputs(output, inputs, len(new))
     settings = {

@@ -1,10 +1,10 @@
 """The groups of options that several commands take."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -14,10 +14,6 @@ from tcgrid.cli.groups import given
 from tcgrid.model.input_errors import Uncertainty
 from tcgrid.model.method_options import METHODS, Method
 from tcgrid.model.settings import Settings
-
-if TYPE_CHECKING:
-    from tcgrid.model.survey import Survey
-    from tcgrid.model.terrain.terrain_model import TerrainModel
 
 
 def option(panel: str | None, text: str, metavar: str | None = None, *names: str) -> Any:
@@ -60,6 +56,23 @@ Texts = list[str] | None
 JsonOutput = Annotated[bool, option(None, "Print the answer as JSON.", None, "--json")]
 AnomalyColumn = Annotated[
     Text, option(None, "A table's anomaly. Default: the Bouguer anomaly of reduce.", "NAME")
+]
+
+StationHeight = Annotated[
+    Text,
+    option(
+        "Correction",
+        "Bend the ground to the station (default), put it on the DEM, or move nothing.",
+        "blend|dem|free",
+    ),
+]
+GroundColumn = Annotated[
+    Text,
+    option(
+        "Reductions",
+        "With no DEM: the ground's height, negative at sea, in the unit and datum of the heights.",
+        "NAME",
+    ),
 ]
 
 
@@ -115,23 +128,6 @@ class TerrainOptions:
         Text, option("Terrain", "Rock density; --density holds outside it.", "GRID")
     ] = None
 
-    def open(self, fetched: Sequence[Path] = ()) -> "TerrainModel":
-        from tcgrid.io.dems.opening import read_terrain
-        from tcgrid.model.terrain.terrain_model import model_of
-
-        layers = given(self, "dem", "dem_crs", "dem_units", "no_sea")
-        own = self.dem or []
-        # The options for the user's DEMs must not reach fetched tiles, which name no height unit.
-        crs, units = (
-            [*(values if len(values) > 1 else values * len(own)), *["auto"] * len(fetched)]
-            if values and fetched
-            else values
-            for values in (self.dem_crs, self.dem_units)
-        )
-        return model_of(
-            read_terrain([*own, *fetched], crs=crs, units=units, sea=not self.no_sea, **layers)
-        )
-
 
 @dataclass
 class StationOptions:
@@ -180,11 +176,6 @@ class StationOptions:
     ] = None
     near_radius: Annotated[Text, option("Stations", "How far they replace it.", "LENGTH")] = None
 
-    def read(self, path: Path, terrain: "TerrainModel | None") -> "Survey":
-        from tcgrid.io.stations.reader import Reading, read_survey
-
-        return read_survey(path, Reading(**given(self)), terrain)
-
 
 @dataclass
 class ModelOptions:
@@ -226,14 +217,7 @@ class ModelOptions:
 class MethodOptions:
     """Each field but the first is a field of one or more method classes."""
 
-    station_height: Annotated[
-        Text,
-        option(
-            "Correction",
-            "Bend the ground to the station (default), put it on the DEM, or move nothing.",
-            "blend|dem|free",
-        ),
-    ] = None
+    station_height: StationHeight = None
     option: Annotated[Text, _method("prism: the paper's radii.", "I|II|III|IV")] = None
     middle_radius: Annotated[Text, _method("prism: default 21.9km.", "LENGTH")] = None
     middle_cell: Annotated[
@@ -264,7 +248,7 @@ class MethodOptions:
         False
     )
 
-    def methods(self, names: list[str], option_name: str = "--method") -> list[Method]:
+    def methods(self, names: list[str], option_name: str = "--method") -> list[Any]:
         """The named methods, each with the options that it has. An option that none has is an
         error."""
         values, kinds = (
@@ -296,21 +280,6 @@ class MethodOptions:
         """``defaults`` hold where the user gave nothing."""
         policy = {"station_height": self.station_height} if self.station_height else {}
         return Settings(method=method, **{**(defaults or {}), **policy, **given(model), **more})
-
-
-def read_inputs(
-    path: Path, terrain_options: TerrainOptions, station_options: StationOptions, radius: float
-) -> tuple["Survey", "TerrainModel"]:
-    """The stations and the terrain, with `--dem auto` fetched."""
-    named = terrain_options.dem or []
-    if "auto" not in named:
-        terrain = terrain_options.open()
-        return station_options.read(path, terrain), terrain
-    from tcgrid.io.dems.tiles import fetch
-
-    own = dataclasses.replace(terrain_options, dem=[dem for dem in named if dem != "auto"])
-    stations = station_options.read(path, own.open() if own.dem else None)
-    return stations, own.open(fetch(stations, radius=radius))
 
 
 @dataclass

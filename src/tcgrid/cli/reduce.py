@@ -10,6 +10,7 @@ from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
     CapRadius,
+    GroundColumn,
     MethodName,
     MethodOptions,
     ModelOptions,
@@ -21,7 +22,6 @@ from tcgrid.cli.options import (
     Text,
     UncertaintyOptions,
     option,
-    read_inputs,
 )
 from tcgrid.model.column_names import Anomaly
 
@@ -72,9 +72,7 @@ class ReductionOptions:
     tc_column: Annotated[
         Text, _reduction("A terrain correction to use instead of a DEM's.", "NAME")
     ] = None
-    ground_column: Annotated[
-        Text, _reduction("With no DEM: the ground's height, negative at sea.", "NAME")
-    ] = None
+    ground_column: GroundColumn = None
 
 
 @dataclass
@@ -161,6 +159,7 @@ def reduce(
         method_options.methods([method])[0], model, zones=zones, uncertainty=errors.errors()
     )
     from tcgrid.cli import finish
+    from tcgrid.cli.loading import read_with_any_terrain
     from tcgrid.reductions.conventions import Conventions
     from tcgrid.workflows import anomalies
 
@@ -168,12 +167,9 @@ def reduce(
         **vars(reductions), isostasy=isostasy_options.model(reductions.preset)
     )
     with console.progress_bars() as progress, parallel.using(settings.threads, progress):
-        if given(terrain_options, "no_sea"):
-            table, terrain = read_inputs(
-                stations, terrain_options, station_options, settings.radius
-            )
-        else:
-            table, terrain = station_options.read(stations, None), None
+        (table,), terrain = read_with_any_terrain(
+            [stations], terrain_options, station_options, settings.radius
+        )
         finish.check_outputs(
             output, [*table.files, *(terrain.files if terrain else ())], len(table), report
         )
@@ -197,6 +193,6 @@ def reduce(
         station_options=given(station_options),
     )
     console.say(
-        "  Each *_correction_mgal column, and tc_mgal, is added to observed gravity; normal "
-        "gravity is subtracted."
+        "  Normal gravity is subtracted, and each correction is added to the anomalies that take "
+        "it."
     )

@@ -15,7 +15,6 @@ from tcgrid.cli.options import (
     TerrainOptions,
     Text,
     option,
-    read_inputs,
 )
 
 
@@ -40,6 +39,7 @@ def sheet(
     ] = None,
 ) -> None:
     """Print the classical sector sheet, from compartment heights or from a DEM."""
+    from tcgrid.cli.loading import read_inputs
     from tcgrid.io.output import check_target, write_text
     from tcgrid.workflows import sheets as library
 
@@ -67,11 +67,6 @@ def sheet(
     else:
         settings = method_options.settings(method_options.methods(["sector"])[0], model)
         stations, terrain = read_inputs(file, terrain_options, station_options, settings.radius)
-        if stations.measured is not None:
-            raise InputError(
-                "A sheet shows the DEM's compartments alone. Use tcgrid correct with measured "
-                "near terrain."
-            )
         inputs += terrain.files
         text = "\n\n".join(map(str, library.sheets_from_terrain(stations, terrain, settings)))
     if output:

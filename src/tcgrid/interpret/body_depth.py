@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.stats import norm
 
 from tcgrid.base import units
-from tcgrid.base.arguments import choice
+from tcgrid.base.arguments import choice, tell_idle
 from tcgrid.base.errors import InputError, log
+from tcgrid.base.geodesy import CrsLike
+from tcgrid.base.signatures import public
 from tcgrid.interpret import fits, section
 from tcgrid.interpret.profile import Profile, read_profile
 from tcgrid.interpret.relations import Estimate
+from tcgrid.io.kinds import GridSource, StationSource
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,10 +26,19 @@ SHAPES = (*fits.FACTORS, "auto", "fault", "surface")
 
 @dataclass(frozen=True)
 class Depth:
-    """``depth`` in metres, its ``interval`` at ``confidence``, and the other ``estimates`` by name.
+    """The body under a profile.
 
-    The depth is that of a sphere's or horizontal cylinder's centre, the top of a vertical cylinder
-    or fault, or the shallowest point of a surface.
+    Parameters
+    ----------
+    shape
+        As it was asked for.
+    depth
+        In metres: of a sphere's or horizontal cylinder's centre, of the top of a vertical cylinder
+        or fault, or of a surface's shallowest point.
+    interval, confidence
+        The depth's interval in metres, and the share of fits that it should cover.
+    estimates
+        The other quantities by name, in metres and mGal.
     """
 
     shape: str
@@ -95,8 +107,9 @@ def _bell_estimates(profile: Profile, fit: fits.Fit, smooth: bool) -> dict[str, 
     return {"normalised_depth": Estimate(normalised, np.nan), **found}
 
 
+@public()
 def depth(
-    source: Any,
+    source: StationSource | GridSource,
     shape: str = "auto",
     *,
     base_level: float | None = None,
@@ -109,15 +122,38 @@ def depth(
     distance_column: str | None = None,
     line: str | Sequence[float] | None = None,
     width: float | str | None = None,
-    crs: Any = None,
+    crs: CrsLike | None = None,
 ) -> Depth:
-    """Fit a body to a profile: a table, ``(distance, gravity)``, or stations or a grid along
-    ``line``.
+    """Fit a body to a profile.
 
-    ``shape`` is 'sphere', 'horizontal-cylinder', 'vertical-cylinder', 'auto' to fit the shape
-    factor, 'fault' or 'surface'. The last two need the density ``contrast``; for a sphere it adds
-    Yaşar's depths. The base level is fitted unless it is given. ``smooth`` averages three points
-    for the normalised depth; the fit needs no smoothing.
+    Parameters
+    ----------
+    source
+        A table, arrays ``(distance, gravity)`` in metres and mGal, or stations or a grid with
+        ``line``.
+    shape
+        'sphere', 'horizontal-cylinder', 'vertical-cylinder', 'auto' to fit the shape factor,
+        'fault' or 'surface'.
+    base_level
+        The anomaly far away, in mGal. Default: fitted.
+    smooth
+        Average three points for the normalised depth. The fit needs no smoothing.
+    confidence
+        Of the interval, from 0 to 1.
+    contrast, contrast_error
+        Of density, and its standard error, in kg/m³; under 20, in g/cm³. A fault and a surface need
+        it, and for a sphere it adds Yaşar's depths.
+    surface_depth
+        The dense surface's, under the first point: metres, or text with a unit.
+    column, distance_column
+        A table's anomaly in mGal, and its distance, in metres unless the header names a unit.
+    line
+        X1, Y1, X2, Y2, in the source's coordinates.
+    width
+        Of the band of stations along the line: metres, or text with a unit. Default: a tenth of the
+        line.
+    crs
+        Of a source that has none.
     """
     shape, rock = choice(shape, SHAPES, "--shape"), _contrast(contrast, contrast_error)
     if not 0 < confidence < 1:
@@ -131,6 +167,12 @@ def depth(
         )
     if rock and shape not in ("sphere", "fault", "surface"):
         raise InputError("--contrast is for --shape sphere, fault or surface. Leave it out.")
+    unused = {
+        "--smooth": smooth and shape in ("fault", "surface"),
+        "--base-level": base_level is not None and shape == "surface",
+    }
+    tell_idle(unused, f"on --shape {shape}")
+    tell_idle({"--contrast-error": contrast_error and not rock}, "without --contrast")
     profile = read_profile(source, column, distance_column, line, width, crs)
     if shape not in ("fault", "surface"):
         fit = fits.fit_bell(profile, fits.FACTORS.get(shape), base_level)

@@ -10,7 +10,10 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 from tcgrid.base import geodesy, units
 from tcgrid.base.arguments import choice
 from tcgrid.base.errors import InputError, log
+from tcgrid.base.geodesy import CrsLike
+from tcgrid.base.signatures import public
 from tcgrid.interpret import inputs, operators
+from tcgrid.io.kinds import GridSource, StationSource
 from tcgrid.io.stations.reader import Reading, read_survey
 from tcgrid.model.stations import Stations, survey_of
 from tcgrid.model.survey import Survey
@@ -108,20 +111,33 @@ def _from_stations(
     return np.where(near, CloughTocher2DInterpolator(mesh, means)(nodes), np.nan), lattice, step
 
 
+@public()
 def derivative(
-    source: Any,
+    source: StationSource | GridSource,
     *,
     quantity: str = "second-derivative",
     operator: str | None = None,
     spacing: float | str | None = None,
     column: str | None = None,
-    crs: Any = None,
+    crs: CrsLike | None = None,
 ) -> Grid:
-    """The 'second-derivative', horizontal 'gradient' or contour 'curvature' of an anomaly grid or
-    station table.
+    """A map of a derivative of an anomaly.
 
-    ``operator`` is 'yasar' (the default), 'haalck', 'elkins', 'rosenbach' or 'fft'. ``column``
-    names a table's anomaly.
+    Parameters
+    ----------
+    source
+        A grid in mGal, or a table of stations.
+    quantity
+        'second-derivative' (vertical, in mGal/km²), 'gradient' (horizontal, in mGal/km) or
+        'curvature' (of the contours, in 1/km).
+    operator
+        For the second derivative: 'yasar' (the default), 'haalck', 'elkins', 'rosenbach' or 'fft'.
+    spacing
+        Of the nodes: metres, or text with a unit. Default: that of the grid or the stations.
+    column
+        A table's anomaly, in mGal. Default: the Bouguer anomaly of ``reduce``.
+    crs
+        Of a source that has none.
     """
     quantity = choice(quantity, QUANTITIES, "--quantity")
     if operator and quantity != "second-derivative":
@@ -131,6 +147,7 @@ def derivative(
     operator = choice(operator or "yasar", OPERATORS, "--operator")
     step = None if spacing is None else units.positive_length(spacing, "--spacing")
     if surface := inputs.as_grid(source, crs):
+        inputs.refuse_columns({"--column": column})
         files: tuple[str, ...] = (
             (os.fspath(source),) if isinstance(source, str | os.PathLike) else ()
         )

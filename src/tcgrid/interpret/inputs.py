@@ -1,6 +1,7 @@
 """The columns, grids and plane coordinates that the companion methods start from."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from pyproj import CRS
 
 from tcgrid.base import geodesy
+from tcgrid.base.arguments import refuse
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.io.dems.opening import read_grid
 from tcgrid.io.stations import headers
@@ -98,4 +100,10 @@ def plane(lon: np.ndarray, lat: np.ndarray) -> CRS:
     middle = geodesy.mean_longitude(lon)
     return CRS.from_proj4(
         f"+proj=stere +lat_0={np.mean(lat):.4f} +lon_0={middle:.4f} +datum=WGS84 +units=m"
+    )
+
+
+def refuse_columns(options: Mapping[str, object]) -> None:
+    refuse(
+        options, "is for a table, and this is a grid. Name a netCDF variable as in 'file.nc?name'."
     )

@@ -1,5 +1,6 @@
 """Corrections at new stations from marker stations whose corrections are known, after Yaşar."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,17 +9,22 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from tcgrid.base import geodesy, units, zones
-from tcgrid.base.arguments import choice
+from tcgrid.base.arguments import choice, refuse, tell_idle
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length
 from tcgrid.interpret import inputs
 from tcgrid.io.dems.opening import as_model
+from tcgrid.io.kinds import StationSource, TerrainSource
 from tcgrid.io.stations import headers
+from tcgrid.io.stations.quantities import as_corrections
 from tcgrid.io.stations.reader import as_survey
 from tcgrid.model import column_names
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.layers import Layers
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows import checks
 from tcgrid.workflows.outcome import Outcome
@@ -27,20 +33,35 @@ from tcgrid.workflows.result import Result, result_of
 METHODS = ("differential", "height", "slope")
 _ZONES = zones.TEMPLATES["hammer"][1:8]  # C to H, after the zone that gives C its inner radius
 _EDGES = np.array([zone.outer for zone in _ZONES])
+_RELIEF_ERROR = 5.0
 _SAMPLES = 3  # along each side of a compartment
 
 
 @dataclass(frozen=True)
 class Interpolation:
-    """The new stations' table, and each marker's estimate from the other markers less its known
-    correction."""
+    """Corrections from markers.
+
+    Parameters
+    ----------
+    result
+        The new stations' table.
+    leave_one_out
+        Each marker's estimate from the other markers less its known correction, in mGal.
+    """
 
     result: Result
     leave_one_out: np.ndarray
 
 
-def adjust(estimates: ArrayLike) -> tuple[Any, Any, Any]:
-    """Along the last axis: the mean, the standard error of one estimate, and that of the mean."""
+@public()
+def adjust(estimates: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The mean, the standard error of one estimate, and that of the mean.
+
+    Parameters
+    ----------
+    estimates
+        Of one quantity along the last axis, in any unit.
+    """
     values = np.asarray(estimates, float)
     number = values.shape[-1]
     single = values.std(axis=-1, ddof=1) if number > 1 else values[..., 0] * np.nan
@@ -108,27 +129,63 @@ def _known(markers: Survey, tc_column: str | None) -> np.ndarray:
             f"{table.name}: found no single terrain correction among {table.listing()}. Name it "
             "with --tc-column."
         )
-    return inputs.numbers(
-        table, headers.named(table, tc_column or names[0], "--tc-column"), markers.decimal
+    column = headers.named(table, tc_column or names[0], "--tc-column")
+    return as_corrections(inputs.numbers(table, column, markers.decimal))
+
+
+def _check_options(
+    method: str, surveys: Iterable[Survey], terrain: TerrainModel | None, rock: float, error: float
+) -> None:
+    layers = terrain.layers if terrain else Layers()
+    unusable = {
+        "--near-points or --near-zones": any(each.measured is not None for each in surveys),
+        "--lake-surface or --lake-bed": layers.lake,
+        "--ice-surface or --ice-bed": layers.ice,
+        "--density-grid": layers.density,
+        "--sea-mask": layers.sea_mask,
+    }
+    refuse(
+        unusable, "cannot apply to interpolation, which uses the DEM's heights alone. Leave it out."
     )
+    if method != "differential":
+        unused = {
+            "--dem": terrain,
+            "--density": rock != ROCK_DENSITY,
+            "--relief-error": error != _RELIEF_ERROR,
+        }
+        tell_idle(unused, f"on --method {method}")
 
 
+@public()
 def interpolate(
-    stations: Any,
-    markers: Any,
-    terrain: Any = None,
+    stations: StationSource,
+    markers: StationSource,
+    terrain: TerrainSource | None = None,
     *,
     method: str = "differential",
     neighbours: int = 4,
     tc_column: str | None = None,
     density: float | str = ROCK_DENSITY,
-    relief_error: float | str = 5.0,
+    relief_error: Length = _RELIEF_ERROR,
 ) -> Interpolation:
-    """Terrain corrections as the mean of one estimate from each of the nearest markers.
+    """Terrain corrections in mGal, as the mean of one estimate from each of the nearest markers.
 
-    ``method`` is 'differential', which needs a terrain, or a profile method: 'height' or 'slope'.
-    ``density`` is the one that the markers were corrected with. ``relief_error`` is the error of a
-    zone's mean relief.
+    Parameters
+    ----------
+    stations, markers
+        Anything that ``read_stations`` takes, or its result. The markers have known corrections.
+    terrain
+        Anything that ``read_terrain`` takes, or its result. Its heights are all taken as rock's.
+    method
+        'differential', which needs a terrain, or a profile method: 'height' or 'slope'.
+    neighbours
+        The number of markers for each station.
+    tc_column
+        The markers' corrections in mGal. Default: 'tc_mgal' or 'tc'.
+    density
+        That the markers were corrected with, in kg/m³; under 20, in g/cm³.
+    relief_error
+        Of a zone's mean relief: metres, or text with a unit.
     """
     method, rock = choice(method, METHODS, "--method"), units.density(density, "--density")
     error = units.positive_length(relief_error, "--relief-error")
@@ -140,11 +197,13 @@ def interpolate(
         )
     terrain = None if terrain is None else as_model(terrain)
     stations, markers = as_survey(stations, terrain), as_survey(markers, terrain)
+    _check_options(method, (stations, markers), terrain, rock, error)
     known, size = _known(markers, tc_column), len(markers)
     places = np.vstack([_places(markers), _places(stations)])
     placed = np.isfinite(places).all(axis=1)
     local, slope = np.where(placed, 0.0, np.nan), np.zeros(len(places))
     if method == "differential":
+        assert terrain
         local[placed], slope[placed] = _zones(_relief(terrain, places[placed]), rock)
     good = np.flatnonzero(inputs.complete(markers.as_table(), known, local[:size]))
     if len(good) < 3:

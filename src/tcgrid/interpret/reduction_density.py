@@ -6,19 +6,24 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from tcgrid.base import geodesy, units
-from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
+from tcgrid.base import geodesy, parallel, units
+from tcgrid.base.arguments import fields_from
+from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.parallel import Progress
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho
 from tcgrid.interpret import inputs
+from tcgrid.interpret.density_effect import density_effect
 from tcgrid.interpret.relations import Estimate
-from tcgrid.io.dems.opening import as_model
+from tcgrid.io.kinds import StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
 from tcgrid.model import column_names
-from tcgrid.model.column_names import Anomaly, Correction
-from tcgrid.model.survey import Survey
+from tcgrid.model.method_options import MethodChoice
+from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.lattice import Lattice
-from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows.anomalies import reduce
+from tcgrid.reductions.conventions import Conventions
+from tcgrid.workflows import anomalies
 from tcgrid.workflows.result_grid import Grid
 
 if TYPE_CHECKING:
@@ -56,8 +61,17 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Density:
-    """Three estimates in kg/m³, the stations used, and with ``block`` a grid of Parasnis'
-    estimate."""
+    """The reduction density that a survey points to.
+
+    Parameters
+    ----------
+    jung, nettleton, parasnis
+        The three estimates, in kg/m³.
+    stations
+        How many were used.
+    grid
+        With ``block``, Parasnis' estimate for each block, in kg/m³.
+    """
 
     jung: Estimate
     nettleton: Estimate
@@ -107,56 +121,6 @@ def _estimates(survey: Sample, trend: int) -> list[Estimate]:
     ]
 
 
-def _from_reduction(stations: Survey) -> tuple[np.ndarray, np.ndarray]:
-    """``free`` and ``effect`` from the output of `tcgrid reduce`, whose density is read off its
-    slab."""
-    table = stations.as_table()
-
-    def column(name: str) -> np.ndarray:
-        return inputs.numbers(table, table.header.index(name), stations.decimal)
-
-    free, correction = column(Anomaly.FREE_AIR), column(Correction.BOUGUER)
-    height = stations.height
-    if not (land := (height > 1) & np.isfinite(correction)).any():
-        raise InputError(
-            f"{table.name} has no station above sea level to show its density. Give --dem."
-        )
-    used = float(np.median(-correction[land] / (2 * np.pi * G * MGAL * height[land])))
-    log.info(
-        f"{table.name} was reduced with {used:.0f} kg/m³. Near deep water, give --dem to hold the "
-        "water fixed."
-    )
-    if Anomaly.COMPLETE in table.header:
-        return free, (free - column(Anomaly.COMPLETE)) / used
-    log.warning(
-        f"{table.name} has no terrain corrections, so the density will be too low in rough "
-        "ground. Give --dem."
-    )
-    return free, (free - column(Anomaly.BOUGUER)) / used
-
-
-def _from_gravity(
-    stations: Survey, terrain: TerrainModel | None, options: dict[str, Any]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The same from two reductions, which holds water and ice at their own densities."""
-    if column_names.OBSERVED in stations.as_table().header:
-        options = {"gravity_column": column_names.OBSERVED} | options
-    if terrain is None:
-        log.warning(
-            "Without terrain corrections the density will be too low in rough ground. Give --dem."
-        )
-    name = Anomaly.COMPLETE if terrain else Anomaly.BOUGUER
-    usual = reduce(stations, terrain, density=ROCK_DENSITY, **options)[name]
-    was_off, log.disabled = log.disabled, True  # it would say the same again
-    try:
-        effect = (
-            reduce(stations, terrain, density=ROCK_DENSITY - 1000, **options)[name] - usual
-        ) / 1000
-    finally:
-        log.disabled = was_off
-    return usual + ROCK_DENSITY * effect, effect
-
-
 def _blocks(
     survey: Sample, trend: int, size: float, crs: Any, overall: float
 ) -> tuple[np.ndarray, Lattice]:
@@ -186,42 +150,78 @@ def _blocks(
     )
 
 
+@public(
+    like=anomalies.reduce,
+    idle=(
+        "zones",
+        "topographic_effect",
+        "uncertainty",
+        "deep_valley",
+        "disturbance",
+        "faye",
+        "rudzki",
+    ),
+    refused=("density", "isostasy", "tc_column"),
+)
 def density(
-    stations: Any,
-    terrain: Any = None,
+    stations: StationSource,
+    terrain: TerrainSource | None = None,
     *,
     trend: int = 1,
-    block: float | str | None = None,
-    **options: Any,
+    block: Length | None = None,
+    preset: str = "nagd2005",
+    normal_gravity: str | None = None,
+    atmosphere: bool | None = None,
+    potsdam_shift: float = 0.0,
+    gravity_offset: float = 0.0,
+    gravity_column: str | int | None = None,
+    ground_column: str | int | None = None,
+    cap_radius: Length | None = None,
+    sea: bool = True,
+    radius: Length | None = None,
+    inner_radius: Length = 0.0,
+    water_density: Rho = SEA_DENSITY,
+    lake_density: Rho = LAKE_DENSITY,
+    ice_density: Rho = ICE_DENSITY,
+    method: MethodChoice = Settings.method,
+    tolerance: float = Settings.tolerance,
+    station_height: str = Settings.station_height,
+    flat_earth: bool = False,
+    threads: int | None = None,
+    max_memory: float | str | None = None,
+    strict: bool = False,
+    progress: Progress | None = None,
 ) -> Density:
-    """The density by Jung's, Nettleton's and Parasnis' methods, after a polynomial of degree
-    ``trend`` is removed.
+    """The rock's density in kg/m³, by Jung's, Nettleton's and Parasnis' methods.
 
-    Give the output of ``reduce``, or observed gravity with a terrain and any options of ``reduce``.
-    ``block`` is the side of the squares of a density grid.
+    Parameters
+    ----------
+    stations
+        The output of ``reduce``, or a table with observed gravity.
+    terrain
+        With one, observed gravity is reduced afresh, by the keywords of ``reduce`` below.
+    trend
+        The degree of the regional polynomial that is removed first, from 0 to 5.
+    block
+        The side of the squares of a density grid: metres, or text with a unit.
     """
+    given = locals()
     if trend not in range(6):
         raise InputError(f"--trend is the degree of a polynomial, from 0 to 5, not {trend}.")
-    if "density" in options:
-        raise InputError("--density is what this command finds. Leave it out.")
+    conventions, settings = (
+        Conventions(**fields_from(Conventions, given)),
+        Settings(**fields_from(Settings, given)),
+    )
     size = None if block is None else units.positive_length(block, "--block")
-    terrain = None if terrain is None else as_model(terrain)
+    terrain = anomalies.terrain_with(terrain, sea)
     stations = as_survey(stations, terrain)
     table = stations.as_table()
-    # It holds the reduction's offset or geoid.
     if column_names.HEIGHT_USED in table.header and not stations.adjusted:
-        stations = replace(
-            stations,
-            height=inputs.numbers(
-                table, table.header.index(column_names.HEIGHT_USED), stations.decimal
-            ),
-        )
-    reduced = {Anomaly.FREE_AIR, Correction.BOUGUER, Anomaly.BOUGUER} <= set(table.header)
-    free, effect = (
-        _from_reduction(stations)
-        if reduced and terrain is None
-        else _from_gravity(stations, terrain, options)
-    )
+        # It holds the reduction's unit, offset or geoid.
+        used = inputs.numbers(table, table.header.index(column_names.HEIGHT_USED), stations.decimal)
+        stations = replace(stations, height=used)
+    with parallel.using(settings.threads, progress):
+        free, effect = density_effect(stations, terrain, settings, conventions, sea)
     whole = inputs.complete(table, stations.lon, stations.height, free, effect)
     if whole.sum() < (least := (trend + 1) * (trend + 2) // 2 + 5):
         raise InputError(

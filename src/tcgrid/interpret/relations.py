@@ -1,8 +1,4 @@
-"""Yaşar's depths from a few measured numbers, with their errors propagated.
-
-Each argument is a number, or a pair of a number and its standard error. The derivatives are in
-mGal/km and mGal/km², and curvature in 1/km, as `tcgrid derivative` writes them.
-"""
+"""Yaşar's depths from a few measured numbers, with their errors propagated."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,12 +7,19 @@ import numpy as np
 
 from tcgrid.base.constants import MGAL, G
 from tcgrid.base.errors import InputError
+from tcgrid.base.signatures import public
 
 Observed = float | tuple[float, float]
 
 
 class Estimate(NamedTuple):
-    """A value and its standard error."""
+    """A value and its standard error.
+
+    Parameters
+    ----------
+    value, error
+        In the quantity's own unit.
+    """
 
     value: float
     error: float
@@ -46,11 +49,23 @@ def _propagate(
     }
 
 
+@public()
 def sphere_from_second_derivative(
     zero_distance: Observed, peak: Observed, contrast: Observed
 ) -> dict[str, Estimate]:
-    """'depth' of the centre, 'radius' and 'top', from the derivative's peak and the distance from
-    it to zero."""
+    """'depth' of the centre, 'radius' and 'top' in metres, from the second vertical derivative.
+
+    Each argument is a number, or a pair of a number and its standard error.
+
+    Parameters
+    ----------
+    zero_distance
+        From the derivative's peak to where it is zero, in metres.
+    peak
+        In mGal/km².
+    contrast
+        Of density, in kg/m³.
+    """
 
     def formula(distance: float, peak: float, contrast: float) -> dict[str, float]:
         depth = np.sqrt(1.5) * distance
@@ -66,11 +81,23 @@ def sphere_from_second_derivative(
     )
 
 
+@public()
 def sphere_from_curvature(
     curvature: Observed, gradient: Observed, second_derivative: Observed
 ) -> dict[str, Estimate]:
-    """'depth' of the centre, and the 'dip' in degrees of the line to it, from three values at one
-    place on the flank."""
+    """'depth' of the centre in metres, and 'dip' of the line to it in degrees, from one place.
+
+    Each argument is a number, or a pair of a number and its standard error.
+
+    Parameters
+    ----------
+    curvature
+        Of the contour on the flank, in 1/km.
+    gradient
+        Horizontal, in mGal/km.
+    second_derivative
+        Vertical, in mGal/km².
+    """
 
     def formula(curvature: float, gradient: float, second: float) -> dict[str, float]:
         cosine2 = (2 - second / (curvature * abs(gradient))) / 5
@@ -81,11 +108,23 @@ def sphere_from_curvature(
     return _propagate(formula, needs, curvature, gradient, second_derivative)
 
 
+@public()
 def fault_depths(
     gradient: Observed, half_width: Observed, contrast: Observed
 ) -> dict[str, Estimate]:
-    """'top' and 'bottom' of a vertical step, from its steepest gradient and the distance at which
-    that has halved."""
+    """'top' and 'bottom' of a vertical step, in metres.
+
+    Each argument is a number, or a pair of a number and its standard error.
+
+    Parameters
+    ----------
+    gradient
+        The steepest, in mGal/km.
+    half_width
+        The distance at which it has halved, in metres.
+    contrast
+        Of density, in kg/m³.
+    """
 
     def formula(gradient: float, width: float, contrast: float) -> dict[str, float]:
         ratio = np.exp(abs(gradient) / 1000 / (4 * G * MGAL * abs(contrast)))

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from tcgrid.model.dem import Dem
 from tcgrid.model.stations import Stations
-from tcgrid.model.terrain.terrain_model import Terrain
+from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.terrain_model import Terrain, TerrainModel
 
 FilePath = str | os.PathLike[str]
 
@@ -29,5 +30,6 @@ class DataArray(Protocol):
 
 TableSource = FilePath | Frame
 GridSource = FilePath | Dem | DataArray | Sequence[FilePath | Dem | DataArray]
-StationSource = Stations | TableSource | Sequence[ArrayLike]
-TerrainSource = Terrain | GridSource
+# The command hands on the records inside Stations and Terrain.
+StationSource = Stations | Survey | TableSource | Sequence[ArrayLike]
+TerrainSource = Terrain | TerrainModel | GridSource

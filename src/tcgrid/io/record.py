@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tcgrid._version import __version__
+from tcgrid.io.dems.tiles import credits
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.output import write_text
 
@@ -37,12 +38,14 @@ def describe_file(path: str) -> dict[str, Any]:
 
 
 def write_record(output: FilePath, command: list[str], inputs: Iterable[str], **parts: Any) -> None:
+    inputs = list(inputs)
     record = {
         "tcgrid_version": __version__,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "command": command,
         "inputs": [describe_file(path) for path in dict.fromkeys(inputs)],
         **parts,
+        "credits": credits(inputs),
     }
     write_text(
         record_path(output), json.dumps(record, indent=2, ensure_ascii=False, default=_plain) + "\n"

@@ -1,18 +1,29 @@
 """A DEM that the user holds in memory."""
 
 from dataclasses import dataclass
-from typing import Any
+
+from numpy.typing import ArrayLike
+
+from tcgrid.base.geodesy import CrsLike
+from tcgrid.base.signatures import public
 
 
+@public()
 @dataclass(frozen=True)
 class Dem:
-    """A DEM in memory: ``heights[row, column]`` in metres, at evenly spaced node coordinates ``x``
-    and ``y``.
+    """A DEM in memory.
 
-    NaN is a void. ``crs`` is anything that pyproj reads, or 'local' for a site grid in metres.
+    Parameters
+    ----------
+    heights
+        In metres, as [row, column]. NaN is a void.
+    x, y
+        The evenly spaced coordinates of the columns' and the rows' nodes, in the units of ``crs``.
+    crs
+        Anything that pyproj reads, or 'local' for a site grid in metres.
     """
 
-    heights: Any
-    x: Any
-    y: Any
-    crs: Any = "EPSG:4326"
+    heights: ArrayLike
+    x: ArrayLike
+    y: ArrayLike
+    crs: CrsLike = "EPSG:4326"

@@ -6,23 +6,36 @@ from typing import Any
 from tcgrid.base import units
 from tcgrid.base.arguments import keep
 from tcgrid.base.errors import InputError
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length
 
 
+@public()
 @dataclass(frozen=True, kw_only=True)
 class Uncertainty:
-    """Standard errors of the inputs, in metres and kg/m³.
+    """Standard errors of the inputs. Lengths are metres, or text with a unit.
 
-    ``dem_error`` is that of the DEM's heights (default: a thirtieth of a cell, at most 5 m), and
-    ``dem_correlation`` the distance over which it falls by 1/e (two cells). ``position_error``
-    holds for each of east and north. ``missing_relief`` adds a column with the expected effect of
-    relief finer than the DEM.
+    Parameters
+    ----------
+    dem_error
+        Of the DEM's heights. Default: a thirtieth of a cell, at most 5 m.
+    dem_correlation
+        The distance over which that error's correlation falls by 1/e. Default: two cells.
+    position_error
+        Of the stations, for each of east and north.
+    height_error
+        Of the stations' heights.
+    density_error
+        Of the rock's density, in kg/m³; under 1, in g/cm³.
+    missing_relief
+        Add a column with the expected effect of relief finer than the DEM.
     """
 
-    dem_error: Any = None
-    dem_correlation: Any = None
-    position_error: Any = 0.1
-    height_error: Any = 0.05
-    density_error: Any = 0.0
+    dem_error: Length | None = None
+    dem_correlation: Length | None = None
+    position_error: Length = 0.1
+    height_error: Length = 0.05
+    density_error: float | str = 0.0
     missing_relief: bool = False
 
     def __post_init__(self) -> None:
@@ -48,7 +61,9 @@ class Uncertainty:
 
 def dem_error_at(errors: Uncertainty, cell: Any) -> Any:
     """The DEM's standard error in metres, at cells of these sizes."""
-    return (cell / 30).clip(max=5) if errors.dem_error is None else errors.dem_error + 0 * cell
+    return (
+        (cell / 30).clip(max=5) if errors.dem_error is None else float(errors.dem_error) + 0 * cell
+    )
 
 
 def correlation_at(errors: Uncertainty, cell: Any) -> Any:

@@ -1,11 +1,14 @@
 """The methods, each with the options that only it has."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from tcgrid.base import units, zones
 from tcgrid.base.arguments import check_range, choice, keep
 from tcgrid.base.errors import InputError
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length
+from tcgrid.base.zones import ZoneTemplate
 
 TOPS = ("flat", "sloping")
 
@@ -38,21 +41,31 @@ _PRISM_PRESETS = {
 }
 
 
+@public()
 @dataclass(frozen=True, kw_only=True)
 class Prism(Method):
     """Ayhan and Kahveci's three zones of prisms.
 
-    ``option`` (I to IV) sets the middle radius and the radius as in the paper. Cells are text such
-    as '15sx20s' (latitude by longitude) or '5min'; the middle cell may be 'dem', the DEM's own. A
-    prism takes the exact formula while its squared distance over its squared diagonal is below
-    ``exact_below``, a point mass above ``point_above``, and MacMillan's series between. ``tops`` is
-    'flat' or 'sloping'.
+    Parameters
+    ----------
+    option
+        'I' to 'IV': the paper's middle radius and radius.
+    middle_radius
+        Metres, or text with a unit. Default: 21.9 km.
+    middle_cell, outer_cell
+        Angles as text, such as '15sx20s' (latitude by longitude) or '5min'. The middle cell may be
+        'dem', the DEM's own.
+    exact_below, point_above
+        Limits of a prism's squared distance over its squared diagonal. It takes the exact formula
+        below the first, a point mass above the second, and MacMillan's series between.
+    tops
+        'flat' or 'sloping'.
     """
 
     name = "prism"
     part = 4096
     option: str | None = None
-    middle_radius: Any = None
+    middle_radius: Length | None = None
     middle_cell: str = "15sx20s"
     outer_cell: str = "5min"
     exact_below: float = 49.0
@@ -74,7 +87,7 @@ class Prism(Method):
         keep(
             self,
             middle_radius=middle or _PRISM_PRESETS[self.option or "IV"][0],
-            middle_cell=self.middle_cell.lower(),
+            middle_cell=str(self.middle_cell).lower(),
         )
         keep(self, tops=choice(self.tops, TOPS, "--tops"))
         outer = units.cell_size(self.outer_cell, "--outer-cell")
@@ -98,17 +111,24 @@ class Prism(Method):
         return _PRISM_PRESETS[self.option][1] if self.option else None
 
 
+@public()
 @dataclass(frozen=True, kw_only=True)
 class Sector(Method):
     """Compartments of rings, each at its mean height.
 
-    ``template`` is 'hayford', 'hammer', 'hammer82', or zones as outer radius and compartments: text
-    such as '50m:4,200m:8', or pairs. ``refine`` cuts every compartment into so many parts each way.
-    ``tops`` is 'flat' or 'sloping'.
+    Parameters
+    ----------
+    template
+        'hayford' (the default), 'hammer', 'hammer82', or zones as outer radius and compartments:
+        text such as '50m:4,200m:8', or pairs.
+    refine
+        Cuts every compartment into so many parts each way.
+    tops
+        'flat' or 'sloping'.
     """
 
     name = "sector"
-    template: Any = None
+    template: ZoneTemplate | None = None
     refine: int = 1
     tops: str = "flat"
 
@@ -129,25 +149,48 @@ class _Polar(Method):
         check_range(self.rings, 1, 128, "--rings")
 
 
+@public()
 @dataclass(frozen=True, kw_only=True)
 class Cone(_Polar):
-    """Mathisen's conical shells: ``rings`` of them for each doubling of distance, each sampled
-    along ``rays``."""
+    """Mathisen's conical shells.
+
+    Parameters
+    ----------
+    rays
+        The number of points on each circle.
+    rings
+        The number of circles for each doubling of distance.
+    """
 
     name = "cone"
 
 
+@public()
 @dataclass(frozen=True, kw_only=True)
 class Triangle(_Polar):
-    """Triangular prisms on a mesh of ``rays``, with ``rings`` for each doubling of distance."""
+    """Triangular prisms with sloping tops, on a polar mesh.
+
+    Parameters
+    ----------
+    rays
+        The number of points on each circle.
+    rings
+        The number of circles for each doubling of distance.
+    """
 
     name = "triangle"
 
 
+@public()
 @dataclass(frozen=True, kw_only=True)
 class Fft(Method):
-    """Convolution by FFT. ``linear`` is the paper's form: one term, no direct near zone, the DEM's
-    own heights."""
+    """Convolution by FFT.
+
+    Parameters
+    ----------
+    linear
+        The paper's form: one term, no direct near zone, and the DEM's own heights.
+    """
 
     name = "fft"
     part = 1 << 22
@@ -157,3 +200,5 @@ class Fft(Method):
 METHODS: dict[str, type[Method]] = {
     kind.name: kind for kind in (Adaptive, Prism, Sector, Cone, Triangle, Fft, Exact)
 }
+
+MethodChoice = str | Prism | Sector | Cone | Triangle | Fft

@@ -94,8 +94,12 @@ class Settings:
                     "--max-memory must be at least 400MB, which Python and the libraries nearly "
                     "fill."
                 )
-        if self.uncertainty is True:
-            keep(self, uncertainty=Uncertainty())
+        if not isinstance(self.uncertainty, Uncertainty):
+            if self.uncertainty not in (True, False, None):
+                raise InputError(
+                    f"uncertainty must be True, False or an Uncertainty, not {self.uncertainty!r}."
+                )
+            keep(self, uncertainty=Uncertainty() if self.uncertainty else False)
         if self.uncertainty and self.uncertainty.missing_relief and self.station_height != "blend":
             raise InputError(
                 "--missing-relief is calibrated for --station-height blend. Leave out one or the "
@@ -142,6 +146,8 @@ class Settings:
 
     def _listed_radii(self, zones: str | Collection[Length]) -> list[float]:
         option = f"--zones (one of {', '.join(TEMPLATES)}, or a list of radii)"
+        if not isinstance(zones, Collection):
+            raise InputError(f"{option}: cannot use {zones!r}.")
         radii = [
             units.length(radius, option)
             for radius in (zones.split(",") if isinstance(zones, str) else zones)

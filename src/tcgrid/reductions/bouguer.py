@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from tcgrid.base import geodesy, units
 from tcgrid.base.constants import MEAN_RADIUS, MGAL, ROCK_DENSITY, SEA_DENSITY, STANDARD_RADIUS, G
 from tcgrid.base.errors import InputError
+from tcgrid.base.signatures import public
 from tcgrid.base.units import Length
 from tcgrid.forward.field import UPWARD
 from tcgrid.model.body import Body, Values, level_bodies
@@ -35,23 +36,31 @@ def shell_above(height: np.ndarray, density: Values) -> np.ndarray:
     return 4 * np.pi * G * MGAL * density * np.maximum(-height, 0)
 
 
+@public()
 def bouguer_correction(
     height: ArrayLike,
     ground: ArrayLike | None = None,
     density: float = ROCK_DENSITY,
     water_density: float = SEA_DENSITY,
 ) -> np.ndarray:
-    """The slab correction, to add to a free-air anomaly at the station's own height: -0.1119 mGal/m
-    on land.
+    """The slab correction in mGal, to add to a free-air anomaly: -0.1119 mGal/m on land.
 
-    ``ground`` is the rock's top under a ship or an aircraft, or over a tunnel. Ground below zero is
-    sea floor; give a ``water_density`` of 0 for dry land.
+    Parameters
+    ----------
+    height
+        Of the stations, in metres.
+    ground
+        The rock's top in metres, under a ship or an aircraft, or over a tunnel. Below zero it is
+        sea floor. Default: the height.
+    density, water_density
+        Of the rock and the sea, in kg/m³; under 20, in g/cm³. Give 0 for the second on dry land.
     """
     height = np.asarray(height, float)
     bodies = _bodies(height, ground, density, water_density)
     return shell_above(height, bodies[0].density) + slab_correction(height, bodies)
 
 
+@public(like=bouguer_correction)
 def curvature_correction(
     height: ArrayLike,
     ground: ArrayLike | None = None,
@@ -60,10 +69,15 @@ def curvature_correction(
     radius: float | str = STANDARD_RADIUS,
     lat: ArrayLike | None = None,
 ) -> np.ndarray:
-    """What turns the slab correction into the spherical cap's: minus Bullard's B.
+    """In mGal, what turns the slab correction into the spherical cap's: minus Bullard's B.
 
-    The sphere fits the ellipsoid at ``lat``, as the terrain correction's does; without it the
-    radius is 6371 km.
+    Parameters
+    ----------
+    radius
+        Of the cap: metres, or text with a unit.
+    lat
+        In degrees. The sphere fits the ellipsoid there, as the terrain correction's does. Without
+        it the Earth's radius is 6371 km.
     """
     height = np.asarray(height, float)
     bodies = _bodies(height, ground, density, water_density)
@@ -72,9 +86,15 @@ def curvature_correction(
     return curved - slab_correction(height, bodies)
 
 
+@public()
 def faye_anomaly(free_air_anomaly: ArrayLike, terrain_correction: ArrayLike) -> np.ndarray:
-    """The anomaly after Helmert's second condensation, which presses the terrain on to the
-    geoid."""
+    """The anomaly after Helmert's second condensation, which presses the terrain on to the geoid.
+
+    Parameters
+    ----------
+    free_air_anomaly, terrain_correction
+        In mGal.
+    """
     return np.add(free_air_anomaly, terrain_correction)
 
 

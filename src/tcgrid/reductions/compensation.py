@@ -1,17 +1,19 @@
 """The models of isostatic compensation."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from tcgrid.base import units
-from tcgrid.base.arguments import choice, keep
+from tcgrid.base.arguments import choice, keep, tell_idle
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.base.errors import InputError
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho
 from tcgrid.model.body import Values, density_steps
 
+_CONTRAST, _RIGIDITY = 600.0, 1e22
 _DEEPEST = 200e3  # the column series of the kernels holds to about here
 
 
@@ -20,58 +22,78 @@ def _thickness_with_mass(height: np.ndarray) -> np.ndarray:
     return height * (1 + height / MEAN_RADIUS * (1 + height / (3 * MEAN_RADIUS)))
 
 
-@dataclass(frozen=True)
+@public()
+@dataclass(frozen=True, init=False)
 class Isostasy:
-    """``model`` is 'airy' (Airy–Heiskanen), 'pratt' (Pratt–Hayford) or 'regional' (Vening Meinesz).
+    """A model of isostatic compensation.
 
-    ``depth`` is the normal crust's thickness (30 km), or Pratt's depth of compensation below the
-    rock's top (113.7 km). ``contrast`` is the mantle's density less the crust's, and ``rigidity``
-    the plate's in N·m. ``balance`` is 'mass', which allows for columns narrowing with depth
-    (Heiskanen; the default), or 'pressure', which does not (Hayford; the default for Pratt).
-    ``radius`` limits the sum, and ``indirect`` adds Bowie's effect.
+    Parameters
+    ----------
+    model
+        'airy' (Airy–Heiskanen), 'pratt' (Pratt–Hayford) or 'regional' (Vening Meinesz).
+    depth
+        The normal crust's thickness (30 km), or Pratt's depth of compensation below the rock's top
+        (113.7 km): metres, or text with a unit.
+    contrast
+        The mantle's density less the crust's, in kg/m³ or g/cm³. Not for 'pratt'.
+    rigidity
+        The plate's, in N·m. Only for 'regional'.
+    balance
+        'mass' allows for columns narrowing with depth, as Heiskanen did, and is the default.
+        'pressure' does not, as Hayford did not, and is the default for 'pratt'.
+    radius
+        Limits the sum: metres, or text with a unit. Default: the antipode.
+    indirect
+        Add Bowie's indirect effect.
     """
 
-    model: str = "airy"
-    _: KW_ONLY
-    depth: Any = None
-    contrast: float = 600.0
-    rigidity: float = 1e22
-    balance: str | None = None
-    radius: Any = None
-    indirect: bool = False
+    model: str
+    depth: float
+    contrast: float
+    rigidity: float
+    balance: str
+    radius: float | None
+    indirect: bool
 
-    def __post_init__(self) -> None:
-        keep(self, model=choice(self.model, ("airy", "pratt", "regional"), "--isostasy"))
-        pratt = self.model == "pratt"
-        depth = (
-            (113.7e3 if pratt else 30e3)
-            if self.depth is None
-            else units.length(self.depth, "--compensation-depth")
+    def __init__(
+        self,
+        model: str = "airy",
+        *,
+        depth: Length | None = None,
+        contrast: Rho = _CONTRAST,
+        rigidity: float = _RIGIDITY,
+        balance: str | None = None,
+        radius: Length | None = None,
+        indirect: bool = False,
+    ) -> None:
+        model = choice(model, ("airy", "pratt", "regional"), "--isostasy")
+        usual_depth, usual_balance = (113.7e3, "pressure") if model == "pratt" else (30e3, "mass")
+        keep(
+            self,
+            model=model,
+            depth=units.length(usual_depth if depth is None else depth, "--compensation-depth"),
+            contrast=units.density(contrast, "--density-contrast"),
+            rigidity=rigidity,
+            balance=choice(balance or usual_balance, ("mass", "pressure"), "--balance"),
+            radius=None if radius is None else units.positive_length(radius, "--isostasy-radius"),
+            indirect=indirect,
         )
-        if not 1e3 <= depth <= _DEEPEST:
+        if not 1e3 <= self.depth <= _DEEPEST:
             raise InputError(
-                f"--compensation-depth must be from 1km to 200km, not {units.show_length(depth)}. "
-                "A bare number is metres."
+                "--compensation-depth must be from 1km to 200km, not "
+                f"{units.show_length(self.depth)}. A bare number is metres."
             )
-        keep(self, depth=depth, contrast=units.density(self.contrast, "--density-contrast"))
-        keep(
-            self,
-            balance=choice(
-                self.balance or ("pressure" if pratt else "mass"), ("mass", "pressure"), "--balance"
-            ),
-        )
-        keep(
-            self,
-            radius=None
-            if self.radius is None
-            else units.positive_length(self.radius, "--isostasy-radius"),
-        )
         if self.contrast < 100:
             raise InputError(
                 "--density-contrast must be at least 100 kg/m³. Write it like 600 or 0.6."
             )
-        if not 0 <= self.rigidity <= 1e26:
-            raise InputError(f"--rigidity must be from 0 to 1e26 N·m, not {self.rigidity}.")
+        if not 0 <= rigidity <= 1e26:
+            raise InputError(f"--rigidity must be from 0 to 1e26 N·m, not {rigidity}.")
+        unused = {
+            "contrast": model == "pratt" and self.contrast != _CONTRAST,
+            "rigidity": model != "regional" and rigidity != _RIGIDITY,
+        }
+        tell_idle(unused, f"on the model {model!r}")
 
     def load(self, tops: Sequence[np.ndarray], densities: Sequence[Values]) -> np.ndarray:
         """The mass above sea level less that missing below it, in kg/m².

@@ -58,6 +58,11 @@ class Conventions:
         keep(self, deep_valley=preset.classical if self.deep_valley is None else self.deep_valley)
         if isinstance(self.isostasy, str):
             keep(self, isostasy=isostasy_for(self.preset, self.isostasy))
+        if not (self.isostasy in (None, False) or isinstance(self.isostasy, Isostasy)):
+            raise InputError(
+                "isostasy must be 'airy', 'pratt', 'regional' or an Isostasy, not "
+                f"{self.isostasy!r}."
+            )
         if not abs(self.potsdam_shift) < 30:
             raise InputError(
                 "--potsdam-shift is about -14 mGal from Potsdam to IGSN71, not "

@@ -4,7 +4,7 @@ correction's radius."""
 import functools
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from tcgrid.base import units
 from tcgrid.base.constants import MEAN_RADIUS, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import log
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho
 from tcgrid.base.zones import HAYFORD_NUMBERED, TEMPLATES
 from tcgrid.forward.job import Job
 from tcgrid.forward.summation import summed_on_pyramid
@@ -38,34 +40,55 @@ class Effects(NamedTuple):
 
 
 def _sea_load(
-    height: ArrayLike, density: float, water_density: float, model: Isostasy
+    height: ArrayLike, density: Rho, water_density: Rho, model: Isostasy
 ) -> tuple[np.ndarray, np.ndarray]:
     height = np.asarray(height, float)
     densities = units.density(density, "density"), units.density(water_density, "water_density")
     return height, model.load([height, np.maximum(height, 0)], densities)
 
 
+@public(like=Isostasy, idle=("rigidity", "radius", "indirect"))
 def airy_root(
     height: ArrayLike,
-    density: float = ROCK_DENSITY,
-    water_density: float = SEA_DENSITY,
-    **model: Any,
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    *,
+    depth: Length | None = None,
+    contrast: Rho = 600.0,
+    balance: str | None = None,
 ) -> np.ndarray:
-    """Metres of root under ground of this height; negative, an antiroot, under the sea. ``model``
-    is as for Isostasy."""
-    airy = Isostasy("airy", **model)
+    """Metres of root under ground of this height; negative, an antiroot, under the sea.
+
+    Parameters
+    ----------
+    height
+        Of the rock's top, in metres.
+    density, water_density
+        Of the rock and the sea, in kg/m³; under 20, in g/cm³.
+    """
+    airy = Isostasy("airy", depth=depth, contrast=contrast, balance=balance)
     return airy.root(_sea_load(height, density, water_density, airy)[1])
 
 
+@public(like=Isostasy, idle=("contrast", "rigidity", "radius", "indirect"))
 def pratt_density(
     height: ArrayLike,
-    density: float = ROCK_DENSITY,
-    water_density: float = SEA_DENSITY,
-    **model: Any,
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    *,
+    depth: Length | None = None,
+    balance: str | None = None,
 ) -> np.ndarray:
-    """The density, in kg/m³, that compensation adds to a column of this height: negative under
-    land."""
-    pratt = Isostasy("pratt", **model)
+    """The density in kg/m³ that compensation adds to a column: negative under land.
+
+    Parameters
+    ----------
+    height
+        Of the rock's top, in metres.
+    density, water_density
+        Of the rock and the sea, in kg/m³; under 20, in g/cm³.
+    """
+    pratt = Isostasy("pratt", depth=depth, balance=balance)
     return pratt.added_density(*_sea_load(height, density, water_density, pratt))
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from tcgrid.base.arguments import choice
 from tcgrid.base.constants import MGAL
 from tcgrid.base.errors import InputError
+from tcgrid.base.signatures import public
 
 
 class _System(NamedTuple):
@@ -66,10 +67,18 @@ def _closed_form(system: _System, latitude: np.ndarray, height: np.ndarray | flo
     return MGAL * along / np.sqrt((u * u + focus**2 * sin2) / major2)
 
 
+@public()
 def normal_gravity(lat: ArrayLike, height: ArrayLike = 0.0, system: str = "grs80") -> np.ndarray:
-    """Normal gravity at an ellipsoidal height, by 'grs80', 'wgs84', 'grs67' or '1930'.
+    """Normal gravity in mGal. Observed gravity less this is the gravity disturbance.
 
-    Observed gravity less this, at the station's ellipsoidal height, is the gravity disturbance.
+    Parameters
+    ----------
+    lat
+        In degrees.
+    height
+        Above the ellipsoid, in metres.
+    system
+        'grs80', 'wgs84', 'grs67' or '1930'.
     """
     known, latitude = (
         SYSTEMS[choice(system, SYSTEMS, "--normal-gravity")],
@@ -81,19 +90,36 @@ def normal_gravity(lat: ArrayLike, height: ArrayLike = 0.0, system: str = "grs80
     return known.surface(np.sin(latitude) ** 2) + upwards
 
 
+@public()
 def free_air_correction(height: ArrayLike, lat: ArrayLike, classical: bool = False) -> np.ndarray:
-    """To second order, by Hinze et al. (2005), or with ``classical`` for the International
-    ellipsoid."""
+    """The free-air correction in mGal, to second order, by Hinze et al. (2005).
+
+    Parameters
+    ----------
+    height
+        Of the stations, in metres.
+    lat
+        In degrees.
+    classical
+        Take the formula for the International ellipsoid.
+    """
     height, latitude = np.asarray(height, float), np.radians(np.asarray(lat, float))
     if classical:
         return (0.3086 + 0.00023 * np.cos(2 * latitude)) * height - 0.07254e-6 * height**2
     return (0.3087691 - 0.0004398 * np.sin(latitude) ** 2) * height - 7.2125e-8 * height**2
 
 
+@public()
 def atmospheric_correction(height: ArrayLike) -> np.ndarray:
-    """For the air above the station, which normal gravity counts as below it (Hinze et al. 2005).
+    """In mGal, for the air above the station, which normal gravity counts as below it.
 
-    The fit holds to 10 km. Above that, the air thins with a scale height of 6.4 km.
+    The fit of Hinze et al. (2005) holds to 10 km. Above, the air thins with a scale height of 6.4
+    km.
+
+    Parameters
+    ----------
+    height
+        Of the stations, in metres.
     """
     height = np.asarray(height, float)
     fitted = np.clip(height, 0, 10e3)
@@ -115,9 +141,15 @@ def gravity_unit(values: np.ndarray, where: str) -> tuple[str, float]:
     )
 
 
+@public()
 def to_mgal(gravity: ArrayLike) -> np.ndarray:
-    """Observed gravity in mGal, from mGal, Gal, m/s², µm/s² or µGal. Values unlike the others' size
-    become NaN."""
+    """Observed gravity in mGal. Values unlike the others in size become NaN.
+
+    Parameters
+    ----------
+    gravity
+        In mGal, Gal, m/s², µm/s² or µGal, which is told from its size.
+    """
     values = np.asarray(gravity, float)
     values = values * gravity_unit(values, "gravity")[1]
     return np.where((values > _LEAST) & (values < _MOST), values, np.nan)

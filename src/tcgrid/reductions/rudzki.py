@@ -6,17 +6,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tcgrid.base.constants import MEAN_RADIUS
+from tcgrid.base.signatures import public
 from tcgrid.forward.job import Job
 from tcgrid.forward.summation import summed_on_pyramid
 from tcgrid.model.body import Body, Shape, Strata, level_bodies, rock_beyond_level
 
 
+@public()
 def rudzki_image(height: ArrayLike) -> np.ndarray:
     """The level down to which rock of the same density stands for the image of terrain of this
     height.
 
     Inversion in a sphere of radius a takes a mass m at r to m a / r at a² / r, which keeps the
     potential on it.
+
+    Parameters
+    ----------
+    height
+        Of the terrain, in metres. The result is in metres too.
     """
     height = np.maximum(np.asarray(height, float), 0) / MEAN_RADIUS
     return MEAN_RADIUS * np.expm1(np.log1p(-1.5 * height * (2 + height)) / 3)

@@ -10,7 +10,6 @@ from tcgrid.interpret.body_depth import Depth
 from tcgrid.interpret.profile import Profile
 from tcgrid.interpret.reduction_density import Density, Sample
 from tcgrid.report.figures import new_figure
-from tcgrid.workflows.result_grid import Grid
 
 
 def density_figure(found: Density, sample: Sample) -> Figure:
@@ -47,33 +46,6 @@ def density_figure(found: Density, sample: Sample) -> Figure:
         estimate = getattr(found, title.lower())
         axes[name].set_title(f"{title}: {estimate.value:.0f} ± {estimate.error:.0f} kg/m³")
     figure.suptitle("Reduction density, with the regional trend removed")
-    return figure
-
-
-def grid_figure(grid: Grid) -> Figure:
-    """A projected grid, in colours that turn at zero if it has both signs."""
-    figure = new_figure(7.5, 6)
-    axes = figure.add_subplot(aspect="equal", xlabel="x (km)", ylabel="y (km)")
-    unit = grid.crs.axis_info[0].unit_conversion_factor / 1000
-    step = max(grid.values.shape) // 1000 + 1
-    values = grid.values[::step, ::step]
-    column, row = np.meshgrid(
-        np.arange(0, grid.values.shape[1], step), np.arange(0, grid.values.shape[0], step)
-    )
-    x, y = grid._lattice.coordinates(column, row)
-    top, signed = np.nanpercentile(np.abs(grid.values), 99), np.nanmin(grid.values) < 0
-    mesh = axes.pcolormesh(
-        x * unit,
-        y * unit,
-        values,
-        cmap="RdBu_r" if signed else "viridis",
-        vmin=-top * signed,
-        vmax=top,
-        rasterized=True,
-    )
-    axes.set_facecolor("0.85")
-    label = f"{grid.name.replace('_', ' ').capitalize()} ({grid.units.replace('2', '²')})"
-    figure.colorbar(mesh, label=label, extend="both" if signed else "max", shrink=0.8)
     return figure
 
 

@@ -7,6 +7,8 @@ from matplotlib.figure import Figure
 
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.base.geodesy import mean_longitude
+from tcgrid.model import column_names
+from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.report.figures import new_figure
 
@@ -112,4 +114,26 @@ def station_map(
     figure = new_figure(7.5, 6)
     axes = figure.add_subplot(title=title)
     draw_stations(axes, terrain, lon, lat, values, label)
+    return figure
+
+
+def grid_figure(values: np.ndarray, lattice: Lattice, name: str, units: str) -> Figure:
+    """A grid, in colours that turn at zero if it has both signs."""
+    step = max(values.shape) // 1000 + 1
+    values, (rows, columns) = values[::step, ::step], lattice.window.shape
+    x, y = lattice.coordinates(*np.meshgrid(np.arange(0, columns, step), np.arange(0, rows, step)))
+    figure, unit = new_figure(7.5, 6), lattice.crs.axis_info[0].unit_conversion_factor / 1000
+    axes = figure.add_subplot(aspect="equal", xlabel="x (km)", ylabel="y (km)", facecolor="0.85")
+    if lattice.turn:
+        unit = 360 / lattice.turn
+        squeeze = max(np.cos(np.radians(unit * y.mean())), 0.05)
+        axes.set(aspect=1 / squeeze, xlabel="Longitude (°)", ylabel="Latitude (°)")
+    top, signed = np.nanpercentile(np.abs(values), 99), np.nanmin(values) < 0
+    colours = "RdBu_r" if signed else "viridis"
+    mesh = axes.pcolormesh(
+        x * unit, y * unit, values, cmap=colours, vmin=-top * signed, vmax=top, rasterized=True
+    )
+    title = "Terrain correction" if name == column_names.TC else name.replace("_", " ").capitalize()
+    label = f"{title} ({units.replace('2', '²').replace('3', '³')})".removesuffix(" (1)")
+    figure.colorbar(mesh, label=label, extend="both" if signed else "max", shrink=0.8)
     return figure

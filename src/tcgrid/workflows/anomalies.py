@@ -1,27 +1,38 @@
 """From observed gravity to anomalies, with every term in its own column."""
 
-import dataclasses
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from tcgrid.base import geodesy, parallel, units
-from tcgrid.base.arguments import refuse
-from tcgrid.base.constants import STANDARD_RADIUS
+from tcgrid.base.arguments import fields_from, refuse, tell_idle
+from tcgrid.base.constants import (
+    ICE_DENSITY,
+    LAKE_DENSITY,
+    ROCK_DENSITY,
+    SEA_DENSITY,
+    STANDARD_RADIUS,
+)
 from tcgrid.base.errors import count, log
 from tcgrid.base.flags import Flag
+from tcgrid.base.parallel import Progress
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho
 from tcgrid.forward.job import Job
 from tcgrid.forward.sites import place_rows
 from tcgrid.forward.solution import Solution
-from tcgrid.io.dems.opening import as_model
+from tcgrid.io.dems.opening import as_model, read_terrain
+from tcgrid.io.kinds import StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
 from tcgrid.model import column_names
 from tcgrid.model.body import Values
 from tcgrid.model.column_names import Anomaly, Correction, Sigma
+from tcgrid.model.input_errors import Uncertainty
+from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import LONGEST_RADIUS, Settings
 from tcgrid.model.survey import Survey
-from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.model.terrain.terrain_model import Terrain, TerrainModel
 from tcgrid.reductions import bouguer, isostasy, normal
 from tcgrid.reductions.anomaly_errors import anomaly_errors
 from tcgrid.reductions.bouguer import BouguerBody
@@ -37,23 +48,104 @@ Columns = dict[str, np.ndarray]
 _LEAST_DENSITY_STEP = 50.0  # kg/m³; over a smaller one, the sums' own error would show
 
 
+@public(like=correction.correct)
 def reduce(
-    stations: Any, terrain: Any = None, *, progress: parallel.Progress | None = None, **options: Any
+    stations: StationSource,
+    terrain: TerrainSource | None = None,
+    *,
+    preset: str = "nagd2005",
+    normal_gravity: str | None = None,
+    atmosphere: bool | None = None,
+    deep_valley: bool | None = None,
+    potsdam_shift: float = 0.0,
+    gravity_offset: float = 0.0,
+    disturbance: bool = False,
+    faye: bool = False,
+    rudzki: bool = False,
+    isostasy: str | Isostasy | None = None,
+    gravity_column: str | int | None = None,
+    tc_column: str | int | None = None,
+    ground_column: str | int | None = None,
+    cap_radius: Length | None = None,
+    sea: bool = True,
+    radius: Length | None = None,
+    inner_radius: Length = 0.0,
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    lake_density: Rho = LAKE_DENSITY,
+    ice_density: Rho = ICE_DENSITY,
+    method: MethodChoice = Settings.method,
+    tolerance: float = Settings.tolerance,
+    station_height: str = Settings.station_height,
+    flat_earth: bool = False,
+    zones: str | Sequence[Length] | None = None,
+    topographic_effect: bool = False,
+    uncertainty: bool | Uncertainty = False,
+    threads: int | None = None,
+    max_memory: float | str | None = None,
+    strict: bool = False,
+    progress: Progress | None = None,
 ) -> Result:
-    """Free-air, Bouguer and isostatic anomalies in mGal, from a table of stations with observed
-    gravity.
+    """Free-air, Bouguer and isostatic anomalies in mGal, with every term in its own column.
 
-    The options are those of ``tcgrid reduce``, as in ``preset="usgs"`` or ``isostasy="airy"``, and
-    all the settings of ``correct``. Without a terrain, give ``tc_column`` for complete anomalies.
-    Each column whose name ends in ``_correction_mgal``, and ``tc_mgal``, is added to observed
-    gravity; normal gravity is subtracted.
+    Parameters
+    ----------
+    stations
+        A table with observed gravity: anything that ``read_stations`` takes, or its result.
+    terrain
+        Anything that ``read_terrain`` takes, or its result. Without one, complete anomalies need
+        ``tc_column``.
+    preset
+        'nagd2005', 'usgs' or 'classical'. It sets each keyword below that is left as None.
+    normal_gravity
+        'grs80', 'wgs84', 'grs67' or '1930'.
+    atmosphere, deep_valley
+        Whether the free-air anomaly has the atmospheric term, and the deep-valley term.
+    potsdam_shift
+        In mGal, added to gravity on the Potsdam datum: about -14.
+    gravity_offset
+        Added to every reading, in the readings' own unit.
+    disturbance
+        Add gravity disturbances. The table's heights must be ellipsoidal.
+    faye, rudzki
+        Add the anomaly after Helmert's second condensation, and those after Rudzki's inversion.
+    isostasy
+        Add an isostatic anomaly: 'airy', 'pratt' or 'regional' with the preset's parameters, or an
+        ``Isostasy``.
+    gravity_column
+        Observed gravity, by header or by number from 1. Its unit is told from its size.
+    tc_column
+        Terrain corrections in mGal to use in place of a DEM's, likewise.
+    ground_column
+        With no terrain: the ground's height under each station, negative at sea, in the unit and
+        datum of the station heights.
+    cap_radius
+        How far the Bouguer body reaches: metres, or text with a unit. Default: 166.735 km, or
+        ``radius`` if that is longer; on a flat Earth, no end.
+    sea
+        Whether ground below zero is sea floor. A ``Terrain`` keeps what it was read with.
     """
-    own = {field.name for field in dataclasses.fields(Conventions)}
-    conventions = Conventions(**{name: value for name, value in options.items() if name in own})
-    settings = Settings(**{name: value for name, value in options.items() if name not in own})
-    terrain = None if terrain is None else as_model(terrain)
+    given = locals()
+    conventions, settings = (
+        Conventions(**fields_from(Conventions, given)),
+        Settings(**fields_from(Settings, given)),
+    )
+    model = terrain_with(terrain, sea)
     with parallel.using(settings.threads, progress):
-        return result_of(run(as_survey(stations, terrain), terrain, settings, conventions))
+        return result_of(run(as_survey(stations, model), model, settings, conventions, sea))
+
+
+def terrain_with(terrain: TerrainSource | None, sea: bool) -> TerrainModel | None:
+    if terrain is None:
+        return None
+    model = as_model(
+        terrain if isinstance(terrain, Terrain | TerrainModel) else read_terrain(terrain, sea=sea)
+    )
+    refuse(
+        {"sea=False": model.layers.sea and not sea},
+        "cannot change a Terrain. Give it to read_terrain.",
+    )
+    return model
 
 
 def _check_options(
@@ -107,6 +199,8 @@ def _without_terrain(
         log.warning(
             "The deep-valley term needs terrain, and was left out. Give --dem, or --no-deep-valley."
         )
+    tell_idle({"--tolerance": settings.tolerance != Settings.tolerance}, "without a DEM")
+    checks.tell_unused(settings, ["sea"] if sea else [])
     usable, found = (
         checks.usable_rows(stations, settings),
         Solution.blank(len(stations), 2, settings),

@@ -1,13 +1,13 @@
 """The prism formulas, for use from Python."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tcgrid.base import units
 from tcgrid.base.arguments import choice
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.base.errors import InputError
+from tcgrid.base.signatures import public
 from tcgrid.kernels import prism_formulas
 
 _FORMULAS = {
@@ -18,14 +18,25 @@ _FORMULAS = {
 }
 
 
+@public()
 def prism_attraction(
-    prisms: Any, points: Any = (0, 0, 0), density: float = ROCK_DENSITY, formula: str = "exact"
+    prisms: ArrayLike,
+    points: ArrayLike = (0, 0, 0),
+    density: float = ROCK_DENSITY,
+    formula: str = "exact",
 ) -> np.ndarray:
     """Downward attraction in mGal of each prism at each point, with the two broadcast together.
 
-    ``prisms[..., :]`` is west, east, south, north, bottom, top and ``points[..., :]`` is east,
-    north, up, in metres. ``formula`` is 'exact' (Nagy; also on and inside the prism), 'macmillan',
-    'point' or 'line'.
+    Parameters
+    ----------
+    prisms
+        West, east, south, north, bottom and top in metres, along the last axis.
+    points
+        East, north and up in metres, along the last axis.
+    density
+        In kg/m³; under 20, in g/cm³. It may be negative.
+    formula
+        'exact' (Nagy's; also on and inside the prism), 'macmillan', 'point' or 'line'.
     """
     prisms, points = np.asarray(prisms, float), np.asarray(points, float)
     if (

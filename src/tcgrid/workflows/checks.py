@@ -1,8 +1,11 @@
 """Checks the stations against the DEM, flags those that look wrong, and names the likely cause."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from tcgrid.base import geodesy
+from tcgrid.base.arguments import tell_idle
 from tcgrid.base.constants import FOOT
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag, has
@@ -219,3 +222,16 @@ def usable_rows(stations: Survey, settings: Settings) -> np.ndarray:
         settings.strict,
     )
     return usable
+
+
+def tell_unused(settings: Settings, materials: Collection[str]) -> None:
+    """Warn of settings for what this job does not have."""
+    governed = settings.method.has_tolerance or settings.uncertainty
+    reason = f"on --method {settings.method.name}, whose own options set its accuracy"
+    tell_idle({"--tolerance": settings.tolerance != Settings.tolerance and not governed}, reason)
+    for material, name in (("sea", "water"), ("lake", "lake"), ("ice", "ice")):
+        given = getattr(settings, f"{name}_density") != getattr(Settings, f"{name}_density")
+        tell_idle(
+            {f"--{name}-density": given and material not in materials},
+            f"on a terrain with no {material}",
+        )

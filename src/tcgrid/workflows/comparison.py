@@ -1,20 +1,29 @@
 """Several methods on the same stations, against one reference."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from tcgrid.base import parallel
+from tcgrid.base.arguments import fields_from
+from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError, log
+from tcgrid.base.parallel import Progress
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho
 from tcgrid.forward import engine
+from tcgrid.io import output
 from tcgrid.io.dems.opening import as_model
-from tcgrid.io.kinds import FilePath
+from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
-from tcgrid.model.method_options import Method
+from tcgrid.model import column_names
+from tcgrid.model.input_errors import Uncertainty
+from tcgrid.model.method_options import Method, MethodChoice
 from tcgrid.model.settings import Settings
 from tcgrid.workflows import correction
 from tcgrid.workflows.result import Result, outcome_of, result_of
@@ -24,6 +33,16 @@ if TYPE_CHECKING:
 
 USUAL_METHODS = ("adaptive", "prism", "sector", "cone", "triangle", "fft")
 _REFERENCE_TOLERANCE = 0.0002
+_COLUMNS = [
+    "method",
+    "seconds",
+    "stations_per_second",
+    "min_mgal",
+    "max_mgal",
+    "mean_mgal",
+    "rms_mgal",
+    "note",
+]
 
 
 @dataclass(frozen=True)
@@ -47,6 +66,10 @@ class Comparison:
 
         page.write(path, outcome_of(self.reference), self)
 
+    def to_frame(self) -> pd.DataFrame:
+        """The stations' table, with every method's correction in mGal."""
+        return output.as_frame(outcome_of(self.reference).stations.as_table(), per_station(self))
+
 
 def _label(method: Method) -> str:
     usual = type(method)()
@@ -58,73 +81,108 @@ def _label(method: Method) -> str:
     return " ".join([method.name, *changed])
 
 
-def compare(
-    stations: Any,
-    terrain: Any,
-    methods: Sequence[Any] = USUAL_METHODS,
-    reference: Any = "adaptive",
-    **settings: Any,
-) -> Comparison:
-    """Run each method, a name or an object such as ``Prism(option="IV")``, with the same settings.
+def _row(label: str, result: Result, reference: Result) -> dict[str, Any]:
+    difference = (result.tc - reference.tc)[np.isfinite(reference.tc)]
+    figures = difference.min(), difference.max(), difference.mean(), np.sqrt(np.mean(difference**2))
+    return dict(
+        zip(
+            _COLUMNS,
+            (label, result.seconds, len(difference) / result.seconds, *figures, ""),
+            strict=True,
+        )
+    )
 
-    The reference 'adaptive' runs at a tolerance of 0.0002 mGal. Times leave out compiling and
-    reading the DEM. A method that cannot honour the settings keeps its row, with the reason in
-    ``note``.
-    """
-    terrain = as_model(terrain)
-    stations = as_survey(stations, terrain)
-    wanted = [Settings(method=method, **settings) for method in methods]
+
+def _each_settings(
+    methods: Sequence[Any], reference: Any, given: dict[str, Any]
+) -> tuple[list[Settings], Settings]:
+    """Those of the methods, and of the reference. The tolerance goes to the methods that have
+    one."""
+    wanted = [Settings(method=method, **given) for method in methods]
     if len({each.radius for each in wanted}) != 1:
         raise InputError(
             "The methods must share one radius, and there must be at least one. Give --radius."
         )
-    standard = Settings(
-        method=reference,
-        **{**settings, "radius": wanted[0].radius, "tolerance": _REFERENCE_TOLERANCE},
-    )
-    rows, results = [], {}
-    with parallel.using(standard.threads):
-        base = result_of(correction.run(stations, terrain, standard))
+    standard = Settings(method=reference, **given | {"radius": wanted[0].radius})
+    finest = _REFERENCE_TOLERANCE if standard.method.has_tolerance else Settings.tolerance
+    if any(each.method.has_tolerance for each in wanted):
+        wanted = [
+            each if each.method.has_tolerance else replace(each, tolerance=Settings.tolerance)
+            for each in wanted
+        ]
+    return wanted, replace(standard, tolerance=finest)
+
+
+@public(like=correction.correct)
+def compare(
+    stations: StationSource,
+    terrain: TerrainSource,
+    methods: Sequence[MethodChoice] = USUAL_METHODS,
+    reference: MethodChoice = "adaptive",
+    *,
+    radius: Length | None = None,
+    inner_radius: Length = 0.0,
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    lake_density: Rho = LAKE_DENSITY,
+    ice_density: Rho = ICE_DENSITY,
+    tolerance: float = Settings.tolerance,
+    station_height: str = Settings.station_height,
+    flat_earth: bool = False,
+    zones: str | Sequence[Length] | None = None,
+    topographic_effect: bool = False,
+    uncertainty: bool | Uncertainty = False,
+    threads: int | None = None,
+    max_memory: float | str | None = None,
+    strict: bool = False,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run several methods with the same settings, and find their times and differences.
+
+    Times leave out compiling and reading the DEM. A method that cannot honour the settings keeps
+    its row, with the reason in ``note``.
+
+    Parameters
+    ----------
+    methods
+        Each is a name, or an object such as ``Prism(option="IV")``.
+    reference
+        The method that the others are measured from. 'adaptive' runs at a tolerance of 0.0002 mGal.
+    """
+    if isinstance(methods, str | Method):
+        raise InputError(f"methods must be a list, such as [{methods!r}].")
+    wanted, standard = _each_settings(methods, reference, fields_from(Settings, locals()))
+    model, rows, results = as_model(terrain), [], {}
+    with parallel.using(standard.threads, progress):
+        survey = as_survey(stations, model)
+        base = result_of(correction.run(survey, model, standard))
         first = np.flatnonzero(np.isfinite(base.tc))[:1]
         if not first.size:
             raise InputError(
-                f"No station of {stations.name} could be computed, so there is nothing to "
-                "compare. See the warnings."
+                f"No station of {survey.name} could be computed, so there is nothing to compare. "
+                "See the warnings."
             )
+        one = survey.lon[first], survey.lat[first], survey.height[first]
         for method, each in zip(methods, wanted, strict=True):
             label = _label(method) if isinstance(method, Method) else each.method.name
             try:
-                # One station first, so that compiling is not timed.
-                list(
-                    engine.parts(
-                        terrain,
-                        stations.lon[first],
-                        stations.lat[first],
-                        stations.height[first],
-                        each,
-                    )
-                )
-                results[label] = result = result_of(correction.run(stations, terrain, each))
+                list(engine.parts(model, *one, each))  # so that compiling is not timed
+                results[label] = result_of(correction.run(survey, model, each))
+                rows.append(_row(label, results[label], base))
             except InputError as error:
                 log.warning(f"{label} was left out: {error}")
                 rows.append({"method": label, "note": str(error)})
-                continue
-            difference = (result.tc - base.tc)[np.isfinite(base.tc)]
-            rows.append({
-                "method": label, "seconds": result.seconds,
-                "stations_per_second": len(difference) / result.seconds,
-                "min_mgal": difference.min(), "max_mgal": difference.max(),
-                "mean_mgal": difference.mean(), "rms_mgal": np.sqrt(np.mean(difference**2)),
-                "note": "",
-            })  # fmt: skip
-    columns = [
-        "method",
-        "seconds",
-        "stations_per_second",
-        "min_mgal",
-        "max_mgal",
-        "mean_mgal",
-        "rms_mgal",
-        "note",
-    ]
-    return Comparison(pd.DataFrame(rows, columns=columns), results, base)
+    return Comparison(pd.DataFrame(rows, columns=_COLUMNS), results, base)
+
+
+def per_station(comparison: Comparison) -> dict[str, np.ndarray]:
+    """The reference's and every method's corrections, and the flags."""
+    every = {"reference": comparison.reference, **comparison.results}
+    kinds = Counter(label.split()[0] for label in every)
+    columns = {
+        column_names.tc_of(
+            label.split()[0] if kinds[label.split()[0]] == 1 else label.replace(" ", "_")
+        ): each.tc
+        for label, each in every.items()
+    }
+    return columns | {column_names.FLAGS: comparison.reference.flags}

@@ -1,23 +1,31 @@
 """Terrain corrections for a set of stations."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tcgrid.base import geodesy, parallel
+from tcgrid.base.arguments import fields_from
+from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError
 from tcgrid.base.flags import Flag
+from tcgrid.base.parallel import Progress
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho
 from tcgrid.forward import engine
 from tcgrid.forward.batching import spatial_order
 from tcgrid.forward.solution import Part, Solution
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Journal
+from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
 from tcgrid.model import column_names
 from tcgrid.model.body import Values
+from tcgrid.model.input_errors import Uncertainty
 from tcgrid.model.measured import radii_of
+from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -25,32 +33,96 @@ from tcgrid.reductions.bouguer import BouguerBody
 from tcgrid.workflows import checks
 from tcgrid.workflows.outcome import Outcome
 from tcgrid.workflows.result import Result, result_of
+from tcgrid.workflows.resuming import journal_in, resumed_settings
 from tcgrid.workflows.saved_parts import as_piece, saved_parts
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _TILES = 32  # of stations, at least, for a cluster
 
 
+@public()
 def correct(
-    stations: Any,
-    terrain: Any,
+    stations: StationSource,
+    terrain: TerrainSource,
     *,
-    progress: parallel.Progress | None = None,
-    scheduler: Any = None,
-    **settings: Any,
+    radius: Length | None = None,
+    inner_radius: Length = 0.0,
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    lake_density: Rho = LAKE_DENSITY,
+    ice_density: Rho = ICE_DENSITY,
+    method: MethodChoice = Settings.method,
+    tolerance: float = Settings.tolerance,
+    station_height: str = Settings.station_height,
+    flat_earth: bool = False,
+    zones: str | Sequence[Length] | None = None,
+    topographic_effect: bool = False,
+    uncertainty: bool | Uncertainty = False,
+    threads: int | None = None,
+    max_memory: float | str | None = None,
+    strict: bool = False,
+    progress: Progress | None = None,
+    scheduler: "str | Client | None" = None,
+    resume: FilePath | None = None,
 ) -> Result:
-    """Terrain corrections in mGal: the attraction of the Bouguer body minus that of the real
+    """Terrain corrections in mGal: the attraction of the Bouguer body less that of the real
     terrain.
 
-    ``stations`` is anything that ``read_stations`` takes, or its result, and ``terrain`` likewise
-    for ``read_terrain``. Pass a Terrain to reuse what was read. The settings are those of ``tcgrid
-    correct``, as in ``radius="21.9km"`` or ``method="prism"``; docs/api.md lists them. ``progress``
-    is called with the name of a stage, the work done and the work in all. ``scheduler`` is a Dask
-    client or address. Warnings go to the logger named 'tcgrid'.
+    Bad input raises ``InputError``. Notes and warnings go to the logger named 'tcgrid'.
+
+    Parameters
+    ----------
+    stations
+        Anything that ``read_stations`` takes, or its result.
+    terrain
+        Anything that ``read_terrain`` takes, or its result, which keeps what was read.
+    radius
+        How far the terrain counts: metres, or text such as '21.9km'. Default: 166.735 km.
+    inner_radius
+        Terrain inside this distance is left out: metres, or text with a unit.
+    density
+        Of the rock, in kg/m³; under 20, in g/cm³.
+    water_density, lake_density, ice_density
+        Of sea water, lake water and ice, in kg/m³; under 20, in g/cm³.
+    method
+        'adaptive', 'exact', 'prism', 'sector', 'cone', 'triangle' or 'fft'; or a ``Prism``,
+        ``Sector``, ``Cone``, ``Triangle`` or ``Fft`` with its options.
+    tolerance
+        The numerical error allowed to the adaptive method, in mGal.
+    station_height
+        'blend' bends the ground to the station, 'dem' puts the station on the DEM, and 'free'
+        moves nothing.
+    flat_earth
+        Ignore the Earth's curve.
+    zones
+        Add a column for each ring: 'hammer', 'hayford', or radii in metres or with units.
+    topographic_effect
+        Add the attraction of all the terrain, in mGal.
+    uncertainty
+        Add standard errors in mGal: True, or an ``Uncertainty`` with the errors of the inputs.
+    threads
+        How many to use. Default: one for each core.
+    max_memory
+        A bound in bytes, or text such as '700MB'. Default: 4 GB.
+    strict
+        Stop at bad rows, stations outside the DEM and short coverage.
+    progress
+        Called with the name of a stage, the work done and the work in all.
+    scheduler
+        A Dask client or address, to run on a cluster.
+    resume
+        A folder for the finished pieces, from which the same call goes on after an interruption.
+        It is removed at the end.
     """
-    checked = Settings(**settings)
-    terrain = as_model(terrain)
-    with parallel.using(checked.threads, progress):
-        return result_of(run(as_survey(stations, terrain), terrain, checked, scheduler=scheduler))
+    settings = resumed_settings(fields_from(Settings, locals()), resume)
+    model = as_model(terrain)
+    with parallel.using(settings.threads, progress):
+        survey = as_survey(stations, model)
+        places = survey.lon, survey.lat, survey.height, survey.measured
+        with journal_in(resume, model, settings, stations=places) as journal:
+            return result_of(run(survey, model, settings, journal, scheduler))
 
 
 def _all_parts(terrain: TerrainModel, *arguments: Any) -> list[Part]:
@@ -163,6 +235,7 @@ def run(
 ) -> Outcome:
     usable = checks.usable_rows(stations, settings)
     _check_measured(stations, settings)
+    checks.tell_unused(settings, terrain.layers.names)
     found = Solution.blank(len(stations), len(terrain.layers.names), settings)
     found.coverage[~usable], found.bits[~usable] = np.nan, Flag.BAD_ROW
     counts: Counter[str] = Counter()

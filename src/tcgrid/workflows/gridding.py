@@ -1,25 +1,41 @@
 """Terrain corrections at the nodes of a DEM, for stations that stand on it."""
 
+import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tcgrid.base import parallel, units
+from tcgrid.base.arguments import fields_from, refuse
+from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError, count
+from tcgrid.base.parallel import Progress
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho
 from tcgrid.forward import engine, sharing
 from tcgrid.io.dems.opening import as_model
+from tcgrid.io.dems.tiles import fetch
 from tcgrid.io.journal import Arrays, Journal
+from tcgrid.io.kinds import FilePath, TerrainSource
 from tcgrid.model import column_names
+from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows import checks
+from tcgrid.workflows.correction import correct
 from tcgrid.workflows.result_grid import Grid
+from tcgrid.workflows.resuming import journal_in, resumed_settings
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 MOST_NODES = 2e11
-_MOST_IN_MEMORY = 2**30
+_MOST_IN_MEMORY = 2**28  # nodes; a larger grid is held in a temporary file
+_FINER_THAN_ETOPO, _FINER_THAN_COPERNICUS = 300.0, 20.0  # the longest such cells, in metres
 _BLOCK = 1024  # nodes each way that are finished, and saved, together
 _CHECKS = 300  # nodes of a block at which sharing is checked against the ordinary method
 
@@ -155,11 +171,7 @@ def blocks(
 ) -> Iterator[tuple[Window, Arrays]]:
     """Every block of the grid, in the order in which they are ready. Then it warns of short
     coverage."""
-    if settings.zones or settings.uncertainty or settings.topographic_effect:
-        raise InputError(
-            "A grid holds the correction alone. Use tcgrid correct for rings, uncertainty and "
-            "the topographic effect."
-        )
+    checks.tell_unused(settings, terrain.layers.names)
     size = _BLOCK if layout.step <= 2 and settings.method.name == "adaptive" else 256
     everything, todo = layout.blocks(size // layout.step if layout.step == 2 else size), []
 
@@ -207,33 +219,95 @@ def on_nodes(settings: Settings) -> Settings:
     return replace(settings, station_height="dem")
 
 
+def tiles_for(
+    own: TerrainModel | None, bounds: str | Sequence[float] | None, radius: float
+) -> list[Path]:
+    """Fetch the terrain of a grid: about the user's own DEM, or else about bounds in degrees."""
+    if own is None:
+        refuse(
+            {"--dem auto": bounds is None},
+            "needs to know the grid's place. Give --bounds, in degrees.",
+        )
+        west, east, south, north = units.bounds(bounds or "", "--bounds")
+        steps = int(max(east - west, north - south) * 4) + 2
+        refuse(
+            {"--bounds": steps > 1500 or max(-south, north) > 90},
+            "must be in degrees for --dem auto.",
+        )
+        lon, lat = np.meshgrid(np.linspace(west, east, steps), np.linspace(south, north, steps))
+        return fetch((lon, lat, 0 * lon), radius=radius)
+    refuse(
+        {"--dem auto": own.surface.cell >= _FINER_THAN_ETOPO},
+        f"would fetch a finer DEM than {own.surface.name}, and move the grid to its nodes. Give "
+        "one or the other.",
+    )
+    nodes = plan(own, 1, None, bounds).lattice
+    lon, lat = nodes.lonlat(
+        *np.meshgrid(np.linspace(0, nodes.columns - 1, 64), np.linspace(0, nodes.rows - 1, 64))
+    )
+    # Copernicus serves as the middle distance only about a DEM that is finer still.
+    return fetch(
+        (lon, lat, 0 * lon),
+        radius=radius,
+        near="22km" if own.surface.cell < _FINER_THAN_COPERNICUS else 0,
+    )
+
+
+def _planes(shape: tuple[int, int]) -> np.ndarray:
+    if shape[0] * shape[1] <= _MOST_IN_MEMORY:
+        return np.empty((2, *shape), np.float32)
+    with tempfile.TemporaryFile() as file:
+        return np.memmap(file, np.float32, "w+", shape=(2, *shape))
+
+
+@public(like=correct, refused=("zones", "topographic_effect", "uncertainty"))
 def correction_grid(
-    terrain: Any,
+    terrain: TerrainSource,
     *,
     step: int = 1,
-    spacing: Any = None,
-    bounds: Any = None,
-    progress: parallel.Progress | None = None,
-    scheduler: Any = None,
-    **settings: Any,
+    spacing: Length | None = None,
+    bounds: str | Sequence[float] | None = None,
+    radius: Length | None = None,
+    inner_radius: Length = 0.0,
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    lake_density: Rho = LAKE_DENSITY,
+    ice_density: Rho = ICE_DENSITY,
+    method: MethodChoice = Settings.method,
+    tolerance: float = Settings.tolerance,
+    station_height: str = "dem",
+    flat_earth: bool = False,
+    threads: int | None = None,
+    max_memory: float | str | None = None,
+    strict: bool = False,
+    progress: Progress | None = None,
+    scheduler: "str | Client | None" = None,
+    resume: FilePath | None = None,
 ) -> tuple[Grid, Grid]:
-    """Grids of the terrain correction and of its coverage, at the nodes of the finest DEM.
+    """Grids of the terrain correction in mGal and of its coverage, at the nodes of the finest DEM.
 
-    ``step`` takes every so many nodes, or ``spacing`` the step nearest a length. ``bounds`` is
-    west, east, south and north in the DEM's CRS. The other arguments are those of ``correct``.
+    Parameters
+    ----------
+    step
+        Take every so many nodes.
+    spacing
+        Or the step that is nearest this length: metres, or text with a unit.
+    bounds
+        West, east, south and north, in the DEM's CRS.
+    station_height
+        The stations stand on the DEM, so 'dem' and 'blend' are the same, and 'free' is refused.
     """
-    terrain, checked = as_model(terrain), Settings(**{**settings, "station_height": "dem"})
-    layout = plan(terrain, step, spacing, bounds)
-    if layout.lattice.rows * layout.lattice.columns > _MOST_IN_MEMORY:
-        raise InputError(
-            f"The limit for a grid in memory is {_MOST_IN_MEMORY:,} nodes. Use the command tcgrid "
-            "grid, or give step or bounds."
-        )
-    planes = np.empty((2, *layout.lattice.window.shape), np.float32)
-    with parallel.using(checked.threads, progress):
-        for block, arrays in blocks(terrain, layout, checked, scheduler=scheduler):
+    settings = on_nodes(resumed_settings(fields_from(Settings, locals()), resume))
+    model = as_model(terrain)
+    layout = plan(model, step, spacing, bounds)
+    planes, files = _planes(layout.lattice.window.shape), tuple(model.files)
+    with (
+        parallel.using(settings.threads, progress),
+        journal_in(resume, model, settings, nodes=[*layout.window, layout.step]) as journal,
+    ):
+        for block, arrays in blocks(model, layout, settings, journal, scheduler):
             planes[:, *block.within(layout.lattice.window)] = arrays["tc"], arrays["coverage"]
-    files = tuple(terrain.files)
-    return Grid(planes[0], column_names.TC, "mGal", layout.lattice, files), Grid(
-        planes[1], "coverage", "1", layout.lattice, files
+    return (
+        Grid(planes[0], column_names.TC, "mGal", layout.lattice, files),
+        Grid(planes[1], column_names.COVERAGE, "1", layout.lattice, files),
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tcgrid.base.flags import spelled
+from tcgrid.base.flags import spelled, tally
 from tcgrid.forward.solution import Solution
 from tcgrid.io import output
 from tcgrid.io.kinds import FilePath
@@ -67,3 +67,12 @@ class Outcome:
     def mismatch(self) -> np.ndarray:
         """Each station's height above the surface that it stands on."""
         return self.stations.height - (self.solution.footing if self.solution else np.nan)
+
+    def record(self) -> dict[str, Any]:
+        """What OUT.json says of the run and its results."""
+        return {
+            "settings": self.recorded_settings(),
+            "stations": len(self.stations),
+            "flagged": tally(self.bits),
+            "formula_counts": self.counts,
+        }

@@ -1,5 +1,6 @@
 """The table that a correction or a reduction returns."""
 
+import sys
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from tcgrid.io import output
 from tcgrid.io.kinds import FilePath
+from tcgrid.io.record import record_path, write_record
 from tcgrid.model import column_names
 from tcgrid.model.stations import Stations, stations_of
 from tcgrid.workflows.outcome import Outcome
@@ -106,15 +108,21 @@ class Result:
 
         page.write(path, self._outcome)
 
-    def write(self, path: FilePath) -> None:
+    def write(self, path: FilePath, *, record: bool = False) -> None:
         """Write the input's columns and the new ones.
 
         Parameters
         ----------
         path
             A name that ends in .csv, .tsv, .xlsx or .geojson.
+        record
+            Also write the settings and the inputs beside it, to that name with '.json' added.
         """
+        if record:
+            output.check_target(record_path(path), self._outcome.files, "The run's record")
         self._outcome.write(path)
+        if record:
+            write_record(path, sys.argv, self._outcome.files, **self._outcome.record())
 
 
 def result_of(outcome: Outcome) -> Result:

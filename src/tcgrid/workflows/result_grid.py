@@ -1,19 +1,31 @@
 """A grid of results in memory."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from pyproj import CRS
 
+from tcgrid.base import parallel
 from tcgrid.io.gridfile import check_grid_target, write_grid
 from tcgrid.io.kinds import FilePath
-from tcgrid.model.terrain.lattice import Lattice
+from tcgrid.model.terrain.lattice import Lattice, Window
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
 class Grid:
-    """``values[row, column]`` at nodes ``x`` and ``y`` in ``crs``, north row first; NaN where there
-    is none."""
+    """A grid of results.
+
+    Parameters
+    ----------
+    values
+        As [row, column], north row first, at the nodes ``x`` and ``y``; NaN where there is none.
+    name, units
+        Of the quantity.
+    """
 
     values: np.ndarray
     name: str
@@ -37,12 +49,28 @@ class Grid:
         return self._lattice.coordinates(0, np.arange(self._lattice.rows))[1]
 
     @property
-    def crs(self) -> Any:
+    def crs(self) -> CRS:
+        """That of ``x`` and ``y``."""
         return self._lattice.crs
 
+    def figure(self) -> "Figure":
+        """A map of it."""
+        from tcgrid.report.maps import grid_figure
+
+        return grid_figure(self.values, self._lattice, self.name, self.units)
+
     def write(self, path: FilePath) -> None:
-        """Write it as GeoTIFF (.tif) or netCDF (.nc)."""
-        check_grid_target(path, self._inputs, self._lattice)
-        write_grid(
-            path, self._lattice, self.name, self.units, [(self._lattice.window, self.values)]
+        """Write it as GeoTIFF or netCDF.
+
+        Parameters
+        ----------
+        path
+            A name that ends in .tif or .nc.
+        """
+        lattice = self._lattice
+        check_grid_target(path, self._inputs, lattice)
+        bands = parallel.slices(lattice.rows, 256)
+        windows = (
+            (Window(rows.start, rows.stop, 0, lattice.columns), self.values[rows]) for rows in bands
         )
+        write_grid(path, lattice, self.name, self.units, windows)

@@ -11,10 +11,17 @@ import rasterio
 from matplotlib import cbook
 
 from tcgrid.base.errors import InputError
+from tcgrid.base.parallel import Progress
+from tcgrid.base.signatures import public
 from tcgrid.io.dems.opening import read_terrain
-from tcgrid.io.output import atomic
+from tcgrid.io.kinds import FilePath
+from tcgrid.io.output import atomic, make_folder
 from tcgrid.model.dem import Dem
+from tcgrid.workflows.correction import correct
+from tcgrid.workflows.result import Result
 
+DEMO_FILES = "dem.tif", "stations.csv", "corrections.csv"
+DEMO_RADIUS = "8km"  # the sample DEM is 30 km across
 _STATIONS = 500
 
 
@@ -28,7 +35,7 @@ def _write_new(path: Path, write: Callable[[Path], object]) -> None:
             )
 
 
-def write_sample(dem_path: Path, stations_path: Path) -> None:
+def _write_sample(dem_path: Path, stations_path: Path) -> None:
     sample: Any = cbook.get_sample_data("jacksboro_fault_dem.npz")
     heights, step = sample["elevation"], float(sample["dx"])
     west, north = float(sample["xmin"]), float(max(sample["ymin"], sample["ymax"]))
@@ -66,3 +73,22 @@ def write_sample(dem_path: Path, stations_path: Path) -> None:
             path, table, "%03d,%.6f,%.6f,%.1f", header="id,lon,lat,height", comments=""
         ),
     )
+
+
+@public()
+def demo(folder: FilePath = "tcgrid-demo", *, progress: Progress | None = None) -> Result:
+    """Correct made-up stations on a real DEM, offline.
+
+    Parameters
+    ----------
+    folder
+        Gets dem.tif, stations.csv and corrections.csv.
+    progress
+        As for ``correct``.
+    """
+    make_folder(folder)
+    dem, stations, corrections = (Path(folder, name) for name in DEMO_FILES)
+    _write_sample(dem, stations)
+    result = correct(stations, dem, radius=DEMO_RADIUS, progress=progress)
+    result.write(corrections)
+    return result

@@ -4,25 +4,33 @@ import functools
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from tcgrid.base import units, zones
-from tcgrid.base.constants import MEAN_RADIUS, ROCK_DENSITY, SEA_DENSITY
+from tcgrid.base.arguments import fields_from, refuse
+from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, MEAN_RADIUS, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho
+from tcgrid.base.zones import ZoneTemplate
 from tcgrid.forward.field import UPWARD
 from tcgrid.forward.job import Job
 from tcgrid.forward.methods import sector
 from tcgrid.forward.sites import place_rows
-from tcgrid.io.kinds import FilePath
+from tcgrid.io.dems.opening import as_model
+from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.headers import length_unit
 from tcgrid.io.stations.quantities import read_numbers
+from tcgrid.io.stations.reader import as_survey
 from tcgrid.io.stations.tables import read_table
+from tcgrid.model.method_options import Sector
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.workflows import checks
+from tcgrid.workflows.correction import correct
 
 
 @dataclass(frozen=True)
@@ -82,21 +90,30 @@ def _read_heights(path: FilePath) -> dict[str, np.ndarray]:
     return heights
 
 
+@public(like=correct)
 def sector_sheet(
     heights: Mapping[str, Sequence[float]] | FilePath,
     station_height: float,
     *,
-    template: Any = "hayford",
-    density: float = ROCK_DENSITY,
-    water_density: float = SEA_DENSITY,
+    template: ZoneTemplate = "hayford",
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
     flat_earth: bool = False,
     sea: bool = True,
 ) -> SectorSheet:
     """The terrain correction from compartment heights alone, with no DEM.
 
-    ``heights`` maps zone names, such as 'J' or the merged 'A-I', to the heights of as many equal
-    compartments as are given; or it is a table with a column for each zone. Heights below zero are
-    sea floor if ``sea`` is true.
+    Parameters
+    ----------
+    heights
+        Maps zone names, such as 'J' or the merged 'A-I', to the heights in metres of as many equal
+        compartments as are given. Or a file with a column for each zone.
+    station_height
+        In metres.
+    template
+        'hayford', 'hammer', 'hammer82', or zones as for ``Sector``.
+    sea
+        Whether heights below zero are sea floor.
     """
     source = "the sheet" if isinstance(heights, Mapping) else os.fspath(heights)
     given = {
@@ -135,15 +152,28 @@ def sheets_from_terrain(
     stations: Survey, terrain: TerrainModel, settings: Settings
 ) -> Iterator[SectorSheet | str]:
     """Each station's sheet, with compartments clockwise from north; or why it has none."""
+    refuse(
+        {"--near-points or --near-zones": stations.measured is not None},
+        "cannot apply to a sheet, which shows the DEM's compartments. Use tcgrid correct.",
+    )
+    checks.tell_unused(settings, terrain.layers.names)
     for row in range(len(stations)):
         sites = place_rows(terrain, stations, slice(row, row + 1), settings)
         if not np.isfinite(sites.dem_height + sites.height).all():
             reason = stations.problems.get(row, "it has no height, or lies outside the DEM")
-            yield f"Station {stations.label(row)} has no sheet: {reason}."
+            text = f"Station {stations.label(row)} has no sheet: {reason}."
+            checks.complain(text, settings.strict)
+            yield text
             continue
         job = Job(terrain, sites, settings, np.array([settings.inner_radius, settings.radius]))
         bands = sector.bands(job)
         heights, values = sector.compartments(job, bands, 0)
+        if np.isnan(heights).any():
+            checks.complain(
+                f"The DEM stops short of some compartments of station {stations.label(row)}, "
+                "which add nothing. Add a wider DEM, or give a smaller --radius.",
+                settings.strict,
+            )
         ends = np.cumsum([band.compartments for band in bands])[:-1]
         names = [
             band.name
@@ -160,3 +190,34 @@ def sheets_from_terrain(
             dict(zip(names, np.split(heights, ends), strict=True)),
             dict(zip(names, np.split(values[0], ends), strict=True)),
         )
+
+
+@public(like=correct)
+def terrain_sheets(
+    stations: StationSource,
+    terrain: TerrainSource,
+    *,
+    method: Sector | None = None,
+    radius: Length | None = None,
+    inner_radius: Length = 0.0,
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    lake_density: Rho = LAKE_DENSITY,
+    ice_density: Rho = ICE_DENSITY,
+    station_height: str = Settings.station_height,
+    flat_earth: bool = False,
+    strict: bool = False,
+) -> list[SectorSheet | None]:
+    """Each station's classical sheet from a DEM; None, with a warning, for one that has none.
+
+    Parameters
+    ----------
+    method
+        The template and its options. Default: Hayford's zones with flat tops.
+    """
+    method = method or Sector()
+    settings = Settings(**fields_from(Settings, locals()))
+    refuse({"method": settings.method.name != "sector"}, "must be a Sector.")
+    model = as_model(terrain)
+    found = sheets_from_terrain(as_survey(stations, model), model, settings)
+    return [each if isinstance(each, SectorSheet) else None for each in found]

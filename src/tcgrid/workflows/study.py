@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tcgrid.base.arguments import refuse
 from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.signatures import public
 from tcgrid.io import output
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.dems.tiles import fetch
-from tcgrid.io.kinds import FilePath
+from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
 from tcgrid.model.method_options import Prism, Sector
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -70,6 +72,10 @@ def _drawn(terrain: TerrainModel, seed: int, draws: range) -> pd.DataFrame:
 
 def _own(source: Any, terrain: TerrainModel) -> pd.DataFrame:
     given = as_survey(source, terrain)
+    refuse(
+        {"--near-points or --near-zones": given.measured is not None},
+        "has no part in the study. Leave it out.",
+    )
     stations = pd.DataFrame(
         {
             "id": [given.label(row) for row in range(len(given))],
@@ -131,29 +137,40 @@ def _beside(names: tuple[str, ...], ours: Any, paper: Any) -> dict[str, float]:
     }
 
 
-def reproduce(
-    terrain: Any = None, stations: Any = None, *, seed: int = 1, draws: int = 40
-) -> Study:
-    """The study on a DEM, which is fetched if none is given, at seeded stations or the user's own.
+def fetch_regions() -> list[Path]:
+    corners = [
+        (lon, lat, 0) for box in published.REGIONS.values() for lon in box[:2] for lat in box[2:]
+    ]
+    return fetch(tuple(np.array(corners).T), resolution=90)
 
-    ``draws`` further sets of seeded stations show how much table 7 depends on where the stations
-    stand.
+
+@public()
+def reproduce(
+    terrain: TerrainSource | None = None,
+    stations: StationSource | None = None,
+    *,
+    seed: int = 1,
+    draws: int = 40,
+) -> Study:
+    """Ayhan and Kahveci's study of Ankara and Afyon, computed again.
+
+    Parameters
+    ----------
+    terrain
+        Anything that ``read_terrain`` takes, or its result. Default: one is fetched.
+    stations
+        Your own, in the two regions. Default: 109 are drawn in each.
+    seed
+        Of the drawn stations.
+    draws
+        The number of further sets of drawn stations, which show how much table 7 depends on where
+        the stations stand.
     """
     if not (2 <= draws <= 1000 and seed >= 0):
         raise InputError(
             f"--draws must be from 2 to 1000 and --seed at least 0, not {draws} and {seed}."
         )
-    if terrain is None:
-        corners = np.array(
-            [
-                (lon, lat, 0)
-                for box in published.REGIONS.values()
-                for lon in box[:2]
-                for lat in box[2:]
-            ]
-        )
-        terrain = fetch(tuple(corners.T), resolution=90)
-    terrain = as_model(terrain)
+    terrain = as_model(fetch_regions() if terrain is None else terrain)
     others = _drawn(terrain, seed, range(1, draws + 1))
     main = (
         _drawn(terrain, seed, range(1)).drop(columns="draw")
@@ -214,8 +231,3 @@ def reproduce(
         pd.concat(spreads),
         seed if stations is None else None,
     )
-
-
-def files_of(study: Study) -> list[str]:
-    """The DEM files that it was computed from."""
-    return study._terrain.files

@@ -1,13 +1,16 @@
 """The terms of a reduction that need terrain, as functions on arrays."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tcgrid.base import parallel
-from tcgrid.base.errors import InputError
+from tcgrid.base.arguments import fields_from
+from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
+from tcgrid.base.errors import InputError, count
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho
 from tcgrid.forward.job import Job
 from tcgrid.forward.sites import place_rows
 from tcgrid.io.dems.opening import as_model
@@ -18,6 +21,11 @@ from tcgrid.reductions import bouguer, isostasy
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.rudzki import inversion
 from tcgrid.reductions.valleys import deep_valley
+from tcgrid.workflows import checks
+from tcgrid.workflows.anomalies import reduce
+
+_OF_TABLES = "method", "zones", "topographic_effect", "uncertainty"
+_OF_COVERS = "water_density", "lake_density", "ice_density"
 
 
 def _term(
@@ -34,6 +42,12 @@ def _term(
         raise InputError(
             f"No station stands on {terrain.surface.name}. Check their coordinates and heights."
         )
+    if not known.all():
+        checks.complain(
+            f"No DEM or no height at {count(int((~known).sum()), 'station')}, first number "
+            f"{np.argmin(known)}, left empty. Check them, or add a DEM that covers them.",
+            settings.strict,
+        )
     out = np.full(len(known), np.nan)
     with parallel.using(settings.threads):
         out[known] = term(
@@ -42,46 +56,106 @@ def _term(
     return out
 
 
+@public(like=reduce, idle=(*_OF_TABLES, "inner_radius"))
 def isostatic_effect(
     lon: ArrayLike,
     lat: ArrayLike,
     height: ArrayLike,
-    terrain: Any,
-    model: Any = "airy",
-    **settings: Any,
+    terrain: TerrainSource,
+    model: str | Isostasy = "airy",
+    *,
+    radius: Length | None = None,
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    lake_density: Rho = LAKE_DENSITY,
+    ice_density: Rho = ICE_DENSITY,
+    tolerance: float = Settings.tolerance,
+    station_height: str = "free",
+    flat_earth: bool = False,
+    threads: int | None = None,
+    max_memory: float | str | None = None,
+    strict: bool = False,
+    cap_radius: Length | None = None,
 ) -> np.ndarray:
-    """Downward attraction of the compensation, and of the terrain beyond ``radius``."""
+    """In mGal, to subtract from a complete Bouguer anomaly with the same radii.
+
+    It is the downward attraction of the compensation, and of the terrain that the anomaly left.
+
+    Parameters
+    ----------
+    lon, lat, height
+        WGS84 degrees, or metres on a site grid; and metres above sea level.
+    model
+        'airy', 'pratt', 'regional' or an ``Isostasy``.
+    radius
+        That of the terrain correction: metres, or text with a unit. Default: 166.735 km.
+    """
+    settings = Settings(**fields_from(Settings, locals()))
     chosen = model if isinstance(model, Isostasy) else Isostasy(model)
+    cap = bouguer.cap_radius(cap_radius, settings)
 
     def term(job: Job) -> np.ndarray:
-        found = isostasy.effects(
-            job, chosen, [chosen.radius or LONGEST_RADIUS], bouguer.cap_radius(None, job.settings)
-        )
+        found = isostasy.effects(job, chosen, [chosen.radius or LONGEST_RADIUS], cap)
         isostasy.tell_reach(found.reach)
         return -found.total
 
-    return _term(
-        (lon, lat, height), terrain, Settings(**{"station_height": "free", **settings}), term
-    )
+    return _term((lon, lat, height), terrain, settings, term)
 
 
+@public(like=reduce, idle=(*_OF_TABLES, *_OF_COVERS))
 def rudzki_correction(
     lon: ArrayLike,
     lat: ArrayLike,
     height: ArrayLike,
-    terrain: Any,
+    terrain: TerrainSource,
     helmert: bool = False,
-    **settings: Any,
+    *,
+    radius: Length | None = None,
+    inner_radius: Length = 0.0,
+    density: Rho = ROCK_DENSITY,
+    tolerance: float = Settings.tolerance,
+    station_height: str = Settings.station_height,
+    flat_earth: bool = False,
+    threads: int | None = None,
+    max_memory: float | str | None = None,
+    strict: bool = False,
 ) -> np.ndarray:
-    """To add to a free-air anomaly: the rock above sea level is replaced by its image below it."""
-    return _term(
-        (lon, lat, height), terrain, Settings(**settings), lambda job: inversion(job)[helmert]
-    )
+    """In mGal, to add to a free-air anomaly: the rock above sea level gives way to its image.
+
+    Parameters
+    ----------
+    lon, lat, height
+        WGS84 degrees, or metres on a site grid; and metres above sea level.
+    helmert
+        Take the image's attraction on the geoid.
+    """
+    settings = Settings(**fields_from(Settings, locals()))
+    return _term((lon, lat, height), terrain, settings, lambda job: inversion(job)[bool(helmert)])
 
 
+@public(like=reduce, idle=(*_OF_TABLES, *_OF_COVERS, "tolerance", "max_memory"))
 def deep_valley_correction(
-    lon: ArrayLike, lat: ArrayLike, height: ArrayLike, terrain: Any, **settings: Any
+    lon: ArrayLike,
+    lat: ArrayLike,
+    height: ArrayLike,
+    terrain: TerrainSource,
+    *,
+    radius: Length | None = None,
+    inner_radius: Length = 0.0,
+    density: Rho = ROCK_DENSITY,
+    station_height: str = Settings.station_height,
+    flat_earth: bool = False,
+    threads: int | None = None,
+    strict: bool = False,
 ) -> np.ndarray:
-    """To add to a free-air anomaly: the upward pull of the terrain that stands above the
-    station."""
-    return _term((lon, lat, height), terrain, Settings(**settings), deep_valley)
+    """In mGal, to add to a free-air anomaly: the upward pull of the rock above the station.
+
+    It is zero unless the station is 80 m or more below the mean height within 8.44 km.
+
+    Parameters
+    ----------
+    lon, lat, height
+        WGS84 degrees, or metres on a site grid; and metres above sea level.
+    """
+    settings = Settings(**fields_from(Settings, locals()))
+    return _term((lon, lat, height), terrain, settings, deep_valley)

@@ -1,6 +1,7 @@
 """Opens DEMs and their layers as a Terrain."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 
 from tcgrid.base.arguments import choice
 from tcgrid.base.errors import InputError
+from tcgrid.base.geodesy import CrsLike
+from tcgrid.base.signatures import public
 from tcgrid.io.dems.sources import as_list, open_rasters
-from tcgrid.io.kinds import TerrainSource
+from tcgrid.io.kinds import GridSource, TerrainSource
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.lattice import Window
 from tcgrid.model.terrain.layers import Cover, Layers
@@ -47,27 +50,42 @@ def _absolute(source: Any) -> Any:
     )
 
 
+@public()
 def read_terrain(
-    dem: Any,
+    dem: GridSource,
     *,
-    crs: Any = None,
-    units: Any = None,
+    crs: CrsLike | Sequence[CrsLike] | None = None,
+    units: str | Sequence[str] | None = None,
     nodata: str = "fill",
     sea: bool = True,
-    sea_mask: Any = None,
-    lake_surface: Any = None,
-    lake_bed: Any = None,
-    ice_surface: Any = None,
-    ice_bed: Any = None,
-    density_grid: Any = None,
+    sea_mask: GridSource | None = None,
+    lake_surface: GridSource | None = None,
+    lake_bed: GridSource | None = None,
+    ice_surface: GridSource | None = None,
+    ice_bed: GridSource | None = None,
+    density_grid: GridSource | None = None,
 ) -> Terrain:
-    """Open one DEM or a list of them: files, folders, globs, ``Dem`` arrays or xarray DataArrays.
+    """Open DEMs, and any grids of water, ice and density.
 
-    The finest valid data counts at each place. ``crs`` and ``units`` ('m', 'ft' or 'us-ft') are for
-    DEMs that declare none. ``nodata`` is 'fill' or 'sea'. Heights below zero are sea floor unless
-    ``sea`` is false or the grid ``sea_mask`` is 0 there. A lake or ice lies wherever its surface is
-    above its bed; give a grid for either or both, and the DEM stands for the other.
-    ``density_grid`` gives the rock's density.
+    Parameters
+    ----------
+    dem
+        A file, a folder, a glob, a ``Dem`` or an xarray DataArray, or a list of them. Heights are
+        in metres, and the finest valid data counts at each place.
+    crs, units
+        For DEMs that declare none: anything that pyproj reads, or 'local'; and 'm', 'ft' or
+        'us-ft'. Give one, or a list with one for each DEM.
+    nodata
+        'fill' fills voids, and 'sea' takes them as sea.
+    sea
+        Whether heights below zero are sea floor.
+    sea_mask
+        A grid that is 0 where ground below zero is dry.
+    lake_surface, lake_bed, ice_surface, ice_bed
+        Grids of heights in metres. A lake or ice lies wherever its surface is above its bed. Give
+        either or both; the DEM stands for the other.
+    density_grid
+        The rock's density, in kg/m³ or g/cm³.
     """
     arguments = dict(locals())
     if not as_list(dem):
@@ -111,8 +129,8 @@ def read_terrain(
     return Terrain(terrain)
 
 
-def as_model(terrain: TerrainSource | TerrainModel) -> TerrainModel:
-    if isinstance(terrain, TerrainModel):  # from the command, or from another workflow
+def as_model(terrain: TerrainSource) -> TerrainModel:
+    if isinstance(terrain, TerrainModel):
         return terrain
     return model_of(terrain if isinstance(terrain, Terrain) else read_terrain(terrain))
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import platformdirs
@@ -15,8 +15,9 @@ from rasterio.errors import RasterioError
 from tcgrid.base import parallel, units
 from tcgrid.base.constants import STANDARD_RADIUS
 from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.signatures import public
 from tcgrid.io.dems.download import Faulty, download, size_of
-from tcgrid.io.kinds import FilePath
+from tcgrid.io.kinds import FilePath, StationSource
 from tcgrid.io.stations.reader import as_survey
 
 # Each can be replaced by a mirror through the environment variable of the same name.
@@ -197,8 +198,9 @@ def _download(tiles: list[Tile], folder: Path, limit: float, dry_run: bool) -> N
     parallel.report("Downloading", len(tiles), len(tiles))
 
 
+@public()
 def fetch(
-    stations: Any,
+    stations: StationSource,
     *,
     radius: float | str = STANDARD_RADIUS,
     near: float | str = "22km",
@@ -208,19 +210,34 @@ def fetch(
     max_size: float | str = "20GB",
     dry_run: bool = False,
 ) -> list[Path]:
-    """The paths of the DEM tiles for these stations, downloading those that are not in the cache.
+    """The paths of the DEM tiles for these stations. Those not in the cache are downloaded.
 
-    They are Copernicus at ``resolution`` (30 or 90 m) within ``near`` of a station, and ETOPO 2022
-    within ``radius``.
+    Parameters
+    ----------
+    stations
+        Anything that ``read_stations`` takes, or its result.
+    radius, near
+        ETOPO 2022 is fetched within the first of a station, and Copernicus within the second:
+        metres, or text with a unit.
+    resolution
+        Of Copernicus: 30 or 90 m.
+    cache
+        A folder. Default: TCGRID_CACHE, or the user's cache folder.
+    offline
+        Use the cache alone.
+    max_size
+        Refuse a larger download: bytes, or text such as '700MB'.
+    dry_run
+        State the size, and download no tile.
     """
     radius, near = units.positive_length(radius, "--radius"), units.length(near, "--near")
     if resolution not in (30, 90):
         raise InputError(f"--resolution must be 30 or 90, not {resolution}.")
-    stations = as_survey(stations)
-    lon, lat = (angle[np.isfinite(stations.lon)] for angle in (stations.lon, stations.lat))
+    survey = as_survey(stations)
+    lon, lat = (angle[np.isfinite(survey.lon)] for angle in (survey.lon, survey.lat))
     if not len(lon):
         raise InputError(
-            f"{stations.name} has no station with a usable position. Check its columns and --crs."
+            f"{survey.name} has no station with a usable position. Check its columns and --crs."
         )
     folder = Path(
         cache

@@ -10,7 +10,7 @@ import numpy as np
 from tcgrid.base import geodesy, units, zones
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.io.stations import headers
-from tcgrid.io.stations.quantities import read_numbers
+from tcgrid.io.stations.quantities import read_numbers, without_dummies
 from tcgrid.io.stations.tables import read_table
 from tcgrid.kernels.points import earth_centred
 from tcgrid.model.measured import FieldZones, Measured, SurveyedPoints
@@ -32,11 +32,17 @@ def _column(table: Table, name: str) -> int | None:
     )
 
 
-def _required_numbers(table: Table, name: str) -> np.ndarray:
+def _required_numbers(table: Table, name: str, stations: Survey) -> np.ndarray:
     place = _column(table, name)
     if place is None:
         raise InputError(f"{table.name} has no column {name!r} among {table.listing()}. Add it.")
-    values = read_numbers(table, place) * (headers.length_unit(table.labels[place]) or 1.0)
+    unit = headers.length_unit(table.labels[place])
+    if name == "dh" and unit is None and stations.height_units not in (None, "m"):
+        log.warning(
+            f"{table.name}: --height-units does not reach dh, which was taken as metres. If it is "
+            "feet, name it dh_ft."
+        )
+    values = without_dummies(read_numbers(table, place, stations.decimal)) * (unit or 1.0)
     values[list(table.misshapen)] = np.nan
     if np.isnan(values).any():
         row = int(np.argmax(np.isnan(values)))
@@ -68,7 +74,7 @@ def _rows_by_station(table: Table, stations: Survey) -> dict[int, list[int]]:
 
 
 def _field_zones(table: Table, stations: Survey, radius: float | None) -> dict[int, Measured]:
-    rise, place = _required_numbers(table, "dh"), _column(table, "zone")
+    rise, place = _required_numbers(table, "dh", stations), _column(table, "zone")
     if place is None:
         raise InputError(
             f"{table.name} has no column 'zone'. Field estimates have the columns id, zone and dh."
@@ -103,13 +109,16 @@ def _field_zones(table: Table, stations: Survey, radius: float | None) -> dict[i
 
 
 def _offset_points(table: Table, stations: Survey, radius: float) -> dict[int, Measured]:
-    rise = _required_numbers(table, "dh")
+    rise = _required_numbers(table, "dh", stations)
     if _column(table, "azimuth") is None:
-        east, north = _required_numbers(table, "dx"), _required_numbers(table, "dy")
+        east, north = (
+            _required_numbers(table, "dx", stations),
+            _required_numbers(table, "dy", stations),
+        )
     else:
         azimuth, distance = (
-            np.radians(_required_numbers(table, "azimuth")),
-            _required_numbers(table, "distance"),
+            np.radians(_required_numbers(table, "azimuth", stations)),
+            _required_numbers(table, "distance", stations),
         )
         east, north = distance * np.sin(azimuth), distance * np.cos(azimuth)
     points = np.column_stack([east, north, rise])
@@ -151,6 +160,7 @@ def with_measured(
     points: Any,
     estimates: Any,
     radius: Any,
+    encoding: str | None,
     read_points: Callable[[Table], Survey],
 ) -> Survey:
     """The stations with surveyed points or field estimates. A station that has both takes the
@@ -164,14 +174,14 @@ def with_measured(
     found: dict[int, Measured] = {}
     tables = []
     if estimates is not None:
-        tables.append(read_table(estimates, header_first=True))
+        tables.append(read_table(estimates, encoding=encoding, header_first=True))
         found |= _field_zones(tables[-1], stations, radius)
     if points is not None:
         if radius is None:
             raise InputError(
                 "--near-points needs --near-radius, the distance to which they replace the DEM."
             )
-        tables.append(table := read_table(points))
+        tables.append(table := read_table(points, encoding=encoding))
         relative = _column(table, "dh") is not None
         surveyed = (
             _offset_points(table, stations, radius)

@@ -1,15 +1,18 @@
 """From a table or arrays to stations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from tcgrid.base import geodesy, units
-from tcgrid.base.arguments import choice, fields_from, keep
+from tcgrid.base.arguments import choice, fields_from, keep, tell_idle
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.geodesy import CrsLike
+from tcgrid.base.signatures import public
 from tcgrid.io.dems.opening import as_model, read_grid
 from tcgrid.io.kinds import GridSource, StationSource, TableSource, TerrainSource
 from tcgrid.io.stations import headers
@@ -129,6 +132,19 @@ def _above_sea_level(survey: Survey, reading: Reading) -> Survey:
 
 def read_survey(source: Any, reading: Reading, terrain: TerrainModel | None = None) -> Survey:
     if isinstance(source, tuple | list):
+        of_tables = (
+            "lon_column",
+            "lat_column",
+            "height_column",
+            "id_column",
+            "sheet",
+            "encoding",
+            "decimal",
+        )
+        tell_idle(
+            {name: getattr(reading, name) is not None for name in of_tables},
+            "on stations given as arrays",
+        )
         survey = _from_arrays(source, reading, terrain)
     else:
         survey = _from_table(read_table(source, reading.sheet, reading.encoding), reading, terrain)
@@ -137,12 +153,16 @@ def read_survey(source: Any, reading: Reading, terrain: TerrainModel | None = No
     if all(each is None for each in near):
         return survey
     return with_measured(
-        survey, *near, lambda points: read_survey(points, reading.for_points(), terrain)
+        survey,
+        *near,
+        reading.encoding,
+        lambda points: read_survey(points, reading.for_points(), terrain),
     )
 
 
+@public()
 def read_stations(
-    source: StationSource,
+    source: TableSource | Sequence[ArrayLike],
     *,
     crs: CrsLike | None = None,
     terrain: TerrainSource | None = None,
@@ -194,8 +214,8 @@ def read_stations(
     return stations_of(read_survey(source, reading, None if terrain is None else as_model(terrain)))
 
 
-def as_survey(stations: StationSource | Survey, terrain: TerrainModel | None = None) -> Survey:
-    if isinstance(stations, Survey):  # from the command, or from another workflow
+def as_survey(stations: StationSource, terrain: TerrainModel | None = None) -> Survey:
+    if isinstance(stations, Survey):
         return stations
     if isinstance(stations, Stations):
         return survey_of(stations)

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from tcgrid.base.arguments import tell_idle
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.io.stations import textfile
 from tcgrid.io.stations.headers import role_of, words
@@ -53,7 +54,9 @@ def read_table(
         raise InputError(f"{name} cannot be opened ({error.strerror}). Check the path.") from None
     if data.startswith(b"PK"):
         table = _from_records(name, _workbook_records(name, sheet), False, header_first, "row")
+        tell_idle({"--encoding": encoding}, f"on the workbook {name}")
     else:
+        tell_idle({"--sheet": sheet}, f"on {name}, which is not a workbook")
         _check_rows(name, data.count(b"\n"))
         text = textfile.decode(data, name, encoding)
         table = (

@@ -9,7 +9,7 @@ from collections import Counter
 from tcgrid.base.errors import InputError, log
 from tcgrid.io.stations.numbers import looks_numeric
 
-Records = list[tuple[int, list[str]]]  # each with its line number
+TextRecords = list[tuple[int, list[str]]]  # each with its line number
 
 COMMENT_MARKS = ("#", "%", "//", "!")
 _BYTE_ORDER_MARKS = (
@@ -90,7 +90,7 @@ def _score(lines: list[str], separator: str | None) -> int:
     return max(numbers.values(), default=0)
 
 
-def split(text: str) -> tuple[Records, bool]:
+def split(text: str) -> tuple[TextRecords, bool]:
     """The records of a table, and whether white space separates their cells."""
     lines = re.split(r"\r+\n|\n|\r", text)
     separator: str | None
@@ -131,8 +131,9 @@ def split(text: str) -> tuple[Records, bool]:
     ], separator is None
 
 
-def _quoted(lines: list[str], separator: str) -> Records | None:
-    """Records whose quoted cells may span lines; None if a stray quote would swallow other rows."""
+def _quoted(lines: list[str], separator: str) -> TextRecords | None:
+    """TextRecords whose quoted cells may span lines; None if a stray quote would swallow other
+    rows."""
     text = "\n".join(lines)
     reader = csv.reader(
         io.StringIO(text),
@@ -140,7 +141,7 @@ def _quoted(lines: list[str], separator: str) -> Records | None:
         strict=True,
         skipinitialspace=f'{separator} "' in text,
     )
-    records: Records = []
+    records: TextRecords = []
     try:
         start = 1
         for row in reader:

@@ -1,0 +1,147 @@
+"""How a survey's Bouguer anomalies depend on the rock's density."""
+
+import dataclasses
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tcgrid.base.arguments import refuse, tell_idle
+from tcgrid.base.constants import ROCK_DENSITY
+from tcgrid.base.errors import InputError, log, quietly
+from tcgrid.interpret import inputs
+from tcgrid.model import column_names
+from tcgrid.model.body import level_bodies
+from tcgrid.model.column_names import Anomaly, Correction
+from tcgrid.model.settings import Settings
+from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.reductions.bouguer import slab_correction
+from tcgrid.reductions.conventions import Conventions
+from tcgrid.workflows import anomalies, readings
+
+_STEP = 1000.0  # kg/m³ between two reductions, which are linear in the density
+_REDUCED = {Anomaly.FREE_AIR, Correction.BOUGUER, Anomaly.BOUGUER}
+
+
+class Effect(NamedTuple):
+    """The anomaly at any density is ``free - density * per_density``, in mGal."""
+
+    free: np.ndarray
+    per_density: np.ndarray
+
+
+def _column(stations: Survey, name: str) -> np.ndarray:
+    table = stations.as_table()
+    return inputs.numbers(table, table.header.index(name), stations.decimal)
+
+
+def _density_used(stations: Survey, conventions: Conventions) -> float:
+    """The density of a reduced table's slab.
+
+    The table does not say where the slab's top was: at the station, on the DEM or at a given
+    ground. Only the right one makes the density the same at every station.
+    """
+    table, height = stations.as_table(), stations.height
+    grounds = [
+        _column(stations, name)
+        for name in (column_names.DEM_HEIGHT, column_names.GROUND_USED)
+        if name in table.header
+    ]
+    if conventions.ground_column is not None:
+        grounds.append(readings.ground_heights(stations, conventions.ground_column, False))
+    correction, trials = _column(stations, Correction.BOUGUER), []
+    pairs = [(height, height), *((at, top) for top in grounds for at in (height, top))]
+    for station, ground in pairs:
+        of_unit = slab_correction(station, level_bodies([ground], [1.0]))
+        if (
+            land := (np.minimum(station, ground) > 1) & (of_unit != 0) & np.isfinite(correction)
+        ).any():
+            each = correction[land] / of_unit[land]
+            rounding = 1e-4 + 2e-3 / ground[land]  # of the table's numbers
+            trials.append(
+                (np.mean(np.abs(each / np.median(each) - 1) < rounding), float(np.median(each)))
+            )
+    if not trials:
+        raise InputError(
+            f"{table.name} has no station above sea level to show its density. Give --dem."
+        )
+    agreeing, used = max(trials, key=lambda trial: trial[0])
+    if agreeing < 0.75:
+        raise InputError(
+            f"{table.name} was not reduced with one density, or not to a ground that it holds. "
+            "Give --dem, or --ground-column if reduce had it."
+        )
+    return used
+
+
+def _from_reduction(stations: Survey, settings: Settings, conventions: Conventions) -> Effect:
+    """From the output of ``reduce``, by scaling its whole Bouguer effect."""
+    table, usual = stations.as_table(), Settings().record() | dataclasses.asdict(Conventions())
+    given = settings.record() | dataclasses.asdict(conventions)
+    harmless = "threads", "max_memory", "strict", "ground_column", "station_height"
+    changed = {
+        f"--{name.replace('_', '-')}": name not in harmless and given[name] != value
+        for name, value in usual.items()
+    }
+    changed["--near-points or --near-zones"] = stations.measured is not None
+    refuse(
+        changed,
+        f"cannot apply to {table.name}, which is already reduced. Give --dem to reduce it again.",
+    )
+    tell_idle(
+        {"--station-height": settings.station_height != Settings.station_height},
+        "on a reduced table",
+    )
+    used, free = _density_used(stations, conventions), _column(stations, Anomaly.FREE_AIR)
+    log.info(
+        f"{table.name} was reduced with {used:.0f} kg/m³. Near deep water, give --dem to hold the "
+        "water fixed."
+    )
+    if Correction.DEEP_VALLEY in table.header:  # the Bouguer anomalies start without it
+        free = free - _column(stations, Correction.DEEP_VALLEY)
+    if Anomaly.COMPLETE in table.header:
+        return Effect(free, (free - _column(stations, Anomaly.COMPLETE)) / used)
+    log.warning(
+        f"{table.name} has no terrain corrections, so the density will be too low in rough "
+        "ground. Give --dem."
+    )
+    return Effect(free, (free - _column(stations, Anomaly.BOUGUER)) / used)
+
+
+def density_effect(
+    stations: Survey,
+    terrain: TerrainModel | None,
+    settings: Settings,
+    conventions: Conventions,
+    sea: bool,
+) -> Effect:
+    """Two reductions hold water and ice at their own densities. A reduced table is scaled
+    instead."""
+    header = stations.as_table().header
+    if terrain is None and set(header) >= _REDUCED:
+        refuse(
+            {"--no-sea": not sea}, "cannot apply to a table that is already reduced. Give --dem."
+        )
+        return _from_reduction(stations, settings, conventions)
+    refuse(
+        {"--density-grid": terrain and terrain.layers.density},
+        "fixes the density, which is what this command finds. Leave it out.",
+    )
+    if column_names.OBSERVED in header and conventions.gravity_column is None:
+        conventions = replace(conventions, gravity_column=column_names.OBSERVED)
+    if terrain is None:
+        log.warning(
+            "Without terrain corrections the density will be too low in rough ground. Give --dem."
+        )
+
+    def anomaly(density: float) -> np.ndarray:
+        found = anomalies.run(
+            stations, terrain, replace(settings, density=density), conventions, sea
+        )
+        return found.columns[Anomaly.COMPLETE if terrain else Anomaly.BOUGUER]
+
+    usual = anomaly(ROCK_DENSITY)
+    with quietly():
+        per_density = (anomaly(ROCK_DENSITY - _STEP) - usual) / _STEP
+    return Effect(usual + ROCK_DENSITY * per_density, per_density)

@@ -1,0 +1,67 @@
+"""No command drops an option in silence."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import hill_stations, hills_file
+
+REDUCED = "density reduced.csv"
+
+
+@pytest.fixture
+def files(command):
+    hills_file("dem.tif")
+    hills_file("rho.tif", surface=lambda lon, lat: 2400 + 0 * lon)
+    stations = hill_stations(12)
+    stations.assign(gravity=980000 - 0.2 * stations.height, tc=1.0).to_csv("in.csv", index=False)
+    pd.DataFrame({"id": "001", "zone": list("BBBB"), "dh": 1}).to_csv("near.csv", index=False)
+    x = np.linspace(-6000, 6000, 61)
+    pd.DataFrame({"distance": x, "gravity": np.arctan(x / 800)}).to_csv("step.csv", index=False)
+    command("reduce", "in.csv", "--tc-column", "tc", "-o", "reduced.csv")
+
+
+@pytest.mark.parametrize(
+    ("base", "words"),
+    [
+        ("density in.csv --dem dem.tif --radius 2km", "--density-grid rho.tif"),
+        ("density in.csv", "--ice-bed dem.tif"),
+        ("density in.csv", "--dem-units ft"),
+        ("density in.csv", "--near-zones near.csv"),
+        (REDUCED, "--lake-surface dem.tif"),
+        (REDUCED, "--radius 5km"),
+        (REDUCED, "--flat-earth"),
+        (REDUCED, "--no-sea"),
+        (REDUCED, "--near-zones near.csv"),
+        ("reduce in.csv", "--nodata sea"),
+        ("interpolate in.csv --markers in.csv --dem dem.tif", "--density-grid rho.tif"),
+        ("interpolate in.csv --markers in.csv --dem dem.tif", "--near-zones near.csv"),
+        ("interpolate in.csv --markers in.csv --method slope", "--ice-bed dem.tif"),
+        ("reproduce --dem dem.tif", "--height-units ft"),
+        ("sheet in.csv --dem dem.tif", "--strict"),
+        ("sheet in.csv --dem dem.tif", "--near-zones near.csv"),
+        ("grid --dem dem.tif -o out.tif", "--station-height free"),
+        ("grid -o out.tif", "--dem auto"),
+        ("derivative dem.tif -o out.tif", "--column z"),
+        ("depth in.csv --line 32.9,39,33.1,39", "--distance-column lon"),
+    ],
+)
+def test_an_option_that_would_be_ignored_is_refused(files, command, base, words):
+    assert words.split()[0] in command(*base.split(), *words.split(), code=2).err.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    ("base", "words"),
+    [
+        ("correct in.csv --dem dem.tif --radius 2km", "--sheet 2"),
+        ("correct in.csv --dem dem.tif --radius 2km --no-sea", "--water-density 1030"),
+        ("compare in.csv --dem dem.tif --radius 2km --methods cone", "--tolerance 0.1"),
+        ("grid --dem dem.tif --radius 2km --step 50 -o out.tif", "--ice-density 900"),
+        ("reduce in.csv", "--tolerance 0.1"),
+        ("interpolate in.csv --markers in.csv --method slope", "--relief-error 9"),
+        ("depth step.csv --shape fault --contrast 400", "--smooth"),
+        ("depth step.csv --shape fault --contrast 400", "--width 5"),
+    ],
+)
+def test_an_option_for_something_absent_is_reported(files, command, base, words):
+    assert "has no effect" not in command(*base.split()).err
+    assert f"{words.split()[0]} has no effect" in command(*base.split(), *words.split()).err
