@@ -16,20 +16,20 @@ from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
 from tcgrid.forward import engine
 from tcgrid.forward.batching import spatial_order
+from tcgrid.forward.field import UPWARD
 from tcgrid.forward.solution import Part, Solution
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Journal
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
 from tcgrid.model import column_names
-from tcgrid.model.body import Values
+from tcgrid.model.body import Values, level_bodies
 from tcgrid.model.input_errors import Uncertainty
 from tcgrid.model.measured import radii_of
 from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.reductions.bouguer import BouguerBody
 from tcgrid.workflows import checks
 from tcgrid.workflows.outcome import Outcome
 from tcgrid.workflows.result import Result, result_of
@@ -217,10 +217,10 @@ def _columns(
     if settings.topographic_effect:
         densities: list[Values] = [found.density, *settings.densities(terrain.layers.names[1:])]
         earth = None if settings.flat_earth else geodesy.local_radius(stations.lat)
-        body = BouguerBody(found.height, found.bases, densities, settings.radius, earth)
-        columns[column_names.TOPOGRAPHIC_EFFECT] = (
-            body.upward(settings.inner_radius) - body.upward(settings.radius) - tc
-        )
+        bodies = level_bodies(found.bases.T, densities)
+        edges = settings.inner_radius, settings.radius
+        inner, outer = (UPWARD.of_levels(bodies, found.height, edge, earth) for edge in edges)
+        columns[column_names.TOPOGRAPHIC_EFFECT] = inner - outer - tc
     return columns | dict(
         zip(map(column_names.tc_of, settings.rings()[0]), found.rings.T, strict=False)
     )

@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from tcgrid.model import column_names
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.reductions.conventions import Conventions
+
+if TYPE_CHECKING:  # a correction starts sooner without the reductions
+    from tcgrid.reductions.conventions import Conventions
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Outcome:
     columns: dict[str, np.ndarray]  # by output name, without the flags
     bits: np.ndarray
     solution: Solution | None = None
-    conventions: Conventions | None = None  # of a reduction
+    conventions: "Conventions | None" = None  # of a reduction
     counts: dict[str, int] = field(default_factory=dict)
     seconds: float = 0.0
 
