@@ -50,4 +50,8 @@ def test_the_examples_run(page, with_data, command, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert [
+        target
+        for target in targets
+        if not (target.startswith("https://") or (page.parent / target).exists())
+    ] == []
