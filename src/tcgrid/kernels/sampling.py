@@ -2,7 +2,7 @@
 missing."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -150,11 +150,13 @@ def _sample(
 
 
 @kernel
-def pages_under(column: np.ndarray, row: np.ndarray, period: int, needed: np.ndarray) -> None:
-    """Mark the pages that hold the 4 x 4 nodes around each point."""
+def pages_under(
+    column: np.ndarray, row: np.ndarray, period: int, needed: np.ndarray, more: int
+) -> None:
+    """Mark the pages that hold the 4 x 4 nodes around each point, and so many more each way."""
     for n in range(len(column)):
-        for r in (math.floor(row[n]) - 1, math.floor(row[n]) + 2):
-            for c in range(math.floor(column[n]) - 1, math.floor(column[n]) + 3):
+        for r in (math.floor(row[n]) - 1 - more, math.floor(row[n]) + 2 + more):
+            for c in range(math.floor(column[n]) - 1 - more, math.floor(column[n]) + 3 + more):
                 page = (c % period if period else c) >> 8
                 if 0 <= r >> 8 < needed.shape[0] and 0 <= page < needed.shape[1]:
                     needed[r >> 8, page] = True
@@ -173,3 +175,7 @@ class Sampler:
 
     def __call__(self, column: np.ndarray, row: np.ndarray, mode: int) -> np.ndarray:
         return _sample(self._table, self._period, column, row, mode)
+
+    def apply(self, reader: Callable[..., np.ndarray], *places: np.ndarray) -> np.ndarray:
+        """Run another kernel that takes the table of pages, the period, columns and rows."""
+        return reader(self._table, self._period, *places)

@@ -143,7 +143,7 @@ def _near(job: Job, pyramid: Pyramid, cells: np.ndarray, n: int) -> np.ndarray:
         for index in lattice.index(*destinations(sites.lon[n], sites.lat[n], east, north))
     )
     needed = np.zeros_like(grid.exists)
-    pages_under(column, row, lattice.period, needed)
+    pages_under(column, row, lattice.period, needed, 0)
     pages = {
         key: page
         for unit in grid.units(keys_of(needed & grid.exists))

@@ -3,20 +3,23 @@ points."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from tcgrid.base import parallel
+from tcgrid.kernels import roughness
 from tcgrid.kernels.layout import PAGE
 from tcgrid.kernels.sampling import Sampler, pages_under
 from tcgrid.kernels.voids import WIDEST_VOID, bridge
 from tcgrid.model.terrain.cache import Cache
+from tcgrid.model.terrain.coast import Coast
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.raster import Mosaic, Raster
 
 Key = tuple[int, int]  # a page's row and column
+Pages = Mapping[Key, np.ndarray]
 BICUBIC, BOUNDED, NEAREST = 0, 1, 2
 _PAGES_AT_ONCE = 128  # held for one sampling call
 _COARSEST_CELL = 25e3  # metres; the quadratic geometry of the kernels fails on larger cells
@@ -25,6 +28,18 @@ _COARSEST_CELL = 25e3  # metres; the quadratic geometry of the kernels fails on 
 class Nodes(NamedTuple):
     heights: np.ndarray
     filled: np.ndarray | None  # which of them were voids
+
+
+class Ground(NamedTuple):
+    """A DEM at points, in metres. L is its five-node Laplacian: four neighbours less four times
+    the node."""
+
+    height: np.ndarray
+    rise_across: np.ndarray  # for a step of one column
+    rise_down: np.ndarray  # and of one row
+    bend: np.ndarray  # L at the point: positive in a hollow
+    roughness: np.ndarray  # the RMS of L over 3 x 3 nodes
+    fine_roughness: np.ndarray  # the same of the Laplacian of L
 
 
 def page_window(key: Key) -> Window:
@@ -39,24 +54,23 @@ def keys_of(mask: np.ndarray) -> list[Key]:
     return [(row, column) for row, column in np.argwhere(mask).tolist()]
 
 
+def _in_threads(read: Callable[[slice], np.ndarray], values: np.ndarray) -> np.ndarray:
+    if len(values) < 4096:
+        return read(slice(None))
+
+    def run(rows: slice) -> None:
+        values[rows] = read(rows)
+
+    parallel.share(run, parallel.slices(len(values), max(len(values) // 8, 2048)))
+    return values
+
+
 def sample_pages(
-    pages: Mapping[Key, np.ndarray],
-    lattice: Lattice,
-    column: np.ndarray,
-    row: np.ndarray,
-    mode: int,
+    pages: Pages, lattice: Lattice, column: np.ndarray, row: np.ndarray, mode: int
 ) -> np.ndarray:
     """Values at places in a lattice, from the pages that hold them."""
     sample = Sampler(pages, page_shape(lattice), lattice.period)
-    if len(row) < 4096:
-        return sample(column, row, mode)
-    values = np.empty(len(row))
-
-    def run(rows: slice) -> None:
-        values[rows] = sample(column[rows], row[rows], mode)
-
-    parallel.share(run, parallel.slices(len(row), max(len(row) // 8, 2048)))
-    return values
+    return _in_threads(lambda rows: sample(column[rows], row[rows], mode), np.empty(len(row)))
 
 
 class Surface:
@@ -77,6 +91,7 @@ class Surface:
         # What had to be done to it: 'bridged', 'patched', 'depth' or 'sea'.
         self.events: set[str] = set()
         self._cache = cache
+        self._coast = Coast(mosaic)
         self._identity = object()
         self._band = min(-(-mosaic.block[0] // PAGE), 8)
         self._breadth = 128 if mosaic.block[1] > 8 * PAGE else 8
@@ -151,8 +166,10 @@ class Surface:
                 *self.lattice.lonlat(column + window.left, row + window.top)
             )
             patched = np.isfinite(under) & (width * self.cell > cell / 2)
-            values = np.where(patched, under, values)
             at_sea = patched & (under <= 0) & self.sea  # a land DEM's open sea is no fault
+            if (deep := at_sea & (under < 0)).any():
+                under[deep] *= self._coast.share(window, row[deep], column[deep], cell[deep])
+            values = np.where(patched, under, values)
             self.events.update(
                 ["depth"] * bool((at_sea & (under < 0)).any()),
                 ["patched"] * bool((patched & ~at_sea).any()),
@@ -167,15 +184,18 @@ class Surface:
 
     def _add_depths(self, window: Window, heights: np.ndarray) -> None:
         """Where this DEM is exactly zero and a coarser one lies below sea level, take that
-        depth."""
+        depth, less and less of it towards the coast."""
         row, column = np.nonzero(heights == 0)
         if row.size and self.coarser:
-            depth = self.coarser.composite(
+            depth, cell = self.coarser.composite(
                 *self.lattice.lonlat(column + window.left, row + window.top), BOUNDED
-            )[0]
+            )
             below = depth < 0
-            heights[row[below], column[below]] = depth[below]
             if below.any():
+                row, column = row[below], column[below]
+                heights[row, column] = depth[below] * self._coast.share(
+                    window, row, column, cell[below]
+                )
                 self.events.add("depth")
 
     def sample(self, lon: np.ndarray, lat: np.ndarray, mode: int = BICUBIC) -> np.ndarray:
@@ -201,25 +221,10 @@ class Surface:
         return values
 
     def _sample(self, column: np.ndarray, row: np.ndarray, mode: int) -> np.ndarray:
-        needed = np.zeros(page_shape(self.lattice), bool)
-        pages_under(column, row, self.lattice.period, needed)
-        keys = keys_of(needed)
-        if len(keys) > _PAGES_AT_ONCE:
-            first = row < np.median(row)
-            if not first.any() or np.ptp(column) > np.ptp(row):
-                first = column < (column.min() + column.max()) / 2
-            values = np.empty(len(row))
-            for half in (first, ~first):
-                values[half] = self._sample(column[half], row[half], mode)
-            return values
-        held = {key: self._cache.get((self._identity, key)) for key in keys}
-        for unit in parallel.each(
-            lambda unit: self.pages(unit, True), self.units(key for key in keys if not held[key])
-        ):
-            held.update(unit)
-        return sample_pages(
-            {key: page.heights for key, page in held.items()}, self.lattice, column, row, mode
-        )
+        def read(pages: Pages, column: np.ndarray, row: np.ndarray) -> np.ndarray:
+            return sample_pages(pages, self.lattice, column, row, mode)
+
+        return self._from_pages(read, column, row, 0)
 
     def chain(self) -> list["Surface"]:
         """This surface and all coarser ones."""
@@ -244,6 +249,49 @@ class Surface:
         """Those heights, and the nominal cell size of the surface that gave each."""
         heights, owner = self.owners(lon, lat, mode)
         return heights, np.array([surface.cell for surface in self.chain()])[owner]
+
+    def ground_at(self, column: np.ndarray, row: np.ndarray) -> Ground:
+        """The ground's shape at finite places in the lattice. Where it is unknown, it has no
+        height."""
+        period = self.lattice.period
+
+        def read(pages: Pages, column: np.ndarray, row: np.ndarray) -> np.ndarray:
+            sampler = Sampler(pages, page_shape(self.lattice), period)
+            return _in_threads(
+                lambda rows: sampler.apply(roughness.describe, column[rows], row[rows]),
+                np.empty((len(row), len(Ground.__annotations__))),
+            )
+
+        column = column % period if period else column
+        return Ground(*self._from_pages(read, column, row, roughness.REACH - 1).T)
+
+    def _from_pages(
+        self,
+        read: Callable[[Pages, np.ndarray, np.ndarray], np.ndarray],
+        column: np.ndarray,
+        row: np.ndarray,
+        more: int,
+    ) -> np.ndarray:
+        """Read at places, with the pages under their 4 x 4 nodes and so many more each way."""
+        needed = np.zeros(page_shape(self.lattice), bool)
+        pages_under(column, row, self.lattice.period, needed, more)
+        keys = keys_of(needed)
+        if len(keys) > _PAGES_AT_ONCE:
+            first = row < np.median(row)
+            if not first.any() or np.ptp(column) > np.ptp(row):
+                first = column < (column.min() + column.max()) / 2
+            halves = [
+                self._from_pages(read, column[half], row[half], more) for half in (first, ~first)
+            ]
+            values = np.empty((len(row), *halves[0].shape[1:]))
+            values[first], values[~first] = halves
+            return values
+        held = {key: self._cache.get((self._identity, key)) for key in keys}
+        for unit in parallel.each(
+            lambda unit: self.pages(unit, True), self.units(key for key in keys if not held[key])
+        ):
+            held.update(unit)
+        return read({key: page.heights for key, page in held.items()}, column, row)
 
 
 def refined_if_coarse(mosaic: Mosaic, cache: Cache) -> Mosaic:
