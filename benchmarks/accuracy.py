@@ -23,6 +23,7 @@ METHODS = {
 
 
 def measure(path, terrain, radius, options):
+    options = {"station_height": "blend", **options}  # as the references have it
     tcgrid.correct(pd.read_csv(path)[:1], terrain, radius=radius, **options)  # compiles
     found = tcgrid.correct(path, terrain, radius=radius, **options)
     error = found.tc - pd.read_csv(path).expected_blend.to_numpy()

@@ -135,7 +135,8 @@ def against_peers(path, terrain, places):
 
 
 def methods(terrain, places):
-    exact = tcgrid.correct(tuple(places[:, :12]), terrain, method="exact")
+    fit = tcgrid.correct(tuple(places), terrain).fit  # so that any few stations stand alike
+    exact = tcgrid.correct(tuple(places[:, :12]), terrain, method="exact", fit=fit)
     cases = [
         (f"adaptive, tolerance {each}", {"tolerance": each}, 10_000)
         for each in (0.001, 0.005, 0.05)
@@ -151,7 +152,9 @@ def methods(terrain, places):
     for name, options, count in cases:
         chosen = tuple(places[:, :count])
         found, seconds = best(
-            lambda chosen=chosen, options=options: tcgrid.correct(chosen, terrain, **options),
+            lambda chosen=chosen, options=options: tcgrid.correct(
+                chosen, terrain, fit=fit, **options
+            ),
             1 if "method" in options else 5,
         )
         points.append(

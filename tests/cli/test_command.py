@@ -23,7 +23,8 @@ def test_the_output_keeps_the_input_and_has_a_record(job):
         for line, typed in zip(lines, Path("in.csv").read_text().splitlines(), strict=True)
     )
     assert lines[0].endswith(
-        ",tc_mgal,dem_height_m,coverage,flags,tc_0_160m_mgal,tc_160_2000m_mgal,tc_2000_5000m_mgal"
+        ",tc_mgal,dem_height_m,coverage,flags,tc_0_160m_mgal,tc_160_2000m_mgal,tc_2000_5000m_mgal,"
+        "fitted_height_m"
     )
     record = json.loads(Path("out.csv.json").read_text())
     assert (

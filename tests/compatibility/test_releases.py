@@ -83,7 +83,11 @@ def test_a_command_gives_the_released_values_and_record(folder, name, command):
         old = json.loads(record.read_text("utf-8"))
         assert old["command"] == ["tcgrid", *words]
     Path(name).unlink()
-    command(*words)
+    # The upgrade page gives this option for the old figures.
+    bends = (
+        words[0] in ("correct", "reduce", "compare", "sheet") and "--station-height" not in words
+    )
+    command(*words, *("--station-height", "blend") * bends)
     assert_same(Path(name), folder / name)
     if record.exists():
         new = json.loads(Path(record.name).read_text("utf-8"))

@@ -17,7 +17,12 @@ def test_blend_bends_a_covers_top_and_leaves_its_bed(material, density, mismatch
         grid(2000, 1 / 1200, 6e3), **{f"{material}_bed": grid(500, reach=9e3)}
     )
     result = tcgrid.correct(
-        station(height), terrain, radius=5000, method=method, topographic_effect=True
+        station(height),
+        terrain,
+        radius=5000,
+        method=method,
+        station_height="blend",
+        topographic_effect=True,
     )
     assert result.tc[0] == pytest.approx(pull(height, bent, height, density, 5000), abs=0.002)
     whole = pull(height, 0, 500, 2670, 5000) + pull(height, 500, bent, density, 5000)

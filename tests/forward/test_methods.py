@@ -104,7 +104,7 @@ def test_fft_against_the_reference(data, name):
     stations = pd.read_csv(SHARED / f"reference/{name}.csv")
     dem, radius = REFERENCE[name]
     error = (
-        tcgrid.correct(stations, data / dem, radius=radius, method="fft").tc
+        tcgrid.correct(stations, data / dem, radius=radius, method="fft", station_height="blend").tc
         - stations.expected_blend
     )
     assert np.sqrt(np.mean(error**2)) < 0.1

@@ -45,7 +45,8 @@ def test_results_do_not_depend_on_threads_order_or_company(method):
         stations.iloc[rows], dem, radius="25km", method=method, **more
     )
     order = np.random.default_rng(0).permutation(len(stations))
-    whole, shuffled, few = run(slice(None), threads=1), run(order, threads=5), run(order[:2])
+    whole, shuffled = run(slice(None), threads=1), run(order, threads=5)
+    few = run(order[:2], fit=whole.fit)
     for column in ("tc_mgal", "coverage", "flags"):
         np.testing.assert_array_equal(whole[column][order], shuffled[column])
         np.testing.assert_array_equal(whole[column][order[:2]], few[column])

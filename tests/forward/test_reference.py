@@ -69,7 +69,7 @@ def wellington(data, command, dem, inner, outer):
     run = command(
         "correct", folder / "terrain_correction_results.xlsx", "--dem",
         folder / f"Wellington{dem}_Land.tif", "--inner-radius", inner, "--radius", outer,
-        "--flat-earth", "--nodata", "sea",
+        "--flat-earth", "--nodata", "sea", "--station-height", "blend",
     )  # fmt: skip
     return (table(run).tc_mgal - table(run)[f"tcorr:{dem}_dem:topo"]).abs()
 

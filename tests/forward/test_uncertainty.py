@@ -1,9 +1,8 @@
-import importlib.util
-
+import calibrate
 import numpy as np
 import pytest
 from scipy import ndimage, stats
-from support import ROOT, cap, level, rough, scattered, site_dem
+from support import cap, level, rough, scattered, site_dem
 
 import tcgrid
 from tcgrid import Uncertainty
@@ -117,9 +116,6 @@ def test_height_and_density_errors_also_move_the_bouguer_term():
     "name", ["Clear Lake 3″", "Grand Canyon 7″", "Exploradores 30 m", "Northern California 30″"]
 )
 def test_sigma_on_real_dems_left_out_of_the_fit(data, name):
-    spec = importlib.util.spec_from_file_location("calibrate", ROOT / "benchmarks/calibrate.py")
-    calibrate = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(calibrate)
     for _, kind, places, terrain, radius, truth in calibrate.cases(
         data / (calibrate.LEFT_OUT | calibrate.UNSEEN)[name]
     ):

@@ -116,8 +116,8 @@ def survey(tmp_path, command):
 
 
 def test_bad_rows_are_flagged_and_kept(survey):
-    text = "id,lon,lat,height\na,33,39,1190\nb,33,n/a,5\nc,33,39,\nd,33,39,1190,5\ne,33,139,5\n"
-    text += '"f,33,39,1190\ng,33,39,1190\n'
+    text = "id,lon,lat,height\na,33,39,1212\nb,33,n/a,5\nc,33,39,\nd,33,39,1212,5\ne,33,139,5\n"
+    text += '"f,33,39,1212\ng,33,39,1212\n'
     run = survey(text)
     assert list(table(run)["flags"]) == ["duplicate", *["bad_row"] * 4, "duplicate", "duplicate"]
     assert table(run).tc_mgal.nunique() == 1

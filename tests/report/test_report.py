@@ -93,7 +93,7 @@ def test_flags_and_the_closing_summary(survey, command):
     assert "What would help most: a wider DEM" not in run.err
     assert (
         "What would help most: a better density"
-        in command("correct", *survey, "--density-error", 900).err
+        in command("correct", *survey, "--density-error", 900, "--station-height", "blend").err
     )
 
 

@@ -17,6 +17,8 @@ class Flag(enum.IntFlag):
     HEIGHT_MISMATCH = enum.auto()
     COARSE_DEM = enum.auto()
     DUPLICATE = enum.auto()
+    ANOMALY_OUTLIER = enum.auto()
+    IMPOSSIBLE_ANOMALY = enum.auto()
 
 
 def has(bits: np.ndarray, flag: Flag) -> np.ndarray:
@@ -46,7 +48,9 @@ MEANINGS = {
     "void_nearby": "a filled void lies within 2 km or ten cells",
     "below_sea_level": "it was taken as on the sea floor",
     "over_water": "the DEM has deep water under it",
-    "height_mismatch": "its height misses the DEM's by over 50 m and half a cell",
+    "height_mismatch": "its height misses the DEM's by more than the roughness there explains",
     "coarse_dem": "relief finer than the DEM may be worth over 1 mGal",
     "duplicate": "another station has its name, or its place and height",
+    "anomaly_outlier": "its neighbours contradict its Bouguer anomaly",
+    "impossible_anomaly": "its anomaly is beyond any on Earth",
 }

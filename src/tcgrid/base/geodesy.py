@@ -116,3 +116,12 @@ def on_long_axis(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     real axis."""
     places = (x - x.mean()) + 1j * (y - y.mean())
     return places * np.exp(-0.5j * np.angle((places**2).sum()))
+
+
+def moved(
+    lon: np.ndarray, lat: np.ndarray, east: np.ndarray | float, north: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Places so many metres away, for steps that are short beside the distance to a pole."""
+    meridian, normal = radii_of_curvature(lat)
+    parallel = np.maximum(normal * np.cos(np.radians(lat)), 1.0)
+    return lon + np.degrees(east / parallel), np.clip(lat + np.degrees(north / meridian), -90, 90)

@@ -53,6 +53,7 @@ def compare(
     )
     settings = {
         "station_height": method_options.station_height or Settings.station_height,
+        "fit": method_options.fit,
         **given(model),
     }
     radius = Settings(method=chosen[0], **settings).radius
@@ -65,7 +66,9 @@ def compare(
         finish.check_distinct(output, per_station, figure)
         figures.check_figure(figure, inputs)
         result = comparison.compare(table, terrain, chosen, reference, **settings)
-    finish.deliver_frame(result.table, output, inputs, settings=result.reference.settings)
+    finish.deliver_frame(
+        result.table, output, inputs, settings=result.reference.settings, fit=result.reference.fit
+    )
     if per_station:
         files.write_stations(per_station, table, comparison.per_station(result))
     if report:

@@ -8,6 +8,7 @@ from tcgrid.base.errors import InputError
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
     CapRadius,
+    FitOption,
     GroundColumn,
     JsonOutput,
     ModelOptions,
@@ -31,6 +32,7 @@ def density(
         int, option(None, "Degree of the regional polynomial; 0 for none. Default: 1.", "N")
     ] = 1,
     station_height: StationHeight = None,
+    fit: FitOption = None,
     cap_radius: CapRadius = None,
     ground_column: GroundColumn = None,
     gravity_column: Annotated[Text, option("Stations", "Observed gravity.", "NAME")] = None,
@@ -62,6 +64,7 @@ def density(
         check_target(output, inputs)
     named = {
         "station_height": station_height,
+        "fit": fit,
         "cap_radius": cap_radius,
         "ground_column": ground_column,
         "gravity_column": gravity_column,

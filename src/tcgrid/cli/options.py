@@ -62,8 +62,18 @@ StationHeight = Annotated[
     Text,
     option(
         "Correction",
-        "Bend the ground to the station (default), put it on the DEM, or move nothing.",
-        "blend|dem|free",
+        "blend bends the ground to the station, dem puts it on the DEM, and free moves nothing. "
+        "Default: auto, which is blend but for what the survey shows is not relief.",
+        "auto|blend|dem|free",
+    ),
+]
+FitOption = Annotated[
+    Text,
+    option(
+        "Correction",
+        "Move the terrain so many metres east, north and up, or as an earlier run did. Default: "
+        "as the survey shows.",
+        "E,N,UP|none|OUT.json",
     ),
 ]
 GroundColumn = Annotated[
@@ -215,9 +225,10 @@ class ModelOptions:
 
 @dataclass
 class MethodOptions:
-    """Each field but the first is a field of one or more method classes."""
+    """Each field but the first two is a field of one or more method classes."""
 
     station_height: StationHeight = None
+    fit: FitOption = None
     option: Annotated[Text, _method("prism: the paper's radii.", "I|II|III|IV")] = None
     middle_radius: Annotated[Text, _method("prism: default 21.9km.", "LENGTH")] = None
     middle_cell: Annotated[
@@ -252,7 +263,7 @@ class MethodOptions:
         """The named methods, each with the options that it has. An option that none has is an
         error."""
         values, kinds = (
-            given(self, "station_height"),
+            given(self, "station_height", "fit"),
             [METHODS[choice(name.strip(), METHODS, option_name)] for name in names],
         )
         fields = {
@@ -279,7 +290,9 @@ class MethodOptions:
     ) -> Settings:
         """``defaults`` hold where the user gave nothing."""
         policy = {"station_height": self.station_height} if self.station_height else {}
-        return Settings(method=method, **{**(defaults or {}), **policy, **given(model), **more})
+        return Settings(
+            method=method, fit=self.fit, **{**(defaults or {}), **policy, **given(model), **more}
+        )
 
 
 @dataclass
@@ -288,13 +301,14 @@ class UncertaintyOptions:
         bool, option("Uncertainty", "Add standard errors and their parts.", None, "--uncertainty")
     ] = False
     dem_error: Annotated[
-        Text, option("Uncertainty", "Of the DEM's heights. Default: cell/30, at most 5m.", "LENGTH")
+        Text, option("Uncertainty", "Of the DEM's heights. Default: from the survey.", "LENGTH")
     ] = None
     dem_correlation: Annotated[
         Text, option("Uncertainty", "Its correlation length. Default: two cells.", "LENGTH")
     ] = None
     position_error: Annotated[
-        Text, option("Uncertainty", "Of the stations, each way. Default: 0.1m.", "LENGTH")
+        Text,
+        option("Uncertainty", "Of the stations, each way. Default: from the survey.", "LENGTH"),
     ] = None
     height_error: Annotated[
         Text, option("Uncertainty", "Of the stations. Default: 0.05m.", "LENGTH")

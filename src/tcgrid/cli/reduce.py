@@ -162,6 +162,7 @@ def reduce(
     from tcgrid.cli.loading import read_with_any_terrain
     from tcgrid.reductions.conventions import Conventions
     from tcgrid.workflows import anomalies
+    from tcgrid.workflows.screening import screened
 
     conventions = Conventions(
         **vars(reductions), isostasy=isostasy_options.model(reductions.preset)
@@ -173,7 +174,9 @@ def reduce(
         finish.check_outputs(
             output, [*table.files, *(terrain.files if terrain else ())], len(table), report
         )
-        result = anomalies.run(table, terrain, settings, conventions, not terrain_options.no_sea)
+        result = screened(
+            anomalies.run(table, terrain, settings, conventions, not terrain_options.no_sea)
+        )
     last = next(
         name
         for name in (

@@ -23,6 +23,13 @@ def spatial_order(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     return np.argsort(curve_keys(lon, lat))
 
 
+def share_memory(terrain: TerrainModel, settings: Settings) -> float:
+    """Give the cache of pages its share, and return the bytes left for the pyramids."""
+    memory = (settings.max_memory or DEFAULT_MEMORY) - _OVERHEAD
+    terrain.cache.budget = 0.2 * memory
+    return 0.7 * memory
+
+
 def batches(
     terrain: TerrainModel,
     pyramids: list[Pyramid],
@@ -34,8 +41,7 @@ def batches(
 ) -> Iterator[tuple[slice, Callable[[], None]]]:
     """Runs of ordered stations whose terrain fits in memory together, each with the function that
     loads it."""
-    memory = (settings.max_memory or DEFAULT_MEMORY) - _OVERHEAD
-    terrain.cache.budget, room = 0.2 * memory, 0.7 * memory
+    room = share_memory(terrain, settings)
     waiting = [slice(0, len(positions))]
     while waiting:
         rows = waiting.pop()

@@ -54,12 +54,15 @@ def _solve(rows: np.ndarray, whole: Job, job: Job, limits: adaptive.Accuracy) ->
         rings=answer.values + near_terrain.rings(whole),
         coverage=coverage,
         gap=gap,
-        bits=(coverage < 1) * int(Flag.LOW_COVERAGE) + void * int(Flag.VOID_NEARBY),
-        height=sites.height,
+        bits=(coverage < 1) * int(Flag.LOW_COVERAGE)
+        + void * int(Flag.VOID_NEARBY)
+        + sites.mismatched * int(Flag.HEIGHT_MISMATCH),
+        height=sites.own_height,
+        ground=sites.height,
         dem_height=sites.dem_height,
         footing=sites.footing,
         cell=sites.cell,
-        bases=sites.bases,
+        bases=sites.own_bases,
         density=sites.density,
         budget=budget(whole, job, limits, sums, coverage, gap) if settings.uncertainty else None,
     )

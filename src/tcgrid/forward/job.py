@@ -8,10 +8,11 @@ import numpy as np
 
 from tcgrid.base import parallel
 from tcgrid.forward.field import UPWARD, Field
-from tcgrid.forward.sites import Sites
+from tcgrid.forward.sites import Sites, place_rows
 from tcgrid.kernels.points import destinations
 from tcgrid.model.body import Body, Relief, Sheet, Strata, Values, as_reliefs, terrain_beyond_levels
 from tcgrid.model.settings import Settings
+from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.pyramid import Pyramid
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
@@ -100,6 +101,14 @@ class Job:
 
     def station_by_station(self, rings_of: Callable[[int], np.ndarray]) -> "Rings":
         return Rings(np.array(parallel.each(rings_of, range(len(self.sites)))))
+
+
+def job_for(
+    terrain: TerrainModel, stations: Survey, rows: slice | np.ndarray, settings: Settings
+) -> Job:
+    """The terrain correction of some stations, in one ring."""
+    sites = place_rows(terrain, stations, rows, settings)
+    return Job(terrain, sites, settings, np.array([settings.inner_radius, settings.radius]))
 
 
 @dataclass

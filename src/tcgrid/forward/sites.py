@@ -7,11 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tcgrid.base import geodesy
+from tcgrid.forward.fitting.spreads import Mismatches, Verdict, judge
 from tcgrid.kernels.points import earth_centred
 from tcgrid.model.body import Shape, Strata
+from tcgrid.model.dem_fit import DemFit
+from tcgrid.model.measured import radii_of
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.surface import Surface
 from tcgrid.model.terrain.terrain_model import TerrainModel
+
+GEOID_RANGE = 110.0  # metres; no geoid lies farther from the ellipsoid
+_SHALLOW = 10.0  # metres
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,13 @@ class Sites:
     density: np.ndarray  # of the Bouguer body's rock
     measured: np.ndarray  # its measured near terrain, or None
     measured_from: np.ndarray  # the height from which that is counted
+    # 'auto' moves a station against the terrain. The other terms keep its own height and body.
+    own_height: np.ndarray
+    own_bases: np.ndarray
+    share: np.ndarray  # of a change in its height that would bend the ground
+    doubt: np.ndarray  # from 0 for an ordinary station to 1 for an outlier
+    set_aside: np.ndarray  # the part of its mismatch that was not taken for ground
+    mismatched: np.ndarray
 
     def __len__(self) -> int:
         return len(self.lon)
@@ -63,6 +77,55 @@ class Sites:
             )
 
 
+def looks_afloat(terrain: TerrainModel, footing: np.ndarray, height: np.ndarray) -> np.ndarray:
+    """Which stations are at sea level over deep water."""
+    return terrain.layers.sea & (footing < -_SHALLOW) & (np.abs(height) < _SHALLOW)
+
+
+def fits_of(terrain: TerrainModel, settings: Settings) -> tuple[DemFit, ...]:
+    """One for each DEM. Where the survey was not fitted, they move nothing."""
+    return settings.fitted or (DemFit(),) * len(terrain.surface.chain())
+
+
+def _on_moved_terrain(
+    terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray, fits: tuple[DemFit, ...]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each station's place in its DEM's datum, and the height and number of the DEM there.
+
+    Moving a station back is the same as moving the terrain to it. One that would leave the DEMs
+    stays.
+    """
+    dem, owner = terrain.surface.owners(lon, lat)
+    if not any(fit.shift_used for fit in fits):
+        return lon, lat, dem, owner
+    east, north, _ = np.array([fit.move for fit in fits])[owner].T
+    there = geodesy.moved(lon, lat, -east, -north)
+    after = *there, *terrain.surface.owners(*there)
+    lon, lat, dem, owner = (
+        np.where(np.isfinite(after[2]), new, old)
+        for new, old in zip(after, (lon, lat, dem, owner), strict=True)
+    )
+    return lon, lat, dem, owner
+
+
+def mismatches(
+    surface: Surface, lon: np.ndarray, lat: np.ndarray, above: np.ndarray, cell: np.ndarray
+) -> Mismatches:
+    """For stations that stand so far above this DEM."""
+    lattice = surface.lattice
+    ground = surface.ground_at(*lattice.index(lon, lat))
+    across, down = lattice.middle_sides / lattice.middle_sides.max()
+    rise = np.hypot(ground.rise_across / across, ground.rise_down / down)
+    return Mismatches(above, ground.bend, ground.roughness, np.nan_to_num(rise / cell))
+
+
+def _lifted(tops: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """The same materials about a station whose height is another. Dry ground stays dry."""
+    return np.select(
+        [tops < old, tops > old], [np.minimum(tops, new), np.maximum(tops, new)], new + 0 * tops
+    )
+
+
 def place(
     terrain: TerrainModel,
     lon: np.ndarray,
@@ -72,32 +135,55 @@ def place(
     measured: np.ndarray | None = None,
 ) -> Sites:
     """Apply the station-height policy. ``dem_height`` is NaN for stations outside the DEM."""
-    layers, free = terrain.layers, settings.station_height == "free"
-    dem, owner = terrain.surface.owners(lon, lat)
-    cell = np.zeros(len(lon))
-    for number, surface in enumerate(terrain.surface.chain()):
-        here = (owner == number) & np.isfinite(dem)
-        if here.any():
-            cell[here] = surface.lattice.longer_side(lon[here], lat[here])
+    layers, policy = terrain.layers, settings.station_height
+    measured = np.full(len(lon), None) if measured is None else measured
+    fits = fits_of(terrain, settings)
+    lon, lat, dem, owner = _on_moved_terrain(terrain, lon, lat, fits)
     strata = layers.strata(dem, lambda: (lon, lat), settings.density)
     tops = np.asarray(strata.tops)
-    if settings.station_height == "dem":
-        height = layers.outermost(tops)
+    offset = np.array([fit.move[2] for fit in fits])[owner]
+    footing = layers.footing(tops, height - offset)
+    cell, verdict = np.zeros(len(lon)), Verdict.unjudged(height - offset - footing)
+    for number in np.unique(owner[np.isfinite(dem)]):
+        surface, here = terrain.surface.chain()[number], (owner == number) & np.isfinite(dem)
+        cell[here] = surface.lattice.longer_side(lon[here], lat[here])
+        if policy != "free":
+            found = mismatches(surface, lon[here], lat[here], verdict.bump[here], cell[here])
+            found.bend[(footing != dem)[here]] = 0  # a lake or ice does not follow the DEM
+            for whole, part in zip(verdict, judge(fits[number], found, cell[here]), strict=True):
+                whole[here] = part
+    own = used = layers.outermost(tops) if policy == "dem" else height
+    share = np.full(len(lon), float(policy != "dem"))
+    if policy == "auto":
+        # Measured terrain vouches for its station, and a ship must not be sunk.
+        kept = (radii_of(measured) > 0) | np.isnan(dem)
+        kept |= verdict.flagged & looks_afloat(terrain, footing, height)
+        share = np.where(kept, 1.0, verdict.share)
+        used = np.where(share == 1, height - offset, footing + verdict.bump)
+
+    bent = (tops if policy == "free" else layers.brought_to(tops, used, lambda: (lon, lat))).T
     return Sites(
         lon=lon,
         lat=lat,
         position=earth_centred(lon, lat),
         earth_radius=geodesy.local_radius(lat),
-        height=height,
+        height=used,
         dem_height=layers.outermost(tops),
-        footing=layers.footing(tops, height),
+        footing=layers.footing(tops, own) if policy == "dem" else footing,
         cell=cell,
         surfaces=tops.T,
-        bases=(tops if free else layers.brought_to(tops, height, lambda: (lon, lat))).T,
-        bump_radius=np.zeros(len(lon)) if free else cell,
+        bases=bent,
+        bump_radius=np.zeros(len(lon)) if policy == "free" else cell,
         density=np.zeros(len(lon)) + strata.density,
-        measured=np.full(len(lon), None) if measured is None else measured,
-        measured_from=height,
+        measured=measured,
+        measured_from=used,
+        own_height=own,
+        own_bases=bent if own is used else _lifted(bent, used[:, None], own[:, None]),
+        share=share,
+        doubt=verdict.doubt * (share < 1) * (policy == "auto"),
+        set_aside=(height - offset - used) if policy == "auto" else np.zeros(len(lon)),
+        mismatched=verdict.flagged
+        | np.array([abs(fit.move[2]) > GEOID_RANGE and not fit.given for fit in fits])[owner],
     )
 
 

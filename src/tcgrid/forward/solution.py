@@ -52,7 +52,8 @@ class Solution:
     coverage: np.ndarray
     gap: np.ndarray  # the distance to missing terrain inside the radius, or infinity
     bits: np.ndarray  # of its flags
-    height: np.ndarray
+    height: np.ndarray  # the station's own
+    ground: np.ndarray  # the height at which it was put on the terrain
     dem_height: np.ndarray
     footing: np.ndarray
     cell: np.ndarray
@@ -67,8 +68,8 @@ class Solution:
 
         return cls(
             rings=nothing(len(settings.rings()[1]) - 1), coverage=np.zeros(size), gap=nothing(),
-            bits=np.zeros(size, int), height=nothing(), dem_height=nothing(), footing=nothing(),
-            cell=nothing(), bases=nothing(materials), density=nothing(),
+            bits=np.zeros(size, int), height=nothing(), ground=nothing(), dem_height=nothing(),
+            footing=nothing(), cell=nothing(), bases=nothing(materials), density=nothing(),
             budget=Budget.blank(size) if settings.uncertainty else None,
         )  # fmt: skip
 

@@ -19,6 +19,7 @@ from tcgrid.interpret.relations import Estimate
 from tcgrid.io.kinds import StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
 from tcgrid.model import column_names
+from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.lattice import Lattice
@@ -186,6 +187,7 @@ def density(
     method: MethodChoice = Settings.method,
     tolerance: float = Settings.tolerance,
     station_height: str = Settings.station_height,
+    fit: FitChoice = None,
     flat_earth: bool = False,
     threads: int | None = None,
     max_memory: float | str | None = None,

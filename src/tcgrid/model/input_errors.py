@@ -10,6 +10,10 @@ from tcgrid.base.signatures import public
 from tcgrid.base.units import Length
 
 
+class _Unstated(float):
+    """A default that the survey may overrule."""
+
+
 @public()
 @dataclass(frozen=True, kw_only=True)
 class Uncertainty:
@@ -18,11 +22,12 @@ class Uncertainty:
     Parameters
     ----------
     dem_error
-        Of the DEM's heights. Default: a thirtieth of a cell, at most 5 m.
+        Of the DEM's heights. Default: what the survey shows, or else a thirtieth of a cell, at
+        most 5 m.
     dem_correlation
         The distance over which that error's correlation falls by 1/e. Default: two cells.
     position_error
-        Of the stations, for each of east and north.
+        Of the stations, for each of east and north. Default: what the survey shows, or else 0.1 m.
     height_error
         Of the stations' heights.
     density_error
@@ -33,7 +38,7 @@ class Uncertainty:
 
     dem_error: Length | None = None
     dem_correlation: Length | None = None
-    position_error: Length = 0.1
+    position_error: Length = _Unstated(0.1)
     height_error: Length = 0.05
     density_error: float | str = 0.0
     missing_relief: bool = False
@@ -47,7 +52,7 @@ class Uncertainty:
             "density_error",
         ):
             option, value = "--" + name.replace("_", "-"), getattr(self, name)
-            if value is not None:
+            if value is not None and not isinstance(value, _Unstated):
                 # An error of 10 kg/m³ is likelier than one of 10 g/cm³, so only values under 1 are
                 # g/cm³.
                 number = units.length(value, option)
@@ -64,6 +69,11 @@ def dem_error_at(errors: Uncertainty, cell: Any) -> Any:
     return (
         (cell / 30).clip(max=5) if errors.dem_error is None else float(errors.dem_error) + 0 * cell
     )
+
+
+def is_stated(value: object) -> bool:
+    """Whether the user gave this error."""
+    return value is not None and not isinstance(value, _Unstated)
 
 
 def correlation_at(errors: Uncertainty, cell: Any) -> Any:

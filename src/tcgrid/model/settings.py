@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from tcgrid.base import constants, units
-from tcgrid.base.arguments import choice, keep
+from tcgrid.base.arguments import choice, keep, refuse
 from tcgrid.base.errors import InputError
 from tcgrid.base.units import Length
 from tcgrid.base.zones import TEMPLATES, template
+from tcgrid.model.dem_fit import DemFit, given_fit
 from tcgrid.model.input_errors import Uncertainty
 from tcgrid.model.method_options import METHODS, Method, Prism, Sector
 
-STATION_HEIGHTS = ("blend", "dem", "free")
+STATION_HEIGHTS = ("auto", "blend", "dem", "free")
 LONGEST_RADIUS = 20_040e3  # the antipode
 FINEST_TOLERANCE = 1e-4
 MOST_ZONES = 200
@@ -33,7 +34,8 @@ class Settings:
     ice_density: float = constants.ICE_DENSITY
     method: Any = "adaptive"
     tolerance: float = 0.005
-    station_height: str = "blend"
+    station_height: str = "auto"
+    fit: Any = None
     flat_earth: bool = False
     zones: str | Sequence[Length] | None = None
     topographic_effect: bool = False
@@ -41,6 +43,7 @@ class Settings:
     threads: int | None = None
     max_memory: Any = None
     strict: bool = False
+    fitted: tuple[DemFit, ...] = ()  # no keyword: what 'auto' found for each DEM, finest first
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, Method):
@@ -100,11 +103,20 @@ class Settings:
                     f"uncertainty must be True, False or an Uncertainty, not {self.uncertainty!r}."
                 )
             keep(self, uncertainty=Uncertainty() if self.uncertainty else False)
-        if self.uncertainty and self.uncertainty.missing_relief and self.station_height != "blend":
+        if (
+            self.uncertainty
+            and self.uncertainty.missing_relief
+            and self.station_height in ("dem", "free")
+        ):
             raise InputError(
-                "--missing-relief is calibrated for --station-height blend. Leave out one or the "
-                "other."
+                "--missing-relief is calibrated for --station-height auto and blend. Leave out one "
+                "or the other."
             )
+        keep(self, fit=given_fit(self.fit))
+        refuse(
+            {"--fit": self.fit is not None and self.station_height != "auto"},
+            "belongs to --station-height auto. Leave out one or the other.",
+        )
         self.rings()
 
     def _settle_template(self) -> float:
@@ -117,6 +129,12 @@ class Settings:
             method=dataclasses.replace(self.method, template=self.zones if named else "hayford"),
         )
         return constants.STANDARD_RADIUS
+
+    def as_given(self) -> "Settings":
+        """For the terms that take each station's place and height as they are, with no fit."""
+        if self.station_height != "auto":
+            return self
+        return dataclasses.replace(self, station_height="blend", fit=None, fitted=())
 
     def densities(self, materials: Sequence[str]) -> list[float]:
         known = {
@@ -171,6 +189,10 @@ class Settings:
             field.name: getattr(self.method, field.name)
             for field in dataclasses.fields(self.method)
         }
+        del values["fitted"]
+        values["fit"] = self.fit and [
+            dataclasses.asdict(each) if isinstance(each, DemFit) else each for each in self.fit
+        ]
         values["uncertainty"] = self.uncertainty and dataclasses.asdict(self.uncertainty)
         return {
             **values,

@@ -41,27 +41,25 @@ def _mirror_image(strata: Strata) -> np.ndarray:
     return -_land(strata)
 
 
-def _correction(job: Job, shape: Shape, height: np.ndarray) -> np.ndarray:
-    """For the rock from sea level to a shape, seen from a height.
+def _correction(job: Job, shape: Shape, on_geoid: bool = False) -> np.ndarray:
+    """For the rock from sea level to a shape, seen from the station or from the geoid under it.
 
     The level body under the station is taken in closed form, and the rest is summed.
     """
-
-    def level(job: Job) -> np.ndarray:
-        return shape(Strata(job.sites.bases.T, job.sites.density))
+    sites, scale = job.sites, float(not on_geoid)
 
     def rest(job: Job) -> list[Body]:
-        return rock_beyond_level(shape, level(job), job.sites.density, job.graded)
+        level = shape(Strata(job.sites.bases.T, job.sites.density))
+        return rock_beyond_level(shape, level, job.sites.density, job.graded)
 
-    job = replace(job, sites=replace(job.sites, height=height), masses=rest)
-    bodies = level_bodies([level(job)], [job.sites.density])
-    whole = job.field.of_levels(bodies, height, job.edges[-1], job.earth)
+    job = replace(job, sites=replace(sites, height=scale * sites.height), masses=rest)
+    bodies = level_bodies([shape(Strata(sites.own_bases.T, sites.density))], [sites.density])
+    whole = job.field.of_levels(bodies, scale * sites.own_height, job.edges[-1], job.earth)
     return whole + summed_on_pyramid(job).rings.sum(axis=1)
 
 
 def inversion(job: Job) -> tuple[np.ndarray, np.ndarray]:
     """The corrections in Rudzki's form and in Helmert's, which sees the image from the geoid."""
-    height, image = job.sites.height, _mirror_image if job.settings.flat_earth else _image
-    removed = _correction(job, _land, height)
+    image, removed = _mirror_image if job.settings.flat_earth else _image, _correction(job, _land)
     # The image's body runs downwards, so removing it is the same as putting the image in place.
-    return removed + _correction(job, image, height), removed + _correction(job, image, 0 * height)
+    return removed + _correction(job, image), removed + _correction(job, image, on_geoid=True)

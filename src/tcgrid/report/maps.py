@@ -51,8 +51,12 @@ def draw_stations(
     lat: np.ndarray,
     values: np.ndarray,
     label: str,
+    few: bool = False,
 ) -> None:
-    """Stations coloured by a value; those that have none are crosses."""
+    """Stations coloured by a value; those that have none are crosses.
+
+    Where only a ``few`` are meant to have one, it has a sign, and the others are small dots.
+    """
     placed = np.isfinite(lon)
     lon, lat, values = unwrapped(lon[placed]), lat[placed], values[placed]
     squeeze = max(np.cos(np.radians(lat.mean())), 0.05)
@@ -75,9 +79,10 @@ def draw_stations(
         cell = np.radians([2 * half_x, 2 * half_y]) * MEAN_RADIUS / _PIXELS
         shade(axes, heights, extent, (cell[0], cell[1]), terrain.layers.sea)
     known = np.isfinite(values)
-    size = float(np.clip(9000 / len(lon), 1.5, 40))
+    size = float(np.clip(9000 / (max(known.sum(), 1) if few else len(lon)), 1.5, 40))
     if known.any():
         low, high = np.percentile(values[known], [1, 99])
+        low, high = (-max(-low, high), max(-low, high)) if few else (low, high)
         dots = axes.scatter(
             lon[known],
             lat[known],
@@ -87,11 +92,14 @@ def draw_stations(
             vmax=high,
             linewidths=0.3 * (size > 8),
             edgecolors="black",
+            cmap="RdBu_r" if few else None,
+            zorder=3 if few else 1,
         )
         axes.figure.colorbar(
             dots, cax=axes.inset_axes((1.03, 0.05, 0.035, 0.9)), label=label, extend="both"
         )
-    axes.plot(lon[~known], lat[~known], "x", color="crimson", markersize=4)
+    marker, colour, width = (".", "black", 1.5) if few else ("x", "crimson", 4)
+    axes.plot(lon[~known], lat[~known], marker, color=colour, markersize=width)
     axes.set(
         xlim=extent[:2],
         ylim=extent[2:],
@@ -110,10 +118,11 @@ def station_map(
     values: np.ndarray,
     label: str,
     title: str = "",
+    few: bool = False,
 ) -> Figure:
     figure = new_figure(7.5, 6)
     axes = figure.add_subplot(title=title)
-    draw_stations(axes, terrain, lon, lat, values, label)
+    draw_stations(axes, terrain, lon, lat, values, label, few)
     return figure
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tcgrid._version import __version__
-from tcgrid.base.flags import MEANINGS, tally
+from tcgrid.base.flags import MEANINGS, Flag, has, tally
 from tcgrid.base.units import show_length
 from tcgrid.io import output
 from tcgrid.io.dems.tiles import credits
@@ -20,6 +20,7 @@ from tcgrid.report import result_figures
 from tcgrid.report.html import render
 from tcgrid.workflows.advice import advice
 from tcgrid.workflows.outcome import Outcome
+from tcgrid.workflows.survey_fitting import findings
 
 _MAPPED = (Anomaly.ISOSTATIC, Anomaly.COMPLETE, column_names.TC, column_names.TC_SIGMA)
 _METHODS = {
@@ -39,6 +40,10 @@ _METHODS = {
     "fft": "convolution by FFT (Sideris 1985)",
 }
 _POLICIES = {
+    "auto": (
+        "Each DEM was fitted to the stations, and the ground was bent within one cell by the part "
+        "of each station's mismatch that the survey showed to be relief."
+    ),
     "blend": "The ground was bent within one cell to pass through each station.",
     "dem": "Each station was placed on the DEM.",
     "free": "The stations and the DEM kept their own heights.",
@@ -136,6 +141,17 @@ def _flagged(result: Outcome) -> dict[str, Any]:
     }
 
 
+def _fit(result: Outcome) -> dict[str, Any] | None:
+    if not (result.terrain and result.settings.fitted):
+        return None
+    outliers = has(result.bits, Flag.HEIGHT_MISMATCH).any()
+    return {
+        "findings": [text for _, text in findings(result.terrain, result.settings)],
+        "figure": result_figures.figure(result, "fit"),
+        "outliers": result_figures.figure(result, "outliers") if outliers else None,
+    }
+
+
 def write(path: FilePath, result: Outcome, comparison: Any = None) -> None:
     output.check_page_target(path, result.files)
     mapped = [name for name in _MAPPED if name in result.columns] or [Anomaly.BOUGUER]
@@ -163,6 +179,7 @@ def write(path: FilePath, result: Outcome, comparison: Any = None) -> None:
         ],
         convergence=result_figures.figure(result, "convergence") if on_terrain else None,
         mismatch=result_figures.figure(result, "mismatch") if on_terrain else None,
+        fit=_fit(result) if on_terrain else None,
         comparison=comparison
         and {"figure": comparison.figure(), "rows": comparison.table.to_dict("records")},
         flags=[(name, number, MEANINGS[name]) for name, number in tally(result.bits).items()],

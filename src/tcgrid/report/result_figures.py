@@ -11,14 +11,14 @@ from tcgrid.base.arguments import choice
 from tcgrid.base.errors import InputError
 from tcgrid.base.units import show_length
 from tcgrid.forward import engine
-from tcgrid.forward.job import Job
+from tcgrid.forward.job import job_for
 from tcgrid.forward.methods import sector
-from tcgrid.forward.sites import place_rows
 from tcgrid.model import column_names
 from tcgrid.model.method_options import Sector
 from tcgrid.model.table import as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.report.figures import new_figure
+from tcgrid.report.fit_figures import fit_figure, outlier_map
 from tcgrid.report.maps import station_map
 from tcgrid.workflows.outcome import Outcome
 
@@ -80,7 +80,9 @@ def _convergence(result: Outcome) -> Figure:
     beyond.set(
         yscale="log",
         ylabel="Still to come (mGal)",
-        title=f"95% are within 0.1 mGal from {show_length(float(f'{settled:.3g}'))}",
+        title=f"95% are within 0.1 mGal from {show_length(float(f'{settled:.3g}'))}"
+        if settled < radii[-1]
+        else "The outermost terrain still adds over 0.1 mGal",
     )
     inside.set(
         ylabel="Correction so far (mGal)",
@@ -115,7 +117,9 @@ def _mismatch(result: Outcome) -> Figure:
 
 
 def figure(result: Outcome, kind: str, column: str = "tc_mgal") -> Figure:
-    kind = choice(kind, ("map", "convergence", "mismatch"), "kind")
+    kind = choice(kind, ("map", "convergence", "mismatch", "fit", "outliers"), "kind")
+    if kind in ("fit", "outliers"):
+        return (fit_figure if kind == "fit" else outlier_map)(result, _terrain(result))
     if kind != "map":
         return _convergence(result) if kind == "convergence" else _mismatch(result)
     column = choice(column, result.columns, "column")
@@ -146,8 +150,7 @@ def station_figure(result: Outcome, station: int | str) -> Figure:
     settings = dataclasses.replace(
         result.settings, method=Sector(template="hayford", refine=2, tops="sloping"), zones=None
     )
-    sites = place_rows(terrain, stations, slice(row, row + 1), settings)
-    job = Job(terrain, sites, settings, np.array([settings.inner_radius, settings.radius]))
+    job = job_for(terrain, stations, slice(row, row + 1), settings)
     bands = sector.bands(job)
     rings = np.split(
         sector.compartments(job, bands, 0)[1][0],

@@ -26,6 +26,12 @@ def _worst(result: Outcome, badness: np.ndarray, values: np.ndarray, unit: str) 
 
 def advice(result: Outcome) -> list[str]:
     lines = []
+    if misfit := result.misfit:
+        lines.append(
+            f"Leave-one-out misfit of the Bouguer anomaly, at the {misfit.stations:,} most closely "
+            f"spaced stations: {misfit.before_mgal:.3f} mGal before the terrain correction, "
+            f"{misfit.after_mgal:.3f} after."
+        )
     if (
         column_names.TC_SIGMA in result.columns
         and np.isfinite(sigma := result.columns[column_names.TC_SIGMA]).any()
@@ -40,7 +46,8 @@ def advice(result: Outcome) -> list[str]:
         )
         lines.append(f"What would help most: {_REMEDIES[part]}.")
     if (off := has(result.bits, Flag.HEIGHT_MISMATCH)).any():
-        mismatch = result.mismatch
+        mismatch = result.mismatch_after_fit
+        mismatch = mismatch if np.nanmedian(np.abs(mismatch[off])) > 10 else result.mismatch
         lines.append(
             f"Farthest from the DEM: {_worst(result, off * np.abs(mismatch), mismatch, ' m')}. "
             "Check their heights and positions."

@@ -19,8 +19,7 @@ from tcgrid.base.flags import Flag
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
-from tcgrid.forward.job import Job
-from tcgrid.forward.sites import place_rows
+from tcgrid.forward.job import Job, job_for
 from tcgrid.forward.solution import Solution
 from tcgrid.io.dems.opening import as_model, read_terrain
 from tcgrid.io.kinds import StationSource, TerrainSource
@@ -28,6 +27,7 @@ from tcgrid.io.stations.reader import as_survey
 from tcgrid.model import column_names
 from tcgrid.model.body import Values
 from tcgrid.model.column_names import Anomaly, Correction, Sigma
+from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.input_errors import Uncertainty
 from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import LONGEST_RADIUS, Settings
@@ -43,6 +43,7 @@ from tcgrid.reductions.valleys import deep_valley
 from tcgrid.workflows import checks, correction, readings
 from tcgrid.workflows.outcome import Outcome
 from tcgrid.workflows.result import Result, result_of
+from tcgrid.workflows.screening import screened
 
 Columns = dict[str, np.ndarray]
 _LEAST_DENSITY_STEP = 50.0  # kg/m³; over a smaller one, the sums' own error would show
@@ -77,6 +78,7 @@ def reduce(
     method: MethodChoice = Settings.method,
     tolerance: float = Settings.tolerance,
     station_height: str = Settings.station_height,
+    fit: FitChoice = None,
     flat_earth: bool = False,
     zones: str | Sequence[Length] | None = None,
     topographic_effect: bool = False,
@@ -132,7 +134,9 @@ def reduce(
     )
     model = terrain_with(terrain, sea)
     with parallel.using(settings.threads, progress):
-        return result_of(run(as_survey(stations, model), model, settings, conventions, sea))
+        return result_of(
+            screened(run(as_survey(stations, model), model, settings, conventions, sea))
+        )
 
 
 def terrain_with(terrain: TerrainSource | None, sea: bool) -> TerrainModel | None:
@@ -166,6 +170,7 @@ def _check_options(
         "--rudzki": conventions.rudzki,
         "--deep-valley": conventions.deep_valley and not PRESETS[conventions.preset].classical,
         "--station-height dem": settings.station_height == "dem",
+        "--fit": settings.fit is not None,
         "topographic_effect": settings.topographic_effect,
     }
     if from_table:
@@ -341,8 +346,7 @@ def _terrain_terms(
     asked = conventions.deep_valley or conventions.rudzki or conventions.isostasy
     if not (outcome.terrain and asked and on.any()):
         return {}, 0.0
-    sites = place_rows(outcome.terrain, outcome.stations, on, settings)
-    job = Job(outcome.terrain, sites, settings, np.array([settings.inner_radius, settings.radius]))
+    job = job_for(outcome.terrain, outcome.stations, on, settings)
     free_air, added = columns[Anomaly.FREE_AIR][on], {}
     by_density: Values = 0.0
     if conventions.deep_valley:
@@ -353,7 +357,10 @@ def _terrain_terms(
         added |= {Correction.RUDZKI_HELMERT: helmerts, Anomaly.RUDZKI_HELMERT: free_air + helmerts}
     if conventions.isostasy:
         isostatic, by_density = _isostatic(
-            job, conventions.isostasy, cap, columns[Anomaly.COMPLETE][on]
+            job_for(outcome.terrain, outcome.stations, on, settings.as_given()),
+            conventions.isostasy,
+            cap,
+            columns[Anomaly.COMPLETE][on],
         )
         added |= isostatic
 

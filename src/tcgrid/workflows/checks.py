@@ -10,15 +10,15 @@ from tcgrid.base.constants import FOOT
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag, has
 from tcgrid.base.units import show_length
+from tcgrid.forward.sites import looks_afloat
 from tcgrid.forward.solution import Solution
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.workflows.survey_fitting import offset_cause, tell_fit
 
-# A station's height is off if it misses the DEM by more than this many metres plus this share of a
-# cell.
-MISMATCH_METRES, MISMATCH_CELLS = 50.0, 0.5
 COARSE_SIGMA = 1.0  # mGal; a DEM is too coarse where the relief that it misses may be worth more
+_ALOFT = 50.0  # metres above the ground, past which stations may be flying
 _SAMPLE = 200  # stations tried under another reading of the file
 
 
@@ -78,8 +78,11 @@ def _other_reading(stations: Survey, terrain: TerrainModel, dem: np.ndarray) -> 
     return ""
 
 
-def _height_cause(height: np.ndarray, dem: np.ndarray) -> str:
-    """The likely cause of a mismatch that the whole survey shares, as advice."""
+def _height_cause(height: np.ndarray, dem: np.ndarray, fitted: bool) -> str:
+    """The likely cause of a mismatch that the whole survey shares, as advice.
+
+    An offset that was ``fitted`` has a message of its own.
+    """
     height, dem = height[np.isfinite(height - dem)], dem[np.isfinite(height - dem)]
     if not len(height) or (misfit := _misfit(height, dem)) < 5:
         return ""
@@ -96,20 +99,11 @@ def _height_cause(height: np.ndarray, dem: np.ndarray) -> str:
             "The DEM's heights are about 3.28 times the stations', so they look like feet: give "
             "--dem-units ft."
         )
-    if alone or abs(offset) < max(1.5, 8 / np.sqrt(len(height))) * spread:
+    if fitted or alone or abs(offset) < max(1.5, 8 / np.sqrt(len(height))) * spread:
         return ""
-    where = (
-        f"The stations stand a nearly constant {abs(offset):.1f} m "
-        f"{'above' if offset > 0 else 'below'} the DEM"
-    )
-    if abs(offset) < 110:
-        return (
-            f"{where}. If their heights are ellipsoidal, give --geoid GRID or --height-offset "
-            f"{-offset:.1f}."
-        )
     return (
-        f"{where}. Give --station-height free if they are off the ground, or --height-offset "
-        f"{-offset:.1f} for another datum."
+        f"The stations stand a nearly constant {abs(offset):.1f} m "
+        f"{'above' if offset > 0 else 'below'} the DEM. {offset_cause(offset)}"
     )
 
 
@@ -128,14 +122,41 @@ def _extent(terrain: TerrainModel) -> str:
     )
 
 
+def _tell_heights(
+    stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
+) -> None:
+    fitted = any(fit.offset_used for fit in settings.fitted)
+    if cause := _height_cause(stations.height, found.footing, fitted):
+        log.warning(cause)
+        return
+    tell_fit(terrain, settings)
+    above = stations.height - found.footing
+    off = has(found.bits, Flag.HEIGHT_MISMATCH) & ~looks_afloat(
+        terrain, found.footing, stations.height
+    )
+    aloft = off & (above > _ALOFT)
+    if aloft.sum() > 0.9 * off.sum() and aloft.sum() >= min(10, found.solved.sum() / 2):
+        log.warning(
+            f"The ground is {above[aloft].min():.0f} to {above[aloft].max():.0f} m below "
+            f"{_first(stations, aloft)} flagged height_mismatch. If they are flying, give "
+            "--station-height free."
+        )
+    elif (
+        settings.station_height == "auto" and (unbent := off & (found.ground != found.height)).any()
+    ):
+        log.warning(
+            f"The DEM's roughness cannot explain the height of {_first(stations, unbent)} flagged "
+            "height_mismatch. Check their heights and positions; --station-height blend bends the "
+            "ground to them all the same."
+        )
+
+
 def _check_places(
     stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
 ) -> None:
-    """Flag heights that miss the DEM, and say why stations may lie off it."""
-    dem, height, bits = found.footing, stations.height, found.bits
-    limit = MISMATCH_METRES + MISMATCH_CELLS * found.cell
-    mismatch = (settings.station_height != "free") & (np.abs(height - dem) > limit)
-    bits |= mismatch * int(Flag.HEIGHT_MISMATCH)
+    """Say why stations may lie off the DEM, or miss its heights."""
+    dem, bits = found.footing, found.bits
+    mismatch = has(bits, Flag.HEIGHT_MISMATCH)
     outside = has(bits, Flag.OUTSIDE_DEM)
     reading = _other_reading(stations, terrain, dem) if (outside | mismatch).mean() > 0.3 else ""
     if outside.any():
@@ -156,11 +177,11 @@ def _check_places(
             "and left empty. Give a polar stereographic DEM.",
             settings.strict,
         )
-    if settings.station_height == "blend" and not reading and (cause := _height_cause(height, dem)):
-        log.warning(cause)
+    if settings.station_height in ("auto", "blend") and not reading:
+        _tell_heights(stations, terrain, settings, found)
 
 
-def _check_water(stations: Survey, found: Solution) -> None:
+def _check_water(stations: Survey, terrain: TerrainModel, found: Solution) -> None:
     bits, rock = found.bits, found.bases[:, 0]
     if (flooded := (found.bases[:, 1] > rock) & (found.height <= rock)).any():
         bits |= flooded * int(Flag.BELOW_SEA_LEVEL)
@@ -169,7 +190,7 @@ def _check_water(stations: Survey, found: Solution) -> None:
             "and taken as sea floor. For dry land give --no-sea or --sea-mask; for a ship, "
             "--station-height free."
         )
-    afloat = (found.footing < -10) & ~flooded & (np.abs(stations.height) < 10)
+    afloat = looks_afloat(terrain, found.footing, stations.height) & ~flooded
     if (afloat := afloat & has(bits, Flag.HEIGHT_MISMATCH)).any():
         bits |= afloat * int(Flag.OVER_WATER)
         log.warning(
@@ -200,7 +221,7 @@ def check(stations: Survey, terrain: TerrainModel, settings: Settings, found: So
     found.bits |= stations.duplicates * int(Flag.DUPLICATE)
     _check_places(stations, terrain, settings, found)
     if settings.station_height != "free" and terrain.layers.sea:
-        _check_water(stations, found)
+        _check_water(stations, terrain, found)
     _check_coverage(stations, settings, found)
     if found.budget:
         found.bits |= (found.budget.sigma_relief > COARSE_SIGMA) * int(Flag.COARSE_DEM)

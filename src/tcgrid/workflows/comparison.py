@@ -22,6 +22,7 @@ from tcgrid.io.dems.opening import as_model
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
 from tcgrid.model import column_names
+from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.input_errors import Uncertainty
 from tcgrid.model.method_options import Method, MethodChoice
 from tcgrid.model.settings import Settings
@@ -128,6 +129,7 @@ def compare(
     ice_density: Rho = ICE_DENSITY,
     tolerance: float = Settings.tolerance,
     station_height: str = Settings.station_height,
+    fit: FitChoice = None,
     flat_earth: bool = False,
     zones: str | Sequence[Length] | None = None,
     topographic_effect: bool = False,
@@ -165,6 +167,7 @@ def compare(
         one = survey.lon[first], survey.lat[first], survey.height[first]
         for method, each in zip(methods, wanted, strict=True):
             label = _label(method) if isinstance(method, Method) else each.method.name
+            each = replace(each, fitted=outcome_of(base).settings.fitted)
             try:
                 list(engine.parts(model, *one, each))  # so that compiling is not timed
                 results[label] = result_of(correction.run(survey, model, each))

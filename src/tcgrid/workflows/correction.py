@@ -24,6 +24,7 @@ from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
 from tcgrid.model import column_names
 from tcgrid.model.body import Values, level_bodies
+from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.input_errors import Uncertainty
 from tcgrid.model.measured import radii_of
 from tcgrid.model.method_options import MethodChoice
@@ -34,7 +35,8 @@ from tcgrid.workflows import checks
 from tcgrid.workflows.outcome import Outcome
 from tcgrid.workflows.result import Result, result_of
 from tcgrid.workflows.resuming import journal_in, resumed_settings
-from tcgrid.workflows.saved_parts import as_piece, saved_parts
+from tcgrid.workflows.saved_parts import as_piece, saved_parts, with_saved_fit
+from tcgrid.workflows.survey_fitting import with_fit
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -56,6 +58,7 @@ def correct(
     method: MethodChoice = Settings.method,
     tolerance: float = Settings.tolerance,
     station_height: str = Settings.station_height,
+    fit: FitChoice = None,
     flat_earth: bool = False,
     zones: str | Sequence[Length] | None = None,
     topographic_effect: bool = False,
@@ -93,7 +96,10 @@ def correct(
         The numerical error allowed to the adaptive method, in mGal.
     station_height
         'blend' bends the ground to the station, 'dem' puts the station on the DEM, and 'free'
-        moves nothing.
+        moves nothing. 'auto' is 'blend', but for what the survey shows is not relief.
+    fit
+        For 'auto', the move that brings the terrain to the stations: metres east, north and up;
+        'none'; or an earlier run's record or ``Result.fit``. Default: estimated from the survey.
     flat_earth
         Ignore the Earth's curve.
     zones
@@ -177,7 +183,7 @@ def _resumed(
         _parts(stations, terrain, settings, np.flatnonzero(todo), scheduler) if todo.any() else ()
     ):
         if journal:
-            journal.add(str(part.rows[0]), as_piece(part))
+            journal.add(str(part.rows[0]), as_piece(part, settings))
         yield part
     if journal:
         journal.complete = True
@@ -207,6 +213,8 @@ def _columns(
     }
     if stations.adjusted:
         columns[column_names.HEIGHT_USED] = found.height
+    if settings.station_height == "auto":
+        columns[column_names.FITTED_HEIGHT] = found.ground
     if stations.measured is not None:
         columns[column_names.NEAR_RADIUS] = radii_of(stations.measured)
     if budget := found.budget:
@@ -236,6 +244,7 @@ def run(
     usable = checks.usable_rows(stations, settings)
     _check_measured(stations, settings)
     checks.tell_unused(settings, terrain.layers.names)
+    settings = with_fit(stations, terrain, with_saved_fit(settings, journal))
     found = Solution.blank(len(stations), len(terrain.layers.names), settings)
     found.coverage[~usable], found.bits[~usable] = np.nan, Flag.BAD_ROW
     counts: Counter[str] = Counter()

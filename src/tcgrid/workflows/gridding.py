@@ -216,6 +216,9 @@ def on_nodes(settings: Settings) -> Settings:
     """For stations on the DEM's nodes, where bending the ground to them would move nothing."""
     if settings.station_height == "free":
         raise InputError("A grid's stations stand on the DEM. Leave out --station-height.")
+    refuse(
+        {"--fit": settings.fit is not None}, "needs a survey. A grid's stations stand on the DEM."
+    )
     return replace(settings, station_height="dem")
 
 
@@ -295,7 +298,8 @@ def correction_grid(
     bounds
         West, east, south and north, in the DEM's CRS.
     station_height
-        The stations stand on the DEM, so 'dem' and 'blend' are the same, and 'free' is refused.
+        The stations stand on the DEM, so 'auto', 'blend' and 'dem' are the same, and 'free' is
+        refused.
     """
     settings = on_nodes(resumed_settings(fields_from(Settings, locals()), resume))
     model = as_model(terrain)

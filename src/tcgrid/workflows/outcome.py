@@ -13,12 +13,14 @@ from tcgrid.io import output
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.output import write_stations
 from tcgrid.model import column_names
+from tcgrid.model.dem_fit import records_of
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
 if TYPE_CHECKING:  # a correction starts sooner without the reductions
     from tcgrid.reductions.conventions import Conventions
+    from tcgrid.reductions.neighbours import Misfit
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,13 @@ class Outcome:
     conventions: "Conventions | None" = None  # of a reduction
     counts: dict[str, int] = field(default_factory=dict)
     seconds: float = 0.0
+    misfit: "Misfit | None" = None  # of a reduction's anomalies, from their neighbours'
 
     @cached_property
     def added(self) -> dict[str, np.ndarray]:
         """The columns that follow the input's, with the flags after the coverage."""
-        items = list(self.columns.items())
+        # One policy's own column goes last, so that the others stand alike under all.
+        items = sorted(self.columns.items(), key=lambda item: item[0] == column_names.FITTED_HEIGHT)
         after = (
             list(self.columns).index(column_names.COVERAGE) + 1
             if column_names.COVERAGE in self.columns
@@ -70,6 +74,15 @@ class Outcome:
         """Each station's height above the surface that it stands on."""
         return self.stations.height - (self.solution.footing if self.solution else np.nan)
 
+    @property
+    def mismatch_after_fit(self) -> np.ndarray:
+        """The same, less its DEM's vertical offset."""
+        on, offsets = self.on_terrain, np.zeros(len(self.stations))
+        if self.terrain and any(fit.offset_used for fit in self.settings.fitted):
+            owner = self.terrain.surface.owners(self.stations.lon[on], self.stations.lat[on])[1]
+            offsets[on] = np.array([fit.move[2] for fit in self.settings.fitted])[owner]
+        return self.mismatch - offsets
+
     def record(self) -> dict[str, Any]:
         """What OUT.json says of the run and its results."""
         return {
@@ -77,4 +90,6 @@ class Outcome:
             "stations": len(self.stations),
             "flagged": tally(self.bits),
             "formula_counts": self.counts,
+            **({"fit": records_of(self.settings.fitted)} if self.settings.fitted else {}),
+            **({"neighbour_misfit": self.misfit._asdict()} if self.misfit else {}),
         }

@@ -66,6 +66,12 @@ class Result:
         """The settings that were used, in metres, kg/m³ and mGal."""
         return self._outcome.recorded_settings()
 
+    @property
+    def fit(self) -> list[dict[str, Any]]:
+        """How each DEM was fitted to the stations, finest first; empty unless the policy is
+        'auto'."""
+        return self._outcome.record().get("fit", [])
+
     def to_frame(self) -> "pd.DataFrame":
         """The input's columns as they were typed, and then the new ones."""
         return output.as_frame(self._outcome.stations.as_table(), self._outcome.added)
@@ -76,7 +82,8 @@ class Result:
         Parameters
         ----------
         kind
-            'map', 'convergence' with distance, or 'mismatch' of heights.
+            'map', 'convergence' with distance, 'mismatch' of heights, the 'fit' to the DEM,
+            or a map of 'outliers'.
         column
             The one to map.
         """

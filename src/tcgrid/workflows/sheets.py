@@ -15,15 +15,15 @@ from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
 from tcgrid.base.zones import ZoneTemplate
 from tcgrid.forward.field import UPWARD
-from tcgrid.forward.job import Job
+from tcgrid.forward.job import job_for
 from tcgrid.forward.methods import sector
-from tcgrid.forward.sites import place_rows
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.headers import length_unit
 from tcgrid.io.stations.quantities import read_numbers
 from tcgrid.io.stations.reader import as_survey
 from tcgrid.io.stations.tables import read_table
+from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.method_options import Sector
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
@@ -31,6 +31,7 @@ from tcgrid.model.table import as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows import checks
 from tcgrid.workflows.correction import correct
+from tcgrid.workflows.survey_fitting import tell_fit, with_fit
 
 
 @dataclass(frozen=True)
@@ -157,15 +158,17 @@ def sheets_from_terrain(
         "cannot apply to a sheet, which shows the DEM's compartments. Use tcgrid correct.",
     )
     checks.tell_unused(settings, terrain.layers.names)
+    settings = with_fit(stations, terrain, settings)
+    tell_fit(terrain, settings)
     for row in range(len(stations)):
-        sites = place_rows(terrain, stations, slice(row, row + 1), settings)
+        job = job_for(terrain, stations, slice(row, row + 1), settings)
+        sites = job.sites
         if not np.isfinite(sites.dem_height + sites.height).all():
             reason = stations.problems.get(row, "it has no height, or lies outside the DEM")
             text = f"Station {stations.label(row)} has no sheet: {reason}."
             checks.complain(text, settings.strict)
             yield text
             continue
-        job = Job(terrain, sites, settings, np.array([settings.inner_radius, settings.radius]))
         bands = sector.bands(job)
         heights, values = sector.compartments(job, bands, 0)
         if np.isnan(heights).any():
@@ -205,6 +208,7 @@ def terrain_sheets(
     lake_density: Rho = LAKE_DENSITY,
     ice_density: Rho = ICE_DENSITY,
     station_height: str = Settings.station_height,
+    fit: FitChoice = None,
     flat_earth: bool = False,
     strict: bool = False,
 ) -> list[SectorSheet | None]:

@@ -125,7 +125,10 @@ def _add_corrections(stations: pd.DataFrame, terrain: TerrainModel, all_methods:
         runs[_column("HAYFORD")] = {"method": Sector(template="hayford"), "radius": 166700}
     for name, settings in runs.items():
         stations[name] = correct(
-            (stations.lon, stations.lat, stations.height), terrain, **settings
+            (stations.lon, stations.lat, stations.height),
+            terrain,
+            station_height="blend",
+            **settings,
         ).tc
 
 

@@ -11,11 +11,11 @@ from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_D
 from tcgrid.base.errors import InputError, count
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
-from tcgrid.forward.job import Job
-from tcgrid.forward.sites import place_rows
+from tcgrid.forward.job import Job, job_for
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.kinds import TerrainSource
 from tcgrid.io.stations.reader import as_survey
+from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.settings import LONGEST_RADIUS, Settings
 from tcgrid.reductions import bouguer, isostasy
 from tcgrid.reductions.compensation import Isostasy
@@ -23,6 +23,7 @@ from tcgrid.reductions.rudzki import inversion
 from tcgrid.reductions.valleys import deep_valley
 from tcgrid.workflows import checks
 from tcgrid.workflows.anomalies import reduce
+from tcgrid.workflows.survey_fitting import tell_fit, with_fit
 
 _OF_TABLES = "method", "zones", "topographic_effect", "uncertainty"
 _OF_COVERS = "water_density", "lake_density", "ice_density"
@@ -36,8 +37,11 @@ def _term(
 ) -> np.ndarray:
     """A term at the places that lie on the terrain, and NaN at the others."""
     terrain = as_model(source)
-    sites = place_rows(terrain, as_survey(places, terrain), slice(None), settings)
-    known = np.isfinite(sites.dem_height + sites.height)
+    stations = as_survey(places, terrain)
+    settings = with_fit(stations, terrain, settings)
+    tell_fit(terrain, settings)
+    job = job_for(terrain, stations, slice(None), settings)
+    known = np.isfinite(job.sites.dem_height + job.sites.height)
     if not known.any():
         raise InputError(
             f"No station stands on {terrain.surface.name}. Check their coordinates and heights."
@@ -50,9 +54,7 @@ def _term(
         )
     out = np.full(len(known), np.nan)
     with parallel.using(settings.threads):
-        out[known] = term(
-            Job(terrain, sites[known], settings, np.array([settings.inner_radius, settings.radius]))
-        )
+        out[known] = term(job.only(known))
     return out
 
 
@@ -99,7 +101,7 @@ def isostatic_effect(
         isostasy.tell_reach(found.reach)
         return -found.total
 
-    return _term((lon, lat, height), terrain, settings, term)
+    return _term((lon, lat, height), terrain, settings.as_given(), term)
 
 
 @public(like=reduce, idle=(*_OF_TABLES, *_OF_COVERS))
@@ -115,6 +117,7 @@ def rudzki_correction(
     density: Rho = ROCK_DENSITY,
     tolerance: float = Settings.tolerance,
     station_height: str = Settings.station_height,
+    fit: FitChoice = None,
     flat_earth: bool = False,
     threads: int | None = None,
     max_memory: float | str | None = None,
@@ -144,6 +147,7 @@ def deep_valley_correction(
     inner_radius: Length = 0.0,
     density: Rho = ROCK_DENSITY,
     station_height: str = Settings.station_height,
+    fit: FitChoice = None,
     flat_earth: bool = False,
     threads: int | None = None,
     strict: bool = False,

@@ -263,7 +263,7 @@ def rings(job: Job) -> Rings:
             )
         plane = _plane(job.only(rows), centre, half, cell)
         values[rows] = (_linear if linear else _hybrid)(job.only(rows), plane)
-    if linear and job.settings.station_height == "blend":
+    if linear and job.settings.station_height in ("auto", "blend"):
         job.terrain.tell_once(
             "--linear puts every station on the DEM, as --station-height dem does.", logging.WARNING
         )

@@ -13,11 +13,13 @@ from tcgrid.base.constants import MGAL, G
 from tcgrid.forward import near_terrain
 from tcgrid.forward.job import Job
 from tcgrid.forward.methods import adaptive
+from tcgrid.forward.sites import fits_of
 from tcgrid.forward.solution import Budget
-from tcgrid.forward.uncertainty import relief, stencil
+from tcgrid.forward.uncertainty import from_survey, hidden_relief, relief, stencil
 from tcgrid.kernels.cap import cap
 from tcgrid.model.body import ROCK, Body, Level, density_steps
-from tcgrid.model.input_errors import correlation_at, dem_error_at
+from tcgrid.model.dem_fit import DemFit
+from tcgrid.model.input_errors import correlation_at, is_stated
 from tcgrid.model.terrain.surface import Surface
 
 _NUDGE = 0.001  # metres by which the DEM is raised, to see which surfaces it stands for
@@ -54,6 +56,7 @@ class _Alike(NamedTuple):
 
     rows: np.ndarray
     surface: Surface  # the DEM that they stand on
+    fit: DemFit
     length: float  # over which its errors are correlated, in cells
     policy: str  # 'free' for any station that does not stand on the DEM's own surface
 
@@ -72,6 +75,102 @@ def _contrast(job: Job, dem: np.ndarray, around: stencil.Around) -> np.ndarray:
     return sum((step * each for step, each in zip(steps, moved, strict=True)), np.zeros(()))
 
 
+class _Near(NamedTuple):
+    """The ground about some stations. Single precision is ample for an error, and twice as fast."""
+
+    points: stencil.Stencil
+    around: stencil.Around
+    mismatch: np.ndarray  # the station's height on the terrain, less the DEM's
+    distance: np.ndarray  # in metres, as [station, point]
+    counted: np.ndarray  # which points lie between the radii
+    area: np.ndarray  # of those points, times G and the step in density, in mGal m
+    unit: np.ndarray  # G times the step in density under the station, in mGal/m
+
+    def first_order(self, rise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What each point adds to the correction for a metre of height, and for its square."""
+        slant2 = self.distance**2 + rise**2 + 1e-12
+        weight = self.area / (slant2 * np.sqrt(slant2))
+        return weight * rise, weight * (0.5 - 1.5 * rise**2 / slant2)
+
+    def effect(self) -> np.ndarray:
+        """The size of this ground's correction for a station on it, in mGal."""
+        distance, heights = self.distance[:, :-1], self.around.heights[:, :-1]
+        columns = 1 / distance - 1 / np.sqrt(distance**2 + heights**2)
+        return np.abs((self.area[:, :-1] * columns).sum(axis=1))
+
+
+def _near(job: Job, alike: _Alike, dem: np.ndarray) -> _Near:
+    points, cell = stencil.stencil(stencil.rings_for(3 * alike.length)), job.sites.cell[:, None]
+    around = stencil.heights(job, alike.surface, points)
+    distance = (points.distance * cell).astype(np.float32)
+    counted = (distance >= job.edges[0]) & (distance < job.edges[-1])
+    unit = G * MGAL * _contrast(job, dem, around)
+    area = (unit * cell**2).astype(np.float32) * points.area.astype(np.float32) * counted
+    return _Near(
+        points, around, job.sites.height - dem, distance, counted, area, np.abs(unit[:, -1])
+    )
+
+
+def _add_dem_and_position(
+    found: Budget, job: Job, alike: _Alike, near: _Near, by_height: np.ndarray
+) -> None:
+    sites, errors, points = job.sites, job.settings.uncertainty, near.points
+    heights, miss = near.around.heights, near.mismatch.astype(np.float32)[:, None]
+    free, share = alike.policy == "free", sites.share
+    # The ground at the station, the last point, moves the bump, the station or the Bouguer body.
+    if free:
+        linear, bias = near.first_order(heights - miss)[0], 0.0
+        own = -near.first_order(0 * heights - miss)[0].sum(axis=1)
+    else:
+        linear, square = near.first_order(heights + miss * (points.bump - 1).astype(np.float32))
+        own = -linear @ points.bump + (1 - share) * by_height
+        # On level ground the error is of second order: every bump and hollow adds to the
+        # correction.
+        likeness = np.exp(-((points.distance / alike.length) ** 2))
+        bent, lifted = (square @ (1 - 2 * part * likeness + part**2) for part in (points.bump, 1.0))
+        bias = share * bent + (1 - share) * lifted
+    size = from_survey.dem_error(errors, alike.fit, sites.cell, near.around.nodes)
+    correlated = linear @ _correlation(stencil.rings_for(3 * alike.length), alike.length)
+    of_terrain = (correlated * linear).sum(axis=1)
+    variance = np.maximum(of_terrain + own * (2 * correlated[:, -1] + own), 0)
+    found.sigma_dem = size * np.sqrt(variance + 1.5 * (bias * size) ** 2)
+    linear[:, -1] = own
+    by_place = np.einsum("sp,sap->as", heights, (linear @ points.gradient).swapaxes(0, 1))
+    moved = from_survey.position_error(errors, alike.fit, sites.cell)
+    found.sigma_position = moved * np.hypot(*by_place) / sites.cell
+    if sites.set_aside.any():
+        effect = near.effect()
+        doubt = from_survey.misplacement(errors, sites, 2 * np.pi * near.unit, effect)
+        found.sigma_position = np.hypot(found.sigma_position, doubt)
+        if alike.fit.noisy and not is_stated(errors.dem_error):
+            found.sigma_dem = np.minimum(found.sigma_dem, from_survey.MOST_OF_NEAR * effect)
+    found.sigma_dem_of_slab = 2 * np.pi * near.unit * size * free
+    found.sigma_dem_of_terrain = (
+        size * np.sqrt(np.maximum(of_terrain, 0)) if free else found.sigma_dem
+    )
+
+
+def _add_relief(found: Budget, job: Job, alike: _Alike, near: _Near) -> None:
+    cell, points, around = job.sites.cell, near.points, near.around
+    free, bends = alike.policy == "free", alike.policy in ("auto", "blend")
+    features = relief.features(around.heights, around.nodes, near.mismatch * bends, cell, points)
+    scale = near.unit * cell * relief.share(points, near.counted, near.mismatch * free / cell)
+    bent, unbent = (scale * np.exp(features @ relief.POWERS[each]) for each in ("blend", "dem"))
+    found.sigma_relief = from_survey.relief_error(
+        alike.fit, job.sites.share * bends, bent, unbent, relief.roughness(around.nodes) / cell
+    )
+    found.missing_relief = scale * np.exp(features @ relief.MEAN_POWERS)
+    if alike.policy == "auto" and job.settings.uncertainty.missing_relief:
+        ground = alike.surface.ground_at(*(index.ravel() for index in around.place))
+        heights, bend, roughness, area = (
+            each.reshape(len(cell), -1) / cell[:, None]
+            for each in (around.heights, ground.bend, ground.roughness, near.area)
+        )
+        found.missing_relief = hidden_relief.expected_effect(
+            alike.fit, points, (heights, bend, roughness), near.mismatch / cell, area
+        )
+
+
 def _from_stencil(
     job: Job,
     alike: _Alike,
@@ -81,66 +180,15 @@ def _from_stencil(
     gap: np.ndarray,
 ) -> Budget:
     """The parts that follow from the ground around the stations."""
-    sites, errors, policy, length = job.sites, job.settings.uncertainty, alike.policy, alike.length
-    rings = stencil.rings_for(3 * length)
-    points = stencil.stencil(rings)
-    around, mismatch = stencil.heights(job, alike.surface, points), sites.height - dem
-    heights, miss = around.heights, mismatch.astype(np.float32)[:, None]
-    # Single precision is ample for an error, and twice as fast.
-    distance = (points.distance * sites.cell[:, None]).astype(np.float32)
-    counted = (distance >= job.edges[0]) & (distance < job.edges[-1])
-    unit = G * MGAL * _contrast(job, dem, around)
-    area = (
-        (unit * sites.cell[:, None] ** 2).astype(np.float32)
-        * points.area.astype(np.float32)
-        * counted
+    sites, near = job.sites, _near(job, alike, dem)
+    found = Budget.blank(len(sites))
+    _add_dem_and_position(found, job, alike, near, by_height)
+    _add_relief(found, job, alike, near)
+    rise = near.around.heights[:, -1 - stencil.RAYS : -1] - near.mismatch[:, None]
+    far = np.sqrt((rise**2).mean(axis=1))
+    found.sigma_coverage = near.unit * _missing_terrain(
+        job, coverage, gap, far, near.distance[:, -2]
     )
-
-    def first_order(rise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What each point adds to the correction for a metre of height, and for its square."""
-        slant2 = distance**2 + rise**2 + 1e-12
-        weight = area / (slant2 * np.sqrt(slant2))
-        return weight * rise, weight * (0.5 - 1.5 * rise**2 / slant2)
-
-    # The ground at the station, the last point, moves the bump, the station or the Bouguer body.
-    if policy == "free":
-        linear, square = first_order(heights - miss)
-        follows, own = np.zeros(len(points.x)), -first_order(0 * heights - miss)[0].sum(axis=1)
-    else:
-        linear, square = first_order(heights + miss * (points.bump - 1).astype(np.float32))
-        follows = points.bump if policy == "blend" else np.ones(len(points.x))
-        own = -linear @ points.bump + (by_height if policy == "dem" else 0)
-    size, correlated = dem_error_at(errors, sites.cell), linear @ _correlation(rings, length)
-    of_terrain = (correlated * linear).sum(axis=1)
-    variance = of_terrain + own * (2 * correlated[:, -1] + own)
-    # On level ground the error is of second order: every bump and hollow adds to the correction.
-    roughness = 1 - 2 * follows * np.exp(-((points.distance / length) ** 2)) + follows**2
-    bias = square @ roughness * (policy != "free")
-    linear[:, -1] = own
-    by_place = np.einsum("sp,sap->as", heights, (linear @ points.gradient).swapaxes(0, 1))
-
-    found, here = Budget.blank(len(sites)), np.abs(unit[:, -1])
-    found.sigma_dem = found.sigma_dem_of_terrain = size * np.sqrt(
-        np.maximum(variance, 0) + 1.5 * (bias * size) ** 2
-    )
-    found.sigma_dem_of_slab = 2 * np.pi * here * size * (policy == "free")
-    if policy == "free":
-        found.sigma_dem_of_terrain = size * np.sqrt(np.maximum(of_terrain, 0))
-    found.sigma_position = errors.position_error * np.hypot(*by_place) / sites.cell
-    features = relief.features(
-        heights, around.nodes, mismatch * (policy == "blend"), sites.cell, points
-    )
-    scale = (
-        here
-        * sites.cell
-        * relief.share(points, counted, mismatch * (policy == "free") / sites.cell)
-    )
-    found.sigma_relief = scale * np.exp(
-        features @ relief.POWERS["blend" if policy == "blend" else "dem"]
-    )
-    found.missing_relief = scale * np.exp(features @ relief.MEAN_POWERS)
-    far = np.sqrt(((heights[:, -1 - stencil.RAYS : -1] - mismatch[:, None]) ** 2).mean(axis=1))
-    found.sigma_coverage = here * _missing_terrain(job, coverage, gap, far, distance[:, -2])
     return found
 
 
@@ -161,6 +209,7 @@ def _missing_terrain(
 
 def _groups(job: Job, dem: np.ndarray, owner: np.ndarray) -> list[_Alike]:
     sites, surfaces, found = job.sites, job.terrain.surface.chain(), []
+    fits = fits_of(job.terrain, job.settings)
     # Stations whose correlation lengths agree within 5%, in cells, share one matrix.
     cells = correlation_at(job.settings.uncertainty, sites.cell) / sites.cell
     steps = np.round(20 * np.log(np.maximum(cells, _LEAST_CORRELATION)))
@@ -169,7 +218,7 @@ def _groups(job: Job, dem: np.ndarray, owner: np.ndarray) -> list[_Alike]:
         rows, (number, off_dem) = np.flatnonzero(kinds == kind), divmod(int(kind.real), 2)
         policy, length = "free" if off_dem else job.settings.station_height, np.exp(kind.imag / 20)
         found += [
-            _Alike(rows[piece], surfaces[number], float(length), policy)
+            _Alike(rows[piece], surfaces[number], fits[number], float(length), policy)
             for piece in parallel.slices(len(rows), 640)
         ]
     return found
@@ -197,10 +246,8 @@ def budget(
         for alike, part in zip(groups, parallel.each(from_stencil, groups), strict=True):
             found.put(alike.rows, part)
     unit_rock = replace(whole, masses=lambda each: [Body(Level(each.sites.bases[:, 0]), ROCK, 1.0)])
-    found.by_height = by_height
+    found.by_height = by_height * sites.share
     found.by_density = sums.by_density + near_terrain.rings(unit_rock).sum(axis=1)
-    found.sigma_height = (
-        errors.height_error * np.abs(by_height) * (job.settings.station_height != "dem")
-    )
+    found.sigma_height = errors.height_error * np.abs(found.by_height)
     found.sigma_density = errors.density_error * np.abs(found.by_density)
     return found

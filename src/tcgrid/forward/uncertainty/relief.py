@@ -40,6 +40,11 @@ def _bends(nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     ] - twice
 
 
+def roughness(nodes: np.ndarray) -> np.ndarray:
+    """R, from the 7 x 7 nodes about each station."""
+    return _rms(np.add(*_bends(nodes[:, 1:-1, 1:-1])) ** 2)
+
+
 def features(
     heights: np.ndarray, nodes: np.ndarray, mismatch: np.ndarray, cell: np.ndarray, points: Stencil
 ) -> np.ndarray:

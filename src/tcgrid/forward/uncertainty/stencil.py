@@ -66,6 +66,7 @@ class Around(NamedTuple):
     heights: np.ndarray  # the DEM less its height at the station, as [station, point]
     nodes: np.ndarray  # the same at the 7 x 7 nodes about the station
     lonlat: LonLat  # of the points
+    place: tuple[np.ndarray, np.ndarray]  # their columns and rows
 
 
 def heights(job: Job, surface: Surface, points: Stencil) -> Around:
@@ -86,4 +87,5 @@ def heights(job: Job, surface: Surface, points: Stencil) -> Around:
         around,
         values[:, :49].reshape(-1, 7, 7),
         lambda: lattice.lonlat(column[:, 49:], row[:, 49:]),
+        (column[:, 49:], row[:, 49:]),
     )

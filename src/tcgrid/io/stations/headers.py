@@ -75,7 +75,10 @@ def _rank(name: object) -> tuple[str | None, int]:
     """A header's role, and how sure that is: 3 for the bare word, less for a word among others."""
     parts = words(name)
     named = [word for word in parts if word not in _UNITS]
-    if set(parts) & (_ABOUT | _MINUTES | _SECONDS) or parts[:2] == ["dem", "height"]:
+    if set(parts) & (_ABOUT | _MINUTES | _SECONDS) or parts[:2] in (
+        ["dem", "height"],
+        ["fitted", "height"],
+    ):
         return None, 0
     if "".join(named) in _ROLES:
         return _ROLES["".join(named)], 3
