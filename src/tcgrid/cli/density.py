@@ -49,7 +49,7 @@ def density(
     from tcgrid.cli import finish
     from tcgrid.cli.loading import read_with_any_terrain
     from tcgrid.interpret import density as run
-    from tcgrid.io.output import check_target
+    from tcgrid.io.targets import check_target
     from tcgrid.report import figures
 
     if (block is None) != (output is None):

@@ -31,7 +31,7 @@ def derivative(
 
     from tcgrid.cli import console, finish
     from tcgrid.interpret import derivative as run
-    from tcgrid.io.output import check_target
+    from tcgrid.io.targets import check_target
     from tcgrid.report import figures
 
     inputs, figure = [str(source)], figure or output.with_suffix(".png")

@@ -12,7 +12,7 @@ import numpy as np
 from tcgrid.base.errors import InputError, count
 from tcgrid.base.flags import tally
 from tcgrid.cli import console
-from tcgrid.io import output
+from tcgrid.io import output, targets
 from tcgrid.io.record import record_path, write_record
 from tcgrid.model.table import Table
 from tcgrid.workflows.advice import advice
@@ -24,11 +24,11 @@ def check_outputs(
 ) -> None:
     inputs = list(inputs)
     if report:
-        output.check_page_target(report, inputs)
+        targets.check_page_target(report, inputs)
     if path:
         output.check_table_target(path, inputs, rows)
-        if not output.is_stream(path):
-            output.check_target(record_path(path), inputs, "The run's record")
+        if not targets.is_stream(path):
+            targets.check_target(record_path(path), inputs, "The run's record")
 
 
 def check_distinct(*paths: Path | None) -> None:
@@ -38,7 +38,7 @@ def check_distinct(*paths: Path | None) -> None:
 
 
 def figure_beside(path: Path | None) -> Path | None:
-    return path.with_suffix(".png") if path and not output.is_stream(path) else None
+    return path.with_suffix(".png") if path and not targets.is_stream(path) else None
 
 
 def print_table(table: Table, added: dict[str, np.ndarray]) -> None:
@@ -49,7 +49,7 @@ def print_table(table: Table, added: dict[str, np.ndarray]) -> None:
 
 
 def record(path: Path | None, inputs: Iterable[str], **parts: Any) -> None:
-    if path and not output.is_stream(path):
+    if path and not targets.is_stream(path):
         write_record(
             path,
             ["tcgrid", *sys.argv[1:]],

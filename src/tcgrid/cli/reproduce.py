@@ -29,7 +29,7 @@ def reproduce(
     """Repeat Ayhan and Kahveci's study of Ankara and Afyon. With no --dem, one is fetched."""
     from tcgrid.cli import finish
     from tcgrid.cli.loading import open_terrain, read_table_of
-    from tcgrid.io.output import check_target, make_folder
+    from tcgrid.io.targets import check_target, make_folder
     from tcgrid.workflows import study
 
     with console.progress_bars() as progress, parallel.using(progress=progress):

@@ -40,7 +40,7 @@ def sheet(
 ) -> None:
     """Print the classical sector sheet, from compartment heights or from a DEM."""
     from tcgrid.cli.loading import read_inputs
-    from tcgrid.io.output import check_target, write_text
+    from tcgrid.io.targets import check_target, write_text
     from tcgrid.workflows import sheets as library
 
     if bool(terrain_options.dem) == (height is not None):

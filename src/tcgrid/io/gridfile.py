@@ -12,7 +12,7 @@ from tcgrid.base import geodesy, parallel
 from tcgrid.base.errors import InputError
 from tcgrid.io.dems.netcdf import library_lock
 from tcgrid.io.kinds import FilePath
-from tcgrid.io.output import atomic, check_target
+from tcgrid.io.targets import atomic, check_target
 from tcgrid.model.terrain.lattice import Lattice, Window
 
 Windows = Iterable[tuple[Window, np.ndarray]]

@@ -11,7 +11,7 @@ from typing import Any
 from tcgrid._version import __version__
 from tcgrid.io.dems.tiles import credits
 from tcgrid.io.kinds import FilePath
-from tcgrid.io.output import write_text
+from tcgrid.io.targets import write_text
 
 _HASH_WHOLE = 32 << 20  # larger files are known by their size and their two ends
 

@@ -9,7 +9,7 @@ import numpy as np
 from tcgrid._version import __version__
 from tcgrid.base.flags import MEANINGS, Flag, has, tally
 from tcgrid.base.units import show_length
-from tcgrid.io import output
+from tcgrid.io import targets
 from tcgrid.io.dems.tiles import credits
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.record import describe_file
@@ -153,7 +153,7 @@ def _fit(result: Outcome) -> dict[str, Any] | None:
 
 
 def write(path: FilePath, result: Outcome, comparison: Any = None) -> None:
-    output.check_page_target(path, result.files)
+    targets.check_page_target(path, result.files)
     mapped = [name for name in _MAPPED if name in result.columns] or [Anomaly.BOUGUER]
     on_terrain = result.terrain is not None and bool(result.on_terrain.any())
     summed = [name for name in result.columns if name.endswith("anomaly_mgal") or name in _MAPPED]
@@ -193,4 +193,4 @@ def write(path: FilePath, result: Outcome, comparison: Any = None) -> None:
         methods=_methods_paragraph(result),
         credits=credits(result.files),
     )
-    output.write_text(path, page)
+    targets.write_text(path, page)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tcgrid.io import output
+from tcgrid.io import output, targets
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.record import record_path, write_record
 from tcgrid.model import column_names
@@ -126,7 +126,7 @@ class Result:
             Also write the settings and the inputs beside it, to that name with '.json' added.
         """
         if record:
-            output.check_target(record_path(path), self._outcome.files, "The run's record")
+            targets.check_target(record_path(path), self._outcome.files, "The run's record")
         self._outcome.write(path)
         if record:
             write_record(path, sys.argv, self._outcome.files, **self._outcome.record())

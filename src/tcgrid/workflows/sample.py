@@ -15,7 +15,7 @@ from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.io.dems.opening import read_terrain
 from tcgrid.io.kinds import FilePath
-from tcgrid.io.output import atomic, make_folder
+from tcgrid.io.targets import atomic, make_folder
 from tcgrid.model.dem import Dem
 from tcgrid.workflows.correction import correct
 from tcgrid.workflows.result import Result

@@ -10,7 +10,7 @@ import pandas as pd
 from tcgrid.base.arguments import refuse
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.signatures import public
-from tcgrid.io import output
+from tcgrid.io import output, targets
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.dems.tiles import fetch
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
@@ -40,13 +40,13 @@ class Study:
         """Write the tables as CSV, and a page that shows them with maps."""
         from tcgrid.report.study_page import page
 
-        output.make_folder(folder)
+        targets.make_folder(folder)
         paths = [Path(folder, name) for name in FILES]
         for path, frame in zip(
             paths, (self.stations, self.table4, self.table6, self.table7), strict=False
         ):
             output.write_table(path, *output.frame_as_table(frame))
-        output.write_text(paths[-1], page(self, self._terrain, self._draws, self._seed))
+        targets.write_text(paths[-1], page(self, self._terrain, self._draws, self._seed))
 
 
 def _drawn(terrain: TerrainModel, seed: int, draws: range) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tcgrid._version import __version__
 from tcgrid.base.errors import InputError
-from tcgrid.io.output import atomic
+from tcgrid.io.targets import atomic
 
 WAITS = (1.0, 2.0, 4.0, 8.0)  # seconds before each retry
 _TIMEOUT = 60

@@ -1,0 +1,157 @@
+"""Finds the header, the units and the rows among the records of a file."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from tcgrid.base.errors import InputError, count, log
+from tcgrid.io.stations import textfile
+from tcgrid.io.stations.headers import role_of, words
+from tcgrid.io.stations.numbers import looks_numeric
+from tcgrid.model.table import Table, as_text
+
+Records = Sequence[tuple[int, list[Any]]]
+_UNIT_WORDS = {
+    "m",
+    "ft",
+    "feet",
+    "km",
+    "deg",
+    "degree",
+    "degrees",
+    "dd",
+    "mgal",
+    "gal",
+    "metres",
+    "meters",
+}
+TITLE_ROWS = 200
+
+
+def _is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def _is_comment(row: list[Any]) -> bool:
+    return isinstance(row[0], str) and row[0].lstrip().startswith(textfile.COMMENT_MARKS)
+
+
+def is_data(row: list[Any]) -> bool:
+    return sum(map(looks_numeric, row)) >= 2
+
+
+def _width(row: list[Any]) -> int:
+    width = len(row)
+    while width and _is_blank(row[width - 1]):
+        width -= 1
+    return width
+
+
+def _as_header(row: list[Any], spaced: bool) -> list[str]:
+    cells = [as_text(cell) for cell in row[: _width(row)]]
+    if _is_comment(row) and cells[0].strip() != "#" or spaced and _is_comment(row):
+        cells[0] = cells[0].lstrip("#%/! ")
+    if spaced:  # "height (m)" is one name
+        cells = (
+            re.findall(r"[^\s(\[]+(?: ?[(\[].*?[)\]])?", " ".join(cells))
+            if "(" in "".join(cells) or "[" in "".join(cells)
+            else list(filter(None, cells))
+        )
+    return cells
+
+
+def from_records(
+    name: str, records: Records, spaced: bool, header_first: bool, line_word: str = "line"
+) -> Table:
+    records = [
+        record
+        for record in records
+        if record[1] and (not _is_blank(record[1][0]) or _width(record[1]))
+    ]
+    top = records[:TITLE_ROWS]
+    known = [
+        len({role_of(cell) for cell in _as_header(row, spaced)} - {None}) * (not is_data(row))
+        for _, row in top
+    ]
+    usual = Counter(_width(row) for _, row in top if is_data(row)).most_common(1)
+    data = [n for n, (_, row) in enumerate(top) if is_data(row) and _width(row) == usual[0][0]]
+    start = next((n for n in data if not _is_comment(top[n][1])), data[0] if data else len(top))
+    # The header is the row above the data that names the most, and among those the nearest.
+    head = max(range(start), key=lambda n: (known[n], n), default=None)
+    if head is not None and known[head] < 2:
+        fitting = [
+            n
+            for n in range(start)
+            if not is_data(top[n][1])
+            and usual
+            and len(_as_header(top[n][1], spaced)) == usual[0][0]
+            and not _is_comment(top[n][1])
+        ]
+        head = fitting[-1] if fitting else None
+    if header_first:
+        head = next((n for n, (_, row) in enumerate(top) if not _is_comment(row)), None)
+    body: Records
+    if head is None:
+        first = next((n for n, (_, row) in enumerate(top) if is_data(row)), len(top))
+        header, body = (
+            [f"column_{n + 1}" for n in range(usual[0][0] if usual else 0)],
+            records[first:],
+        )
+    else:
+        first, header, body = head, _as_header(top[head][1], spaced), records[head + 1 :]
+    if titles := [row for _, row in records[:first] if not _is_comment(row)]:
+        log.info(f"{name}: passed over {count(len(titles), 'title row')}.")
+    units: list[str] = []
+    if (
+        body
+        and not any(map(looks_numeric, body[0][1]))
+        and any(set(words(cell)) & _UNIT_WORDS for cell in body[0][1])
+    ):
+        units, body = [as_text(cell) for cell in body[0][1]], body[1:]
+        units = [""] * (len(header) - len(units)) * spaced + units
+    body = _without_comments(name, body, len(header), line_word)
+    if not body:
+        raise InputError(
+            f"{name} has no rows of data. A plain station file has the header id,lon,lat,height "
+            "and a row for each station."
+        )
+    rows = [row for _, row in body]
+    misshapen = set()
+    if any(len(row) != len(header) for row in rows):
+        widths = [_width(row) for row in rows]
+        # Cells past the header may be notes with no heading, or the sign of a row that has slipped.
+        misshapen = {
+            n
+            for n, width in enumerate(widths)
+            if line_word == "line" and (width > len(header) or (spaced and width < len(header)))
+        }
+        header += [f"column_{n + 1}" for n in range(len(header), max(widths))]
+        rows = [(row + [""] * len(header))[: len(header)] for row in rows]
+    return Table(
+        name,
+        header,
+        rows,
+        [line for line, _ in body],
+        line_word,
+        units,
+        misshapen,
+        head is not None,
+        spaced,
+    )
+
+
+def _without_comments(name: str, body: Records, width: int, line_word: str) -> Records:
+    """A row such as '#12,32.5,39.1,850' is a station; with a space after the mark, or among
+    unmarked rows, a comment."""
+    marked = [(line, row) for line, row in body if _is_comment(row)]
+    whole = [line for line, row in marked if is_data(row) and _width(row) >= width]
+    comments = {line for line, _ in marked} - (
+        set(whole) if len(marked) == len(body) or line_word == "row" else set()
+    )
+    if lost := sorted(comments & set(whole)):
+        log.warning(
+            f"{name}: {count(len(lost), 'row')} with numbers, first {line_word} {lost[0]}, began "
+            "with a comment mark and were left out. Remove the mark to include them."
+        )
+    return [record for record in body if record[0] not in comments] if comments else body

@@ -1,0 +1,64 @@
+"""Reads the records of a workbook."""
+
+import warnings
+import zipfile
+from typing import Any
+
+from tcgrid.base.errors import InputError, log
+from tcgrid.io.stations.headers import role_of
+from tcgrid.io.stations.records import TITLE_ROWS, Records, is_data
+from tcgrid.model.table import MOST_BYTES
+
+
+def _cell_value(cell: Any) -> Any:
+    """A cell's value; a whole number shown with leading zeros is the text that is shown."""
+    shown = getattr(cell, "number_format", None) or ""
+    padded = isinstance(cell.value, int) and len(shown) > 1 and set(shown) == {"0"}
+    return f"{cell.value:0{len(shown)}d}" if padded else cell.value
+
+
+def workbook_records(name: str, sheet: str | None) -> Records:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(name) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+                raise InputError(
+                    f"{name} unpacks to more than the limit of {MOST_BYTES / 1e9:g} GB. Save it "
+                    "as CSV."
+                )
+        with open(name, "rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            sheets = {}
+            for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+                page.reset_dimensions()
+                sheets[page.title] = [
+                    (n, [_cell_value(cell) for cell in row])
+                    for n, row in enumerate(page.iter_rows(), 1)
+                ]
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
+        raise InputError(
+            f"{name} cannot be read as an xlsx workbook ({error}). Save it again as xlsx or CSV."
+        ) from None
+    if sheet is not None and sheet not in sheets:
+        raise InputError(
+            f"--sheet: {name} has no sheet {sheet!r}. It has {', '.join(map(repr, sheets))}."
+        )
+    filled = [
+        title
+        for title, records in sheets.items()
+        if any(is_data(row) for _, row in records[:TITLE_ROWS])
+    ]
+    placed = [
+        title
+        for title in filled
+        if any({"lat", "y"} & set(map(role_of, row)) for _, row in sheets[title][:20])
+    ]
+    title = sheet or (placed or filled or list(sheets))[0]
+    if sheet is None and len(filled) > 1:
+        (log.warning if len(placed) > 1 else log.info)(
+            f"{name}: only the sheet {title!r} was read. Name another with --sheet."
+        )
+    return sheets[title]
