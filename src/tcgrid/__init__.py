@@ -13,6 +13,7 @@ _HOMES = {
     "reduce": "workflows.anomalies",
     "prism_attraction": "workflows.attraction",
     "compare": "workflows.comparison",
+    "check": "workflows.inspection",
     "correct": "workflows.correction",
     "Grid": "workflows.result_grid",
     "correction_grid": "workflows.gridding",
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from tcgrid.workflows.comparison import compare as compare
     from tcgrid.workflows.correction import correct as correct
     from tcgrid.workflows.gridding import correction_grid as correction_grid
+    from tcgrid.workflows.inspection import check as check
     from tcgrid.workflows.result import Result as Result
     from tcgrid.workflows.result_grid import Grid as Grid
     from tcgrid.workflows.sample import demo as demo

@@ -1,29 +1,57 @@
 """Coordinate systems and the shape of the Earth."""
 
 import functools
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from pyproj import CRS, Transformer
-from pyproj.exceptions import CRSError
+from pyproj.exceptions import CRSError, ProjError
 
 from tcgrid.base.constants import ECCENTRICITY2, SEMI_MAJOR_AXIS
-from tcgrid.base.errors import InputError
+from tcgrid.base.errors import InputError, log
 
 CrsLike = CRS | str | int
 WGS84 = CRS.from_epsg(4326)
 
 
-def parse_crs(value: Any, option: str) -> CRS:
-    """The horizontal part of a CRS, from anything that pyproj reads."""
+class PinnedCrs(CRS):
+    """A CRS that keeps one operation to WGS84.
+
+    PROJ otherwise chooses one for each point, and tears a grid where its choice changes.
+    """
+
+    pipeline = ""
+    anchor = (0.0, 0.0)  # the longitude and latitude at which it was chosen
+    ballpark = False  # PROJ knows no shift for its datum
+
+
+def _any_crs(value: Any, option: str) -> CRS:
     try:
-        crs = CRS.from_user_input(
+        return CRS.from_user_input(
             int(value) if isinstance(value, str) and value.isdigit() else value
         )
     except CRSError:
         raise InputError(
             f"{option}: {value!r} is not a known CRS. Give a code such as EPSG:32636."
         ) from None
+
+
+def vertical_unit(value: Any, option: str) -> float | None:
+    """The metres upwards in a unit of a CRS's third axis, if it has one."""
+    if value is None or str(value).lower() == "local":
+        return None
+    axes = _any_crs(value, option).axis_info[2:]
+    return (
+        axes[0].unit_conversion_factor * (-1 if axes[0].direction == "down" else 1)
+        if axes
+        else None
+    )
+
+
+def parse_crs(value: Any, option: str) -> CRS:
+    """The horizontal part of a CRS, from anything that pyproj reads."""
+    crs = _any_crs(value, option)
     crs = crs.sub_crs_list[0] if crs.is_compound else crs
     if not (crs.is_geographic or crs.is_projected):
         raise InputError(
@@ -52,13 +80,73 @@ def _transformer(wkt: str) -> Transformer | None:
     )
 
 
+_from_pipeline = functools.lru_cache(maxsize=256)(Transformer.from_pipeline)
+
+
+def _transformer_of(crs: CRS) -> Transformer | None:
+    pipeline = getattr(crs, "pipeline", "")
+    return _from_pipeline(pipeline) if pipeline else _transformer(crs.srs)
+
+
+@functools.lru_cache(maxsize=256)
+def _datum(wkt: str) -> str:
+    """Its name, and its ellipsoid's size for the many that are called unknown."""
+    crs = CRS.from_user_input(wkt)
+    size = crs.ellipsoid.semi_major_metre if crs.ellipsoid else 0
+    return f"{crs.datum.name if crs.datum else ''} {size:.0f}"
+
+
+@functools.lru_cache(maxsize=256)
+def _pinned_at(wkt: str, anchor: tuple[float, float]) -> CRS:
+    crs, transformer = PinnedCrs(wkt), _transformer(wkt)
+    crs.anchor = anchor
+    if transformer is None:
+        return crs
+    place = transformer.transform(*anchor, direction="INVERSE")
+    there = transformer.transform(*place)
+    try:
+        chosen = transformer.get_last_used_operation()
+    except ProjError:  # it had only one
+        chosen = transformer
+    else:
+        if np.allclose(_from_pipeline(chosen.definition).transform(*place), there, 0, 1e-9):
+            crs.pipeline = chosen.definition
+    # Spheres stand for WGS84 in practice, and the datums on its ellipsoid lie within metres of it.
+    shape = crs.ellipsoid
+    is_old = (
+        shape and shape.inverse_flattening and abs(shape.semi_major_metre - SEMI_MAJOR_AXIS) > 3
+    )
+    crs.ballpark = bool(is_old) and "ballpark" in chosen.description.lower()
+    return crs
+
+
+def pinned(crs: CRS, x: float, y: float, others: Iterable[CRS] = ()) -> CRS:
+    """The CRS with the operation that suits this place, or that of another on the same datum."""
+    if _datum(crs.srs).startswith("World Geodetic System 1984"):
+        return crs
+    for other in others:
+        if isinstance(other, PinnedCrs) and _datum(other.srs) == _datum(crs.srs):
+            return _pinned_at(crs.srs, other.anchor)
+    lon, lat = (float(angle[0]) for angle in to_lonlat(crs, np.array([x]), np.array([y])))
+    return _pinned_at(crs.srs, (lon, lat)) if abs(lat) <= 90 else crs
+
+
+def tell_ballpark(crs: CRS, name: str, option: str) -> None:
+    if getattr(crs, "ballpark", False):
+        log.warning(
+            f"{name}: PROJ knows no shift from its datum to WGS84 here, and made only a ballpark "
+            f"one, which may be hundreds of metres off. Give {option} an EPSG code that names the "
+            "datum, or add +towgs84."
+        )
+
+
 def to_lonlat(crs: CRS, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    transformer = _transformer(crs.srs)
+    transformer = _transformer_of(crs)
     return (x, y) if transformer is None else _apply(transformer, x, y, "FORWARD")
 
 
 def from_lonlat(crs: CRS, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    transformer = _transformer(crs.srs)
+    transformer = _transformer_of(crs)
     return (lon, lat) if transformer is None else _apply(transformer, lon, lat, "INVERSE")
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from tcgrid.base.constants import FOOT, US_FOOT
@@ -9,8 +10,32 @@ from tcgrid.base.errors import InputError
 
 Length = float | str  # metres, or text with a unit
 Rho = float | str  # a density in kg/m³, or under 20 in g/cm³
-HEIGHT_UNITS = {"m": 1.0, "ft": FOOT, "us-ft": US_FOOT}
-_LENGTHS = {"": 1.0, "km": 1000.0, "mi": 1609.344, **HEIGHT_UNITS}
+HEIGHT_UNITS = {
+    "m": 1.0, "ft": FOOT, "us-ft": US_FOOT, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0,
+    "fathom": 6 * FOOT,
+}  # fmt: skip
+_METRIC = {"": "m", "deci": "dm", "centi": "cm", "milli": "mm", "kilo": "km"}
+LENGTH_WORDS = {
+    **{short: short for short in _METRIC.values()},
+    **{
+        start + end: short
+        for start, short in _METRIC.items()
+        for end in ("meter", "meters", "metre", "metres")
+    },
+    **dict.fromkeys(("ft", "foot", "feet"), "ft"),
+    **dict.fromkeys(("usft", "ftus"), "us-ft"),
+    **dict.fromkeys(("fathom", "fathoms", "fath", "ftm"), "fathom"),
+}
+# The mGal in each unit of gravity, by a pattern for its name with only spaces between its words.
+_GRAVITY_UNITS = {
+    r"m ?gals?|milli ?gals?": 1.0,
+    r"(u|micro) ?gals?": 1e-3,
+    r"(um|micro ?met(er|re)s?) ?(per )?(s|sec|second)( ?2| squared)?|g ?u|gravity units?": 0.1,
+    r"(nm|nano ?met(er|re)s?) ?(per )?(s|sec|second)( ?2| squared)?": 1e-4,
+    r"gals?": 1e3,
+    r"(m|met(er|re)s?) ?(per )?(s|sec|second)( ?2| squared)": 1e5,
+}
+_LENGTHS = {"": 1.0, "mi": 1609.344, **HEIGHT_UNITS}
 _ANGLES = {
     "s": 1 / 3600,
     '"': 1 / 3600,
@@ -23,6 +48,33 @@ _ANGLES = {
 }
 _SIZES = {"mb": 1e6, "m": 1e6, "gb": 1e9, "g": 1e9, "tb": 1e12, "mib": 2.0**20, "gib": 2.0**30}
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)\s*")
+
+
+def length_named(text: object) -> str | None:
+    """The key in HEIGHT_UNITS of the unit that some words name, such as 'US survey feet'."""
+    words = re.findall(r"[a-z]+", str(text or "").lower())
+    found = [LENGTH_WORDS[word] for word in words if word in LENGTH_WORDS]
+    unit = next((each for each in reversed(found) if each != "m"), "m" if found else None)
+    return "us-ft" if unit == "ft" and {"us", "survey"} & set(words) else unit
+
+
+def height_unit(value: object, option: str) -> str:
+    if not (unit := length_named(value)):
+        raise InputError(f"{option}: {value!r} is not one of {', '.join(HEIGHT_UNITS)}.")
+    return unit
+
+
+def unit_name(metres: float) -> str:
+    """The nearest of HEIGHT_UNITS."""
+    return min(HEIGHT_UNITS, key=lambda name: abs(math.log(abs(metres) / HEIGHT_UNITS[name])))
+
+
+def gravity_named(text: str) -> float | None:
+    """The mGal in the unit of gravity that a header names."""
+    plain = unicodedata.normalize("NFKC", text).lower().replace("μ", "u")
+    words = " ".join(re.findall(r"[a-z0-9]+", plain))
+    named = (mgal for name, mgal in _GRAVITY_UNITS.items() if re.search(rf"\b({name})\b", words))
+    return next(named, None)
 
 
 def _quantity(value: float | str, units: dict[str, float], option: str, examples: str) -> float:

@@ -11,6 +11,7 @@ import typer
 from tcgrid._version import __version__
 from tcgrid.base.errors import InputError
 from tcgrid.cli import (
+    check,
     compare,
     console,
     correct,
@@ -36,6 +37,7 @@ app = typer.Typer(
 for _command in (
     correct.correct,
     reduce.reduce,
+    check.check,
     grid.grid,
     demo.demo,
     fetch.fetch,

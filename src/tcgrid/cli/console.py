@@ -13,13 +13,16 @@ said: list[str] = []  # every message of this run, for its record
 
 
 class _Printer(logging.Handler):
+    holds_back = False
+
     def emit(self, record: logging.LogRecord) -> None:
         text = (
             f"{'warning' if record.levelno >= logging.WARNING else 'note'}: {record.getMessage()}"
         )
         if text not in said:
             said.append(text)
-            print(text, file=sys.stderr)
+            if not self.holds_back:
+                print(text, file=sys.stderr)
 
 
 @contextlib.contextmanager
@@ -33,6 +36,25 @@ def messages() -> Iterator[None]:
     finally:
         log.removeHandler(printer)
         log.setLevel(level)
+
+
+@contextlib.contextmanager
+def held_back() -> Iterator[None]:
+    """For a command whose answer repeats its messages. They are printed only if it fails."""
+    _Printer.holds_back = True
+    try:
+        yield
+    except BaseException:
+        print(*said, sep="\n", file=sys.stderr)
+        raise
+    finally:
+        _Printer.holds_back = False
+
+
+def answer(text: str) -> None:
+    """To standard output, with an escape for any letter that its encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def say(text: str) -> None:

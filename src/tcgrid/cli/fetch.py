@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Annotated
 
 from tcgrid.base import parallel
+from tcgrid.base.arguments import tell_idle
 from tcgrid.cli import console
-from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.groups import flags_of, given, with_groups
 from tcgrid.cli.options import StationFile, StationOptions, Text, option
 
 
@@ -39,6 +40,8 @@ def fetch(stations: StationFile, options: FetchOptions, station_options: Station
     from tcgrid.cli.loading import read_table_of
     from tcgrid.io.dems import tiles as library
 
+    near = {name: True for name in flags_of(station_options) if name.startswith("--near")}
+    tell_idle(near, "on what is fetched")
     with console.progress_bars() as progress, parallel.using(progress=progress):
         paths = library.fetch(read_table_of(stations, station_options, None), **given(options))
     print(*paths, sep="\n")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from tcgrid.base.arguments import refuse, tell_idle
 from tcgrid.cli.groups import flags_of, given
@@ -12,19 +13,23 @@ from tcgrid.io.stations.reader import Reading, read_survey
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel, model_of
 
+_OF_EACH_DEM = {
+    "dem_crs": "crs", "dem_units": "units", "dem_nodata": "nodata_value",
+    "dem_positive": "positive", "dem_shift": "shift", "dem_geoid": "geoid",
+}  # fmt: skip
+
 
 def _open(options: TerrainOptions, own: list[str], fetched: Sequence[Path] = ()) -> TerrainModel:
     # The options for the user's DEMs must not reach fetched tiles, which name no height unit.
-    crs, units = (
-        [*(values if len(values) > 1 else values * len(own)), *["auto"] * len(fetched)]
-        if values and fetched
+    said: dict[str, Any] = {
+        keyword: [*(values if len(values) > 1 else values * len(own)), *["auto"] * len(fetched)]
+        if fetched
         else values
-        for values in (options.dem_crs, options.dem_units)
-    )
-    layers = given(options, "dem", "dem_crs", "dem_units", "no_sea")
-    return model_of(
-        read_terrain([*own, *fetched], crs=crs, units=units, sea=not options.no_sea, **layers)
-    )
+        for name, keyword in _OF_EACH_DEM.items()
+        if (values := getattr(options, name))
+    }
+    layers = given(options, "dem", "no_sea", *_OF_EACH_DEM)
+    return model_of(read_terrain([*own, *fetched], sea=not options.no_sea, **said, **layers))
 
 
 def open_terrain(
@@ -35,9 +40,8 @@ def open_terrain(
     if own == (options.dem or []):
         return _open(options, own)
     if not own:
-        tell_idle(
-            {"--dem-crs": options.dem_crs, "--dem-units": options.dem_units}, "on fetched DEMs"
-        )
+        idle = {f"--{name.replace('_', '-')}": getattr(options, name) for name in _OF_EACH_DEM}
+        tell_idle(idle, "on fetched DEMs")
     return _open(options, own, tiles(_open(options, own) if own else None))
 
 

@@ -30,7 +30,7 @@ StationFile = Annotated[
     Path,
     typer.Argument(
         metavar="STATIONS",
-        help="CSV, TSV, whitespace table, xlsx, GRAVSOFT or GeoJSON.",
+        help="A text table, a workbook, a GIS file or netCDF points, perhaps zipped.",
         show_default=False,
     ),
 ]
@@ -38,7 +38,7 @@ TableOutput = Annotated[
     Path | None,
     option(
         None,
-        "A .csv, .tsv, .xlsx or .geojson file. Default: CSV on standard output.",
+        "A .csv, .tsv, .xlsx, .geojson or .gpkg file. Default: CSV on standard output.",
         "FILE",
         "--output",
         "-o",
@@ -110,11 +110,28 @@ class TerrainOptions:
         option(
             "Terrain",
             "Height unit of DEMs that name none. Once, or once for each --dem.",
-            "m|ft|us-ft",
+            "m|ft|us-ft|dm|cm|...",
         ),
     ] = None
+    dem_nodata: Annotated[
+        Texts, option("Terrain", "A value that marks voids. Once, or once for each --dem.", "VALUE")
+    ] = None
+    dem_positive: Annotated[
+        Texts,
+        option("Terrain", "'down' for a grid of depths. Once for each --dem.", "up|down|auto"),
+    ] = None
+    dem_shift: Annotated[
+        Texts, option("Terrain", "Added to a DEM's heights. Once for each --dem.", "LENGTH")
+    ] = None
+    dem_geoid: Annotated[
+        Texts,
+        option("Terrain", "Subtracted from an ellipsoidal DEM. Once for each --dem.", "GRID|auto"),
+    ] = None
     nodata: Annotated[
-        Text, option("Terrain", "Fill voids (default), or take them as sea.", "fill|sea")
+        Text,
+        option(
+            "Terrain", "Fill voids (default), or take them and absent tiles as sea.", "fill|sea"
+        ),
     ] = None
     no_sea: Annotated[
         bool, option("Terrain", "Ground below zero is dry land.", None, "--no-sea")
@@ -133,6 +150,9 @@ class TerrainOptions:
     ] = None
     ice_bed: Annotated[
         Texts, option("Terrain", "Heights of the ice's base. Default: the DEM.", "GRID")
+    ] = None
+    layer_units: Annotated[
+        Text, option("Terrain", "Height unit of grids of lakes and ice that name none.", "UNIT")
     ] = None
     density_grid: Annotated[
         Text, option("Terrain", "Rock density; --density holds outside it.", "GRID")
@@ -166,16 +186,37 @@ class StationOptions:
     height_column: Annotated[Text, option("Stations", "Height above sea level.", "NAME")] = None
     id_column: Annotated[Text, option("Stations", "The station's name.", "NAME")] = None
     height_units: Annotated[
-        Text, option("Stations", "Default: the header's unit, or metres.", "m|ft|us-ft")
+        Text, option("Stations", "Default: the header's unit, or metres.", "m|ft|us-ft|dm|cm|...")
     ] = None
     height_offset: Annotated[Text, option("Stations", "Added to every height.", "LENGTH")] = None
     geoid: Annotated[
         Text, option("Stations", "Geoid heights, subtracted from ellipsoidal heights.", "GRID")
     ] = None
-    sheet: Annotated[Text, option("Stations", "The workbook's sheet.", "NAME")] = None
+    sheet: Annotated[
+        Text, option("Stations", "A workbook's sheet, a GIS layer or an archive's member.", "NAME")
+    ] = None
     encoding: Annotated[Text, option("Stations", "Text encoding, such as cp1254.", "NAME")] = None
     decimal: Annotated[
         Text, option("Stations", "The decimal mark, where the file leaves it open.", "point|comma")
+    ] = None
+    layout: Annotated[
+        Text,
+        option(
+            "Stations", "Fixed columns, with any implied decimals.", "usgs|NAME:1-8,NAME:9-15:4,..."
+        ),
+    ] = None
+    dummies: Annotated[
+        Texts,
+        option("Stations", "A number that stands for no value. Repeat it.", "VALUE", "--dummy"),
+    ] = None
+    west_positive: Annotated[
+        bool, option("Stations", "The longitudes count westwards.", None, "--west-positive")
+    ] = False
+    height_positive: Annotated[
+        Text, option("Stations", "'down' for the depths of meters on the sea floor.", "up|down")
+    ] = None
+    depth_column: Annotated[
+        Text, option("Stations", "The water's depth under a ship, which is at sea level.", "NAME")
     ] = None
 
     near_points: Annotated[

@@ -21,6 +21,11 @@ from tcgrid.kernels.points import earth_centred
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
+_SEA_NOTE = (
+    "Ground below zero is taken as sea floor, and the DEMs have some around the stations. For a "
+    "dry depression give --no-sea or --sea-mask."
+)
+
 
 def _near_pole(terrain: TerrainModel, sites: Sites) -> np.ndarray:
     """Stations on a grid of longitudes whose near zone is too close to the pole for its cells."""
@@ -39,6 +44,16 @@ def _near_pole(terrain: TerrainModel, sites: Sites) -> np.ndarray:
     return polar
 
 
+def _tell_sea(job: Job, sums: adaptive.Sums | None) -> None:
+    """``sums`` are given if they took in every material."""
+    terrain, reach = job.terrain, float(job.edges[-1])
+    if not terrain.layers.sea or terrain.layers.sea_mask or _SEA_NOTE in terrain.said:
+        return
+    pages = (pyramid.differs(1, job.sites.position, reach).any() for pyramid in job.pyramids)
+    if sums.wet if sums else any(pages):
+        terrain.tell_once(_SEA_NOTE)
+
+
 def _solve(rows: np.ndarray, whole: Job, job: Job, limits: adaptive.Accuracy) -> Part:
     """``job`` is the part of the whole that lies beyond any measured terrain."""
     sites, settings = job.sites, job.settings
@@ -50,6 +65,7 @@ def _solve(rows: np.ndarray, whole: Job, job: Job, limits: adaptive.Accuracy) ->
         started = time.perf_counter()
         answer = methods.run(job)
     coverage, gap, void = surroundings(job, sums.area)
+    _tell_sea(job, sums if is_adaptive else None)
     solution = Solution(
         rings=answer.values + near_terrain.rings(whole),
         coverage=coverage,

@@ -216,7 +216,7 @@ def _from_pyramid(
             mismatched=np.zeros(len(rows), bool),
         )  # fmt: skip
         job = Job(terrain, sites, settings, np.array([0, settings.radius]))
-        rings, area, _ = adaptive.sums(job, limits)
+        rings, area, *_ = adaptive.sums(job, limits)
         values[places] = rings.reshape(-1, count)
         near_area = _NEAR_AREA * cell[places] ** 2
         coverage[places] = surroundings(

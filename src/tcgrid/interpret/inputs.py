@@ -11,8 +11,10 @@ from pyproj import CRS
 from tcgrid.base import geodesy
 from tcgrid.base.arguments import refuse
 from tcgrid.base.errors import InputError, count, log
-from tcgrid.io.dems.opening import read_grid
+from tcgrid.base.units import gravity_named
+from tcgrid.io.dems.settling import read_grid
 from tcgrid.io.stations import headers
+from tcgrid.io.stations.numbers import is_missing, looks_numeric
 from tcgrid.io.stations.quantities import read_numbers
 from tcgrid.model.column_names import Anomaly
 from tcgrid.model.survey import Survey
@@ -20,14 +22,31 @@ from tcgrid.model.table import Table, as_text
 from tcgrid.model.terrain.surface import Surface
 
 _ANOMALIES = (Anomaly.COMPLETE, Anomaly.BOUGUER)
-_TABLES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".geojson", ".json", ""}
+_TABLES = {
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".xlsx",
+    ".geojson",
+    ".json",
+    "",
+    ".xls",
+    ".ods",
+    ".shp",
+    ".kml",
+    ".kmz",
+    ".tab",
+    ".dfn",
+}
 
 
 def numbers(table: Table, place: int, decimal: str | None = None) -> np.ndarray:
-    """A column's numbers, with NaN for its empty cells. Any other text is an error."""
-    values = read_numbers(table, place, decimal)
+    """A column's numbers, with NaN for its empty cells and dummies. Any other text is an error."""
+    values = read_numbers(table, place, decimal, 999)
     for row in sorted({*np.flatnonzero(~np.isfinite(values)).tolist(), *table.misshapen}):
-        if (cell := as_text(table.rows[row][place]).strip()) or row in table.misshapen:
+        cell = as_text(table.rows[row][place]).strip()
+        if not (is_missing(cell) or looks_numeric(cell)) or row in table.misshapen:
             problem = (
                 "the row has the wrong number of cells"
                 if row in table.misshapen
@@ -38,6 +57,10 @@ def numbers(table: Table, place: int, decimal: str | None = None) -> np.ndarray:
                 "Correct or remove the row."
             )
     return values
+
+
+def in_mgal(table: Table, place: int, decimal: str | None = None) -> np.ndarray:
+    return numbers(table, place, decimal) * (gravity_named(table.labels[place]) or 1.0)
 
 
 def complete(table: Table, *values: np.ndarray) -> np.ndarray:
@@ -67,14 +90,14 @@ def anomaly_column(table: Table, given: str | None) -> int:
         raise InputError(
             f"{table.name}: found no single anomaly among {table.listing()}. Name it with --column."
         )
-    log.info(f"{table.name}: {table.header[found[0]]!r} is the anomaly, in mGal.")
+    log.info(f"{table.name}: {table.header[found[0]]!r} is the anomaly.")
     return found[0]
 
 
 def anomalies(stations: Survey, column: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Longitude, latitude and anomaly of the stations that have them."""
     table = stations.as_table()
-    values = numbers(table, anomaly_column(table, column), stations.decimal)
+    values = in_mgal(table, anomaly_column(table, column), stations.decimal)
     whole = complete(table, stations.lon, values)
     if whole.sum() < 4:
         raise InputError(
@@ -90,7 +113,7 @@ def as_grid(source: Any, crs: Any) -> Surface | None:
     is_grid = (
         Path(source).suffix.lower() not in _TABLES
         if is_file
-        else type(source).__name__ in ("Dem", "DataArray")
+        else type(source).__name__ in ("Dem", "DataArray", "Dataset")
     )
     return read_grid(source, "the anomaly grid", crs) if is_grid else None
 

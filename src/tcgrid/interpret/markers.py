@@ -130,7 +130,7 @@ def _known(markers: Survey, tc_column: str | None) -> np.ndarray:
             "with --tc-column."
         )
     column = headers.named(table, tc_column or names[0], "--tc-column")
-    return as_corrections(inputs.numbers(table, column, markers.decimal))
+    return as_corrections(table, column, inputs.numbers(table, column, markers.decimal))
 
 
 def _check_options(

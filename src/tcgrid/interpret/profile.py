@@ -124,7 +124,7 @@ def _read(
         return _along(read_survey(table, Reading(crs=crs)), column, line, width)
     tell_idle({"--crs": crs is not None}, "on a table of distances")
     place = 1 - along if pair and column is None else inputs.anomaly_column(table, column)
-    distance, values = inputs.numbers(table, along), inputs.numbers(table, place)
+    distance, values = inputs.numbers(table, along), inputs.in_mgal(table, place)
     whole = inputs.complete(table, distance, values)
     return Profile(
         table.name,

@@ -5,13 +5,15 @@ import datetime
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import struct
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
 from tcgrid.base.errors import InputError, log
+from tcgrid.base.units import gravity_named, length_named
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.targets import atomic, check_target
 from tcgrid.model.survey import Survey
@@ -19,7 +21,18 @@ from tcgrid.model.table import Table, as_text
 
 _MOST_SHEET_ROWS = 1_048_575
 _DECIMAL = re.compile(r"-?(?:0|[1-9]\d*)(?:\.(\d+))?")
-_TABLE_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat", ".out", ".xlsx", ".geojson", ".json")
+_TABLE_SUFFIXES = (
+    "",
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".out",
+    ".xlsx",
+    ".geojson",
+    ".json",
+    ".gpkg",
+)
 
 
 def check_table_target(path: FilePath, inputs: Iterable[FilePath], rows: int) -> None:
@@ -27,8 +40,8 @@ def check_table_target(path: FilePath, inputs: Iterable[FilePath], rows: int) ->
     suffix = Path(path).suffix.lower()
     if suffix not in _TABLE_SUFFIXES:
         raise InputError(
-            f"-o {path}: tables are written as .csv, .tsv, .xlsx or .geojson. Give one of these "
-            "endings."
+            f"-o {path}: tables are written as .csv, .tsv, .xlsx, .geojson or .gpkg. Give one of "
+            "these endings."
         )
     if suffix == ".xlsx" and rows > _MOST_SHEET_ROWS:
         raise InputError(
@@ -91,20 +104,26 @@ def write_csv(
     file: TextIO, table: Table, added: Mapping[str, np.ndarray], separator: str = ","
 ) -> None:
     writer = csv.writer(file, delimiter=separator, lineterminator="\n")
-    # A row of units has no place in the output, so they join the names, which read back the same.
-    header = [
-        f"{name} ({unit.strip('()[] ')})" if unit.strip() and _is_foreign(unit) else name
-        for name, unit in zip(table.header, [*table.units, *[""] * len(table.header)], strict=False)
-    ]
-    writer.writerow(merged_header(header, added))
+    writer.writerow(merged_header(_with_units(table), added))
     typed = table.line_word == "line"
     writer.writerows(
         [*(row if typed else map(as_text, row)), *new] for row, new in _rows(table, added)
     )
 
 
+def _with_units(table: Table) -> list[str]:
+    """A row of units has no place in the output, so they join the names, which read back the
+    same."""
+    return [
+        f"{name} ({unit.strip('()[] ')})" if unit.strip() and _is_foreign(unit) else name
+        for name, unit in zip(table.header, [*table.units, *[""] * len(table.header)], strict=False)
+    ]
+
+
 def _is_foreign(unit: str) -> bool:
-    return bool(re.search("ft|feet|km", unit.lower()))
+    """Whether a reader would take the column wrongly without its unit."""
+    mgal = gravity_named(unit)
+    return mgal != 1 if mgal else length_named(unit) not in (None, "m")
 
 
 def _numeric_columns(table: Table, identifier: int | None) -> set[int]:
@@ -140,6 +159,8 @@ def _write_workbook(
     }
 
     def cell(value: Any, is_number: bool) -> Any:
+        if getattr(value, "tzinfo", None):  # a sheet has no time zones
+            value, is_number = value.isoformat(), False
         if (
             isinstance(value, int | float | datetime.date | datetime.time)
             or value is None
@@ -165,10 +186,57 @@ def _write_workbook(
             made.data_type = "s"
         return made
 
-    sheet.append([cell(name, False) for name in merged_header(table.header, added)])
+    sheet.append([cell(name, False) for name in merged_header(_with_units(table), added)])
     for row, new in _rows(table, added):
         sheet.append([cell(value, place in numeric) for place, value in enumerate([*row, *new])])
     book.save(path)
+
+
+def _distinct(names: list[str], key: Callable[[str], str]) -> list[str]:
+    keys = list(map(key, names))
+    return [
+        name if keys[place] not in keys[:place] else f"{name}_{place + 1}"
+        for place, name in enumerate(names)
+    ]
+
+
+def _write_geopackage(
+    path: Path,
+    table: Table,
+    added: Mapping[str, np.ndarray],
+    identifier: int | None,
+    lonlat: np.ndarray,
+) -> None:
+    import pyogrio
+
+    def column(place: int) -> np.ndarray:
+        cells = table.column(place)
+        if place in numeric and all(
+            cell is None or isinstance(cell, str | int | float) for cell in cells
+        ):
+            whole = all(re.fullmatch(r"-?\d{1,18}", as_text(cell)) for cell in cells)
+            return np.array([as_text(cell) or "nan" for cell in cells]).astype(
+                int if whole else float
+            )
+        return np.array(list(map(as_text, cells)), object)
+
+    numeric = _numeric_columns(table, identifier)
+    names = _distinct(
+        [name or "unnamed" for name in merged_header(_with_units(table), added)], str.lower
+    )
+    points = [
+        None if math.isnan(lon) else struct.pack("<BIdd", 1, 1, lon - 360 * (lon > 180), lat)
+        for lon, lat in lonlat.tolist()
+    ]
+    try:
+        pyogrio.raw.write(
+            str(path), np.array(points, object),
+            [*map(column, range(len(table.header))), *added.values()], np.array(names, object),
+            layer="stations", driver="GPKG", geometry_type="Point", crs="EPSG:4326",
+            layer_options={"FID": "tcgrid_row", "GEOMETRY_NAME": "tcgrid_point"},
+        )  # fmt: skip
+    except RuntimeError as error:
+        raise OSError(str(error)) from None
 
 
 def _write_geojson(
@@ -178,11 +246,7 @@ def _write_geojson(
     identifier: int | None,
     lonlat: np.ndarray,
 ) -> None:
-    names = merged_header(table.header, added)
-    names = [
-        name if name not in names[:place] else f"{name}_{place + 1}"
-        for place, name in enumerate(names)
-    ]
+    names = _distinct(merged_header(_with_units(table), added), str)
     numeric = _numeric_columns(table, identifier) | {
         len(table.header) + n
         for n, values in enumerate(added.values())
@@ -221,14 +285,17 @@ def write_table(
 ) -> None:
     """Write a table with new columns, in the format that the path's ending names."""
     suffix = Path(path).suffix.lower()
-    if suffix in (".geojson", ".json") and lonlat is None:
+    if suffix in (".geojson", ".json", ".gpkg") and lonlat is None:
         raise InputError(
-            f"-o {path}: this table has no places, so it cannot be GeoJSON. Write a .csv or .xlsx "
-            "file."
+            f"-o {path}: this table has no places, so it cannot be a GIS file. Write a .csv or "
+            ".xlsx file."
         )
     with atomic(path) as temporary:
         if suffix == ".xlsx":
             _write_workbook(temporary, table, added, identifier)
+            return
+        if suffix == ".gpkg" and lonlat is not None:
+            _write_geopackage(temporary, table, added, identifier, lonlat)
             return
         with open(temporary, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
             if lonlat is not None and suffix in (".geojson", ".json"):
@@ -248,8 +315,10 @@ def write_stations(path: FilePath, stations: Survey, added: Mapping[str, np.ndar
 
 
 def as_frame(table: Table, added: Mapping[str, np.ndarray]) -> Any:
-    """A table with new columns, as a DataFrame."""
+    """A table with new columns, as a DataFrame with the index that it came with."""
     import pandas as pd
 
     names = merged_header(table.header, added)
-    return pd.DataFrame(table.rows, columns=names[: len(table.header)]).assign(**added)
+    frame = pd.DataFrame(table.rows, columns=names[: len(table.header)], index=table.index)
+    own = [place for place in range(len(table.header)) if place not in table.index_columns]
+    return frame.iloc[:, own].assign(**added)

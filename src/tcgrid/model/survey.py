@@ -36,6 +36,8 @@ class Survey:
     decimal: str | None = None
     given_height: np.ndarray | None = None  # in metres, before any offset or geoid
     height_units: str | None = None  # that the user gave
+    unit: float = 1.0  # the metres upwards in a unit of the heights as they were read
+    stated: frozenset[str] = frozenset()  # the options that the user gave for reading them
     measured: np.ndarray | None = None  # each station's measured near terrain, or None
 
     def __len__(self) -> int:

@@ -23,13 +23,19 @@ class Table:
     spaced: bool = False  # its cells were separated by white space
     crs: Any = None  # that the file declares
     fixed: dict[str, int] = field(default_factory=dict)  # the columns whose role the format sets
-    path: str | None = None
+    files: tuple[str, ...] = ()
+    nulls: dict[int, float] = field(default_factory=dict)  # that the file declares, by column
+    downwards: set[int] = field(default_factory=set)  # the columns that it says count down
+    dummies: tuple[float, ...] = ()  # that the user names
+    index: Any = None  # a DataFrame's own
+    index_columns: Sequence[int] = ()  # the columns that were made from it
 
     @property
     def labels(self) -> list[str]:
         """The header with its units."""
         return [
-            f"{name} ({unit})" for name, unit in zip(self.header, self.units, strict=False)
+            f"{name} ({unit})" if unit else name
+            for name, unit in zip(self.header, self.units, strict=False)
         ] + self.header[len(self.units) :]
 
     def column(self, place: int) -> list[Any]:

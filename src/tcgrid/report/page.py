@@ -146,7 +146,9 @@ def _fit(result: Outcome) -> dict[str, Any] | None:
         return None
     outliers = has(result.bits, Flag.HEIGHT_MISMATCH).any()
     return {
-        "findings": [text for _, text in findings(result.terrain, result.settings)],
+        "findings": [
+            text for _, text in findings(result.terrain, result.settings, result.stations.stated)
+        ],
         "figure": result_figures.figure(result, "fit"),
         "outliers": result_figures.figure(result, "outliers") if outliers else None,
     }

@@ -122,7 +122,7 @@ def figure(result: Outcome, kind: str, column: str = "tc_mgal") -> Figure:
         return (fit_figure if kind == "fit" else outlier_map)(result, _terrain(result))
     if kind != "map":
         return _convergence(result) if kind == "convergence" else _mismatch(result)
-    column = choice(column, result.columns, "column")
+    column = choice(column, result.columns.keys() - {column_names.DEM_FILE}, "column")
     return station_map(
         result.terrain,
         result.stations.lon,

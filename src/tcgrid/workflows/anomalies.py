@@ -44,6 +44,7 @@ from tcgrid.workflows import checks, correction, readings
 from tcgrid.workflows.outcome import Outcome
 from tcgrid.workflows.result import Result, result_of
 from tcgrid.workflows.screening import screened
+from tcgrid.workflows.survey_fitting import for_ship
 
 Columns = dict[str, np.ndarray]
 _LEAST_DENSITY_STEP = 50.0  # kg/m³; over a smaller one, the sums' own error would show
@@ -189,7 +190,11 @@ def _check_options(
         {"--faye": conventions.faye and not from_table},
         "needs a terrain correction. Give --dem or --tc-column.",
     )
-    groundless = settings.station_height == "free" and conventions.ground_column is None
+    groundless = (
+        settings.station_height == "free"
+        and conventions.ground_column is None
+        and "depth" not in stations.roles
+    )
     refuse(
         {"--station-height free": groundless},
         "needs the ground's height under each station. Give --dem or --ground-column.",
@@ -212,8 +217,12 @@ def _without_terrain(
     )
     found.height = ground = np.where(usable, stations.height, np.nan)
     found.bits[~usable], columns = Flag.BAD_ROW, {}
-    if conventions.ground_column is not None:
-        ground = readings.ground_heights(stations, conventions.ground_column, settings.strict)
+    if conventions.ground_column is not None or "depth" in stations.roles:
+        ground = (
+            readings.ground_under_ship(stations, settings.strict)
+            if conventions.ground_column is None
+            else readings.ground_heights(stations, conventions.ground_column, settings.strict)
+        )
         found.bits |= (usable & np.isnan(ground)) * int(Flag.BAD_VALUE)
         columns[column_names.GROUND_USED] = ground
     elif (flooded := sea & (ground < 0)).any():
@@ -388,6 +397,7 @@ def run(
     conventions: Conventions,
     sea: bool = True,
 ) -> Outcome:
+    settings = for_ship(stations, settings)
     _check_options(stations, terrain is not None, settings, conventions)
     cap = bouguer.cap_radius(conventions.cap_radius, settings)
     observed = needed = readings.observed_gravity(stations, conventions, settings.strict)
@@ -400,7 +410,9 @@ def run(
         if terrain:
             log.info("The terrain correction is the table's; the DEM serves the other terms.")
     outcome = (
-        correction.run(stations, terrain, settings)
+        correction.run(
+            stations, terrain, settings, reach=LONGEST_RADIUS * bool(conventions.isostasy)
+        )
         if terrain
         else _without_terrain(stations, settings, conventions, sea)
     )

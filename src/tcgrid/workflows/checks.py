@@ -4,22 +4,23 @@ from collections.abc import Collection
 
 import numpy as np
 
-from tcgrid.base import geodesy
 from tcgrid.base.arguments import tell_idle
-from tcgrid.base.constants import FOOT
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag, has
 from tcgrid.base.units import show_length
 from tcgrid.forward.sites import looks_afloat
 from tcgrid.forward.solution import Solution
+from tcgrid.io.stations.by_values import misfit
+from tcgrid.io.stations.quantities import read_heights
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.workflows import remedies
+from tcgrid.workflows.dem_checks import extent_of, gaps_to, tell_out_of_reach
 from tcgrid.workflows.survey_fitting import offset_cause, tell_fit
 
 COARSE_SIGMA = 1.0  # mGal; a DEM is too coarse where the relief that it misses may be worth more
 _ALOFT = 50.0  # metres above the ground, past which stations may be flying
-_SAMPLE = 200  # stations tried under another reading of the file
 
 
 def complain(message: str, strict: bool) -> None:
@@ -34,9 +35,14 @@ def tell_bad_rows(stations: Survey, problems: dict[int, str], strict: bool) -> N
     rows = sorted(problems)
     listed = "; ".join(f"{stations.label(row)}: {problems[row]}" for row in rows[:3])
     if len(rows) == len(stations):
+        unnamed = sorted({"--lon-column", "--lat-column", "--height-column"} - stations.stated)
         raise InputError(
-            f"{stations.name} has no usable row. {listed}. Correct the file, or name its columns "
-            "with --lon-column, --lat-column and --height-column."
+            f"{stations.name} has no usable row. {listed}. Correct the file"
+            + (
+                f", or name its columns with {', '.join(unnamed)}."
+                if unnamed and stations.table
+                else "."
+            )
         )
     complain(
         f"{stations.name}: {count(len(rows), 'row')} could not be used, flagged bad_row. "
@@ -45,65 +51,18 @@ def tell_bad_rows(stations: Survey, problems: dict[int, str], strict: bool) -> N
     )
 
 
-def _misfit(height: np.ndarray, dem: np.ndarray) -> float:
-    known = np.isfinite(height - dem)
-    return float(np.median(np.abs(height - dem)[known])) if known.sum() > len(known) / 2 else np.inf
-
-
-def _other_reading(stations: Survey, terrain: TerrainModel, dem: np.ndarray) -> str:
-    """A reading of the coordinates under which the stations fit the DEM far better, as advice."""
-    assert stations.coordinates
-    crs, x, y = stations.coordinates
-    rows = np.flatnonzero(np.isfinite(x + y))
-    rows = rows[:: len(rows) // _SAMPLE + 1]
-    x, y, height = x[rows], y[rows], stations.height[rows]
-    readings = {
-        "Latitude and longitude (or x and y) look swapped: exchange them with --lon-column and "
-        "--lat-column.": (
-            y,
-            x,
-        )
-    }
-    if crs.is_geographic:
-        readings["The longitudes seem to have the wrong sign: west is negative."] = -x, y
-        readings["The latitudes seem to have the wrong sign: south is negative."] = x, -y
-    mostly_outside = np.isnan(dem[rows]).mean() > 0.5
-    for advice, (east, north) in readings.items():
-        lon, lat = geodesy.to_lonlat(crs, east, north)
-        other = terrain.heights(lon, np.where(np.abs(lat) <= 90, lat, np.nan))
-        if np.isfinite(other).mean() > 0.5 and (
-            mostly_outside or _misfit(height, other) < _misfit(height, dem[rows]) / 5
-        ):
-            return advice
-    return ""
-
-
-def _height_cause(height: np.ndarray, dem: np.ndarray, fitted: bool) -> str:
-    """The likely cause of a mismatch that the whole survey shares, as advice.
-
-    An offset that was ``fitted`` has a message of its own.
-    """
-    height, dem = height[np.isfinite(height - dem)], dem[np.isfinite(height - dem)]
-    if not len(height) or (misfit := _misfit(height, dem)) < 5:
+def _constant_offset(stations: Survey, found: Solution) -> str:
+    known = np.isfinite(stations.height - found.footing) & found.solved
+    height, dem = stations.height[known], found.footing[known]
+    # A small survey on a very coarse DEM shares one cell's error.
+    if len(height) < 3 or misfit(height, dem) < max(5, np.median(found.cell[known]) / 200):
         return ""
     offset = float(np.median(height - dem))
-    spread = _misfit(height - offset, dem)
-    alone = len(height) < 3
-    if _misfit(height * FOOT, dem) < min(misfit / 4, np.inf if alone else 2 * spread + 1):
-        return (
-            "The station heights are about 3.28 times the DEM's, so they look like feet: give "
-            "--height-units ft."
-        )
-    if _misfit(height, dem * FOOT) < min(misfit / 4, np.inf if alone else 2 * spread + 1):
-        return (
-            "The DEM's heights are about 3.28 times the stations', so they look like feet: give "
-            "--dem-units ft."
-        )
-    if fitted or alone or abs(offset) < max(1.5, 8 / np.sqrt(len(height))) * spread:
+    if abs(offset) < max(1.5, 8 / np.sqrt(len(height))) * misfit(height - offset, dem):
         return ""
     return (
         f"The stations stand a nearly constant {abs(offset):.1f} m "
-        f"{'above' if offset > 0 else 'below'} the DEM. {offset_cause(offset)}"
+        f"{'above' if offset > 0 else 'below'} the DEM. {offset_cause(offset, stations.stated)}"
     )
 
 
@@ -111,25 +70,14 @@ def _first(stations: Survey, which: np.ndarray) -> str:
     return f"{count(int(which.sum()), 'station')}, first {stations.label(int(np.argmax(which)))},"
 
 
-def _extent(terrain: TerrainModel) -> str:
-    lattice = terrain.surface.chain()[-1].lattice
-    lon, lat = lattice.lonlat(
-        np.array([0.0, 1, 0, 1]) * (lattice.columns - 1),
-        np.array([0.0, 0, 1, 1]) * (lattice.rows - 1),
-    )
-    return (
-        f"longitude {lon.min():.3f} to {lon.max():.3f}, latitude {lat.min():.3f} to {lat.max():.3f}"
-    )
-
-
 def _tell_heights(
     stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
 ) -> None:
     fitted = any(fit.offset_used for fit in settings.fitted)
-    if cause := _height_cause(stations.height, found.footing, fitted):
+    tell_fit(terrain, settings, stations.stated)
+    if cause := "" if fitted else _constant_offset(stations, found):
         log.warning(cause)
         return
-    tell_fit(terrain, settings)
     above = stations.height - found.footing
     off = has(found.bits, Flag.HEIGHT_MISMATCH) & ~looks_afloat(
         terrain, found.footing, stations.height
@@ -151,33 +99,77 @@ def _tell_heights(
         )
 
 
+def _on_finest(terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray) -> bool:
+    """Whether any station lies within the bounds of a DEM with the finest cells, give or take."""
+    finest = [each for each in terrain.surface.chain() if each.cell < 1.2 * terrain.surface.cell]
+    steps = dict.fromkeys((len(lon) // 50 + 1, 1))
+    return any(
+        (gaps_to(each.lattice, lon[::step].copy(), lat[::step].copy()) == 0).any()
+        for step in steps
+        for each in finest
+    )
+
+
+def _check_depths(stations: Survey, found: Solution) -> None:
+    assert stations.table
+    depth = np.abs(
+        read_heights(
+            stations.table, stations.roles["depth"], stations.height_units, stations.decimal
+        )[0]
+    )
+    if (
+        50 + 0.2 * np.median(np.nan_to_num(depth))
+        < (miss := misfit(-depth, found.dem_height))
+        < np.inf
+    ):
+        log.warning(
+            f"The depths of --depth-column miss the DEM's by {miss:.0f} m, and the DEM's were "
+            "used. Check their unit, and that a DEM holds the sea floor."
+        )
+
+
 def _check_places(
     stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
 ) -> None:
     """Say why stations may lie off the DEM, or miss its heights."""
-    dem, bits = found.footing, found.bits
-    mismatch = has(bits, Flag.HEIGHT_MISMATCH)
-    outside = has(bits, Flag.OUTSIDE_DEM)
-    reading = _other_reading(stations, terrain, dem) if (outside | mismatch).mean() > 0.3 else ""
+    outside, mismatch = (has(found.bits, flag) for flag in (Flag.OUTSIDE_DEM, Flag.HEIGHT_MISMATCH))
+    placed, finest = np.isfinite(stations.lon), terrain.surface
+    off_finest = bool(finest.coarser) and not _on_finest(
+        terrain, stations.lon[placed], stations.lat[placed]
+    )
+    doubtful = off_finest or (outside | mismatch).mean() > 0.3
+    cause = remedies.other_coordinates(stations, terrain) if doubtful else ""
+    cause = cause or remedies.other_heights(
+        stations, terrain, found.footing, settings.station_height != "free"
+    )
     if outside.any():
-        advice = reading or (
-            f"The DEM spans {_extent(terrain)}. Add a DEM that covers them, or check --crs; "
-            "if its nodata is sea, give --nodata sea."
+        voids = (gaps_to(finest.lattice, stations.lon[outside], stations.lat[outside]) == 0).any()
+        as_sea = "; if its nodata is sea, give --nodata sea" * bool(
+            voids and finest.nodata != "sea"
+        )
+        advice = cause or (
+            f"The DEM spans {extent_of(finest.chain()[-1].lattice)}. Add a DEM that covers them, "
+            f"or check their CRS{as_sea}."
         )
         complain(
             f"No DEM under {_first(stations, outside)} flagged outside_dem and left empty. "
             f"{advice}",
             settings.strict,
         )
-    elif reading:
-        log.warning(f"The station heights do not fit the DEM. {reading}")
-    if (polar := has(bits, Flag.NEAR_POLE)).any():
+    elif cause:
+        log.warning(f"The stations do not fit the DEM. {cause}")
+    if off_finest and not outside.all():
+        log.warning(
+            f"No station lies on the finest DEM, {finest.name}, which spans "
+            f"{extent_of(finest.lattice)}. Check its CRS and theirs."
+        )
+    if (polar := has(found.bits, Flag.NEAR_POLE)).any():
         complain(
             f"A grid of longitudes is too narrow at {_first(stations, polar)} flagged near_pole "
             "and left empty. Give a polar stereographic DEM.",
             settings.strict,
         )
-    if settings.station_height in ("auto", "blend") and not reading:
+    if settings.station_height in ("auto", "blend") and not cause:
         _tell_heights(stations, terrain, settings, found)
 
 
@@ -199,30 +191,50 @@ def _check_water(stations: Survey, terrain: TerrainModel, found: Solution) -> No
         )
 
 
-def _check_coverage(stations: Survey, settings: Settings, found: Solution) -> None:
+def _has_gaps(terrain: TerrainModel) -> bool:
+    """Whether --nodata sea could add any coverage."""
+    widest = terrain.surface.chain()[-1]
+    covered = sum(raster.lattice.rows * raster.lattice.columns for raster in widest.mosaic.rasters)
+    holed = covered < widest.lattice.rows * widest.lattice.columns
+    return widest.nodata != "sea" and (holed or "open" in widest.events)
+
+
+def _check_coverage(
+    stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
+) -> None:
     if not (short := has(found.bits, Flag.LOW_COVERAGE)).any():
         return
     worst = int(np.argmin(np.where(short, found.coverage, 2)))
     reach, smaller = max(float(np.nanmin(found.gap)), 0.0), ""
     if reach > 2 * settings.inner_radius + 10:
         smaller = f", or give --radius {show_length(float(f'{0.95 * reach:.2g}')).replace(' ', '')}"
+    as_sea = " If its voids or absent tiles are sea, give --nodata sea." * _has_gaps(terrain)
     complain(
         f"The DEM stops short of the {show_length(settings.radius)} radius at "
         f"{count(int(short.sum()), 'station')}, flagged low_coverage; the lowest coverage is "
         f"{found.coverage[worst]:.4g}, at {stations.label(worst)}. Missing terrain adds nothing. "
-        f"Add a wider DEM with another --dem (a coarse one will do){smaller}. If its nodata is "
-        "sea, give --nodata sea.",
+        f"Add a wider DEM with another --dem (a coarse one will do){smaller}.{as_sea}",
         settings.strict,
     )
 
 
-def check(stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution) -> None:
-    """Add the flags that need no terrain sum to the solution, and give each warning once."""
+def check(
+    stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution, reach: float
+) -> None:
+    """Add the flags that need no terrain sum to the solution, and give each warning once.
+
+    ``reach`` is how far from the stations any term looks.
+    """
     found.bits |= stations.duplicates * int(Flag.DUPLICATE)
     _check_places(stations, terrain, settings, found)
+    if not has(found.bits, Flag.OUTSIDE_DEM).all():
+        placed = np.isfinite(stations.lon)
+        tell_out_of_reach(terrain, stations.lon[placed], stations.lat[placed], reach)
     if settings.station_height != "free" and terrain.layers.sea:
         _check_water(stations, terrain, found)
-    _check_coverage(stations, settings, found)
+    if "depth" in stations.roles:
+        _check_depths(stations, found)
+    _check_coverage(stations, terrain, settings, found)
     if found.budget:
         found.bits |= (found.budget.sigma_relief > COARSE_SIGMA) * int(Flag.COARSE_DEM)
 
@@ -231,10 +243,19 @@ def usable_rows(stations: Survey, settings: Settings) -> np.ndarray:
     """Which stations can be computed. The others are reported."""
     usable = np.isfinite(stations.lon)
     if settings.station_height != "dem":
-        if stations.table and "height" not in stations.roles:
+        if stations.table and not {"height", "depth"} & stations.roles.keys():
+            depths = [name for name in stations.table.header if "depth" in name.lower()]
+            remedy = (
+                f"For a ship give --depth-column {depths[0]!r}; for a meter on the sea floor, "
+                f"--height-column {depths[0]!r} --height-positive down."
+                if depths
+                else (
+                    "Name it with --height-column, or put the stations on the DEM with "
+                    "--station-height dem."
+                )
+            )
             raise InputError(
-                f"{stations.name}: found no height among {stations.table.listing()}. Name it "
-                "with --height-column, or put the stations on the DEM with --station-height dem."
+                f"{stations.name}: found no height among {stations.table.listing()}. {remedy}"
             )
         usable &= np.isfinite(stations.height)
     tell_bad_rows(

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
 from tcgrid.forward import engine
-from tcgrid.forward.batching import spatial_order
+from tcgrid.forward.batching import share_memory, spatial_order
 from tcgrid.forward.field import UPWARD
 from tcgrid.forward.solution import Part, Solution
 from tcgrid.io.dems.opening import as_model
@@ -32,6 +33,7 @@ from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows import checks
+from tcgrid.workflows.dem_checks import compare_dems
 from tcgrid.workflows.outcome import Outcome
 from tcgrid.workflows.result import Result, result_of
 from tcgrid.workflows.resuming import journal_in, resumed_settings
@@ -189,7 +191,7 @@ def _resumed(
         journal.complete = True
 
 
-def _check_measured(stations: Survey, settings: Settings) -> None:
+def check_measured(stations: Survey, settings: Settings) -> None:
     reach = 0.0 if stations.measured is None else radii_of(stations.measured).max()
     if reach >= settings.radius:
         raise InputError(
@@ -200,6 +202,16 @@ def _check_measured(stations: Survey, settings: Settings) -> None:
             "--inner-radius leaves out all the terrain of --near-points and --near-zones. Drop "
             "it: measured terrain already replaces the DEM."
         )
+
+
+def dem_files(stations: Survey, terrain: TerrainModel) -> np.ndarray:
+    """The file that each station stands on: its name, or its path where two share a name."""
+    paths = {raster.name for raster in terrain.rasters}
+    names = Counter(Path(path).name for path in paths)
+    short = {path: Path(path).name for path in paths if names[Path(path).name] == 1}
+    return np.array(
+        [short.get(path, path) for path in terrain.names_at(stations.lon, stations.lat)], object
+    )
 
 
 def _columns(
@@ -213,6 +225,8 @@ def _columns(
     }
     if stations.adjusted:
         columns[column_names.HEIGHT_USED] = found.height
+    if len(terrain.rasters) > 1:
+        columns[column_names.DEM_FILE] = dem_files(stations, terrain)
     if settings.station_height == "auto":
         columns[column_names.FITTED_HEIGHT] = found.ground
     if stations.measured is not None:
@@ -240,10 +254,14 @@ def run(
     settings: Settings,
     journal: Journal | None = None,
     scheduler: Any = None,
+    reach: float = 0.0,
 ) -> Outcome:
+    """``reach`` is how far any later term will look, if that is past the radius."""
     usable = checks.usable_rows(stations, settings)
-    _check_measured(stations, settings)
+    check_measured(stations, settings)
     checks.tell_unused(settings, terrain.layers.names)
+    share_memory(terrain, settings)
+    compare_dems(terrain)
     settings = with_fit(stations, terrain, with_saved_fit(settings, journal))
     found = Solution.blank(len(stations), len(terrain.layers.names), settings)
     found.coverage[~usable], found.bits[~usable] = np.nan, Flag.BAD_ROW
@@ -255,7 +273,7 @@ def run(
         seconds, done = seconds + part.seconds, done + len(part.rows)
         parallel.report("Correcting stations", done, int(usable.sum()))
     terrain.tell_events()
-    checks.check(stations, terrain, settings, found)
+    checks.check(stations, terrain, settings, found, max(reach, settings.radius))
     columns = _columns(stations, terrain, settings, found)
     return Outcome(
         stations, terrain, settings, columns, found.bits, found, None, dict(counts), seconds

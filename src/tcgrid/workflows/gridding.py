@@ -27,6 +27,7 @@ from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows import checks
 from tcgrid.workflows.correction import correct
+from tcgrid.workflows.dem_checks import compare_dems
 from tcgrid.workflows.result_grid import Grid
 from tcgrid.workflows.resuming import journal_in, resumed_settings
 
@@ -202,6 +203,7 @@ def blocks(
         yield block, arrays
     if journal:
         journal.complete = True
+    compare_dems(terrain)
     terrain.tell_events()
     if short:
         checks.complain(

@@ -41,8 +41,9 @@ class Outcome:
     @cached_property
     def added(self) -> dict[str, np.ndarray]:
         """The columns that follow the input's, with the flags after the coverage."""
-        # One policy's own column goes last, so that the others stand alike under all.
-        items = sorted(self.columns.items(), key=lambda item: item[0] == column_names.FITTED_HEIGHT)
+        # These go last, so that the others stand alike for any policy and any number of DEMs.
+        last = column_names.DEM_FILE, column_names.FITTED_HEIGHT
+        items = sorted(self.columns.items(), key=lambda item: item[0] in last)
         after = (
             list(self.columns).index(column_names.COVERAGE) + 1
             if column_names.COVERAGE in self.columns

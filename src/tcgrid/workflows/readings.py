@@ -3,7 +3,8 @@
 import numpy as np
 
 from tcgrid.base.errors import InputError, count, log
-from tcgrid.io.stations import headers
+from tcgrid.base.units import gravity_named
+from tcgrid.io.stations import by_values, headers
 from tcgrid.io.stations.quantities import LOWEST, as_corrections, read_heights, read_numbers
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import as_text
@@ -32,14 +33,32 @@ def _usable(
 def observed_gravity(stations: Survey, conventions: Conventions, strict: bool) -> np.ndarray:
     """In mGal."""
     table = stations.as_table()
-    column = headers.find(table, "gravity", conventions.gravity_column)
+    column = (
+        by_values.gravity_column(
+            table, stations.decimal, set(stations.roles.values()), bool(conventions.gravity_offset)
+        )
+        if conventions.gravity_column is None
+        else headers.find(table, "gravity", conventions.gravity_column)
+    )
     if column is None:
         raise InputError(
             f"{table.name}: found no observed gravity among {table.listing()}. Name it with "
             "--gravity-column."
         )
     values = read_numbers(table, column, stations.decimal) + conventions.gravity_offset
-    unit = normal.gravity_unit(values, f"{table.name}, column {table.header[column]!r}")[0]
+    unit, factor = normal.gravity_unit(values, f"{table.name}, column {table.header[column]!r}")
+    if (named := gravity_named(table.labels[column])) and named != factor:
+        log.warning(
+            f"{table.name}: {table.labels[column]!r} names another unit than its values have, "
+            f"which is {unit}. Check it, and any --gravity-offset."
+        )
+    if conventions.tc_column is not None and factor != 1:
+        other = table.labels[headers.named(table, conventions.tc_column, "--tc-column")]
+        if not gravity_named(other):
+            log.warning(
+                f"{table.name}: gravity is in {unit}, and {other!r} names no unit, so it was "
+                "taken as mGal. If that is wrong, name its unit in its header."
+            )
     log.info(f"{table.name}: {table.header[column]!r} is observed gravity, in {unit} by its size.")
     return _usable(
         stations, column, normal.to_mgal(values) + conventions.potsdam_shift, "gravity", strict
@@ -49,7 +68,7 @@ def observed_gravity(stations: Survey, conventions: Conventions, strict: bool) -
 def given_corrections(stations: Survey, name: str | int, strict: bool) -> np.ndarray:
     table = stations.as_table()
     column = headers.named(table, name, "--tc-column")
-    values = as_corrections(read_numbers(table, column, stations.decimal))
+    values = as_corrections(table, column, read_numbers(table, column, stations.decimal))
     return _usable(stations, column, values, "terrain correction", strict)
 
 
@@ -63,3 +82,14 @@ def ground_heights(stations: Survey, name: str | int, strict: bool) -> np.ndarra
     ground = np.where((ground >= LOWEST) & (ground <= _HIGHEST_GROUND), ground, np.nan)
     shift = 0.0 if stations.given_height is None else stations.height - stations.given_height
     return _usable(stations, column, ground, "ground height", strict) + shift
+
+
+def ground_under_ship(stations: Survey, strict: bool) -> np.ndarray:
+    """The sea floor's height, from the column of depths."""
+    table, column = stations.as_table(), stations.roles["depth"]
+    depth = read_heights(table, column, stations.height_units, stations.decimal)[0]
+    # Some files give a depth its sign as a height.
+    floor = -depth if np.nansum(depth) >= 0 else depth
+    return _usable(
+        stations, column, np.where((floor >= LOWEST) & (floor <= 0), floor, np.nan), "depth", strict
+    )

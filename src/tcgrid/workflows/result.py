@@ -121,7 +121,7 @@ class Result:
         Parameters
         ----------
         path
-            A name that ends in .csv, .tsv, .xlsx or .geojson.
+            A name that ends in .csv, .tsv, .xlsx, .geojson or .gpkg.
         record
             Also write the settings and the inputs beside it, to that name with '.json' added.
         """

@@ -14,7 +14,7 @@ from tcgrid.workflows.outcome import Outcome
 
 # In mGal, with a margin on the Earth's: free-air anomalies run from about -380 in the trenches to
 # +970 on summits, and Bouguer anomalies from about -600 in Tibet to +700 over the deep ocean.
-_FREE_AIR_RANGE, _BOUGUER_RANGE = (-500.0, 1100.0), (-750.0, 800.0)
+_FREE_AIR_RANGE, _BOUGUER_RANGE = (-500.0, 1000.0), (-750.0, 800.0)
 
 
 def _impossible(outcome: Outcome, bouguer: np.ndarray) -> np.ndarray:

@@ -31,7 +31,9 @@ from tcgrid.model.table import as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows import checks
 from tcgrid.workflows.correction import correct
-from tcgrid.workflows.survey_fitting import tell_fit, with_fit
+from tcgrid.workflows.dem_checks import compare_dems
+from tcgrid.workflows.inspection import placed
+from tcgrid.workflows.survey_fitting import with_fit
 
 
 @dataclass(frozen=True)
@@ -158,8 +160,9 @@ def sheets_from_terrain(
         "cannot apply to a sheet, which shows the DEM's compartments. Use tcgrid correct.",
     )
     checks.tell_unused(settings, terrain.layers.names)
+    compare_dems(terrain)
     settings = with_fit(stations, terrain, settings)
-    tell_fit(terrain, settings)
+    checks.check(stations, terrain, settings, placed(stations, terrain, settings), settings.radius)
     for row in range(len(stations)):
         job = job_for(terrain, stations, slice(row, row + 1), settings)
         sites = job.sites

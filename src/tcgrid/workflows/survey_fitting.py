@@ -2,8 +2,10 @@
 
 import logging
 import math
+from collections.abc import Collection
 from dataclasses import replace
 
+from tcgrid.base.arguments import refuse
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.forward.fitting.survey_fit import fit_survey, name_of
 from tcgrid.forward.sites import GEOID_RANGE
@@ -34,8 +36,21 @@ def _reused(saved: tuple[DemFit, ...], terrain: TerrainModel) -> tuple[DemFit, .
     return tuple(found)
 
 
+def for_ship(stations: Survey, settings: Settings) -> Settings:
+    """Stations that have a column of the water's depth float above the terrain."""
+    if "depth" not in stations.roles or settings.station_height == "free":
+        return settings
+    refuse(
+        {f"--station-height {settings.station_height}": settings.station_height != "auto"},
+        "would put a ship on the ground. Leave it out, or --depth-column.",
+    )
+    log.info("With --depth-column the stations float, as under --station-height free.")
+    return replace(settings, station_height="free")
+
+
 def with_fit(stations: Survey, terrain: TerrainModel, settings: Settings) -> Settings:
     """The settings with a fit for each DEM, if they ask for one and have none."""
+    settings = for_ship(stations, settings)
     if settings.station_height != "auto" or settings.fitted:
         return settings
     if settings.fit and isinstance(settings.fit[0], DemFit):
@@ -66,22 +81,24 @@ def _shift_cause(fit: DemFit, sides: list[float]) -> str:
     return "The likely cause is the DEM's own placing."
 
 
-def offset_cause(offset: float) -> str:
-    """Why stations may all stand so far above a DEM, as advice."""
+def offset_cause(offset: float, stated: Collection[str]) -> str:
+    """Why stations may all stand so far above a DEM, as advice that leaves out ``stated``
+    options."""
+    add = (
+        f"add {-offset:.1f} m to --height-offset"
+        if "--height-offset" in stated
+        else f"give --height-offset {-offset:.1f}"
+    )
     if abs(offset) > GEOID_RANGE:
-        return (
-            "Give --station-height free if they are off the ground, or --height-offset "
-            f"{-offset:.1f} for another datum."
-        )
+        return f"Give --station-height free if they are off the ground; for another datum, {add}."
     trees = "The DEM may hold trees or buildings. " * (-_TALLEST_TREES < offset < 0)
     flying = " If they are flying, give --station-height free." * (offset > _LOWEST_FLIGHT)
-    return (
-        f"{trees}If their heights are ellipsoidal, give --geoid GRID or --height-offset "
-        f"{-offset:.1f}.{flying}"
-    )
+    if "--geoid" in stated:
+        return f"{trees}If their datum is another, {add}.{flying}"
+    return f"{trees}If their heights are ellipsoidal, {add}, or give --geoid GRID.{flying}"
 
 
-def _findings(fit: DemFit, sides: list[float]) -> list[tuple[int, str]]:
+def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[tuple[int, str]]:
     up = _metres(fit.up_m, fit.up_error_m, ("up", "down"))
     if fit.given:
         found = [(logging.INFO, f"{fit.dem} was moved {_shift(fit)}, and {up}, as given.")]
@@ -103,7 +120,7 @@ def _findings(fit: DemFit, sides: list[float]) -> list[tuple[int, str]]:
         text = (
             f"The stations stand a nearly constant {abs(fit.up_m):.1f} m "
             f"{'above' if fit.up_m > 0 else 'below'} {fit.dem}. The terrain was moved to them; "
-            f"every other term uses their heights as given. {offset_cause(fit.up_m)}"
+            f"every other term uses their heights as given. {offset_cause(fit.up_m, stated)}"
         )
         constant = abs(fit.up_m) > (fit.spread_after_m or 0) / 2
         found.append(
@@ -120,15 +137,17 @@ def _findings(fit: DemFit, sides: list[float]) -> list[tuple[int, str]]:
     return found
 
 
-def findings(terrain: TerrainModel, settings: Settings) -> list[tuple[int, str]]:
+def findings(
+    terrain: TerrainModel, settings: Settings, stated: Collection[str]
+) -> list[tuple[int, str]]:
     """What the fits found, as messages with their levels."""
     return [
         each
         for fit, surface in zip(settings.fitted, terrain.surface.chain(), strict=False)
-        for each in _findings(fit, surface.lattice.middle_sides.tolist())
+        for each in _findings(fit, surface.lattice.middle_sides.tolist(), stated)
     ]
 
 
-def tell_fit(terrain: TerrainModel, settings: Settings) -> None:
-    for level, text in findings(terrain, settings):
+def tell_fit(terrain: TerrainModel, settings: Settings, stated: Collection[str] = ()) -> None:
+    for level, text in findings(terrain, settings, stated):
         log.log(level, text)

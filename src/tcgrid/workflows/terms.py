@@ -23,6 +23,7 @@ from tcgrid.reductions.rudzki import inversion
 from tcgrid.reductions.valleys import deep_valley
 from tcgrid.workflows import checks
 from tcgrid.workflows.anomalies import reduce
+from tcgrid.workflows.dem_checks import compare_dems
 from tcgrid.workflows.survey_fitting import tell_fit, with_fit
 
 _OF_TABLES = "method", "zones", "topographic_effect", "uncertainty"
@@ -38,6 +39,7 @@ def _term(
     """A term at the places that lie on the terrain, and NaN at the others."""
     terrain = as_model(source)
     stations = as_survey(places, terrain)
+    compare_dems(terrain)
     settings = with_fit(stations, terrain, settings)
     tell_fit(terrain, settings)
     job = job_for(terrain, stations, slice(None), settings)

@@ -18,6 +18,7 @@ from tcgrid.model.body import ROCK, Relief
 _NEAR_SHARE, _FAR_SHARE = 0.04, 0.01
 COARSE_TOLERANCE = 0.02  # mGal; for the other methods' coverage, and for the near zone of the FFT
 _CHUNK = 1024
+_SLIGHT = 0.002  # mGal
 # No block is opened from farther than so many times its size, which bounds the memory. The figure
 # at the default tolerance, its power of the tolerance and its least value are empirical.
 _REACH, _AT_TOLERANCE, _REACH_POWER, _LEAST_REACH = 45, 0.005, 0.33, 24.0
@@ -34,6 +35,7 @@ class Sums(NamedTuple):
     rings: np.ndarray  # the correction, as [station, ring]
     area: np.ndarray  # that the DEMs cover
     by_density: np.ndarray  # the correction's change for each kg/m³ of the rock
+    wet: bool  # the sea had a part in it
 
 
 def accuracy(tolerance: float, density: float = ROCK_DENSITY) -> Accuracy:
@@ -102,15 +104,20 @@ def sums(job: Job, limits: Accuracy, first_only: bool = False) -> Sums:
     radii, reliefs = chords(job), job.reliefs[:1] if first_only else job.reliefs
     first = last = integrate(job, reliefs[0], radii, limits)
     total = job.factor(reliefs[0])[:, None] * first[:, :, 0]
+    wet = False
     for under, relief in itertools.pairwise(reliefs):
         if not relief.material:
             last = integrate(job, relief, radii, limits)
         elif (rows := _present(job, relief, under, first[:, -1, 2], radii[:, -1].max())).any():
             last = last.copy()
             last[rows] = integrate(job.only(rows), relief.only(rows), radii[rows], limits)
+            if relief.material == 1 and job.terrain.layers.sea:
+                wet = bool(
+                    np.abs(last - first)[:, -1, 0].max() * job.field.scale * ROCK_DENSITY > _SLIGHT
+                )
         total += job.factor(relief)[:, None] * last[:, :, 0]
     integral, area = (_between(first[:, :, part], job.edges).sum(axis=1) for part in (0, 1))
-    return Sums(_between(total, job.edges), area, job.field.scale * integral)
+    return Sums(_between(total, job.edges), area, job.field.scale * integral, wet)
 
 
 def rings(job: Job) -> Rings:

@@ -1,5 +1,7 @@
 """Grids that GDAL reads."""
 
+import os
+import re
 import threading
 import warnings
 from typing import Any
@@ -18,13 +20,37 @@ from tcgrid.model.terrain.lattice import Window
 _SEQUENTIAL = {"AAIGrid", "GRASSASCIIGrid", "GSAG", "GXF", "USGSDEM", "ZMap", "PNG", "ISG"}
 
 
+class PictureError(InputError):
+    """In a folder or an archive, such a file is passed over."""
+
+
+def _turned(path: str, transform: Any) -> Any:
+    """A GXF grid's transform with its rotation, which GDAL leaves out."""
+    if not os.path.isfile(path) or transform.b or transform.d:
+        return transform
+    with open(path, errors="replace") as file:
+        header = file.read(1 << 16).upper().partition("#GRID")[0]
+    found = dict(
+        re.findall(
+            r"^#(ROTATION|XORIGIN|YORIGIN)\s+([-+]?[\d.]+(?:E[-+]?\d+)?)", header, re.MULTILINE
+        )
+    )
+    angle, x, y = (float(found.get(key, 0)) for key in ("ROTATION", "XORIGIN", "YORIGIN"))
+    return rasterio.Affine.rotation(angle, (x, y)) * transform
+
+
 def open_grid(path: str, name: str) -> StoredGrid | None:
     """The first band of a raster, or None if GDAL does not take the file."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             with rasterio.open(path) as dataset:
-                return None if dataset.driver == "XYZ" else _describe(dataset, path, name)
+                return (
+                    None
+                    if dataset.driver == "XYZ"
+                    or (dataset.driver in ("GXF", "netCDF") and path.startswith("/vsi"))
+                    else _describe(dataset, path, name)
+                )
     except RasterioError:
         return None
 
@@ -36,19 +62,23 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
             f"{', '.join(dataset.subdatasets[:8])}"
         )
     if ColorInterp.red in dataset.colorinterp or "complex" in dataset.dtypes[0]:
-        raise InputError(
+        raise PictureError(
             f"{name} is a picture, not a grid of heights. Give the DEM that it was made from."
         )
     if dataset.transform.is_identity:
         raise InputError(
             f"{name} does not say where it lies. Georeference it, or put its world file beside it."
         )
-    if dataset.count > 1:
+    if dataset.count > 1 + (ColorInterp.alpha in dataset.colorinterp):
         log.info(f"{name} has {dataset.count} bands; the first was used.")
     crs = CRS.from_wkt(dataset.crs.to_wkt()) if dataset.crs else None
-    unit = unit_named(dataset.units[0])
-    if crs and unit is None and crs.is_compound:
-        unit = crs.axis_info[-1].unit_conversion_factor
+    tags = {key.lower(): value for key, value in dataset.tags(1).items()}
+    unit = unit_named(dataset.units[0] or tags.get("units") or tags.get("unit"))
+    alpha = (
+        dataset.colorinterp.index(ColorInterp.alpha) + 1
+        if ColorInterp.alpha in dataset.colorinterp
+        else 0
+    )
     if crs and crs.is_engineering:
         crs = None
     masked = MaskFlags.per_dataset in dataset.mask_flag_enums[0]
@@ -63,9 +93,12 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
         # A handle for each read is safe across threads, and closing it empties GDAL's block cache.
         try:
             with rasterio.open(path) as opened:
-                values = opened.read(1, window=(window[:2], window[2:]))
+                part = window[:2], window[2:]
+                values = opened.read(1, window=part)
+                if alpha:  # GDAL takes it for a mask only in a picture
+                    values = np.where(opened.read(alpha, window=part) > 0, values, np.nan)
                 return (
-                    np.where(opened.read_masks(1, window=(window[:2], window[2:])), values, np.nan)
+                    np.where(opened.read_masks(1, window=part), values, np.nan)
                     if masked
                     else values
                 )
@@ -81,11 +114,13 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
                 kept.append(from_file(whole))
         return kept[0][window.within(whole)].copy()
 
-    t = dataset.transform
+    t = _turned(path, dataset.transform) if dataset.driver == "GXF" else dataset.transform
     return StoredGrid(
         name, whole.shape, (t.c + (t.a + t.b) / 2, t.f + (t.d + t.e) / 2), (t.a, t.d), (t.b, t.e),
         from_memory if keep_whole else from_file, crs,
         nodata=() if dataset.nodata is None else (dataset.nodata,), scale=dataset.scales[0],
-        offset=dataset.offsets[0], unit=unit, block=dataset.block_shapes[0],
+        offset=dataset.offsets[0], unit=unit, downwards=tags.get("positive", "").lower() == "down",
+        label=tags.get("standard_name") or dataset.descriptions[0] or "",
+        block=dataset.block_shapes[0],
         files=tuple(file for file in dataset.files if not file.startswith("/vsi")),
     )  # fmt: skip

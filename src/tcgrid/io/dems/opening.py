@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from tcgrid.base.arguments import choice
-from tcgrid.base.errors import InputError
+from tcgrid.base.arguments import choice, tell_idle
+from tcgrid.base.errors import InputError, log
 from tcgrid.base.geodesy import CrsLike
 from tcgrid.base.signatures import public
-from tcgrid.io.dems.sources import as_list, open_rasters
+from tcgrid.base.units import Length
+from tcgrid.io.dems.declared import Declared, as_list
+from tcgrid.io.dems.settling import Systems, open_rasters
 from tcgrid.io.kinds import GridSource, TerrainSource
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.lattice import Window
@@ -25,6 +27,8 @@ from tcgrid.model.terrain.terrain_model import (
     chain,
     model_of,
 )
+
+_NOT_PATHS = "crs", "units", "nodata", "nodata_value", "positive", "shift", "layer_units"
 
 
 def _in_kilograms(raster: Raster) -> Raster:
@@ -45,7 +49,7 @@ def _absolute(source: Any) -> Any:
         return list(map(_absolute, source))
     return (
         os.path.abspath(os.path.expanduser(source))
-        if isinstance(source, str | os.PathLike)
+        if isinstance(source, str | os.PathLike) and source != "auto"
         else source
     )
 
@@ -64,17 +68,22 @@ def read_terrain(
     ice_surface: GridSource | None = None,
     ice_bed: GridSource | None = None,
     density_grid: GridSource | None = None,
+    nodata_value: float | str | Sequence[float | str | None] | None = None,
+    positive: str | Sequence[str | None] | None = None,
+    shift: Length | Sequence[Length | None] | None = None,
+    geoid: GridSource | None = None,
+    layer_units: str | None = None,
 ) -> Terrain:
     """Open DEMs, and any grids of water, ice and density.
 
     Parameters
     ----------
     dem
-        A file, a folder, a glob, a ``Dem`` or an xarray DataArray, or a list of them. Heights are
-        in metres, and the finest valid data counts at each place.
+        A file, a folder, a glob, a ``Dem`` or an xarray DataArray or Dataset, or a list. Heights
+        are in metres, and the finest valid data counts at each place.
     crs, units
-        For DEMs that declare none: anything that pyproj reads, or 'local'; and 'm', 'ft' or
-        'us-ft'. Give one, or a list with one for each DEM.
+        For DEMs that declare none: anything that pyproj reads, or 'local'; and a unit such as 'm',
+        'ft', 'us-ft', 'dm' or 'fathom'. Give one, or a list with one for each DEM.
     nodata
         'fill' fills voids, and 'sea' takes them as sea.
     sea
@@ -86,26 +95,47 @@ def read_terrain(
         either or both; the DEM stands for the other.
     density_grid
         The rock's density, in kg/m³ or g/cm³.
+    nodata_value
+        A stored value that marks voids: one for all the DEMs, or a list with one for each.
+    positive, shift, geoid
+        One for each DEM, with None or 'auto' to say nothing: 'down' for depths, or 'up'; metres to
+        add to its heights; and a grid of geoid heights in metres, to subtract from them.
+    layer_units
+        The unit of the grids of lakes and ice that declare none.
     """
     arguments = dict(locals())
     if not as_list(dem):
         raise InputError("No DEM was given. Name one with --dem.")
     if sea_mask is not None and not sea:
         raise InputError("--sea-mask and --no-sea contradict each other. Give one of them.")
-    cache = Cache(DEFAULT_MEMORY / 4)
-    surface = chain(
-        open_rasters(as_list(dem), "--dem", crs, units),
-        cache,
-        choice(nodata, ("fill", "sea"), "--nodata"),
-        sea,
+    if nodata_value is None and str(nodata).lstrip("-").replace(".", "", 1).isdigit():
+        nodata, nodata_value = "fill", nodata
+    cache, systems = Cache(DEFAULT_MEMORY / 4), Systems()
+    declared = Declared(crs, units, nodata_value, positive, shift, geoid)
+    rasters = open_rasters(as_list(dem), "--dem", declared, systems=systems)
+    surface = chain(rasters, cache, choice(nodata, ("fill", "sea"), "--nodata"), sea)
+    systems.fallback = surface.lattice.crs
+    scaled = any(
+        each.provenance and each.provenance.unit != 1 and "--dem-units" in each.provenance.stated
+        for each in rasters
     )
 
     def layer(source: Any, option: str, are_heights: bool = True) -> Surface | None:
         if not as_list(source):
             return None
-        rasters = open_rasters(
-            as_list(source), option, are_heights=are_heights, fallback_crs=surface.lattice.crs
-        )
+        said = Declared(units=layer_units if are_heights else None)
+        rasters = open_rasters(as_list(source), option, said, are_heights, systems)
+        if (
+            are_heights
+            and scaled
+            and not layer_units
+            and (first := rasters[0].provenance)
+            and first.unit == 1
+        ):
+            log.warning(
+                f"--dem-units does not reach {rasters[0].name}, which was taken as metres. Give "
+                "its unit with --layer-units."
+            )
         return chain(
             list(map(_in_kilograms, rasters)) if option == "--density-grid" else rasters, cache
         )
@@ -121,10 +151,13 @@ def read_terrain(
         cover(ice_surface, ice_bed, "ice"),
         layer(density_grid, "--density-grid", False),
     )
+    tell_idle(
+        {"--layer-units": layer_units and not (layers.lake or layers.ice)},
+        "with no grid of a lake or of ice",
+    )
     terrain = TerrainModel(surface, layers, cache)
     terrain.reopen = {
-        name: _absolute(value) if name not in ("crs", "units", "nodata") else value
-        for name, value in arguments.items()
+        name: value if name in _NOT_PATHS else _absolute(value) for name, value in arguments.items()
     }
     return Terrain(terrain)
 
@@ -133,8 +166,3 @@ def as_model(terrain: TerrainSource) -> TerrainModel:
     if isinstance(terrain, TerrainModel):
         return terrain
     return model_of(terrain if isinstance(terrain, Terrain) else read_terrain(terrain))
-
-
-def read_grid(source: Any, option: str, crs: Any = None) -> Surface:
-    """A grid of anything but terrain, such as a geoid or an anomaly."""
-    return chain(open_rasters(as_list(source), option, crs, are_heights=False), Cache(2e8))

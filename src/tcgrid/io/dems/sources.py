@@ -1,28 +1,28 @@
-"""From what a user names as a DEM (files, folders, globs, archives, arrays) to rasters."""
+"""From what a user names as a DEM (files, folders, globs, archives, arrays) to stored grids."""
 
+import contextlib
 import glob
 import os
+import re
 import zipfile
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tcgrid.base.arguments import choice
+from tcgrid.base import geodesy
 from tcgrid.base.errors import InputError, count, log
-from tcgrid.base.geodesy import is_local
-from tcgrid.base.units import HEIGHT_UNITS
-from tcgrid.io.dems import gdal, netcdf, textgrid
-from tcgrid.io.dems.stored import StoredGrid, from_axes, settle_crs, to_raster
+from tcgrid.io import archives
+from tcgrid.io.dems import gdal, geosoft, netcdf, textgrid
+from tcgrid.io.dems.stored import StoredGrid, from_axes, middle, settle_crs
 from tcgrid.model.dem import Dem
-from tcgrid.model.terrain.raster import Raster, window_reader
+from tcgrid.model.terrain.raster import window_reader
 
 _GRID_SUFFIXES = {
     ".tif", ".tiff", ".vrt", ".nc", ".nc4", ".grd", ".hgt", ".asc", ".dt0", ".dt1", ".dt2", ".dem",
     ".img", ".bil", ".flt", ".ers", ".gxf", ".xyz", ".gri", ".gpkg", ".bt", ".sdat", ".rst", ".jp2",
-    ".bag", ".gtx", ".zip", ".gz",
+    ".bag", ".gtx", ".zip", ".gz", ".bz2", ".xz", ".tar", ".tgz",
 }  # fmt: skip
 _SIDECAR_SUFFIXES = {
     ".xml",
@@ -38,10 +38,24 @@ _SIDECAR_SUFFIXES = {
     ".rdc",
 }
 MOST_FILES = 100_000
-
-
-def as_list(value: Any) -> list[Any]:
-    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+_MOST_UNPACKED = 20e9  # bytes
+# Words in the names of the layers that DEMs are delivered with.
+_COMPANIONS = {
+    "edm", "flm", "hem", "wbm", "acm", "src", "num", "count", "cnt", "msk", "mask", "bitmask",
+    "stk", "qa", "qc", "quality", "err", "error", "uncertainty", "std", "stddev", "mad",
+    "hillshade", "shade", "hs", "slope", "aspect", "preview", "browse", "thumb", "thumbnail", "ql",
+    "quicklook", "matchtag", "mindate", "maxdate", "tid", "sid", "swb", "att", "intensity", "ortho",
+    "amp", "cov", "lsm", "wam",
+}  # fmt: skip
+# Formats that are not read, by their first bytes.
+_OTHER_FORMATS = {
+    b"LASF": "a lidar point cloud. Grid its ground returns first, as with PDAL's writers.gdal",
+    b"!CBD": "a Geosoft database. Grid it in Oasis montaj, and give that grid",
+    b"\x00\x00\x27\x0a": "a shapefile. Grid its contours or points first, as with gdal_grid",
+    b"\x0e\x03\x13\x01": "an HDF4 file. Convert it with gdal_translate",
+    b"msid": "a MrSID image. Convert it with gdal_translate",
+    b"%PDF": "a PDF. Give the DEM that it was made from",
+}
 
 
 def _files(pattern: str, option: str) -> list[str]:
@@ -93,52 +107,119 @@ def _files(pattern: str, option: str) -> list[str]:
     return files
 
 
-def _open_file(path: str) -> list[StoredGrid]:
-    name, variable, start = path, None, b""
+def _first_bytes(path: str, name: str) -> bytes:
+    if not os.path.isfile(path):
+        return b""
+    try:
+        with open(path, "rb") as file:
+            return file.read(512)
+    except OSError as error:
+        raise InputError(
+            f"{name} cannot be opened ({error.strerror}). Check its permissions."
+        ) from None
+
+
+def _is_grid_name(member: str) -> bool:
+    return Path(member).suffix.lower() in _GRID_SUFFIXES and not Path(member).name.startswith(".")
+
+
+def _open_packed(path: str, name: str, start: bytes) -> list[StoredGrid]:
+    """In place where GDAL can, and otherwise from an unpacked copy."""
+    whole, inside = os.path.abspath(path), {}
+    if start.startswith(b"PK") and zipfile.is_zipfile(path):
+        with (
+            contextlib.suppress(zipfile.BadZipFile, NotImplementedError),
+            zipfile.ZipFile(path) as archive,
+        ):
+            members = filter(_is_grid_name, archive.namelist())
+            inside = {f"{name}/{each}": f"/vsizip/{{{whole}}}/{each}" for each in members}
+    elif start.startswith(b"\x1f\x8b"):
+        inside = {name: f"/vsigzip/{whole}"}
+    with contextlib.suppress(gdal.PictureError):
+        grids = [gdal.open_grid(address, each) for each, address in inside.items()]
+        if grids and all(grids):
+            return _without_companions([grid for grid in grids if grid], name)
+    files = archives.unpacked(path, name, _MOST_UNPACKED)
+    names = {
+        str(file): f"{name}/{member}"
+        for member, file in files.items()
+        if len(files) == 1 or _is_grid_name(member)
+    }
+    return [replace(grid, files=()) for grid in _open_all(names, name, nested=True)]
+
+
+def _open_file(path: str, name: str, nested: bool = False) -> list[StoredGrid]:
+    variable = None
     if not os.path.exists(path) and "?" in path:
         path, _, variable = path.rpartition("?")
-    if os.path.isfile(path):
-        try:
-            with open(path, "rb") as file:
-                start = file.read(4)
-        except OSError as error:
-            raise InputError(
-                f"{name} cannot be opened ({error.strerror}). Check its permissions."
-            ) from None
-    grids: list[StoredGrid | None]
-    if start == b"PK\x03\x04" and zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            members = [
-                member
-                for member in archive.namelist()
-                if Path(member).suffix.lower() in _GRID_SUFFIXES
-                and not Path(member).name.startswith(".")
-            ]
-        grids = [
-            gdal.open_grid(f"/vsizip/{{{os.path.abspath(path)}}}/{member}", f"{name}/{member}")
-            for member in members
-        ]
-    elif start[:2] == b"\x1f\x8b":
-        grids = [gdal.open_grid(f"/vsigzip/{os.path.abspath(path)}", name)]
+    start, grids = _first_bytes(path, name), []
+    archives.refuse_unread(start, name)
+    for mark, kind in _OTHER_FORMATS.items():
+        if start.startswith(mark):
+            raise InputError(f"{name} is {kind}.")
+    if archives.is_packed(start) and not nested and not path.lower().endswith(".hgt"):
+        grids = _open_packed(path, name, start)
+    elif path.lower().endswith(".grd") and geosoft.is_geosoft(start):
+        grids = [geosoft.open_grid(path, name)]
     else:
         grid = netcdf.open_grid(path, name, variable) if start[:3] in (b"CDF", b"\x89HD") else None
         if not grid and not path.lower().endswith((".xyz", ".gri")):
             grid = gdal.open_grid(path, name) or (
                 gdal.open_grid(path + ".ers", name) if os.path.isfile(path + ".ers") else None
             )
-        grids = [grid or (textgrid.open_grid(path, name) if start else None)]
-    if not grids or not all(grids):
+        grid = grid or (textgrid.open_grid(path, name) if start else None)
+        grids = [grid] if grid else []
+    if not grids:
         raise InputError(
             f"{name} is not a grid that tcgrid can read, or it is damaged. Give a GeoTIFF, "
-            "netCDF, HGT, GRAVSOFT or XYZ grid, or another format that GDAL reads. An HGT file "
-            "must keep its name, such as N39E032.hgt."
+            "netCDF, HGT, Geosoft, GRAVSOFT or XYZ grid, or another format that GDAL reads. An HGT "
+            "file must keep its name, such as N39E032.hgt."
         )
-    return [
-        replace(grid, files=tuple({path: 0, **dict.fromkeys(grid.files)})) for grid in grids if grid
+    return [replace(grid, files=tuple({path: 0, **dict.fromkeys(grid.files)})) for grid in grids]
+
+
+def _covers(grid: StoredGrid, place: tuple[float, float]) -> bool:
+    steps = np.array([grid.across, grid.down]).T
+    index = np.linalg.lstsq(steps, np.subtract(place, grid.origin), rcond=None)[0]
+    return bool((index >= -0.5).all() and (index <= grid.shape[::-1]).all())
+
+
+def _without_companions(grids: list[StoredGrid], name: str) -> list[StoredGrid]:
+    """Less the quality layers and previews, by their names, where another grid covers their
+    place."""
+    words = [set(re.findall("[a-z]+", Path(grid.name).stem.lower())) for grid in grids]
+    marks = [each & _COMPANIONS for each in words]
+    common = set.intersection(*marks) if marks else set()
+    plain = [grid for grid, found in zip(grids, marks, strict=True) if found <= common]
+    passed = [
+        grid.name
+        for grid, found in zip(grids, marks, strict=True)
+        if found - common and any(_covers(other, middle(grid)) for other in plain)
     ]
+    if passed:
+        log.info(
+            f"{name}: passed over {count(len(passed), 'file')} named like a quality layer or a "
+            f"preview ({', '.join(Path(each).name for each in passed[:3])})."
+        )
+    return [grid for grid in grids if grid.name not in set(passed)] if passed else grids
 
 
-def _open(source: Any, option: str) -> list[StoredGrid]:
+def _open_all(names: dict[str, str], whole: str, nested: bool = False) -> list[StoredGrid]:
+    """The grids in several files, given with their names for the user."""
+    grids, pictures = [], []
+    for path, name in names.items():
+        try:
+            grids += _open_file(path, name, nested)
+        except gdal.PictureError as error:
+            pictures.append((name, error))
+    if pictures and not grids:
+        raise InputError(str(pictures[0][1]))
+    if pictures:
+        log.info(f"{whole}: passed over {count(len(pictures), 'picture')}, first {pictures[0][0]}.")
+    return _without_companions(grids, whole)
+
+
+def open_source(source: Any, option: str) -> list[StoredGrid]:
     if isinstance(source, Dem):
         heights, x, y = (
             np.ma.filled(np.ma.asarray(source.heights, np.float32), np.nan),
@@ -150,89 +231,18 @@ def _open(source: Any, option: str) -> list[StoredGrid]:
                 f"Dem: heights has shape {heights.shape}, but y and x ask for {(y.size, x.size)}. "
                 "Give heights[row, column]."
             )
-        grid = from_axes("the Dem array", x, y, window_reader(heights), unit=1.0)
+        unit = geodesy.vertical_unit(source.crs, "crs") or 1.0
+        grid = from_axes(
+            "the Dem array", x, y, window_reader(heights), unit=abs(unit), downwards=unit < 0
+        )
         return [replace(grid, crs=settle_crs(grid, source.crs, "crs"))]
     if hasattr(source, "dims") and hasattr(source, "attrs"):
-        return [netcdf.from_data_array(source)]
+        return [netcdf.from_xarray(source)]
     if isinstance(source, str | os.PathLike):
-        return [grid for path in _files(os.fspath(source), option) for grid in _open_file(path)]
+        return _open_all(
+            {path: path for path in _files(os.fspath(source), option)}, os.fspath(source)
+        )
     raise InputError(
-        f"A DEM must be a path, a tcgrid.Dem or an xarray DataArray, not {type(source).__name__}."
+        "A DEM must be a path, a tcgrid.Dem or an xarray DataArray or Dataset, not "
+        f"{type(source).__name__}."
     )
-
-
-def _spread(given: Any, groups: list[list[StoredGrid]], attribute: str, option: str) -> list[Any]:
-    """An option's value for each grid. One value is for the grids that lack their own, or for all
-    if none does."""
-    values, grids = as_list(given), [grid for group in groups for grid in group]
-    if len(values) > 1:
-        if len(values) != len(groups):
-            raise InputError(
-                f"Give {option} once, or once for each --dem in order ('auto' keeps the file's "
-                "own)."
-            )
-        return [
-            None if value == "auto" else value
-            for value, group in zip(values, groups, strict=True)
-            for _ in group
-        ]
-    lacking = [
-        getattr(grid, attribute) is None and not (attribute == "crs" and grid.in_degrees)
-        for grid in grids
-    ]
-    if not values or values[0] == "auto":
-        return [None] * len(grids)
-    if 0 < sum(lacking) < len(grids) or (
-        not any(lacking) and getattr(grids[0], attribute) is not None
-    ):
-        which = "the grids that declare none" if any(lacking) else "every grid, in place of its own"
-        log.info(f"{option} was applied to {which}.")
-    return [values[0] if lacks or not any(lacking) else None for lacks in lacking]
-
-
-def open_rasters(
-    sources: Sequence[Any],
-    option: str,
-    crs: Any = None,
-    units: Any = None,
-    are_heights: bool = True,
-    fallback_crs: Any = None,
-) -> list[Raster]:
-    groups = [_open(source, option) for source in sources]
-    grids = [grid for group in groups for grid in group]
-    rasters, inferred, site = [], [], None
-    for grid, given_crs, given_units in zip(
-        grids,
-        _spread(crs, groups, "crs", "--dem-crs"),
-        _spread(units, groups, "unit", "--dem-units"),
-        strict=True,
-    ):
-        settled = settle_crs(grid, given_crs, "--dem-crs")
-        if settled and given_crs is None and grid.crs is None:
-            inferred.append(grid.name)
-        if settled is None and fallback_crs is not None:
-            settled = fallback_crs
-            log.info(f"{grid.name} has no CRS; the DEM's was used.")
-        if settled is None:
-            raise InputError(
-                f"{grid.name} has no CRS, and its coordinates (from {grid.origin[0]:.8g}, "
-                f"{grid.origin[1]:.8g}) are not plainly degrees. Give it with --dem-crs, such as "
-                "EPSG:32636, or 'local' for a site grid in metres."
-            )
-        if is_local(settled):  # site grids share the first one's stand-in
-            settled = site = site or settled
-        rasters.append(
-            to_raster(
-                grid,
-                settled,
-                given_units and choice(given_units, HEIGHT_UNITS, "--dem-units"),
-                are_heights,
-            )
-        )
-    if inferred:
-        more = f" and {len(inferred) - 1} more" if len(inferred) > 1 else ""
-        log.info(
-            f"{inferred[0]}{more}: no CRS in the file; its coordinates were taken as WGS84 "
-            "longitude and latitude."
-        )
-    return rasters

@@ -1,6 +1,7 @@
 """Turns a grid's stored values into metres, and settles its CRS. Every DEM reader ends here."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,12 +10,11 @@ import numpy as np
 from pyproj import CRS
 
 from tcgrid.base import geodesy
-from tcgrid.base.constants import FOOT, US_FOOT
 from tcgrid.base.errors import InputError, log
-from tcgrid.base.units import HEIGHT_UNITS
+from tcgrid.base.units import HEIGHT_UNITS, length_named
 from tcgrid.kernels.layout import PAGE
 from tcgrid.model.terrain.lattice import Lattice, Window
-from tcgrid.model.terrain.raster import Raster
+from tcgrid.model.terrain.raster import Provenance, Raster
 
 # Values that mark voids in files that do not declare them. Anything beyond _NOT_A_HEIGHT is a void
 # too.
@@ -40,24 +40,16 @@ class StoredGrid:
     scale: float = 1.0
     offset: float = 0.0
     unit: float | None = None  # metres, where the file declares it
+    valid: tuple[float, float] = (-math.inf, math.inf)  # the range of stored values
+    downwards: bool = False  # the file says that its values count down
+    label: str = ""  # what the file calls them
     block: tuple[int, int] = (PAGE, PAGE)
     files: tuple[str, ...] = ()
 
 
-def unit_named(name: str | None) -> float | None:
+def unit_named(name: object) -> float | None:
     """The metres in a height unit as files spell it."""
-    name = (name or "").lower().replace("_", " ").replace("-", " ").strip()
-    if any(word in name for word in ("ft", "foot", "feet")):
-        return US_FOOT if "us" in name or "survey" in name else FOOT
-    for metres, words in (
-        (1.0, ("m", "meter", "metre")),
-        (1e3, ("km", "kilometer", "kilometre")),
-        (0.01, ("cm",)),
-        (0.1, ("dm",)),
-    ):
-        if name.removesuffix("s") in words:
-            return metres
-    return None
+    return HEIGHT_UNITS.get(length_named(name) or "")
 
 
 def check_size(name: str, rows: int, columns: int) -> None:
@@ -116,7 +108,7 @@ def settle_crs(grid: StoredGrid, given: Any, option: str) -> CRS | None:
     """The CRS that the user gave, or the file's, or WGS84 where that is plain; None if it must be
     asked for."""
     if isinstance(given, str) and given.lower() == "local":
-        return geodesy.local_crs(*_corners(grid).mean(axis=0))
+        return geodesy.local_crs(*middle(grid))
     if given is None and grid.crs is None:
         cell = max(map(abs, (*grid.across, *grid.down)))
         plain = grid.in_degrees or cell < 0.2 or np.ptp(_corners(grid), axis=0).min() > 170
@@ -136,26 +128,66 @@ def settle_crs(grid: StoredGrid, given: Any, option: str) -> CRS | None:
     return crs
 
 
-def to_raster(grid: StoredGrid, crs: CRS, units: str | None, are_heights: bool = True) -> Raster:
-    """``units`` overrides the file's own."""
-    if min(grid.shape) < 2 or grid.across[0] * grid.down[1] == grid.across[1] * grid.down[0]:
+def _holds_depths(grid: StoredGrid) -> bool:
+    """Whether a grid that calls its values depths has them positive, as not all do."""
+    rows, columns = grid.shape
+    lines = [
+        grid.read(Window(row, row + 1, 0, columns))
+        for row in np.linspace(0, rows - 1, 7, dtype=int).tolist()
+    ]
+    stored = np.concatenate(lines, axis=None).astype(float)
+    values = stored[~np.isin(stored, [*grid.nodata, *_VOID_MARKS])] * grid.scale + grid.offset
+    values = values[np.abs(values) < _NOT_A_HEIGHT]
+    return bool(np.nansum(values) > 0)
+
+
+def height_unit(
+    grid: StoredGrid, crs: Any, units: str | None, positive: str | None, is_dem: bool
+) -> float:
+    """The metres upwards in a unit of the grid: as the user says, or its file, or its CRS."""
+    vertical = geodesy.vertical_unit(grid.crs if crs is None else crs, "--dem-crs")
+    own = abs(vertical) if vertical and (crs is not None or not grid.unit) else grid.unit
+    unit = HEIGHT_UNITS[units] if units else own or 1.0
+    if positive:
+        return -unit if positive == "down" else unit
+    if grid.downwards or (vertical or 1) < 0:
+        return -unit
+    named = set(re.findall("[a-z]+", grid.label.lower()))
+    if {"depth", "depths", "thickness"} & named and _holds_depths(grid):
+        if is_dem and "thickness" not in named:
+            log.info(
+                f"{grid.name} holds depths ({grid.label}), which were counted downwards. If they "
+                "are heights, give --dem-positive up."
+            )
+            return -unit
+        log.warning(
+            f"{grid.name} holds {grid.label!r}, which was taken as heights above sea level. If it "
+            "counts down from a surface, subtract it from that surface first."
+        )
+    return unit
+
+
+def middle(grid: StoredGrid) -> tuple[float, float]:
+    x, y = _corners(grid).mean(axis=0).tolist()
+    return x, y
+
+
+def to_raster(
+    grid: StoredGrid, crs: CRS, unit: float | None, void: float | None = None, shift: float = 0.0
+) -> Raster:
+    """``unit`` is the metres upwards in one of its units, or None if its values are not heights."""
+    area = grid.across[0] * grid.down[1] - grid.across[1] * grid.down[0]
+    if min(grid.shape) < 2 or not 0 < abs(area) < math.inf:
         raise InputError(
             f"{grid.name} has {grid.shape[0]} x {grid.shape[1]} nodes or cells of no size. Give a "
             "real grid."
         )
-    unit = HEIGHT_UNITS[units] if units else grid.unit or 1.0
-    if are_heights and not units and grid.unit is None and "f" in crs.axis_info[0].unit_name:
-        log.warning(
-            f"{grid.name} has coordinates in feet and names no height unit. Heights were taken as "
-            "metres; if they are feet, give --dem-units ft."
-        )
-    scale, offset = (
-        (grid.scale * unit, grid.offset * unit) if are_heights else (grid.scale, grid.offset)
-    )
+    scale, offset = grid.scale * (unit or 1), grid.offset * (unit or 1) + shift
     # 9999 is a fair height in feet or decimetres, and 65535 a fair packed value.
-    marks = {*grid.nodata, *_VOID_MARKS, *([9999] if scale == 1 and are_heights else [])}
+    marks = {*grid.nodata, *_VOID_MARKS, *([9999] if abs(scale) == 1 and unit else [])}
+    marks |= set() if void is None else {void}
 
-    def read(window: Window) -> np.ndarray:
+    def read(window: Window, most: float = _NOT_A_HEIGHT) -> np.ndarray:
         stored = grid.read(window)
         low, high = np.fmin.reduce(stored, axis=None), np.fmax.reduce(stored, axis=None)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -167,17 +199,17 @@ def to_raster(grid: StoredGrid, crs: CRS, units: str | None, are_heights: bool =
             for mark in marks:
                 if low <= mark <= high:
                     values[stored == mark] = np.nan
-            if (
-                max(abs(float(low) * scale + offset), abs(float(high) * scale + offset))
-                > _NOT_A_HEIGHT
-            ):
-                values[np.abs(values) > _NOT_A_HEIGHT] = np.nan
+            if low < grid.valid[0] or high > grid.valid[1]:
+                values[(stored < grid.valid[0]) | (stored > grid.valid[1])] = np.nan
+            if max(abs(float(low) * scale + offset), abs(float(high) * scale + offset)) > most:
+                values[np.abs(values) > most] = np.nan
         return values
 
     lattice = Lattice(crs, grid.origin, grid.across, grid.down, *grid.shape)
-    if not math.isfinite(lattice.middle_sides.sum()):
+    if not 0 < lattice.middle_sides.prod() < math.inf:
         raise InputError(
             f"{grid.name} lies outside the area where {crs.name} is defined. Give the right CRS "
             "with --dem-crs."
         )
-    return Raster(grid.name, lattice, read, grid.block, grid.files)
+    reading = Provenance(unit or 1.0, shift, lattice, lambda window: read(window, 1e8))
+    return Raster(grid.name, lattice, read, grid.block, grid.files, reading)

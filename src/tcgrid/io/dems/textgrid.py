@@ -91,7 +91,7 @@ def _gravsoft(path: str, name: str, encoding: str, first: int) -> StoredGrid:
         y,
         window_reader(values.reshape(rows, columns)),
         in_degrees=in_degrees,
-        nodata=(9999,),
+        valid=(-np.inf, float(np.nextafter(np.float32(9999), 0))),
         files=(path,),
     )
 
@@ -127,6 +127,7 @@ def _xyz(path: str, name: str, encoding: str, lines: list[str], first: int) -> S
             encoding=encoding,
             encoding_errors="replace",
             dtype=float,
+            compression=None,
         )
     except ValueError as error:
         raise InputError(

@@ -1,5 +1,7 @@
 """Finds a table's coordinates: their columns, their numbers and their CRS."""
 
+import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,37 +9,13 @@ from pyproj import CRS
 
 from tcgrid.base import geodesy
 from tcgrid.base.errors import InputError, log
-from tcgrid.io.stations import headers, numbers
+from tcgrid.io.stations import headers
+from tcgrid.io.stations.by_values import name_bare_columns
 from tcgrid.io.stations.quantities import read_numbers
 from tcgrid.model.survey import Coordinates
 from tcgrid.model.table import Table, as_text
+from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.terrain_model import TerrainModel
-
-
-def _name_bare_columns(table: Table) -> None:
-    """Name the columns of a table with no header, where its layout is a known one."""
-    first = [as_text(cell) for cell in table.column(0)]
-    numbered = not any("." in cell or "," in cell for cell in first)
-    if len(table.header) >= 4 and table.spaced and numbered:
-        names, layout = ["id", "lat", "lon", "height"], "GRAVSOFT's order, id lat lon height"
-    elif (
-        len(table.header) >= 3
-        and (len(table.header) == 3 or not numbered)
-        and all(map(numbers.looks_numeric, first[:3]))
-    ):
-        degrees = np.nanmedian(np.abs(read_numbers(table, 1))) <= 360
-        names = ["lon", "lat", "height"] if degrees else ["x", "y", "height"]
-        layout = "the order " + " ".join(names)
-    else:
-        raise InputError(
-            f"{table.name} has no header. Add one such as id,lon,lat,height, or give the columns' "
-            "numbers, as in --lon-column 2 --lat-column 3 --height-column 4."
-        )
-    table.header[: len(names)] = names
-    log.warning(
-        f"{table.name} has no header and was read in {layout}. If that is wrong, give "
-        "--lon-column and --lat-column."
-    )
 
 
 def _coordinate_columns(
@@ -57,13 +35,49 @@ def _coordinate_columns(
     )
 
 
+def _with_sixtieths(table: Table, place: int, axis: str) -> np.ndarray:
+    """A column of angles, with the minutes and seconds of other columns if its own are whole."""
+    angles = last = read_numbers(table, place, None, np.inf, axis=axis)
+    parts, joined = [headers.angle_part(label) for label in table.labels], [place]
+    for part, divisor in (("minutes", 60), ("seconds", 3600)):
+        after = joined[-1] + 1
+        others = [n for n, found in enumerate(parts) if found == (axis, part) and n != place]
+        if after < len(parts) and (
+            parts[after] == (None, part)
+            or re.fullmatch(r"|column_\d+|Unnamed: \d+", table.header[after].strip())
+        ):
+            others.append(after)
+        if not others or np.any(np.nan_to_num(last) % 1):
+            break
+        last = read_numbers(table, others[0], None, np.inf, axis=axis)
+        if not (np.abs(last) <= 60).mean() > 0.5:
+            break
+        size = np.abs(angles) + np.where(np.abs(last) <= 60, np.abs(last), np.nan) / divisor
+        angles = np.where(np.signbit(angles) | (last < 0), -size, size)
+        joined.append(others[0])
+    if len(joined) > 1:
+        names = ", ".join(repr(table.header[each]) for each in joined)
+        sure = all(parts[each][1] for each in joined[1:])
+        (log.info if sure else log.warning)(f"{table.name}: {names} were joined as one angle.")
+    return angles
+
+
+def _by_hemisphere(table: Table, place: int, axis: str, angles: np.ndarray) -> np.ndarray:
+    """With the signs of a nearby column of N and S, or of E and W."""
+    letters = "EW" if axis == "lon" else "NS"
+    for other in range(max(place - 1, 0), min(place + 4, len(table.header))):
+        name = "".join(headers.words(table.header[other]))
+        if re.fullmatch(
+            rf"({axis}\w*?)?({letters.lower()}|hem\w*|dir\w*|ref|sign|h)|column\d+|", name
+        ):
+            cells = np.array([as_text(cell).strip().upper() for cell in table.column(other)])
+            if np.isin(cells, list(letters)).mean() > 0.5:
+                return np.where(cells == letters[1], -np.abs(angles), angles)
+    return angles
+
+
 def _angles(table: Table, place: int, axis: str) -> np.ndarray:
-    angles = read_numbers(table, place, axis=axis)
-    if not np.any(np.nan_to_num(angles) % 1):
-        for other, divisor in headers.sixtieths(table, axis):
-            angles = np.copysign(
-                np.abs(angles) + np.abs(read_numbers(table, other, axis=axis)) / divisor, angles
-            )
+    angles = _with_sixtieths(table, place, axis)
     against = {"w", "west"} if axis == "lon" else {"s", "south"}
     if against & set(headers.words(table.labels[place])) and not (angles < 0).any():
         log.info(
@@ -71,16 +85,53 @@ def _angles(table: Table, place: int, axis: str) -> np.ndarray:
             f"{'west' if axis == 'lon' else 'south'}wards, as its name says."
         )
         return -angles
-    return angles
+    return _by_hemisphere(table, place, axis, angles)
 
 
-def _infer_crs(
-    table: Table, x: np.ndarray, y: np.ndarray, named_degrees: bool, terrain: TerrainModel | None
+def _like_degrees(x: np.ndarray, y: np.ndarray) -> bool:
+    return bool(((np.abs(x) <= 360) & (np.abs(y) <= 360)).sum() >= np.isfinite(x + y).sum() / 2)
+
+
+def _projected_systems(terrain: TerrainModel, x: np.ndarray, y: np.ndarray) -> list[CRS]:
+    """The different ones among the DEMs that these coordinates would lie in, or else among all."""
+    lattices = [each.lattice for each in terrain.surface.chain() if each.lattice.crs.is_projected]
+
+    def holds(lattice: Lattice) -> bool:
+        column, row = lattice.offsets(x, y)
+        return bool(
+            (
+                (np.abs(column / lattice.columns - 0.5) < 0.5)
+                & (np.abs(row / lattice.rows - 0.5) < 0.5)
+            ).any()
+        )
+
+    systems: list[CRS] = []
+    distinct = {each.crs.srs for each in lattices}
+    for lattice in (list(filter(holds, lattices)) if len(distinct) > 1 else []) or lattices:
+        if not any(_agree(lattice.crs, other, x, y) for other in systems):
+            systems.append(lattice.crs)
+    return systems
+
+
+def _agree(first: CRS, second: CRS, x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether two CRSs put these coordinates in one place, to about a metre."""
+    if first.srs == second.srs:
+        return True
+    here, there = (geodesy.to_lonlat(crs, x[:20], y[:20]) for crs in (first, second))
+    return bool(np.allclose(here, there, rtol=0, atol=1e-5, equal_nan=True))
+
+
+def infer_crs(
+    source: str,
+    where: Callable[[int], str],
+    x: np.ndarray,
+    y: np.ndarray,
+    named_degrees: bool,
+    terrain: TerrainModel | None,
 ) -> CRS:
-    in_range = (np.abs(x) <= 360) & (np.abs(y) <= 360)
-    like_degrees = in_range.sum() >= np.isfinite(x + y).sum() / 2
-    systems = [surface.lattice.crs for surface in terrain.surface.chain()] if terrain else []
-    projected = list({crs.srs: crs for crs in systems if crs.is_projected}.values())
+    """``where`` names a row of the source."""
+    in_range, like_degrees = (np.abs(x) <= 360) & (np.abs(y) <= 360), _like_degrees(x, y)
+    projected = _projected_systems(terrain, x, y) if terrain else []
     if like_degrees and (named_degrees or not any(map(geodesy.is_local, projected))):
         return geodesy.WGS84
     if len(projected) == 1 and not named_degrees:
@@ -90,13 +141,12 @@ def _infer_crs(
             else f"the DEM's CRS, {projected[0].name}"
         )
         log.info(
-            f"{table.name}: its coordinates were taken to be in {name}. If they are not, give "
-            "--crs."
+            f"{source}: its coordinates were taken to be in {name}. If they are not, give --crs."
         )
         return projected[0]
     row = int(np.argmax(~in_range & np.isfinite(x + y)))
     raise InputError(
-        f"{table.name}, {table.where(row)}: {x[row]:.10g}, {y[row]:.10g} are not degrees. Give "
+        f"{source}, {where(row)}: {x[row]:.10g}, {y[row]:.10g} are not degrees. Give "
         "their CRS with --crs, such as EPSG:32636."
     )
 
@@ -110,7 +160,7 @@ def _numbers(
         angles = x, y = _angles(table, places[0], "lon"), _angles(table, places[1], "lat")
         if np.mean((np.abs(x) <= 360) & (np.abs(y) <= 360)) > 0.5:
             return angles
-    x, y = (read_numbers(table, place, decimal) for place in places)
+    x, y = (read_numbers(table, place, decimal, 9999) for place in places)
     better = angles and np.isfinite(angles[0] + angles[1]).sum() > np.isfinite(x + y).sum()
     return angles if angles and better else (x, y)
 
@@ -123,12 +173,19 @@ def read_coordinates(
     terrain: TerrainModel | None,
 ) -> tuple[Coordinates, tuple[int, int]]:
     """The coordinates and their columns. ``crs`` and ``named`` are what the user said of them."""
-    crs = crs or (geodesy.parse_crs(table.crs, table.name) if table.crs else None)
+    declared = geodesy.parse_crs(table.crs, table.name) if table.crs else None
+    if crs and declared and not crs.equals(declared, ignore_axis_order=True):
+        log.info(f"{table.name}: --crs replaced its own CRS, {declared.name}.")
+    system = crs or declared
     if not table.has_header and None in named:
-        _name_bare_columns(table)
-    across, down, named_degrees = _coordinate_columns(table, crs, *named)
-    x, y = _numbers(table, (across, down), named_degrees or not (crs and crs.is_projected), decimal)
-    crs = crs or _infer_crs(table, x, y, named_degrees, terrain)
-    if crs.is_projected and headers.length_unit(table.labels[across]) == 1000:
-        x, y = (part * 1000 / crs.axis_info[0].unit_conversion_factor for part in (x, y))
-    return Coordinates(crs, x, y), (across, down)
+        name_bare_columns(table, system, terrain)
+    across, down, named_degrees = _coordinate_columns(table, system, *named)
+    x, y = _numbers(
+        table, (across, down), named_degrees or not (system and system.is_projected), decimal
+    )
+    if declared and not crs and named_degrees and _like_degrees(x, y):
+        system = declared.geodetic_crs if declared.is_projected else declared
+    system = system or infer_crs(table.name, table.where, x, y, named_degrees, terrain)
+    if system.is_projected and headers.length_unit(table.labels[across]) == 1000:
+        x, y = (part * 1000 / system.axis_info[0].unit_conversion_factor for part in (x, y))
+    return Coordinates(system, x, y), (across, down)

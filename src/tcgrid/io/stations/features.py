@@ -2,11 +2,19 @@
 
 import json
 import re
+import struct
+import warnings
+from collections import Counter
 from typing import Any
 
-from tcgrid.base.errors import InputError
+from tcgrid.base.errors import InputError, log
+from tcgrid.base.geodesy import parse_crs
+from tcgrid.io.dems.netcdf import crs_in, library_lock
 from tcgrid.io.stations.headers import role_of
-from tcgrid.model.table import Table
+from tcgrid.model.table import MOST_ROWS, Table, as_text
+
+# How it is drawn.
+_OF_KML = {"tessellate", "extrude", "visibility", "drawOrder", "altitudeMode", "icon"}
 
 
 def from_geojson(name: str, text: str) -> Table:
@@ -42,26 +50,159 @@ def from_geojson(name: str, text: str) -> Table:
         ]
         for own in properties
     ]
-    geometry_columns = {}
-    for axis, role in enumerate(
-        ("x", "y", "height")
-        if crs and not re.search("CRS84|4326", crs)
-        else ("lon", "lat", "height")
-    ):
+    table = Table(name, header, rows, range(1, len(rows) + 1), "feature", crs=crs)
+    return with_points(table, points, not crs or bool(re.search("CRS84|4326", str(crs))))
+
+
+def with_points(table: Table, points: list[Any], in_degrees: bool) -> Table:
+    """The table with columns for its geometry, which is what places its stations.
+
+    A height among its own columns counts before the points' third coordinate.
+    """
+    header, rows = table.header, table.rows
+    for axis, role in enumerate(("lon", "lat", "height") if in_degrees else ("x", "y", "height")):
         values = [point[axis] for point in points]
-        same = [place for place in range(len(header)) if [row[place] for row in rows] == values]
-        if any(value is not None for value in values) and not (
-            role == "height" and "height" in map(role_of, header)
-        ):
-            geometry_columns[role] = same[0] if same else len(header)
-        if any(value is not None for value in values) and not same:
-            header.append(
-                f"point_{role}"
-                if role in header or (role == "height" and role not in geometry_columns)
-                else role
-            )
+        if all(value is None for value in values):
+            continue
+        same = [place for place in range(len(header)) if table.column(place) == values]
+        if role != "height" or "height" not in map(role_of, header):
+            table.fixed[role] = same[0] if same else len(header)
+        if not same:
+            taken = role in header or role not in table.fixed
+            header.append(f"point_{role}" if taken else role)
             for row, value in zip(rows, values, strict=True):
                 row.append(value)
+    return table
+
+
+def _point(wkb: bytes | None) -> list[float | None]:
+    """The coordinates of a point, or of the only one in a multipoint."""
+    if not wkb:
+        return [None] * 3
+    order = "<" if wkb[0] else ">"
+    code = struct.unpack_from(f"{order}I", wkb, 1)[0]
+    kind, has_z = (code & 0xFFFF) % 1000, bool(code >> 31 or (code & 0xFFFF) // 1000 in (1, 3))
+    if kind == 4 and struct.unpack_from(f"{order}I", wkb, 5)[0] == 1:
+        return _point(wkb[9:])
+    if kind != 1:
+        return [None] * 3
+    return [*struct.unpack_from(f"{order}{2 + has_z}d", wkb, 5), None][:3]
+
+
+def _layers(path: str, name: str, wanted: str | None) -> list[str]:
+    """The layers to read. The folders of a KML file are all one survey."""
+    import pyogrio
+
+    layers = {str(title): str(kind) for title, kind in pyogrio.list_layers(path)}
+    if wanted is not None:
+        if wanted not in layers:
+            raise InputError(
+                f"--sheet: {name} has no layer {wanted!r}. It has {', '.join(map(repr, layers))}."
+            )
+        return [wanted]
+    points = [title for title, kind in layers.items() if "Point" in kind or kind == "Unknown"]
+    points = points or [title for title, kind in layers.items() if kind == "None"]
+    if not points:
+        raise InputError(
+            f"{name} holds no layer of points. Give the stations as points, not lines, areas or a "
+            "grid."
+        )
+    if len(points) > 1 and not path.lower().endswith((".kml", ".kmz")):
+        log.warning(f"{name}: only the layer {points[0]!r} was read. Name another with --sheet.")
+        return points[:1]
+    return points
+
+
+def from_gis(path: str, name: str, layer: str | None, encoding: str | None) -> Table:
+    """From a shapefile, a GeoPackage, KML or the like."""
+    import pyogrio
+
+    records: list[dict[str, Any]] = []
+    points: list[Any] = []
+    crs = None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            for title in _layers(path, name, layer):
+                about, _, shapes, columns = pyogrio.raw.read(
+                    path, layer=title, encoding=encoding, datetime_as_string=True
+                )
+                cells = list(zip(*(column.tolist() for column in columns), strict=True))
+                shapes = [None] * len(cells) if shapes is None else shapes
+                records += [
+                    dict(zip(about["fields"], row, strict=False))
+                    for row in cells or [()] * len(shapes)
+                ]
+                points, crs = points + list(map(_point, shapes)), about["crs"] or crs
+    except (RuntimeError, UnicodeError, LookupError) as error:
+        raise InputError(
+            f"{name} cannot be read as a GIS file ({error}). Copy it again with its companion "
+            "files, or export it as CSV."
+        ) from None
+    if not records:
+        raise InputError(f"{name} has no features. Give a layer with a point for each station.")
+    header = list(dict.fromkeys(key for record in records for key in record))
+    if path.lower().endswith((".kml", ".kmz")):
+        empty = {key for key in header if all(as_text(record.get(key)) == "" for record in records)}
+        header = [key for key in header if key not in empty | _OF_KML]
+        header = [key for key in header if key != "id"] + ["id"] * ("id" in header)
+    # Points that lie on the ground are written with zeros.
+    if not any(point[2] for point in points):
+        points = [[*point[:2], None] for point in points]
+    rows = [[record.get(key) for key in header] for record in records]
+    table = Table(name, header, rows, range(1, len(rows) + 1), "feature", crs=crs)
+    return with_points(table, points, bool(crs) and parse_crs(crs, name).is_geographic)
+
+
+def from_netcdf(path: str, name: str) -> Table:
+    """From the variables along the dimension that has the most."""
+    import netCDF4
+
+    try:
+        with library_lock, netCDF4.Dataset(path) as dataset:
+            lists = {
+                key: each
+                for key, each in dataset.variables.items()
+                if each.ndim == 1 or (each.ndim == 2 and each.dtype == "S1")
+            }
+            along = Counter(each.dimensions[0] for each in lists.values()).most_common(1)
+            lists = {key: each for key, each in lists.items() if each.dimensions[0] == along[0][0]}
+            if len(lists) < 2 or not 0 < len(dataset.dimensions[along[0][0]]) <= MOST_ROWS:
+                raise InputError(
+                    f"{name} holds no list of points. If it is a DEM, give it with --dem."
+                )
+            values = [each[:] for each in lists.values()]
+            columns = [
+                (netCDF4.chartostring(each) if each.ndim == 2 else each).tolist() for each in values
+            ]
+            units = [
+                str(getattr(each, "units", "")).removesuffix("_east").removesuffix("_north")
+                for each in lists.values()
+            ]
+            crs = crs_in(
+                {
+                    key: value
+                    for each in (dataset, *dataset.variables.values())
+                    for key, value in vars(each).items()
+                }
+            )
+            downwards = {
+                n
+                for n, each in enumerate(lists.values())
+                if getattr(each, "positive", "") == "down"
+            }
+    except (OSError, RuntimeError, UnicodeError) as error:
+        raise InputError(
+            f"{name} cannot be read as netCDF ({error}). Copy it again, or export it as CSV."
+        ) from None
+    rows = list(map(list, zip(*columns, strict=True)))
     return Table(
-        name, header, rows, range(1, len(rows) + 1), "feature", crs=crs, fixed=geometry_columns
+        name,
+        list(lists),
+        rows,
+        range(1, len(rows) + 1),
+        "point",
+        units,
+        crs=crs,
+        downwards=downwards,
     )

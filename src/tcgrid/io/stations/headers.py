@@ -3,9 +3,9 @@
 import re
 import unicodedata
 
-from tcgrid.base.constants import FOOT, US_FOOT
+from tcgrid.base import units
 from tcgrid.base.errors import InputError
-from tcgrid.model.table import Table
+from tcgrid.model.table import Table, as_text
 
 # English first; then Turkish, French, Spanish, Portuguese, Italian and German, without accents.
 _NAMES = {
@@ -15,46 +15,33 @@ _NAMES = {
     "y": "y northing north northings utmn utmy yukari kuzey norte hochwert",
     "height": (
         "height elevation elev altitude alt z h ht hgt rl elv masl yukseklik kot rakim irtifa "
-        "hauteur altitud altura cota elevacion quota hohe hoehe"
+        "hauteur altitud altura cota elevacion quota hohe hoehe ahd navd ngvd"
     ),
     "gravity": (
         "gravity grav g gobs obsg og observed obsgrav gravite gravedad gravidade pesanteur "
-        "schwere yercekimi"
+        "schwere yercekimi obs absgrav gabs gravobs"
     ),
     "id": "id station name site stn sta point pt no number nokta istasyon ad nom estacion punkt",
     "distance": "distance dist offset position chainage mesafe uzaklik",
 }
 _ROLES = {word: role for role, words in _NAMES.items() for word in words.split()}
-_UNITS = {
-    "m",
-    "meter",
-    "meters",
-    "metre",
-    "metres",
-    "km",
-    "ft",
-    "feet",
-    "foot",
-    "usft",
-    "ftus",
-    "deg",
-    "degree",
-    "degrees",
-    "dd",
-    "mgal",
-    "gal",
-    "in",
-}
+_DEGREES = {"deg", "dega", "degree", "degrees", "dd"}
+_UNITS = {*units.LENGTH_WORDS, *_DEGREES, "mgal", "gal", "in"}
 # A name with one of these words is about the quantity, and is not the quantity.
 _ABOUT = {
     "err", "error", "sigma", "sd", "std", "stdev", "accuracy", "acc", "precision", "uncertainty",
-    "instrument", "antenna", "tripod", "geoid", "diff", "mismatch", "input", "used", "anomaly",
-    "normal", "theoretical", "correction", "corr", "disturbance", "source", "type", "unit", "units",
+    "instr", "inst", "instrument", "antenna", "tripod", "geoid", "diff", "mismatch", "input",
+    "used", "anomaly", "normal", "theoretical", "correction", "corr", "disturbance", "source",
+    "type", "unit", "units",
 }  # fmt: skip
-_MINUTES, _SECONDS = (
-    {"min", "mins", "minute", "minutes", "dakika"},
-    {"sec", "secs", "second", "seconds", "saniye"},
-)
+_MINUTES = {"min", "mins", "minute", "minutes", "dakika"}
+_SECONDS = {"sec", "secs", "second", "seconds", "saniye"}
+# The endings that make a name one part of an angle.
+_PARTS = {
+    **dict.fromkeys(("d", "derece", *_DEGREES), "degrees"),
+    **dict.fromkeys(("m", "mm", *_MINUTES), "minutes"),
+    **dict.fromkeys(("s", "ss", *_SECONDS), "seconds"),
+}
 
 
 def words(name: object) -> list[str]:
@@ -71,25 +58,57 @@ def words(name: object) -> list[str]:
     )
 
 
-def _rank(name: object) -> tuple[str | None, int]:
-    """A header's role, and how sure that is: 3 for the bare word, less for a word among others."""
-    parts = words(name)
-    named = [word for word in parts if word not in _UNITS]
-    if set(parts) & (_ABOUT | _MINUTES | _SECONDS) or parts[:2] in (
-        ["dem", "height"],
-        ["fitted", "height"],
-    ):
-        return None, 0
+def angle_part(name: object) -> tuple[str | None, str | None]:
+    """The axis and the part that a header such as LAT_D, LONMIN or MIN names."""
+    joined = "".join(words(name))
+    if joined in _PARTS:
+        return None, _PARTS[joined]
+    for cut in range(1, len(joined)):
+        for axis, part in ((joined[:cut], joined[cut:]), (joined[cut:], joined[:cut])):
+            if _ROLES.get(axis) in ("lon", "lat") and part in _PARTS:
+                return _ROLES[axis], _PARTS[part]
+    return None, None
+
+
+def _named_role(named: list[str]) -> tuple[str | None, int]:
     if "".join(named) in _ROLES:
-        return _ROLES["".join(named)], 3
-    if named in (["e"], ["n"]):
-        return "x" if named == ["e"] else "y", 1
+        return _ROLES["".join(named)], 6
+    if named[-1:] in (["e"], ["n"]) and set(named[:-1]) <= {"mga", "amg", "utm", "grid"}:
+        return "x" if named[-1] == "e" else "y", 2
     named = [re.sub(r"(?<=.)(wgs|nad|utm)$", "", word) for word in named]
-    roles = {_ROLES[word] for word in named if word in _ROLES}
+    roles = {_ROLES[word] for word in named if word in _ROLES and word != "obs"}
     for role in ("lon", "lat", "height", "x", "y", "gravity", "distance", "id"):
         if role in roles:
-            return role, 1 if any(word.startswith("ell") for word in named) else 2
+            return role, 2 if any(word.startswith("ell") or word == "raw" for word in named) else 4
     return None, 0
+
+
+def _rank(name: object) -> tuple[str | None, int]:
+    """A header's role, and how sure that is: 6 for the bare word, less for a word among others."""
+    parts = words(name)
+    named = [word for word in parts if word not in _UNITS]
+    axis, part = angle_part(name)
+    if axis and part == "degrees":
+        return axis, 6
+    if named[:1] in (["corr"], ["corrected"]) and {_ROLES.get(word) for word in named[1:2]} == {
+        "gravity"
+    }:
+        return "gravity", 5
+    is_ours = parts[:2] in (["dem", "height"], ["fitted", "height"])
+    of_angle = set(parts) & (_MINUTES | _SECONDS) and not units.gravity_named(str(name))
+    if set(parts) & _ABOUT or of_angle or is_ours:
+        return None, 0
+    role, rank = _named_role(named)
+    if role in ("x", "y") and _DEGREES & set(parts):
+        return "lon" if role == "x" else "lat", min(rank, 4)
+    # OBS may be an observer, NAVD88 a shift, and a meter's own height is not the ground's.
+    doubtful = named[:1] in (["obs"], ["navd"], ["ngvd"]) and "".join(named[1:]) in ("", "88", "29")
+    return role, min(rank, 3) if doubtful or parts[:1] == ["meter"] else rank
+
+
+def is_about(name: object) -> bool:
+    """Whether a header names something about a quantity, such as its error or its normal value."""
+    return any(word in _ABOUT or word.startswith(("theo", "gamma", "base")) for word in words(name))
 
 
 def role_of(name: object) -> str | None:
@@ -98,16 +117,7 @@ def role_of(name: object) -> str | None:
 
 def length_unit(name: object) -> float | None:
     """The metres in the unit that a header names."""
-    parts = set(words(name))
-    if parts & {"ft", "feet", "foot", "usft", "ftus"}:
-        return US_FOOT if parts & {"us", "usft", "ftus", "survey"} else FOOT
-    return (
-        1000.0
-        if "km" in parts
-        else 1.0
-        if parts & {"m", "meter", "meters", "metre", "metres"}
-        else None
-    )
+    return units.HEIGHT_UNITS.get(units.length_named(" ".join(words(name))) or "")
 
 
 def named(table: Table, given: str | int, option: str) -> int:
@@ -125,32 +135,47 @@ def named(table: Table, given: str | int, option: str) -> int:
     )
 
 
+def candidates(table: Table, role: str) -> dict[int, int]:
+    """The columns whose names suit a role, with their ranks."""
+    if role in table.fixed:
+        return {table.fixed[role]: 6}
+    ranks = {
+        place: rank for place, (found, rank) in enumerate(map(_rank, table.labels)) if found == role
+    }
+    if role in ("lon", "lat") and len(ranks) > 1:  # LAT_M is then minutes, and not metres
+        whole = [
+            place for place in ranks if angle_part(table.labels[place])[1] in (None, "degrees")
+        ]
+        ranks = {place: ranks[place] for place in whole} or ranks
+    if role != "id" and len(ranks) > 1:
+        filled = [
+            place
+            for place in ranks
+            if any(re.search(r"\d", as_text(row[place])) for row in table.rows[:1000])
+        ]
+        ranks = {place: ranks[place] for place in filled} or ranks
+    return ranks
+
+
+def likeliest(table: Table, ranks: dict[int, int]) -> list[int]:
+    """The columns of the highest rank, less any that repeat the first."""
+    best = [place for place, rank in ranks.items() if rank == max(ranks.values())]
+    return best[:1] + [place for place in best[1:] if table.column(place) != table.column(best[0])]
+
+
+def ambiguous(table: Table, role: str, places: list[int]) -> InputError:
+    names = " and ".join(repr(table.header[place]) for place in places)
+    return InputError(
+        f"{table.name}: {names} could each be the {role} column. Name one with --{role}-column."
+    )
+
+
 def find(table: Table, role: str, given: str | int | None = None) -> int | None:
     """The column for a role. Two equally likely columns that differ are an error, except for
     identifiers."""
-    option = f"--{role}-column"
     if given is not None:
-        return named(table, given, option)
-    if role in table.fixed:
-        return table.fixed[role]
-    ranks = [rank if found == role else 0 for found, rank in map(_rank, table.labels)]
-    best = [place for place, rank in enumerate(ranks) if rank == max(ranks) > 0]
-    if role != "id" and any(table.column(place) != table.column(best[0]) for place in best[1:]):
-        names = " and ".join(repr(table.header[place]) for place in best)
-        raise InputError(
-            f"{table.name}: {names} could each be the {role} column. Name one with {option}."
-        )
+        return named(table, given, f"--{role}-column")
+    best = likeliest(table, candidates(table, role))
+    if role != "id" and len(best) > 1:
+        raise ambiguous(table, role, best)
     return best[0] if best else None
-
-
-def sixtieths(table: Table, role: str) -> list[tuple[int, int]]:
-    """The columns that hold an angle's minutes and seconds, each with its divisor."""
-    found = []
-    for place, parts in enumerate(map(words, table.labels)):
-        if any(_ROLES.get(word) == role for word in parts):
-            found += [
-                (place, divisor)
-                for names, divisor in ((_MINUTES, 60), (_SECONDS, 3600))
-                if names & set(parts)
-            ]
-    return found

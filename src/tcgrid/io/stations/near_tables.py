@@ -10,7 +10,7 @@ import numpy as np
 from tcgrid.base import geodesy, units, zones
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.io.stations import headers
-from tcgrid.io.stations.quantities import read_numbers, without_dummies
+from tcgrid.io.stations.quantities import read_numbers
 from tcgrid.io.stations.tables import read_table
 from tcgrid.kernels.points import earth_centred
 from tcgrid.model.measured import FieldZones, Measured, SurveyedPoints
@@ -42,7 +42,7 @@ def _required_numbers(table: Table, name: str, stations: Survey) -> np.ndarray:
             f"{table.name}: --height-units does not reach dh, which was taken as metres. If it is "
             "feet, name it dh_ft."
         )
-    values = without_dummies(read_numbers(table, place, stations.decimal)) * (unit or 1.0)
+    values = read_numbers(table, place, stations.decimal, 999) * (unit or 1.0)
     values[list(table.misshapen)] = np.nan
     if np.isnan(values).any():
         row = int(np.argmax(np.isnan(values)))
@@ -208,5 +208,5 @@ def with_measured(
     return dataclasses.replace(
         stations,
         measured=measured,
-        files=(*stations.files, *(table.path for table in tables if table.path)),
+        files=(*stations.files, *(file for table in tables for file in table.files)),
     )

@@ -18,6 +18,9 @@ _WRITTEN = re.compile(
 _THOUSANDS = {
     mark: re.compile(rf"[1-9]\d{{0,2}}(?:(?:\{mark}\d\d)*\{mark}\d{{3}})+") for mark in ".,"
 }
+_MISSING = re.compile(
+    r"|\*+|-+|n/?a|nan|null|#N/A|#[A-ZÀ-Ý_/0]{3,}[!?]|#(?:NV|YOK|N/D)|#{4,}", re.IGNORECASE
+)
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
     rf"([A-Z]?) ?([-+]?){_PART}(?:(?: ?[°ºo˚*:d] ?| |-){_PART}(?:(?: ?['′’´:m] ?| |-){_PART})?)? "
@@ -39,6 +42,11 @@ def _tidy(cell: str) -> str:
     )
     text = text[2:-1] if text.startswith('="') else text.removeprefix("'")
     return "-" + text[1:-1] if text[:1] == "(" and text[-1:] == ")" else text
+
+
+def is_missing(cell: Any) -> bool:
+    """Whether a cell is empty, or holds a spreadsheet's error or another word for no value."""
+    return isinstance(cell, str) and bool(_MISSING.fullmatch(cell.strip()))
 
 
 def looks_numeric(cell: Any) -> bool:

@@ -9,14 +9,16 @@ from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from tcgrid.base import geodesy, units
-from tcgrid.base.arguments import choice, fields_from, keep, tell_idle
+from tcgrid.base.arguments import choice, fields_from, keep, refuse, tell_idle
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.geodesy import CrsLike
-from tcgrid.base.signatures import public
-from tcgrid.io.dems.opening import as_model, read_grid
+from tcgrid.base.signatures import is_default, public
+from tcgrid.io.dems.declared import as_list
+from tcgrid.io.dems.opening import as_model
+from tcgrid.io.dems.settling import files_of, read_geoid, undulations
 from tcgrid.io.kinds import GridSource, StationSource, TableSource, TerrainSource
-from tcgrid.io.stations import headers
-from tcgrid.io.stations.coordinates import read_coordinates
+from tcgrid.io.stations import by_values, headers
+from tcgrid.io.stations.coordinates import infer_crs, read_coordinates
 from tcgrid.io.stations.near_tables import with_measured
 from tcgrid.io.stations.quantities import HIGHEST, LOWEST, read_heights
 from tcgrid.io.stations.tables import read_table
@@ -24,6 +26,8 @@ from tcgrid.model.stations import Stations, stations_of, survey_of
 from tcgrid.model.survey import Coordinates, Survey
 from tcgrid.model.table import MOST_ROWS, Table, as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel
+
+_SPELLED = {"m": "metres", "ft": "feet", "us-ft": "feet"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,10 +48,33 @@ class Reading:
     near_points: Any = None
     near_zones: Any = None
     near_radius: float | str | None = None
+    layout: str | None = None
+    dummies: Any = None
+    west_positive: bool = False
+    height_positive: str | None = None
+    depth_column: str | int | None = None
 
     def __post_init__(self) -> None:
         if self.height_units is not None:
-            keep(self, height_units=choice(self.height_units, units.HEIGHT_UNITS, "--height-units"))
+            keep(self, height_units=units.height_unit(self.height_units, "--height-units"))
+        if self.height_positive is not None:
+            keep(
+                self,
+                height_positive=choice(self.height_positive, ("up", "down"), "--height-positive"),
+            )
+        try:
+            keep(self, dummies=tuple(map(float, as_list(self.dummies))))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"--dummy takes numbers, such as -1 or 999.9, not {self.dummies!r}."
+            ) from None
+
+    def vertical(self, table: Table | None = None) -> tuple[float, int]:
+        """The metres in a height's unit where no header or option names one, and 1 for upwards."""
+        declared = table.crs if table and self.crs is None else self.crs
+        unit = geodesy.vertical_unit(declared, "--crs") or 1.0
+        down = self.height_positive == "down" if self.height_positive else unit < 0
+        return abs(unit), -1 if down else 1
 
     @property
     def system(self) -> CRS | None:
@@ -56,17 +83,34 @@ class Reading:
 
     def for_points(self) -> "Reading":
         """What also holds for a table of surveyed points."""
-        shared = ("crs", "height_units", "height_offset", "geoid", "decimal")
+        shared = (
+            "crs",
+            "height_units",
+            "height_offset",
+            "geoid",
+            "decimal",
+            "dummies",
+            "west_positive",
+            "height_positive",
+        )
         return Reading(**{name: getattr(self, name) for name in shared})
 
 
-def _placed(coordinates: Coordinates, height: np.ndarray, unit: float, **known: Any) -> Survey:
-    lon, lat = (np.array(part) for part in geodesy.to_lonlat(*coordinates))
-    survey = Survey(
-        lon, lat, height, coordinates=coordinates, adjusted=unit != 1, given_height=height, **known
+def _settled(
+    given: Coordinates, reading: Reading, terrain: TerrainModel | None, name: str
+) -> Coordinates:
+    """With the sign of the longitudes, and one operation to WGS84."""
+    crs, x, y = given
+    refuse(
+        {"--west-positive": reading.west_positive and not crs.is_geographic},
+        "is for longitudes, and these are projected coordinates.",
     )
-    _mark_problems(survey, coordinates)
-    return survey
+    x = -x if reading.west_positive else x
+    if (known := np.isfinite(x + y)).any():
+        systems = [surface.lattice.crs for surface in terrain.surface.chain()] if terrain else []
+        crs = geodesy.pinned(crs, float(np.median(x[known])), float(np.median(y[known])), systems)
+        geodesy.tell_ballpark(crs, name, "--crs")
+    return Coordinates(crs, x, y)
 
 
 def _from_arrays(source: Any, reading: Reading, terrain: TerrainModel | None) -> Survey:
@@ -78,34 +122,61 @@ def _from_arrays(source: Any, reading: Reading, terrain: TerrainModel | None) ->
         ) from None
     if not 0 < len(x) <= MOST_ROWS:
         raise InputError(f"There are {len(x):,} stations; give from 1 to {MOST_ROWS:,}.")
+    for values in (x, y, height):
+        values[np.isin(values, reading.dummies)] = np.nan
     own = terrain.surface.lattice.crs if terrain else geodesy.WGS84
-    crs = reading.system or (own if geodesy.is_local(own) else geodesy.WGS84)
-    unit = units.HEIGHT_UNITS[reading.height_units or "m"]
-    return _placed(Coordinates(crs, x, y), height * unit, unit)
+    crs = reading.system or (
+        own
+        if geodesy.is_local(own)
+        else infer_crs("arrays", "station {}".format, x, y, False, terrain)
+    )
+    usual, sign = reading.vertical()
+    unit = sign * (units.HEIGHT_UNITS[reading.height_units] if reading.height_units else usual)
+    return _placed(
+        _settled(Coordinates(crs, x, y), reading, terrain, "arrays"), height * unit, unit
+    )
 
 
 def _from_table(table: Table, reading: Reading, terrain: TerrainModel | None) -> Survey:
+    table.dummies = reading.dummies
     named = reading.lon_column, reading.lat_column
-    coordinates, (x, y) = read_coordinates(table, reading.system, named, reading.decimal, terrain)
+    given, (x, y) = read_coordinates(table, reading.system, named, reading.decimal, terrain)
+    coordinates = _settled(given, reading, terrain, table.name)
+    depth = (
+        None
+        if reading.depth_column is None
+        else headers.named(table, reading.depth_column, "--depth-column")
+    )
     found = {
         "id": headers.find(table, "id", reading.id_column),
         "x": x,
         "y": y,
-        "height": headers.find(table, "height", reading.height_column),
+        "height": _height_column(table, reading, coordinates, terrain, depth),
+        "depth": depth,
     }
     roles = {role: place for role, place in found.items() if place is not None}
-    if len({x, y, roles.get("height")}) < 3:
+    if len({place for role, place in roles.items() if role != "id"}) < len(roles.keys() - {"id"}):
         raise InputError(
             f"{table.name}: one column was named for two things. Check --lon-column, "
             "--lat-column and --height-column."
         )
-    height, unit = np.full(len(table.rows), np.nan), 1.0
+    usual, sign = reading.vertical(table)
+    height, unit = np.full(len(table.rows), np.nan if depth is None else 0.0), 1.0
     if "height" in roles:
-        height, unit = read_heights(table, roles["height"], reading.height_units, reading.decimal)
+        height, unit = read_heights(
+            table, roles["height"], reading.height_units, reading.decimal, usual
+        )
+        sign = -1 if roles["height"] in table.downwards and not reading.height_positive else sign
+        height, unit = sign * height, sign * unit
     _tell_columns(table, roles, coordinates.crs, unit)
-    files = (table.path,) if table.path else ()
     return _placed(
-        coordinates, height, unit, table=table, roles=roles, files=files, decimal=reading.decimal
+        coordinates,
+        height,
+        unit,
+        table=table,
+        roles=roles,
+        files=table.files,
+        decimal=reading.decimal,
     )
 
 
@@ -117,16 +188,11 @@ def _above_sea_level(survey: Survey, reading: Reading) -> Survey:
     )
     if reading.geoid is None:
         return survey
-    surface = read_grid(reading.geoid, "--geoid")
-    undulation = surface.owners(survey.lon, survey.lat)[0]
-    if np.nanmax(np.abs(undulation), initial=0) > 150:
-        raise InputError(
-            f"--geoid: {surface.name} holds values beyond 150 m, so it is not a geoid. Give geoid "
-            "heights in metres."
-        )
+    surface = read_geoid(reading.geoid, "--geoid")
+    undulation = undulations(surface, survey.lon, survey.lat, "--geoid")
     for row in np.flatnonzero(np.isnan(undulation) & np.isfinite(survey.lon)).tolist():
         survey.problems.setdefault(row, f"it lies outside the geoid grid {surface.name}")
-    files = (*survey.files, *(file for raster in surface.mosaic.rasters for file in raster.files))
+    files = (*survey.files, *files_of(surface))
     return replace(survey, height=survey.height - undulation, adjusted=True, files=files)
 
 
@@ -141,14 +207,26 @@ def read_survey(source: Any, reading: Reading, terrain: TerrainModel | None = No
             "encoding",
             "decimal",
         )
+        refuse(
+            {"layout": reading.layout, "depth_column": reading.depth_column},
+            "needs a table, and these are arrays.",
+        )
         tell_idle(
             {name: getattr(reading, name) is not None for name in of_tables},
             "on stations given as arrays",
         )
         survey = _from_arrays(source, reading, terrain)
     else:
-        survey = _from_table(read_table(source, reading.sheet, reading.encoding), reading, terrain)
-    survey = replace(_above_sea_level(survey, reading), height_units=reading.height_units)
+        table = read_table(source, reading.sheet, reading.encoding, layout=reading.layout)
+        survey = _from_table(table, reading, terrain)
+    stated = frozenset(
+        f"--{name.replace('_', '-')}"
+        for name, value in vars(reading).items()
+        if name != "dummies" and not is_default(value, getattr(Reading, name))
+    )
+    survey = replace(
+        _above_sea_level(survey, reading), height_units=reading.height_units, stated=stated
+    )
     near = reading.near_points, reading.near_zones, reading.near_radius
     if all(each is None for each in near):
         return survey
@@ -179,13 +257,19 @@ def read_stations(
     near_points: TableSource | None = None,
     near_zones: TableSource | None = None,
     near_radius: float | str | None = None,
+    layout: str | None = None,
+    dummies: float | Sequence[float] | None = None,
+    west_positive: bool = False,
+    height_positive: str | None = None,
+    depth_column: str | int | None = None,
 ) -> Stations:
     """Read and check stations.
 
     Parameters
     ----------
     source
-        A file, a DataFrame, a mapping of columns, or arrays ``(lon, lat, height)``.
+        A file, a DataFrame, a GeoDataFrame, a Dataset, a mapping of columns, or arrays
+        ``(lon, lat, height)``.
     crs
         That of the coordinates, as anything that pyproj reads. Default: WGS84 degrees.
     terrain
@@ -193,13 +277,13 @@ def read_stations(
     lon_column, lat_column, height_column, id_column
         A header, or a number from 1. By default the columns are found by their usual names.
     height_units
-        'm', 'ft' or 'us-ft'. Default: the header's unit, or metres.
+        Such as 'm', 'ft', 'us-ft' or 'dm'. Default: the header's unit, the CRS's, or metres.
     height_offset
         Added to every height: metres, or text with a unit.
     geoid
         A grid of geoid heights in metres, which are subtracted from ellipsoidal heights.
     sheet
-        A workbook's sheet.
+        A workbook's sheet, a GIS file's layer, or an archive's member.
     encoding
         A text file's, such as 'cp1254'.
     decimal
@@ -209,6 +293,18 @@ def read_stations(
         near each station.
     near_radius
         How far they replace it: metres, or text with a unit.
+    layout
+        The places of fixed columns, as 'id:1-8,lat:9-15:4,...' with any implied decimals; or
+        'usgs'.
+    dummies
+        Numbers that stand for no value in any column, beside the usual ones such as -9999.
+    west_positive
+        The longitudes count westwards.
+    height_positive
+        'down' if the heights are depths below sea level, as of a meter on the sea floor.
+    depth_column
+        The water's depth under a ship, in the unit of the heights. The stations are then at sea
+        level, unless ``height_column`` is given.
     """
     reading = Reading(**fields_from(Reading, locals()))
     return stations_of(read_survey(source, reading, None if terrain is None else as_model(terrain)))
@@ -224,7 +320,10 @@ def as_survey(stations: StationSource, terrain: TerrainModel | None = None) -> S
 
 def _tell_columns(table: Table, used: dict[str, int], crs: CRS, unit: float) -> None:
     roles = {"x": "x", "y": "y"} if crs.is_projected else {"x": "longitude", "y": "latitude"}
-    roles["height"] = "height in " + {1.0: "metres", 1000.0: "km"}.get(unit, "feet")
+    name = units.unit_name(unit)
+    roles["height"] = (
+        f"{'height' if unit > 0 else 'depth below sea level'} in {_SPELLED.get(name, name)}"
+    )
     each = (f"{table.header[place]!r} as {roles.get(role, role)}" for role, place in used.items())
     log.info(f"{table.name}: columns used: {', '.join(each)}.")
 
@@ -258,3 +357,39 @@ def _mark_problems(survey: Survey, given: Coordinates) -> None:
         unusable = ~((height >= LOWEST) & (height <= HIGHEST))
         note(unusable, "height", "is not a height", height)
         height[unusable] = np.nan
+
+
+def _height_column(
+    table: Table,
+    reading: Reading,
+    coordinates: Coordinates,
+    terrain: TerrainModel | None,
+    depth: int | None,
+) -> int | None:
+    if reading.height_column is not None or depth is not None:
+        return (
+            None
+            if reading.height_column is None
+            else headers.find(table, "height", reading.height_column)
+        )
+    crs, x, y = coordinates
+    step, ground = len(x) // by_values.SAMPLE + 1, None
+    if terrain and len(headers.candidates(table, "height")) > 1:
+        ground = by_values.ground_under(terrain, crs, x[::step], y[::step])
+    return by_values.height_column(table, reading.height_units, reading.decimal, ground)
+
+
+def _placed(coordinates: Coordinates, height: np.ndarray, unit: float, **known: Any) -> Survey:
+    lon, lat = (np.array(part) for part in geodesy.to_lonlat(*coordinates))
+    survey = Survey(
+        lon,
+        lat,
+        height,
+        coordinates=coordinates,
+        adjusted=unit != 1,
+        unit=unit,
+        given_height=height,
+        **known,
+    )
+    _mark_problems(survey, coordinates)
+    return survey

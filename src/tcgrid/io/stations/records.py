@@ -6,26 +6,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.units import LENGTH_WORDS
 from tcgrid.io.stations import textfile
 from tcgrid.io.stations.headers import role_of, words
-from tcgrid.io.stations.numbers import looks_numeric
+from tcgrid.io.stations.numbers import is_missing, looks_numeric
 from tcgrid.model.table import Table, as_text
 
 Records = Sequence[tuple[int, list[Any]]]
-_UNIT_WORDS = {
-    "m",
-    "ft",
-    "feet",
-    "km",
-    "deg",
-    "degree",
-    "degrees",
-    "dd",
-    "mgal",
-    "gal",
-    "metres",
-    "meters",
-}
+_UNIT_WORDS = {*LENGTH_WORDS, "deg", "degree", "degrees", "dd", "mgal", "gal"}
 TITLE_ROWS = 200
 
 
@@ -34,7 +22,8 @@ def _is_blank(cell: Any) -> bool:
 
 
 def _is_comment(row: list[Any]) -> bool:
-    return isinstance(row[0], str) and row[0].lstrip().startswith(textfile.COMMENT_MARKS)
+    first = row[0].lstrip() if isinstance(row[0], str) else ""
+    return first.startswith(textfile.COMMENT_MARKS) and not (is_missing(first) and _width(row) > 1)
 
 
 def is_data(row: list[Any]) -> bool:
@@ -89,11 +78,19 @@ def from_records(
             and not _is_comment(top[n][1])
         ]
         head = fitting[-1] if fitting else None
-    if header_first:
+    if header_first or (head is None and not data):  # a table of one column has no row of data
         head = next((n for n, (_, row) in enumerate(top) if not _is_comment(row)), None)
     body: Records
     if head is None:
         first = next((n for n, (_, row) in enumerate(top) if is_data(row)), len(top))
+        # A first row that is mostly blank marks is a station, and no title.
+        while (
+            first
+            and usual
+            and _width(top[first - 1][1]) == usual[0][0]
+            and any(map(is_missing, top[first - 1][1]))
+        ):
+            first -= 1
         header, body = (
             [f"column_{n + 1}" for n in range(usual[0][0] if usual else 0)],
             records[first:],

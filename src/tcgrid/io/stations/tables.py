@@ -1,74 +1,191 @@
-"""Reads a table from any source that holds one."""
+"""Reads a table from any source that holds one, by what its first bytes say that it is."""
 
+import contextlib
 import os
+import zipfile
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
-from tcgrid.base.arguments import tell_idle
-from tcgrid.base.errors import InputError
-from tcgrid.io.stations import textfile
-from tcgrid.io.stations.features import from_geojson
+from tcgrid.base.arguments import refuse, tell_idle
+from tcgrid.base.errors import InputError, log
+from tcgrid.io import archives
+from tcgrid.io.stations import dialects, features, layouts, textfile
+from tcgrid.io.stations.frames import from_columns
 from tcgrid.io.stations.records import from_records
 from tcgrid.io.stations.workbooks import workbook_records
 from tcgrid.model.table import MOST_BYTES, MOST_ROWS, Table
 
+# What an archive may hold, with the likeliest to be the survey first.
+_IN_ARCHIVES = (
+    (".shp", ".gpkg", ".kml", ".dfn"),
+    (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".geojson", ".xyz", ".nc"),
+    (".dat", ".tab", ".asc", ".json", ".txt"),
+)
+_SHAPEFILE_PARTS = ".shp", ".shx", ".dbf", ".prj", ".cpg"
+_GIS_SUFFIXES = ".shp", ".dbf", ".gpkg", ".kml", ".fgb", ".gml", ".gpx"
+# Formats that are not read, by their first bytes.
+_OTHER_FORMATS = {
+    b"!CBD": "a Geosoft database. Export it from Oasis montaj as XYZ or CSV",
+    b"PAR1": "a Parquet file. Convert it to CSV, or give a DataFrame from pandas.read_parquet",
+    b"%PDF": "a PDF. Copy its table into a spreadsheet",
+    b"MATLAB": "a MATLAB file. Export it with writetable, as CSV",
+    b"\x00\x01\x00\x00Standard": "an Access database. Export its table as CSV",
+    b"LASF": "a lidar point cloud. Give the stations as a table",
+    b"II*\x00": "a TIFF. If it is a DEM, give it with --dem",
+    b"MM\x00*": "a TIFF. If it is a DEM, give it with --dem",
+    b"AC10": "an AutoCAD drawing. Export its points as CSV",
+}
+
+
+@dataclass(frozen=True)
+class _Request:
+    path: str
+    name: str  # for the user
+    sheet: str | None
+    encoding: str | None
+    layout: str | None
+    header_first: bool
+    nested: bool = False
+
 
 def read_table(
-    source: Any, sheet: str | None = None, encoding: str | None = None, header_first: bool = False
+    source: Any,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    header_first: bool = False,
+    layout: str | None = None,
 ) -> Table:
     """With ``header_first`` the first row that is no comment is the header, whatever it holds."""
     if isinstance(source, Table):
         return source
     if not isinstance(source, str | os.PathLike):
-        return _from_columns(source)
-    name = os.fspath(source)
+        refuse({"layout": layout}, "is for a text file. Leave it out.")
+        return from_columns(source)
+    return _from_file(
+        _Request(os.fspath(source), os.fspath(source), sheet, encoding, layout, header_first)
+    )
+
+
+def _bytes(path: str | Path, name: str) -> bytes:
     try:
-        if os.path.getsize(name) > MOST_BYTES:
+        if os.path.getsize(path) > MOST_BYTES:
             raise InputError(
                 f"{name} is larger than the limit of {MOST_BYTES / 1e9:g} GB for a table. Split it."
             )
-        with open(name, "rb") as file:
-            data = file.read(MOST_BYTES)
+        with open(path, "rb") as file:
+            return file.read(MOST_BYTES)
     except OSError as error:
         raise InputError(f"{name} cannot be opened ({error.strerror}). Check the path.") from None
-    if data.startswith(b"PK"):
-        table = from_records(name, workbook_records(name, sheet), False, header_first, "row")
-        tell_idle({"--encoding": encoding}, f"on the workbook {name}")
-    else:
-        tell_idle({"--sheet": sheet}, f"on {name}, which is not a workbook")
-        _check_rows(name, data.count(b"\n"))
-        text = textfile.decode(data, name, encoding)
-        table = (
-            from_geojson(name, text)
-            if text.lstrip().startswith("{")
-            else from_records(name, *textfile.split(text), header_first)
+
+
+def _beside(path: str, *suffixes: str) -> list[str]:
+    """The files that share this one's stem and have these endings."""
+    if not Path(path).name:
+        return []
+    found = (
+        next(
+            filter(
+                os.path.isfile, (Path(path).with_suffix(each) for each in (suffix, suffix.upper()))
+            ),
+            None,
         )
-    table.path = name
-    return table
+        for suffix in suffixes
+    )
+    return [str(file) for file in found if file]
 
 
-def _check_rows(name: str, rows: int) -> None:
-    if rows > MOST_ROWS:
+def _is_workbook(request: _Request, data: bytes) -> bool:
+    if data.startswith(b"PK"):
+        with (
+            contextlib.suppress(zipfile.BadZipFile, NotImplementedError, ValueError),
+            zipfile.ZipFile(request.path) as archive,
+        ):
+            return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
+        return request.path.lower().endswith((".xlsx", ".ods"))
+    return data.startswith(b"\xd0\xcf\x11\xe0")
+
+
+def _from_archive(request: _Request) -> Table:
+    files = archives.unpacked(request.path, request.name, MOST_BYTES)
+    groups = (
+        [each for each in files if each.lower().endswith(suffixes)] for suffixes in _IN_ARCHIVES
+    )
+    members = list(files) if len(files) == 1 else next(filter(None, groups), [])
+    if request.sheet in files:
+        members, request = [request.sheet], replace(request, sheet=None)
+    if len(members) != 1:
+        listing = ", ".join(map(repr, list(members or files)[:8])) or "no file"
+        raise InputError(
+            f"{request.name} holds {listing}. Name the table of stations with --sheet, or unpack "
+            "it."
+        )
+    if len(files) > 1:
+        log.info(f"{request.name}: {members[0]!r} was read.")
+    name = f"{request.name}/{members[0]}" if len(files) > 1 else request.name
+    return _from_file(replace(request, path=str(files[members[0]]), name=name, nested=True))
+
+
+def _from_text(request: _Request, data: bytes) -> Table:
+    name = request.name
+    if (rows := data.count(b"\n")) > MOST_ROWS:
         raise InputError(
             f"{name} has {rows:,} rows; the limit is {MOST_ROWS:,}. Split it, or use tcgrid grid "
             "for a grid."
         )
-
-
-def _from_columns(source: Any) -> Table:
-    if not hasattr(source, "keys"):
-        raise InputError(
-            "A table must be a path, a DataFrame or a mapping of columns, not "
-            f"{type(source).__name__}."
+    text = textfile.decode(data, name, request.encoding)
+    if text.lstrip().startswith("{") and not request.layout:
+        return features.from_geojson(name, text)
+    lines = textfile.lines_of(text)
+    if request.layout:
+        return layouts.from_layout(name, lines, request.layout)
+    if request.path.lower().endswith(".dat") and (found := _beside(request.path, ".dfn")):
+        table = layouts.from_aseg(
+            name, lines, _bytes(found[0], found[0]).decode("latin-1"), Path(found[0]).name
         )
-    names = list(source.keys())
-    columns = [
-        source[name].tolist() if hasattr(source[name], "tolist") else list(source[name])
-        for name in names
-    ]
-    if len(set(map(len, columns))) != 1 or not columns[0]:
-        raise InputError("The table's columns must all have the same length, of at least one row.")
-    rows = [
-        [None if type(cell).__name__ == "NAType" else cell for cell in row]
-        for row in zip(*columns, strict=True)
-    ]
-    return Table("the table", list(map(str, names)), rows, range(len(rows)), "row")
+        return replace(table, files=(found[0],))
+    groups = dialects.without_slashes(lines)
+    table = from_records(name, *textfile.split(lines), request.header_first)
+    if groups:
+        table.header.append("line_group")
+        for row, line in zip(table.rows, table.lines, strict=True):
+            row.append(groups.get(line, ""))
+    return table
+
+
+def _from_file(request: _Request) -> Table:
+    path, name, sheet = request.path, request.name, request.sheet
+    if path.lower().endswith(".dfn") and os.path.isfile(path):
+        if not (found := _beside(path, ".dat")):
+            raise InputError(f"{name} only describes a table. Put its .dat file beside it.")
+        return _from_file(replace(request, path=found[0], name=name[:-4] + found[0][-4:]))
+    data = _bytes(path, name)
+    archives.refuse_unread(data, name)
+    for mark, kind in _OTHER_FORMATS.items():
+        if data.startswith(mark):
+            raise InputError(f"{name} is {kind}.")
+    is_gis = (
+        path.lower().endswith(_GIS_SUFFIXES)
+        or data.startswith(b"SQLite format")
+        or (data.startswith(b"<") and b"<kml" in data[:1000])
+    )
+    is_netcdf = data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
+    is_workbook = _is_workbook(request, data)
+    refuse(
+        {"--layout": request.layout and (is_gis or is_netcdf or is_workbook)},
+        f"is for a text file, and {name} is not one.",
+    )
+    if is_workbook:
+        table = from_records(
+            name, workbook_records(path, name, sheet), False, request.header_first, "row"
+        )
+        tell_idle({"--encoding": request.encoding}, f"on the workbook {name}")
+    elif archives.is_packed(data[:512]) and not request.nested:
+        table = replace(_from_archive(request), files=())
+    elif is_gis:
+        shapes = _beside(path, *_SHAPEFILE_PARTS) if path.lower().endswith(_SHAPEFILE_PARTS) else []
+        table = replace(features.from_gis(path, name, sheet, request.encoding), files=tuple(shapes))
+    else:
+        tell_idle({"--sheet": sheet}, f"on {name}, which is not a workbook")
+        table = features.from_netcdf(path, name) if is_netcdf else _from_text(request, data)
+    return replace(table, files=tuple(dict.fromkeys((path, *table.files))))

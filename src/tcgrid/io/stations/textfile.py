@@ -7,9 +7,8 @@ import re
 from collections import Counter
 
 from tcgrid.base.errors import InputError, log
+from tcgrid.io.stations.dialects import TextRecords, realigned
 from tcgrid.io.stations.numbers import looks_numeric
-
-TextRecords = list[tuple[int, list[str]]]  # each with its line number
 
 COMMENT_MARKS = ("#", "%", "//", "!")
 _BYTE_ORDER_MARKS = (
@@ -24,12 +23,12 @@ def _guess_encoding(data: bytes, name: str) -> str:
         if data.startswith(mark):
             return encoding
     head = data[:2000]
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if head.count(0) > len(head) / 4 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-le" if odd > even else "utf-16-be"
     if 0 in head:
         raise InputError(
-            f"{name} is not a text table. Give a CSV, TSV, xlsx or GeoJSON file; save an old .xls "
-            "as .xlsx."
+            f"{name} is not a text table, nor another format that tcgrid reads. Export it as CSV."
         )
     try:
         data.decode("utf-8")
@@ -90,9 +89,13 @@ def _score(lines: list[str], separator: str | None) -> int:
     return max(numbers.values(), default=0)
 
 
-def split(text: str) -> tuple[TextRecords, bool]:
+def lines_of(text: str) -> list[str]:
+    return re.split(r"\r+\n|\n|\r", text)
+
+
+def split(lines: list[str]) -> tuple[TextRecords, bool]:
     """The records of a table, and whether white space separates their cells."""
-    lines = re.split(r"\r+\n|\n|\r", text)
+    quoted = any('"' in line for line in lines)
     separator: str | None
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
         separator, lines[0] = declared[1], ""
@@ -122,13 +125,12 @@ def split(text: str) -> tuple[TextRecords, bool]:
             and not any("," in line for line in sample[:1])
         ):
             separator = None
-    if separator and '"' in text and (records := _quoted(lines, separator)) is not None:
+    if separator and quoted and (records := _quoted(lines, separator)) is not None:
         return records, False
-    if separator and '"' not in text:
+    if separator and not quoted:
         return [(number, line.split(separator)) for number, line in enumerate(lines, 1)], False
-    return [
-        (number, _split_line(line, separator)) for number, line in enumerate(lines, 1)
-    ], separator is None
+    records = [(number, _split_line(line, separator)) for number, line in enumerate(lines, 1)]
+    return (records, False) if separator else (realigned(lines, records), True)
 
 
 def _quoted(lines: list[str], separator: str) -> TextRecords | None:

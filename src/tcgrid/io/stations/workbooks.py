@@ -17,19 +17,52 @@ def _cell_value(cell: Any) -> Any:
     return f"{cell.value:0{len(shown)}d}" if padded else cell.value
 
 
-def workbook_records(name: str, sheet: str | None) -> Records:
+def _older_sheets(path: str, name: str) -> dict[str, Records]:
+    """Those of an .xls, .xlsb or .ods workbook."""
+    from python_calamine import CalamineWorkbook
+
+    try:
+        with open(path, "rb") as file:
+            book = CalamineWorkbook.from_filelike(file)
+        pages = {
+            title: book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            for title in book.sheet_names
+        }
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # a panic in the reader is no Exception
+        raise InputError(
+            f"{name} cannot be read as an .xls or .ods workbook ({error}). Save it again as xlsx "
+            "or CSV."
+        ) from None
+
+    def plain(cell: Any) -> Any:
+        return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+
+    return {
+        title: [(n, list(map(plain, row))) for n, row in enumerate(rows, 1)]
+        for title, rows in pages.items()
+    }
+
+
+def _sheets(path: str, name: str) -> dict[str, Records]:
+    with open(path, "rb") as file:
+        if file.read(2) != b"PK":
+            return _older_sheets(path, name)
     import openpyxl
 
     try:
-        with zipfile.ZipFile(name) as archive:
+        with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
                 raise InputError(
                     f"{name} unpacks to more than the limit of {MOST_BYTES / 1e9:g} GB. Save it "
                     "as CSV."
                 )
-        with open(name, "rb") as file, warnings.catch_warnings():
+            if "xl/workbook.xml" not in archive.namelist():
+                return _older_sheets(path, name)
+        with open(path, "rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            sheets = {}
+            sheets: dict[str, Records] = {}
             for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
                 page.reset_dimensions()
                 sheets[page.title] = [
@@ -42,6 +75,12 @@ def workbook_records(name: str, sheet: str | None) -> Records:
         raise InputError(
             f"{name} cannot be read as an xlsx workbook ({error}). Save it again as xlsx or CSV."
         ) from None
+    return sheets
+
+
+def workbook_records(path: str, name: str, sheet: str | None) -> Records:
+    if not (sheets := _sheets(path, name)):
+        raise InputError(f"{name} has no sheet of cells. Give a workbook with a table of stations.")
     if sheet is not None and sheet not in sheets:
         raise InputError(
             f"--sheet: {name} has no sheet {sheet!r}. It has {', '.join(map(repr, sheets))}."

@@ -13,6 +13,18 @@ MOST_PAGES = 2**24  # of one lattice: about a million nodes each way
 
 
 @dataclass(frozen=True)
+class Provenance:
+    """How a grid's values became metres, for advice when they look wrong."""
+
+    unit: float  # metres upwards
+    shift: float
+    lattice: Lattice
+    unchecked: Callable[[Window], np.ndarray]  # on that lattice, with values that no height has
+    source: int = 0  # which of the DEMs that the user named
+    stated: frozenset[str] = frozenset()  # the options that the user gave for it
+
+
+@dataclass(frozen=True)
 class Raster:
     """``read`` gives a window inside the lattice as a new float32 array, with NaN for voids."""
 
@@ -21,6 +33,7 @@ class Raster:
     read: Callable[[Window], np.ndarray]
     block: tuple[int, int] = (PAGE, PAGE)  # the rows and columns that its file decodes together
     files: tuple[str, ...] = ()
+    provenance: Provenance | None = None
 
     def upright(self) -> "Raster":
         """The same grid with rows from north to south and columns from west to east, where it has
@@ -62,7 +75,7 @@ def _place_on(lattice: Lattice, other: Lattice) -> tuple[int, int] | None:
 
 class Mosaic:
     """Rasters that share a lattice, read as one. Where they overlap, the first valid value
-    counts."""
+    counts. In DEMs a zero then gives way, since grids of land and of sea pad each other with it."""
 
     def __init__(self, rasters: Sequence[Raster], places: Sequence[tuple[int, int]]) -> None:
         first = rasters[0].lattice
@@ -79,7 +92,7 @@ class Mosaic:
             int((top + heights).max() - top.min()),
             int((left + widths).max() - left.min()),
         )
-        self.rasters = list(rasters)
+        self.rasters, self.zero_yields = list(rasters), False
         self.name = rasters[0].name + (f" and {len(rasters) - 1} more" if len(rasters) > 1 else "")
         if rows * columns > MOST_PAGES * PAGE**2:
             raise InputError(
@@ -100,6 +113,35 @@ class Mosaic:
     @property
     def places(self) -> list[Window]:
         return [place for _, place in self._parts]
+
+    @property
+    def parts(self) -> list[tuple[Raster, Window]]:
+        return list(self._parts)
+
+    def fill_gaps(self) -> int:
+        """Make the tiles that a set of equal ones lacks into voids, and say how many they are."""
+        shapes = {raster.lattice.window.shape for raster in self.rasters}
+        rows, columns = next(iter(shapes))
+        absent = round(self.lattice.rows / rows) * round(self.lattice.columns / columns) - len(
+            self.rasters
+        )
+        if len(shapes) > 1 or absent <= 0:
+            return 0
+        blank = Raster(
+            self.name, self.lattice, lambda window: np.full(window.shape, np.nan, np.float32)
+        )
+        self._parts.append((blank, self.lattice.window))
+        self._bounds = np.array([place for _, place in self._parts])
+        return absent
+
+    def names_at(self, column: np.ndarray, row: np.ndarray) -> np.ndarray:
+        """The name of the first raster that holds each place."""
+        names, left = np.full(len(row), self.rasters[0].name, object), np.arange(len(row))
+        for raster, (top, bottom, first, last) in self._parts if len(self.rasters) > 1 else ():
+            down, across = row[left] + 0.5, column[left] + 0.5
+            inside = (down >= top) & (down <= bottom) & (across >= first) & (across <= last)
+            names[left[inside]], left = raster.name, left[~inside]
+        return names
 
     def _touching(self, window: Window) -> list[tuple[Raster, Window, Window]]:
         """Each raster in the window, with its place and the part of the window that it covers."""
@@ -130,7 +172,8 @@ class Mosaic:
                 continue
             values = np.full(window.shape, np.nan, np.float32) if values is None else values
             old = values[part.within(window)]
-            np.copyto(old, new, where=np.isnan(old))
+            yields = (old == 0) & ~np.isnan(new) if self.zero_yields else False
+            np.copyto(old, new, where=np.isnan(old) | yields)
         return np.full(window.shape, np.nan, np.float32) if values is None else values
 
     def inside(self, window: Window) -> np.ndarray:

@@ -21,6 +21,7 @@ from tcgrid.model.terrain.raster import Mosaic, Raster
 Key = tuple[int, int]  # a page's row and column
 Pages = Mapping[Key, np.ndarray]
 BICUBIC, BOUNDED, NEAREST = 0, 1, 2
+LOWEST_GROUND, HIGHEST_GROUND = -11_100.0, 9000.0
 _PAGES_AT_ONCE = 128  # held for one sampling call
 _COARSEST_CELL = 25e3  # metres; the quadratic geometry of the kernels fails on larger cells
 
@@ -88,7 +89,8 @@ class Surface:
         self.mosaic, self.lattice, self.name = mosaic, mosaic.lattice, mosaic.name
         self.nodata, self.coarser, self.sea = nodata, coarser, sea
         self.cell = float(self.lattice.middle_sides.max())
-        # What had to be done to it: 'bridged', 'patched', 'depth' or 'sea'.
+        # What had to be done to it: 'bridged', 'patched', 'depth' or 'sea'. And what it has:
+        # 'impossible' heights, or 'open' voids.
         self.events: set[str] = set()
         self._cache = cache
         self._coast = Coast(mosaic)
@@ -141,7 +143,13 @@ class Surface:
             heights[:, max(self.lattice.period - window.left, 0) :] = np.nan
         if self.nodata == "keep":
             return Nodes(heights, None)
-        if math.isnan(heights.min()):
+        low, high = heights.min(), np.fmax.reduce(heights, axis=None)
+        if (
+            high > HIGHEST_GROUND
+            or (np.fmin.reduce(heights, axis=None) if math.isnan(low) else low) < LOWEST_GROUND
+        ):
+            self.events.add("impossible")
+        if math.isnan(low):
             void = np.isnan(heights) & self.mosaic.inside(window)
             if self.lattice.period:
                 void[:, max(self.lattice.period - window.left, 0) :] = False
@@ -178,6 +186,8 @@ class Surface:
             flagged = (flagged | patched) & ~at_sea
         elif flagged.any():
             self.events.add("bridged")
+        if np.isnan(values).any():
+            self.events.add("open")
         heights[row, column] = values
         void[row, column] = flagged
         return void
@@ -313,4 +323,7 @@ def refined_if_coarse(mosaic: Mosaic, cache: Cache) -> Mosaic:
         return original.sample(lon.ravel(), lat.ravel()).reshape(window.shape).astype(np.float32)
 
     files = tuple(file for raster in mosaic.rasters for file in raster.files)
-    return Mosaic([Raster(mosaic.name, fine, read, files=files)], [(0, 0)])
+    return Mosaic(
+        [Raster(mosaic.name, fine, read, files=files, provenance=mosaic.rasters[0].provenance)],
+        [(0, 0)],
+    )

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcgrid.base.errors import log
+from tcgrid.base.errors import count, log
 from tcgrid.kernels.tree import PAGE_BYTES
 from tcgrid.model.body import Shape, Sheet, Top
 from tcgrid.model.terrain.cache import Cache
@@ -25,6 +25,10 @@ _EVENTS = {
     "sea": "{name}: nodata was taken as sea.",
     "patched": "{name}: voids were filled from a coarser grid.",
     "bridged": "{name}: small voids were interpolated. If its nodata is sea, give --nodata sea.",
+    "impossible": (
+        "{name} holds heights above 9,000 m or below -11,100 m, which no ground has. If they mark "
+        "voids, give the mark with --dem-nodata; if its unit is not metres, give --dem-units."
+    ),
 }
 
 
@@ -34,6 +38,11 @@ def chain(
     """The finest of the surfaces that these rasters make, linked to the coarser ones."""
     surface = None
     for mosaic in reversed(mosaics(rasters)):
+        mosaic.zero_yields = nodata != "keep" and sea
+        if nodata == "sea" and surface is None and (absent := mosaic.fill_gaps()):
+            log.info(
+                f"{mosaic.name}: the {count(absent, 'tile')} absent between them count as sea."
+            )
         surface = Surface(
             mosaic if nodata == "keep" else refined_if_coarse(mosaic, cache),
             cache,
@@ -55,6 +64,7 @@ class TerrainModel:
         self.said: dict[str, int] = {}  # messages, with their levels
         # Pyramids are read by address, so one correction runs at a time.
         self.lock = threading.RLock()
+        self.compared = False  # the DEMs were checked against each other
         self.reopen: object = None  # the arguments that open it again in another process
 
     def heights(self, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
@@ -62,6 +72,11 @@ class TerrainModel:
         it."""
         lon, lat = np.broadcast_arrays(np.asarray(lon, float), np.asarray(lat, float))
         return self.surface.owners(lon.flatten(), lat.flatten())[0].reshape(lon.shape)
+
+    @property
+    def rasters(self) -> list[Raster]:
+        """The grids of the DEMs, finest first."""
+        return [raster for surface in self.surface.chain() for raster in surface.mosaic.rasters]
 
     @property
     def files(self) -> list[str]:
@@ -74,6 +89,18 @@ class TerrainModel:
             for raster in surface.mosaic.rasters
             for file in raster.files
         ]
+
+    def names_at(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """The name of the DEM under each place; empty where there is none."""
+        names, rows = np.full(len(lon), "", object), np.flatnonzero(np.isfinite(lon))
+        heights, owner = self.surface.owners(lon[rows], lat[rows])
+        for number in np.unique(owner):
+            surface, here = (
+                self.surface.chain()[number],
+                rows[(owner == number) & np.isfinite(heights)],
+            )
+            names[here] = surface.mosaic.names_at(*surface.lattice.index(lon[here], lat[here]))
+        return names
 
     def pyramids(self, sheets: tuple[Sheet, ...], density: float) -> list[Pyramid]:
         """A pyramid of these sheets for each grid. ``density`` is the rock's outside any grid of
@@ -116,8 +143,9 @@ class TerrainModel:
     def tell_events(self) -> None:
         """Say, once each, what had to be done to the DEMs."""
         for surface in self.surface.chain():
-            for event in sorted(surface.events):
-                self.tell_once(_EVENTS[event].format(name=surface.name))
+            for event in sorted(surface.events & _EVENTS.keys()):
+                level = logging.WARNING if event == "impossible" else logging.INFO
+                self.tell_once(_EVENTS[event].format(name=surface.name), level)
 
     def tell_once(self, message: str, level: int = logging.INFO) -> None:
         if message not in self.said:

@@ -1,0 +1,106 @@
+"""Unpacks compressed files and archives into a temporary folder."""
+
+import atexit
+import bz2
+import gzip
+import lzma
+import shutil
+import tarfile
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from tcgrid.base.errors import InputError
+
+_COMPRESSED: dict[bytes, Callable[[str], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_MOST_MEMBERS = 100_000
+# Archives that are not read, by their first bytes.
+UNREAD = {
+    b"7z\xbc\xaf": "7-Zip",
+    b"Rar!": "RAR",
+    b"\x28\xb5\x2f\xfd": "Zstandard",
+    b"\x1f\x9d": "compress (.Z)",
+}
+
+
+def is_packed(start: bytes) -> bool:
+    """From a file's first 512 bytes."""
+    return (
+        start.startswith((b"PK\x03\x04", b"BZh9", b"\x1f\x8b", b"\xfd7zXZ"))
+        or start[257:262] == b"ustar"
+    )
+
+
+def _members(path: str) -> Iterator[tuple[str, Any]]:
+    with open(path, "rb") as file:
+        start = file.read(8)
+    if start.startswith(b"PK"):
+        with zipfile.ZipFile(path) as archive:
+            yield from (
+                (each.filename, archive.open(each))
+                for each in archive.infolist()
+                if not each.is_dir()
+            )
+    elif tarfile.is_tarfile(path):
+        with tarfile.open(path) as tar:
+            yield from ((each.name, tar.extractfile(each)) for each in tar if each.isfile())
+    else:
+        opener = next(
+            (each for mark, each in _COMPRESSED.items() if start.startswith(mark)), gzip.open
+        )
+        yield Path(path).stem, opener(path)
+
+
+def unpacked(path: str, name: str, most_bytes: float) -> dict[str, Path]:
+    """Each member's file, by its name in the archive. They last until the program ends."""
+    folder = Path(tempfile.mkdtemp(prefix="tcgrid-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    files: dict[str, Path] = {}
+    places: dict[PurePosixPath, Path] = {}  # a member's own path is never trusted
+    size = 0
+    try:
+        for member, source in _members(path):
+            inner = PurePosixPath(member.replace("\\", "/"))
+            if inner.name.startswith(".") or "__MACOSX" in inner.parts or not inner.name:
+                continue
+            place = places.setdefault(inner.parent, folder / str(len(places)))
+            place.mkdir(exist_ok=True)
+            files[member] = place / inner.name.replace(":", "_")
+            with source, open(files[member], "wb") as target:
+                while block := source.read(1 << 20):
+                    size += target.write(block)
+                    if size > most_bytes or len(files) > _MOST_MEMBERS:
+                        raise InputError(
+                            f"{name} unpacks to more than the limit of {most_bytes / 1e9:g} GB or "
+                            f"{_MOST_MEMBERS:,} files. Unpack what is needed yourself."
+                        )
+    except InputError:
+        raise
+    except (
+        OSError,
+        EOFError,
+        RuntimeError,
+        ValueError,
+        zipfile.BadZipFile,
+        tarfile.TarError,
+        lzma.LZMAError,
+        zlib.error,
+    ) as error:
+        raise InputError(
+            f"{name} cannot be unpacked ({error}). It may be cut short or locked: copy it again, "
+            "or unpack it yourself."
+        ) from None
+    return files
+
+
+def refuse_unread(start: bytes, name: str) -> None:
+    for mark, kind in UNREAD.items():
+        if start.startswith(mark):
+            raise InputError(f"{name} is a {kind} archive. Unpack it, or pack it as zip or gzip.")
