@@ -1,0 +1,327 @@
+"""The inputs check each other, and every remedy that is offered works."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import geopandas
+import harmonica
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+import rioxarray
+from pyproj import CRS, Transformer
+from support import (
+    SHARED,
+    centred,
+    hill_stations,
+    hills,
+    hills_file,
+    require,
+    sampled,
+    table,
+    write_tif,
+)
+
+import tcgrid
+
+RUN = "in.csv", "--radius", "6km"
+FINE = centred(33.0, 39.0, 1 / 1200, 90)
+
+
+def grid(name, change=lambda heights: heights, **profile):
+    return write_tif(name, change(sampled(hills, FINE, (90, 90))).astype("f4"), FINE, **profile)
+
+
+def padded(value):
+    return lambda heights: np.pad(heights[20:-20, 20:-20], 20, constant_values=value)
+
+
+@pytest.fixture
+def right(command):
+    hill_stations(8, 0.01).to_csv("in.csv", index=False)
+    grid("fine.tif")
+    hills_file("wide.tif", 1 / 400, 90)
+    run = command("correct", *RUN, "--dem", "fine.tif", "--dem", "wide.tif")
+    assert "warning" not in run.err
+    assert set(table(run).dem_file) == {"fine.tif"}
+    return table(run).tc_mgal
+
+
+def remedy(run):
+    """The first options that a warning offers."""
+    return shlex.split(
+        re.search(r"warning:.*?[gG]ive ((?:--[\w-]+(?: (?!--)[^\s,;]*[^\s.,;])? ?)+)", run.err)[1]
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda heights: heights / 0.3048, "3.28 times"),
+        (lambda heights: heights * 10, "10 times"),
+        (lambda heights: heights * 100, "centimetres"),
+        (lambda heights: heights + 37, "constant 37"),
+        (padded(0), "flat collar at 0 m"),
+        (padded(-500), "flat collar at -500 m"),
+    ],
+)
+def test_a_dem_that_contradicts_another_is_named_with_a_remedy_that_works(
+    right, command, change, cause
+):
+    grid("odd.tif", change)
+    words = "correct", *RUN, "--dem", "odd.tif", "--dem", "wide.tif"
+    run = command(*words)
+    assert re.search(f"odd.tif.*{cause}", run.err)
+    mended = command(*words, *remedy(run))
+    assert "warning" not in mended.err
+    np.testing.assert_allclose(table(mended).tc_mgal, right, atol=0.03)
+
+
+def test_a_collar_is_found_with_no_other_dem(right, command):
+    assert (
+        "ends in a cliff"
+        in command("correct", "in.csv", "--radius", 500, "--dem", grid("odd.tif", padded(0))).err
+    )
+
+
+def test_a_geoid_brings_an_ellipsoidal_dem_down(right, command):
+    grid("high.tif", lambda heights: heights + 30)
+    hills_file("geoid.tif", 0.1, 8, surface=lambda lon, lat: 30 + 0 * lon)
+    words = "correct", *RUN, "--dem", "high.tif", "--dem", "wide.tif", "--dem-geoid", "geoid.tif"
+    assert "once for each --dem" in command(*words, code=2).err
+    np.testing.assert_allclose(
+        table(command(*words, "--dem-geoid", "auto")).tc_mgal, right, atol=0.001
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "given"),
+    [
+        ({"height": lambda t: t.height * 10}, ""),
+        ({"height": lambda t: t.height / 0.3048}, ""),
+        ({"lon": lambda t: -t.lon}, ""),
+        ({"height": 0.0, "elev_m": lambda t: hills(t.lon, t.lat)}, "--height-column elev_m"),
+    ],
+)
+def test_stations_that_miss_get_a_remedy_that_works_even_over_a_global_grid(
+    right, command, change, given
+):
+    pd.read_csv("in.csv").assign(**change).to_csv("in.csv", index=False)
+    write_tif("world.tif", np.full((180, 360), 400, "f4"), rasterio.Affine(1, 0, -180, 0, -1, 90))
+    words = "correct", *RUN, "--dem", "fine.tif", "--dem", "wide.tif", "--dem", "world.tif"
+    mended = command(*words, *(given.split() or remedy(command(*words))))
+    np.testing.assert_allclose(table(mended).tc_mgal, right, atol=0.03)
+
+
+@pytest.mark.parametrize(
+    "option", ["--height-units ft", "--dem-units ft", "--height-offset 40", "--west-positive"]
+)
+def test_an_option_that_does_harm_is_to_be_left_out(right, command, option):
+    run = command("correct", *RUN, "--dem", "wide.tif", *option.split())
+    assert f"leave out {option.split()[0]}" in run.err.lower()
+
+
+def test_unused_inputs_and_rival_files_are_named(right, command):
+    hills_file("far.tif", 1 / 2400, 20, at=(35, 41))
+    run = command("correct", *RUN, "--dem", "wide.tif", "--dem", "far.tif")
+    assert "Nothing used far.tif" in run.err
+    assert "No station lies on the finest DEM, far.tif" in run.err
+    assert (
+        "Nothing used far.tif"
+        in command("correct", *RUN, "--dem", "wide.tif", "--ice-bed", "far.tif").err
+    )
+    Path("tiles").mkdir()
+    shutil.copy("fine.tif", "tiles/t_dem.tif")
+    grid("tiles/t_count.tif", lambda heights: 0 * heights + 4)
+    run = command("correct", *RUN, "--dem", "tiles", "--dem", "wide.tif")
+    np.testing.assert_array_equal(table(run).tc_mgal, right)
+    grid("tiles/other.tif", np.flipud)
+    assert re.search(
+        "other.tif and .*t_dem.tif cover the same place.*first was used",
+        command("correct", *RUN, "--dem", "tiles").err,
+    )
+
+
+def test_absent_tiles_are_sea_if_nodata_is(command):
+    whole = sampled(hills, FINE, (90, 90)).astype("f4")
+    whole[45:, 45:] = 0
+    write_tif("whole.tif", whole, FINE)
+    for row, column in ((0, 0), (0, 45), (45, 0)):
+        write_tif(
+            f"t{row}_{column}.tif",
+            whole[row : row + 45, column : column + 45],
+            FINE * rasterio.Affine.translation(column, row),
+        )
+    hill_stations(3, 0.002, centre=(32.995, 39.005)).to_csv("in.csv", index=False)
+    words = "correct", "in.csv", "--radius", "2km", "--dem"
+    assert "give --nodata sea" in command(*words, "t*.tif").err
+    tiled, joined = (
+        table(command(*words, "t*.tif", "--nodata", "sea")),
+        table(command(*words, "whole.tif")),
+    )
+    np.testing.assert_allclose(
+        tiled[["tc_mgal", "coverage"]], joined[["tc_mgal", "coverage"]], atol=0.001
+    )
+
+
+def test_a_compound_crs_gives_unit_and_direction(right, command):
+    grid("feet.tif", lambda heights: heights * 3937 / 1200, crs="EPSG:4326+6360")
+    stations = pd.read_csv("in.csv")
+    stations.assign(height=-stations.height).to_csv("in.csv", index=False)
+    run = command(
+        "correct", *RUN, "--dem", "feet.tif", "--dem", "wide.tif", "--crs", "EPSG:4326+5715"
+    )
+    np.testing.assert_allclose(table(run).tc_mgal, right, atol=0.001)
+
+
+def test_one_operation_serves_a_whole_dem():
+    """PROJ's choice for the Cape datum changes across this grid, by 100 m."""
+    x, y = Transformer.from_crs(4222, 22234, always_xy=True).transform(22, -22.13)
+    axis = 30.0 * np.arange(-150, 150)
+    heights = 900 + 200 * np.sin(axis / 400) * np.cos(axis[:, None] / 300)
+    stations = x + 0 * axis[100:200:5], y + axis[100:200:5], heights[100:200:5, 150]
+    plain = f"+proj=utm +zone=34 +south +a={CRS(22234).ellipsoid.semi_major_metre} +rf=293.466"
+    first, second = (
+        tcgrid.correct(
+            tcgrid.read_stations(stations, crs=crs),
+            tcgrid.Dem(heights, x + axis, y + axis, crs),
+            radius=2000,
+        ).tc
+        for crs in (plain, 22234)
+    )
+    np.testing.assert_allclose(first, second, atol=0.005)
+
+
+def test_a_ships_depths_are_its_sea_floor(command):
+    pd.DataFrame({"lon": [33.0], "lat": 39.0, "depth_fathoms": 500, "gravity": 980100}).to_csv(
+        "ship.csv", index=False
+    )
+    assert "--depth-column 'depth_fathoms'" in command("reduce", "ship.csv", code=2).err
+    found = table(command("reduce", "ship.csv", "--depth-column", "depth_fathoms"))
+    slab = 2 * np.pi * 6.6743e-6 * (2670 - 1027) * 500 * 1.8288
+    assert found.bouguer_correction_mgal[0] == pytest.approx(slab, abs=0.001)
+
+
+def test_the_usgs_layout_and_a_users_dummy(command):
+    rows = "Old Mill 362400 11836001101057900040", "K2       364200 1181800  77707918684"
+    Path("facts.txt").write_text("\n".join(rows))
+    found = table(
+        command("reduce", "facts.txt", "--layout", "usgs", "--west-positive", "--dummy", 777)
+    )
+    assert (found.id[0], found.observed_gravity_mgal[0]) == ("Old Mill", 979000.4)
+    assert list(found["flags"]) == ["", "bad_row"]
+    stations = tcgrid.read_stations("facts.txt", layout="usgs", west_positive=True)
+    assert (stations.lon[0], stations.lat[0]) == pytest.approx((-118.6, 36.4))
+    assert stations.height[0] == pytest.approx(11010.5 * 0.3048)
+
+
+def test_nines_are_dummies_unless_they_have_company():
+    read = lambda *heights: tcgrid.read_stations({"lon": 33, "lat": 39, "height": heights}).height
+    assert np.isnan(read(800, 9999.9, -999, -99.99, 99999.9)[1:]).all()
+    assert np.isfinite([*read(9999, 9700), *read(-999, -1040), *read(999, -99)]).all()
+
+
+def test_python_objects_give_what_their_files_give(right):
+    stations = pd.read_csv("in.csv", dtype={"id": str})
+    points = geopandas.GeoDataFrame(
+        stations[["id", "height"]],
+        geometry=geopandas.points_from_xy(stations.lon, stations.lat),
+        crs=4326,
+    )
+    shuffled = points.to_crs(23036).set_index("id").sort_values("height")
+    with rasterio.open(grid("packed.tif", lambda heights: (heights - 100) * 8), "r+") as file:
+        file.scales, file.offsets = [0.125], [100]
+    dems = [
+        rioxarray.open_rasterio("packed.tif"),
+        rioxarray.open_rasterio("wide.tif").to_dataset(name="z"),
+    ]
+    frame = tcgrid.correct(shuffled, dems, radius="6km").to_frame()
+    assert frame.index.equals(shuffled.index)
+    np.testing.assert_allclose(frame.tc_mgal.sort_index(), right, atol=0.002)
+
+
+def test_check_says_what_it_understood_and_sums_nothing(right, command, monkeypatch):
+    monkeypatch.setattr("tcgrid.forward.engine.parts", None)
+    words = "check", *RUN, "--dem", "fine.tif", "--dem", "wide.tif"
+    said = command(*words, "--figure", "map.png", "--strict").out
+    for fact in (
+        "'height' as height in metres",
+        "under 8 stations: fine.tif",
+        "surroundings: wide.tif",
+        "Fit of fine.tif",
+        "No doubts",
+    ):
+        assert fact in said
+    assert Path("map.png").stat().st_size > 10_000
+    assert "stop short" in command(*words[:-2], "--strict", code=2).out
+    assert "stop short" in tcgrid.check("in.csv", "fine.tif").doubts[0]
+
+
+@pytest.mark.parametrize("name", ["wittichica_dem.grd", "geosoft_test.grd"])
+def test_real_geosoft_grids_read_as_harmonica_reads_them(data, name):
+    theirs = harmonica.load_oasis_montaj_grid(data / "formats" / name)[5:-5:7, 5:-5:7]
+    crs = 26910 if name.startswith("witt") else 4326
+    lon, lat = Transformer.from_crs(crs, 4326, always_xy=True).transform(
+        *np.meshgrid(theirs.easting, theirs.northing)
+    )
+    np.testing.assert_allclose(
+        tcgrid.read_terrain(data / "formats" / name).heights(lon, lat), theirs, atol=0.5
+    )
+
+
+def test_a_real_aseg_file_reduces_to_its_own_anomalies(data, command):
+    found = table(
+        command(
+            "reduce", data / "formats/aseg_gravity.dfn", "--tc-column", "TC_ALL", "--preset", "usgs"
+        )
+    )
+    theirs = lambda name: found.filter(regex=f"^{name} ").iloc[:, 0] / 10
+    np.testing.assert_allclose(found.free_air_anomaly_mgal, theirs("FREE_AIR"), atol=0.01)
+    np.testing.assert_allclose(found.tc_mgal, theirs("TC_ALL"), atol=1e-5)
+
+
+FAULTS = {
+    "bathymetry_same_lattice_dropped": ("st.csv --dem land.tif --dem sea.tif --radius 5km", 10.724),
+    "binary_station_files": ("p.xls --dem H --dem G", 23.13),
+    "cg6_rawgrav": ("cg6.dat --dem H --dem G --gravity-offset 976000", -171.36),
+    **{
+        f"column_choice/{name}": (f"{name}.csv --dem H --dem G", -171.36)
+        for name in ("a", "b", "c", "dmunit")
+    },
+    **{f"degree_minute_columns/{n}": (f"dm{n}.csv --dem H --dem G", 23.13) for n in "1234"},
+    "fixed_width/names": ("net.tab --dem H --dem G", 23.13),
+    "fixed_width/angles": ("dm5.txt --dem H --dem G", 23.13),
+    "folder_quality_layers": ("s.csv --dem tile --radius 1km", 0.423),
+    "ice_grid_ignored": (
+        "s.csv --dem surface.tif --ice-bed bed.tif --dem-crs EPSG:3031 --radius 50km "
+        "--cap-radius 50km",
+        -133.76,
+    ),
+    "ordinary_files_refused": ("geosoft.xyz --dem folder --radius 5km", 6.704),
+    "rotated_gxf": ("st.csv --dem rotated.gxf --dem-crs EPSG:32636 --radius 5km", 6.704),
+    "slash_headers_geosoft_cg5": ("cg5.txt --dem H --dem G", 23.13),
+    "spreadsheet_error_row_dropped": ("na.csv --dem dem.tif --radius 5km", 6.704),
+    "tc_column_units_and_dummies": ("um.csv --tc-column tc_um_s2", -171.36),
+}
+
+
+@pytest.mark.parametrize("case", FAULTS)
+def test_reported_misreads_give_their_right_values(data, command, case):
+    shutil.copytree(
+        require(SHARED / "faults/inputs" / case.split("/")[0]),
+        "case",
+        copy_function=shutil.copyfile,
+    )
+    line, value = FAULTS[case]
+    files = {"H": data / "rugged/N36W119.hgt", "G": data / "global"}
+    words = [
+        files.get(word) or (f"case/{word}" if Path("case", word).exists() else word)
+        for word in line.split()
+    ]
+    found = table(command("reduce" if value < 0 else "correct", *words))
+    assert found["complete_bouguer_anomaly_mgal" if value < 0 else "tc_mgal"][0] == pytest.approx(
+        value, abs=0.01
+    )
