@@ -95,7 +95,8 @@ def offset_cause(offset: float, stated: Collection[str]) -> str:
     flying = " If they are flying, give --station-height free." * (offset > _LOWEST_FLIGHT)
     if "--geoid" in stated:
         return f"{trees}If their datum is another, {add}.{flying}"
-    return f"{trees}If their heights are ellipsoidal, {add}, or give --geoid GRID.{flying}"
+    either = add.removeprefix("give ")
+    return f"{trees}If their heights are ellipsoidal, give --geoid GRID or {either}.{flying}"
 
 
 def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[tuple[int, str]]:
