@@ -15,6 +15,8 @@ _HOMES = {
     "compare": "workflows.comparison",
     "check": "workflows.inspection",
     "correct": "workflows.correction",
+    "field": "workflows.terrain_field",
+    "field_grid": "workflows.field_gridding",
     "Grid": "workflows.result_grid",
     "correction_grid": "workflows.gridding",
     "Dem": "model.dem",
@@ -56,6 +58,7 @@ if TYPE_CHECKING:
     from tcgrid.workflows.attraction import prism_attraction as prism_attraction
     from tcgrid.workflows.comparison import compare as compare
     from tcgrid.workflows.correction import correct as correct
+    from tcgrid.workflows.field_gridding import field_grid as field_grid
     from tcgrid.workflows.gridding import correction_grid as correction_grid
     from tcgrid.workflows.inspection import check as check
     from tcgrid.workflows.result import Result as Result
@@ -64,6 +67,7 @@ if TYPE_CHECKING:
     from tcgrid.workflows.sheets import sector_sheet as sector_sheet
     from tcgrid.workflows.sheets import terrain_sheets as terrain_sheets
     from tcgrid.workflows.study import reproduce as reproduce
+    from tcgrid.workflows.terrain_field import field as field
 
 
 def __getattr__(name: str) -> Any:

@@ -389,7 +389,7 @@ def test_the_columns_add_up_and_a_table_can_stand_in_for_the_dem(command):
     ("gravity", "words", "message"),
     [
         ("g", "--isostasy airy", "--dem"),
-        ("note", "", "--gravity-column"),
+        ("normal", "", "--gravity-column"),
         ("g", "--gravity-offset -900000", "absolute gravity"),
         ("g", "--rigidity 5", "--isostasy"),
     ],

@@ -19,6 +19,8 @@ class Flag(enum.IntFlag):
     DUPLICATE = enum.auto()
     ANOMALY_OUTLIER = enum.auto()
     IMPOSSIBLE_ANOMALY = enum.auto()
+    ON_SURFACE = enum.auto()
+    LOW_CLEARANCE = enum.auto()
 
 
 def has(bits: np.ndarray, flag: Flag) -> np.ndarray:
@@ -53,4 +55,6 @@ MEANINGS = {
     "duplicate": "another station has its name, or its place and height",
     "anomaly_outlier": "its neighbours contradict its Bouguer anomaly",
     "impossible_anomaly": "its anomaly is beyond any on Earth",
+    "on_surface": "it is within 0.1 m of a surface, where gradients jump",
+    "low_clearance": "the DEM's cells are wider than its distance from the ground",
 }

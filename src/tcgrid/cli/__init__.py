@@ -20,6 +20,7 @@ from tcgrid.cli import (
     depth,
     derivative,
     fetch,
+    field,
     grid,
     interpolate,
     reduce,
@@ -37,6 +38,7 @@ app = typer.Typer(
 for _command in (
     correct.correct,
     reduce.reduce,
+    field.field,
     check.check,
     grid.grid,
     demo.demo,

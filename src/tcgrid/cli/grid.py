@@ -2,13 +2,15 @@
 
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from tcgrid.base import parallel
 from tcgrid.base.errors import InputError, count
 from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
+    FieldOptions,
+    IsostasyOptions,
     LongRunOptions,
     MethodName,
     MethodOptions,
@@ -29,6 +31,12 @@ def grid(
     model: ModelOptions,
     method_options: MethodOptions,
     long_run: LongRunOptions,
+    field_options: FieldOptions,
+    isostasy_options: Annotated[IsostasyOptions, "isostasy_radius", "indirect"],
+    clearance: Annotated[
+        Text, option("Field", "So far above the ground or the water.", "LENGTH")
+    ] = None,
+    level: Annotated[Text, option("Field", "At this height above sea level.", "LENGTH")] = None,
     step: Annotated[int, option(None, "Take every so many nodes. Default: 1.", "N")] = 1,
     spacing: Annotated[Text, option(None, "Or the step nearest this length.", "LENGTH")] = None,
     bounds: Annotated[
@@ -39,7 +47,10 @@ def grid(
     ] = None,
     method: MethodName = "adaptive",
 ) -> None:
-    """The terrain correction at every node of the finest DEM, as a grid in mGal."""
+    """The terrain correction at every node of the finest DEM, as a grid in mGal.
+
+    Any option of the field gives that in its place, as named bands.
+    """
     started = time.perf_counter()
     from tcgrid.cli import finish
     from tcgrid.cli.loading import open_terrain
@@ -54,12 +65,33 @@ def grid(
     terrain = open_terrain(
         terrain_options, lambda own: gridding.tiles_for(own, bounds, settings.radius)
     )
+    bands, nodes = {column_names.TC: "mGal"}, None
+    isostasy = isostasy_options.model("nagd2005") or None
+    if given(field_options) or isostasy or (clearance, level) != (None, None):
+        from tcgrid.workflows import terrain_field
+        from tcgrid.workflows.field_gridding import FieldNodes
+
+        nodes = FieldNodes.of(
+            terrain_field.request_for(given(field_options) | {"isostasy": isostasy}),
+            clearance,
+            level,
+        )
+        terrain_field.prepare(terrain, settings, nodes.request)
+        bands = nodes.bands(settings)
     layout, inputs = gridding.plan(terrain, step, spacing, bounds), terrain.files
     gridfile.check_grid_target(output, inputs, layout.lattice)
     if coverage:
         gridfile.check_grid_target(coverage, inputs, layout.lattice, "--coverage")
     finish.check_distinct(output, coverage)
-    asked = {"terrain": given(terrain_options), "nodes": [*layout.window, layout.step]}
+    asked: dict[str, Any] = {
+        "terrain": given(terrain_options),
+        "nodes": [*layout.window, layout.step],
+    }
+    if nodes:
+        asked["field"] = nodes.request.record() | {
+            "clearance": nodes.clearance,
+            "level": nodes.level,
+        }
     with (
         console.progress_bars() as progress,
         parallel.using(settings.threads, progress),
@@ -67,23 +99,23 @@ def grid(
     ):
         if journal is None:
             raise InputError(f"-o {output} is not a regular file. Give a file name.")
-        blocks = sorted(
-            block
-            for block, _ in gridding.blocks(terrain, layout, settings, journal, long_run.scheduler)
+        every = gridding.blocks(
+            terrain, layout, settings, journal, long_run.scheduler, nodes or gridding.corrections
         )
-        for path, plane, name, units in (
-            (output, "tc", column_names.TC, "mGal"),
-            (coverage, "coverage", "coverage", "1"),
+        blocks = sorted(block for block, _ in every)
+        for path, plane, names in (
+            (output, "fields" if nodes else "tc", bands),
+            (coverage, "coverage", {"coverage": "1"}),
         ):
             if path:
                 saved = (
                     (block, (journal.get(gridding.block_name(block)) or {})[plane])
                     for block in blocks
                 )
-                gridfile.write_grid(path, layout.lattice, name, units, saved)
+                gridfile.write_grid(path, layout.lattice, names, saved)
     finish.record(output, inputs, settings=settings.record(), **asked)
-    nodes = count(layout.lattice.rows * layout.lattice.columns, "node")
+    size = count(layout.lattice.rows * layout.lattice.columns, "node")
     console.say(
-        f"Computed {nodes} ({layout.lattice.rows} x {layout.lattice.columns}) in "
+        f"Computed {size} ({layout.lattice.rows} x {layout.lattice.columns}) in "
         f"{time.perf_counter() - started:.1f} s, written to {output}."
     )

@@ -373,6 +373,82 @@ class UncertaintyOptions:
 
 
 @dataclass
+class IsostasyOptions:
+    isostasy: Annotated[
+        Text, option("Isostasy", "Add an isostatic anomaly.", "airy|pratt|regional")
+    ] = None
+    depth: Annotated[
+        Text,
+        option(
+            "Isostasy",
+            "Normal crust (30km), or Pratt's depth (113.7km).",
+            "LENGTH",
+            "--compensation-depth",
+        ),
+    ] = None
+    contrast: Annotated[
+        Text, option("Isostasy", "Mantle less crust. Default: 600.", "RHO", "--density-contrast")
+    ] = None
+    rigidity: Annotated[
+        float | None, option("Isostasy", "regional: in N·m. Default: 1e22.", "D")
+    ] = None
+    balance: Annotated[
+        Text, option("Isostasy", "Default: mass; for pratt, pressure.", "mass|pressure")
+    ] = None
+    isostasy_radius: Annotated[Text, option("Isostasy", "Default: the antipode.", "LENGTH")] = None
+    indirect: Annotated[
+        bool | None,
+        option(
+            "Isostasy", "Default: the preset's.", None, "--indirect-effect/--no-indirect-effect"
+        ),
+    ] = None
+
+    def model(self, preset: str) -> Any:
+        from tcgrid.reductions.conventions import isostasy_for
+
+        values = {
+            name.removeprefix("isostasy_"): value
+            for name, value in vars(self).items()
+            if value is not None
+        }
+        name = values.pop("isostasy", None)
+        if name is None and values:
+            raise InputError(
+                "The isostasy options need a model. Give --isostasy airy, pratt or regional."
+            )
+        if name and (
+            ("rigidity" in values and name.lower() != "regional")
+            or ("contrast" in values and name.lower() == "pratt")
+        ):
+            raise InputError(
+                "--rigidity is for --isostasy regional, and --density-contrast for airy and "
+                "regional. Leave it out."
+            )
+        return name and isostasy_for(preset, name, **values)
+
+
+@dataclass
+class FieldOptions:
+    fields: Annotated[
+        Text, option("Field", "Default: potential,attraction.", "potential,attraction,gradients")
+    ] = None
+    reference: Annotated[
+        Text,
+        option(
+            "Field",
+            "Residual terrain: a smooth grid, or a length to smooth the DEM over.",
+            "GRID|LENGTH",
+        ),
+    ] = None
+    potential_tolerance: Annotated[
+        float | None, option("Field", "Numerical error allowed, in m²/s². Default: 0.01.", "M2S2")
+    ] = None
+    gradient_tolerance: Annotated[
+        float | None, option("Field", "Numerical error allowed, in Eötvös. Default: 0.05.", "E")
+    ] = None
+
+
+@dataclass
 class LongRunOptions:
     restart: Annotated[
         bool, option("Running", "Drop the saved work of an interrupted run.", None, "--restart")

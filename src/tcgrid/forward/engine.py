@@ -3,7 +3,7 @@ coverage."""
 
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from tcgrid.forward.sites import Sites, place
 from tcgrid.forward.solution import Part, Solution
 from tcgrid.forward.uncertainty.budget import budget
 from tcgrid.kernels.points import earth_centred
+from tcgrid.model.body import Sheet
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
@@ -44,7 +45,7 @@ def _near_pole(terrain: TerrainModel, sites: Sites) -> np.ndarray:
     return polar
 
 
-def _tell_sea(job: Job, sums: adaptive.Sums | None) -> None:
+def tell_sea(job: Job, sums: adaptive.Sums | None) -> None:
     """``sums`` are given if they took in every material."""
     terrain, reach = job.terrain, float(job.edges[-1])
     if not terrain.layers.sea or terrain.layers.sea_mask or _SEA_NOTE in terrain.said:
@@ -52,6 +53,30 @@ def _tell_sea(job: Job, sums: adaptive.Sums | None) -> None:
     pages = (pyramid.differs(1, job.sites.position, reach).any() for pyramid in job.pyramids)
     if sums.wet if sums else any(pages):
         terrain.tell_once(_SEA_NOTE)
+
+
+def solution_of(
+    sites: Sites, values: np.ndarray, coverage: np.ndarray, gap: np.ndarray, void: np.ndarray
+) -> Solution:
+    flags = {
+        Flag.LOW_COVERAGE: coverage < 1,
+        Flag.VOID_NEARBY: void,
+        Flag.HEIGHT_MISMATCH: sites.mismatched,
+    }
+    return Solution(
+        rings=values,
+        coverage=coverage,
+        gap=gap,
+        bits=np.sum([raised * int(flag) for flag, raised in flags.items()], axis=0),
+        height=sites.own_height,
+        ground=sites.height,
+        dem_height=sites.dem_height,
+        footing=sites.footing,
+        cell=sites.cell,
+        bases=sites.own_bases,
+        density=sites.density,
+        budget=None,
+    )
 
 
 def _solve(rows: np.ndarray, whole: Job, job: Job, limits: adaptive.Accuracy) -> Part:
@@ -65,23 +90,10 @@ def _solve(rows: np.ndarray, whole: Job, job: Job, limits: adaptive.Accuracy) ->
         started = time.perf_counter()
         answer = methods.run(job)
     coverage, gap, void = surroundings(job, sums.area)
-    _tell_sea(job, sums if is_adaptive else None)
-    solution = Solution(
-        rings=answer.values + near_terrain.rings(whole),
-        coverage=coverage,
-        gap=gap,
-        bits=(coverage < 1) * int(Flag.LOW_COVERAGE)
-        + void * int(Flag.VOID_NEARBY)
-        + sites.mismatched * int(Flag.HEIGHT_MISMATCH),
-        height=sites.own_height,
-        ground=sites.height,
-        dem_height=sites.dem_height,
-        footing=sites.footing,
-        cell=sites.cell,
-        bases=sites.own_bases,
-        density=sites.density,
-        budget=budget(whole, job, limits, sums, coverage, gap) if settings.uncertainty else None,
-    )
+    tell_sea(job, sums if is_adaptive else None)
+    solution = solution_of(sites, answer.values + near_terrain.rings(whole), coverage, gap, void)
+    if settings.uncertainty:
+        solution.budget = budget(whole, job, limits, sums, coverage, gap)
     return Part(rows, solution, Counter(answer.counts), time.perf_counter() - started)
 
 
@@ -98,7 +110,7 @@ def parts(
     settings: Settings,
     measured: np.ndarray | None = None,
 ) -> Iterator[Part]:
-    """Results as they are finished, for stations that all have a place.
+    """Terrain corrections as they are finished, for stations that all have a place.
 
     No station's depends on the others. ``measured`` holds each one's measured terrain, or None.
     """
@@ -106,15 +118,36 @@ def parts(
     limits = adaptive.accuracy(
         settings.tolerance if governed else adaptive.COARSE_TOLERANCE, settings.density
     )
-    edges, order = np.array(settings.rings()[1]), spatial_order(lon, lat)
-    size, sheets = max(settings.method.part // len(edges[1:]), 16), len(terrain.layers.sheets)
+    edges = np.array(settings.rings()[1])
+    size = max(settings.method.part // len(edges[1:]), 16)
+
+    def solve(rows: np.ndarray, sites: Sites) -> Iterator[Part]:
+        for chosen, whole, beyond in near_terrain.pieces(
+            Job(terrain, sites, settings, edges), size
+        ):
+            yield _solve(rows[chosen], whole, beyond, limits)
+
+    places = lon, lat, height, measured
+    return in_batches(terrain, places, settings, terrain.layers.sheets, limits.reach, solve)
+
+
+def in_batches(
+    terrain: TerrainModel,
+    places: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None],
+    settings: Settings,
+    sheets: tuple[Sheet, ...],
+    reach: float,
+    solve: Callable[[np.ndarray, Sites], Iterator[Part]],
+) -> Iterator[Part]:
+    """Place the stations, and solve each batch of them while the pyramids of these sheets hold
+    it."""
+    lon, lat, height, measured = places
+    order = spatial_order(lon, lat)
     with terrain.lock:
-        pyramids, positions = (
-            terrain.material_pyramids(settings.density),
-            earth_centred(lon[order], lat[order]),
-        )
+        pyramids = terrain.pyramids(sheets, settings.density)
+        positions = earth_centred(lon[order], lat[order])
         for batch, load in batches(
-            terrain, pyramids, sheets, positions, settings.radius, limits.reach, settings
+            terrain, pyramids, len(sheets), positions, settings.radius, reach, settings
         ):
             rows = order[batch]
             near = None if measured is None else measured[rows]
@@ -126,7 +159,4 @@ def parts(
                 sites, rows = sites[~out], rows[~out]
             if len(sites):
                 load()
-            for chosen, whole, beyond in near_terrain.pieces(
-                Job(terrain, sites, settings, edges), size
-            ):
-                yield _solve(rows[chosen], whole, beyond, limits)
+                yield from solve(rows, sites)

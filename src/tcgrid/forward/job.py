@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tcgrid.base import parallel
-from tcgrid.forward.field import UPWARD, Field
+from tcgrid.forward.quantity import UPWARD, Field
 from tcgrid.forward.sites import Sites, place_rows
 from tcgrid.kernels.points import destinations
 from tcgrid.model.body import Body, Relief, Sheet, Strata, Values, as_reliefs, terrain_beyond_levels
@@ -33,14 +33,21 @@ class Job:
     # A function, since a body's levels and density may differ from station to station.
     masses: Callable[["Job"], list[Body]] = terrain_less_bouguer
     field: Field = UPWARD
+    # A body between two shapes is cut at the station's height, where its upward attraction is
+    # cheapest to sum, or at the ground's, which keeps the cut away from a station in the air.
+    cut_at_ground: bool = False
+    # The sheets of pyramids that are loaded, and hold all of this job's.
+    held: tuple[Sheet, ...] = ()
 
     @cached_property
     def reliefs(self) -> list[Relief]:
-        return as_reliefs(self.masses(self), self.sites.height)
+        return as_reliefs(
+            self.masses(self), self.sites.bases[:, 0] if self.cut_at_ground else self.sites.height
+        )
 
     @cached_property
     def sheets(self) -> tuple[Sheet, ...]:
-        return tuple(dict.fromkeys(relief.sheet for relief in self.reliefs))
+        return self.held or tuple(dict.fromkeys(relief.sheet for relief in self.reliefs))
 
     @property
     def pyramids(self) -> list[Pyramid]:
@@ -66,6 +73,10 @@ class Job:
     def factor(self, relief: Relief) -> np.ndarray:
         """What takes a relief's integral to the field's unit."""
         return self.field.scale * relief.density
+
+    def bump(self, relief: Relief) -> np.ndarray:
+        """What is added to a relief's sheet at each station."""
+        return self.sites.bump(relief.sheet.shape) if relief.bends else np.zeros(len(self.sites))
 
     def only(self, rows: slice | np.ndarray) -> "Job":
         return replace(self, sites=self.sites[rows])

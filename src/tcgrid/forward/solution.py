@@ -48,7 +48,7 @@ class Budget:
 class Solution:
     """One row for each station, with NaN for one that was left out. Sites describes most fields."""
 
-    rings: np.ndarray  # the correction in mGal, as [station, ring]
+    rings: np.ndarray  # the correction in mGal, as [station, ring]; or a field's components
     coverage: np.ndarray
     gap: np.ndarray  # the distance to missing terrain inside the radius, or infinity
     bits: np.ndarray  # of its flags
@@ -62,15 +62,17 @@ class Solution:
     budget: Budget | None
 
     @classmethod
-    def blank(cls, size: int, materials: int, settings: Settings) -> "Solution":
+    def blank(
+        cls, size: int, materials: int, settings: Settings, width: int | None = None
+    ) -> "Solution":
         def nothing(*more: int) -> np.ndarray:
             return np.full((size, *more), np.nan)
 
         return cls(
-            rings=nothing(len(settings.rings()[1]) - 1), coverage=np.zeros(size), gap=nothing(),
-            bits=np.zeros(size, int), height=nothing(), ground=nothing(), dem_height=nothing(),
-            footing=nothing(), cell=nothing(), bases=nothing(materials), density=nothing(),
-            budget=Budget.blank(size) if settings.uncertainty else None,
+            rings=nothing(width or len(settings.rings()[1]) - 1), coverage=np.zeros(size),
+            gap=nothing(), bits=np.zeros(size, int), height=nothing(), ground=nothing(),
+            dem_height=nothing(), footing=nothing(), cell=nothing(), bases=nothing(materials),
+            density=nothing(), budget=Budget.blank(size) if settings.uncertainty else None,
         )  # fmt: skip
 
     @property

@@ -94,7 +94,8 @@ def unpacked(path: str, name: str, most_bytes: float) -> dict[str, Path]:
         zlib.error,
     ) as error:
         raise InputError(
-            f"{name} cannot be unpacked ({error}). As an archive or an xlsx workbook it is cut short or locked: copy it again."
+            f"{name} cannot be unpacked ({error}). As an archive or an xlsx workbook it is cut "
+            "short or locked: copy it again."
         ) from None
     return files
 

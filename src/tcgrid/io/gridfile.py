@@ -1,6 +1,6 @@
 """Writes a grid as GeoTIFF or netCDF, window by window."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,8 @@ from tcgrid.io.kinds import FilePath
 from tcgrid.io.targets import atomic, check_target
 from tcgrid.model.terrain.lattice import Lattice, Window
 
-Windows = Iterable[tuple[Window, np.ndarray]]
+Bands = Mapping[str, str]  # their units, by name
+Windows = Iterable[tuple[Window, np.ndarray]]  # as [band, row, column], or without the first
 _NETCDF = (".nc", ".grd")
 
 
@@ -33,23 +34,26 @@ def check_grid_target(
         raise InputError(f"{option} {path}: netCDF cannot hold a rotated grid. Write a .tif file.")
 
 
-def _geotiff(path: Path, lattice: Lattice, name: str, units: str, windows: Windows) -> None:
+def _geotiff(path: Path, lattice: Lattice, bands: Bands, windows: Windows) -> None:
     (x, y), (xu, yu), (xv, yv) = lattice.coordinates(-0.5, -0.5), lattice.across, lattice.down
     with rasterio.open(
-        path, "w", "GTiff", lattice.columns, lattice.rows, 1,
+        path, "w", "GTiff", lattice.columns, lattice.rows, len(bands),
         None if geodesy.is_local(lattice.crs) else lattice.crs.to_wkt(),
         rasterio.Affine(xu, xv, float(x), yu, yv, float(y)),
         "float32", np.nan,
         tiled=True, compress="deflate", predictor=3, zlevel=1, bigtiff="if_safer",
         num_threads=parallel.thread_count(),
     ) as file:  # fmt: skip
-        file.descriptions, file.units = [name], [units]
+        file.descriptions, file.units = list(bands), list(bands.values())
         file.update_tags(TIFFTAG_SOFTWARE=f"tcgrid {__version__}")
         for window, values in windows:
-            file.write(values.astype(np.float32), 1, window=(window[:2], window[2:]))
+            file.write(
+                values.astype(np.float32).reshape(-1, *window.shape),
+                window=(window[:2], window[2:]),
+            )
 
 
-def _netcdf(path: Path, lattice: Lattice, name: str, units: str, windows: Windows) -> None:
+def _netcdf(path: Path, lattice: Lattice, bands: Bands, windows: Windows) -> None:
     import netCDF4
 
     axes = {axis["axis"].lower(): axis for axis in lattice.crs.cs_to_cf()}
@@ -66,31 +70,30 @@ def _netcdf(path: Path, lattice: Lattice, name: str, units: str, windows: Window
             coordinate[:] = coordinates
             coordinate.setncatts(axes.get(axis, {}))
         chunks = min(lattice.rows, 256), min(lattice.columns, 256)
-        variable = file.createVariable(
-            name,
-            "f4",
-            names,
-            compression="zlib",
-            complevel=1,
-            chunksizes=chunks,
-            fill_value=np.float32("nan"),
-        )
-        variable.units = units
-        if not geodesy.is_local(lattice.crs):
+        placed = not geodesy.is_local(lattice.crs)
+        for name, units in bands.items():
+            variable = file.createVariable(
+                name, "f4", names, compression="zlib", complevel=1, chunksizes=chunks,
+                fill_value=np.float32("nan"),
+            )  # fmt: skip
+            variable.setncatts(
+                {"units": units} | ({"grid_mapping": "crs", "coordinates": "crs"} if placed else {})
+            )
+        if placed:
             file.createVariable("crs", "i4").setncatts(
                 {**lattice.crs.to_cf(), "spatial_ref": lattice.crs.to_wkt()}
             )
-            variable.setncatts({"grid_mapping": "crs", "coordinates": "crs"})
         for window, values in windows:
-            variable[window.top : window.bottom, window.left : window.right] = values
+            for name, plane in zip(bands, values.reshape(-1, *window.shape), strict=True):
+                file[name][window.top : window.bottom, window.left : window.right] = plane
 
 
-def write_grid(path: FilePath, lattice: Lattice, name: str, units: str, windows: Windows) -> None:
+def write_grid(path: FilePath, lattice: Lattice, bands: Bands, windows: Windows) -> None:
     """The windows must be ready: they are not computed while the file is open."""
     with atomic(path) as temporary:
         try:
             (_netcdf if temporary.suffix.lower() in _NETCDF else _geotiff)(
-                temporary, lattice, name, units, windows
+                temporary, lattice, bands, windows
             )
         except (RasterioError, RuntimeError) as error:
             raise OSError(str(error)) from None

@@ -69,6 +69,8 @@ def _decimals(name: str) -> int:
     return (
         7
         if name in ("lon", "lat")
+        else 6
+        if name == "height_anomaly_m"
         else 3
         if name.endswith("_m")
         else 4

@@ -19,9 +19,9 @@ from tcgrid.kernels.tree import Tree
 
 # Nodes to each side of the station; only grids of longitude next to a pole need more.
 WIDEST_PATCH = 400
-_STACK_BYTES = max(near.STACK_BYTES, far.STACK_BYTES)
+STACK_BYTES = max(near.STACK_BYTES, far.STACK_BYTES)
 _PLANE_BYTES = 4 * 64 * (2 * WIDEST_PATCH + 4)
-_SCRATCH_BYTES = _STACK_BYTES + 3 * _PLANE_BYTES
+SCRATCH_BYTES = STACK_BYTES + 3 * _PLANE_BYTES
 
 Quadratic = tuple[float, float, float, float, float]
 
@@ -98,7 +98,7 @@ def _weight_range(weights: int, count: int) -> tuple[float, float]:
 
 
 @inline
-def _gather(
+def gather_patch(
     table: np.ndarray, period: int, station: np.ndarray, weighted: bool, sea: bool, scratch: int
 ) -> tuple[Patch, float, float]:
     """The patch around a station (with no rows if it holds nothing), the cell size and the bump's
@@ -198,7 +198,7 @@ def _sum_surface(
     """
     for n in range(len(stations)):
         s = stations[n]
-        patch, cell, bump = _gather(table, period, s, weighted, sea, scratch + _STACK_BYTES)
+        patch, cell, bump = gather_patch(table, period, s, weighted, sea, scratch + STACK_BYTES)
         height, bump_radius = s[at.S_HEIGHT], s[at.S_BUMP_RADIUS]
         if not (bump_radius > 0 and math.isnan(s[at.S_LEVEL])):
             bump, bump_radius = 0.0, 1e-9
@@ -267,7 +267,7 @@ class Walk(NamedTuple):
 
     def add(self, stations: np.ndarray, radii: np.ndarray, out: np.ndarray, rows: slice) -> None:
         """Add these rows of stations to ``out``, as ``_sum_surface`` describes."""
-        scratch = np.empty(_SCRATCH_BYTES, np.uint8)
+        scratch = np.empty(SCRATCH_BYTES, np.uint8)
         _sum_surface(
             self.tree.table, self.period, self.tree.root, self.weighted, self.sea, self.allowed,
             self.reach, stations[rows], radii[rows], scratch.ctypes.data, out[rows],

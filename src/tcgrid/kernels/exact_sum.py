@@ -50,6 +50,24 @@ def spherical_columns(
     return out
 
 
+@inline
+def share_of_cell(sides: np.ndarray, n: int, x: float, y: float, z: float, radius: float) -> float:
+    """The share inside a chord radius of node n's cell, which lies at these offsets."""
+    chord = math.sqrt(x * x + y * y + z * z)
+    along_u = (x * sides[0, n, 0] + y * sides[0, n, 1] + z * sides[0, n, 2]) / chord
+    along_v = (x * sides[1, n, 0] + y * sides[1, n, 1] + z * sides[1, n, 2]) / chord
+    uu = sides[0, n, 0] ** 2 + sides[0, n, 1] ** 2 + sides[0, n, 2] ** 2
+    vv = sides[1, n, 0] ** 2 + sides[1, n, 1] ** 2 + sides[1, n, 2] ** 2
+    uv = (
+        sides[0, n, 0] * sides[1, n, 0]
+        + sides[0, n, 1] * sides[1, n, 1]
+        + sides[0, n, 2] * sides[1, n, 2]
+    )
+    across_u = math.sqrt(max(uu - along_u**2, 0.0))
+    across_v = math.copysign(math.sqrt(max(vv - along_v**2, 0.0)), uv - along_u * along_v)
+    return share_inside(chord, 0.0, along_u, across_u, along_v, across_v, radius)
+
+
 @kernel
 def sum_columns(
     positions: np.ndarray,
@@ -87,23 +105,9 @@ def sum_columns(
             or math.isnan(heights[n])
         ):
             continue
-        along_u = (x * sides[0, n, 0] + y * sides[0, n, 1] + z * sides[0, n, 2]) / chord
-        along_v = (x * sides[1, n, 0] + y * sides[1, n, 1] + z * sides[1, n, 2]) / chord
-        uu = sides[0, n, 0] ** 2 + sides[0, n, 1] ** 2 + sides[0, n, 2] ** 2
-        vv = sides[1, n, 0] ** 2 + sides[1, n, 1] ** 2 + sides[1, n, 2] ** 2
-        uv = (
-            sides[0, n, 0] * sides[1, n, 0]
-            + sides[0, n, 1] * sides[1, n, 1]
-            + sides[0, n, 2] * sides[1, n, 2]
-        )
-        across_u = math.sqrt(max(uu - along_u**2, 0.0))
-        across_v = math.copysign(math.sqrt(max(vv - along_v**2, 0.0)), uv - along_u * along_v)
-        value, before = (
-            math.nan,
-            share_inside(chord, 0.0, along_u, across_u, along_v, across_v, edges[0]),
-        )
+        value, before = math.nan, share_of_cell(sides, n, x, y, z, edges[0])
         for ring in range(len(edges) - 1):
-            inside = share_inside(chord, 0.0, along_u, across_u, along_v, across_v, edges[ring + 1])
+            inside = share_of_cell(sides, n, x, y, z, edges[ring + 1])
             if inside > before:
                 if math.isnan(value):
                     t = min(chord / (3 * cell) - 1, 1.0)

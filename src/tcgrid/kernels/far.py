@@ -136,7 +136,7 @@ def _radial_slope(
 
 
 @inline
-def _inside(gap: Lanes, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
+def part_inside(gap: Lanes, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
     """The share of a parallelogram that lies inside the circle, and that part's first moment along
     the radius.
 
@@ -257,7 +257,7 @@ def _blocks(groups: int, view: View, radius: float, reach: float) -> tuple[Lanes
         a = minimum(abs(a + z * each_number(groups, at.SHAPE + 40)) * nodes * by_d, sqrt(12 * rr))
         b = sqrt(maximum(12 * rr - a * a, 0.0))
         # From the block's mean distance.
-        inside, moment = _inside(radius - chord + 0.5 * rr * by_d, a, b)
+        inside, moment = part_inside(radius - chord + 0.5 * rr * by_d, a, b)
         share = where(cut, inside, 1.0)
         part = where(
             cut,
@@ -301,7 +301,7 @@ def thin_column(
 
 
 @inline
-def _share_inside(
+def cell_share_inside(
     group: int, u: Lanes, v: Lanes, x: Lanes, y: Lanes, z: Lanes, chord: Lanes, radius: float
 ) -> Lanes:
     """The share of each cell's area that lies inside the circle."""
@@ -326,7 +326,7 @@ def _share_inside(
     mean2 = (w * w + dw * dw / 12) * where(a > b, uu, vv) + (s * s + ds * ds / 12) * where(
         a > b, vv, uu
     )
-    return _inside(
+    return part_inside(
         gap - where(abs(gap) < wide, 0.5 * mean2 + (w * s + dw * ds / 12) * mixed, 0.0) / radius,
         a,
         b,
@@ -355,7 +355,7 @@ def _nodes(group: int, opened: int, view: View, radius: float) -> tuple[Lanes, L
             area *= load_square(weights + offset, at.ROW_BYTES)
         area *= smoothstep(minimum(maximum(chord * (1 / (3 * view.cell)) - 1, 0.0), 1.0))
         if bits(chord > radius - get32(group + at.SIZE)):
-            area *= _share_inside(group, u, v, x, y, z, chord, radius)
+            area *= cell_share_inside(group, u, v, x, y, z, chord, radius)
         rise = splat(view.level) if view.level == view.level else height - view.height
         if view.bump_radius > 3 * view.cell:
             rise += view.bump * bump_shape(chord2, 1 / view.bump_radius**2)
@@ -366,7 +366,7 @@ def _nodes(group: int, opened: int, view: View, radius: float) -> tuple[Lanes, L
 
 
 @inline
-def _push_children(top: int, group: int, lanes: int) -> int:
+def push_children(top: int, group: int, lanes: int) -> int:
     while lanes:
         put_address(top, get_address(group + at.CHILDREN) + lowest_bit(lanes) * at.GROUP_BYTES)
         lanes &= lanes - 1
@@ -420,8 +420,8 @@ def far_zone(root: int, view: View, radius: float, reach: float, stack: int) -> 
             else:
                 final = (all_final >> 16 * slot) & 0xFFFF
                 top, last = (
-                    _push_children(top, group, opened & ~final),
-                    _push_children(last, group, final),
+                    push_children(top, group, opened & ~final),
+                    push_children(last, group, final),
                 )
         for slot in range(BUNDLE):
             put_address(last + 8 * slot, empty)

@@ -34,10 +34,10 @@ from tcgrid.kernels.sampling import bicubic, keys
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
-_gauss_u, _gauss_v = constant(np.tile(_NODES, 4)), constant(np.repeat(_NODES, 4))
-_gauss_weight = constant(np.outer(_WEIGHTS, _WEIGHTS).ravel())
-_ring_cos = constant(np.cos(np.arange(16) * np.pi / 8))
-_ring_sin = constant(np.sin(np.arange(16) * np.pi / 8))
+gauss_u, gauss_v = constant(np.tile(_NODES, 4)), constant(np.repeat(_NODES, 4))
+gauss_weight = constant(np.outer(_WEIGHTS, _WEIGHTS).ravel())
+ring_cos = constant(np.cos(np.arange(16) * np.pi / 8))
+ring_sin = constant(np.sin(np.arange(16) * np.pi / 8))
 
 STACK_BYTES = 40 * 256
 
@@ -78,7 +78,7 @@ class Patch(NamedTuple):
 
 
 @inline
-def _chord2(patch: Patch, du: Lanes, dv: Lanes) -> Lanes:
+def chord2_at(patch: Patch, du: Lanes, dv: Lanes) -> Lanes:
     e, n = patch.east, patch.north
     x = du * (e[0] + du * e[2] + dv * e[3]) + dv * (e[1] + dv * e[4])
     y = du * (du * n[2] + dv * n[3]) + dv * (n[1] + dv * n[4])
@@ -90,7 +90,7 @@ def _integrand(
     patch: Patch, view: View, du: Lanes, dv: Lanes, rise: Lanes, weight: Lanes
 ) -> tuple[Lanes, ...]:
     """Attraction and area of points, their height before the sea is added, and 1/L."""
-    chord2 = _chord2(patch, du, dv)
+    chord2 = chord2_at(patch, du, dv)
     chord = sqrt(chord2)
     share = 1 - smoothstep(minimum(maximum(chord * (1 / (3 * view.cell)) - 1, 0.0), 1.0))
     area = weight * share * (patch.area[0] + du * patch.area[1] + dv * patch.area[2])
@@ -103,7 +103,7 @@ def _integrand(
 
 
 @inline
-def _weights_at(patch: Patch, i: int, j: int, u: Lanes, v: Lanes) -> Lanes:
+def weights_at(patch: Patch, i: int, j: int, u: Lanes, v: Lanes) -> Lanes:
     weight = splat(1.0)
     if patch.weights:
         weight = bicubic(
@@ -122,12 +122,12 @@ def _in_cell(
     u, v = du + (patch.u - j), dv + (patch.v - i)
     rise = bicubic(patch.heights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v)
     if patch.weights or patch.valid:
-        weight *= _weights_at(patch, i, j, u, v)
+        weight *= weights_at(patch, i, j, u, v)
     return _integrand(patch, view, du, dv, rise, weight)
 
 
 @inline
-def _gap(low: float, high: float) -> float:
+def gap_between(low: float, high: float) -> float:
     return max(low, -high, 0.0)
 
 
@@ -168,7 +168,7 @@ def _too_coarse(
 
 
 @inline
-def _push(top: int, u0: float, u1: float, v0: float, v1: float) -> int:
+def push_piece(top: int, u0: float, u1: float, v0: float, v1: float) -> int:
     if u1 <= u0 or v1 <= v0:
         return top
     for k, value in enumerate((u0, u1, v0, v1)):
@@ -186,14 +186,17 @@ def _refined_cell(
     squareness = math.sqrt(1 - abs(patch.east[1]) / side_v)
     attraction, covered, lowest = splat(0.0), splat(0.0), splat(math.inf)
     offset = abs(view.base)
-    top = _push(stack, j - patch.u, j + 1 - patch.u, i - patch.v, i + 1 - patch.v)
+    top = push_piece(stack, j - patch.u, j + 1 - patch.u, i - patch.v, i + 1 - patch.v)
     whole = True
     while top > stack:
         top -= 32
         u0, u1, v0, v1 = get64(top), get64(top + 8), get64(top + 16), get64(top + 24)
         width, depth = (u1 - u0) * side_u, (v1 - v0) * side_v
         size = max(width, depth)
-        near = math.sqrt((_gap(u0, u1) * side_u) ** 2 + (_gap(v0, v1) * side_v) ** 2) * squareness
+        near = (
+            math.sqrt((gap_between(u0, u1) * side_u) ** 2 + (gap_between(v0, v1) * side_v) ** 2)
+            * squareness
+        )
         um, vm = (u0 + u1) / 2, (v0 + v1) / 2
         if whole and near == 0:
             um, vm = 0.0, 0.0
@@ -202,12 +205,12 @@ def _refined_cell(
             parts = (splat(0.0), splat(0.0), splat(0.0), splat(0.0))
             for half in range(2 if near == 0 else 1):
                 du, dv, weight = (
-                    u0 + (u1 - u0) * _gauss_u(),
-                    v0 + (v1 - v0) * _gauss_v(),
-                    _gauss_weight(),
+                    u0 + (u1 - u0) * gauss_u(),
+                    v0 + (v1 - v0) * gauss_v(),
+                    gauss_weight(),
                 )
                 if near == 0:
-                    along, across = _gauss_u(), _gauss_u() * _gauss_v()
+                    along, across = gauss_u(), gauss_u() * gauss_v()
                     du, dv = (
                         (u0 + u1) * (across if half else along),
                         (v0 + v1) * (along if half else across),
@@ -228,8 +231,8 @@ def _refined_cell(
                 continue
         whole = False
         um, vm = (u1 if depth > 1.5 * width else um), (v1 if width > 1.5 * depth else vm)
-        top = _push(_push(top, u0, um, v0, vm), um, u1, v0, vm)
-        top = _push(_push(top, u0, um, vm, v1), um, u1, vm, v1)
+        top = push_piece(push_piece(top, u0, um, v0, vm), um, u1, v0, vm)
+        top = push_piece(push_piece(top, u0, um, vm, v1), um, u1, vm, v1)
     return attraction, covered, lowest
 
 
@@ -243,18 +246,20 @@ def near_zone(patch: Patch, view: View, stack: int) -> tuple[float, float, float
     limit = _LAST_CELL * view.cell * (1 + 6 * view.cell * bend)
     attraction, covered, lowest = splat(0.0), splat(0.0), splat(math.inf)
     for i in range(1, patch.rows - 2):
-        gap_v = _gap(i - patch.v, i + 1 - patch.v) * side_v
+        gap_v = gap_between(i - patch.v, i + 1 - patch.v) * side_v
         for j in range(1, patch.columns - 2):
-            near2 = ((_gap(j - patch.u, j + 1 - patch.u) * side_u) ** 2 + gap_v**2) * squareness**2
+            near2 = (
+                (gap_between(j - patch.u, j + 1 - patch.u) * side_u) ** 2 + gap_v**2
+            ) * squareness**2
             if near2 > limit**2:
                 continue
             if near2 > (_ALWAYS_REFINED * view.cell) ** 2:
-                u, v, weight = _gauss_u(), _gauss_v(), _gauss_weight()
+                u, v, weight = gauss_u(), gauss_v(), gauss_weight()
                 rise = bicubic(
                     patch.heights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v
                 )
                 if patch.weights or patch.valid:
-                    weight *= _weights_at(patch, i, j, u, v)
+                    weight *= weights_at(patch, i, j, u, v)
                 parts = _integrand(patch, view, u + (j - patch.u), v + (i - patch.v), rise, weight)
                 if not _too_coarse(patch, view, parts, view.cell, near2):
                     attraction, covered, lowest = (
@@ -269,7 +274,7 @@ def near_zone(patch: Patch, view: View, stack: int) -> tuple[float, float, float
 
 
 @inline
-def _scattered(first: int, columns: int, u: Lanes, v: Lanes) -> Lanes:
+def scattered(first: int, columns: int, u: Lanes, v: Lanes) -> Lanes:
     """The surface at points that lie in different cells."""
     across, down = keys(u - floor(u)), keys(v - floor(v))
     index = (floor(v) - 1) * columns + floor(u) - 1
@@ -299,19 +304,19 @@ def near_disc(patch: Patch, view: View, radius: float) -> tuple[float, float, fl
         turns = 2 + int(2 * fineness * outer / view.cell)
         for turn in range(turns):
             angle = math.pi / 8 * (turn + _RAY_TURN) / turns
-            x = _ring_cos() * math.cos(angle) - _ring_sin() * math.sin(angle)
-            y = _ring_sin() * math.cos(angle) + _ring_cos() * math.sin(angle)
+            x = ring_cos() * math.cos(angle) - ring_sin() * math.sin(angle)
+            y = ring_sin() * math.cos(angle) + ring_cos() * math.sin(angle)
             dv = y / patch.north[1]
             du = (x - dv * patch.east[1]) / patch.east[0]
             # The grid is not quite affine: stretch each ray so that it ends on the circle.
-            ray = radius / sqrt(_chord2(patch, du * radius, dv * radius))
+            ray = radius / sqrt(chord2_at(patch, du * radius, dv * radius))
             for k in range(4):
                 r = ray * (inner + (outer - inner) * _NODES[k])
                 weight = r * ray * ((outer - inner) * _WEIGHTS[k] * by_area * math.pi / (8 * turns))
                 u = minimum(maximum(du * r + patch.u, 1.0), patch.columns - 2.001)
                 v = minimum(maximum(dv * r + patch.v, 1.0), patch.rows - 2.001)
                 if patch.weights:
-                    weight *= _scattered(patch.weights, patch.columns, u, v)
+                    weight *= scattered(patch.weights, patch.columns, u, v)
                 if patch.valid:
                     weight *= gather(patch.valid, floor(v + 0.5) * patch.columns + floor(u + 0.5))
                 parts = _integrand(
@@ -319,7 +324,7 @@ def near_disc(patch: Patch, view: View, radius: float) -> tuple[float, float, fl
                     view,
                     du * r,
                     dv * r,
-                    _scattered(patch.heights, patch.columns, u, v),
+                    scattered(patch.heights, patch.columns, u, v),
                     weight,
                 )
                 attraction, covered = attraction + total(parts[0]), covered + total(parts[1])

@@ -25,6 +25,13 @@ class Strata(NamedTuple):
     density: Values  # of the rock, in kg/m³
 
 
+class PlacedStrata(Strata):
+    """The strata at a page's nodes, for a shape that also depends on the place."""
+
+    lonlat: Callable[[], tuple[np.ndarray, np.ndarray]]
+    known: dict[object, np.ndarray]  # what such shapes have worked out
+
+
 # Pyramids are kept by their shapes, so equal shapes must compare equal: make them frozen
 # dataclasses.
 Shape = Callable[[Strata], np.ndarray]
@@ -70,6 +77,7 @@ class Body:
     upper: Level | Shape
     density: Values  # in kg/m³
     share: Shape | None = None  # multiplies the density from place to place
+    bends: bool = True  # its shapes follow the ground when that is bent to a station
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +88,7 @@ class Relief:
     sheet: Sheet
     density: np.ndarray
     level: np.ndarray | None = None  # stands in for the sheet's heights, wherever it has any
+    bends: bool = True
 
     @property
     def material(self) -> int:
@@ -88,7 +97,7 @@ class Relief:
 
     def only(self, rows: np.ndarray) -> "Relief":
         level = None if self.level is None else self.level[rows]
-        return Relief(self.base[rows], self.sheet, self.density[rows], level)
+        return Relief(self.base[rows], self.sheet, self.density[rows], level, self.bends)
 
     def at(self, n: int, strata: Strata) -> tuple[np.ndarray, np.ndarray]:
         """Station n's top and weight at sampled places. Where there is no DEM, it is empty."""
@@ -111,7 +120,9 @@ def as_reliefs(bodies: Iterable[Body], heights: np.ndarray) -> list[Relief]:
         cut = next((each.height for each in (lower, upper) if isinstance(each, Level)), heights)
         for bound, sign in ((upper, 1), (lower, -1)):
             if not isinstance(bound, Level):
-                found.append(Relief(cut + zero, Sheet(bound, body.share), sign * density))
+                found.append(
+                    Relief(cut + zero, Sheet(bound, body.share), sign * density, None, body.bends)
+                )
     return found
 
 

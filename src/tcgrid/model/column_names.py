@@ -17,6 +17,15 @@ OBSERVED = "observed_gravity_mgal"
 NORMAL = "normal_gravity_mgal"
 DISTURBANCE = "gravity_disturbance_mgal"
 
+# The field of the terrain, in the order of forward/fields/levels.py.
+POTENTIAL, HEIGHT_ANOMALY = "potential_m2s2", "height_anomaly_m"
+ATTRACTION = "g_n_mgal", "g_e_mgal", "g_d_mgal"
+XI, ETA = "xi_arcsec", "eta_arcsec"
+GRADIENTS = tuple(f"g_{axes}_eotvos" for axes in ("nn", "ee", "dd", "ne", "nd", "ed"))
+CURVATURE_GRADIENT = "g_uv_eotvos"
+REFERENCE_HEIGHT = "reference_height_m"
+HARMONIC_GRAVITY, HARMONIC_POTENTIAL = "harmonic_correction_mgal", "harmonic_correction_m2s2"
+
 # Interpolation between markers.
 SIGMA_SINGLE = "tc_sigma_single_mgal"
 SIGMA_MEAN = "tc_sigma_mean_mgal"

@@ -12,7 +12,7 @@ from tcgrid.base.constants import MEAN_RADIUS, MGAL, ROCK_DENSITY, SEA_DENSITY, 
 from tcgrid.base.errors import InputError
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length
-from tcgrid.forward.field import UPWARD
+from tcgrid.forward.quantity import UPWARD
 from tcgrid.model.body import Body, Values, level_bodies
 from tcgrid.model.settings import LONGEST_RADIUS, Settings
 

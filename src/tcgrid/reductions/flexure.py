@@ -6,6 +6,7 @@ about each tile of stations.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -32,13 +33,13 @@ _TILE = 500e3
 _MOST_NODES = 1000
 
 
-def _root_correction(job: Job, root: np.ndarray, lattice: Lattice, model: Isostasy) -> np.ndarray:
+def _root_job(job: Job, root: np.ndarray, lattice: Lattice, model: Isostasy) -> Job:
     """For a root on a plane, which is summed as if it were a terrain of its own."""
     cache = Cache(1e8)
     raster = Raster("the root", lattice, window_reader((-model.depth - root).astype(np.float32)))
     plane = TerrainModel(chain([raster], cache), Layers(sea=False), cache)
     body = Body(ROCK, Level(-model.depth), -model.contrast)
-    return summed_on_pyramid(replace(job, terrain=plane, masses=lambda _: [body])).rings
+    return replace(job, terrain=plane, sites=job.sites.on_dem_alone(), masses=lambda _: [body])
 
 
 def _load_on(lattice: Lattice, job: Job, surface: Surface, load: Load) -> np.ndarray:
@@ -48,9 +49,13 @@ def _load_on(lattice: Lattice, job: Job, surface: Surface, load: Load) -> np.nda
     return np.nan_to_num(load(strata)).reshape(lattice.window.shape)
 
 
-def bending(job: Job, load: Load) -> tuple[np.ndarray, np.ndarray]:
-    """What the plate adds to the correction for Airy's root in each ring, and to the indirect
-    effect."""
+def bending(
+    job: Job,
+    load: Load,
+    summed: Callable[[Job], np.ndarray] = lambda job: summed_on_pyramid(job).rings,
+) -> tuple[np.ndarray, np.ndarray]:
+    """What the plate adds to the sums for Airy's root, which are by default the corrections in each
+    ring, and to the indirect effect."""
     model, sites = load.model, job.sites
     length = (model.rigidity / (_GRAVITY * model.contrast)) ** 0.25
     loaded = 0.6 * _TILE + max(700e3, 10 * length)  # the load is tapered away over its last third
@@ -62,16 +67,19 @@ def bending(job: Job, load: Load) -> tuple[np.ndarray, np.ndarray]:
     k = 2 * np.pi * np.hypot(fft.fftfreq(size, cell)[:, None], fft.rfftfreq(size, cell))
     upwards = -2 * np.pi * G * model.contrast * np.exp(-k * model.depth) / np.maximum(k, 1e-30)
     surface = coarsened(job.terrain.surface, cell, job.terrain.cache)
-    gravity, indirect = np.zeros((len(sites), len(job.edges) - 1)), np.zeros(len(sites))
+    gravity, indirect = None, np.zeros(len(sites))
     for (centre_lon, centre_lat), rows in sites.tiles(math.degrees(_TILE / MEAN_RADIUS)):
         crs = CRS.from_proj4(f"+proj=aeqd +lon_0={centre_lon} +lat_0={centre_lat} +datum=WGS84")
         lattice = Lattice(crs, (axis[0], axis[-1]), (cell, 0), (0, -cell), size, size)
         local = model.root(_load_on(lattice, job, surface, load)) * np.outer(taper[::-1], taper)
         change = fft.rfft2(local) * (1 / (1 + (k * length) ** 4) - 1)
         here = job.only(rows)
-        for sign, root in ((1, local + fft.irfft2(change, local.shape)), (-1, local)):
-            gravity[rows] += sign * _root_correction(here, root, lattice, model)
+        roots = local + fft.irfft2(change, local.shape), local
+        bent, unbent = (summed(_root_job(here, root, lattice, model)) for root in roots)
+        gravity = np.zeros((len(sites), bent.shape[1])) if gravity is None else gravity
+        gravity[rows] = bent - unbent
         potential = fft.irfft2(upwards * change, local.shape)
         places = lattice.index(here.sites.lon, here.sites.lat)[::-1]
         indirect[rows] = from_potential(ndimage.map_coordinates(potential, places, order=1))
+    assert gravity is not None
     return gravity, indirect

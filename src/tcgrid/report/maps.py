@@ -12,7 +12,7 @@ from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.report.figures import new_figure
 
-_PIXELS = 600
+_PIXELS, _ARROWS = 600, 28  # across a map
 _GROUND = LinearSegmentedColormap.from_list("ground", ["#8a8a8a", "#ffffff"])
 
 
@@ -123,6 +123,36 @@ def station_map(
     figure = new_figure(7.5, 6)
     axes = figure.add_subplot(title=title)
     draw_stations(axes, terrain, lon, lat, values, label, few)
+    return figure
+
+
+def arrow_map(
+    terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray, east: np.ndarray, north: np.ndarray
+) -> Figure:
+    """Deflections in arcseconds, by colour, and as arrows at no more than one station in a
+    square."""
+    size = np.hypot(east, north)
+    figure = station_map(terrain, lon, lat, size, "Deflection (″); arrows point away from mass")
+    known = np.flatnonzero(np.isfinite(size))
+    x, y, axes = unwrapped(lon[np.isfinite(lon)]), lat[np.isfinite(lon)], figure.axes[0]
+    x, y = (each[np.isfinite(size[np.isfinite(lon)])] for each in (x, y))
+    squares = [
+        np.floor(_ARROWS * (each - low) / (high - low))
+        for each, (low, high) in ((x, axes.get_xlim()), (y, axes.get_ylim()))
+    ]
+    some = np.unique(squares[0] * (_ARROWS + 1) + squares[1], return_index=True)[1]
+    usual = float(f"{max(np.percentile(size[known], 90), 1e-3):.1g}")
+    arrows = axes.quiver(
+        x[some],
+        y[some],
+        east[known[some]],
+        north[known[some]],
+        scale=usual * _ARROWS / 1.5,
+        width=0.003,
+        color="crimson",
+    )
+    axes.quiverkey(arrows, 0.88, 1.02, usual, f"{usual:g}″", labelpos="E")
+    axes.set_title(" ")  # room for the key
     return figure
 
 

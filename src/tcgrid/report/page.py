@@ -65,8 +65,9 @@ def _methods_paragraph(result: Outcome) -> str:
             f"{name} {density:g}"
             for name, density in zip(names, settings.densities(names), strict=True)
         )
+        subject = "The terrain's field was" if result.request else "Terrain corrections were"
         sentences += [
-            f"Terrain corrections were computed with tcgrid {__version__} {start}to "
+            f"{subject} computed with tcgrid {__version__} {start}to "
             f"{show_length(settings.radius)}, {earth}, from {dems}.",
             "The terrain was taken as "
             f"{_METHODS[settings.method.name].format(tolerance=settings.tolerance)}.",
@@ -80,6 +81,11 @@ def _methods_paragraph(result: Outcome) -> str:
             sentences.append(
                 "Terrain measured in the field replaced the DEM near the stations that had it."
             )
+    if result.request and result.request.reference is not None:
+        sentences.append(
+            "The field of a reference surface "
+            f"({Path(result.request.record()['reference']).name}) was subtracted."
+        )
     if given:
         reach = (
             f"and radius {show_length(float(given.cap_radius))}"
@@ -92,7 +98,7 @@ def _methods_paragraph(result: Outcome) -> str:
             f"{given.normal_gravity.upper()} normal gravity {air} an atmospheric correction, a "
             f"second-order free-air term, and a Bouguer body of {settings.density:g} kg/m³ {reach}."
         )
-    if model := given and given.isostasy:
+    if model := (given and given.isostasy) or (result.request and result.request.isostasy):
         name = {"airy": "Airy–Heiskanen", "pratt": "Pratt–Hayford", "regional": "Vening Meinesz"}[
             model.model
         ]
@@ -159,6 +165,12 @@ def write(path: FilePath, result: Outcome, comparison: Any = None) -> None:
     mapped = [name for name in _MAPPED if name in result.columns] or [Anomaly.BOUGUER]
     on_terrain = result.terrain is not None and bool(result.on_terrain.any())
     summed = [name for name in result.columns if name.endswith("anomaly_mgal") or name in _MAPPED]
+    title = "Gravity anomalies" if result.conventions else "Terrain corrections"
+    if result.request:
+        title, summed = (
+            "The field of the terrain",
+            [name for name in result.columns if name in result_figures.OF_FIELDS],
+        )
     ranges = [
         (result_figures.label(name), *np.nanpercentile(result.columns[name], [0, 50, 100]))
         for name in summed
@@ -169,17 +181,20 @@ def write(path: FilePath, result: Outcome, comparison: Any = None) -> None:
     ]
     page = render(
         "report.html",
-        title=("Gravity anomalies" if result.conventions else "Terrain corrections")
-        + f": {Path(result.stations.name).name}",
+        title=f"{title}: {Path(result.stations.name).name}",
         date=datetime.date.today().isoformat(),
         stations=len(result.stations),
         ranges=ranges,
         advice=advice(result),
-        maps=[
+        maps=result_figures.field_maps(result)
+        if result.request
+        else [
             (result_figures.label(name), result_figures.figure(result, "map", name))
             for name in mapped
         ],
-        convergence=result_figures.figure(result, "convergence") if on_terrain else None,
+        convergence=result_figures.figure(result, "convergence")
+        if on_terrain and not result.request
+        else None,
         mismatch=result_figures.figure(result, "mismatch") if on_terrain else None,
         fit=_fit(result) if on_terrain else None,
         comparison=comparison

@@ -19,13 +19,68 @@ from tcgrid.model.table import as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.report.figures import new_figure
 from tcgrid.report.fit_figures import fit_figure, outlier_map
-from tcgrid.report.maps import station_map
+from tcgrid.report.maps import arrow_map, station_map
 from tcgrid.workflows.outcome import Outcome
 
 _SAMPLE = 200  # stations whose convergence is drawn
 
 
+OF_FIELDS = {
+    column_names.POTENTIAL: "Potential (m²/s²)",
+    column_names.HEIGHT_ANOMALY: "Height anomaly (m)",
+    **{
+        name: f"Attraction {way} (mGal)"
+        for name, way in zip(column_names.ATTRACTION, ("north", "east", "down"), strict=True)
+    },
+    column_names.XI: "Deflection ξ (″)",
+    column_names.ETA: "Deflection η (″)",
+    **{
+        name: f"Gradient {name[2:4]} (E)"
+        for name in (*column_names.GRADIENTS, column_names.CURVATURE_GRADIENT)
+    },
+}
+
+
+def field_maps(result: Outcome) -> list[tuple[str, Figure]]:
+    """One for each of a field's columns, with the horizontal attraction as arrows."""
+    by_arrows = (
+        *column_names.ATTRACTION[:2],
+        column_names.XI,
+        column_names.ETA,
+        column_names.POTENTIAL,
+    )
+    shown = [name for name in OF_FIELDS if name in result.columns and name not in by_arrows]
+    maps = [
+        (label(name), figure(result, "map", name))
+        for name in shown
+        if np.isfinite(result.columns[name]).any()
+    ]
+    if column_names.XI in result.columns and result.on_terrain.any():
+        maps.insert(
+            ("potential" in result.request.fields) + 1 if result.request else 0,
+            ("Deflection of the vertical", figure(result, "deflections")),
+        )
+    return maps
+
+
+def _deflections(result: Outcome) -> Figure:
+    if column_names.XI not in result.columns:
+        raise InputError(
+            "This figure needs deflections. Give the result of field, with its attraction."
+        )
+    stations = result.stations
+    return arrow_map(
+        _terrain(result),
+        stations.lon,
+        stations.lat,
+        result.columns[column_names.ETA],
+        result.columns[column_names.XI],
+    )
+
+
 def label(column: str) -> str:
+    if column in OF_FIELDS:
+        return OF_FIELDS[column]
     words = {
         column_names.TC: "terrain correction",
         column_names.TC_SIGMA: "standard error of the correction",
@@ -117,11 +172,16 @@ def _mismatch(result: Outcome) -> Figure:
 
 
 def figure(result: Outcome, kind: str, column: str = "tc_mgal") -> Figure:
-    kind = choice(kind, ("map", "convergence", "mismatch", "fit", "outliers"), "kind")
+    kind = choice(
+        kind, ("map", "convergence", "mismatch", "fit", "outliers", "deflections"), "kind"
+    )
+    if kind == "deflections":
+        return _deflections(result)
     if kind in ("fit", "outliers"):
         return (fit_figure if kind == "fit" else outlier_map)(result, _terrain(result))
     if kind != "map":
         return _convergence(result) if kind == "convergence" else _mismatch(result)
+    column = next(iter(result.columns)) if result.request and column == column_names.TC else column
     column = choice(column, result.columns.keys() - {column_names.DEM_FILE}, "column")
     return station_map(
         result.terrain,
@@ -134,6 +194,8 @@ def figure(result: Outcome, kind: str, column: str = "tc_mgal") -> Figure:
 
 def station_figure(result: Outcome, station: int | str) -> Figure:
     terrain, stations = _terrain(result), result.stations
+    if result.request:
+        raise InputError("This figure shows a terrain correction. Give the result of correct.")
     names = (
         [as_text(name).strip() for name in stations.as_table().column(stations.roles["id"])]
         if "id" in stations.roles

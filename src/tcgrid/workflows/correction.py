@@ -1,8 +1,7 @@
 """Terrain corrections for a set of stations."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,14 +10,12 @@ from tcgrid.base import geodesy, parallel
 from tcgrid.base.arguments import fields_from
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError
-from tcgrid.base.flags import Flag
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
 from tcgrid.forward import engine
-from tcgrid.forward.batching import share_memory, spatial_order
-from tcgrid.forward.field import UPWARD
-from tcgrid.forward.solution import Part, Solution
+from tcgrid.forward.quantity import UPWARD
+from tcgrid.forward.solution import Solution
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Journal
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
@@ -32,18 +29,13 @@ from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows import checks
-from tcgrid.workflows.dem_checks import compare_dems
 from tcgrid.workflows.outcome import Outcome
 from tcgrid.workflows.result import Result, result_of
 from tcgrid.workflows.resuming import journal_in, resumed_settings
-from tcgrid.workflows.saved_parts import as_piece, saved_parts, with_saved_fit
-from tcgrid.workflows.survey_fitting import with_fit
+from tcgrid.workflows.solving import Task, common_columns, solve
 
 if TYPE_CHECKING:
     from distributed import Client
-
-_TILES = 32  # of stations, at least, for a cluster
 
 
 @public()
@@ -133,64 +125,6 @@ def correct(
             return result_of(run(survey, model, settings, journal, scheduler))
 
 
-def _all_parts(terrain: TerrainModel, *arguments: Any) -> list[Part]:
-    return list(engine.parts(terrain, *arguments))
-
-
-def _parts(
-    stations: Survey, terrain: TerrainModel, settings: Settings, rows: np.ndarray, scheduler: Any
-) -> Iterator[Part]:
-    """The results for these rows, from this machine or from a cluster."""
-
-    def arguments(chosen: np.ndarray) -> tuple[Any, ...]:
-        measured = None if stations.measured is None else stations.measured[chosen]
-        return (
-            stations.lon[chosen],
-            stations.lat[chosen],
-            stations.height[chosen],
-            settings,
-            measured,
-        )
-
-    tiles = [rows]
-    answers: Iterable[tuple[int, Iterable[Part]]] = [(0, engine.parts(terrain, *arguments(rows)))]
-    if scheduler is not None:
-        from tcgrid.workflows import cluster
-
-        rows = rows[spatial_order(stations.lon[rows], stations.lat[rows])]
-        size = min(settings.method.part, max(len(rows) // _TILES, 16))
-        tiles = [rows[piece] for piece in parallel.slices(len(rows), size)]
-        answers = cluster.run(
-            scheduler, terrain, settings, _all_parts, [arguments(tile) for tile in tiles]
-        )
-    for tile, parts in answers:
-        for part in parts:
-            part.rows = tiles[tile][part.rows]
-            yield part
-
-
-def _resumed(
-    stations: Survey,
-    terrain: TerrainModel,
-    settings: Settings,
-    todo: np.ndarray,
-    journal: Journal | None,
-    scheduler: Any,
-) -> Iterator[Part]:
-    """The parts that a journal holds, and then the rest, which are added to it."""
-    for part in saved_parts(journal, stations, terrain, settings) if journal else ():
-        todo[part.rows] = False
-        yield part
-    for part in (
-        _parts(stations, terrain, settings, np.flatnonzero(todo), scheduler) if todo.any() else ()
-    ):
-        if journal:
-            journal.add(str(part.rows[0]), as_piece(part, settings))
-        yield part
-    if journal:
-        journal.complete = True
-
-
 def check_measured(stations: Survey, settings: Settings) -> None:
     reach = 0.0 if stations.measured is None else radii_of(stations.measured).max()
     if reach >= settings.radius:
@@ -204,31 +138,11 @@ def check_measured(stations: Survey, settings: Settings) -> None:
         )
 
 
-def dem_files(stations: Survey, terrain: TerrainModel) -> np.ndarray:
-    """The file that each station stands on: its name, or its path where two share a name."""
-    paths = {raster.name for raster in terrain.rasters}
-    names = Counter(Path(path).name for path in paths)
-    short = {path: Path(path).name for path in paths if names[Path(path).name] == 1}
-    return np.array(
-        [short.get(path, path) for path in terrain.names_at(stations.lon, stations.lat)], object
-    )
-
-
 def _columns(
     stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
 ) -> dict[str, np.ndarray]:
     tc = found.rings.sum(axis=1)
-    columns = {
-        column_names.TC: tc,
-        column_names.DEM_HEIGHT: found.dem_height,
-        column_names.COVERAGE: found.coverage,
-    }
-    if stations.adjusted:
-        columns[column_names.HEIGHT_USED] = found.height
-    if len(terrain.rasters) > 1:
-        columns[column_names.DEM_FILE] = dem_files(stations, terrain)
-    if settings.station_height == "auto":
-        columns[column_names.FITTED_HEIGHT] = found.ground
+    columns = {column_names.TC: tc, **common_columns(stations, terrain, settings, found)}
     if stations.measured is not None:
         columns[column_names.NEAR_RADIUS] = radii_of(stations.measured)
     if budget := found.budget:
@@ -257,24 +171,8 @@ def run(
     reach: float = 0.0,
 ) -> Outcome:
     """``reach`` is how far any later term will look, if that is past the radius."""
-    usable = checks.usable_rows(stations, settings)
     check_measured(stations, settings)
-    checks.tell_unused(settings, terrain.layers.names)
-    share_memory(terrain, settings)
-    compare_dems(terrain)
-    settings = with_fit(stations, terrain, with_saved_fit(settings, journal))
-    found = Solution.blank(len(stations), len(terrain.layers.names), settings)
-    found.coverage[~usable], found.bits[~usable] = np.nan, Flag.BAD_ROW
-    counts: Counter[str] = Counter()
-    seconds, done = 0.0, 0
-    for part in _resumed(stations, terrain, settings, usable.copy(), journal, scheduler):
-        found.put(part.rows, part.solution)
-        counts.update(part.counts)
-        seconds, done = seconds + part.seconds, done + len(part.rows)
-        parallel.report("Correcting stations", done, int(usable.sum()))
-    terrain.tell_events()
-    checks.check(stations, terrain, settings, found, max(reach, settings.radius))
-    columns = _columns(stations, terrain, settings, found)
-    return Outcome(
-        stations, terrain, settings, columns, found.bits, found, None, dict(counts), seconds
-    )
+    task = Task(engine.parts, len(settings.rings()[1]) - 1, "Correcting stations", reach)
+    found = solve(stations, terrain, settings, task, journal, scheduler)
+    assert found.solution
+    return replace(found, columns=_columns(stations, terrain, found.settings, found.solution))

@@ -1,7 +1,7 @@
 """Terrain corrections at the nodes of a DEM, for stations that stand on it."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -146,7 +146,7 @@ def _shared(terrain: TerrainModel, window: Window, settings: Settings) -> np.nda
     return np.full((2, *window.shape), np.nan)
 
 
-def _block(terrain: TerrainModel, window: Window, step: int, settings: Settings) -> Arrays:
+def corrections(terrain: TerrainModel, window: Window, step: int, settings: Settings) -> Arrays:
     with terrain.lock:
         if step <= 2 and sharing.can_share(terrain, window, settings):
             found = _shared(terrain, window, settings)[:, ::step, ::step]
@@ -169,11 +169,13 @@ def blocks(
     settings: Settings,
     journal: Journal | None = None,
     scheduler: Any = None,
+    compute: Callable[[TerrainModel, Window, int, Settings], Arrays] = corrections,
 ) -> Iterator[tuple[Window, Arrays]]:
     """Every block of the grid, in the order in which they are ready. Then it warns of short
     coverage."""
     checks.tell_unused(settings, terrain.layers.names)
-    size = _BLOCK if layout.step <= 2 and settings.method.name == "adaptive" else 256
+    shares = compute is corrections and layout.step <= 2 and settings.method.name == "adaptive"
+    size = _BLOCK if shares else 256
     everything, todo = layout.blocks(size // layout.step if layout.step == 2 else size), []
 
     def ready() -> Iterator[tuple[Window, Arrays]]:
@@ -183,11 +185,11 @@ def blocks(
             else:
                 todo.append(block)
         tasks = [(layout.on_dem(block), layout.step, settings) for block in todo]
-        answers: Iterator[tuple[int, Arrays]] = enumerate(_block(terrain, *task) for task in tasks)
+        answers: Iterator[tuple[int, Arrays]] = enumerate(compute(terrain, *task) for task in tasks)
         if scheduler is not None:
             from tcgrid.workflows import cluster
 
-            answers = cluster.run(scheduler, terrain, settings, _block, tasks)
+            answers = cluster.run(scheduler, terrain, settings, compute, tasks)
         for number, arrays in answers:
             if journal:
                 journal.add(block_name(todo[number]), arrays)
@@ -197,7 +199,7 @@ def blocks(
     for done, (block, arrays) in enumerate(ready(), 1):
         short, valid = (
             short + int((arrays["coverage"] < 1).sum()),
-            valid + int(np.isfinite(arrays["tc"]).sum()),
+            valid + int(np.isfinite(arrays["coverage"]).sum()),
         )
         parallel.report("Correcting nodes", done, len(everything))
         yield block, arrays
@@ -258,11 +260,11 @@ def tiles_for(
     )
 
 
-def _planes(shape: tuple[int, int]) -> np.ndarray:
-    if shape[0] * shape[1] <= _MOST_IN_MEMORY:
-        return np.empty((2, *shape), np.float32)
+def empty_planes(number: int, shape: tuple[int, int]) -> np.ndarray:
+    if number * shape[0] * shape[1] <= 2 * _MOST_IN_MEMORY:
+        return np.empty((number, *shape), np.float32)
     with tempfile.TemporaryFile() as file:
-        return np.memmap(file, np.float32, "w+", shape=(2, *shape))
+        return np.memmap(file, np.float32, "w+", shape=(number, *shape))
 
 
 @public(like=correct, refused=("zones", "topographic_effect", "uncertainty"))
@@ -306,7 +308,7 @@ def correction_grid(
     settings = on_nodes(resumed_settings(fields_from(Settings, locals()), resume))
     model = as_model(terrain)
     layout = plan(model, step, spacing, bounds)
-    planes, files = _planes(layout.lattice.window.shape), tuple(model.files)
+    planes, files = empty_planes(2, layout.lattice.window.shape), tuple(model.files)
     with (
         parallel.using(settings.threads, progress),
         journal_in(resume, model, settings, nodes=[*layout.window, layout.step]) as journal,

@@ -14,6 +14,7 @@ from tcgrid.io.kinds import FilePath
 from tcgrid.io.output import write_stations
 from tcgrid.model import column_names
 from tcgrid.model.dem_fit import records_of
+from tcgrid.model.field_request import FieldRequest
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -36,6 +37,7 @@ class Outcome:
     conventions: "Conventions | None" = None  # of a reduction
     counts: dict[str, int] = field(default_factory=dict)
     seconds: float = 0.0
+    request: FieldRequest | None = None  # of a field
     misfit: "Misfit | None" = None  # of a reduction's anomalies, from their neighbours'
 
     @cached_property
@@ -57,7 +59,7 @@ class Outcome:
 
     def recorded_settings(self) -> dict[str, Any]:
         given = dataclasses.asdict(self.conventions) if self.conventions else {}
-        return self.settings.record() | given
+        return self.settings.record() | given | (self.request.record() if self.request else {})
 
     def write(self, path: FilePath) -> None:
         output.check_table_target(path, self.files, len(self.stations))

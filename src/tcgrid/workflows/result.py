@@ -83,7 +83,7 @@ class Result:
         ----------
         kind
             'map', 'convergence' with distance, 'mismatch' of heights, the 'fit' to the DEM,
-            or a map of 'outliers'.
+            or a map of 'outliers' or of a field's 'deflections'.
         column
             The one to map.
         """

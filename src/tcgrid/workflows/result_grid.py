@@ -73,4 +73,4 @@ class Grid:
         windows = (
             (Window(rows.start, rows.stop, 0, lattice.columns), self.values[rows]) for rows in bands
         )
-        write_grid(path, lattice, self.name, self.units, windows)
+        write_grid(path, lattice, {self.name: self.units}, windows)

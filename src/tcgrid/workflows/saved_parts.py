@@ -79,7 +79,7 @@ def _from_format_1(
 
 
 def saved_parts(
-    journal: Journal, stations: Survey, terrain: TerrainModel, settings: Settings
+    journal: Journal, stations: Survey, terrain: TerrainModel, settings: Settings, width: int
 ) -> Iterator[Part]:
     stale, borrows = 0, functools.cache(lambda: _may_borrow_depth(terrain))
     for _, saved in journal.entries():
@@ -91,7 +91,7 @@ def saved_parts(
         if piece is None:
             stale += len(saved["rows"])
             continue
-        solution = Solution.blank(len(piece["rows"]), len(terrain.layers.names), settings)
+        solution = Solution.blank(len(piece["rows"]), len(terrain.layers.names), settings, width)
         for name, values in solution.arrays().items():
             values[:] = piece.get(name, values)
         counts = {

@@ -14,9 +14,9 @@ from tcgrid.base.errors import InputError
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
 from tcgrid.base.zones import ZoneTemplate
-from tcgrid.forward.field import UPWARD
 from tcgrid.forward.job import job_for
 from tcgrid.forward.methods import sector
+from tcgrid.forward.quantity import UPWARD
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.headers import length_unit

@@ -47,23 +47,30 @@ def accuracy(tolerance: float, density: float = ROCK_DENSITY) -> Accuracy:
     )
 
 
-def integrate(job: Job, relief: Relief, radii: np.ndarray, limits: Accuracy) -> np.ndarray:
-    """For each station and chord radius: the integral, the area covered, and the lowest near
-    height."""
-    sites, sea = job.sites, job.terrain.layers.sea and relief.material > 0
-    stations = np.empty((len(sites), at.STATION_FIELDS))
+def station_table(job: Job, relief: Relief, fields: int = at.STATION_FIELDS) -> np.ndarray:
+    """As kernels/layout.py has it, but for each station's place in a grid."""
+    sites = job.sites
+    stations = np.empty((len(sites), fields))
     stations[:, at.S_X : at.S_Z + 1] = sites.position
     for column, values in (
         (at.S_HEIGHT, sites.height),
         (at.S_CURVATURE, job.curvature),
         (at.S_BASE, relief.base),
         (at.S_LEVEL, np.nan if relief.level is None else relief.level),
-        (at.S_BUMP, sites.bump(relief.sheet.shape)),
-        (at.S_BUMP_RADIUS, sites.bump_radius),
+        (at.S_BUMP, job.bump(relief)),
+        (at.S_BUMP_RADIUS, sites.bump_radius * relief.bends),
         (at.S_GROUND, sites.bases[:, 0]),
         (at.S_GROUND_BUMP, sites.bump(ROCK)),
     ):
         stations[:, column] = values
+    return stations
+
+
+def integrate(job: Job, relief: Relief, radii: np.ndarray, limits: Accuracy) -> np.ndarray:
+    """For each station and chord radius: the integral, the area covered, and the lowest near
+    height."""
+    sites, sea = job.sites, job.terrain.layers.sea and relief.material > 0
+    stations = station_table(job, relief)
     out = np.zeros((*radii.shape, 3))
     out[:, :, 2] = np.inf
     for pyramid in (pyramid for pyramid in job.pyramids if pyramid.pages):
@@ -87,7 +94,7 @@ def _between(cumulative: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return np.diff(cumulative, axis=1, prepend=0) if edges[0] == 0 else np.diff(cumulative, axis=1)
 
 
-def _present(
+def present_at(
     job: Job, relief: Relief, under: Relief, lowest: np.ndarray, radius: float
 ) -> np.ndarray:
     """The stations that have a material in range. Elsewhere its top is the one under it."""
@@ -108,7 +115,7 @@ def sums(job: Job, limits: Accuracy, first_only: bool = False) -> Sums:
     for under, relief in itertools.pairwise(reliefs):
         if not relief.material:
             last = integrate(job, relief, radii, limits)
-        elif (rows := _present(job, relief, under, first[:, -1, 2], radii[:, -1].max())).any():
+        elif (rows := present_at(job, relief, under, first[:, -1, 2], radii[:, -1].max())).any():
             last = last.copy()
             last[rows] = integrate(job.only(rows), relief.only(rows), radii[rows], limits)
             if relief.material == 1 and job.terrain.layers.sea:

@@ -5,6 +5,8 @@ form for every column, double precision, and dense polar quadrature for the near
 """
 
 import functools
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,18 +24,46 @@ _AZIMUTHS = 360
 _GAUSS = np.polynomial.legendre.leggauss(6)
 
 
-def rings(job: Job) -> Rings:
-    values = np.zeros((len(job.sites), len(job.edges) - 1))
+class Points(NamedTuple):
+    """Columns of the near surface about one station, ring after ring of equal azimuths."""
+
+    chord: np.ndarray
+    azimuth: np.ndarray
+    curvature: np.ndarray
+    area: np.ndarray
+    top: np.ndarray
+    ring: np.ndarray
+
+
+class Plain(NamedTuple):
+    """How to sum columns into so many values for a station, per unit of G and density."""
+
+    width: int
+    of_nodes: Callable[..., None]  # as kernels.exact_sum.sum_columns
+    of_points: Callable[[Points, float, float, int], np.ndarray]  # station, base and width follow
+
+
+def _upward_by_ring(points: Points, station: float, base: float, width: int) -> np.ndarray:
+    values = spherical_columns(points.chord, station, base, points.top, points.curvature)
+    return np.bincount(points.ring, np.nan_to_num(points.area * values), width)
+
+
+def plain_sum(job: Job, plain: Plain) -> np.ndarray:
+    values = np.zeros((len(job.sites), plain.width))
     for pyramid in job.pyramids:
         lattice = pyramid.grid.lattice
         cell = np.nan_to_num(
             lattice.sides(*lattice.index(job.sites.lon, job.sites.lat)).max(axis=0), nan=1.0
         )
-        values += _far(job, pyramid, cell)
+        values += _far(job, plain, pyramid, cell)
         values += parallel.each(
-            functools.partial(_near, job, pyramid, cell), range(len(cell)), "Near terrain"
+            functools.partial(_near, job, plain, pyramid, cell), range(len(cell)), "Near terrain"
         )
-    return Rings(values)
+    return values
+
+
+def rings(job: Job) -> Rings:
+    return Rings(plain_sum(job, Plain(len(job.edges) - 1, sum_columns, _upward_by_ring)))
 
 
 def _read(pyramid: Pyramid, keys: list[Key]) -> dict[Key, list[SheetNodes]]:
@@ -43,19 +73,20 @@ def _read(pyramid: Pyramid, keys: list[Key]) -> dict[Key, list[SheetNodes]]:
     }
 
 
-def _far(job: Job, pyramid: Pyramid, cell: np.ndarray) -> np.ndarray:
+def _far(job: Job, plain: Plain, pyramid: Pyramid, cell: np.ndarray) -> np.ndarray:
     sites, grid = job.sites, pyramid.grid
     edges = geodesy.chord(job.edges, sites.earth_radius[:, None])
-    bumps = [sites.bump(relief.sheet.shape) for relief in job.reliefs]
-    up = [
-        geodesy.local_axes(*place)[2] * (not job.settings.flat_earth)
+    bumps = [job.bump(relief) for relief in job.reliefs]
+    # Up, which is zero on a flat Earth, and then east and north.
+    axes = [
+        (geodesy.local_axes(*place)[[2, 0, 1]] * [[not job.settings.flat_earth], [1], [1]]).ravel()
         for place in zip(sites.lon, sites.lat, strict=True)
     ]
     in_range = np.flatnonzero(np.isfinite(pyramid.distances(sites.position, edges.max())))
 
     def page_sum(place: int) -> np.ndarray:
         key = (int(grid.keys[place, 0]), int(grid.keys[place, 1]))
-        out = np.zeros((len(sites), edges.shape[1] - 1))
+        out = np.zeros((len(sites), plain.width))
         sheets = _read(pyramid, [key]).get(key)
         if sheets is None:
             return out
@@ -85,10 +116,10 @@ def _far(job: Job, pyramid: Pyramid, cell: np.ndarray) -> np.ndarray:
                         cell[n],
                         bump,
                         sites.bump_radius[n],
-                        *up[n],
+                        *axes[n],
                     ]
                     weighted = areas if weights is None else areas * weights.ravel()
-                    sum_columns(
+                    plain.of_nodes(
                         positions,
                         sides,
                         weighted,
@@ -102,14 +133,14 @@ def _far(job: Job, pyramid: Pyramid, cell: np.ndarray) -> np.ndarray:
 
     return sum(
         parallel.stream(page_sum, in_range.tolist(), "Summing columns"),
-        np.zeros((len(sites), edges.shape[1] - 1)),
+        np.zeros((len(sites), plain.width)),
     )
 
 
-def _near(job: Job, pyramid: Pyramid, cells: np.ndarray, n: int) -> np.ndarray:
+def _near(job: Job, plain: Plain, pyramid: Pyramid, cells: np.ndarray, n: int) -> np.ndarray:
     cell = cells[n]
     sites, grid, lattice = job.sites, pyramid.grid, pyramid.grid.lattice
-    out = np.zeros(len(job.edges) - 1)
+    out = np.zeros(plain.width)
     breaks = np.concatenate(
         [
             cell * 2.0 ** np.arange(-18, -2),
@@ -172,25 +203,23 @@ def _near(job: Job, pyramid: Pyramid, cells: np.ndarray, n: int) -> np.ndarray:
         np.sin(azimuth) ** 2 / normal + np.cos(azimuth) ** 2 / meridian, len(radius)
     )
     curvature *= not job.settings.flat_earth
-    ring = np.searchsorted(job.edges, radius) - 1
+    ring = np.repeat(np.searchsorted(job.edges, radius) - 1, _AZIMUTHS)
     for relief in job.reliefs:
         sheet = job.sheets.index(relief.sheet)
         flooded = bool(relief.material and job.terrain.layers.sea) and np.array_equal(
             sample(sheet, 0, NEAREST), np.maximum(sample(0, 0, NEAREST), 0), equal_nan=True
         )
         top, weight = sample(0 if flooded else sheet, 0), sample(sheet, 1)
-        target, bent = (
-            (sites.bases[n, 0], ROCK) if flooded else (relief.base[n], relief.sheet.shape)
-        )
+        target = sites.bases[n, 0] if flooded else relief.base[n]
         on_this_grid = weight[-1] > 1e-3 and np.isfinite(top[-1])
-        top += shape * (target - top[-1] if on_this_grid else sites.bump(bent)[n])
+        bump = sites.bump(ROCK) if flooded else job.bump(relief)
+        top += shape * relief.bends * (target - top[-1] if on_this_grid else bump[n])
         if flooded or relief.level is not None:
             top = np.maximum(top, 0) if relief.level is None else top * 0 + relief.level[n]
         chord = geodesy.chord(distance[:-1], earth)
-        value = weight[:-1] * spherical_columns(
-            chord, sites.height[n], relief.base[n], top[:-1], curvature
-        )
-        out += job.factor(relief)[n] * np.bincount(
-            ring, area * np.nansum(value.reshape(len(radius), -1), axis=1), len(out)
+        weighted = weight[:-1] * np.repeat(area, _AZIMUTHS)
+        points = Points(chord, np.tile(azimuth, len(radius)), curvature, weighted, top[:-1], ring)
+        out += job.factor(relief)[n] * plain.of_points(
+            points, sites.height[n], relief.base[n], len(out)
         )
     return out

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from tcgrid.base.errors import count, log
 from tcgrid.kernels.tree import PAGE_BYTES
-from tcgrid.model.body import Shape, Sheet, Top
+from tcgrid.model.body import PlacedStrata, Shape, Sheet, Top
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.layers import Layers, LonLat
 from tcgrid.model.terrain.nesting import nest
@@ -64,6 +64,7 @@ class TerrainModel:
         self.said: dict[str, int] = {}  # messages, with their levels
         # Pyramids are read by address, so one correction runs at a time.
         self.lock = threading.RLock()
+        self.references: dict[str, Surface] = {}  # for residual terrain, by what was asked
         self.compared = False  # the DEMs were checked against each other
         self.reopen: object = None  # the arguments that open it again in another process
 
@@ -80,9 +81,8 @@ class TerrainModel:
 
     @property
     def files(self) -> list[str]:
-        surfaces = [
-            link for surface in (self.surface, *self.layers.surfaces) for link in surface.chain()
-        ]
+        every = self.surface, *self.layers.surfaces, *self.references.values()
+        surfaces = [link for surface in every for link in surface.chain()]
         return [
             file
             for surface in surfaces
@@ -107,7 +107,8 @@ class TerrainModel:
         it."""
 
         def make_sheets(dem: np.ndarray, lonlat: LonLat) -> list[SheetNodes]:
-            strata = self.layers.strata(dem, lonlat, density)
+            strata = PlacedStrata(*self.layers.strata(dem, lonlat, density))
+            strata.lonlat, strata.known = lonlat, {}
 
             @functools.cache  # equal surfaces must be one array, which is then built once
             def nodes(shape: Shape) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The whole field of bodies: potential, attraction and gradients. docs/fields.md defines it."""

@@ -1,0 +1,171 @@
+"""The masses whose field is asked for, and that field at a piece of the stations."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tcgrid.base import parallel
+from tcgrid.base.constants import G
+from tcgrid.base.flags import Flag
+from tcgrid.forward import engine
+from tcgrid.forward.coverage import surroundings
+from tcgrid.forward.fields import walk
+from tcgrid.forward.fields.levels import COMPONENTS, NN, levels_field
+from tcgrid.forward.job import Job, terrain_less_bouguer
+from tcgrid.forward.sites import Sites, place
+from tcgrid.forward.solution import Part
+from tcgrid.model.body import (
+    Body,
+    Level,
+    Values,
+    density_steps,
+    level_bodies,
+    rock_beyond_level,
+)
+from tcgrid.model.field_request import FieldRequest
+from tcgrid.model.settings import Settings
+from tcgrid.model.terrain.reference import ReferenceTop, reference_tops
+from tcgrid.model.terrain.surface import Surface
+from tcgrid.model.terrain.terrain_model import TerrainModel
+
+LEAST_CLEARANCE = 0.1  # metres; gradients jump at every surface
+REFERENCE_HEIGHT, DEPTH_IN_REFERENCE, WIDTH = range(len(COMPONENTS), len(COMPONENTS) + 3)
+
+
+@dataclass(frozen=True)
+class Masses:
+    request: FieldRequest
+    reference: Surface | None = None
+    roots: tuple[Body, ...] = ()
+    # What must be added to the field of the roots, per unit of G, from a way to sum other jobs.
+    bending: Callable[[Job, Callable[[Job], np.ndarray]], np.ndarray] | None = None
+
+    def _levels(self, job: Job) -> tuple[list[np.ndarray], list[Values]]:
+        """The reference's tops at the stations, and their densities."""
+        assert self.reference
+        sites = job.sites
+        tops = reference_tops(
+            self.reference, job.terrain.layers, sites.surfaces[:, 0], lambda: (sites.lon, sites.lat)
+        )
+        return tops, job.densities()[: len(tops)]
+
+    def _less_reference(self, job: Job) -> list[Body]:
+        """The reference less its own level bodies, to be taken away."""
+        assert self.reference
+        levels, densities = self._levels(job)
+        shapes = [
+            ReferenceTop(self.reference, job.terrain.layers, bool(n)) for n in range(len(levels))
+        ]
+        steps = density_steps([0.0 if job.graded else densities[0], *densities[1:]])
+        bodies = [
+            Body(Level(level), shape, step)
+            for level, shape, step in zip(levels, shapes, steps, strict=True)
+        ]
+        bodies += rock_beyond_level(shapes[0], levels[0], densities[0], True) if job.graded else []
+        return [replace(body, density=-body.density, bends=False) for body in bodies]
+
+    def __call__(self, job: Job) -> list[Body]:
+        """All that is summed: each surface beyond its level under the station."""
+        roots = [replace(body, bends=False) for body in self.roots]
+        return terrain_less_bouguer(job) + (self._less_reference(job) if self.reference else roots)
+
+    def _level_bodies(self, job: Job) -> list[Body]:
+        """The rest, which has a closed form."""
+        if not self.reference:
+            return level_bodies(job.sites.own_bases.T, job.densities())
+        theirs = [replace(body, density=-body.density) for body in level_bodies(*self._levels(job))]
+        return level_bodies(job.sites.bases.T, job.densities()) + theirs
+
+    def _clearance(self, job: Job) -> np.ndarray:
+        """Each station's distance from the nearest jump in density above or below it."""
+        sites = job.sites
+        # Rock counts from sea level, so that is a surface too, unless a reference takes it out.
+        others = self._levels(job)[0] if self.reference else [0 * sites.height]
+        return np.abs(np.array([*sites.bases.T, *others]) - sites.height).min(axis=0)
+
+    def _beyond_the_dem(
+        self, job: Job, gap: np.ndarray, limits: walk.Tolerances, gradients: np.ndarray
+    ) -> np.ndarray:
+        """The field of the level bodies where there is no DEM. Residual terrain has none there."""
+        inner = np.clip(gap / 2, max(job.edges[0], LEAST_CLEARANCE), job.edges[-1])
+        whole = levels_field(
+            self._level_bodies(job), job.sites.height, (inner, job.edges[-1]), job.earth
+        )
+        covered = replace(job, masses=self._level_bodies, held=job.sheets)
+        return whole - walk.on_pyramid(covered, limits, gradients, inner).values
+
+    def solve(self, rows: np.ndarray, job: Job) -> Part:
+        started, sites, settings = time.perf_counter(), job.sites, job.settings
+        limits, clearance = walk.tolerances(self.request, settings), self._clearance(job)
+        asked = "gradients" in self.request.fields
+        # Pratt's columns are summed from the ground, which loses the gradients inside them.
+        buried = any(body.share for body in self.roots) & (sites.height < sites.bases[:, 0])
+        gradients = asked & (clearance >= LEAST_CLEARANCE) & ~buried
+        sums = walk.on_pyramid(job, limits, gradients)
+        coverage, gap, void = surroundings(job, sums.area)
+        values = walk.plainly(job) if settings.method.name == "exact" else sums.values
+        height = sites.height if self.reference else sites.own_height
+        values = values + levels_field(
+            self._level_bodies(job), height, (job.edges[0], job.edges[-1]), job.earth
+        )
+        if self.reference and (short := coverage < 1).any():
+            values[short] -= self._beyond_the_dem(
+                job.only(short), gap[short], limits, gradients[short]
+            )
+        if self.bending:
+            values += self.bending(
+                job, lambda each: walk.after_loading(each, limits, np.full(len(each.sites), asked))
+            )
+        values[~gradients, NN:] = np.nan
+        reference = np.full(len(sites), np.nan)
+        if self.reference:
+            reference = self.reference.owners(sites.lon, sites.lat)[0]
+            _tell_short_reference(job, self.reference)
+        found = np.column_stack([G * values, reference, np.maximum(reference - sites.height, 0)])
+        solution = engine.solution_of(sites, found, coverage, gap, void)
+        solution.bits |= (asked & ~gradients) * int(Flag.ON_SURFACE)
+        solution.bits |= (gradients & (sites.cell > np.abs(sites.height - sites.footing))) * int(
+            Flag.LOW_CLEARANCE
+        )
+        return Part(rows, solution, seconds=time.perf_counter() - started)
+
+
+def _tell_short_reference(job: Job, reference: Surface) -> None:
+    """Judged on the rims of the outermost stations."""
+    sites, rim = job.sites, 0.98 * job.edges[-1] * np.exp(2j * np.pi * np.arange(16) / 16)
+    ends = {int(pick(each)) for each in (sites.lon, sites.lat) for pick in (np.argmin, np.argmax)}
+    lon, lat = np.hstack([job.lonlat(n, rim.real.copy(), rim.imag.copy()) for n in ends])
+    if (np.isnan(reference.owners(lon, lat)[0]) & np.isfinite(job.terrain.heights(lon, lat))).any():
+        job.terrain.tell_once(
+            f"{reference.name} stops short of the radius, and the terrain beyond it leaves no "
+            "residual. Give a wider --reference, or a smaller --radius.",
+            logging.WARNING,
+        )
+
+
+def field_parts(
+    terrain: TerrainModel,
+    lon: np.ndarray,
+    lat: np.ndarray,
+    height: np.ndarray,
+    settings: Settings,
+    masses: Masses,
+) -> Iterator[Part]:
+    """As engine.parts. The solutions' rings hold the components in SI units, and then the
+    reference's height and the station's depth below it."""
+
+    def job_at(sites: Sites) -> Job:
+        edges = np.array([settings.inner_radius, settings.radius])
+        return Job(terrain, sites, settings, edges, masses, cut_at_ground=True)
+
+    def solve(rows: np.ndarray, sites: Sites) -> Iterator[Part]:
+        for piece in parallel.slices(len(rows), settings.method.part):
+            yield masses.solve(rows[piece], job := job_at(sites[piece]))
+            engine.tell_sea(job, None)
+
+    sheets = job_at(place(terrain, lon[:1], lat[:1], height[:1], settings)).sheets
+    reach = walk.tolerances(masses.request, settings).reach
+    return engine.in_batches(terrain, (lon, lat, height, None), settings, sheets, reach, solve)

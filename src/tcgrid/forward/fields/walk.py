@@ -1,0 +1,145 @@
+"""Sums the whole field of a job's bodies, on the pyramid or plainly."""
+
+import functools
+import itertools
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tcgrid.base import geodesy, parallel
+from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
+from tcgrid.forward.batching import batches
+from tcgrid.forward.fields.levels import COMPONENTS
+from tcgrid.forward.job import Job
+from tcgrid.forward.methods import adaptive
+from tcgrid.forward.quantity import UPWARD
+from tcgrid.kernels import field_line as sums
+from tcgrid.kernels import field_sum
+from tcgrid.kernels import layout as at
+from tcgrid.model.body import Relief
+from tcgrid.model.field_request import FIELDS, FieldRequest
+from tcgrid.model.settings import Settings
+
+EOTVOS = 1e9  # in 1/s²
+# The share of each field's tolerance that one block is allowed. Their errors have both signs.
+_SHARES = np.array([0.02, 0.02, 0.04])
+_CHUNK = 256
+PER_G = replace(UPWARD, unit="", scale=1.0)
+
+
+class Tolerances(NamedTuple):
+    strictness: np.ndarray  # one over the error allowed to a block, per unit of G, for each field
+    reach: float
+
+
+class FieldSums(NamedTuple):
+    values: np.ndarray  # per unit of G, as [station, component]
+    area: np.ndarray  # that the DEMs cover
+
+
+def tolerances(request: FieldRequest, settings: Settings) -> Tolerances:
+    """Only the fields that are asked for count."""
+    given = np.array([request.potential_tolerance, settings.tolerance, request.gradient_tolerance])
+    usual = FieldRequest.potential_tolerance, Settings.tolerance, FieldRequest.gradient_tolerance
+    asked = np.array([name in request.fields for name in FIELDS])
+    finest = (given / usual)[asked].min() * Settings.tolerance
+    strictness = asked * G * np.array([1, MGAL, EOTVOS]) / (_SHARES * given)
+    return Tolerances(strictness, adaptive.accuracy(finest, settings.density).reach)
+
+
+def _integrate(
+    job: Job, relief: Relief, limits: Tolerances, gradients: np.ndarray, inner: np.ndarray
+) -> np.ndarray:
+    sites, stations = job.sites, adaptive.station_table(job, relief, field_sum.STATION_FIELDS)
+    stations[:, field_sum.S_INNER] = geodesy.chord(inner, sites.earth_radius)
+    stations[:, field_sum.S_OUTER] = geodesy.chord(job.edges[-1], sites.earth_radius)
+    stations[:, field_sum.S_NORMAL_RADIUS] = (
+        np.inf if job.earth is None else geodesy.radii_of_curvature(sites.lat)[1]
+    )
+    stations[:, field_sum.S_GRADIENTS] = gradients
+    out = np.zeros((len(sites), sums.SUMS + 1))
+    out[:, field_sum.LOWEST] = np.inf
+    # The same for every body, since a cover's sum may stand on the one under it.
+    first, second, third = (limits.strictness * max(job.settings.density, ROCK_DENSITY)).tolist()
+    for pyramid in (pyramid for pyramid in job.pyramids if pyramid.pages):
+        grid, tree = pyramid.grid, pyramid.tree(job.sheets.index(relief.sheet))
+        stations[:, at.S_COLUMN], stations[:, at.S_ROW] = grid.lattice.index(sites.lon, sites.lat)
+        weighted, sea = (
+            grid.weighted or relief.sheet.share is not None,
+            job.terrain.layers.sea and relief.material > 0,
+        )
+        walk = field_sum.FieldWalk(
+            tree, grid.lattice.period, weighted, sea, (first, second, third), limits.reach
+        )
+        parallel.share(
+            functools.partial(walk.add, stations, out), parallel.shrinking(len(sites), _CHUNK)
+        )
+    return out
+
+
+def _components(out: np.ndarray) -> np.ndarray:
+    """From the kernel's east, north and up."""
+    nn, ee = out[:, sums.NORTH_NORTH], out[:, sums.EAST_EAST]
+    return np.column_stack(
+        [
+            out[:, sums.POTENTIAL], out[:, sums.NORTH], out[:, sums.EAST], -out[:, sums.UP], nn, ee,
+            -nn - ee, out[:, sums.EAST_NORTH], -out[:, sums.NORTH_UP], -out[:, sums.EAST_UP],
+        ]
+    )  # fmt: skip
+
+
+def on_pyramid(
+    job: Job, limits: Tolerances, gradients: np.ndarray, inner: np.ndarray | None = None
+) -> FieldSums:
+    """The pages must be held. ``gradients`` says which stations need them, and ``inner`` gives each
+    an inner radius of its own."""
+    reliefs, outer = job.reliefs, float(geodesy.chord(job.edges[-1], job.sites.earth_radius.max()))
+    inner = np.full(len(job.sites), job.edges[0]) if inner is None else inner
+    first = last = _integrate(job, reliefs[0], limits, gradients, inner)
+    total = reliefs[0].density[:, None] * _components(first)
+    for under, relief in itertools.pairwise(reliefs):
+        is_cover = relief.level is None and (
+            relief.material or getattr(relief.sheet.shape, "flooded", False)
+        )
+        if not is_cover:
+            last = _integrate(job, relief, limits, gradients, inner)
+        elif (
+            rows := adaptive.present_at(job, relief, under, first[:, field_sum.LOWEST], outer)
+        ).any():
+            last = last.copy()
+            last[rows] = _integrate(
+                job.only(rows), relief.only(rows), limits, gradients[rows], inner[rows]
+            )
+        total += relief.density[:, None] * _components(last)
+    return FieldSums(total, first[:, sums.AREA])
+
+
+def after_loading(job: Job, limits: Tolerances, gradients: np.ndarray) -> np.ndarray:
+    """The same, for a terrain of the job's own that has not been read."""
+    found = np.zeros((len(job.sites), len(COMPONENTS)))
+    for rows, load in batches(
+        job.terrain,
+        job.pyramids,
+        len(job.sheets),
+        job.sites.position,
+        job.edges[-1],
+        limits.reach,
+        job.settings,
+    ):
+        load()
+        found[rows] = on_pyramid(job.only(rows), limits, gradients[rows]).values
+    return found
+
+
+def plainly(job: Job) -> np.ndarray:
+    """By the exact method, per unit of G."""
+    from tcgrid.forward.methods import exact
+    from tcgrid.kernels.field_plain import field_of_nodes, field_of_points
+
+    def of_points(points: exact.Points, station: float, base: float, _: int) -> np.ndarray:
+        return field_of_points(*points[:5], station, base)
+
+    return exact.plain_sum(
+        replace(job, field=PER_G), exact.Plain(len(COMPONENTS), field_of_nodes, of_points)
+    )

@@ -1,0 +1,57 @@
+"""Which parts of the terrain's field are asked for, and how closely."""
+
+import dataclasses
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from tcgrid.base.arguments import choice, keep
+from tcgrid.base.errors import InputError
+
+FIELDS = ("potential", "attraction", "gradients")
+USUAL_FIELDS = FIELDS[:2]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FieldRequest:
+    """The keywords that ``field`` has and ``correct`` has not."""
+
+    fields: Any = USUAL_FIELDS
+    reference: Any = None
+    isostasy: Any = None
+    potential_tolerance: float = 0.01  # m²/s²
+    gradient_tolerance: float = 0.05  # Eötvös
+
+    def __post_init__(self) -> None:
+        names = self.fields.split(",") if isinstance(self.fields, str) else self.fields
+        if not isinstance(names, Sequence) or not names:
+            raise InputError(
+                f"--fields takes one or more of {', '.join(FIELDS)}, not {self.fields!r}."
+            )
+        asked = {choice(str(name).strip(), FIELDS, "--fields") for name in names}
+        keep(self, fields=tuple(name for name in FIELDS if name in asked))
+        for name, unit in (("potential", "m²/s²"), ("gradient", "E")):
+            value, usual = (
+                getattr(self, f"{name}_tolerance"),
+                getattr(FieldRequest, f"{name}_tolerance"),
+            )
+            if not isinstance(value, int | float) or not usual / 50 <= value <= 2000 * usual:
+                raise InputError(
+                    f"--{name}-tolerance must be between {usual / 50:g} and {2000 * usual:g} "
+                    f"{unit}, not {value}. For the plain sum with no shortcuts, give --method "
+                    "exact."
+                )
+        if self.reference is not None and self.isostasy is not None:
+            raise InputError(
+                "--reference takes out the long waves that --isostasy compensates. Give one or "
+                "the other."
+            )
+
+    def record(self) -> dict[str, Any]:
+        """As plain values."""
+        named = isinstance(self.reference, str | os.PathLike | int | float | None)
+        return vars(self) | {
+            "reference": self.reference and str(self.reference) if named else "a grid in memory",
+            "isostasy": self.isostasy and dataclasses.asdict(self.isostasy),
+        }
