@@ -51,6 +51,7 @@ _OBLONG = 1.0  # for taking the quadrupole at the middle of a steep column
 _CUT_SHAPE, _CUT_RELIEF = 0.002, 0.01  # for a block that a radius cuts
 _WIDEST, _WIDEST_CUT, _WIDEST_IN_BUMP = 0.4, 1 / 12, 1 / 32
 _FOURTH = 3.15  # 9 <r⁴> / 64 for a square, in units of the square of half its variance
+_NARROW_MISS = 100.0  # a block's parts have about 1/256 of its error each
 _COLUMNS_FROM = 6.1  # cells
 
 Moments = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]  # aa, tt, at, ah, th, hh
@@ -182,8 +183,22 @@ def _cut(
 
 
 @inline
-def _blocks(groups: int, eye: Eye, reach: float) -> int:
-    """Add the blocks of a bundle of groups that can be used, and give the bits of those to open."""
+def _error(line: Line, moments: Moments, bound: Lanes, by: Lanes) -> Lanes:
+    """What the series may miss, in metres over the block's area."""
+    aa, tt, mixed, ah, th, hh = moments
+    length, ratio2 = abs(line.length), (bound * bound + 3 * hh) * by * by
+    rough = sqrt(maximum(hh - (ah * ah * tt + th * th * aa) / (aa * tt + 1e-12), 0.1 * hh))
+    oblong = (0.5 * abs(aa - tt) + abs(mixed)) * by * by * minimum(length * length * by * by, 1.0)
+    return ratio2 * (_SHAPE * ratio2 * length + _RELIEF * rough) + _OBLONG * oblong * length
+
+
+@inline
+def _blocks(groups: int, eye: Eye, reach: float, final: bool) -> tuple[int, int]:
+    """Add the blocks of a bundle of groups that can be used; all, if they are ``final``.
+
+    It gives the bits of those to open, and among them of those that miss so narrowly that their
+    parts are final.
+    """
     x = each_vector(groups, at.X) + each_difference(groups, at.ORIGIN, eye.x)
     y = each_vector(groups, at.Y) + each_difference(groups, at.ORIGIN + 8, eye.y)
     z = each_vector(groups, at.Z) + each_difference(groups, at.ORIGIN + 16, eye.z)
@@ -193,75 +208,70 @@ def _blocks(groups: int, eye: Eye, reach: float) -> int:
         x * x + y * y + z * z + 1e-6,
     )
     by_chord = inverse_sqrt(chord2)
-    chord = chord2 * by_chord
-    wanted = (area > 0) & (chord - bound < eye.outer) & (chord + bound > eye.inner)
-    if not bits(wanted):
-        return 0
-    top = (
-        like(x, eye.level)
-        if eye.level == eye.level
-        else each_vector(groups, at.HEIGHT) - eye.height
-    )
-    unfit = (chord - bound < _COLUMNS_FROM * eye.cell) | (bound > _WIDEST * chord)
-    unfit = unfit | (each_vector(groups, at.HH) > 0.1 * at.INCOMPLETE)
-    if eye.bump_radius > 3 * eye.cell:  # a coarser DEM's bump reaches this grid's blocks
+    chord, hh = chord2 * by_chord, each_vector(groups, at.HH)
+    top = each_vector(groups, at.HEIGHT) - eye.height
+    # Higher columns are wider, so relief adds a little mass.
+    top = like(x, eye.level) if eye.level == eye.level else top + eye.curvature * minimum(hh, 1e8)
+    is_bent = eye.bump_radius > 3 * eye.cell  # a coarser DEM's bump reaches this grid's blocks
+    if is_bent:
         top += eye.bump * bump_shape(chord2, 1 / eye.bump_radius**2)
-        unfit = unfit | (
-            (chord - bound < eye.bump_radius) & (bound > eye.bump_radius * _WIDEST_IN_BUMP)
-        )
     east, north = _offsets(eye, x, y, z)
     spread = each_vector(groups, at.XX) + each_vector(groups, at.YY) + each_vector(groups, at.ZZ)
-    if eye.level != eye.level:  # higher columns are wider, so relief adds a little mass
-        top += eye.curvature * minimum(each_vector(groups, at.HH), 1e8)
     line = line_to(eye, east, north, chord2, z, top, spread)
     moments = _moments(groups, eye, line, x * by_chord, y * by_chord, z * by_chord)
-    aa, tt, mixed, ah, th, hh = moments
-
-    by, length = nearness(line), abs(line.length)
-    ratio2 = (bound * bound + 3 * hh) * by * by
-    rough = sqrt(maximum(hh - (ah * ah * tt + th * th * aa) / (aa * tt + 1e-12), 0.1 * hh))
-    steep2 = minimum(length * length * by * by, 1.0)
-    error = ratio2 * (_SHAPE * ratio2 * length + _RELIEF * rough)
-    error += _OBLONG * (0.5 * abs(aa - tt) + abs(mixed)) * by * by * length * steep2
-    outside, inside = chord + bound > eye.outer, chord - bound < eye.inner
-    cut = wanted & (outside | inside)
-    if bits(cut):
-        error += where(cut, _CUT_SHAPE * length * bound * by + _CUT_RELIEF * sqrt(hh), 0.0)
-        widest = where(inside, eye.inner, eye.outer) * where(
-            each_number(groups, at.NODES) > 0, _WIDEST_CUT, 0.0
+    all_opened = all_final = 0
+    if not final:
+        wanted = (area > 0) & (chord - bound < eye.outer) & (chord + bound > eye.inner)
+        unfit = (chord - bound < _COLUMNS_FROM * eye.cell) | (bound > _WIDEST * chord)
+        unfit = unfit | (hh > 0.1 * at.INCOMPLETE)
+        if is_bent:
+            unfit = unfit | (
+                (chord - bound < eye.bump_radius) & (bound > eye.bump_radius * _WIDEST_IN_BUMP)
+            )
+        by, inside = nearness(line), chord - bound < eye.inner
+        error, cut = (
+            _error(line, moments, bound, by),
+            wanted & (inside | (chord + bound > eye.outer)),
         )
-        unfit = unfit | (cut & (bound > widest))
-    opened = (
-        wanted
-        & (unfit | (error * area * severity(eye, by) > 1))
-        & (chord < reach * each_number(groups, at.SIZE))
-    )
-    used = wanted & ~opened
-    if bits(used & cut):
-        share, shift = _cut(groups, eye, x * by_chord, y * by_chord, z * by_chord, chord, moments)
-        area, shift = where(cut, area * share, area), where(cut, shift, 0.0)
-        longer = 1 + shift * by_chord
-        line = line_to(
-            eye,
-            east * longer,
-            north * longer,
-            chord2 * longer * longer,
-            z * longer,
-            top + shift * ah / aa,
-            spread,
-        )
-    if bits(used):
+        if bits(cut):
+            error += where(
+                cut,
+                _CUT_SHAPE * abs(line.length) * bound * by + _CUT_RELIEF * sqrt(moments[5]),
+                0.0,
+            )
+            widest = where(inside, eye.inner, eye.outer) * where(
+                each_number(groups, at.NODES) > 0, _WIDEST_CUT, 0.0
+            )
+            unfit = unfit | (cut & (bound > widest))
+        error *= area * severity(eye, by)
+        opened = wanted & (unfit | (error > 1)) & (chord < reach * each_number(groups, at.SIZE))
+        all_opened, all_final = bits(opened), bits(opened & ~(unfit | cut) & (error < _NARROW_MISS))
+        used = wanted & ~opened
+        if not bits(used):
+            return all_opened, all_final
+        if bits(used & cut):
+            share, shift = _cut(
+                groups, eye, x * by_chord, y * by_chord, z * by_chord, chord, moments
+            )
+            area, shift = where(cut, area * share, area), where(cut, shift, 0.0)
+            longer, top = 1 + shift * by_chord, top + shift * moments[3] / moments[0]
+            line = line_to(
+                eye,
+                east * longer,
+                north * longer,
+                chord2 * longer * longer,
+                z * longer,
+                top,
+                spread,
+            )
         # A block that is not used may have no finite series, so it is given a harmless one.
-        moments = (
-            where(used, aa, 0.0),
-            where(used, tt, 0.0),
-            where(used, mixed, 0.0),
-            where(used, ah, 0.0),
-            where(used, th, 0.0),
-            where(used, hh, 0.0),
-        )
-        add_field(eye, line, where(used, area, 0.0), _series(eye, line, moments))
-    return bits(opened)
+        aa, tt, mixed, ah, th, hh = moments
+        area, moments = where(used, area, 0.0), (
+            where(used, aa, 0.0), where(used, tt, 0.0), where(used, mixed, 0.0),
+            where(used, ah, 0.0), where(used, th, 0.0), where(used, hh, 0.0),
+        )  # fmt: skip
+    add_field(eye, line, area, _series(eye, line, moments))
+    return all_opened, all_final
 
 
 @inline
@@ -304,14 +314,19 @@ def _nodes(group: int, opened: int, eye: Eye) -> None:
 def add_far_zone(root: int, eye: Eye, reach: float, stack: int) -> None:
     """No block is opened from farther than ``reach`` times its size. An empty group must follow the
     root in memory."""
-    bundle, bottom, empty = stack, stack + 8 * BUNDLE, root + at.GROUP_BYTES
+    bundle, finals, bottom = stack, stack + 8 * BUNDLE, stack + 8 * 20 * BUNDLE
     put_address(bottom, root)
-    top = bottom + 8
-    while top > bottom:
+    top, last = bottom + 8, finals
+    while top > bottom or last > finals:
+        final = last >= finals + 8 * BUNDLE or top == bottom
+        start, end = (finals, last) if final else (bottom, top)
         for slot in range(BUNDLE):
-            top -= 8
-            put_address(bundle + 8 * slot, get_address(top) if top >= bottom else empty)
-        top, all_opened = max(top, bottom), _blocks(bundle, eye, reach)
+            end -= 8
+            put_address(
+                bundle + 8 * slot, get_address(end) if end >= start else root + at.GROUP_BYTES
+            )
+        top, last = (top, max(end, finals)) if final else (max(end, bottom), last)
+        all_opened, all_final = _blocks(bundle, eye, reach, final)
         while all_opened:
             slot = lowest_bit(all_opened) >> 4
             group, opened = get_address(bundle + 8 * slot), (all_opened >> 16 * slot) & 0xFFFF
@@ -319,4 +334,8 @@ def add_far_zone(root: int, eye: Eye, reach: float, stack: int) -> None:
             if get32(group + at.NODES) == 4:
                 _nodes(group, opened, eye)
             else:
-                top = push_children(top, group, opened)
+                narrow = (all_final >> 16 * slot) & 0xFFFF
+                top, last = (
+                    push_children(top, group, opened & ~narrow),
+                    push_children(last, group, narrow),
+                )

@@ -48,6 +48,7 @@ _TOUCHING, _NOTCH = 0.002, 0.03  # at a station on the ground: always, and on a 
 _OFF_GROUND = 0.1  # for a piece that is wider than the station's clearance
 _RIM, _COAST = 0.001, 0.01  # of the bump's height, and of the depth at a coast
 _ALLOWANCE = 3.0  # of a block's, for each piece
+_SMOOTH_FROM = 3.0  # a piece so many times its size away needs no test, but at a coast
 _LAST_CELL, _SMALLEST = 5.9, 1e-3  # cells, and metres
 # The polar rule's rings: at most this many cells wide, shrinking so, down to so many metres.
 _RING_CELLS, _RING_RATIO, _LAST_RING = 0.25, 0.5, 0.005
@@ -117,6 +118,7 @@ def _add_cell(
     """Add one cell in as many pieces as it needs, and give its lowest heights."""
     side_u, side_v = patch.east[0], math.sqrt(patch.east[1] ** 2 + patch.north[1] ** 2)
     nodes, lowest = patch.heights + 4 * ((i - 1) * patch.columns + j - 1), splat(math.inf)
+    tricky = patch.floor > -math.inf or eye.bump_radius > 3 * eye.cell
     top = push_piece(stack, j - patch.u, j + 1 - patch.u, i - patch.v, i + 1 - patch.v)
     while top > stack:
         top -= 32
@@ -150,7 +152,7 @@ def _add_cell(
                     patch, turn, eye, du, dv, bicubic(nodes, 4 * patch.columns, u, v)
                 )
                 area *= weight * ((u1 - u0) * (v1 - v0))
-                if not (half or last):
+                if not (half or last or (near > _SMOOTH_FROM * size and not tricky)):
                     split = _too_coarse(
                         patch, eye, line, area * (1 + touches), rise, size, near, clearance
                     )
