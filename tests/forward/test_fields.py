@@ -386,9 +386,7 @@ def test_a_grid_has_the_stations_values_as_named_bands(job, command, words):
     )
     expected = tcgrid.field(([lon], [lat], [height]), "dem.tif", radius="4km", **EVERY)
     assert len(bands) == 7
-    np.testing.assert_allclose(
-        list(bands.values()), [expected[name][0] for name in bands], atol=0.01
-    )
+    assert_close(expected, bands)
 
 
 def test_a_field_resumes_and_runs_on_a_cluster(job, tmp_path, monkeypatch):

@@ -54,7 +54,7 @@ _FOURTH = 3.15  # 9 <r⁴> / 64 for a square, in units of the square of half its
 _NARROW_MISS = 100.0  # a block's parts have about 1/256 of its error each
 _COLUMNS_FROM = 6.1  # cells
 
-Moments = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]  # aa, tt, at, ah, th, hh
+BlockMoments = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]  # aa, tt, at, ah, th, hh
 
 
 @inline
@@ -63,7 +63,7 @@ def _offsets(eye: Eye, x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _moments(groups: int, eye: Eye, line: Line, x: Lanes, y: Lanes, z: Lanes) -> Moments:
+def _moments(groups: int, eye: Eye, line: Line, x: Lanes, y: Lanes, z: Lanes) -> BlockMoments:
     """For the unit vector x, y, z towards each block."""
     tx = line.cos * eye.north[0] - line.sin * eye.east[0]
     ty = line.cos * eye.north[1] - line.sin * eye.east[1]
@@ -147,7 +147,7 @@ def _with_quadrupole(
 
 
 @inline
-def _series(eye: Eye, line: Line, moments: Moments) -> tuple[Lanes, Triple, Tensor]:
+def _series(eye: Eye, line: Line, moments: BlockMoments) -> tuple[Lanes, Triple, Tensor]:
     aa, tt, mixed, ah, th, hh = moments
     area, zero = line.width * line.width, like(aa, 0.0)
     wide, long = area * eye.stretch**2, area * eye.stretch
@@ -164,7 +164,7 @@ def _series(eye: Eye, line: Line, moments: Moments) -> tuple[Lanes, Triple, Tens
 
 @inline
 def _cut(
-    groups: int, eye: Eye, x: Lanes, y: Lanes, z: Lanes, chord: Lanes, moments: Moments
+    groups: int, eye: Eye, x: Lanes, y: Lanes, z: Lanes, chord: Lanes, moments: BlockMoments
 ) -> tuple[Lanes, Lanes]:
     """Each block's share between the radii, and how far that part's centre lies beyond its own."""
     aa = moments[0]
@@ -183,7 +183,7 @@ def _cut(
 
 
 @inline
-def _error(line: Line, moments: Moments, bound: Lanes, by: Lanes) -> Lanes:
+def _error(line: Line, moments: BlockMoments, bound: Lanes, by: Lanes) -> Lanes:
     """What the series may miss, in metres over the block's area."""
     aa, tt, mixed, ah, th, hh = moments
     length, ratio2 = abs(line.length), (bound * bound + 3 * hh) * by * by

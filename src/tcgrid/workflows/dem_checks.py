@@ -42,6 +42,19 @@ def _patch(lattice: Lattice, shares: Sequence[float], size: int) -> Window:
     return Window(top, top + rows, left, left + columns)
 
 
+def _as_stored(mosaic: Mosaic, window: Window) -> np.ndarray:
+    """With relief that is too high for any ground, and so was taken for voids: a small unit does
+    that."""
+    values = mosaic.read(window)
+    for raster, place in mosaic.parts if np.isnan(values).any() else ():
+        about = raster.provenance
+        if about and about.lattice.rows == raster.lattice.rows and place.overlap(window) == window:
+            stored = about.unchecked(window.moved(-place.top, -place.left))
+            is_relief = np.isfinite(stored).all() and len(np.unique(stored[np.isnan(values)])) > 1
+            return stored if is_relief else values
+    return values
+
+
 def _sampled(surface: Surface, coarser: Surface) -> tuple[_Patches, Surface]:
     """With the coarser DEM that most of them lie on."""
     lattice, size = surface.lattice, int(np.clip(coarser.cell / surface.cell, 3, 48))
@@ -56,7 +69,7 @@ def _sampled(surface: Surface, coarser: Surface) -> tuple[_Patches, Surface]:
     known = np.flatnonzero(np.isfinite(other))
     number = int(np.bincount(owner[known], minlength=1).argmax())
     known = known[owner[known] == number]
-    values = [surface.mosaic.read(windows[n]) for n in known]
+    values = [_as_stored(surface.mosaic, windows[n]) for n in known]
     own, flat = (
         np.array([each.mean() for each in values]),
         np.array([np.ptp(each) == 0 for each in values], bool),

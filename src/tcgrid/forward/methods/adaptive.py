@@ -120,7 +120,8 @@ def sums(job: Job, limits: Accuracy, first_only: bool = False) -> Sums:
             last[rows] = integrate(job.only(rows), relief.only(rows), radii[rows], limits)
             if relief.material == 1 and job.terrain.layers.sea:
                 wet = bool(
-                    np.abs(last - first)[:, -1, 0].max() * job.field.scale * ROCK_DENSITY > _SLIGHT
+                    np.abs(last[:, -1, 0] - first[:, -1, 0]).max() * job.field.scale * ROCK_DENSITY
+                    > _SLIGHT
                 )
         total += job.factor(relief)[:, None] * last[:, :, 0]
     integral, area = (_between(first[:, :, part], job.edges).sum(axis=1) for part in (0, 1))

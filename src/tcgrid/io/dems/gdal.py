@@ -36,7 +36,11 @@ def _turned(path: str, transform: Any) -> Any:
         )
     )
     angle, x, y = (float(found.get(key, 0)) for key in ("ROTATION", "XORIGIN", "YORIGIN"))
-    return rasterio.Affine.rotation(angle, (x, y)) * transform
+    turn, plain = (
+        np.reshape(tuple(each), (3, 3))
+        for each in (rasterio.Affine.rotation(angle, (x, y)), transform)
+    )
+    return rasterio.Affine(*(turn @ plain).ravel()[:6].tolist())
 
 
 def open_grid(path: str, name: str) -> StoredGrid | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -48,13 +49,17 @@ class Raster:
         rows, columns = lattice.rows, lattice.columns
         steps = -1 if flip_columns else 1, -1 if flip_rows else 1
 
-        def read(window: Window) -> np.ndarray:
+        def turned(read: Callable[[Window], np.ndarray], window: Window) -> np.ndarray:
             down = (rows - window.bottom, rows - window.top) if flip_rows else window[:2]
             across = (columns - window.right, columns - window.left) if flip_columns else window[2:]
-            return self.read(Window(*down, *across))[:: steps[1], :: steps[0]]
+            return read(Window(*down, *across))[:: steps[1], :: steps[0]]
 
         start = flip_columns * (columns - 1), flip_rows * (rows - 1)
-        return replace(self, lattice=lattice.regridded(*start, steps, (rows, columns)), read=read)
+        lattice = lattice.regridded(*start, steps, (rows, columns))
+        about = self.provenance and replace(
+            self.provenance, lattice=lattice, unchecked=partial(turned, self.provenance.unchecked)
+        )
+        return replace(self, lattice=lattice, read=partial(turned, self.read), provenance=about)
 
 
 def _place_on(lattice: Lattice, other: Lattice) -> tuple[int, int] | None:
