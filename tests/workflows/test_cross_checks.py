@@ -325,3 +325,11 @@ def test_reported_misreads_give_their_right_values(data, command, case):
     assert found["complete_bouguer_anomaly_mgal" if value < 0 else "tc_mgal"][0] == pytest.approx(
         value, abs=0.01
     )
+
+
+def test_no_row_that_starts_with_a_slash_vanishes(tmp_path, caplog):
+    (path := tmp_path / "in.txt").write_text("id,lon,lat,height\n/1,33,39,900\n2,33.1,39,910\n")
+    assert len(tcgrid.read_stations(path)) == 2
+    path.write_text("/ id lon lat height\nLine 1\nA 33 39 900\n/B 33.1 39 910\nC 33.2 39 920\n")
+    assert len(tcgrid.read_stations(path)) == 2
+    assert "first line 4" in caplog.text

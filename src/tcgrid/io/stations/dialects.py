@@ -1,5 +1,6 @@
 """Text tables whose columns a separator alone does not give."""
 
+import itertools
 import re
 from collections import Counter
 
@@ -24,8 +25,11 @@ def without_slashes(lines: list[str]) -> dict[int, str]:
 
     It gives the group, such as 'Line 10', that each line's number belongs to.
     """
-    top = lines[:400]
-    if not any(re.match(r"\s*/(?!/)", line) or _GROUP.fullmatch(line) for line in top):
+    top = [line for line in lines[:400] if line.strip()]
+    opening = itertools.takewhile(lambda line: line.lstrip().startswith(("/", "#")), top)
+    if not (
+        any(re.match(r"\s*/(?!/)", line) for line in opening) or any(map(_GROUP.fullmatch, top))
+    ):
         return {}
     is_comment = [line.lstrip().startswith("/") for line in lines]
     groups, group = {}, ""
@@ -51,7 +55,9 @@ def without_slashes(lines: list[str]) -> dict[int, str]:
     if head is not None and not (any(fitness(head)[:2]) and sum(map(looks_numeric, cells)) > 1):
         head = None
     for n in (n for n, comment in enumerate(is_comment) if comment):
-        lines[n] = _names(lines[n]) if n == head else ""
+        # A row that was commented out keeps a mark, so that the user is told of it.
+        is_row = n > first and sum(map(looks_numeric, lines[n].split(separator))) > 2
+        lines[n] = _names(lines[n]) if n == head else f"#{_names(lines[n])}" * is_row
     if head is not None and separator and separator not in lines[head]:
         lines[head] = separator.join(lines[head].split())
     return groups
