@@ -304,16 +304,12 @@ def tell_out_of_reach(
     sources = defaultdict(list)
     for raster in terrain.rasters:
         sources[raster.provenance.source if raster.provenance else -1].append(raster)
-    layers = [
-        [raster for link in each.chain() for raster in link.mosaic.rasters]
-        for each in terrain.layers.surfaces
-    ]
     idle = [
         rasters[0]
         for rasters in sources.values()
         if len(sources) > 1 and not _is_within(rasters, lon, lat, reach)
     ]
-    for rasters in layers:
+    for rasters in (each.rasters for each in terrain.layers.surfaces):
         if not _is_within(rasters, lon, lat, reach):
             idle.append(rasters[0])
         elif not _is_within(rasters, lon, lat, 0):

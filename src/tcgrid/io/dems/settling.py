@@ -80,7 +80,7 @@ def _less_geoid(raster: Raster, geoid: Surface) -> Raster:
             )
         return (values - undulation).astype(np.float32)
 
-    return replace(raster, read=read, files=(*raster.files, *files_of(geoid)))
+    return replace(raster, read=read, files=(*raster.files, *geoid.files))
 
 
 def _as_heights(grid: StoredGrid, crs: CRS, said: Declared, option: str) -> Raster:
@@ -156,9 +156,3 @@ def undulations(geoid: Surface, lon: np.ndarray, lat: np.ndarray, option: str) -
             "not a geoid. Give geoid heights in metres."
         )
     return values
-
-
-def files_of(surface: Surface) -> list[str]:
-    return [
-        file for link in surface.chain() for raster in link.mosaic.rasters for file in raster.files
-    ]

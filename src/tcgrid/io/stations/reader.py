@@ -15,7 +15,7 @@ from tcgrid.base.geodesy import CrsLike
 from tcgrid.base.signatures import is_default, public
 from tcgrid.io.dems.declared import as_list
 from tcgrid.io.dems.opening import as_model
-from tcgrid.io.dems.settling import files_of, read_geoid, undulations
+from tcgrid.io.dems.settling import read_geoid, undulations
 from tcgrid.io.kinds import GridSource, StationSource, TableSource, TerrainSource
 from tcgrid.io.stations import by_values, headers
 from tcgrid.io.stations.coordinates import infer_crs, read_coordinates
@@ -192,7 +192,7 @@ def _above_sea_level(survey: Survey, reading: Reading) -> Survey:
     undulation = undulations(surface, survey.lon, survey.lat, "--geoid")
     for row in np.flatnonzero(np.isnan(undulation) & np.isfinite(survey.lon)).tolist():
         survey.problems.setdefault(row, f"it lies outside the geoid grid {surface.name}")
-    files = (*survey.files, *files_of(surface))
+    files = (*survey.files, *surface.files)
     return replace(survey, height=survey.height - undulation, adjusted=True, files=files)
 
 

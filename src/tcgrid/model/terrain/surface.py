@@ -236,8 +236,16 @@ class Surface:
 
         return self._from_pages(read, column, row, 0)
 
+    @property
+    def rasters(self) -> list[Raster]:
+        """The grids of the whole chain, finest first."""
+        return [raster for surface in self.chain() for raster in surface.mosaic.rasters]
+
+    @property
+    def files(self) -> list[str]:
+        return [file for raster in self.rasters for file in raster.files]
+
     def chain(self) -> list["Surface"]:
-        """This surface and all coarser ones."""
         return [self, *(self.coarser.chain() if self.coarser else [])]
 
     def owners(

@@ -77,18 +77,12 @@ class TerrainModel:
     @property
     def rasters(self) -> list[Raster]:
         """The grids of the DEMs, finest first."""
-        return [raster for surface in self.surface.chain() for raster in surface.mosaic.rasters]
+        return self.surface.rasters
 
     @property
     def files(self) -> list[str]:
         every = self.surface, *self.layers.surfaces, *self.references.values()
-        surfaces = [link for surface in every for link in surface.chain()]
-        return [
-            file
-            for surface in surfaces
-            for raster in surface.mosaic.rasters
-            for file in raster.files
-        ]
+        return [file for surface in every for file in surface.files]
 
     def names_at(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """The name of the DEM under each place; empty where there is none."""
