@@ -16,7 +16,7 @@ from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows import remedies
-from tcgrid.workflows.dem_checks import extent_of, gaps_to, tell_out_of_reach
+from tcgrid.workflows.dem_checks import extent_of, gaps_to, is_within, tell_out_of_reach
 from tcgrid.workflows.survey_fitting import offset_cause, tell_fit
 
 COARSE_SIGMA = 1.0  # mGal; a DEM is too coarse where the relief that it misses may be worth more
@@ -102,12 +102,7 @@ def _tell_heights(
 def _on_finest(terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray) -> bool:
     """Whether any station lies within the bounds of a DEM with the finest cells, give or take."""
     finest = [each for each in terrain.surface.chain() if each.cell < 1.2 * terrain.surface.cell]
-    steps = dict.fromkeys((len(lon) // 50 + 1, 1))
-    return any(
-        (gaps_to(each.lattice, lon[::step].copy(), lat[::step].copy()) == 0).any()
-        for step in steps
-        for each in finest
-    )
+    return is_within(finest, lon, lat, 0)
 
 
 def _check_depths(stations: Survey, found: Solution) -> None:

@@ -288,12 +288,15 @@ def gaps_to(lattice: Lattice, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     return np.where((nearest == index).all(axis=0), 0.0, np.nan_to_num(away, nan=np.inf))
 
 
-def _is_within(rasters: list[Raster], lon: np.ndarray, lat: np.ndarray, reach: float) -> bool:
+def is_within(
+    grids: Sequence[Raster | Surface], lon: np.ndarray, lat: np.ndarray, reach: float
+) -> bool:
+    """Whether any place lies so near the bounds of any of these grids."""
     steps = dict.fromkeys((len(lon) // 50 + 1, 1))  # a few stations mostly settle it
     return any(
         (gaps_to(each.lattice, lon[::step].copy(), lat[::step].copy()) <= reach).any()
         for step in steps
-        for each in rasters
+        for each in grids
     )
 
 
@@ -307,12 +310,12 @@ def tell_out_of_reach(
     idle = [
         rasters[0]
         for rasters in sources.values()
-        if len(sources) > 1 and not _is_within(rasters, lon, lat, reach)
+        if len(sources) > 1 and not is_within(rasters, lon, lat, reach)
     ]
     for rasters in (each.rasters for each in terrain.layers.surfaces):
-        if not _is_within(rasters, lon, lat, reach):
+        if not is_within(rasters, lon, lat, reach):
             idle.append(rasters[0])
-        elif not _is_within(rasters, lon, lat, 0):
+        elif not is_within(rasters, lon, lat, 0):
             log.info(f"{rasters[0].name} lies under no station, but within their radius.")
     if idle:
         more = f" and {len(idle) - 3} more" * (len(idle) > 3)

@@ -96,15 +96,7 @@ def _dem_under(
     for raster in terrain.rasters[:200]:
         if not (about := raster.provenance):
             continue
-        column, row = np.floor(
-            np.array(about.lattice.index(stations.lon[rows], stations.lat[rows])) + 0.5
-        )
-        inside = (
-            (column >= 0)
-            & (column < about.lattice.columns)
-            & (row >= 0)
-            & (row < about.lattice.rows)
-        )
+        column, row, inside = about.lattice.nearest_nodes(stations.lon[rows], stations.lat[rows])
         if inside.any():
             values = np.full(len(rows), np.nan)
             for n in np.flatnonzero(inside)[:20]:

@@ -42,8 +42,7 @@ def _speakers(surface: Surface, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """Rows of ordered stations inside this DEM's bounds: one to a cell, since those that share a
     cell share their errors too."""
     lattice = surface.lattice
-    column, row = np.floor(np.array(lattice.index(lon, lat)) + 0.5)
-    inside = (column >= 0) & (column < lattice.columns) & (row >= 0) & (row < lattice.rows)
+    column, row, inside = lattice.nearest_nodes(lon, lat)
     rows = np.flatnonzero(inside)
     cells = row[rows] * lattice.columns + column[rows]
     return rows[np.sort(np.unique(cells, return_index=True)[1])]

@@ -184,3 +184,10 @@ class Lattice:
             (max(window.left, 0), min(window.right, self.period)) if self.period else window[2:]
         )
         return Window(top, bottom, left, right)
+
+    def nearest_nodes(
+        self, lon: np.ndarray, lat: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Their columns and rows, and which of them the lattice has."""
+        column, row = np.floor(np.array(self.index(lon, lat)) + 0.5)
+        return column, row, (column >= 0) & (column < self.columns) & (row >= 0) & (row < self.rows)
