@@ -152,12 +152,16 @@ def rock_beyond_level(shape: Shape, level: Values, density: Values, graded: bool
 
 
 def terrain_beyond_levels(
-    levels: Sequence[Values], densities: Sequence[Values], graded: bool
+    levels: Sequence[Values],
+    densities: Sequence[Values],
+    graded: bool,
+    top: Callable[[int], Shape] = Top,
 ) -> list[Body]:
-    """The terrain less its level bodies. Each top counts by the step in density across it."""
+    """The terrain less its level bodies. Each material's ``top`` counts by the step in density
+    across it."""
     steps = density_steps([0.0 if graded else densities[0], *densities[1:]])
     bodies = [
-        Body(Level(level), Top(material), step)
+        Body(Level(level), top(material), step)
         for material, (level, step) in enumerate(zip(levels, steps, strict=True))
     ]
-    return bodies + (rock_beyond_level(ROCK, levels[0], densities[0], graded) if graded else [])
+    return bodies + (rock_beyond_level(top(0), levels[0], densities[0], graded) if graded else [])

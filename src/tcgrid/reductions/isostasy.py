@@ -22,7 +22,7 @@ from tcgrid.model.settings import LONGEST_RADIUS
 from tcgrid.reductions.bouguer import BouguerBody
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.indirect import indirect_effect
-from tcgrid.reductions.roots import Load, compensating_bodies
+from tcgrid.reductions.roots import compensating_bodies, load_for
 
 
 class Effects(NamedTuple):
@@ -117,9 +117,7 @@ def effects(
     ``denser`` is added to the rock's density everywhere.
     """
     settings, edges = job.settings, np.array([0, *radii], float)
-    if settings.flat_earth:  # where columns do not narrow, equal masses give equal pressures
-        model = replace(model, balance="pressure")
-    load = Load(model, tuple(settings.densities(job.terrain.layers.names[1:])), denser)
+    load = load_for(model, settings, job.terrain.layers, denser)
     job = replace(
         job, sites=job.sites.on_dem_alone(), edges=edges, masses=lambda _: compensating_bodies(load)
     )

@@ -1,10 +1,12 @@
 """The bodies that compensate the terrain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tcgrid.model.body import ROCK, Body, Level, Strata
+from tcgrid.model.settings import Settings
+from tcgrid.model.terrain.layers import Layers
 from tcgrid.reductions.compensation import Isostasy
 
 _PRATT_UNIT = 100.0  # kg/m³ in a share of 1
@@ -21,6 +23,12 @@ class Load:
     def __call__(self, strata: Strata) -> np.ndarray:
         tops = [top.astype(float) for top in strata.tops]
         return self.model.load(tops, [strata.density + self.denser, *self.covers])
+
+
+def load_for(model: Isostasy, settings: Settings, layers: Layers, denser: float = 0.0) -> Load:
+    if settings.flat_earth:  # where columns do not narrow, equal masses give equal pressures
+        model = replace(model, balance="pressure")
+    return Load(model, tuple(settings.densities(layers.names[1:])), denser)
 
 
 @dataclass(frozen=True)

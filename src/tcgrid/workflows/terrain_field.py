@@ -39,7 +39,7 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.normal import normal_gravity
-from tcgrid.reductions.roots import Load, compensating_bodies
+from tcgrid.reductions.roots import compensating_bodies, load_for
 from tcgrid.workflows import checks
 from tcgrid.workflows.correction import correct
 from tcgrid.workflows.outcome import Outcome
@@ -178,9 +178,7 @@ def _masses(terrain: TerrainModel, settings: Settings, request: FieldRequest) ->
         return Masses(request, reference_for(terrain, request.reference))
     if not (model := request.isostasy):
         return Masses(request)
-    # Where columns do not narrow, equal masses give equal pressures.
-    model = replace(model, balance="pressure") if settings.flat_earth else model
-    load = Load(model, tuple(settings.densities(terrain.layers.names[1:])))
+    load = load_for(model, settings, terrain.layers)
 
     def bent(job: Job, summed: Any) -> np.ndarray:
         from tcgrid.reductions.flexure import bending

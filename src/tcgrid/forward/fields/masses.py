@@ -19,11 +19,9 @@ from tcgrid.forward.sites import Sites, place
 from tcgrid.forward.solution import Part
 from tcgrid.model.body import (
     Body,
-    Level,
     Values,
-    density_steps,
     level_bodies,
-    rock_beyond_level,
+    terrain_beyond_levels,
 )
 from tcgrid.model.field_request import FieldRequest
 from tcgrid.model.settings import Settings
@@ -55,16 +53,12 @@ class Masses:
     def _less_reference(self, job: Job) -> list[Body]:
         """The reference less its own level bodies, to be taken away."""
         assert self.reference
-        levels, densities = self._levels(job)
-        shapes = [
-            ReferenceTop(self.reference, job.terrain.layers, bool(n)) for n in range(len(levels))
-        ]
-        steps = density_steps([0.0 if job.graded else densities[0], *densities[1:]])
-        bodies = [
-            Body(Level(level), shape, step)
-            for level, shape, step in zip(levels, shapes, steps, strict=True)
-        ]
-        bodies += rock_beyond_level(shapes[0], levels[0], densities[0], True) if job.graded else []
+        surface, layers = self.reference, job.terrain.layers
+        bodies = terrain_beyond_levels(
+            *self._levels(job),
+            job.graded,
+            lambda material: ReferenceTop(surface, layers, bool(material)),
+        )
         return [replace(body, density=-body.density, bends=False) for body in bodies]
 
     def __call__(self, job: Job) -> list[Body]:
