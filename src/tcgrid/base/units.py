@@ -58,6 +58,11 @@ def length_named(text: object) -> str | None:
     return "us-ft" if unit == "ft" and {"us", "survey"} & set(words) else unit
 
 
+def unit_named(text: object) -> float | None:
+    """The metres in that unit."""
+    return HEIGHT_UNITS.get(length_named(text) or "")
+
+
 def height_unit(value: object, option: str) -> str:
     if not (unit := length_named(value)):
         raise InputError(f"{option}: {value!r} is not one of {', '.join(HEIGHT_UNITS)}.")

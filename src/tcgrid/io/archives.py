@@ -9,7 +9,7 @@ import tarfile
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -100,7 +100,12 @@ def unpacked(path: str, name: str, most_bytes: float) -> dict[str, Path]:
     return files
 
 
-def refuse_unread(start: bytes, name: str) -> None:
-    for mark, kind in UNREAD.items():
+def refuse_unread(start: bytes, name: str, others: Mapping[bytes, str]) -> None:
+    """Refuse these archives, and ``others``: formats by their first bytes, each with its remedy."""
+    packed = {
+        mark: f"a {kind} archive. Unpack it, or pack it as zip or gzip"
+        for mark, kind in UNREAD.items()
+    }
+    for mark, kind in {**packed, **others}.items():
         if start.startswith(mark):
-            raise InputError(f"{name} is a {kind} archive. Unpack it, or pack it as zip or gzip.")
+            raise InputError(f"{name} is {kind}.")

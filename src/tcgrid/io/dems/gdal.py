@@ -13,7 +13,8 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from tcgrid.base.errors import InputError, log
-from tcgrid.io.dems.stored import StoredGrid, check_size, unit_named
+from tcgrid.base.units import unit_named
+from tcgrid.io.dems.stored import StoredGrid, check_size
 from tcgrid.model.terrain.lattice import Window
 
 # These must be parsed from the start to reach any row, so they are read once and kept.

@@ -58,7 +58,7 @@ def _described(path: str) -> tuple[CRS | None, float | None]:
         return None, None
     text = Path(path + ".xml").read_text("utf-8", "replace")
     named = re.search(r"<geo:(?:uom|unitofmeasurement)\b[^>]*[^/]>([^<]+)<", text)
-    unit = units.HEIGHT_UNITS.get(units.length_named(named and named[1]) or "")
+    unit = units.unit_named(named and named[1])
     for key in ("wellknown_epsg", "name"):
         if found := re.search(rf'<projection\b[^>]*\b{key}="([^"*]+)"', text):
             try:

@@ -12,7 +12,8 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from tcgrid.base.errors import InputError, log
-from tcgrid.io.dems.stored import StoredGrid, from_axes, unit_named
+from tcgrid.base.units import unit_named
+from tcgrid.io.dems.stored import StoredGrid, from_axes
 from tcgrid.model.terrain.lattice import Window
 
 library_lock = threading.Lock()  # the netCDF library is not thread-safe

@@ -153,10 +153,7 @@ def _open_file(path: str, name: str, nested: bool = False) -> list[StoredGrid]:
     if not os.path.exists(path) and "?" in path:
         path, _, variable = path.rpartition("?")
     start, grids = _first_bytes(path, name), []
-    archives.refuse_unread(start, name)
-    for mark, kind in _OTHER_FORMATS.items():
-        if start.startswith(mark):
-            raise InputError(f"{name} is {kind}.")
+    archives.refuse_unread(start, name, _OTHER_FORMATS)
     if archives.is_packed(start) and not nested and not path.lower().endswith(".hgt"):
         grids = _open_packed(path, name, start)
     elif path.lower().endswith(".grd") and geosoft.is_geosoft(start):

@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from tcgrid.base import geodesy
 from tcgrid.base.errors import InputError, log
-from tcgrid.base.units import HEIGHT_UNITS, length_named
+from tcgrid.base.units import HEIGHT_UNITS
 from tcgrid.kernels.layout import PAGE
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.raster import Provenance, Raster
@@ -45,11 +45,6 @@ class StoredGrid:
     label: str = ""  # what the file calls them
     block: tuple[int, int] = (PAGE, PAGE)
     files: tuple[str, ...] = ()
-
-
-def unit_named(name: object) -> float | None:
-    """The metres in a height unit as files spell it."""
-    return HEIGHT_UNITS.get(length_named(name) or "")
 
 
 def check_size(name: str, rows: int, columns: int) -> None:

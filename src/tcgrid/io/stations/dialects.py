@@ -8,6 +8,8 @@ from tcgrid.io.stations.headers import role_of
 from tcgrid.io.stations.numbers import looks_numeric
 
 TextRecords = list[tuple[int, list[str]]]  # each with its line number
+COMMENT_MARKS = ("#", "%", "//", "!")
+SPACED_NAME = re.compile(r"[^\s(\[]+(?: ?[(\[].*?[)\]])?")  # "height (m)" is one name
 _GROUP = re.compile(
     r"\s*(line|tie|base|trend|random|test|special)[\s,]+([-\w.:]*\d[-\w.:]*)\s*", re.IGNORECASE
 )
@@ -132,7 +134,7 @@ def realigned(lines: list[str], records: TextRecords) -> TextRecords:
     filled = [
         (n, row)
         for n, (_, row) in enumerate(records)
-        if row and not row[0].startswith(("#", "%", "!", "//"))
+        if row and not row[0].startswith(COMMENT_MARKS)
     ]
     is_row = [sum(map(looks_numeric, row)) > 1 for _, row in filled[:400]]
     if not any(is_row):
@@ -141,7 +143,7 @@ def realigned(lines: list[str], records: TextRecords) -> TextRecords:
     named = [n for n, row in filled[:start] if len({role_of(cell) for cell in row} - {None}) > 1]
     head, rows = named[-1] if named else None, [n for n, _ in filled[start:]]
     widths = Counter(len(records[n][1]) for n in rows)
-    header = [] if head is None else re.findall(r"[^\s(\[]+(?: ?[(\[].*?[)\]])?", lines[head])
+    header = [] if head is None else SPACED_NAME.findall(lines[head])
     if len(widths) == 1 and (head is None or len(header) in widths):
         return records
     mended = _by_position(lines, rows, head)

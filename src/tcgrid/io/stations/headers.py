@@ -117,7 +117,7 @@ def role_of(name: object) -> str | None:
 
 def length_unit(name: object) -> float | None:
     """The metres in the unit that a header names."""
-    return units.HEIGHT_UNITS.get(units.length_named(" ".join(words(name))) or "")
+    return units.unit_named(" ".join(words(name)))
 
 
 def named(table: Table, given: str | int, option: str) -> int:

@@ -1,13 +1,12 @@
 """Finds the header, the units and the rows among the records of a file."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.units import LENGTH_WORDS
-from tcgrid.io.stations import textfile
+from tcgrid.io.stations.dialects import COMMENT_MARKS, SPACED_NAME
 from tcgrid.io.stations.headers import role_of, words
 from tcgrid.io.stations.numbers import is_missing, looks_numeric
 from tcgrid.model.table import Table, as_text
@@ -23,7 +22,7 @@ def _is_blank(cell: Any) -> bool:
 
 def _is_comment(row: list[Any]) -> bool:
     first = row[0].lstrip() if isinstance(row[0], str) else ""
-    return first.startswith(textfile.COMMENT_MARKS) and not (is_missing(first) and _width(row) > 1)
+    return first.startswith(COMMENT_MARKS) and not (is_missing(first) and _width(row) > 1)
 
 
 def is_data(row: list[Any]) -> bool:
@@ -41,9 +40,9 @@ def _as_header(row: list[Any], spaced: bool) -> list[str]:
     cells = [as_text(cell) for cell in row[: _width(row)]]
     if _is_comment(row) and cells[0].strip() != "#" or spaced and _is_comment(row):
         cells[0] = cells[0].lstrip("#%/! ")
-    if spaced:  # "height (m)" is one name
+    if spaced:
         cells = (
-            re.findall(r"[^\s(\[]+(?: ?[(\[].*?[)\]])?", " ".join(cells))
+            SPACED_NAME.findall(" ".join(cells))
             if "(" in "".join(cells) or "[" in "".join(cells)
             else list(filter(None, cells))
         )

@@ -160,10 +160,7 @@ def _from_file(request: _Request) -> Table:
             raise InputError(f"{name} only describes a table. Put its .dat file beside it.")
         return _from_file(replace(request, path=found[0], name=name[:-4] + found[0][-4:]))
     data = _bytes(path, name)
-    archives.refuse_unread(data, name)
-    for mark, kind in _OTHER_FORMATS.items():
-        if data.startswith(mark):
-            raise InputError(f"{name} is {kind}.")
+    archives.refuse_unread(data, name, _OTHER_FORMATS)
     is_gis = (
         path.lower().endswith(_GIS_SUFFIXES)
         or data.startswith(b"SQLite format")

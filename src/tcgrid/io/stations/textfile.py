@@ -7,10 +7,9 @@ import re
 from collections import Counter
 
 from tcgrid.base.errors import InputError, log
-from tcgrid.io.stations.dialects import TextRecords, realigned
+from tcgrid.io.stations.dialects import COMMENT_MARKS, TextRecords, realigned
 from tcgrid.io.stations.numbers import looks_numeric
 
-COMMENT_MARKS = ("#", "%", "//", "!")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
