@@ -16,11 +16,13 @@ from tcgrid.base.errors import InputError, log
 from tcgrid.base.units import gravity_named, length_named
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.targets import atomic, check_target
+from tcgrid.model import column_names
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table, as_text
 
 _MOST_SHEET_ROWS = 1_048_575
 _DECIMAL = re.compile(r"-?(?:0|[1-9]\d*)(?:\.(\d+))?")
+_DECIMALS = {"lon": 7, "lat": 7, column_names.HEIGHT_ANOMALY: 6, column_names.COVERAGE: 4}
 _TABLE_SUFFIXES = (
     "",
     ".csv",
@@ -66,17 +68,7 @@ def merged_header(header: Sequence[str], added: Iterable[str], tell: bool = True
 
 
 def _decimals(name: str) -> int:
-    return (
-        7
-        if name in ("lon", "lat")
-        else 6
-        if name == "height_anomaly_m"
-        else 3
-        if name.endswith("_m")
-        else 4
-        if name == "coverage"
-        else 5
-    )
+    return _DECIMALS.get(name, 3 if name.endswith("_m") else 5)
 
 
 def _formatted(name: str, values: np.ndarray) -> list[str]:
@@ -145,6 +137,11 @@ def _numeric_columns(table: Table, identifier: int | None) -> set[int]:
     }
 
 
+def _numeric_added(table: Table, added: Mapping[str, np.ndarray]) -> set[int]:
+    columns = enumerate(added.values(), len(table.header))
+    return {place for place, values in columns if values.dtype.kind in "fi"}
+
+
 def _write_workbook(
     path: Path, table: Table, added: Mapping[str, np.ndarray], identifier: int | None
 ) -> None:
@@ -154,11 +151,7 @@ def _write_workbook(
     book = Workbook(write_only=True)
     sheet = book.create_sheet("tcgrid")
     sheet.freeze_panes = "A2"
-    numeric = _numeric_columns(table, identifier) | {
-        len(table.header) + n
-        for n, values in enumerate(added.values())
-        if values.dtype.kind in "fi"
-    }
+    numeric = _numeric_columns(table, identifier) | _numeric_added(table, added)
 
     def cell(value: Any, is_number: bool) -> Any:
         if getattr(value, "tzinfo", None):  # a sheet has no time zones
@@ -249,11 +242,7 @@ def _write_geojson(
     lonlat: np.ndarray,
 ) -> None:
     names = _distinct(merged_header(_with_units(table), added), str)
-    numeric = _numeric_columns(table, identifier) | {
-        len(table.header) + n
-        for n, values in enumerate(added.values())
-        if values.dtype.kind in "fi"
-    }
+    numeric = _numeric_columns(table, identifier) | _numeric_added(table, added)
 
     def value(cell: Any, is_number: bool) -> Any:
         if isinstance(cell, str):
