@@ -10,6 +10,7 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.report.figures import new_figure
+from tcgrid.report.maps import unwrapped
 
 _MOST_GRIDS, _MOST_TILES = 10, 400
 
@@ -28,7 +29,7 @@ def _outline(lattice: Lattice, middle: float) -> tuple[np.ndarray, np.ndarray]:
 def outline_figure(stations: Survey, terrain: TerrainModel, flagged: np.ndarray) -> Figure:
     """Everything on the left, and the survey's own surroundings on the right."""
     middle, figure = mean_longitude(stations.lon), new_figure(10, 6)
-    lon, lat = (stations.lon - middle + 180) % 360 + middle - 180, stations.lat
+    lon, lat = unwrapped(stations.lon), stations.lat
     squeeze = max(np.cos(np.radians(np.nanmean(lat))), 0.2)
     whole, close = figure.subplots(
         1, 2, subplot_kw={"xlabel": "Longitude (°)", "ylabel": "Latitude (°)"}

@@ -10,6 +10,7 @@ import numpy as np
 
 from tcgrid.base import units
 from tcgrid.base.errors import log
+from tcgrid.forward.sites import GEOID_RANGE
 from tcgrid.kernels.points import earth_centred
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.raster import Mosaic, Raster
@@ -137,7 +138,7 @@ def _disagreement(
         return ""
     cause = (
         "One may be on the ellipsoid (see --dem-geoid), or hold trees"
-        if abs(step) < 110
+        if abs(step) < GEOID_RANGE
         else "Their datums differ"
     )
     return (

@@ -8,11 +8,10 @@ from tcgrid.io.stations import by_values, headers
 from tcgrid.io.stations.quantities import LOWEST, as_corrections, read_heights, read_numbers
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import as_text
+from tcgrid.model.terrain.surface import HIGHEST_GROUND
 from tcgrid.reductions import normal
 from tcgrid.reductions.conventions import Conventions
 from tcgrid.workflows import checks
-
-_HIGHEST_GROUND = 9000.0
 
 
 def _usable(
@@ -79,7 +78,7 @@ def ground_heights(stations: Survey, name: str | int, strict: bool) -> np.ndarra
     column = headers.named(table, name, "--ground-column")
     unit = None if headers.length_unit(table.labels[column]) else stations.height_units
     ground = read_heights(table, column, unit, stations.decimal)[0]
-    ground = np.where((ground >= LOWEST) & (ground <= _HIGHEST_GROUND), ground, np.nan)
+    ground = np.where((ground >= LOWEST) & (ground <= HIGHEST_GROUND), ground, np.nan)
     shift = 0.0 if stations.given_height is None else stations.height - stations.given_height
     return _usable(stations, column, ground, "ground height", strict) + shift
 
