@@ -207,38 +207,11 @@ def _sum_surface(
         base, level = s[at.S_BASE] - height, s[at.S_LEVEL] - height
         oblateness = 0.5 * curvature * ECCENTRICITY2 / (1 - ECCENTRICITY2)
         axial = 0.5 * oblateness * (x * x + y * y) / (x * x + y * y + z * z)
-        near_view = View(
-            x,
-            y,
-            z,
-            height,
-            curvature,
-            oblateness,
-            axial,
-            stretch,
-            base,
-            level,
-            bump,
-            bump_radius,
+        seen = (
+            x, y, z, height, curvature, oblateness, axial, stretch, base, level, bump, bump_radius,
             cell,
-            allowed[0],
-        )
-        far_view = View(
-            x,
-            y,
-            z,
-            height,
-            curvature,
-            oblateness,
-            axial,
-            stretch,
-            base,
-            level,
-            bump,
-            bump_radius,
-            cell,
-            allowed[1],
-        )
+        )  # fmt: skip
+        near_view, far_view = View(*seen, allowed[0]), View(*seen, allowed[1])
         whole, have_whole = (0.0, 0.0, math.inf), False
         for k in range(radii.shape[1]):
             close = (0.0, 0.0, math.inf)

@@ -68,6 +68,39 @@ def share_of_cell(sides: np.ndarray, n: int, x: float, y: float, z: float, radiu
     return share_inside(chord, 0.0, along_u, across_u, along_v, across_v, radius)
 
 
+@inline
+def node_offset(
+    positions: np.ndarray,
+    areas: np.ndarray,
+    heights: np.ndarray,
+    n: int,
+    station: np.ndarray,
+    outer: float,
+) -> tuple[float, float, float, float, bool]:
+    """Where node n lies from the station, its chord, and whether its column may count."""
+    x, y, z = (
+        positions[n, 0] - station[0],
+        positions[n, 1] - station[1],
+        positions[n, 2] - station[2],
+    )
+    chord, cell = math.sqrt(x * x + y * y + z * z), station[5]
+    beyond = chord <= 3 * cell or chord > 1.2 * outer + 2 * cell
+    return x, y, z, chord, not beyond and areas[n] > 0 and not math.isnan(heights[n])
+
+
+@inline
+def node_column(
+    height: float, x: float, y: float, z: float, chord: float, station: np.ndarray
+) -> tuple[float, float, float]:
+    """A node's share of the hand-over to columns, its top with the bump, and its curvature."""
+    cell, bump, bump_radius = station[5], station[6], station[7]
+    t = min(chord / (3 * cell) - 1, 1.0)
+    top = height + (bump * (1 - (chord / bump_radius) ** 2) ** 2 if chord < bump_radius else 0.0)
+    # The sphere through this column's foot that touches the ellipsoid at the station.
+    curvature = -2 * (x * station[8] + y * station[9] + z * station[10]) / chord**2
+    return t**3 * (10 - 15 * t + 6 * t * t), top, curvature
+
+
 @kernel
 def sum_columns(
     positions: np.ndarray,
@@ -84,45 +117,18 @@ def sum_columns(
     ``station`` holds x, y, z, height, base, cell, bump, the bump's radius, and the upward normal
     (zero on a flat Earth).
     """
-    height, base, cell, bump, bump_radius = (
-        station[3],
-        station[4],
-        station[5],
-        station[6],
-        station[7],
-    )
+    height, base = station[3], station[4]
     for n in range(len(heights)):
-        x, y, z = (
-            positions[n, 0] - station[0],
-            positions[n, 1] - station[1],
-            positions[n, 2] - station[2],
-        )
-        chord = math.sqrt(x * x + y * y + z * z)
-        if (
-            chord <= 3 * cell
-            or chord > 1.2 * edges[-1] + 2 * cell
-            or not areas[n] > 0
-            or math.isnan(heights[n])
-        ):
+        x, y, z, chord, counts = node_offset(positions, areas, heights, n, station, edges[-1])
+        if not counts:
             continue
         value, before = math.nan, share_of_cell(sides, n, x, y, z, edges[0])
         for ring in range(len(edges) - 1):
             inside = share_of_cell(sides, n, x, y, z, edges[ring + 1])
             if inside > before:
                 if math.isnan(value):
-                    t = min(chord / (3 * cell) - 1, 1.0)
-                    top = heights[n] + (
-                        bump * (1 - (chord / bump_radius) ** 2) ** 2 if chord < bump_radius else 0.0
-                    )
-                    # The sphere through this column's foot that touches the ellipsoid at the
-                    # station.
-                    curvature = -2 * (x * station[8] + y * station[9] + z * station[10]) / chord**2
-                    value = (
-                        areas[n]
-                        * t**3
-                        * (10 - 15 * t + 6 * t * t)
-                        * spherical_column(chord, height, base, top, curvature)
-                    )
+                    share, top, curvature = node_column(heights[n], x, y, z, chord, station)
+                    value = areas[n] * share * spherical_column(chord, height, base, top, curvature)
                 out[ring] += value * (inside - before)
             before = inside
             if inside == 1:

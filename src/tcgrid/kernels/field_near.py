@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
-
 from tcgrid.kernels.column import bump_shape, smoothstep
 from tcgrid.kernels.field_line import Eye, Line, add_field, line_field, line_to, nearness, severity
+from tcgrid.kernels.gauss import GAUSS_NODES, GAUSS_WEIGHTS
 from tcgrid.kernels.jit import inline
 from tcgrid.kernels.lanes import (
     Lanes,
@@ -37,9 +36,6 @@ from tcgrid.kernels.near import (
     weights_at,
 )
 from tcgrid.kernels.sampling import bicubic
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
 # A piece is quartered while an estimate of Gauss's error is too large. The weights are empirical,
 # as in field_far.py, and each is a share of the piece's volume.
@@ -225,8 +221,8 @@ def add_rings(patch: Patch, turn: Turn, eye: Eye) -> float:
             # The grid is not quite affine: stretch each ray so that the ring's edges are circles.
             start = inner * inner / sqrt(chord2_at(patch, du * inner, dv * inner))
             span = outer * outer / sqrt(chord2_at(patch, du * outer, dv * outer)) - start
-            r = start + span * _NODES[k]
-            weight = r * span * (_WEIGHTS[k] * by_area * math.pi / (8 * turns))
+            r = start + span * GAUSS_NODES[k]
+            weight = r * span * (GAUSS_WEIGHTS[k] * by_area * math.pi / (8 * turns))
             u = minimum(maximum(du * r + patch.u, 1.0), patch.columns - 2.001)
             v = minimum(maximum(dv * r + patch.v, 1.0), patch.rows - 2.001)
             if patch.weights:

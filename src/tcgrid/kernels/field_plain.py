@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from tcgrid.kernels.exact_sum import share_of_cell
+from tcgrid.kernels.exact_sum import node_column, node_offset, share_of_cell
+from tcgrid.kernels.gauss import GAUSS_NODES, GAUSS_WEIGHTS
 from tcgrid.kernels.jit import inline, kernel
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 _SHORT, _PANEL = 0.2, 0.35  # a column's length over its distance, and a panel's in asinh of that
 
 
@@ -38,8 +37,8 @@ def _add_column(
         low, high = math.asinh(low / away), math.asinh(high / away)
     panels = 1 if short else int(abs(high - low) / _PANEL) + 1
     for point in range(4 * panels):
-        along = low + (high - low) * ((point >> 2) + _NODES[point & 3]) / panels
-        weight = (high - low) * _WEIGHTS[point & 3] / panels
+        along = low + (high - low) * ((point >> 2) + GAUSS_NODES[point & 3]) / panels
+        weight = (high - low) * GAUSS_WEIGHTS[point & 3] / panels
         if not short:
             along, weight = away * math.sinh(along), weight * away * math.cosh(along)
         width = 1 + k * (along - drop)
@@ -87,38 +86,18 @@ def field_of_nodes(
     out: np.ndarray,
 ) -> None:
     """As exact_sum.sum_columns, for one ring. ``station`` goes on with the east and north axes."""
-    height, base, cell, bump, bump_radius = (
-        station[3],
-        station[4],
-        station[5],
-        station[6],
-        station[7],
-    )
+    height, base = station[3], station[4]
     for n in range(len(heights)):
-        x, y, z = (
-            positions[n, 0] - station[0],
-            positions[n, 1] - station[1],
-            positions[n, 2] - station[2],
-        )
-        chord = math.sqrt(x * x + y * y + z * z)
-        if (
-            chord <= 3 * cell
-            or chord > 1.2 * edges[1] + 2 * cell
-            or not areas[n] > 0
-            or math.isnan(heights[n])
-        ):
+        x, y, z, chord, counts = node_offset(positions, areas, heights, n, station, edges[-1])
+        if not counts:
             continue
         share = share_of_cell(sides, n, x, y, z, edges[1]) - share_of_cell(
             sides, n, x, y, z, edges[0]
         )
         if share > 0:
-            t = min(chord / (3 * cell) - 1, 1.0)
-            top = heights[n] + (
-                bump * (1 - (chord / bump_radius) ** 2) ** 2 if chord < bump_radius else 0.0
-            )
+            handed_over, top, curvature = node_column(heights[n], x, y, z, chord, station)
             east = x * station[11] + y * station[12] + z * station[13]
             north = x * station[14] + y * station[15] + z * station[16]
             plan = math.hypot(east, north) + 1e-30
-            curvature = -2 * (x * station[8] + y * station[9] + z * station[10]) / chord**2
-            area = areas[n] * share * t**3 * (10 - 15 * t + 6 * t * t)
+            area = areas[n] * share * handed_over
             _add_column(out, area, chord, east / plan, north / plan, curvature, height, base, top)

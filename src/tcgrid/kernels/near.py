@@ -13,6 +13,7 @@ import numpy as np
 
 from tcgrid.kernels.column import bump_shape, smoothstep
 from tcgrid.kernels.far import View, thin_column
+from tcgrid.kernels.gauss import GAUSS_NODES, GAUSS_WEIGHTS
 from tcgrid.kernels.jit import inline
 from tcgrid.kernels.lanes import (
     Lanes,
@@ -32,10 +33,8 @@ from tcgrid.kernels.lanes import (
 )
 from tcgrid.kernels.sampling import bicubic, keys
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
-gauss_u, gauss_v = constant(np.tile(_NODES, 4)), constant(np.repeat(_NODES, 4))
-gauss_weight = constant(np.outer(_WEIGHTS, _WEIGHTS).ravel())
+gauss_u, gauss_v = constant(np.tile(GAUSS_NODES, 4)), constant(np.repeat(GAUSS_NODES, 4))
+gauss_weight = constant(np.outer(GAUSS_WEIGHTS, GAUSS_WEIGHTS).ravel())
 ring_cos = constant(np.cos(np.arange(16) * np.pi / 8))
 ring_sin = constant(np.sin(np.arange(16) * np.pi / 8))
 
@@ -311,8 +310,10 @@ def near_disc(patch: Patch, view: View, radius: float) -> tuple[float, float, fl
             # The grid is not quite affine: stretch each ray so that it ends on the circle.
             ray = radius / sqrt(chord2_at(patch, du * radius, dv * radius))
             for k in range(4):
-                r = ray * (inner + (outer - inner) * _NODES[k])
-                weight = r * ray * ((outer - inner) * _WEIGHTS[k] * by_area * math.pi / (8 * turns))
+                r = ray * (inner + (outer - inner) * GAUSS_NODES[k])
+                weight = (
+                    r * ray * ((outer - inner) * GAUSS_WEIGHTS[k] * by_area * math.pi / (8 * turns))
+                )
                 u = minimum(maximum(du * r + patch.u, 1.0), patch.columns - 2.001)
                 v = minimum(maximum(dv * r + patch.v, 1.0), patch.rows - 2.001)
                 if patch.weights:
