@@ -5,11 +5,11 @@ moments: MacMillan's series, extended with the variance of height and its covari
 """
 
 import math
-from typing import NamedTuple
 
 from tcgrid.kernels import layout as at
-from tcgrid.kernels.build import lane_column, lane_row, shape_area, shape_edges, shape_position
+from tcgrid.kernels.build import lane_column, lane_row, shape_area, shape_position
 from tcgrid.kernels.column import bump_shape, column, smoothstep
+from tcgrid.kernels.cuts import cell_share_inside, part_inside
 from tcgrid.kernels.jit import inline
 from tcgrid.kernels.lanes import (
     BUNDLE,
@@ -33,6 +33,7 @@ from tcgrid.kernels.lanes import (
     store,
     where,
 )
+from tcgrid.kernels.view import View, off_sphere, thin_column
 
 # A block's error is estimated from the sizes of the terms that its series leaves out. These weights
 # are empirical: they were set, with a margin, against converged sums on real and made-up mountains.
@@ -59,33 +60,6 @@ _WIDEST = 0.4  # no block is used whose bound is more than this share of its dis
 # A block's variance along the line to the station, that line's covariance with height, and height's
 # variance.
 Moments = tuple[Lanes, Lanes, Lanes]
-
-
-class View(NamedTuple):
-    """A station, and what is asked of it. Heights are relative to the station's."""
-
-    x: float
-    y: float
-    z: float
-    height: float
-    curvature: float  # of the sphere through the station; 0 on a flat Earth
-    # With ``axial``, how the curvature changes with direction; see ``off_sphere``.
-    oblateness: float
-    axial: float
-    stretch: float  # lengths at the station's level over lengths on the ellipsoid
-    base: float  # the Bouguer body's surface
-    level: float  # a height that replaces the terrain's, or NaN
-    bump: float
-    bump_radius: float
-    cell: float  # the longer side of a cell at the station
-    allowed: float  # the error allowed to one block, per unit of G and density
-
-
-@inline
-def off_sphere(view: View, z: Lanes, by_d: Lanes, sine: Lanes) -> Lanes:
-    """What the ellipsoid adds to F, for a column at z along the Earth's axis and at this sine of
-    elevation."""
-    return sine * (view.axial - view.oblateness * (z * by_d) * (z * by_d))
 
 
 @inline
@@ -133,23 +107,6 @@ def _radial_slope(
     u: Lanes, k: float, planar: Lanes, by_d: Lanes, by_slant: Lanes, g: Lanes
 ) -> Lanes:
     return (0.5 * k) * u * g * by_slant * by_slant - planar * by_d * (1 + g * (1 + g))
-
-
-@inline
-def part_inside(gap: Lanes, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
-    """The share of a parallelogram that lies inside the circle, and that part's first moment along
-    the radius.
-
-    Its centre is ``gap`` inside, and its sides span a and b along the radius, where its area is
-    spread as a trapezium.
-    """
-    wide, narrow = maximum(maximum(a, b), 1e-6), maximum(minimum(a, b), 1e-6)
-    by_both = 1 / (wide * narrow)
-    end, shoulder = 0.5 * (wide + narrow), 0.5 * (wide - narrow)
-    corner, flat = minimum(maximum(end - abs(gap), 0.0), narrow), maximum(shoulder - abs(gap), 0.0)
-    in_corner, in_flat = 0.5 * corner * corner * by_both, flat * narrow * by_both
-    moment = in_corner * ((2 / 3) * corner - end) + in_flat * (0.5 * flat - shoulder)
-    return where(gap > 0, 1 - in_corner - in_flat, in_corner + in_flat), moment
 
 
 @inline
@@ -284,53 +241,6 @@ def _blocks(groups: int, view: View, radius: float, reach: float) -> tuple[Lanes
         else 0
     )
     return where(used, area * part, 0.0), where(used, area * share, 0.0), bits(opened), final
-
-
-@inline
-def thin_column(
-    view: View, chord2: Lanes, chord: Lanes, z: Lanes, rise: Lanes
-) -> tuple[Lanes, Lanes]:
-    """F of columns from the Bouguer body's surface to a height, and 1/L at that height."""
-    q, d = chord2 * view.stretch**2, chord * view.stretch
-    value, _, by_d, by_slant = column(q, d, rise, view.curvature)
-    sine = rise * by_slant
-    if view.base != 0:
-        body = column(q, d, like(q, view.base), view.curvature)
-        value, sine = value - body[0], sine - view.base * body[3]
-    return value + off_sphere(view, z, by_d, sine), by_slant
-
-
-@inline
-def cell_share_inside(
-    group: int, u: Lanes, v: Lanes, x: Lanes, y: Lanes, z: Lanes, chord: Lanes, radius: float
-) -> Lanes:
-    """The share of each cell's area that lies inside the circle."""
-    xu, xv = shape_edges(group + at.SHAPE, u, v)
-    yu, yv = shape_edges(group + at.SHAPE + 20, u, v)
-    zu, zv = shape_edges(group + at.SHAPE + 40, u, v)
-    a, b = (x * xu + y * yu + z * zu) / chord, (x * xv + y * yv + z * zv) / chord
-    # Across the radius.
-    uu, vv = xu * xu + yu * yu + zu * zu - a * a, xv * xv + yv * yv + zv * zv - b * b
-    mixed = (xu * xv + yu * yv + zu * zv - a * b) * where(a * b < 0, -1.0, 1.0)
-    a, b, gap = abs(a), abs(b), radius - chord
-    wide, narrow = maximum(a, b), maximum(minimum(a, b), 1e-6)
-    # The circle falls behind its tangent by the mean of t²/2R over the cut, where t is the way
-    # along it. The cut runs from s0 to s1 along the narrow side, and the wide side makes up the
-    # rest of the gap.
-    s0, s1 = (
-        minimum(maximum((gap - 0.5 * wide) / narrow, -0.5), 0.5),
-        minimum(maximum((gap + 0.5 * wide) / narrow, -0.5), 0.5),
-    )
-    s, ds = 0.5 * (s0 + s1), s1 - s0
-    w, dw = (gap - s * narrow) / wide, -ds * narrow / wide
-    mean2 = (w * w + dw * dw / 12) * where(a > b, uu, vv) + (s * s + ds * ds / 12) * where(
-        a > b, vv, uu
-    )
-    return part_inside(
-        gap - where(abs(gap) < wide, 0.5 * mean2 + (w * s + dw * ds / 12) * mixed, 0.0) / radius,
-        a,
-        b,
-    )[0]
 
 
 @inline

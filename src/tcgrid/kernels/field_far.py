@@ -8,7 +8,8 @@ Laplace's equation moves to the ends. The quadrupole carries the oblong part.
 from tcgrid.kernels import layout as at
 from tcgrid.kernels.build import lane_column, lane_row, shape_area, shape_position
 from tcgrid.kernels.column import bump_shape, smoothstep
-from tcgrid.kernels.far import cell_share_inside, part_inside, push_children
+from tcgrid.kernels.cuts import cell_share_inside, part_inside
+from tcgrid.kernels.far import push_children
 from tcgrid.kernels.field_line import (
     Eye,
     Line,

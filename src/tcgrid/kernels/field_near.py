@@ -21,20 +21,9 @@ from tcgrid.kernels.lanes import (
     total,
     where,
 )
-from tcgrid.kernels.near import (
-    STACK_BYTES,
-    Patch,
-    chord2_at,
-    gap_between,
-    gauss_u,
-    gauss_v,
-    gauss_weight,
-    push_piece,
-    ring_cos,
-    ring_sin,
-    scattered,
-    weights_at,
-)
+from tcgrid.kernels.near import STACK_BYTES, gauss_u, gauss_v, gauss_weight, push_piece
+from tcgrid.kernels.near_rings import ring_cos, ring_sin, scattered
+from tcgrid.kernels.patch import Patch, chord2_at, gap_between, weights_at
 from tcgrid.kernels.sampling import bicubic
 
 # A piece is quartered while an estimate of Gauss's error is too large. The weights are empirical,

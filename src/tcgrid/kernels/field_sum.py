@@ -7,13 +7,14 @@ import numpy as np
 
 from tcgrid.base.constants import ECCENTRICITY2
 from tcgrid.kernels import layout as at
-from tcgrid.kernels.adaptive_sum import SCRATCH_BYTES, STACK_BYTES, gather_patch
+from tcgrid.kernels.adaptive_sum import SCRATCH_BYTES, STACK_BYTES
 from tcgrid.kernels.field_far import add_far_zone
 from tcgrid.kernels.field_line import AREA, SUM_BYTES, SUMS, Eye
 from tcgrid.kernels.field_near import Turn, add_cells, add_rings
 from tcgrid.kernels.jit import inline, kernel
 from tcgrid.kernels.lanes import get64, store
 from tcgrid.kernels.pagemap import Vector, dot, taylor, term
+from tcgrid.kernels.patch import gather_patch
 from tcgrid.kernels.tree import Tree
 
 # The station table has these columns after those of layout.py.

@@ -7,20 +7,16 @@ instead.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from tcgrid.kernels.column import bump_shape, smoothstep
-from tcgrid.kernels.far import View, thin_column
 from tcgrid.kernels.gauss import GAUSS_NODES, GAUSS_WEIGHTS
 from tcgrid.kernels.jit import inline
 from tcgrid.kernels.lanes import (
     Lanes,
     bits,
     constant,
-    floor,
-    gather,
     get64,
     largest,
     maximum,
@@ -29,14 +25,13 @@ from tcgrid.kernels.lanes import (
     splat,
     sqrt,
     total,
-    where,
 )
-from tcgrid.kernels.sampling import bicubic, keys
+from tcgrid.kernels.patch import Patch, chord2_at, gap_between, weights_at
+from tcgrid.kernels.sampling import bicubic
+from tcgrid.kernels.view import View, thin_column
 
 gauss_u, gauss_v = constant(np.tile(GAUSS_NODES, 4)), constant(np.repeat(GAUSS_NODES, 4))
 gauss_weight = constant(np.outer(GAUSS_WEIGHTS, GAUSS_WEIGHTS).ravel())
-ring_cos = constant(np.cos(np.arange(16) * np.pi / 8))
-ring_sin = constant(np.sin(np.arange(16) * np.pi / 8))
 
 STACK_BYTES = 40 * 256
 
@@ -51,41 +46,9 @@ _OFF_GROUND = 0.1  # of a piece that is wider than the station's clearance
 _LAST_CELL = 5.9  # cells; beyond, the surface's share is under 0.0004
 _ALWAYS_REFINED = 0.25  # cells; a cell this near is not tried whole
 
-# The polar rule has no error estimate. Its rings are half a cell wide while a cell is at most this
-# many times the error allowed, and then narrow as the cube root, at most sixfold. Also empirical.
-_COARSEST_DISC, _FINEST_DISC = 2e5, 6.0
-_RING_RATIO, _LAST_RING = 0.4, 100  # rings shrink so, down to this many times the error allowed
-_RAY_TURN = 0.37  # of a step: any value will do that keeps the rays off the grid lines
-
-
-class Patch(NamedTuple):
-    """The nodes around a station, and the map from their columns and rows to metres in its tangent
-    plane."""
-
-    heights: int  # addresses; heights are relative to the station's
-    weights: int  # 0 where every node counts in full
-    valid: int  # 1 or 0 for each node; 0 where all are valid
-    rows: int
-    columns: int
-    u: float  # the station's place in the patch
-    v: float
-    east: tuple[float, float, float, float, float]  # coefficients of u, v, u², uv, v²
-    north: tuple[float, float, float, float, float]
-    area: tuple[float, float, float]  # of a cell, and its change per column and row
-    axial: tuple[float, float]  # metres along the Earth's axis per column and per row
-    floor: float  # the surface is raised to this height: sea level, or minus infinity
-
 
 @inline
-def chord2_at(patch: Patch, du: Lanes, dv: Lanes) -> Lanes:
-    e, n = patch.east, patch.north
-    x = du * (e[0] + du * e[2] + dv * e[3]) + dv * (e[1] + dv * e[4])
-    y = du * (du * n[2] + dv * n[3]) + dv * (n[1] + dv * n[4])
-    return x * x + y * y + 1e-20
-
-
-@inline
-def _integrand(
+def integrand(
     patch: Patch, view: View, du: Lanes, dv: Lanes, rise: Lanes, weight: Lanes
 ) -> tuple[Lanes, ...]:
     """Attraction and area of points, their height before the sea is added, and 1/L."""
@@ -102,18 +65,6 @@ def _integrand(
 
 
 @inline
-def weights_at(patch: Patch, i: int, j: int, u: Lanes, v: Lanes) -> Lanes:
-    weight = splat(1.0)
-    if patch.weights:
-        weight = bicubic(
-            patch.weights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v
-        )
-    if patch.valid:
-        weight *= gather(patch.valid, (floor(v + 0.5) + i) * patch.columns + floor(u + 0.5) + j)
-    return weight
-
-
-@inline
 def _in_cell(
     patch: Patch, view: View, i: int, j: int, du: Lanes, dv: Lanes, weight: Lanes
 ) -> tuple[Lanes, ...]:
@@ -122,12 +73,7 @@ def _in_cell(
     rise = bicubic(patch.heights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v)
     if patch.weights or patch.valid:
         weight *= weights_at(patch, i, j, u, v)
-    return _integrand(patch, view, du, dv, rise, weight)
-
-
-@inline
-def gap_between(low: float, high: float) -> float:
-    return max(low, -high, 0.0)
+    return integrand(patch, view, du, dv, rise, weight)
 
 
 @inline
@@ -259,7 +205,7 @@ def near_zone(patch: Patch, view: View, stack: int) -> tuple[float, float, float
                 )
                 if patch.weights or patch.valid:
                     weight *= weights_at(patch, i, j, u, v)
-                parts = _integrand(patch, view, u + (j - patch.u), v + (i - patch.v), rise, weight)
+                parts = integrand(patch, view, u + (j - patch.u), v + (i - patch.v), rise, weight)
                 if not _too_coarse(patch, view, parts, view.cell, near2):
                     attraction, covered, lowest = (
                         attraction + parts[0],
@@ -270,65 +216,3 @@ def near_zone(patch: Patch, view: View, stack: int) -> tuple[float, float, float
             value, area, low = _refined_cell(patch, view, i, j, stack)
             attraction, covered, lowest = attraction + value, covered + area, minimum(low, lowest)
     return total(attraction) * view.stretch**2, float(total(covered)), -float(largest(-lowest))
-
-
-@inline
-def scattered(first: int, columns: int, u: Lanes, v: Lanes) -> Lanes:
-    """The surface at points that lie in different cells."""
-    across, down = keys(u - floor(u)), keys(v - floor(v))
-    index = (floor(v) - 1) * columns + floor(u) - 1
-    value = splat(0.0)
-    for i in range(4):
-        for j in range(4):
-            value += down[i] * across[j] * gather(first + 4 * (i * columns + j), index)
-    return value
-
-
-@inline
-def near_disc(patch: Patch, view: View, radius: float) -> tuple[float, float, float]:
-    """The same as ``near_zone``, inside a radius that cuts it."""
-    fineness = min(max((view.cell / view.allowed / _COARSEST_DISC) ** (1 / 3), 1.0), _FINEST_DISC)
-    by_area = 1 / (patch.east[0] * patch.north[1])
-    attraction, covered, lowest = 0.0, 0.0, splat(math.inf)
-    outer = radius
-    while outer > 0:
-        # Rings narrow towards the station, and one ends at the rim of the bump.
-        inner = (
-            max(outer - 0.5 * view.cell / fineness, _RING_RATIO * outer)
-            if outer > _LAST_RING * view.allowed
-            else 0.0
-        )
-        if inner < view.bump_radius < outer:
-            inner = view.bump_radius
-        turns = 2 + int(2 * fineness * outer / view.cell)
-        for turn in range(turns):
-            angle = math.pi / 8 * (turn + _RAY_TURN) / turns
-            x = ring_cos() * math.cos(angle) - ring_sin() * math.sin(angle)
-            y = ring_sin() * math.cos(angle) + ring_cos() * math.sin(angle)
-            dv = y / patch.north[1]
-            du = (x - dv * patch.east[1]) / patch.east[0]
-            # The grid is not quite affine: stretch each ray so that it ends on the circle.
-            ray = radius / sqrt(chord2_at(patch, du * radius, dv * radius))
-            for k in range(4):
-                r = ray * (inner + (outer - inner) * GAUSS_NODES[k])
-                weight = (
-                    r * ray * ((outer - inner) * GAUSS_WEIGHTS[k] * by_area * math.pi / (8 * turns))
-                )
-                u = minimum(maximum(du * r + patch.u, 1.0), patch.columns - 2.001)
-                v = minimum(maximum(dv * r + patch.v, 1.0), patch.rows - 2.001)
-                if patch.weights:
-                    weight *= scattered(patch.weights, patch.columns, u, v)
-                if patch.valid:
-                    weight *= gather(patch.valid, floor(v + 0.5) * patch.columns + floor(u + 0.5))
-                parts = _integrand(
-                    patch,
-                    view,
-                    du * r,
-                    dv * r,
-                    scattered(patch.heights, patch.columns, u, v),
-                    weight,
-                )
-                attraction, covered = attraction + total(parts[0]), covered + total(parts[1])
-                lowest = minimum(where(weight > 0, parts[2], math.inf), lowest)
-        outer = inner
-    return attraction * view.stretch**2, covered, -float(largest(-lowest))

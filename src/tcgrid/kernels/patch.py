@@ -1,0 +1,217 @@
+"""The nodes around a station, copied out of their pages."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tcgrid.kernels import layout as at
+from tcgrid.kernels.jit import inline
+from tcgrid.kernels.lanes import Lanes, bits, floor, gather, get32, load, put32, splat, store
+from tcgrid.kernels.pagemap import Vector, cell_area, dot, taylor, term
+from tcgrid.kernels.sampling import bicubic, copy_nodes, extend_edges
+
+# Nodes to each side of the station; only grids of longitude next to a pole need more.
+WIDEST_PATCH = 400
+
+
+_PLANE_BYTES = 4 * 64 * (2 * WIDEST_PATCH + 4)
+
+
+PATCH_BYTES = 3 * _PLANE_BYTES
+
+
+class Patch(NamedTuple):
+    """The nodes around a station, and the map from their columns and rows to metres in its tangent
+    plane."""
+
+    heights: int  # addresses; heights are relative to the station's
+    weights: int  # 0 where every node counts in full
+    valid: int  # 1 or 0 for each node; 0 where all are valid
+    rows: int
+    columns: int
+    u: float  # the station's place in the patch
+    v: float
+    east: tuple[float, float, float, float, float]  # coefficients of u, v, u², uv, v²
+    north: tuple[float, float, float, float, float]
+    area: tuple[float, float, float]  # of a cell, and its change per column and row
+    axial: tuple[float, float]  # metres along the Earth's axis per column and per row
+    floor: float  # the surface is raised to this height: sea level, or minus infinity
+
+
+@inline
+def chord2_at(patch: Patch, du: Lanes, dv: Lanes) -> Lanes:
+    e, n = patch.east, patch.north
+    x = du * (e[0] + du * e[2] + dv * e[3]) + dv * (e[1] + dv * e[4])
+    y = du * (du * n[2] + dv * n[3]) + dv * (n[1] + dv * n[4])
+    return x * x + y * y + 1e-20
+
+
+@inline
+def weights_at(patch: Patch, i: int, j: int, u: Lanes, v: Lanes) -> Lanes:
+    weight = splat(1.0)
+    if patch.weights:
+        weight = bicubic(
+            patch.weights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v
+        )
+    if patch.valid:
+        weight *= gather(patch.valid, (floor(v + 0.5) + i) * patch.columns + floor(u + 0.5) + j)
+    return weight
+
+
+@inline
+def gap_between(low: float, high: float) -> float:
+    return max(low, -high, 0.0)
+
+
+Quadratic = tuple[float, float, float, float, float]
+
+
+@inline
+def _tangent_plane(
+    page_map: int, column: float, row: float
+) -> tuple[Quadratic, Quadratic, Vector, tuple[float, float]]:
+    """Metres along the rows and across them as quadratics in column and row, a cell's area, and its
+    tilt."""
+    x, y, z = (
+        taylor(page_map, 0, column, row),
+        taylor(page_map, 1, column, row),
+        taylor(page_map, 2, column, row),
+    )
+    u, v, uu, uv, vv = (
+        term(x, y, z, 1),
+        term(x, y, z, 2),
+        term(x, y, z, 3),
+        term(x, y, z, 4),
+        term(x, y, z, 5),
+    )
+    area = cell_area(x, y, z)
+    side = math.sqrt(dot(u, u)) + 1e-30
+    skew, depth = dot(u, v) / side, area[0] / side
+    east = side, skew, dot(uu, u) / side, dot(uv, u) / side, dot(vv, u) / side
+    bends = dot(uu, v) - skew * east[2], dot(uv, v) - skew * east[3], dot(vv, v) - skew * east[4]
+    return (
+        east,
+        (0.0, depth, bends[0] / depth, bends[1] / depth, bends[2] / depth),
+        area,
+        (z[1], z[2]),
+    )
+
+
+@inline
+def _is_sea_surface(heights: int, rock: int, count: int) -> bool:
+    """Whether these nodes are just the rock's, raised to sea level."""
+    for n in range(count):
+        height = get32(heights + 4 * n)
+        if height != max(get32(rock + 4 * n), 0.0) and not math.isnan(height):
+            return False
+    return True
+
+
+@inline
+def _prepare_heights(
+    heights: int, valid: int, rows: int, columns: int, station_height: float
+) -> bool:
+    """Make heights relative to the station and finite. Says whether any was missing, and then fills
+    ``valid``."""
+    missing = 0
+    store(heights + 4 * rows * columns, 0.0)
+    for n in range(0, rows * columns, 16):
+        height = load(heights + 4 * n)
+        missing |= bits(height == height) ^ 0xFFFF
+        store(heights + 4 * n, height - station_height)
+    if missing:
+        for n in range(rows * columns):
+            put32(valid + 4 * n, 0.0 if math.isnan(get32(heights + 4 * n)) else 1.0)
+        extend_edges(heights, rows, columns)
+        for n in range(rows * columns):
+            if math.isnan(get32(heights + 4 * n)):
+                put32(heights + 4 * n, 0.0)
+    return missing > 0
+
+
+@inline
+def _weight_range(weights: int, count: int) -> tuple[float, float]:
+    least, most = math.inf, 0.0
+    for n in range(count):
+        least, most = min(least, get32(weights + 4 * n)), max(most, get32(weights + 4 * n))
+    return least, most
+
+
+@inline
+def gather_patch(
+    table: np.ndarray, period: int, station: np.ndarray, weighted: bool, sea: bool, scratch: int
+) -> tuple[Patch, float, float]:
+    """The patch around a station (with no rows if it holds nothing), the cell size and the bump's
+    height."""
+    heights, weights, valid = scratch, scratch + _PLANE_BYTES, scratch + 2 * _PLANE_BYTES
+    column, row, height = station[at.S_COLUMN], station[at.S_ROW], station[at.S_HEIGHT]
+    bump, target, floor = station[at.S_BUMP], station[at.S_BASE], -math.inf
+    flat = (1.0, 0.0, 0.0, 0.0, 0.0)
+    nothing = Patch(
+        heights, weights, valid, 0, 0, 0.0, 0.0, flat, flat, (0.0, 0.0, 0.0), (0.0, 0.0), floor
+    )
+    if not (-1 < row < 256 * table.shape[1] and -1 < column < 256 * table.shape[2]):
+        return nothing, 1e-9, bump
+    page_row, page_column = int(row) >> 8, int(column) >> 8
+    page_map = table[at.MAP_PLANE, page_row, page_column]
+    if page_map == 0:
+        return nothing, 1e-9, bump
+    east, north, area, axial = _tangent_plane(
+        page_map, column - 256 * page_column, row - 256 * page_row
+    )
+    side_v = math.hypot(east[1], north[1])
+    cell = max(east[0], side_v)
+    bend = 1 + 6 * cell * (abs(east[3]) / side_v + abs(north[2]) / east[0]) / east[0]
+    half_columns = int(min(6 * bend * cell * side_v / area[0], WIDEST_PATCH - 2)) + 2
+    half_rows = (
+        int(min(6 * bend * cell / north[1], WIDEST_PATCH - 2, 24 * WIDEST_PATCH / half_columns)) + 2
+    )
+    top, left = math.floor(row) - half_rows, math.floor(column) - half_columns
+    rows, columns = 2 * half_rows + 2, 2 * half_columns + 2
+    home = 4 * ((half_rows - 1) * columns + half_columns - 1)
+    u, v = column - math.floor(column), row - math.floor(row)
+
+    weight = 1.0
+    if weighted:
+        copy_nodes(table[at.WEIGHT_PLANE], period, top, left, rows, columns, weights, 0.0)
+        least, most = _weight_range(weights, rows * columns)
+        if most == 0:
+            return nothing, cell, bump
+        weight = bicubic(weights + home, 4 * columns, u, v)
+        if least == most == 1:
+            weights = 0
+    else:
+        weights = 0
+    copy_nodes(table[at.HEIGHT_PLANE], period, top, left, rows, columns, heights, math.nan)
+    if sea:
+        # The coast is where the rock's surface crosses sea level, not a curve through the raised
+        # nodes.
+        copy_nodes(table[at.ROCK_PLANE], period, top, left, rows, columns, valid, math.nan)
+        if _is_sea_surface(heights, valid, rows * columns):
+            heights, valid = valid, heights
+            bump, target, floor = station[at.S_GROUND_BUMP], station[at.S_GROUND], -height
+    on_node = get32(heights + home + 4 * ((1 + (v >= 0.5)) * columns + 1 + (u >= 0.5)))
+    if not _prepare_heights(heights, valid, rows, columns, height):
+        valid = 0
+    if station[at.S_BUMP_RADIUS] > 0 and weight > 1e-3 and not math.isnan(on_node):
+        # Each grid's own surface is brought to the station, where two grids share the ground.
+        bump = target - height - bicubic(heights + home, 4 * columns, u, v)
+    return (
+        Patch(
+            heights,
+            weights,
+            valid,
+            rows,
+            columns,
+            half_columns + u,
+            half_rows + v,
+            east,
+            north,
+            area,
+            axial,
+            floor,
+        ),
+        cell,
+        bump,
+    )
