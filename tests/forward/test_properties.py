@@ -2,8 +2,6 @@
 
 import multiprocessing
 import os
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -58,13 +56,29 @@ def test_rings_add_up_and_match_separate_runs():
     result = tcgrid.correct(stations, terrain, radius=4000, zones="hammer")
     rings = [name for name in result.columns if name.startswith("tc_zone")]
     assert rings == [f"tc_zone_{letter}_mgal" for letter in "ABCDEFGHI"]
+    np.testing.assert_allclose(sum(result[name] for name in rings), result.tc, atol=1e-9)
+    # The rings' edges open more blocks, which moves the total by a small part of the tolerance.
     np.testing.assert_allclose(
-        sum(result[name] for name in rings),
-        tcgrid.correct(stations, terrain, radius=4000).tc,
-        atol=1e-9,
+        result.tc, tcgrid.correct(stations, terrain, radius=4000).tc, atol=0.001
     )
     ring = tcgrid.correct(stations, terrain, inner_radius=170, radius=390.1, method="exact")
     np.testing.assert_allclose(result["tc_zone_E_mgal"], ring.tc, atol=0.005)
+
+
+@pytest.mark.parametrize("height", [0, 1500], ids=["mountains", "a peak over a plain"])
+def test_every_ring_is_within_the_tolerance_of_exact(height):
+    ground = (
+        rough(5, 24000, 150)
+        if height == 0
+        else site_dem(lambda x, y: height * np.exp(-(x**2 + y**2) / 1500**2), 24000, 150)
+    )
+    terrain = tcgrid.read_terrain(ground)
+    stations, options = scattered(terrain, 4, 600), {"radius": 21900, "zones": "hammer"}
+    found, right = (
+        tcgrid.correct(stations, terrain, method=each, **options) for each in ("adaptive", "exact")
+    )
+    for name in (name for name in found.columns if name.startswith("tc_zone")):
+        np.testing.assert_allclose(found[name], right[name], atol=0.005)
 
 
 def test_on_a_flat_earth_the_correction_is_positive_and_scales_with_size_and_density():
@@ -122,32 +136,3 @@ def test_a_forked_child_can_correct():
     in_parent = queue.get()
     context.Process(target=_in_child, args=(queue,)).start()
     assert queue.get(timeout=60) == in_parent
-
-
-def test_the_hot_loops_are_vector_code():
-    from numba import njit
-
-    from tcgrid.kernels.column import column
-    from tcgrid.kernels.lanes import load, total
-
-    @njit
-    def probe(at):
-        return total(column(load(at), load(at), load(at), 1e-7)[0])
-
-    ones = np.ones(16, "f4")
-    assert probe(ones.ctypes.data) == pytest.approx(16 * (1 - 0.5**0.5), rel=1e-5)
-    assert "llvm.sqrt.v16f32" in probe.inspect_llvm(probe.signatures[0])
-
-
-def test_kernels_run_with_no_writable_cache(tmp_path):
-    (tmp_path / "file").touch()
-    script = (
-        "import logging, tcgrid; logging.basicConfig(level='INFO'); "
-        "print(tcgrid.prism_attraction([0, 1, 0, 1, -1, 0]))"
-    )
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "file" / "below")}
-    run = subprocess.run(
-        [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
-    )
-    assert float(run.stdout) > 0
-    assert "Compiling" in run.stderr

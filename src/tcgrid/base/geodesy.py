@@ -1,6 +1,7 @@
 """Coordinate systems and the shape of the Earth."""
 
 import functools
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -188,10 +189,9 @@ def chord(distance: np.ndarray | float, radius: np.ndarray | float) -> np.ndarra
 
 def local_axes(lon: float, lat: float) -> np.ndarray:
     """Rows east, north and up, in Earth-centred coordinates."""
-    lon, lat = np.radians(lon), np.radians(lat)
-    east = np.array([-np.sin(lon), np.cos(lon), 0.0])
-    up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    return np.stack([east, np.cross(up, east), up])
+    x, y = math.cos(math.radians(lon)), math.sin(math.radians(lon))
+    cos, sin = math.cos(math.radians(lat)), math.sin(math.radians(lat))
+    return np.array([[-y, x, 0.0], [-sin * x, -sin * y, cos], [cos * x, cos * y, sin]])
 
 
 def mean_longitude(lon: np.ndarray) -> float:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tcgrid.base import parallel
 from tcgrid.base.flags import Flag
 from tcgrid.forward import methods, near_terrain
 from tcgrid.forward.batching import batches, spatial_order
@@ -17,6 +18,7 @@ from tcgrid.forward.methods import adaptive
 from tcgrid.forward.sites import Sites, place
 from tcgrid.forward.solution import Part, Solution
 from tcgrid.forward.uncertainty.budget import budget
+from tcgrid.kernels import ahead
 from tcgrid.kernels.points import earth_centred
 from tcgrid.model.body import Sheet
 from tcgrid.model.settings import Settings
@@ -160,3 +162,10 @@ def in_batches(
             if len(sites):
                 load()
                 yield from solve(rows, sites)
+
+
+def expect_kernels(names: tuple[str, ...], settings: Settings) -> None:
+    """Compile these and the method's on the other cores, if they are not cached and memory is not
+    short."""
+    if not settings.max_memory:
+        ahead.expect(names + ahead.OF_METHOD.get(settings.method.name, ()), parallel.thread_count())

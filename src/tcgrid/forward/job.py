@@ -2,17 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from tcgrid.base import parallel
 from tcgrid.forward.quantity import UPWARD, Field
 from tcgrid.forward.sites import Sites, place_rows
+from tcgrid.kernels.arrays import reals
 from tcgrid.kernels.points import destinations
 from tcgrid.model.body import Body, Relief, Sheet, Strata, Values, as_reliefs, terrain_beyond_levels
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.chart import Chart
 from tcgrid.model.terrain.pyramid import Pyramid
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
@@ -96,18 +98,30 @@ class Job:
         lon, lat = destinations(self.sites.lon[n], self.sites.lat[n], east.ravel(), north.ravel())
         return lon, lat
 
+    def charted(self, chart: Chart, east: np.ndarray, north: np.ndarray) -> Strata:
+        """The strata at lists of metres from a chart's centre."""
+        dem, lonlat = (
+            chart.heights(self.terrain.surface, east, north),
+            partial(chart.lonlat, east, north),
+        )
+        tops, density = self.terrain.layers.strata(dem, lonlat, self.settings.density)
+        return Strata(np.stack(list(tops)), density)
+
     def around(self, n: int, east: np.ndarray, north: np.ndarray) -> Strata:
         """The strata there, with the ground bent to the station as its policy asks."""
-        sites, strata = self.sites, self.strata(*self.lonlat(n, east, north))
-        tops, distance2 = np.asarray(strata.tops), (east**2 + north**2).ravel()
-        radius2 = sites.bump_radius[n] ** 2
-        near = distance2 < radius2
-        before, bumps = tops[:, near], sites.bases[n] - sites.surfaces[n]
-        after = before + np.outer(bumps, (1 - distance2[near] / radius2) ** 2)
+        sites, east, north = self.sites, reals(east).ravel(), reals(north).ravel()
+        distance2, radius2 = east * east + north * north, sites.bump_radius[n] ** 2
+        chart = Chart(sites.lon[n], sites.lat[n], np.sqrt(distance2.max(initial=0)))
+        strata, near = self.charted(chart, east, north), np.flatnonzero(distance2 < radius2)
+        tops, bumps = np.asarray(strata.tops), sites.bases[n] - sites.surfaces[n]
+        # Rings are listed outwards, so the near points mostly follow each other.
+        chosen = slice(len(near)) if len(near) and near[-1] == len(near) - 1 else near
+        before = tops[:, chosen]
+        after = before + bumps[:, None] * (1 - distance2[chosen] / radius2) ** 2
         if self.terrain.layers.sea:
             flooded = before[1:] == np.maximum(before[0], 0)
             after[1:] = np.where(flooded, np.maximum(after[0], 0), after[1:])
-        tops[:, near] = after
+        tops[:, chosen] = after
         return Strata(tops, strata.density)
 
     def station_by_station(self, rings_of: Callable[[int], np.ndarray]) -> "Rings":

@@ -50,14 +50,14 @@ def _over_zones(job: Job, n: int, zones: FieldZones, edges: np.ndarray) -> np.nd
     strata = _strata(job, n, east, north, rise + 0 * east)
     cut = np.clip(edges[:, None, None, None], circles[:, :-1], circles[:, 1:])
 
-    def whole_rings(base: float, top: np.ndarray) -> np.ndarray:
+    def by_ring(base: float, top: np.ndarray, weight: np.ndarray) -> np.ndarray:
         top, radii = top.reshape(east.shape), (cut[:-1], cut[1:])
-        return job.field.of_ring(job.sites.height[n], base, top, radii, job.earth_at(n))
+        values = job.field.of_ring(job.sites.height[n], base, top, radii, job.earth_at(n))
+        return (values * weight.reshape(east.shape) * share / _PARTS).sum(axis=(1, 2, 3))
 
     total = np.zeros(len(edges) - 1)
-    for relief, weight, values in polar.summed(job, n, strata, whole_rings):
-        parts = values * weight.reshape(east.shape) * share / _PARTS
-        total += job.factor(relief)[n] * parts.sum(axis=(1, 2, 3))
+    for relief, values in polar.weighted(job, n, strata, by_ring):
+        total += job.factor(relief)[n] * values
     return total
 
 

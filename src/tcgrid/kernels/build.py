@@ -1,8 +1,4 @@
-"""Builds the groups of the block pyramid from a page of nodes. See layout.py."""
-
-import math
-
-import numpy as np
+"""Builds the fine groups of the block pyramid from a page of nodes. See layout.py."""
 
 from tcgrid.kernels import layout as at
 from tcgrid.kernels.jit import inline, kernel
@@ -10,9 +6,6 @@ from tcgrid.kernels.lanes import (
     Lanes,
     constant,
     get32,
-    get64,
-    largest,
-    load,
     load_dealt,
     maximum,
     put32,
@@ -20,8 +13,8 @@ from tcgrid.kernels.lanes import (
     put_address,
     splat,
     sqrt,
+    stack_room,
     store,
-    total,
     where,
 )
 from tcgrid.kernels.pagemap import cell_area, taylor
@@ -154,93 +147,17 @@ def _fine_group(group: int, heights: int, weights: int) -> None:
     store(group + at.BOUND, sqrt(corner))
 
 
-@inline
-def _merge(parent: int, lane: int, child: int) -> None:
-    """Sum a group's sixteen blocks into one lane of its parent."""
-    out = parent + 4 * lane
-    area = total(load(child + at.AREA))
-    if not area > 0:
-        for field in range(16):
-            put32(out + 64 * field, 0.0)
-        return
-    w = load(child + at.AREA) / area
-    x, y, z, h = load(child + at.X), load(child + at.Y), load(child + at.Z), load(child + at.HEIGHT)
-    x, y, z = where(w > 0, x, 0.0), where(w > 0, y, 0.0), where(w > 0, z, 0.0)
-    means = total(w * x), total(w * y), total(w * z)
-    mean_height = total(w * h)
-    for axis in range(3):
-        shift = get64(child + at.ORIGIN + 8 * axis) - get64(parent + at.ORIGIN + 8 * axis)
-        put32(out + at.X + 64 * axis, means[axis] + shift)
-    x, y, z, h = x - means[0], y - means[1], z - means[2], h - mean_height
-    put32(out + at.HEIGHT, mean_height)
-    put32(out + at.AREA, area)
-    put32(
-        out + at.BOUND,
-        largest(where(w > 0, sqrt(x * x + y * y + z * z) + load(child + at.BOUND), 0.0)),
-    )
-    for field, product in (
-        (at.XX, x * x), (at.YY, y * y), (at.ZZ, z * z), (at.XY, x * y), (at.XZ, x * z),
-        (at.YZ, y * z), (at.XH, x * h), (at.YH, y * h), (at.ZH, z * h), (at.HH, h * h),
-    ):  # fmt: skip
-        put32(out + field, total(where(w > 0, w * (product + load(child + field)), 0.0)))
-
-
-@inline
-def _take_origin(group: int, children: int) -> None:
-    """Use the origin and shape of the heaviest child, which is sure to lie among the data."""
-    heaviest, most = children, 0.0
-    for lane in range(16):
-        area = total(load(children + lane * at.GROUP_BYTES + at.AREA))
-        if area > most:
-            heaviest, most = children + lane * at.GROUP_BYTES, area
-    for axis in range(3):
-        put64(group + at.ORIGIN + 8 * axis, get64(heaviest + at.ORIGIN + 8 * axis))
-    store(group + at.SHAPE, load(heaviest + at.SHAPE))
-
-
-@inline
-def _parent_group(group: int, children: int, kept: bool, size: float, nodes: float) -> None:
-    """Fill a group from the sixteen groups at ``children``. It links to them only if they are
-    kept."""
-    for lane in range(16):
-        _merge(group, lane, children + lane * at.GROUP_BYTES)
-    put_address(group + at.CHILDREN, children if kept else 0)
-    put32(group + at.SIZE, size if kept else 0.0)
-    put32(group + at.NODES, nodes)
-
-
 @kernel
-def build_page(
-    heights: int, weights: int, page_map: int, half_diagonal: float, groups: np.ndarray, depth: int
-) -> None:
-    """Fill the top, middle and fine groups, whose addresses are ``groups``; the first ``depth`` are
-    kept."""
-    top, middle, fine = groups[0], groups[1], groups[2]
-    for m in range(16):
-        for f in range(16):
-            row, column = 64 * (m // 4) + 16 * (f // 4), 64 * (m % 4) + 16 * (f % 4)
-            group, offset = fine + (16 * m + f) * at.GROUP_BYTES, row * at.ROW_BYTES + 4 * column
-            _fit_shape(group, page_map, column + 7.5, row + 7.5)
-            put_address(group + at.CHILDREN, heights + offset)
-            put_address(group + at.WEIGHTS, weights + offset if weights else 0)
-            put32(group + at.SIZE, 4 * half_diagonal)
-            put32(group + at.NODES, 4.0)
-            _fine_group(group, heights + offset, weights + offset if weights else 0)
-        children = fine + 16 * m * at.GROUP_BYTES
-        _take_origin(middle + m * at.GROUP_BYTES, children)
-        _parent_group(middle + m * at.GROUP_BYTES, children, depth > 2, 16 * half_diagonal, 16.0)
-    _take_origin(top, middle)
-    _parent_group(top, middle, depth > 1, 64 * half_diagonal, 64.0)
-
-
-@kernel
-def build_level(parents: np.ndarray, children: int, complete: np.ndarray) -> None:
-    """Fill groups above the pages, whose origins are set. Parent i sums groups 16 i to 16 i +
-    15."""
-    for i in range(len(parents)):
-        _parent_group(
-            parents[i], children + 16 * i * at.GROUP_BYTES, len(parents) > 0, math.inf, 0.0
-        )
-        for lane in range(16):
-            if not complete[16 * i + lane]:
-                put32(parents[i] + at.HH + 4 * lane, at.INCOMPLETE)
+def build_fine(heights: int, weights: int, page_map: int, half_diagonal: float, fine: int) -> None:
+    """Fill a page's fine groups, family by family."""
+    stack_room()
+    for n in range(256):
+        m, f = n >> 4, n & 15
+        row, column = 64 * (m >> 2) + 16 * (f >> 2), 64 * (m & 3) + 16 * (f & 3)
+        group, offset = fine + (at.FAMILY * m + f) * at.GROUP_BYTES, row * at.ROW_BYTES + 4 * column
+        _fit_shape(group, page_map, column + 7.5, row + 7.5)
+        put_address(group + at.CHILDREN, heights + offset)
+        put_address(group + at.WEIGHTS, weights + offset if weights else 0)
+        put32(group + at.SIZE, 4 * half_diagonal)
+        put32(group + at.NODES, 4.0)
+        _fine_group(group, heights + offset, weights + offset if weights else 0)

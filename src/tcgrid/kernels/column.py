@@ -12,7 +12,7 @@ The series is in k u, not in k d, so it holds to the antipode.
 import math
 
 from tcgrid.kernels.jit import inline
-from tcgrid.kernels.lanes import Lanes, bits, exponent, mantissa, maximum, sqrt, where
+from tcgrid.kernels.lanes import Lanes, bits, exponent, mantissa, maximum, where
 
 # The short form is the series of the term in k, whose coefficient of t⁷ is 2/7. It is raised to
 # stand in for the powers that follow.
@@ -24,7 +24,7 @@ _STEEP_SINE2, _TALL2 = 0.2, 1e5
 
 @inline
 def smoothstep(t: Lanes) -> Lanes:
-    return t * t * t * (10 + t * (6 * t - 15))
+    return (t * t * t) * (10 + t * (6 * t - 15))
 
 
 @inline
@@ -39,35 +39,30 @@ def log(x: Lanes) -> Lanes:
     m = mantissa(x) * (1 / math.sqrt(2))
     s = (m - 1) / (m + 1)
     s2 = s * s
-    series = 2 * s * (1 + s2 * (1 / 3 + s2 * (1 / 5 + s2 * (1 / 7 + s2 / 9))))
+    series = 2 * s * (1 + s2 * (1 / 3 + s2 * (1 / 5 + s2 * (1 / 7 + s2 * (1 / 9)))))
     return (exponent(x) + 0.5) * math.log(2) + series
 
 
 @inline
-def _steep_terms(d: Lanes, slant: Lanes, u: Lanes, k: float) -> Lanes:
+def _steep_terms(d: Lanes, by_d: Lanes, by_slant: Lanes, u: Lanes, k: float) -> Lanes:
     """The terms in k and k² in full."""
-    t, g = u / slant, d / slant
-    angle = log((slant + abs(u)) / d)
+    t, g, slant = u * by_slant, d * by_slant, 1 / by_slant
+    angle = log((slant + abs(u)) * by_d)
     first = 2 * where(u < 0, -angle, angle) - t * (2.5 + 0.5 * t * t)
     second = t * t / (1 + g) * (slant + d * (-4 + g * (1.5 + g * (1.5 - 0.375 * g * (1 + g)))))
     return k * (first + k * second)
 
 
 @inline
-def column(q: Lanes, d: Lanes, u: Lanes, k: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """F for q = d², and with it its planar part, 1/d and 1/L."""
-    u2 = u * u
-    slant = sqrt(q + u2)
-    both = d + slant
-    shared = 1 / (d * slant * both)  # 1/d - 1/L as u²/(d L (d + L)), which does not cancel
-    planar, by_slant = u2 * shared, shared * both * d
+def column(q: Lanes, u: Lanes, by_d: Lanes, by_slant: Lanes, k: float) -> tuple[Lanes, Lanes]:
+    """F for q = d², and its planar part."""
     t = u * by_slant
     t2 = t * t
-    curved = (
-        k * t * (-0.5 + t2 * (1 / 6 + t2 * (2 / 5 + _SEVENTH * t2))) - (0.75 * k * k) * q * planar
-    )
+    planar = t2 * (by_d * by_d) / (by_d + by_slant)  # 1/d - 1/L, in a form that does not cancel
+    curved = (k * t) * ((t2 * (1 / 6) - 0.5) + (t2 * t2) * (2 / 5 + _SEVENTH * t2))
+    value = planar * (1 - (0.75 * k * k) * q) + curved
     # The short forms fail on steep lines of sight, which matters only for tall columns.
-    steep = (t2 > _STEEP_SINE2) & (u2 > _TALL2)
+    steep = (t2 > _STEEP_SINE2) & (u * u > _TALL2)
     if bits(steep):
-        curved = where(steep, _steep_terms(d, slant, u, k), curved)
-    return planar + curved, planar, shared * both * slant, by_slant
+        value = where(steep, planar + _steep_terms(q * by_d, by_d, by_slant, u, k), value)
+    return value, planar

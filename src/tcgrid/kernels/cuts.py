@@ -1,9 +1,11 @@
 """The share of a block or a cell that lies inside a circle about the station."""
 
+import math
+
 from tcgrid.kernels import layout as at
 from tcgrid.kernels.build import shape_edges
 from tcgrid.kernels.jit import inline
-from tcgrid.kernels.lanes import Lanes, maximum, minimum, where
+from tcgrid.kernels.lanes import Lanes, get32, maximum, minimum, sqrt, where
 
 
 @inline
@@ -54,3 +56,39 @@ def cell_share_inside(
         a,
         b,
     )[0]
+
+
+@inline
+def rounded_part_inside(gap: Lanes, by_deviation: Lanes, deviation: Lanes) -> tuple[Lanes, Lanes]:
+    """The same for a third of the work, from the area's standard deviation along the radius alone.
+    The area is taken to be spread as a parabola, which puts the share off by up to 0.04."""
+    t = minimum(maximum(gap * by_deviation * (1 / math.sqrt(5)), -1.0), 1.0)
+    rest = 1 - t * t
+    return 0.5 + t * (0.5 + 0.25 * rest), (-3 / 16 * math.sqrt(5)) * deviation * (rest * rest)
+
+
+@inline
+def block_sides(
+    group: int, x: Lanes, y: Lanes, z: Lanes, by_chord: Lanes, rr: Lanes
+) -> tuple[Lanes, Lanes]:
+    """How far the two sides of blocks span along the line to them, on which their variance is
+    ``rr``."""
+    shape, both2 = group + at.SHAPE, maximum(12 * rr, 0.0)
+    along = x * get32(shape) + y * get32(shape + 20) + z * get32(shape + 40)
+    along *= get32(group + at.NODES) * by_chord
+    first2 = minimum(along * along, both2)
+    return sqrt(first2), sqrt(both2 - first2)
+
+
+@inline
+def rough_cell_share(
+    group: int, x: Lanes, y: Lanes, z: Lanes, chord2: Lanes, by_chord: Lanes, radius: float
+) -> Lanes:
+    """``cell_share_inside`` for cells that are all like their group's middle one, with the circle's
+    mean bend."""
+    shape = group + at.SHAPE
+    xu, yu, zu = get32(shape), get32(shape + 20), get32(shape + 40)
+    xv, yv, zv = get32(shape + 4), get32(shape + 24), get32(shape + 44)
+    a, b = abs(x * xu + y * yu + z * zu) * by_chord, abs(x * xv + y * yv + z * zv) * by_chord
+    across2 = (xu * xu + yu * yu + zu * zu + xv * xv + yv * yv + zv * zv) - a * a - b * b
+    return part_inside(radius - chord2 * by_chord - across2 * (by_chord * (1 / 24)), a, b)[0]

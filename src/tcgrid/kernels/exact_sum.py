@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tcgrid.kernels.arrays import Reals, Reals2, Reals3
 from tcgrid.kernels.circle import share_inside
 from tcgrid.kernels.jit import inline, kernel
 
@@ -38,7 +39,7 @@ def spherical_column(
 
 @kernel
 def spherical_columns(
-    chord: np.ndarray, station: float, bottom: float, top: np.ndarray, curvature: np.ndarray
+    chord: Reals, station: float, bottom: float, top: Reals, curvature: Reals
 ) -> np.ndarray:
     out = np.empty(len(chord))
     for n in range(len(chord)):
@@ -103,13 +104,13 @@ def node_column(
 
 @kernel
 def sum_columns(
-    positions: np.ndarray,
-    sides: np.ndarray,
-    areas: np.ndarray,
-    heights: np.ndarray,
-    station: np.ndarray,
-    edges: np.ndarray,
-    out: np.ndarray,
+    positions: Reals2,
+    sides: Reals3,
+    areas: Reals,
+    heights: Reals,
+    station: Reals,
+    edges: Reals,
+    out: Reals,
 ) -> None:
     """Add the columns' share of the model to each ring. ``edges`` are chords, and ``sides`` is [2,
     node, 3].

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from tcgrid.base.constants import ECCENTRICITY2
 from tcgrid.kernels.column import log
 from tcgrid.kernels.jit import inline
-from tcgrid.kernels.lanes import Lanes, accumulate, bits, inverse_sqrt, like, maximum, where
+from tcgrid.kernels.lanes import Lanes, accumulate, bits, get64, inverse_sqrt, like, maximum, where
 
 _SECOND_ECCENTRICITY2 = ECCENTRICITY2 / (1 - ECCENTRICITY2)
 _SERIES_BELOW = 0.09  # of (Δ/s)²; the series is then off by under 4e-7
@@ -33,6 +33,7 @@ class Eye(NamedTuple):
     z: float
     east: tuple[float, float]  # Earth-centred axes; east has no z
     north: tuple[float, float, float]
+    up: tuple[float, float, float]
     height: float
     curvature: float  # across the meridian, at the station's level; 0 on a flat Earth
     stretch: float  # lengths at the station's level over lengths on the ellipsoid
@@ -41,8 +42,6 @@ class Eye(NamedTuple):
     bump: float
     bump_radius: float
     cell: float
-    inner: float  # chords
-    outer: float
     # One over the error allowed to a block, in the potential, the attraction and the gradients.
     strictness: tuple[float, float, float]
     gradients: bool
@@ -171,3 +170,11 @@ def severity(eye: Eye, by_distance: Lanes) -> Lanes:
     steps = 5 * by_distance
     worst = maximum(eye.strictness[1], eye.strictness[2] * steps)
     return by_distance * maximum(steps * worst, eye.strictness[0])
+
+
+@inline
+def sum_of(sums: int, which: int) -> float:
+    found = 0.0
+    for lane in range(sums + which * SUM_BYTES, sums + (which + 1) * SUM_BYTES, 8):
+        found += get64(lane)
+    return found

@@ -2,18 +2,17 @@
 
 import math
 
-from tcgrid.kernels.column import bump_shape, smoothstep
+from tcgrid.kernels.cell_rows import CellRow, cell_row, columns_in_range, row_point
+from tcgrid.kernels.column import bump_shape
 from tcgrid.kernels.field_line import Eye, Line, add_field, line_field, line_to, nearness, severity
-from tcgrid.kernels.gauss import GAUSS_NODES, GAUSS_WEIGHTS
 from tcgrid.kernels.jit import inline
 from tcgrid.kernels.lanes import (
     Lanes,
     bits,
-    floor,
-    gather,
     get64,
     inverse_sqrt,
     largest,
+    lowest_bit,
     maximum,
     minimum,
     splat,
@@ -21,9 +20,14 @@ from tcgrid.kernels.lanes import (
     total,
     where,
 )
-from tcgrid.kernels.near import STACK_BYTES, gauss_u, gauss_v, gauss_weight, push_piece
-from tcgrid.kernels.near_rings import ring_cos, ring_sin, scattered
-from tcgrid.kernels.patch import Patch, chord2_at, gap_between, weights_at
+from tcgrid.kernels.near import (
+    STACK_BYTES,
+    piece_points,
+    push_piece,
+)
+from tcgrid.kernels.near_rings import ray_points, ring_rays
+from tcgrid.kernels.patch import Patch, gap_between, side_down, surface_area, weights_at
+from tcgrid.kernels.places import columns_share
 from tcgrid.kernels.sampling import bicubic
 
 # A piece is quartered while an estimate of Gauss's error is too large. The weights are empirical,
@@ -34,7 +38,11 @@ _OFF_GROUND = 0.1  # for a piece that is wider than the station's clearance
 _RIM, _COAST = 0.001, 0.01  # of the bump's height, and of the depth at a coast
 _ALLOWANCE = 3.0  # of a block's, for each piece
 _SMOOTH_FROM = 3.0  # a piece so many times its size away needs no test, but at a coast
-_LAST_CELL, _SMALLEST = 5.9, 1e-3  # cells, and metres
+_SMALLEST = 1e-3  # metres
+# The mean error of 2 x 2 points in a cell, fitted as in near.py. The weights are for the fall with
+# distance, the slope, roughness alone and with relief; and where the surface's share fades, for
+# height, slope and roughness.
+_FEW, _FEW_ALLOWANCE = (6.6e-4, 6.8e-4, 1.9e-4, 7.7e-5, 1.5e-5, 1.1e-5, 3.5e-5), 0.5
 # The polar rule's rings: at most this many cells wide, shrinking so, down to so many metres.
 _RING_CELLS, _RING_RATIO, _LAST_RING = 0.25, 0.5, 0.005
 
@@ -51,8 +59,6 @@ def _columns(
     x = du * (e[0] + du * e[2] + dv * e[3]) + dv * (e[1] + dv * e[4])
     y = du * (du * n[2] + dv * n[3]) + dv * (n[1] + dv * n[4])
     chord2 = x * x + y * y + 1e-16
-    chord = chord2 * inverse_sqrt(chord2)
-    share = 1 - smoothstep(minimum(maximum(chord * (1 / (3 * eye.cell)) - 1, 0.0), 1.0))
     if eye.level == eye.level:
         rise = splat(eye.level)
     rise += eye.bump * bump_shape(chord2, 1 / eye.bump_radius**2)
@@ -60,7 +66,7 @@ def _columns(
     line = line_to(
         eye, east, north, chord2, north * eye.north[2], maximum(rise, patch.floor), splat(0.0)
     )
-    return line, share * (patch.area[0] + du * patch.area[1] + dv * patch.area[2]), rise
+    return line, surface_area(patch, du, dv, chord2 * inverse_sqrt(chord2), eye.cell), rise
 
 
 @inline
@@ -101,7 +107,7 @@ def _add_cell(
     patch: Patch, turn: Turn, eye: Eye, i: int, j: int, clearance: float, stack: int
 ) -> Lanes:
     """Add one cell in as many pieces as it needs, and give its lowest heights."""
-    side_u, side_v = patch.east[0], math.sqrt(patch.east[1] ** 2 + patch.north[1] ** 2)
+    side_u, side_v = patch.east[0], side_down(patch)
     nodes, lowest = patch.heights + 4 * ((i - 1) * patch.columns + j - 1), splat(math.inf)
     tricky = patch.floor > -math.inf or eye.bump_radius > 3 * eye.cell
     top = push_piece(stack, j - patch.u, j + 1 - patch.u, i - patch.v, i + 1 - patch.v)
@@ -120,23 +126,12 @@ def _add_cell(
         elif last or not (touches and size > 2 * min(width, depth)):
             split = False
             for half in range(2 if touches else 1):
-                du, dv, weight = (
-                    u0 + (u1 - u0) * gauss_u(),
-                    v0 + (v1 - v0) * gauss_v(),
-                    gauss_weight(),
-                )
-                if touches:
-                    along, across = gauss_u(), gauss_u() * gauss_v()
-                    du, dv = (
-                        (u0 + u1) * (across if half else along),
-                        (v0 + v1) * (along if half else across),
-                    )
-                    weight *= along
+                du, dv, weight = piece_points(u0, u1, v0, v1, touches, half)
                 u, v = du + (patch.u - j), dv + (patch.v - i)
                 line, area, rise = _columns(
                     patch, turn, eye, du, dv, bicubic(nodes, 4 * patch.columns, u, v)
                 )
-                area *= weight * ((u1 - u0) * (v1 - v0))
+                area *= weight
                 if not (half or last or (near > _SMOOTH_FROM * size and not tricky)):
                     split = _too_coarse(
                         patch, eye, line, area * (1 + touches), rise, size, near, clearance
@@ -171,57 +166,60 @@ def _clearance(patch: Patch, eye: Eye) -> float:
 
 
 @inline
+def _needs_few_points(patch: Patch, eye: Eye, row: CellRow) -> int:
+    """The bits of the cells that 2 x 2 points will serve."""
+    top = splat(eye.level) if eye.level == eye.level else maximum(row.middle, patch.floor)
+    length, slope, rough = abs(top - eye.base), row.slope, row.rough
+    by = inverse_sqrt(row.distance2 + minimum(top * top, eye.base**2) * 0.5)
+    ratio, share = eye.cell * by, columns_share(sqrt(row.distance2), eye.cell)
+    error = ratio * (ratio * ratio * (_FEW[0] * ratio * length + _FEW[1] * slope) + _FEW[2] * rough)
+    error = (error + _FEW[3] * rough * (rough + slope) * by) * (1 - share)
+    error += where(share > 0, _FEW[4] * length + _FEW[5] * slope + _FEW[6] * rough, 0.0)
+    return row.plain & bits(error * patch.area[0] * severity(eye, by) < _FEW_ALLOWANCE)
+
+
+@inline
 def add_cells(patch: Patch, turn: Turn, eye: Eye, stack: int) -> float:
     """Add the whole near zone, and give its lowest height."""
-    side_u, side_v = patch.east[0], math.hypot(patch.east[1], patch.north[1])
-    squareness2 = 1 - abs(patch.east[1]) / side_v
-    # The bend of the grid lines brings some cells nearer than their column and row suggest.
-    bend = (abs(patch.east[3]) / side_v + abs(patch.north[2]) / side_u) / side_u
-    limit = _LAST_CELL * eye.cell * (1 + 6 * eye.cell * bend)
     lowest, clearance = splat(math.inf), _clearance(patch, eye)
     for i in range(1, patch.rows - 2):
-        gap_v = gap_between(i - patch.v, i + 1 - patch.v) * side_v
-        for j in range(1, patch.columns - 2):
-            gap_u = gap_between(j - patch.u, j + 1 - patch.u) * side_u
-            if (gap_u**2 + gap_v**2) * squareness2 <= limit**2:
-                lowest = minimum(_add_cell(patch, turn, eye, i, j, clearance, stack), lowest)
+        first, end = columns_in_range(patch, eye.cell, i)
+        for j in range(first, end, 16):
+            row = cell_row(patch, i, j, end - j, max(eye.cell, eye.bump_radius))
+            few = _needs_few_points(patch, eye, row)
+            for n in range(4 if few else 0):
+                du, dv, rise, weight = row_point(patch, row, i, j, n, few)
+                line, area, rise = _columns(patch, turn, eye, du, dv, rise)
+                add_field(eye, line, area * weight, line_field(line, eye.gradients))
+                lowest = minimum(where(weight > 0, rise, math.inf), lowest)
+            rest = row.wanted & ~few
+            while rest:
+                lowest = minimum(
+                    _add_cell(patch, turn, eye, i, j + lowest_bit(rest), clearance, stack), lowest
+                )
+                rest &= rest - 1
     return -float(largest(-lowest))
 
 
 @inline
-def add_rings(patch: Patch, turn: Turn, eye: Eye) -> float:
-    """The same in polar coordinates, for a near zone that a radius cuts."""
-    by_area, lowest = 1 / (patch.east[0] * patch.north[1]), splat(math.inf)
-    outer = min(eye.outer, 6 * eye.cell)
-    while outer > eye.inner:
+def add_rings(patch: Patch, turn: Turn, eye: Eye, first: float, last: float) -> float:
+    """The same in polar coordinates, for a near zone that these radii cut."""
+    outer, lowest = min(last, 6 * eye.cell), splat(math.inf)
+    while outer > first:
         inner = max(
             outer - _RING_CELLS * eye.cell,
             _RING_RATIO * outer if outer > _LAST_RING else 0.0,
-            eye.inner,
+            first,
         )
         if inner < eye.bump_radius < outer:
             inner = eye.bump_radius
         turns = 4 + int(4 * outer / eye.cell)
-        for step in range(4 * turns):
-            angle, k = math.pi / 8 * ((step >> 2) + 0.37) / turns, step & 3
-            x = ring_cos() * math.cos(angle) - ring_sin() * math.sin(angle)
-            dv = (ring_sin() * math.cos(angle) + ring_cos() * math.sin(angle)) / patch.north[1]
-            du = (x - dv * patch.east[1]) / patch.east[0]
-            # The grid is not quite affine: stretch each ray so that the ring's edges are circles.
-            start = inner * inner / sqrt(chord2_at(patch, du * inner, dv * inner))
-            span = outer * outer / sqrt(chord2_at(patch, du * outer, dv * outer)) - start
-            r = start + span * GAUSS_NODES[k]
-            weight = r * span * (GAUSS_WEIGHTS[k] * by_area * math.pi / (8 * turns))
-            u = minimum(maximum(du * r + patch.u, 1.0), patch.columns - 2.001)
-            v = minimum(maximum(dv * r + patch.v, 1.0), patch.rows - 2.001)
-            if patch.weights:
-                weight *= scattered(patch.weights, patch.columns, u, v)
-            if patch.valid:
-                weight *= gather(patch.valid, floor(v + 0.5) * patch.columns + floor(u + 0.5))
-            line, area, rise = _columns(
-                patch, turn, eye, du * r, dv * r, scattered(patch.heights, patch.columns, u, v)
-            )
-            add_field(eye, line, area * weight, line_field(line, eye.gradients))
-            lowest = minimum(where(weight > 0, rise, math.inf), lowest)
+        for turn_number in range(turns):
+            rays = ring_rays(patch, inner, outer, turn_number, turns)
+            for k in range(4):
+                du, dv, rise, weight = ray_points(patch, rays, k, turns)
+                line, area, rise = _columns(patch, turn, eye, du, dv, rise)
+                add_field(eye, line, area * weight, line_field(line, eye.gradients))
+                lowest = minimum(where(weight > 0, rise, math.inf), lowest)
         outer = inner
     return -float(largest(-lowest))

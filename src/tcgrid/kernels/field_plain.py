@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tcgrid.kernels.arrays import Reals, Reals2, Reals3
 from tcgrid.kernels.exact_sum import node_column, node_offset, share_of_cell
 from tcgrid.kernels.gauss import GAUSS_NODES, GAUSS_WEIGHTS
 from tcgrid.kernels.jit import inline, kernel
@@ -58,11 +59,11 @@ def _add_column(
 
 @kernel
 def field_of_points(
-    chord: np.ndarray,
-    azimuth: np.ndarray,
-    curvature: np.ndarray,
-    area: np.ndarray,
-    top: np.ndarray,
+    chord: Reals,
+    azimuth: Reals,
+    curvature: Reals,
+    area: Reals,
+    top: Reals,
     station: float,
     bottom: float,
 ) -> np.ndarray:
@@ -77,13 +78,13 @@ def field_of_points(
 
 @kernel
 def field_of_nodes(
-    positions: np.ndarray,
-    sides: np.ndarray,
-    areas: np.ndarray,
-    heights: np.ndarray,
-    station: np.ndarray,
-    edges: np.ndarray,
-    out: np.ndarray,
+    positions: Reals2,
+    sides: Reals3,
+    areas: Reals,
+    heights: Reals,
+    station: Reals,
+    edges: Reals,
+    out: Reals,
 ) -> None:
     """As exact_sum.sum_columns, for one ring. ``station`` goes on with the east and north axes."""
     height, base = station[3], station[4]

@@ -7,28 +7,26 @@ import numpy as np
 
 from tcgrid.base.constants import ECCENTRICITY2
 from tcgrid.kernels import layout as at
-from tcgrid.kernels.adaptive_sum import SCRATCH_BYTES, STACK_BYTES
-from tcgrid.kernels.field_far import add_far_zone
-from tcgrid.kernels.field_line import AREA, SUM_BYTES, SUMS, Eye
+from tcgrid.kernels.arrays import Integers3, Reals2, aligned_room
+from tcgrid.kernels.field_far import FAR_FIELD_ROOM, add_far_zone
+from tcgrid.kernels.field_line import AREA, SUM_BYTES, SUMS, Eye, sum_of
 from tcgrid.kernels.field_near import Turn, add_cells, add_rings
-from tcgrid.kernels.jit import inline, kernel
-from tcgrid.kernels.lanes import get64, store
+from tcgrid.kernels.field_points import POINT_SUMS, turn_sums
+from tcgrid.kernels.jit import address, inline, kernel
+from tcgrid.kernels.lanes import stack_room, store
+from tcgrid.kernels.near import STACK_BYTES
+from tcgrid.kernels.opening_rules import Radii
 from tcgrid.kernels.pagemap import Vector, dot, taylor, term
-from tcgrid.kernels.patch import gather_patch
+from tcgrid.kernels.patch import PATCH_BYTES, gather_patch
+from tcgrid.kernels.places import fetch_nodes
 from tcgrid.kernels.tree import Tree
+from tcgrid.kernels.view import bump_of
 
 # The station table has these columns after those of layout.py.
 S_INNER, S_OUTER, S_NORMAL_RADIUS, S_GRADIENTS = range(at.STATION_FIELDS, at.STATION_FIELDS + 4)
 STATION_FIELDS = at.STATION_FIELDS + 4
 LOWEST = SUMS  # the column of the result that follows the sums
-
-
-@inline
-def _axes(x: float, y: float, z: float) -> tuple[Vector, Vector]:
-    """East and north at a point on the ellipsoid."""
-    plan, steeper = math.hypot(x, y) + 1e-30, z / (1 - ECCENTRICITY2)
-    sin, cos = steeper / math.hypot(plan, steeper), plan / math.hypot(plan, steeper)
-    return (-y / plan, x / plan, 0.0), (-sin * x / plan, -sin * y / plan, cos)
+_SUM_ROOM = (SUMS + POINT_SUMS) * SUM_BYTES
 
 
 @inline
@@ -47,48 +45,82 @@ def _turn(table: np.ndarray, column: float, row: float, east: Vector, north: Vec
     return cos, sin, -hand * sin, hand * cos
 
 
+@inline
+def _eye(s: np.ndarray, strictness: tuple[float, float, float], sums: int) -> Eye:
+    """From a row of the station table. Its sums are cleared."""
+    x, y, z, height, gradients = s[at.S_X], s[at.S_Y], s[at.S_Z], s[at.S_HEIGHT], s[S_GRADIENTS] > 0
+    plan, steeper = math.sqrt(x * x + y * y) + 1e-30, z / (1 - ECCENTRICITY2)
+    size, stretch = math.sqrt(plan**2 + steeper**2), 1 + height * s[at.S_CURVATURE]
+    sin, (bump, bump_radius) = steeper / size, bump_of(address(s))
+    for line in range(0, (SUMS + POINT_SUMS) * SUM_BYTES, 64):
+        store(sums + line, 0.0)
+    return Eye(
+        x, y, z, (-y / plan, x / plan), (-sin * x / plan, -sin * y / plan, plan / size),
+        (x / size, y / size, sin), height, 1 / (s[S_NORMAL_RADIUS] * stretch), stretch,
+        s[at.S_BASE] - height, s[at.S_LEVEL] - height, bump, bump_radius, s[at.S_CELL],
+        (strictness[0], strictness[1], strictness[2] * gradients), gradients, sums,
+    )  # fmt: skip
+
+
+@inline
+def _add_sums(eye: Eye, out: np.ndarray) -> None:
+    for which in range(SUMS):
+        out[which] += sum_of(eye.sums, which) * (1.0 if which == AREA else eye.stretch**2)
+
+
 @kernel
-def _sum_fields(
-    table: np.ndarray,
+def sum_near_field(
+    table: Integers3,
     period: int,
-    root: int,
     weighted: bool,
     sea: bool,
     strictness: tuple[float, float, float],
-    reach: float,
-    stations: np.ndarray,
-    scratch: int,
-    out: np.ndarray,
+    stations: Reals2,
+    room: int,
+    out: Reals2,
 ) -> None:
-    """Add each station's sums (see field_line.py) to ``out``, and keep its lowest near height."""
-    sums, stack = scratch, scratch + SUMS * SUM_BYTES
+    """Add each station's sums (see field_line.py) to ``out``, keep its lowest height, and complete
+    the station table."""
+    stack_room()
     for n in range(len(stations)):
         s = stations[n]
-        patch, cell, bump = gather_patch(table, period, s, weighted, sea, stack + STACK_BYTES)
-        height, bump_radius, gradients = s[at.S_HEIGHT], s[at.S_BUMP_RADIUS], s[S_GRADIENTS] > 0
-        if not (bump_radius > 0 and math.isnan(s[at.S_LEVEL])):
-            bump, bump_radius = 0.0, 1e-9
-        stretch = 1 + height * s[at.S_CURVATURE]
-        east, north = _axes(s[at.S_X], s[at.S_Y], s[at.S_Z])
-        eye = Eye(
-            s[at.S_X], s[at.S_Y], s[at.S_Z], (east[0], east[1]), north, height,
-            1 / (s[S_NORMAL_RADIUS] * stretch), stretch, s[at.S_BASE] - height,
-            s[at.S_LEVEL] - height, bump, bump_radius, cell, s[S_INNER], s[S_OUTER],
-            (strictness[0], strictness[1], strictness[2] * gradients), gradients, sums,
-        )  # fmt: skip
-        for line in range(0, SUMS * SUM_BYTES, 64):
-            store(sums + line, 0.0)
-        if patch.rows and eye.inner < 6 * cell:
-            turn = _turn(table, s[at.S_COLUMN], s[at.S_ROW], east, north)
-            whole = eye.inner == 0 and eye.outer >= 6 * cell
-            lowest = add_cells(patch, turn, eye, stack) if whole else add_rings(patch, turn, eye)
-            out[n, LOWEST] = min(out[n, LOWEST], lowest + height)
-        add_far_zone(root, eye, reach, stack)
-        for which in range(SUMS):
-            for lane in range(0, SUM_BYTES, 8):
-                out[n, which] += get64(sums + which * SUM_BYTES + lane) * (
-                    1.0 if which == AREA else stretch**2
-                )
+        patch = gather_patch(
+            table, period, address(s), weighted, sea, room + _SUM_ROOM + STACK_BYTES
+        )
+        if n + 1 < len(stations):
+            fetch_nodes(table, address(s) + stations.strides[0], 10)
+        if patch.rows and s[S_INNER] < 6 * s[at.S_CELL]:
+            eye = _eye(s, strictness, room)
+            turn = _turn(
+                table, s[at.S_COLUMN], s[at.S_ROW], (eye.east[0], eye.east[1], 0.0), eye.north
+            )
+            if s[S_INNER] == 0 and s[S_OUTER] >= 6 * eye.cell:
+                lowest = add_cells(patch, turn, eye, room + _SUM_ROOM)
+            else:
+                lowest = add_rings(patch, turn, eye, s[S_INNER], s[S_OUTER])
+            out[n, LOWEST] = min(out[n, LOWEST], lowest + eye.height)
+            _add_sums(eye, out[n])
+
+
+@kernel
+def sum_far_field(
+    table: Integers3,
+    root: int,
+    strictness: tuple[float, float, float],
+    reach: float,
+    stations: Reals2,
+    room: int,
+    out: Reals2,
+) -> None:
+    stack_room()
+    for n in range(len(stations)):
+        s, points = stations[n], room + SUMS * SUM_BYTES
+        fetch_nodes(table, address(s), 14)
+        eye, hollow = _eye(s, strictness, room), s[S_INNER] > 0
+        rings = Radii(address(s) + 8 * (S_OUTER - hollow), 1 + hollow, hollow, reach)
+        add_far_zone(root, eye, rings, points, room + _SUM_ROOM)
+        _add_sums(eye, out[n])
+        turn_sums(points, eye, out[n])
 
 
 class FieldWalk(NamedTuple):
@@ -101,9 +133,18 @@ class FieldWalk(NamedTuple):
     strictness: tuple[float, float, float]
     reach: float
 
-    def add(self, stations: np.ndarray, out: np.ndarray, rows: slice) -> None:
-        scratch = np.empty(64 + SUMS * SUM_BYTES + SCRATCH_BYTES, np.uint8)
-        _sum_fields(
-            self.tree.table, self.period, self.tree.root, self.weighted, self.sea, self.strictness,
-            self.reach, stations[rows], scratch.ctypes.data + -scratch.ctypes.data % 64, out[rows],
-        )  # fmt: skip
+    def add(self, stations: np.ndarray, out: np.ndarray) -> None:
+        with aligned_room(_SUM_ROOM + max(STACK_BYTES + PATCH_BYTES, FAR_FIELD_ROOM)) as room:
+            sum_near_field(
+                self.tree.table,
+                self.period,
+                self.weighted,
+                self.sea,
+                self.strictness,
+                stations,
+                room,
+                out,
+            )
+            sum_far_field(
+                self.tree.table, self.tree.root, self.strictness, self.reach, stations, room, out
+            )

@@ -1,19 +1,21 @@
-"""The compile options that every kernel shares, and the on-disk cache of compiled code."""
+"""The compile options that every kernel shares."""
 
-import functools
-import hashlib
-import logging
-import os
-import pickle
-import tempfile
+import typing
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numba
-import platformdirs
 from numba.core import event
-from numba.core.runtime import rtsys
+
+from tcgrid.base.errors import log
+from tcgrid.kernels import compile_pool
+from tcgrid.kernels.kernel_cache import KernelFiles, cache_folder, drop_cut_files
+
+try:
+    from tcgrid.kernels import quick_compiler
+except (ImportError, AttributeError):
+    quick_compiler = None  # type: ignore[assignment]
 
 Kernel = Callable[..., Any]
 
@@ -27,47 +29,75 @@ _OPTIONS = {
 }
 
 
-@functools.cache
-def _cache_folder() -> str | None:
-    """A writable folder named by a hash of every kernel file, or None.
+def _numba_type(hint: Any) -> Any:
+    if typing.get_origin(hint) is Annotated:
+        return typing.get_args(hint)[1]
+    if typing.get_origin(hint) is tuple:
+        return numba.types.BaseTuple.from_types(
+            [_numba_type(each) for each in typing.get_args(hint)]
+        )
+    return {int: numba.int64, float: numba.float64, bool: numba.boolean}[hint]
 
-    Numba checks only the file that defines a function, so it would miss an edit to a helper.
-    """
-    digest = hashlib.sha256()
-    here = Path(__file__).parent
-    for path in [*sorted(here.glob("*.py")), here.parent / "base" / "constants.py"]:
-        digest.update(path.read_bytes())
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("tcgrid")
-    folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
+
+@dataclass
+class DeclaredKernel:
+    """A kernel, for compiling it before it is called."""
+
+    compiled: Any
+    cache: Any = None
+
+    @property
+    def signature(self) -> tuple[Any, ...]:
+        hints = typing.get_type_hints(self.compiled.py_func, include_extras=True)
+        return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+
+    def is_cached(self) -> bool:
+        return bool(self.cache and self.cache.holds(self.signature, self.compiled.targetctx))
+
+    def is_ready(self) -> bool:
+        """Whether it is compiled, here or in the cache."""
+        return self.signature in self.compiled.overloads or self.is_cached()
+
+    def compile(self) -> None:
+        self.compiled.compile(self.signature)
+
+
+KERNELS: dict[str, DeclaredKernel] = {}  # by module and name, as in 'far.sum_far'
+
+
+def _with_public_cache(function: Kernel) -> Kernel:
+    folder, users_folder = cache_folder(), numba.config.CACHE_DIR
+    if folder is None:
+        return numba.njit(**_OPTIONS)(function)
+    drop_cut_files(folder)
+    numba.config.CACHE_DIR = str(folder)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return str(folder)
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
 
 
 def kernel(function: Kernel) -> Kernel:
-    """Compile a function that Python calls, and cache it on disk where that is possible."""
-    folder, users_folder = _cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or users_folder
-    try:
-        compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder
-    if folder and hasattr(getattr(compiled, "_cache", None), "_load_overload"):
-        compiled._cache.load_overload = functools.partial(_load_cached, compiled._cache)
-    return compiled
+    """Compile a function that Python calls, and cache it on disk where that is possible.
 
-
-def _load_cached(cache: Any, signature: Any, context: Any) -> Any:
-    """Load compiled code without first importing all that Numba could compile, which takes half a
-    second."""
-    rtsys.initialize(context)
-    try:
-        return cache._load_overload(signature, context)
-    except (OSError, EOFError, pickle.UnpicklingError):  # a damaged cache file is compiled again
-        return None
+    Its arguments are annotated as numbers, tuples of them, or the arrays of arrays.py.
+    """
+    name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+    if quick_compiler is None:
+        KERNELS[name] = DeclaredKernel(_with_public_cache(function))
+        return KERNELS[name].compiled
+    declared = DeclaredKernel(
+        numba.njit(**_OPTIONS, pipeline_class=quick_compiler.KernelCompiler)(function)
+    )
+    if folder := cache_folder():
+        declared.cache = quick_compiler.CheckedCache(
+            function,
+            KernelFiles(folder, name),
+            lambda: compile_pool.wait_for(name, KERNELS),
+        )
+        quick_compiler.with_cache(declared.compiled, declared.cache)
+    KERNELS[name] = declared
+    return declared.compiled
 
 
 def inline(function: Kernel) -> Kernel:
@@ -76,12 +106,11 @@ def inline(function: Kernel) -> Kernel:
     A call that was left would reach one copy in the process that compiles and another from the
     cache. The two round differently, so the first run would not equal later ones.
     """
-    compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS, forceinline=True)(function)
-    # Numba would compile it again for every constant that it is called with.
-    template = compiled.get_call_template
-    compiled.get_call_template = lambda args, keywords: template(
-        tuple(map(numba.types.unliteral, args)), keywords
-    )
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
+    if quick_compiler is None:
+        return numba.njit(**options)(function)
+    compiled = numba.njit(**options, pipeline_class=quick_compiler.HelperCompiler)(function)
+    quick_compiler.for_any_constant(compiled)
     return compiled
 
 
@@ -100,10 +129,10 @@ class _CompileNotice(event.Listener):
             self.said = True
             later = (
                 "later runs start at once"
-                if _cache_folder()
+                if cache_folder()
                 else "set NUMBA_CACHE_DIR to a writable folder"
             )
-            logging.getLogger("tcgrid").info("Compiling the kernels for this machine; %s.", later)
+            log.info("Compiling the kernels for this machine; %s.", later)
 
     def on_end(self, ended: Any) -> None:
         """Nothing is said at the end."""

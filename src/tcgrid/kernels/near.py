@@ -1,16 +1,15 @@
 """Near terrain: Gauss quadrature of the bicubic surface out to six cells.
 
-Each cell between four nodes takes 4 x 4 Gauss points, one to a lane, and is quartered while the
-error estimate is too large. Pieces that touch the station are mapped from triangles (Duffy 1982),
-which absorbs the integrand's 1/r. A circle that cuts this zone is integrated in polar coordinates
-instead.
+A cell between four nodes takes 2 x 2 Gauss points if that will do. Otherwise it takes 4 x 4, one to
+a lane, and is quartered while the error estimate is too large. Pieces that touch the station are
+mapped from triangles (Duffy 1982), which absorbs the integrand's 1/r.
 """
 
 import math
 
 import numpy as np
 
-from tcgrid.kernels.column import bump_shape, smoothstep
+from tcgrid.kernels.cell_rows import CellRow, cell_row, columns_in_range, row_point
 from tcgrid.kernels.gauss import GAUSS_NODES, GAUSS_WEIGHTS
 from tcgrid.kernels.jit import inline
 from tcgrid.kernels.lanes import (
@@ -18,17 +17,21 @@ from tcgrid.kernels.lanes import (
     bits,
     constant,
     get64,
-    largest,
+    inverse_sqrt,
+    lowest_bit,
     maximum,
     minimum,
     put64,
     splat,
     sqrt,
     total,
+    where,
 )
-from tcgrid.kernels.patch import Patch, chord2_at, gap_between, weights_at
+from tcgrid.kernels.near_points import NearPoints, add_points, near_points
+from tcgrid.kernels.patch import Patch, gap_between, side_down, weights_at
+from tcgrid.kernels.places import columns_share
 from tcgrid.kernels.sampling import bicubic
-from tcgrid.kernels.view import View, thin_column
+from tcgrid.kernels.view import View
 
 gauss_u, gauss_v = constant(np.tile(GAUSS_NODES, 4)), constant(np.repeat(GAUSS_NODES, 4))
 gauss_weight = constant(np.outer(GAUSS_WEIGHTS, GAUSS_WEIGHTS).ravel())
@@ -43,46 +46,19 @@ _CLOSE, _ROUGH = 0.1, 0.003  # from the pole at the station, and from the relief
 _TOUCHING, _NOTCH = 0.002, 0.05  # for pieces at the station: always, and on a steep plane
 _CLIFF, _RIM, _COAST = 0.3, 0.003, 0.02
 _OFF_GROUND = 0.1  # of a piece that is wider than the station's clearance
-_LAST_CELL = 5.9  # cells; beyond, the surface's share is under 0.0004
 _ALWAYS_REFINED = 0.25  # cells; a cell this near is not tried whole
+# The mean error of 2 x 2 points in a cell, fitted on seven real DEMs and one made-up. The weights
+# are for the fall with distance, the slope, roughness alone, with slope and with height; and where
+# the surface's share fades, for height alone and with relief.
+_FEW = 3.5e-3, 5.4e-4, 1.3e-4, 1e-3, 4.3e-4, 1e-4, 1.8e-4
+_FEW_SHARE = 1 / 16  # of a piece's allowance, since many such cells err alike
 
 
 @inline
-def integrand(
-    patch: Patch, view: View, du: Lanes, dv: Lanes, rise: Lanes, weight: Lanes
-) -> tuple[Lanes, ...]:
-    """Attraction and area of points, their height before the sea is added, and 1/L."""
-    chord2 = chord2_at(patch, du, dv)
-    chord = sqrt(chord2)
-    share = 1 - smoothstep(minimum(maximum(chord * (1 / (3 * view.cell)) - 1, 0.0), 1.0))
-    area = weight * share * (patch.area[0] + du * patch.area[1] + dv * patch.area[2])
-    if view.level == view.level:
-        rise = splat(view.level)
-    rise += view.bump * bump_shape(chord2, 1 / view.bump_radius**2)
-    z = du * patch.axial[0] + dv * patch.axial[1]
-    value, by_slant = thin_column(view, chord2, chord, z, maximum(rise, patch.floor))
-    return area * value, area, rise, by_slant
-
-
-@inline
-def _in_cell(
-    patch: Patch, view: View, i: int, j: int, du: Lanes, dv: Lanes, weight: Lanes
-) -> tuple[Lanes, ...]:
-    """The integrand at points of cell (i, j), given by their offsets from the station."""
-    u, v = du + (patch.u - j), dv + (patch.v - i)
-    rise = bicubic(patch.heights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v)
-    if patch.weights or patch.valid:
-        weight *= weights_at(patch, i, j, u, v)
-    return integrand(patch, view, du, dv, rise, weight)
-
-
-@inline
-def _too_coarse(
-    patch: Patch, view: View, parts: tuple[Lanes, ...], size: float, near2: float
-) -> bool:
+def _too_coarse(patch: Patch, view: View, points: NearPoints, size: float, near2: float) -> bool:
     """Whether Gauss's error may be too large, over a piece of this size at this squared
     distance."""
-    value, area, rise, by_slant = parts
+    value, area, _, rise, by_slant = points
     size2 = size * size
     closeness2 = size2 / (size2 + _CLOSENESS * near2)
     rough = min(size2 / view.cell**2, 1.0)
@@ -113,6 +89,22 @@ def _too_coarse(
 
 
 @inline
+def piece_points(
+    u0: float, u1: float, v0: float, v1: float, touches: bool, half: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Gauss's points and weights in a rectangle; in one half of it, if it touches the station."""
+    weight = gauss_weight() * ((u1 - u0) * (v1 - v0))
+    if not touches:
+        return u0 + (u1 - u0) * gauss_u(), v0 + (v1 - v0) * gauss_v(), weight
+    along, across = gauss_u(), gauss_u() * gauss_v()
+    return (
+        (u0 + u1) * (across if half else along),
+        (v0 + v1) * (along if half else across),
+        weight * along,
+    )
+
+
+@inline
 def push_piece(top: int, u0: float, u1: float, v0: float, v1: float) -> int:
     if u1 <= u0 or v1 <= v0:
         return top
@@ -122,97 +114,91 @@ def push_piece(top: int, u0: float, u1: float, v0: float, v1: float) -> int:
 
 
 @inline
-def _refined_cell(
-    patch: Patch, view: View, i: int, j: int, stack: int
-) -> tuple[Lanes, Lanes, Lanes]:
-    """Attraction, area and lowest height of one cell, cut into as many pieces as it needs."""
-    side_u, side_v = patch.east[0], math.hypot(patch.east[1], patch.north[1])
+def _piece(
+    patch: Patch, view: View, i: int, j: int, points: tuple[Lanes, Lanes, Lanes]
+) -> NearPoints:
+    du, dv, weight = points
+    u, v = du + (patch.u - j), dv + (patch.v - i)
+    if patch.weights or patch.valid:
+        weight *= weights_at(patch, i, j, u, v)
+    nodes = patch.heights + 4 * ((i - 1) * patch.columns + j - 1)
+    return near_points(patch, view, du, dv, bicubic(nodes, 4 * patch.columns, u, v), weight, True)
+
+
+@inline
+def _refined_cell(patch: Patch, view: View, i: int, j: int, sums: int, stack: int) -> None:
+    """Add one cell, cut into as many pieces as it needs."""
+    side_u, side_v = patch.east[0], side_down(patch)
     # Keeps distances on a skewed grid a lower bound.
-    squareness = math.sqrt(1 - abs(patch.east[1]) / side_v)
-    attraction, covered, lowest = splat(0.0), splat(0.0), splat(math.inf)
-    offset = abs(view.base)
+    squareness2 = 1 - abs(patch.east[1]) / side_v
     top = push_piece(stack, j - patch.u, j + 1 - patch.u, i - patch.v, i + 1 - patch.v)
     whole = True
     while top > stack:
         top -= 32
         u0, u1, v0, v1 = get64(top), get64(top + 8), get64(top + 16), get64(top + 24)
         width, depth = (u1 - u0) * side_u, (v1 - v0) * side_v
-        size = max(width, depth)
-        near = (
-            math.sqrt((gap_between(u0, u1) * side_u) ** 2 + (gap_between(v0, v1) * side_v) ** 2)
-            * squareness
-        )
-        um, vm = (u0 + u1) / 2, (v0 + v1) / 2
-        if whole and near == 0:
+        size, um, vm = max(width, depth), (u0 + u1) / 2, (v0 + v1) / 2
+        near2 = (gap_between(u0, u1) * side_u) ** 2 + (gap_between(v0, v1) * side_v) ** 2
+        near2, touches = near2 * squareness2, near2 == 0
+        if whole and touches:
             um, vm = 0.0, 0.0
             width = depth = size
-        elif not whole and not (near == 0 and size > 2 * min(width, depth) and size > 1e-3):
-            parts = (splat(0.0), splat(0.0), splat(0.0), splat(0.0))
-            for half in range(2 if near == 0 else 1):
-                du, dv, weight = (
-                    u0 + (u1 - u0) * gauss_u(),
-                    v0 + (v1 - v0) * gauss_v(),
-                    gauss_weight(),
-                )
-                if near == 0:
-                    along, across = gauss_u(), gauss_u() * gauss_v()
-                    du, dv = (
-                        (u0 + u1) * (across if half else along),
-                        (v0 + v1) * (along if half else across),
-                    )
-                    weight *= along
-                new = _in_cell(patch, view, i, j, du, dv, weight * ((u1 - u0) * (v1 - v0)))
-                parts = (parts[0] + new[0], parts[1] + new[1], new[2], new[3])
-            split = _too_coarse(patch, view, parts, size, near * near)
+        elif not (
+            near2 < (_ALWAYS_REFINED * view.cell) ** 2
+            if whole
+            else touches and size > 2 * min(width, depth) and size > 1e-3
+        ):
+            points = _piece(patch, view, i, j, piece_points(u0, u1, v0, v1, touches, 0))
+            if touches:
+                other = _piece(patch, view, i, j, piece_points(u0, u1, v0, v1, True, 1))
+                points = NearPoints(
+                    points.value + other.value, points.area + other.area,
+                    points.by_rise + other.by_rise, other.rise, other.by_slant,
+                )  # fmt: skip
+            split = _too_coarse(patch, view, points, size, near2)
             # Off the ground, the integrand turns at that distance.
-            if near == 0 and 0 < offset < size:
-                split = split or _OFF_GROUND * total(abs(parts[0])) > view.allowed
+            if touches and 0 < abs(view.base) < size:
+                split = split or _OFF_GROUND * total(abs(points.value)) > view.allowed
             if not split or size < 1e-3 or top > stack + STACK_BYTES - 256:
-                attraction, covered, lowest = (
-                    attraction + parts[0],
-                    covered + parts[1],
-                    minimum(parts[2], lowest),
-                )
+                add_points(sums, points)
                 continue
         whole = False
         um, vm = (u1 if depth > 1.5 * width else um), (v1 if width > 1.5 * depth else vm)
         top = push_piece(push_piece(top, u0, um, v0, vm), um, u1, v0, vm)
         top = push_piece(push_piece(top, u0, um, vm, v1), um, u1, vm, v1)
-    return attraction, covered, lowest
 
 
 @inline
-def near_zone(patch: Patch, view: View, stack: int) -> tuple[float, float, float]:
-    """Attraction, area and lowest height of the whole near zone."""
-    side_u, side_v = patch.east[0], math.hypot(patch.east[1], patch.north[1])
-    squareness = math.sqrt(1 - abs(patch.east[1]) / side_v)
-    # The bend of the grid lines brings some cells nearer than their column and row suggest.
-    bend = (abs(patch.east[3]) / side_v + abs(patch.north[2]) / side_u) / side_u
-    limit = _LAST_CELL * view.cell * (1 + 6 * view.cell * bend)
-    attraction, covered, lowest = splat(0.0), splat(0.0), splat(math.inf)
+def _needs_few_points(patch: Patch, view: View, row: CellRow) -> int:
+    """The bits of the cells that 2 x 2 points will serve."""
+    rise = maximum(abs(maximum(row.middle, patch.floor)), abs(view.base))
+    if view.level == view.level:
+        rise = splat(max(abs(view.level), abs(view.base)))
+    by_slant = inverse_sqrt(row.distance2 + rise * rise)
+    rise += view.curvature * row.distance2
+    ratio, slope, rough = view.cell * by_slant, row.slope, row.rough
+    far, along = ratio * ratio * rise, ratio * slope
+    error = _FEW[0] * far * far + _FEW[1] * along * along
+    error += rough * (_FEW[2] * rough + _FEW[3] * slope + _FEW[4] * ratio * rise)
+    share = columns_share(sqrt(row.distance2), view.cell)
+    error *= 1 - share
+    error += where(share > 0, rise * (_FEW[5] * rise + _FEW[6] * (slope + rough)), 0.0)
+    error *= by_slant * by_slant * by_slant * patch.area[0]
+    return row.plain & bits(error < _FEW_SHARE * view.allowed)
+
+
+@inline
+def add_near_zone(patch: Patch, view: View, sums: int, stack: int) -> None:
+    clear = max(view.cell, view.bump_radius)
     for i in range(1, patch.rows - 2):
-        gap_v = gap_between(i - patch.v, i + 1 - patch.v) * side_v
-        for j in range(1, patch.columns - 2):
-            near2 = (
-                (gap_between(j - patch.u, j + 1 - patch.u) * side_u) ** 2 + gap_v**2
-            ) * squareness**2
-            if near2 > limit**2:
-                continue
-            if near2 > (_ALWAYS_REFINED * view.cell) ** 2:
-                u, v, weight = gauss_u(), gauss_v(), gauss_weight()
-                rise = bicubic(
-                    patch.heights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v
-                )
-                if patch.weights or patch.valid:
-                    weight *= weights_at(patch, i, j, u, v)
-                parts = integrand(patch, view, u + (j - patch.u), v + (i - patch.v), rise, weight)
-                if not _too_coarse(patch, view, parts, view.cell, near2):
-                    attraction, covered, lowest = (
-                        attraction + parts[0],
-                        covered + parts[1],
-                        minimum(parts[2], lowest),
-                    )
-                    continue
-            value, area, low = _refined_cell(patch, view, i, j, stack)
-            attraction, covered, lowest = attraction + value, covered + area, minimum(low, lowest)
-    return total(attraction) * view.stretch**2, float(total(covered)), -float(largest(-lowest))
+        first, end = columns_in_range(patch, view.cell, i)
+        for j in range(first, end, 16):
+            row = cell_row(patch, i, j, end - j, clear)
+            few = _needs_few_points(patch, view, row)
+            for n in range(4 if few else 0):
+                du, dv, rise, weight = row_point(patch, row, i, j, n, few)
+                add_points(sums, near_points(patch, view, du, dv, rise, weight, False))
+            rest = row.wanted & ~few
+            while rest:
+                _refined_cell(patch, view, i, j + lowest_bit(rest), sums, stack)
+                rest &= rest - 1

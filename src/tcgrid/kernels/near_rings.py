@@ -11,15 +11,13 @@ from tcgrid.kernels.lanes import (
     constant,
     floor,
     gather,
-    largest,
+    gather_four,
     maximum,
     minimum,
     splat,
     sqrt,
-    total,
-    where,
 )
-from tcgrid.kernels.near import integrand
+from tcgrid.kernels.near_points import add_points, near_points
 from tcgrid.kernels.patch import Patch, chord2_at
 from tcgrid.kernels.sampling import keys
 from tcgrid.kernels.view import View
@@ -38,66 +36,76 @@ _COARSEST_DISC, _FINEST_DISC = 2e5, 6.0
 _RING_RATIO, _LAST_RING = 0.4, 100  # rings shrink so, down to this many times the error allowed
 
 
+# Between rings: the share of the usual fineness, and the ratio for a station on the ground.
+_BETWEEN_RINGS, _RING_RATIO_BETWEEN = 0.36, 0.1
 _RAY_TURN = 0.37  # of a step: any value will do that keeps the rays off the grid lines
 
 
 @inline
-def scattered(first: int, columns: int, u: Lanes, v: Lanes) -> Lanes:
+def _scattered(first: int, columns: int, u: Lanes, v: Lanes) -> Lanes:
     """The surface at points that lie in different cells."""
     across, down = keys(u - floor(u)), keys(v - floor(v))
-    index = (floor(v) - 1) * columns + floor(u) - 1
-    value = splat(0.0)
+    index, value = (floor(v) - 1) * columns + floor(u) - 1, splat(0.0)
     for i in range(4):
-        for j in range(4):
-            value += down[i] * across[j] * gather(first + 4 * (i * columns + j), index)
+        a, b, c, d = gather_four(first + 4 * i * columns, index)
+        value += down[i] * (across[0] * a + across[1] * b + across[2] * c + across[3] * d)
     return value
 
 
 @inline
-def near_disc(patch: Patch, view: View, radius: float) -> tuple[float, float, float]:
-    """The same as ``near_zone``, inside a radius that cuts it."""
+def ring_rays(
+    patch: Patch, inner: float, outer: float, turn: int, turns: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Sixteen of a ring's rays: columns and rows for each metre, where they start, and their
+    length."""
+    angle = math.pi / 8 * (turn + _RAY_TURN) / turns
+    sin = angle * (1 - angle**2 / 6 * (1 - angle**2 / 20 * (1 - angle**2 / 42)))
+    cos = math.sqrt(1 - sin * sin)
+    dv = (ring_sin() * cos + ring_cos() * sin) * (1 / patch.north[1])
+    du = (ring_cos() * cos - ring_sin() * sin - dv * patch.east[1]) * (1 / patch.east[0])
+    # The grid is not quite affine: stretch each ray so that the ring's edges are circles.
+    start = inner * inner / sqrt(chord2_at(patch, du * inner, dv * inner))
+    return du, dv, start, outer * outer / sqrt(chord2_at(patch, du * outer, dv * outer)) - start
+
+
+@inline
+def ray_points(
+    patch: Patch, rays: tuple[Lanes, Lanes, Lanes, Lanes], k: int, turns: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Gauss's point k on each ray: its offsets from the station, its height and its weight."""
+    r = rays[2] + rays[3] * GAUSS_NODES[k]
+    du, dv, by_area = rays[0] * r, rays[1] * r, 1 / (patch.east[0] * patch.north[1])
+    weight = r * rays[3] * (GAUSS_WEIGHTS[k] * by_area * math.pi / (8 * turns))
+    u = minimum(maximum(du + patch.u, 1.0), patch.columns - 2.001)
+    v = minimum(maximum(dv + patch.v, 1.0), patch.rows - 2.001)
+    rise = splat(0.0)
+    for plane in range(1 + (patch.weights != 0)):
+        found = _scattered(patch.weights if plane else patch.heights, patch.columns, u, v)
+        rise, weight = (rise, weight * found) if plane else (found, weight)
+    if patch.valid:
+        weight *= gather(patch.valid, floor(v + 0.5) * patch.columns + floor(u + 0.5))
+    return du, dv, rise, weight
+
+
+@inline
+def add_near_ring(
+    patch: Patch, view: View, first: float, outer: float, counts: bool, sums: int
+) -> None:
+    """Add the surface between two radii. Unless it ``counts``, the next ring makes up its error in
+    the total."""
     fineness = min(max((view.cell / view.allowed / _COARSEST_DISC) ** (1 / 3), 1.0), _FINEST_DISC)
-    by_area = 1 / (patch.east[0] * patch.north[1])
-    attraction, covered, lowest = 0.0, 0.0, splat(math.inf)
-    outer = radius
-    while outer > 0:
+    fineness *= 1.0 if counts else _BETWEEN_RINGS
+    while outer > first:
         # Rings narrow towards the station, and one ends at the rim of the bump.
-        inner = (
-            max(outer - 0.5 * view.cell / fineness, _RING_RATIO * outer)
-            if outer > _LAST_RING * view.allowed
-            else 0.0
-        )
+        ratio = _RING_RATIO if counts or view.base != 0 else _RING_RATIO_BETWEEN
+        inner = max(outer - 0.5 * view.cell / fineness, ratio * outer)
+        inner = max(inner if outer > _LAST_RING * view.allowed else 0.0, first)
         if inner < view.bump_radius < outer:
             inner = view.bump_radius
-        turns = 2 + int(2 * fineness * outer / view.cell)
+        turns = 1 + counts + int(2 * fineness * outer / view.cell)
         for turn in range(turns):
-            angle = math.pi / 8 * (turn + _RAY_TURN) / turns
-            x = ring_cos() * math.cos(angle) - ring_sin() * math.sin(angle)
-            y = ring_sin() * math.cos(angle) + ring_cos() * math.sin(angle)
-            dv = y / patch.north[1]
-            du = (x - dv * patch.east[1]) / patch.east[0]
-            # The grid is not quite affine: stretch each ray so that it ends on the circle.
-            ray = radius / sqrt(chord2_at(patch, du * radius, dv * radius))
+            rays = ring_rays(patch, inner, outer, turn, turns)
             for k in range(4):
-                r = ray * (inner + (outer - inner) * GAUSS_NODES[k])
-                weight = (
-                    r * ray * ((outer - inner) * GAUSS_WEIGHTS[k] * by_area * math.pi / (8 * turns))
-                )
-                u = minimum(maximum(du * r + patch.u, 1.0), patch.columns - 2.001)
-                v = minimum(maximum(dv * r + patch.v, 1.0), patch.rows - 2.001)
-                if patch.weights:
-                    weight *= scattered(patch.weights, patch.columns, u, v)
-                if patch.valid:
-                    weight *= gather(patch.valid, floor(v + 0.5) * patch.columns + floor(u + 0.5))
-                parts = integrand(
-                    patch,
-                    view,
-                    du * r,
-                    dv * r,
-                    scattered(patch.heights, patch.columns, u, v),
-                    weight,
-                )
-                attraction, covered = attraction + total(parts[0]), covered + total(parts[1])
-                lowest = minimum(where(weight > 0, parts[2], math.inf), lowest)
+                du, dv, rise, weight = ray_points(patch, rays, k, turns)
+                add_points(sums, near_points(patch, view, du, dv, rise, weight, True))
         outer = inner
-    return attraction * view.stretch**2, covered, -float(largest(-lowest))

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
+from tcgrid.kernels.arrays import Integers, Reals, Reals2, Reals3, Singles2
 from tcgrid.kernels.column import smoothstep
 from tcgrid.kernels.jit import address, inline, kernel
 from tcgrid.kernels.lanes import (
-    BUNDLE,
     Lanes,
     get32,
     get_address,
@@ -28,6 +28,7 @@ from tcgrid.kernels.lanes import (
     where,
 )
 from tcgrid.kernels.sampling import keys
+from tcgrid.kernels.vector_type import BUNDLE
 
 # Columns of the table of rows: the map to metres along and across the rows (as in near.Patch), a
 # cell's area and its change per column and row, the cell's longer side, the Earth's curvature, and
@@ -118,14 +119,14 @@ def _add_points(
 
 @kernel
 def sum_surface(
-    heights: np.ndarray,
+    heights: Singles2,
     halo: int,
-    rows: np.ndarray,
-    shifts: np.ndarray,
-    starts: np.ndarray,
-    points: np.ndarray,
-    shrink: np.ndarray,
-    out: np.ndarray,
+    rows: Reals2,
+    shifts: Reals2,
+    starts: Integers,
+    points: Reals2,
+    shrink: Singles2,
+    out: Singles2,
 ) -> None:
     """Add the near surface to ``out``, which is ``heights`` less its halo, and a multiple of 32
     wide.
@@ -175,14 +176,14 @@ def sum_surface(
 
 @kernel
 def sum_columns(
-    heights: np.ndarray,
-    stations: np.ndarray,
+    heights: Singles2,
+    stations: Singles2,
     halo: int,
-    rows: np.ndarray,
-    points: np.ndarray,
-    fade: np.ndarray,
-    shrink: np.ndarray,
-    out: np.ndarray,
+    rows: Reals2,
+    points: Reals2,
+    fade: Reals,
+    shrink: Singles2,
+    out: Singles2,
 ) -> None:
     """Add the faded columns of ``heights`` to ``out``, for stations at the heights of ``stations``
     (same shape)."""
@@ -206,13 +207,13 @@ def sum_columns(
 
 @kernel
 def columns_at(
-    heights: np.ndarray,
+    heights: Singles2,
     halo: int,
-    rows: np.ndarray,
+    rows: Reals2,
     reach: tuple[int, int],
-    fade: np.ndarray,
-    nodes: tuple[np.ndarray, np.ndarray],
-    levels: np.ndarray,
+    fade: Reals,
+    nodes: tuple[Integers, Integers],
+    levels: Reals3,
 ) -> np.ndarray:
     """The same sum at a few nodes, each at several heights: ``levels[row, column, level]``."""
     out, width = np.zeros(levels.shape), (2 * reach[1] + 16) // 16 * 16

@@ -7,8 +7,24 @@ import numpy as np
 
 from tcgrid.kernels import layout as at
 from tcgrid.kernels.jit import inline
-from tcgrid.kernels.lanes import Lanes, bits, floor, gather, get32, load, put32, splat, store
+from tcgrid.kernels.lanes import (
+    Lanes,
+    bits,
+    floor,
+    gather,
+    get32,
+    get64,
+    largest,
+    load,
+    maximum,
+    minimum,
+    put32,
+    put64,
+    splat,
+    store,
+)
 from tcgrid.kernels.pagemap import Vector, cell_area, dot, taylor, term
+from tcgrid.kernels.places import columns_share
 from tcgrid.kernels.sampling import bicubic, copy_nodes, extend_edges
 
 # Nodes to each side of the station; only grids of longitude next to a pole need more.
@@ -48,6 +64,14 @@ def chord2_at(patch: Patch, du: Lanes, dv: Lanes) -> Lanes:
 
 
 @inline
+def surface_area(patch: Patch, du: Lanes, dv: Lanes, chord: Lanes, cell: float) -> Lanes:
+    """A cell's area at offsets from the station, times the surface's share of it."""
+    return (1 - columns_share(chord, cell)) * (
+        patch.area[0] + du * patch.area[1] + dv * patch.area[2]
+    )
+
+
+@inline
 def weights_at(patch: Patch, i: int, j: int, u: Lanes, v: Lanes) -> Lanes:
     weight = splat(1.0)
     if patch.weights:
@@ -57,6 +81,12 @@ def weights_at(patch: Patch, i: int, j: int, u: Lanes, v: Lanes) -> Lanes:
     if patch.valid:
         weight *= gather(patch.valid, (floor(v + 0.5) + i) * patch.columns + floor(u + 0.5) + j)
     return weight
+
+
+@inline
+def side_down(patch: Patch) -> float:
+    """A cell's side from row to row, in metres."""
+    return math.sqrt(patch.east[1] ** 2 + patch.north[1] ** 2)
 
 
 @inline
@@ -132,36 +162,40 @@ def _prepare_heights(
 
 @inline
 def _weight_range(weights: int, count: int) -> tuple[float, float]:
-    least, most = math.inf, 0.0
-    for n in range(count):
-        least, most = min(least, get32(weights + 4 * n)), max(most, get32(weights + 4 * n))
-    return least, most
+    """Of sixteen weights or more."""
+    least = most = load(weights + 4 * (count - 16))
+    for n in range(0, count - 16, 16):
+        least, most = minimum(load(weights + 4 * n), least), maximum(load(weights + 4 * n), most)
+    return -float(largest(-least)), float(largest(most))
 
 
 @inline
 def gather_patch(
-    table: np.ndarray, period: int, station: np.ndarray, weighted: bool, sea: bool, scratch: int
-) -> tuple[Patch, float, float]:
-    """The patch around a station (with no rows if it holds nothing), the cell size and the bump's
-    height."""
+    table: np.ndarray, period: int, station: int, weighted: bool, sea: bool, scratch: int
+) -> Patch:
+    """The patch around a station, with no rows if it holds nothing. It also completes the
+    station's row of the table, whose address is given."""
     heights, weights, valid = scratch, scratch + _PLANE_BYTES, scratch + 2 * _PLANE_BYTES
-    column, row, height = station[at.S_COLUMN], station[at.S_ROW], station[at.S_HEIGHT]
-    bump, target, floor = station[at.S_BUMP], station[at.S_BASE], -math.inf
+    column, row = get64(station + 8 * at.S_COLUMN), get64(station + 8 * at.S_ROW)
+    height, target, floor = get64(station + 8 * at.S_HEIGHT), at.S_BASE, -math.inf
+    put64(station + 8 * at.S_CELL, 1e-9)
+    put64(station + 8 * at.S_GRID_BUMP, get64(station + 8 * at.S_BUMP))
     flat = (1.0, 0.0, 0.0, 0.0, 0.0)
     nothing = Patch(
         heights, weights, valid, 0, 0, 0.0, 0.0, flat, flat, (0.0, 0.0, 0.0), (0.0, 0.0), floor
     )
     if not (-1 < row < 256 * table.shape[1] and -1 < column < 256 * table.shape[2]):
-        return nothing, 1e-9, bump
+        return nothing
     page_row, page_column = int(row) >> 8, int(column) >> 8
     page_map = table[at.MAP_PLANE, page_row, page_column]
     if page_map == 0:
-        return nothing, 1e-9, bump
+        return nothing
     east, north, area, axial = _tangent_plane(
         page_map, column - 256 * page_column, row - 256 * page_row
     )
-    side_v = math.hypot(east[1], north[1])
+    side_v = math.sqrt(east[1] ** 2 + north[1] ** 2)
     cell = max(east[0], side_v)
+    put64(station + 8 * at.S_CELL, cell)
     bend = 1 + 6 * cell * (abs(east[3]) / side_v + abs(north[2]) / east[0]) / east[0]
     half_columns = int(min(6 * bend * cell * side_v / area[0], WIDEST_PATCH - 2)) + 2
     half_rows = (
@@ -172,46 +206,31 @@ def gather_patch(
     home = 4 * ((half_rows - 1) * columns + half_columns - 1)
     u, v = column - math.floor(column), row - math.floor(row)
 
-    weight = 1.0
-    if weighted:
-        copy_nodes(table[at.WEIGHT_PLANE], period, top, left, rows, columns, weights, 0.0)
-        least, most = _weight_range(weights, rows * columns)
-        if most == 0:
-            return nothing, cell, bump
-        weight = bicubic(weights + home, 4 * columns, u, v)
-        if least == most == 1:
-            weights = 0
-    else:
-        weights = 0
-    copy_nodes(table[at.HEIGHT_PLANE], period, top, left, rows, columns, heights, math.nan)
-    if sea:
+    for plane in range(3):
+        if plane == 0 and weighted or plane == 1 or plane == 2 and sea:
+            pages = table[(at.WEIGHT_PLANE, at.HEIGHT_PLANE, at.ROCK_PLANE)[plane]]
+            into, fill = (weights, heights, valid)[plane], math.nan if plane else 0.0
+            copy_nodes(pages, period, top, left, rows, columns, into, fill)
+        if plane == 0:
+            least, most = _weight_range(weights, rows * columns) if weighted else (1.0, 1.0)
+            if most == 0:
+                return nothing
+            if least == most == 1:
+                weights = 0
+    if sea and _is_sea_surface(heights, valid, rows * columns):
         # The coast is where the rock's surface crosses sea level, not a curve through the raised
         # nodes.
-        copy_nodes(table[at.ROCK_PLANE], period, top, left, rows, columns, valid, math.nan)
-        if _is_sea_surface(heights, valid, rows * columns):
-            heights, valid = valid, heights
-            bump, target, floor = station[at.S_GROUND_BUMP], station[at.S_GROUND], -height
+        heights, valid, target, floor = valid, heights, at.S_GROUND, -height
+        put64(station + 8 * at.S_GRID_BUMP, get64(station + 8 * at.S_GROUND_BUMP))
     on_node = get32(heights + home + 4 * ((1 + (v >= 0.5)) * columns + 1 + (u >= 0.5)))
     if not _prepare_heights(heights, valid, rows, columns, height):
         valid = 0
-    if station[at.S_BUMP_RADIUS] > 0 and weight > 1e-3 and not math.isnan(on_node):
+    weight = bicubic(weights + home, 4 * columns, u, v) if weights else 1.0
+    if get64(station + 8 * at.S_BUMP_RADIUS) > 0 and weight > 1e-3 and not math.isnan(on_node):
         # Each grid's own surface is brought to the station, where two grids share the ground.
-        bump = target - height - bicubic(heights + home, 4 * columns, u, v)
-    return (
-        Patch(
-            heights,
-            weights,
-            valid,
-            rows,
-            columns,
-            half_columns + u,
-            half_rows + v,
-            east,
-            north,
-            area,
-            axial,
-            floor,
-        ),
-        cell,
-        bump,
-    )
+        ground = height + bicubic(heights + home, 4 * columns, u, v)
+        put64(station + 8 * at.S_GRID_BUMP, get64(station + 8 * target) - ground)
+    return Patch(
+        heights, weights, valid, rows, columns, half_columns + u, half_rows + v, east, north, area,
+        axial, floor,
+    )  # fmt: skip

@@ -5,24 +5,37 @@ import math
 import numpy as np
 
 from tcgrid.base.constants import ECCENTRICITY2, SEMI_MAJOR_AXIS
-from tcgrid.kernels.jit import kernel
+from tcgrid.kernels.arrays import Reals, Reals2, reals
+from tcgrid.kernels.jit import address, inline, kernel
+from tcgrid.kernels.lanes import get64
+
+_RADIAN = math.pi / 180
+# The steps that put a zero between each two bits.
+_SPREADS = (
+    (16, 0x0000FFFF0000FFFF), (8, 0x00FF00FF00FF00FF), (4, 0x0F0F0F0F0F0F0F0F),
+    (2, 0x3333333333333333), (1, 0x5555555555555555),
+)  # fmt: skip
 
 
 @kernel
+def _earth_centred(lon: Reals, lat: Reals, out: Reals2) -> None:
+    for n in range(len(lon)):
+        sin, cos = math.sin(lat[n] * _RADIAN), math.cos(lat[n] * _RADIAN)
+        normal = SEMI_MAJOR_AXIS / math.sqrt(1 - ECCENTRICITY2 * sin * sin)
+        out[n, 0] = normal * cos * math.cos(lon[n] * _RADIAN)
+        out[n, 1] = normal * cos * math.sin(lon[n] * _RADIAN)
+        out[n, 2] = normal * (1 - ECCENTRICITY2) * sin
+
+
 def earth_centred(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """Earth-centred x, y, z of points on the ellipsoid, one row each. Angles are in degrees."""
     out = np.empty((len(lon), 3))
-    for n in range(len(lon)):
-        sin, cos = math.sin(math.radians(lat[n])), math.cos(math.radians(lat[n]))
-        normal = SEMI_MAJOR_AXIS / math.sqrt(1 - ECCENTRICITY2 * sin * sin)
-        out[n, 0] = normal * cos * math.cos(math.radians(lon[n]))
-        out[n, 1] = normal * cos * math.sin(math.radians(lon[n]))
-        out[n, 2] = normal * (1 - ECCENTRICITY2) * sin
+    _earth_centred(reals(lon), reals(lat), out)
     return out
 
 
 @kernel
-def destinations(lon: float, lat: float, east: np.ndarray, north: np.ndarray) -> np.ndarray:
+def destinations(lon: float, lat: float, east: Reals, north: Reals) -> np.ndarray:
     """Longitudes and latitudes reached by going these metres along the ground, each in a straight
     line."""
     sin, cos = math.sin(math.radians(lat)), math.cos(math.radians(lat))
@@ -43,80 +56,62 @@ def destinations(lon: float, lat: float, east: np.ndarray, north: np.ndarray) ->
     return out
 
 
+@inline
+def _gap2(first: int, x: float, y: float, z: float) -> float:
+    dx, dy, dz = get64(first) - x, get64(first + 8) - y, get64(first + 16) - z
+    return dx * dx + dy * dy + dz * dz
+
+
 @kernel
+def _nearest(
+    queries: Reals2, points: Reals2, limit: float, enough: float, runs: Reals2, out: Reals
+) -> None:
+    """``runs`` starts as zeros. For each it keeps its span, and a distance that none of its points
+    is nearer than to the query that set it."""
+    first, count = address(points), len(points)
+    for n in range(count):
+        start = first + 24 * (n & ~63)
+        gap = math.sqrt(_gap2(first + 24 * n, get64(start), get64(start + 8), get64(start + 16)))
+        runs[n >> 6, 0] = max(runs[n >> 6, 0], gap)
+    least = math.inf
+    for q in range(len(queries)):
+        x, y, z = queries[q, 0], queries[q, 1], queries[q, 2]
+        if q & 31 == 0:
+            least = math.inf
+            for run in range(len(runs)):
+                runs[run, 1] = math.sqrt(_gap2(first + 24 * 64 * run, x, y, z)) - runs[run, 0]
+                least = min(least, runs[run, 1])
+        moved, best = math.sqrt(_gap2(address(queries) + 24 * (q & ~31), x, y, z)), limit
+        for run in range(0 if least - moved > limit else len(runs)):
+            start = first + 24 * 64 * run
+            if (
+                runs[run, 1] - moved > best
+                or math.sqrt(_gap2(start, x, y, z)) - runs[run, 0] > best
+            ):
+                continue
+            gap2 = math.inf
+            for point in range(start, min(start + 24 * 64, first + 24 * count), 24):
+                gap2 = min(gap2, _gap2(point, x, y, z))
+            if math.sqrt(gap2) < best:
+                best = out[q] = math.sqrt(gap2)
+                if best < enough:
+                    break
+
+
 def nearest(queries: np.ndarray, points: np.ndarray, limit: float, enough: float) -> np.ndarray:
     """Each query's distance to the nearest point, or infinity past ``limit``.
 
     The search may stop at any point within ``enough``. Points that follow each other should lie
     close together: they are passed over in runs of 64, and queries in runs of 32.
     """
-    runs = (len(points) + 63) // 64
-    spans = np.zeros(runs)
-    for n in range(len(points)):
-        first = n - n % 64
-        gap2 = 0.0
-        for axis in range(3):
-            gap2 += (points[n, axis] - points[first, axis]) ** 2
-        spans[n // 64] = max(spans[n // 64], math.sqrt(gap2))
-    out = np.full(len(queries), np.inf)
-    bounds = np.empty(runs)  # no point of a run is nearer than this to the query that set it
-    anchor, least = 0, math.inf
-    for q in range(len(queries)):
-        x, y, z = queries[q, 0], queries[q, 1], queries[q, 2]
-        if q % 32 == 0:
-            anchor, least = q, math.inf
-            for run in range(runs):
-                n = 64 * run
-                gap = math.sqrt(
-                    (points[n, 0] - x) ** 2 + (points[n, 1] - y) ** 2 + (points[n, 2] - z) ** 2
-                )
-                bounds[run] = gap - spans[run]
-                least = min(least, bounds[run])
-        moved = math.sqrt(
-            (queries[anchor, 0] - x) ** 2
-            + (queries[anchor, 1] - y) ** 2
-            + (queries[anchor, 2] - z) ** 2
-        )
-        if least - moved > limit:
-            continue
-        best = limit
-        for run in range(runs):
-            if bounds[run] - moved > best:
-                continue
-            n = 64 * run
-            if (
-                math.sqrt(
-                    (points[n, 0] - x) ** 2 + (points[n, 1] - y) ** 2 + (points[n, 2] - z) ** 2
-                )
-                - spans[run]
-                > best
-            ):
-                continue
-            gap2 = math.inf
-            for n in range(64 * run, min(64 * run + 64, len(points))):
-                gap2 = min(
-                    gap2,
-                    (points[n, 0] - x) ** 2 + (points[n, 1] - y) ** 2 + (points[n, 2] - z) ** 2,
-                )
-            if math.sqrt(gap2) < best:
-                best = out[q] = math.sqrt(gap2)
-                if best < enough:
-                    break
+    out, runs = np.full(len(queries), np.inf), np.zeros((-(-len(points) // 64), 2))
+    _nearest(reals(queries), reals(points), float(limit), float(enough), runs, out)
     return out
 
 
-@kernel
 def curve_keys(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """Places along a Z-shaped curve through the globe, by which neighbours sort together."""
-    out = np.empty(len(lon), np.int64)
-    for n in range(len(lon)):
-        key = 0
-        for axis, angle in enumerate((lon[n] % 360, lat[n] + 90)):
-            spread = int(angle / 360 * 2**30)
-            spread = (spread | spread << 16) & 0x0000FFFF0000FFFF
-            spread = (spread | spread << 8) & 0x00FF00FF00FF00FF
-            spread = (spread | spread << 4) & 0x0F0F0F0F0F0F0F0F
-            spread = (spread | spread << 2) & 0x3333333333333333
-            key |= ((spread | spread << 1) & 0x5555555555555555) << axis
-        out[n] = key
-    return out
+    spread = (np.nan_to_num(np.array([lon % 360, lat + 90])) / 360 * 2**30).astype(np.int64)
+    for shift, mask in _SPREADS:
+        spread = (spread | spread << shift) & mask
+    return spread[0] | spread[1] << 1

@@ -6,9 +6,7 @@ top, less that over its bottom, both per unit of plan area.
 
 import math
 
-import numpy as np
-
-from tcgrid.kernels.jit import inline, kernel
+from tcgrid.kernels.jit import inline
 from tcgrid.kernels.pagemap import Vector, cross, dot
 
 
@@ -58,17 +56,3 @@ def sloping_prism(
     upper = face(first, (x2, y1, top + dx - dy), last) + face(first, last, (x1, y2, top - dx + dy))
     first, last = (x1, y1, base), (x2, y2, base)
     return face(first, (x2, y1, base), last) + face(first, last, (x1, y2, base)) - upper
-
-
-@kernel
-def triangular_prisms(
-    x: np.ndarray, y: np.ndarray, bottom: np.ndarray, top: np.ndarray, triangles: np.ndarray
-) -> np.ndarray:
-    """Upward attraction at the origin of each triangle's prism, per unit of G and density."""
-    out = np.zeros(len(triangles))
-    for n in range(len(triangles)):
-        i, j, k = triangles[n, 0], triangles[n, 1], triangles[n, 2]
-        if bottom[i] != top[i] or bottom[j] != top[j] or bottom[k] != top[k]:
-            out[n] = face((x[i], y[i], bottom[i]), (x[j], y[j], bottom[j]), (x[k], y[k], bottom[k]))
-            out[n] -= face((x[i], y[i], top[i]), (x[j], y[j], top[j]), (x[k], y[k], top[k]))
-    return out

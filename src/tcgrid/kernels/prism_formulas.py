@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from tcgrid.kernels.arrays import Reals2
 from tcgrid.kernels.elementary import angle, log
 from tcgrid.kernels.jit import inline, kernel
 
@@ -100,7 +101,7 @@ def line(x: float, y: float, z: float, dx: float, dy: float, dz: float) -> float
 
 
 @kernel
-def attractions(faces: np.ndarray, formula: int) -> np.ndarray:
+def attractions(faces: Reals2, formula: int) -> np.ndarray:
     out = np.empty(len(faces))
     for n in range(len(faces)):
         x1, x2, y1, y2, z1, z2 = faces[n]

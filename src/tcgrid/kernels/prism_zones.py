@@ -14,20 +14,25 @@ from numba import carray
 
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.kernels import prism_formulas as formulas
+from tcgrid.kernels.arrays import Integers2, Reals, Reals2, Reals3, Singles3, Truths2
 from tcgrid.kernels.circle import share_inside
 from tcgrid.kernels.jit import address, inline, kernel
 from tcgrid.kernels.lanes import (
     bits,
-    constant,
     get64,
     get_address,
+    lane_number,
     like,
     load,
     lowest_bit,
+    mask_of,
+    maximum,
     pointer64,
     put64,
     put_address,
+    splat,
     sqrt,
+    stack_room,
     total,
     where,
 )
@@ -42,7 +47,6 @@ INNER, MIDDLE, OUTER = 0, 1, 2
 COLUMN, ROW, HEIGHT, BASE, LEVEL, CURVATURE, TARGET, FLOOR = range(8)
 
 _WAITING = 128
-_lane = constant(range(16))
 
 
 class _Sum(NamedTuple):
@@ -79,6 +83,12 @@ def _place(x: Any, y: Any, dx: Any, dy: Any, top: Any, s: _Sum) -> tuple[Any, tu
         dy * widening,
         top - s.base,
     )
+
+
+@inline
+def _faces(box: tuple[float, ...]) -> tuple[float, ...]:
+    x, y, z, a, b, c = box
+    return x - a / 2, x + a / 2, y - b / 2, y + b / 2, z - c / 2, z + c / 2
 
 
 @inline
@@ -155,10 +165,7 @@ def _add(
         else formulas.POINT
     )
     _increase(s.counts, formula, 1.0)
-    faces, level = (
-        (cx - a / 2, cx + a / 2, cy - b / 2, cy + b / 2, cz - c / 2, cz + c / 2),
-        rise_x == 0 and rise_y == 0,
-    )
+    faces, level = _faces((cx, cy, cz, a, b, c)), rise_x == 0 and rise_y == 0
     value = before = 0.0
     if formula != formulas.EXACT:
         value = -formulas.point(cx, cy, cz, a, b, c) * (
@@ -191,14 +198,14 @@ def _count(mask: Any) -> float:
 
 @inline
 def _add_distant(
-    x: Any, y: Any, dx: float, dy: float, first: int, stride: int, count: int, s: _Sum, out: int
+    x: Any, y: Any, dx: Any, dy: Any, first: int, stride: int, chosen: int, s: _Sum, out: int
 ) -> int:
-    """Add up to sixteen cells of a row at once. Gives the bits of those that are near or cut, and
+    """Add the chosen of sixteen cells of a row. Gives the bits of those that are near or cut, and
     are left."""
     top, weight = load(first) - s.height, load(first + stride)
-    present = (_lane() < count) & (weight > 0) & (top == top)
+    present = mask_of(chosen) & (weight > 0) & (top == top)
     top = like(top, s.level) if s.level == s.level else top
-    ratio, (cx, cy, cz, a, b, c) = _place(x, y, like(x, dx), like(x, dy), top, s)
+    ratio, (cx, cy, cz, a, b, c) = _place(x, y, dx, dy, top, s)
     as_point = ratio > s.point_above
     value = -formulas.point(cx, cy, cz, a, b, c) * where(
         as_point, 1.0, formulas.macmillan_factor(cx, cy, cz, a, b, c)
@@ -240,7 +247,7 @@ def _spline(t: float) -> tuple[float, float, float, float]:
     piece = min(max(int(t), 0), 2)
     b = t - piece
     a = 1 - b
-    ca, cb = (a * a * a - a) / 6, (b * b * b - b) / 6
+    ca, cb = (a * a * a - a) * (1 / 6), (b * b * b - b) * (1 / 6)
     # The weights of the second derivatives at nodes 1 and 2.
     m1, m2 = (cb, 0.0) if piece == 0 else (ca, cb) if piece == 1 else (0.0, ca)
     w0, w1, w2, w3 = (
@@ -260,12 +267,12 @@ def _inner_height(corners: int, home: tuple[float, ...], u: float, v: float) -> 
     bump and floor."""
     u0, v0, side_u, side_v, bump, floor = home
     across, down = _spline(u0 + u), _spline(v0 + v)
-    height = (
-        bump * max(1 - ((u * side_u) ** 2 + (v * side_v) ** 2) / max(side_u, side_v) ** 2, 0.0) ** 2
-    )
-    for i in range(4):
-        for j in range(4):
-            height += down[i] * across[j] * get64(corners + 32 * i + 8 * j)
+    by_radius2 = 1 / max(side_u, side_v) ** 2
+    height = bump * max(1 - ((u * side_u) ** 2 + (v * side_v) ** 2) * by_radius2, 0.0) ** 2
+    for j in range(4):  # the sum down each column is then the same along a row of prisms
+        first = corners + 8 * j
+        upper = down[0] * get64(first) + down[1] * get64(first + 32)
+        height += across[j] * (upper + down[2] * get64(first + 64) + down[3] * get64(first + 96))
     return max(height, floor)
 
 
@@ -273,7 +280,7 @@ def _inner_height(corners: int, home: tuple[float, ...], u: float, v: float) -> 
 def _inner_edge(k: int, place: float) -> float:
     """Edge k of the inner prisms, in cells from the station. Their width grows in step with
     distance."""
-    t = 2 * k / INNER_PRISMS - 1
+    t = k * (2 / INNER_PRISMS) - 1
     return t * abs(t) * (3 - place if t > 0 else place)
 
 
@@ -294,6 +301,8 @@ def _inner_zone(
         s.counts,
         s.waiting,
     )
+    # Mostly the first ring holds the whole zone, and no prism need be measured against the edges.
+    is_plain = not sloping and get64(s.edges) == 0 and get64(s.edges + 8) > 4 * (side_u + side_v)
     for i in range(INNER_PRISMS):
         v1, v2 = _inner_edge(i, v0), _inner_edge(i + 1, v0)
         for j in range(INNER_PRISMS):
@@ -304,7 +313,12 @@ def _inner_zone(
                 rise_x = _inner_height(corners, home, u2, v) - _inner_height(corners, home, u1, v)
                 rise_y = _inner_height(corners, home, u, v2) - _inner_height(corners, home, u, v1)
             cell = top, weights[int(v0 + v), int(u0 + u)] + 0.0, rise_x, rise_y
-            _add(u * side_u, v * side_v, (u2 - u1) * side_u, (v2 - v1) * side_v, cell, exactly, out)
+            x, y, dx, dy = u * side_u, v * side_v, (u2 - u1) * side_u, (v2 - v1) * side_v
+            if not is_plain:
+                _add(x, y, dx, dy, cell, exactly, out)
+            elif cell[1] > 0 and top == top:
+                _increase(s.counts, formulas.EXACT, 1.0)
+                _postpone(s.waiting, _faces(_place(x, y, dx, dy, top, s)[1]), cell[1], out)
 
 
 @inline
@@ -316,6 +330,7 @@ def _project(
     column: tuple[float, float],
     split: tuple[int, int],
     plane: np.ndarray,
+    rounded: np.ndarray,
 ) -> None:
     """The outer cells' corners in the tangent plane, at their distances along the ground from the
     station."""
@@ -325,7 +340,7 @@ def _project(
             for axis in range(3):
                 offset = positions[i, j, axis] - frame[0, axis]
                 x, y = x + offset * frame[1, axis], y + offset * frame[2, axis]
-            arc = 1 + (x * x + y * y) / (6 * MEAN_RADIUS**2)
+            arc = 1 + (x * x + y * y) * (1 / (6 * MEAN_RADIUS**2))
             plane[i, j, 0], plane[i, j, 1] = x * arc, y * arc
     # The station is put where subdividing its outer cell would put it.
     i, j, v, u = int(row[0]), int(column[0]), row[1] / split[0], column[1] / split[1]
@@ -335,6 +350,7 @@ def _project(
         for k in range(window[0], window[1] + 1):
             for m in range(window[2], window[3] + 1):
                 plane[k, m, axis] -= home
+                rounded[axis, k, m] = plane[k, m, axis]
 
 
 class _Quad(NamedTuple):
@@ -378,7 +394,7 @@ def _rectangle(q: _Quad) -> tuple[float, float, float, float]:
     """The centre and sides of the rectangle that has the cell's area."""
     x, y = q.x + (q.ux + q.vx) / 2 + q.wx / 4, q.y + (q.uy + q.vy) / 2 + q.wy / 4
     ux, uy, vx, vy = q.ux + q.wx / 2, q.uy + q.wy / 2, q.vx + q.wx / 2, q.vy + q.wy / 2
-    dx = math.sqrt(ux**2 + uy**2)
+    dx = math.sqrt(ux * ux + uy * uy)
     return x, y, dx, abs(ux * vy - uy * vx) / dx
 
 
@@ -417,15 +433,47 @@ def _add_middle(middle: np.ndarray, row: _Row, home: tuple[int, int], s: _Sum, o
         x, y = row.x + row.step_x * (c - row.left + 0.5), row.y + row.step_y * (c - row.left + 0.5)
         rest = 2 ** min(end - c, 16) - 1
         if clear:
-            xs, ys = x + row.step_x * _lane(), y + row.step_y * _lane()
+            xs, ys = x + row.step_x * lane_number(), y + row.step_y * lane_number()
             first, stride = address(middle) + row.row * middle.strides[1] + 4 * c, middle.strides[0]
-            rest = _add_distant(xs, ys, row.side_u, row.side_v, first, stride, end - c, s, out)
+            rest = _add_distant(
+                xs, ys, splat(row.side_u), splat(row.side_v), first, stride, rest, s, out
+            )
         while rest:
             k = lowest_bit(rest)
             rest &= rest - 1
             if clear or abs(c + k - home[1]) > 1:
                 cell = _cell(middle, row.row, c + k, s)
                 _add(x + row.step_x * k, y + row.step_y * k, row.side_u, row.side_v, cell, s, out)
+
+
+@inline
+def _add_outer(
+    outer: np.ndarray,
+    corners: np.ndarray,
+    i: int,
+    j: int,
+    count: int,
+    inside: float,
+    s: _Sum,
+    out: int,
+) -> int:
+    """Add up to sixteen outer cells of a row, unless ``out`` is 0. It gives the bits of those that
+    are left, which include all that may reach ``inside`` the middle radius."""
+    row, axis, chosen = corners.strides[1], corners.strides[0], (1 << min(count, 16)) - 1
+    first = address(corners) + i * row + 4 * j
+    x, y = load(first), load(first + axis)
+    ux, uy, vx, vy = (
+        load(first + 4) - x,
+        load(first + axis + 4) - y,
+        load(first + row) - x,
+        load(first + axis + row) - y,
+    )
+    twist = load(first + row + 4) - x - ux - vx, load(first + axis + row + 4) - y - uy - vy
+    x, y, dx, dy = _rectangle(_Quad(x, y, ux, uy, vx, vy, twist[0], twist[1]))
+    distant = chosen & bits(sqrt(x * x + y * y) > maximum(inside + 0.51 * (dx + dy), 2 * (dx + dy)))
+    heights = address(outer) + i * outer.strides[1] + 4 * j
+    left = _add_distant(x, y, dx, dy, heights, outer.strides[0], distant, s, out) if out else 0
+    return left | chosen & ~distant
 
 
 @inline
@@ -445,10 +493,10 @@ def _start(
 
 @kernel
 def sum_zones(
-    positions: np.ndarray, outer: np.ndarray, middle: np.ndarray, first: tuple[int, int],
-    split: tuple[int, int], stations: np.ndarray, frames: np.ndarray, windows: np.ndarray,
-    corners: np.ndarray, wanted: np.ndarray, rules: tuple[float, float, float], sloping: bool,
-    edges: np.ndarray, plane: np.ndarray, out: np.ndarray, counts: np.ndarray,
+    positions: Reals3, outer: Singles3, middle: Singles3, first: tuple[int, int],
+    split: tuple[int, int], stations: Reals2, frames: Reals3, windows: Integers2,
+    corners: Reals3, wanted: Truths2, rules: tuple[float, float, float], sloping: bool,
+    edges: Reals, plane: Reals3, out: Reals3, counts: Reals,
 ) -> None:  # fmt: skip
     """Add the ``wanted`` zones to ``out[station, zone, ring]``.
 
@@ -457,15 +505,25 @@ def sum_zones(
     ``frames`` has its position and two tangent axes, ``windows`` its outer cells, and ``corners``
     the inner zone's 4 x 4 heights. ``rules`` are the middle radius and the criterion's two limits.
     """
+    stack_room()
     waiting = np.zeros(1 + 8 * _WAITING)
+    rounded = np.zeros((2, plane.shape[0], plane.shape[1] + 16), np.float32)
     for n in range(len(stations)):
         station, sums = stations[n], address(out) + n * out.strides[0]
         s = _start(station, rules, edges, address(counts), address(waiting))
         down, across = divmod(station[ROW], split[0]), divmod(station[COLUMN], split[1])
-        _project(positions, frames[n], windows[n], down, across, split, plane)
+        _project(positions, frames[n], windows[n], down, across, split, plane, rounded)
         r, c = int(station[ROW]) - first[0] * split[0], int(station[COLUMN]) - first[1] * split[1]
         for i in range(windows[n, 0], windows[n, 1]):
-            for j in range(windows[n, 2], windows[n, 3]):
+            start, rest = windows[n, 2] - 16, 0
+            while rest or start + 16 < windows[n, 3]:
+                if not rest:
+                    start, into = start + 16, (sums + OUTER * out.strides[1]) * wanted[n, OUTER]
+                    rest = _add_outer(
+                        outer, rounded, i, start, windows[n, 3] - start, rules[0], s, into
+                    )
+                    continue
+                j, rest = start + lowest_bit(rest), rest & (rest - 1)
                 quad = _quad(plane, i, j)
                 x, y, dx, dy = _rectangle(quad)
                 gap2 = max(abs(x) - dx / 2, 0.0) ** 2 + max(abs(y) - dy / 2, 0.0) ** 2

@@ -2,14 +2,18 @@
 missing."""
 
 import math
-from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from tcgrid.kernels import layout as at
-from tcgrid.kernels.jit import address, inline, kernel
-from tcgrid.kernels.lanes import get32, load, load_square, put32, store
+from tcgrid.kernels.jit import inline
+from tcgrid.kernels.lanes import (
+    get32,
+    load,
+    put32,
+    store,
+)
 
 
 @inline
@@ -103,79 +107,3 @@ def extend_edges(first: int, rows: int, columns: int) -> None:
         _extend_line(first + 4 * i * columns, 4, columns)
     for j in range(columns):
         _extend_line(first + 4 * j, 4 * columns, rows)
-
-
-@kernel
-def _sample(
-    pages: np.ndarray, period: int, column: np.ndarray, row: np.ndarray, mode: int
-) -> np.ndarray:
-    """Values at points; NaN where the nearest node is missing.
-
-    Mode 0 is the bicubic surface, 1 the same kept within the range of the cell's corners, 2 the
-    nearest node.
-    """
-    out = np.full(len(column), np.nan)
-    nodes = np.empty((4, 4), np.float32)
-    first = address(nodes)
-    for n in range(len(column)):
-        j, i = math.floor(column[n]), math.floor(row[n])
-        u, v = column[n] - j, row[n] - i
-        on_one_page = (
-            0 < i & 255 < 254
-            and 0 < j & 255 < 254
-            and 0 <= i >> 8 < pages.shape[0]
-            and 0 <= j >> 8 < pages.shape[1]
-        )
-        if on_one_page and pages[i >> 8, j >> 8] and not 0 < period < j + 3:
-            store(
-                first,
-                load_square(
-                    pages[i >> 8, j >> 8] + ((i & 255) - 1) * at.ROW_BYTES + 4 * ((j & 255) - 1),
-                    at.ROW_BYTES,
-                ),
-            )
-        else:
-            copy_nodes(pages, period, i - 1, j - 1, 4, 4, first, math.nan)
-        value = float(nodes[1 + (v >= 0.5), 1 + (u >= 0.5)])
-        if mode < 2 and not math.isnan(value):
-            value = bicubic(first, 16, u, v)
-            if math.isnan(value):
-                extend_edges(first, 4, 4)
-                value = bicubic(first, 16, u, v)
-            if mode == 1:
-                value = max(value, min(nodes[1, 1], nodes[1, 2], nodes[2, 1], nodes[2, 2]))
-                value = min(value, max(nodes[1, 1], nodes[1, 2], nodes[2, 1], nodes[2, 2]))
-        out[n] = value
-    return out
-
-
-@kernel
-def pages_under(
-    column: np.ndarray, row: np.ndarray, period: int, needed: np.ndarray, more: int
-) -> None:
-    """Mark the pages that hold the 4 x 4 nodes around each point, and so many more each way."""
-    for n in range(len(column)):
-        for r in (math.floor(row[n]) - 1 - more, math.floor(row[n]) + 2 + more):
-            for c in range(math.floor(column[n]) - 1 - more, math.floor(column[n]) + 3 + more):
-                page = (c % period if period else c) >> 8
-                if 0 <= r >> 8 < needed.shape[0] and 0 <= page < needed.shape[1]:
-                    needed[r >> 8, page] = True
-
-
-class Sampler:
-    """Values at places in a lattice, from the pages that hold them."""
-
-    def __init__(
-        self, pages: Mapping[tuple[int, int], np.ndarray], shape: tuple[int, int], period: int
-    ) -> None:
-        self._pages, self._period = pages, period  # the table's addresses need the pages alive
-        self._table = np.zeros(shape, np.int64)
-        for key, page in pages.items():
-            self._table[key] = page.ctypes.data
-
-    def __call__(self, column: np.ndarray, row: np.ndarray, mode: int) -> np.ndarray:
-        return _sample(self._table, self._period, column, row, mode)
-
-    def apply(self, reader: Callable[..., np.ndarray], *places: np.ndarray) -> np.ndarray:
-        """Run another kernel that takes the table of pages, the period, columns and rows."""
-        return reader(self._table, self._period, *places)

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from tcgrid.kernels.arrays import Truths2
 from tcgrid.kernels.jit import kernel
 
 
 @kernel
-def distances_to(marked: np.ndarray, across: float, down: float) -> np.ndarray:
+def distances_to(marked: Truths2, across: float, down: float) -> np.ndarray:
     """From each node to the nearest marked one, by steps to any of its eight neighbours.
 
     That overstates a distance by up to 8%.

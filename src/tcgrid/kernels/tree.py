@@ -3,6 +3,7 @@
 Callers see arrays and records only. Each record keeps alive all that its addresses point to.
 """
 
+import math
 import threading
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,12 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.kernels import layout as at
-from tcgrid.kernels.build import build_level, build_page
+from tcgrid.kernels.build import build_fine
+from tcgrid.kernels.merging import build_parents
 
-_GROUPS = (0, 1, 17, 273)  # in a page, by the depth that is kept
+_GROUPS = (0, 1, 1 + at.FAMILY, 1 + 17 * at.FAMILY)  # in a page, by the depth that is kept
 # By that depth too: the groups, the nodes, and an allowance for the page's map and Python objects.
 PAGE_BYTES = np.array(
-    [2000, 4000, 17 * at.GROUP_BYTES + 4000, 273 * at.GROUP_BYTES + 4 * at.PAGE**2 + 4000]
+    [
+        2000,
+        4000,
+        _GROUPS[2] * at.GROUP_BYTES + 4000,
+        _GROUPS[3] * at.GROUP_BYTES + 4 * at.PAGE**2 + 4000,
+    ]
 )
 _ONES = np.ones((at.PAGE, at.PAGE), np.float32)
 _scratch = threading.local()
@@ -63,12 +70,14 @@ def page_blocks(
     if not hasattr(_scratch, "groups"):
         _scratch.groups = _groups(_GROUPS[3])
     groups = _groups(_GROUPS[depth])
-    homes = [(groups if level < depth else _scratch.groups).ctypes.data for level in range(3)]
-    addresses = np.array(homes, np.int64) + np.array(_GROUPS[:3]) * at.GROUP_BYTES
-    weights_at = 0 if weights is None else weights.ctypes.data
-    build_page(
-        heights.ctypes.data, weights_at, page_map.ctypes.data, half_diagonal, addresses, depth
+    top, middle, fine = (
+        (groups if level < depth else _scratch.groups).ctypes.data + _GROUPS[level] * at.GROUP_BYTES
+        for level in range(3)
     )
+    weights_at = 0 if weights is None else weights.ctypes.data
+    build_fine(heights.ctypes.data, weights_at, page_map.ctypes.data, half_diagonal, fine)
+    build_parents(middle, 16, fine, depth > 2, 16 * half_diagonal, 16.0)
+    build_parents(top, 1, middle, depth > 1, 64 * half_diagonal, 64.0)
     return Blocks(groups, heights, weights) if depth == 3 else Blocks(groups)
 
 
@@ -104,7 +113,9 @@ def join(
     """
     table = _page_table(shape, keys, leaves)
     tops = {leaf.place: leaf.blocks.groups[0] for leaf in leaves if leaf.blocks.groups is not None}
-    root = _groups(2)  # the kernel needs an empty group after it
+    root = _groups(2)  # a walk starts by opening the first block of the first, which is the second
+    root.view(np.int64)[0, at.CHILDREN // 8] = root.ctypes.data + at.GROUP_BYTES
+    root.view(np.float32)[0, at.NODES // 4] = -1
     if not tops:
         return Tree(table, root.ctypes.data, [leaves, root])
     nodes, groups = keys[list(tops)], np.stack(list(tops.values()))
@@ -116,14 +127,19 @@ def join(
         )
         existing, origins = existing[first] // 4, origins[first]
         codes, parent = np.unique(nodes // 4 @ [2**24, 1], return_inverse=True)
-        slots, which = 16 * parent + nodes % 4 @ [4, 1], np.searchsorted(existing_codes, codes)
-        children, whole = _groups(16 * len(codes)), np.ones(16 * len(codes), bool)
-        children[slots], whole[slots] = groups, complete
+        slots, which = (
+            at.FAMILY * parent + nodes % 4 @ [4, 1],
+            np.searchsorted(existing_codes, codes),
+        )
+        children = _groups(at.FAMILY * len(codes))
+        children[slots] = groups
         groups = _groups(len(codes))
         groups.view(np.float64)[:, at.ORIGIN // 8 :][:, :3] = origins[which]
-        addresses = groups.ctypes.data + at.GROUP_BYTES * np.arange(len(codes), dtype=np.int64)
-        build_level(addresses, children.ctypes.data, whole)
+        width = -1.0 if levels else 0.0
+        build_parents(groups.ctypes.data, len(codes), children.ctypes.data, True, math.inf, width)
+        lanes = at.HH // 4 + slots % at.FAMILY
+        groups.view(np.float32)[parent[~complete], lanes[~complete]] = at.INCOMPLETE
         nodes, complete = existing[which], np.bincount(parent, complete) == members[which]
         levels.append(children)
-    root[0] = groups[0]
+    root[1] = groups[0]
     return Tree(table, root.ctypes.data, [leaves, levels, root])

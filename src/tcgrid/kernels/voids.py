@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tcgrid.kernels.arrays import Integers, Singles2
 from tcgrid.kernels.jit import inline, kernel
 
 WIDEST_VOID = 24  # nodes
@@ -23,7 +24,7 @@ def _first_valid(heights: np.ndarray, i: int, j: int, di: int, dj: int) -> tuple
 
 
 @kernel
-def bridge(heights: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def bridge(heights: Singles2, rows: Integers, columns: Integers) -> np.ndarray:
     """Heights for void nodes, and the void's width in nodes at each; NaN and infinity where it is
     too wide.
 

@@ -103,6 +103,8 @@ class Relief:
         """Station n's top and weight at sampled places. Where there is no DEM, it is empty."""
         missing, (shape, share) = np.isnan(strata.tops[0]), self.sheet
         top = shape(strata) if self.level is None else self.level[n]
+        if self.level is None and not share and not missing.any():
+            return top, np.broadcast_to(1.0, missing.shape)
         return np.where(missing, self.base[n], top), np.where(
             missing, 0.0, share(strata) if share else 1.0
         )

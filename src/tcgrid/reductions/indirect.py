@@ -35,18 +35,22 @@ def indirect_effect(job: Job) -> np.ndarray:
     """Of the job's masses, in mGal. Their potential is smooth, so it is sampled on circles."""
     reach = min(job.edges[-1], np.pi * MEAN_RADIUS)
     circles = polar.radii(np.array([0, reach]), _LEAST, _RINGS)
-    distance, azimuth = polar.shells(circles, _RAYS, _RINGS)
+    points, distance = (
+        polar.shell_points(circles, _RAYS, _RINGS),
+        (circles[:-1] + circles[1:])[:, None] / 2,
+    )
     areas = -2 * np.pi * MEAN_RADIUS**2 * np.diff(np.cos(circles / MEAN_RADIUS))
     primitive = _flat_potential if job.settings.flat_earth else _column_potential
 
-    def columns(base: float, top: np.ndarray) -> np.ndarray:
-        return primitive(top.reshape(azimuth.shape), distance) - primitive(base, distance)
+    def means(base: float, top: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        values = primitive(top.reshape(-1, _RAYS), distance) - primitive(base, distance)
+        return (weight.reshape(values.shape) * values).mean(axis=1)
 
     def potential(n: int) -> float:
-        strata = job.around(n, distance * np.sin(azimuth), distance * np.cos(azimuth))
+        strata = job.around(n, *points)
         total = np.zeros(len(areas))
-        for relief, weight, values in polar.summed(job, n, strata, columns):
-            total += relief.density[n] * (weight.reshape(values.shape) * values).mean(axis=1)
+        for relief, values in polar.weighted(job, n, strata, means):
+            total += relief.density[n] * values
         return G * float(total @ areas)
 
     return from_potential(

@@ -20,6 +20,7 @@ from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Journal
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
+from tcgrid.kernels import ahead
 from tcgrid.model import column_names
 from tcgrid.model.body import Values, level_bodies
 from tcgrid.model.dem_fit import FitChoice
@@ -172,7 +173,9 @@ def run(
 ) -> Outcome:
     """``reach`` is how far any later term will look, if that is past the radius."""
     check_measured(stations, settings)
-    task = Task(engine.parts, len(settings.rings()[1]) - 1, "Correcting stations", reach)
+    task = Task(
+        engine.parts, len(settings.rings()[1]) - 1, "Correcting stations", ahead.CORRECTION, reach
+    )
     found = solve(stations, terrain, settings, task, journal, scheduler)
     assert found.solution
     return replace(found, columns=_columns(stations, terrain, found.settings, found.solution))

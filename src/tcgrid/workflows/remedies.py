@@ -89,21 +89,22 @@ def _belongs(height: np.ndarray, dem: np.ndarray) -> bool:
 
 
 def _dem_under(
-    stations: Survey, terrain: TerrainModel, rows: np.ndarray
+    stations: Survey, terrain: TerrainModel, rows: np.ndarray, known: np.ndarray
 ) -> tuple[Raster | None, np.ndarray]:
-    """The grid that most of these stations lie in, and its values even where they are no
-    heights."""
+    """The finest grid under any of these stations. Where none has a ``known`` height, it also gives
+    that grid's values, even where they are no heights."""
     for raster in terrain.rasters[:200]:
         if not (about := raster.provenance):
             continue
         column, row, inside = about.lattice.nearest_nodes(stations.lon[rows], stations.lat[rows])
-        if inside.any():
-            values = np.full(len(rows), np.nan)
-            for n in np.flatnonzero(inside)[:20]:
-                i, j = int(row[n]), int(column[n])
-                values[n] = about.unchecked(Window(i, i + 1, j, j + 1))[0, 0]
-            if np.isfinite(values).any():
-                return raster, values
+        values = np.full(len(rows), np.nan)
+        if (inside & known).any():
+            return raster, values
+        for n in np.flatnonzero(inside)[:20]:
+            i, j = int(row[n]), int(column[n])
+            values[n] = about.unchecked(Window(i, i + 1, j, j + 1))[0, 0]
+        if np.isfinite(values).any():
+            return raster, values
     return None, np.full(len(rows), np.nan)
 
 
@@ -201,7 +202,7 @@ def other_heights(stations: Survey, terrain: TerrainModel, dem: np.ndarray, on_g
     height, dem = stations.height[rows], dem[rows]
     if (now := misfit(height, dem)) < 5:
         return ""
-    raster, unchecked = _dem_under(stations, terrain, rows)
+    raster, unchecked = _dem_under(stations, terrain, rows, np.isfinite(dem) & (now < np.inf))
     if now == np.inf:  # a DEM in a small unit is mostly taken for voids
         known = np.isfinite(unchecked)
         rows, height, dem = rows[known], height[known], unchecked[known]

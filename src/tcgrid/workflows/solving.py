@@ -10,6 +10,7 @@ import numpy as np
 from tcgrid.base import parallel
 from tcgrid.base.flags import Flag
 from tcgrid.forward.batching import share_memory, spatial_order
+from tcgrid.forward.engine import expect_kernels
 from tcgrid.forward.solution import Part, Solution
 from tcgrid.io.journal import Journal
 from tcgrid.model import column_names
@@ -29,6 +30,7 @@ class Task(NamedTuple):
     parts: Callable[..., Iterable[Part]]  # with the arguments of engine.parts; it must pickle
     width: int  # of the solution's rings
     stage: str
+    kernels: tuple[str, ...]  # the slow ones that it needs, besides those of the method
     reach: float = 0.0  # how far any later term will look, if that is past the radius
 
 
@@ -139,6 +141,7 @@ def solve(
     scheduler: Any,
 ) -> Outcome:
     """An outcome that has no columns yet."""
+    expect_kernels(task.kernels, settings)
     usable = checks.usable_rows(stations, settings)
     checks.tell_unused(settings, terrain.layers.names)
     share_memory(terrain, settings)

@@ -1,13 +1,13 @@
 """Sums the whole field of a job's bodies, on the pyramid or plainly."""
 
-import functools
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from tcgrid.base import geodesy, parallel
+from tcgrid.base import geodesy
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.forward.batching import batches
 from tcgrid.forward.fields.levels import COMPONENTS
@@ -16,14 +16,17 @@ from tcgrid.forward.methods import adaptive
 from tcgrid.forward.quantity import UPWARD
 from tcgrid.kernels import field_line as sums
 from tcgrid.kernels import field_sum
-from tcgrid.kernels import layout as at
 from tcgrid.model.body import Relief
 from tcgrid.model.field_request import FIELDS, FieldRequest
 from tcgrid.model.settings import Settings
+from tcgrid.model.terrain.pyramid import Pyramid
 
 EOTVOS = 1e9  # in 1/s²
 # The share of each field's tolerance that one block is allowed. Their errors have both signs.
 _SHARES = np.array([0.02, 0.02, 0.04])
+# Of a correction's. The potential and the level pull fall more slowly with distance, so the blocks
+# that the radius cuts must be smaller.
+_REACH = 2
 _CHUNK = 256
 PER_G = replace(UPWARD, unit="", scale=1.0)
 
@@ -45,7 +48,7 @@ def tolerances(request: FieldRequest, settings: Settings) -> Tolerances:
     asked = np.array([name in request.fields for name in FIELDS])
     finest = (given / usual)[asked].min() * Settings.tolerance
     strictness = asked * G * np.array([1, MGAL, EOTVOS]) / (_SHARES * given)
-    return Tolerances(strictness, adaptive.accuracy(finest, settings.density).reach)
+    return Tolerances(strictness, _REACH * adaptive.accuracy(finest, settings.density).reach)
 
 
 def _integrate(
@@ -62,19 +65,17 @@ def _integrate(
     out[:, field_sum.LOWEST] = np.inf
     # The same for every body, since a cover's sum may stand on the one under it.
     first, second, third = (limits.strictness * max(job.settings.density, ROCK_DENSITY)).tolist()
-    for pyramid in (pyramid for pyramid in job.pyramids if pyramid.pages):
+    sea = job.terrain.layers.sea and relief.material > 0
+
+    def adder(pyramid: Pyramid) -> Callable[[slice], None]:
         grid, tree = pyramid.grid, pyramid.tree(job.sheets.index(relief.sheet))
-        stations[:, at.S_COLUMN], stations[:, at.S_ROW] = grid.lattice.index(sites.lon, sites.lat)
-        weighted, sea = (
-            grid.weighted or relief.sheet.share is not None,
-            job.terrain.layers.sea and relief.material > 0,
-        )
+        weighted = grid.weighted or relief.sheet.share is not None
         walk = field_sum.FieldWalk(
             tree, grid.lattice.period, weighted, sea, (first, second, third), limits.reach
         )
-        parallel.share(
-            functools.partial(walk.add, stations, out), parallel.shrinking(len(sites), _CHUNK)
-        )
+        return lambda rows: walk.add(stations[rows], out[rows])
+
+    adaptive.over_grids(job, stations, adder, _CHUNK)
     return out
 
 

@@ -1,7 +1,7 @@
 """Zones that double outwards, as a pyramid of blocks that keep the moments of their relief."""
 
-import functools
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +10,13 @@ from tcgrid.base import geodesy, parallel
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.forward.job import Job, Rings
 from tcgrid.kernels import layout as at
-from tcgrid.kernels.adaptive_sum import Walk
+from tcgrid.kernels.adaptive_sum import BY_TERRAIN, COVERED, FIRST_RING, Walk
 from tcgrid.model.body import ROCK, Relief
+from tcgrid.model.terrain.pyramid import Pyramid
 
 # The shares of the tolerance allowed to one piece of the near zone and to one block. Their errors
 # have both signs, and most are far below their allowance.
-_NEAR_SHARE, _FAR_SHARE = 0.04, 0.01
+_NEAR_SHARE, _FAR_SHARE = 0.08, 0.01
 COARSE_TOLERANCE = 0.02  # mGal; for the other methods' coverage, and for the near zone of the FFT
 _CHUNK = 1024
 _SLIGHT = 0.002  # mGal
@@ -35,6 +36,8 @@ class Sums(NamedTuple):
     rings: np.ndarray  # the correction, as [station, ring]
     area: np.ndarray  # that the DEMs cover
     by_density: np.ndarray  # the correction's change for each kg/m³ of the rock
+    # And for each metre that a station is raised, with every level under it and the bent ground.
+    by_height: np.ndarray
     wet: bool  # the sea had a part in it
 
 
@@ -66,32 +69,64 @@ def station_table(job: Job, relief: Relief, fields: int = at.STATION_FIELDS) -> 
     return stations
 
 
-def integrate(job: Job, relief: Relief, radii: np.ndarray, limits: Accuracy) -> np.ndarray:
-    """For each station and chord radius: the integral, the area covered, and the lowest near
-    height."""
+class Integrals(NamedTuple):
+    """The first two are [station, sum], as kernels/adaptive_sum.py lists the sums."""
+
+    own: np.ndarray
+    of_sea: np.ndarray
+    lowest: np.ndarray  # height of the near zone
+
+
+def over_grids(
+    job: Job, stations: np.ndarray, adder: Callable[[Pyramid], Callable[[slice], None]], chunk: int
+) -> None:
+    """Have each grid's adder add rows of the stations, once the table has their places in it."""
+    grids = [
+        (adder(pyramid), pyramid.grid.lattice.index(job.sites.lon, job.sites.lat))
+        for pyramid in job.pyramids
+        if pyramid.pages
+    ]
+
+    def run(rows: slice) -> None:
+        for add, (column, row) in grids:
+            stations[rows, at.S_COLUMN], stations[rows, at.S_ROW] = column[rows], row[rows]
+            add(rows)
+
+    parallel.share(run, parallel.shrinking(len(stations), chunk))
+
+
+def integrate(job: Job, relief: Relief, limits: Accuracy, with_sea: bool = False) -> Integrals:
+    """``with_sea`` also sums the sea's surface, from the same base."""
     sites, sea = job.sites, job.terrain.layers.sea and relief.material > 0
-    stations = station_table(job, relief)
-    out = np.zeros((*radii.shape, 3))
-    out[:, :, 2] = np.inf
-    for pyramid in (pyramid for pyramid in job.pyramids if pyramid.pages):
-        grid, tree = pyramid.grid, pyramid.tree(job.sheets.index(relief.sheet))
-        stations[:, at.S_COLUMN], stations[:, at.S_ROW] = grid.lattice.index(sites.lon, sites.lat)
+    stations, hollow = station_table(job, relief), bool(job.edges[0] > 0)
+    radii = geodesy.chord(job.edges[1 - hollow :], sites.earth_radius[:, None])
+    out, sheet = (
+        np.zeros((len(sites), 2, FIRST_RING + radii.shape[1])),
+        job.sheets.index(relief.sheet),
+    )
+    lowest = np.full(len(sites), np.inf)
+
+    def adder(pyramid: Pyramid) -> Callable[[slice], None]:
+        grid, wet = pyramid.grid, with_sea and len(pyramid.differing(sheet + 1)) > 0
+        flooded = pyramid.tree(sheet + wet) if with_sea else None
         allowed = 0.0 if limits.columns_only and not grid.finer else limits.near, limits.far
         weighted = grid.weighted or relief.sheet.share is not None
-        walk = Walk(tree, grid.lattice.period, weighted, sea, allowed, limits.reach)
-        run = functools.partial(walk.add, stations, radii, out)
-        parallel.share(run, parallel.shrinking(len(sites), max(_CHUNK // radii.shape[1], 8)))
-    return out
+        walk = Walk(
+            pyramid.tree(sheet),
+            flooded,
+            wet,
+            grid.lattice.period,
+            weighted,
+            sea,
+            allowed,
+            limits.reach,
+            hollow,
+        )
+        return lambda rows: walk.add(stations[rows], radii[rows], out[rows], lowest[rows])
 
-
-def chords(job: Job) -> np.ndarray:
-    """The job's edges as chords, one row for each station, without an edge at zero."""
-    return geodesy.chord(job.edges[job.edges > 0], job.sites.earth_radius[:, None])
-
-
-def _between(cumulative: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Sums between edges, from sums inside each edge but one at zero."""
-    return np.diff(cumulative, axis=1, prepend=0) if edges[0] == 0 else np.diff(cumulative, axis=1)
+    over_grids(job, stations, adder, _CHUNK)
+    sums = np.delete(out, FIRST_RING, axis=2) if hollow else out
+    return Integrals(sums[:, 0], sums[:, 0] + sums[:, 1], lowest)
 
 
 def present_at(
@@ -108,24 +143,29 @@ def present_at(
 
 def sums(job: Job, limits: Accuracy, first_only: bool = False) -> Sums:
     """The pages must be held. The tops of the materials, if any, must come first and in order."""
-    radii, reliefs = chords(job), job.reliefs[:1] if first_only else job.reliefs
-    first = last = integrate(job, reliefs[0], radii, limits)
-    total = job.factor(reliefs[0])[:, None] * first[:, :, 0]
-    wet = False
+    reliefs, layers = job.reliefs[:1] if first_only else job.reliefs, job.terrain.layers
+    radius = float(geodesy.chord(job.edges[-1], job.sites.earth_radius.max()))
+    # With no mask or cover, the sea's surface is the rock's, raised to sea level.
+    plain_sea = layers.sea and not (layers.sea_mask or layers.lake or layers.ice)
+    with_sea = plain_sea and [each.material for each in reliefs[:2]] == [0, 1]
+    first, of_sea, lowest = integrate(job, reliefs[0], limits, with_sea)
+    last, total, wet = first, job.factor(reliefs[0])[:, None] * first, False
     for under, relief in itertools.pairwise(reliefs):
         if not relief.material:
-            last = integrate(job, relief, radii, limits)
-        elif (rows := present_at(job, relief, under, first[:, -1, 2], radii[:, -1].max())).any():
-            last = last.copy()
-            last[rows] = integrate(job.only(rows), relief.only(rows), radii[rows], limits)
-            if relief.material == 1 and job.terrain.layers.sea:
-                wet = bool(
-                    np.abs(last[:, -1, 0] - first[:, -1, 0]).max() * job.field.scale * ROCK_DENSITY
-                    > _SLIGHT
-                )
-        total += job.factor(relief)[:, None] * last[:, :, 0]
-    integral, area = (_between(first[:, :, part], job.edges).sum(axis=1) for part in (0, 1))
-    return Sums(_between(total, job.edges), area, job.field.scale * integral, wet)
+            last = integrate(job, relief, limits).own
+        else:
+            if with_sea:
+                last, rows = of_sea, relief.base != under.base
+            else:
+                last, rows = last.copy(), present_at(job, relief, under, lowest, radius)
+            if rows.any():
+                last[rows] = integrate(job.only(rows), relief.only(rows), limits).own
+            if relief.material == 1 and layers.sea:
+                change = np.abs((last - first)[:, FIRST_RING:].sum(axis=1)).max()
+                wet = bool(change * job.field.scale * ROCK_DENSITY > _SLIGHT)
+        total += job.factor(relief)[:, None] * last
+    by_density = job.field.scale * first[:, FIRST_RING:].sum(axis=1)
+    return Sums(total[:, FIRST_RING:], first[:, COVERED], by_density, -total[:, BY_TERRAIN], wet)
 
 
 def rings(job: Job) -> Rings:

@@ -12,8 +12,7 @@ def rings(job: Job) -> Rings:
 
     def rings_of(n: int) -> np.ndarray:
         circles = polar.radii(job.edges, job.sites.cell[n] / 256, options.rings)
-        distance, azimuth = polar.shells(circles, options.rays, options.rings)
-        strata = job.around(n, distance * np.sin(azimuth), distance * np.cos(azimuth))
+        strata = job.around(n, *polar.shell_points(circles, options.rays, options.rings))
         return polar.by_ring(job.edges, circles, polar.band_sums(job, n, circles, strata))
 
     return job.station_by_station(rings_of)

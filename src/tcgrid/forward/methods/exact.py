@@ -14,11 +14,11 @@ from tcgrid.base import geodesy, parallel
 from tcgrid.forward.job import Job, Rings
 from tcgrid.kernels.exact_sum import spherical_columns, sum_columns
 from tcgrid.kernels.layout import PAGE
+from tcgrid.kernels.point_sampling import BICUBIC, NEAREST, pages_under
 from tcgrid.kernels.points import destinations
-from tcgrid.kernels.sampling import pages_under
 from tcgrid.model.body import ROCK
 from tcgrid.model.terrain.pyramid import Pyramid, SheetNodes
-from tcgrid.model.terrain.surface import BICUBIC, NEAREST, Key, keys_of, page_window, sample_pages
+from tcgrid.model.terrain.surface import Key, keys_of, page_window, sample_pages
 
 _AZIMUTHS = 360
 _GAUSS = np.polynomial.legendre.leggauss(6)

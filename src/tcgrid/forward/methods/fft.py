@@ -7,9 +7,10 @@ stations.
 """
 
 import dataclasses
+import itertools
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,8 +23,8 @@ from tcgrid.base.errors import InputError
 from tcgrid.base.units import show_length
 from tcgrid.forward.job import Job, Rings
 from tcgrid.forward.methods import adaptive
-from tcgrid.kernels.points import destinations
 from tcgrid.model.body import Relief, Strata
+from tcgrid.model.terrain.chart import Chart
 
 _NODES, _LINEAR_NODES = 1200, 3000  # at most, along each side of the plane
 _FARTHEST = 1000e3
@@ -60,30 +61,50 @@ class _Plane:
     def at_stations(self, field: np.ndarray, order: int = 1) -> np.ndarray:
         return ndimage.map_coordinates(field, self.places, order=order, mode="nearest")
 
+    def read(self, spectrum: np.ndarray) -> np.ndarray:
+        """A spectrum's field at the stations. Only the rows that they stand between are
+        inverted."""
+        row, workers = np.floor(self.places[0]).astype(int), parallel.thread_count()
+        wanted, first = np.unique(np.append(row, row + 1), return_inverse=True)
+        rows = fft.ifft(spectrum, axis=0, overwrite_x=True, workers=workers)[wanted]
+        field = fft.irfft(rows, self.padded[1], workers=workers)
+        places = first[: len(row)] + self.places[0] - row, self.places[1]
+        return ndimage.map_coordinates(field, places, order=1, mode="nearest")
+
     def kernels(
         self, inner: float, outer: float, series: Callable[[np.ndarray], Kernels]
     ) -> Kernels:
         """The spectra of a series' coefficients in a ring. Cut cells count by their share; the
         centre by none."""
-        offsets = fft.fftfreq(self.padded[0], 1 / self.padded[0])
-        distance = np.hypot(offsets[:, None], offsets) * self.cell
+        size = self.padded[0]
+        offsets, mirror = (
+            np.arange(size // 2 + 1.0),
+            np.minimum(np.arange(size), size - np.arange(size)),
+        )
+        distance = np.sqrt(offsets[:, None] ** 2 + offsets**2) * self.cell
         share = np.clip((outer - distance) / self.cell + 0.5, 0, 1) - np.clip(
             (inner - distance) / self.cell + 0.5, 0, 1
         )
         distance[0, 0], share[0, 0] = self.cell, 0
+
+        def spectrum(quarter: np.ndarray) -> np.ndarray:
+            """A kernel is even both ways, and so is its spectrum."""
+            across = fft.rfft(quarter[:, mirror], workers=parallel.thread_count()).real
+            return fft.rfft(across[mirror], axis=0, workers=parallel.thread_count()).real[mirror]
+
         return {
-            power: self.transform(share * self.cell**2 * term).real
-            for power, term in series(distance).items()
+            power: spectrum(share * self.cell**2 * term) for power, term in series(distance).items()
         }
 
 
 def _plane(job: Job, centre: tuple[float, float], half_width: float, cell: float) -> _Plane:
     half = math.ceil(half_width / cell) + 2
     axis = np.arange(-half, half + 1) * cell
+    chart = Chart(*centre, axis[-1])
 
     def band(rows: slice) -> np.ndarray:
         east, north = np.meshgrid(axis, axis[rows])
-        tops, density = job.strata(*destinations(*centre, east.ravel(), north.ravel()))
+        tops, density = job.charted(chart, east.ravel(), north.ravel())
         return np.vstack([tops, np.broadcast_to(density, east.size)])
 
     planes = np.hstack(parallel.each(band, parallel.slices(len(axis), 64))).reshape(
@@ -118,6 +139,19 @@ def _same_as_below(plane: _Plane, relief: Relief) -> bool:
     return top > 0 and np.array_equal(plane.tops[top], plane.tops[top - 1], equal_nan=True)
 
 
+def _sum_of_products(terms: list[tuple[int, np.ndarray, np.ndarray]]) -> np.ndarray:
+    """Of a number, a kernel and a spectrum each. A few rows at a time stay in the cache."""
+    total = np.empty_like(terms[0][2])
+
+    def add(rows: slice) -> None:
+        total[rows] = sum(
+            (factor * kernel[rows]) * spectrum[rows] for factor, kernel, spectrum in terms
+        )
+
+    parallel.share(add, parallel.slices(len(total), 32))
+    return total
+
+
 def _hybrid(job: Job, plane: _Plane) -> np.ndarray:
     """The near zone by the adaptive method, and the rest by the series to the sixth power."""
     sites, k = job.sites, plane.curvature
@@ -135,38 +169,36 @@ def _hybrid(job: Job, plane: _Plane) -> np.ndarray:
     )[0]
 
     def series(r: np.ndarray) -> Kernels:
+        cube = r * r * r
         return {
             1: -k / (2 * r),
-            2: (0.5 - 0.375 * (k * r) ** 2) / r**3,
-            3: k * 5 / 12 / r**3,
-            4: -0.375 / r**5,
-            6: 0.3125 / r**7,
+            2: (0.5 - 0.375 * (k * r) ** 2) / cube,
+            3: k * 5 / 12 / cube,
+            4: -0.375 / (cube * r * r),
+            6: 0.3125 / (cube * cube * r),
         }
 
     station, edges = sites.height - datum, np.maximum(job.edges, near)
     for ring in np.flatnonzero(np.diff(edges) > 0):
-        kernels = plane.kernels(edges[ring], edges[ring + 1], series)
+        kernels, under = plane.kernels(edges[ring], edges[ring + 1], series), None
         for relief in job.reliefs:
             if not _same_as_below(plane, relief):
                 heights, weight = _surface(plane, relief, datum)
-                spectra = [
-                    plane.transform(weight * heights**power)
-                    for power in range(7 if relief.level is None else 1)
-                ]
-                level = {
-                    power: plane.at_stations(plane.invert(spectra[0] * kernel))
-                    for power, kernel in kernels.items()
-                }
+                powers = itertools.accumulate(
+                    [weight, *[heights] * 6 * (relief.level is None)], np.multiply
+                )
+                spectra = [plane.transform(power) for power in powers]
+                if under is None or not np.array_equal(weight, under):
+                    level = {
+                        power: plane.read(spectra[0] * kernel) for power, kernel in kernels.items()
+                    }
+                under = weight
                 of_sheet = np.zeros(len(sites))
                 for j in range(7 if relief.level is None else 0):
-                    spectrum = sum(
-                        math.comb(power, j) * kernel * spectra[power - j]
-                        for power, kernel in kernels.items()
-                        if power >= j
-                    )
-                    of_sheet += (-station) ** j * plane.at_stations(
-                        plane.invert(np.asarray(spectrum))
-                    )
+                    terms = [
+                        (math.comb(n, j), kernels[n], spectra[n - j]) for n in kernels if n >= j
+                    ]
+                    of_sheet += (-station) ** j * plane.read(_sum_of_products(terms))
             far = (
                 of_sheet
                 if relief.level is None
@@ -231,6 +263,30 @@ def _linear(job: Job, plane: _Plane) -> np.ndarray:
     return values
 
 
+def _side(job: Job) -> float:
+    cell, radius = job.terrain.surface.cell, float(job.edges[-1])
+    return max(radius, 100 * cell if cell < 2000 else 200e3)
+
+
+def _tiles(job: Job) -> Iterator[tuple[tuple[float, float], np.ndarray, float, float]]:
+    """Each tile's centre and stations, and the half width and the cell of its plane."""
+    side, most = _side(job), _LINEAR_NODES if job.settings.method.linear else _NODES
+    for centre, rows in job.sites.tiles(math.degrees(side / MEAN_RADIUS)):
+        half = float(job.edges[-1]) + side * (0.55 if abs(centre[1]) < 75 else 1.1)
+        yield (
+            centre,
+            rows,
+            half,
+            max(float(job.terrain.surface.lattice.middle_sides.min()), 2 * half / most),
+        )
+
+
+def whole_grid(job: Job) -> tuple[int, float]:
+    """How many nodes the convolutions of these stations serve, and their largest spacing."""
+    cells = [cell for *_, cell in _tiles(job)]
+    return sum(round(_side(job) / cell) ** 2 for cell in cells), max(cells)
+
+
 def rings(job: Job) -> Rings:
     radius, linear, finest = float(job.edges[-1]), job.settings.method.linear, job.terrain.surface
     if radius > _FARTHEST:
@@ -247,14 +303,8 @@ def rings(job: Job) -> Rings:
             "--linear takes every station as standing on rock, and some are at a lake or on ice. "
             "Leave it out."
         )
-    side = max(radius, 100 * finest.cell) if finest.cell < 2000 else max(radius, 200e3)
     values = np.zeros((len(job.sites), len(job.edges) - 1))
-    for centre, rows in job.sites.tiles(math.degrees(side / MEAN_RADIUS)):
-        half = radius + side * (0.55 if abs(centre[1]) < 75 else 1.1)
-        cell = max(
-            float(finest.lattice.middle_sides.min()),
-            2 * half / (_LINEAR_NODES if linear else _NODES),
-        )
+    for centre, rows, half, cell in _tiles(job):
         if linear and cell > 1.01 * finest.cell:
             job.terrain.tell_once(
                 f"--linear: the DEM was resampled to cells of {show_length(round(cell))} to fit "

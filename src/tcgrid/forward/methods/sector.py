@@ -7,13 +7,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcgrid.base import zones
+from tcgrid.base import geodesy, parallel, zones
 from tcgrid.base.units import show_length
 from tcgrid.forward import polar
+from tcgrid.forward.coverage import surroundings
 from tcgrid.forward.job import Job, Rings
+from tcgrid.forward.methods import adaptive
+from tcgrid.kernels.compartments import (
+    FIRST_AZIMUTH,
+    INNER,
+    LAST_AZIMUTH,
+    OUTER,
+    SIDE,
+    compartment_sums,
+)
+from tcgrid.model.body import Strata
 from tcgrid.model.method_options import Sector
 
 _MOST_SAMPLES = 32  # along each side of a compartment of the unrefined template
+_CELLS_IN_SIDE = 8  # at least, for a compartment to be taken from the pyramid
+_FARTHEST = 3000e3  # and its edges must be nearly straight
+_MOST_AT_ONCE = 200_000  # stations times compartments times rings
 _GAUSS = np.polynomial.legendre.leggauss(6)
 
 
@@ -143,30 +157,131 @@ def _sloping(
     return columns.sum(axis=(1, 2)) * (outer - inner) * pattern.angle
 
 
-def compartments(job: Job, all_bands: tuple[Band, ...], n: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each compartment's mean height of rock, and its correction in each of the job's rings."""
+def _sampled(job: Job, all_bands: tuple[Band, ...], n: int) -> tuple[_Pattern, Strata, np.ndarray]:
+    """The strata at a pattern's points, and each compartment's correction in each ring."""
     pattern = _pattern_for(job, all_bands, n)
-    strata = job.around(n, pattern.east, pattern.north)
+    strata, counts = (
+        job.around(n, pattern.east, pattern.north),
+        np.diff(pattern.starts, append=len(pattern.east)),
+    )
     circles = np.clip(job.edges[:, None], pattern.inner, pattern.outer)
-    values = np.zeros((len(job.edges) - 1, len(pattern.starts)))
-    for relief in job.reliefs:
-        base, (top, weight) = relief.base[n], relief.at(n, strata)
-        share = job.factor(relief)[n] * _means(pattern, np.ones(len(top)), weight)
+
+    def attraction(base: float, top: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        share = np.add.reduceat(weight, pattern.starts) / counts
         if job.settings.method.tops == "sloping":
             pairs = itertools.pairwise(circles)
-            values += share * [
-                _sloping(job, n, pattern, base, top, weight, *pair) for pair in pairs
-            ]
-        else:
-            mean, radii = _means(pattern, weight, top), (circles[:-1], circles[1:])
-            whole = job.field.of_ring(job.sites.height[n], base, mean, radii, job.earth_at(n))
-            values += share * whole * pattern.angle / (2 * np.pi)
+            return share * [_sloping(job, n, pattern, base, top, weight, *pair) for pair in pairs]
+        inside = job.field.layer(
+            job.sites.height[n], base, _means(pattern, weight, top), circles, job.earth_at(n)
+        )
+        return share * np.diff(inside, axis=0) * pattern.angle / (2 * np.pi)
+
+    values = sum(
+        job.factor(relief)[n] * each for relief, each in polar.weighted(job, n, strata, attraction)
+    )
+    return pattern, strata, np.asarray(values)
+
+
+def compartments(job: Job, all_bands: tuple[Band, ...], n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each compartment's mean height of rock, and its correction in each of the job's rings."""
+    pattern, strata, values = _sampled(job, all_bands, n)
     rock = strata.tops[0]
     valid = np.isfinite(rock) * 1.0
     sampled = np.add.reduceat(valid, pattern.starts) > 0
     return np.where(sampled, _means(pattern, valid, np.nan_to_num(rock)), np.nan), values
 
 
+def _table(all_bands: tuple[Band, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Each compartment's row of kernels/compartments.py, with radii for chords; and its band."""
+    rows = [
+        (
+            inner,
+            outer,
+            part * angle,
+            (part + 1) * angle,
+            min(outer - inner, angle * inner) * (parts > 2),
+            number,
+        )
+        for number, (_, inner, outer, parts) in enumerate(all_bands)
+        for angle in [2 * np.pi / parts]
+        for part in range(parts)
+    ]
+    return np.array(rows)[:, :-1], np.array(rows)[:, -1].astype(int)
+
+
+def _sums(job: Job, table: np.ndarray, large: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The area and the volume of each station's ``large`` compartments, as [sheet, station,
+    compartment, 2]; and which of those hold cells that are too large for them."""
+    sites, reach = job.sites, adaptive.accuracy(adaptive.COARSE_TOLERANCE).reach
+    sums, coarse = np.zeros((len(job.sheets), *large.shape, 2)), np.zeros(large.shape, bool)
+    axes = np.array(
+        [geodesy.local_axes(*place) for place in zip(sites.lon, sites.lat, strict=True)]
+    )
+    axes = np.concatenate([sites.position[:, None], axes[:, :2]], axis=1)
+    chords = np.repeat(table[None], len(sites), axis=0)
+    chords[:, :, :2] = geodesy.chord(table[:, :2], sites.earth_radius[:, None, None])
+    chords[:, :, SIDE] *= large
+    for pyramid in (pyramid for pyramid in job.pyramids if pyramid.pages):
+        for sheet, each in enumerate(sums):
+            if not sheet or pyramid.differing(sheet):
+                found = compartment_sums(pyramid.tree(sheet), reach, axes, chords)
+            each += found
+            coarse |= (found[..., 0] > 0) & (table[:, SIDE] < _CELLS_IN_SIDE * pyramid.grid.cell)
+    return sums, coarse
+
+
+def _from_sums(job: Job, table: np.ndarray, sums: np.ndarray) -> np.ndarray:
+    """The corrections of flat compartments, as [station, ring, compartment]."""
+    sites, angle = job.sites, table[:, LAST_AZIMUTH] - table[:, FIRST_AZIMUTH]
+    inner, outer = (
+        geodesy.chord(table[:, edge], sites.earth_radius[:, None]) for edge in (INNER, OUTER)
+    )
+    # The areas are only approximate, so whether a compartment is whole is settled by the nearest
+    # gap.
+    is_whole = table[:, OUTER] < surroundings(job, np.zeros(len(sites)))[1][:, None]
+    whole = np.maximum(
+        sums[0, ..., 0], np.where(is_whole, 1e-30, angle / 2 * (outer**2 - inner**2))
+    )
+    circles = np.clip(job.edges[:, None], table[:, INNER], table[:, OUTER])
+    values, earth = np.zeros(()), None if job.earth is None else job.earth[:, None, None]
+    for relief in job.reliefs:
+        area, volume = np.moveaxis(sums[job.sheets.index(relief.sheet)], -1, 0)
+        mean = volume / np.maximum(area, 1e-30) if relief.level is None else relief.level[:, None]
+        inside = job.field.layer(
+            sites.height[:, None, None], relief.base[:, None, None], mean[:, None], circles, earth
+        )
+        share = job.factor(relief)[:, None] * area / whole * angle / (2 * np.pi)
+        values = values + share[:, None] * np.diff(inside, axis=1)
+    return values
+
+
+def _rings_of(
+    job: Job, all_bands: tuple[Band, ...], table: np.ndarray, band: np.ndarray
+) -> np.ndarray:
+    large = table[:, SIDE] >= _CELLS_IN_SIDE * job.sites.cell[:, None]
+    large &= (table[:, OUTER] < _FARTHEST) & (job.settings.method.tops == "flat")
+    sums, coarse = _sums(job, table, large)
+    sampled = np.logical_or.reduceat(
+        coarse | ~large, np.searchsorted(band, range(len(all_bands))), axis=1
+    )
+    values = (_from_sums(job, table, sums) * ~sampled[:, None, band]).sum(axis=2)
+    for n in np.flatnonzero(sampled.any(axis=1)).tolist():
+        values[n] += _sampled(job, tuple(itertools.compress(all_bands, sampled[n])), n)[2].sum(
+            axis=1
+        )
+    return values
+
+
 def rings(job: Job) -> Rings:
+    """Compartments of many cells take their means from the pyramid, which must be held. The others
+    are sampled."""
     all_bands = bands(job)
-    return job.station_by_station(lambda n: compartments(job, all_bands, n)[1].sum(axis=1))
+    table, band = _table(all_bands)
+    pieces = parallel.slices(
+        len(job.sites), max(min(16, _MOST_AT_ONCE // (len(table) * len(job.edges))), 1)
+    )
+    return Rings(
+        np.concatenate(
+            parallel.each(lambda rows: _rings_of(job.only(rows), all_bands, table, band), pieces)
+        )
+    )

@@ -6,23 +6,9 @@ import numpy as np
 from tcgrid.base.errors import InputError
 from tcgrid.forward import polar
 from tcgrid.forward.job import Job, Rings
-from tcgrid.kernels.polyhedron import triangular_prisms
+from tcgrid.kernels.mesh import sum_mesh
 
 _FARTHEST = 1500e3  # upright prisms cannot follow the Earth much farther
-
-
-def _triangles(bands: int, rays: int) -> np.ndarray:
-    """[band, triangle, corner] for corners numbered circle by circle. The diagonals alternate."""
-    band, ray = np.indices((bands, rays))
-    a, b = band * rays + ray, band * rays + (ray + 1) % rays
-    c, d, even = a + rays, b + rays, (band + ray) % 2 == 0
-    return np.concatenate(
-        [
-            np.stack([a, b, np.where(even, d, c)], axis=2),
-            np.stack([np.where(even, a, b), d, c], axis=2),
-        ],
-        axis=1,
-    )
 
 
 def rings(job: Job) -> Rings:
@@ -36,25 +22,26 @@ def rings(job: Job) -> Rings:
     half = np.pi / options.rays
     widening = np.sqrt(half / (np.sin(half) * np.cos(half)))  # gives each polygon its circle's area
 
+    rays, curvature = options.rays, job.curvature
+
     def rings_of(n: int) -> np.ndarray:
         circles = polar.radii(job.edges, sites.cell[n] / 32, options.rings)
-        east, north = (
-            np.outer(widening * circles, part).ravel()
-            for part in (np.sin(azimuth), np.cos(azimuth))
-        )
-        strata = job.around(n, east, north)
-        triangles = _triangles(len(circles) - 1, options.rays).reshape(-1, 3)
-        stretch = 1 + sites.height[n] * job.curvature[n]
-        datum = sites.height[n] + 0.5 * (east**2 + north**2) * stretch * job.curvature[n]
+        radius, stretch = widening * circles[:, None], 1 + sites.height[n] * curvature[n]
+        east, north = radius * np.sin(azimuth), radius * np.cos(azimuth)
+        strata, sums = job.around(n, east, north), np.zeros(len(circles) - 1)
+        mesh = np.zeros((5, len(circles), rays + 17), np.float32)
+        mesh[0, :, :rays], mesh[1, :, :rays] = east * stretch, north * stretch
+        datum = sites.height[n] + 0.5 * radius**2 * stretch * curvature[n]
 
-        def prisms(base: float, top: np.ndarray) -> np.ndarray:
-            return triangular_prisms(
-                east * stretch, north * stretch, base - datum, top - datum, triangles
-            )
+        def prisms(base: float, top: np.ndarray, weight: np.ndarray) -> np.ndarray:
+            mesh[2], mesh[3, :, :rays] = base - datum, top.reshape(east.shape) - base
+            mesh[4, :, :rays] = weight.reshape(east.shape)
+            mesh[:, :, rays], bands = mesh[:, :, 0], np.empty(len(sums))
+            sum_mesh(mesh, rays, bands)
+            return bands
 
-        sums = np.zeros(len(triangles))
-        for relief, weight, values in polar.summed(job, n, strata, prisms):
-            sums += job.factor(relief)[n] * values * weight[triangles].mean(axis=1)
-        return polar.by_ring(job.edges, circles, sums.reshape(len(circles) - 1, -1).sum(axis=1))
+        for relief, bands in polar.weighted(job, n, strata, prisms):
+            sums += job.factor(relief)[n] * bands
+        return polar.by_ring(job.edges, circles, sums)
 
     return job.station_by_station(rings_of)

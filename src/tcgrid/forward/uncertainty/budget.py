@@ -38,17 +38,19 @@ def _correlation(rings: int, length: float) -> np.ndarray:
     return np.where(found > 1e-9, found, 0).astype(np.float32)  # subnormal numbers are slow
 
 
-def _by_height(job: Job, limits: adaptive.Accuracy, before: np.ndarray) -> np.ndarray:
+def _by_height(job: Job, limits: adaptive.Accuracy, sums: adaptive.Sums) -> np.ndarray:
     """The change of the correction, in mGal, for each metre that a station is raised."""
-    sites = job.sites
-    step = np.maximum(sites.cell / 50, 0.05)
+    sites, found = job.sites, sums.by_height.copy()
     moved = (sites.bump_radius > 0)[:, None] & (sites.bases == sites.height[:, None])
-    raised = dataclasses.replace(
-        sites, height=sites.height + step, bases=sites.bases + moved * step[:, None]
-    )
-    return (
-        adaptive.sums(dataclasses.replace(job, sites=raised), limits).rings.sum(axis=1) - before
-    ) / step
+    # The sums give it for a station that takes all its levels with it. The others are summed again.
+    if (rows := ~moved.all(axis=1) | job.graded).any():
+        sites, step = sites[rows], np.maximum(sites.cell[rows] / 50, 0.05)
+        raised = dataclasses.replace(
+            sites, height=sites.height + step, bases=sites.bases + moved[rows] * step[:, None]
+        )
+        after = adaptive.sums(dataclasses.replace(job, sites=raised), limits).rings
+        found[rows] = (after - sums.rings[rows]).sum(axis=1) / step
+    return found
 
 
 class _Alike(NamedTuple):
@@ -234,7 +236,7 @@ def budget(
 ) -> Budget:
     """``job`` is the part of the whole beyond any measured terrain, and ``sums`` are its sums."""
     sites, errors = job.sites, job.settings.uncertainty
-    by_height = _by_height(job, limits, sums.rings.sum(axis=1))
+    by_height = _by_height(job, limits, sums)
     dem, owner = job.terrain.surface.owners(sites.lon, sites.lat)
 
     def from_stencil(alike: _Alike) -> Budget:

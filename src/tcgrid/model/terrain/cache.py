@@ -12,6 +12,7 @@ class Cache:
     def __init__(self, budget: float) -> None:
         self.budget = budget
         self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self.light: dict[Hashable, Any] = {}  # what points into the entries, and goes with any
         self._bytes = 0
         self._lock = threading.Lock()
 
@@ -28,3 +29,4 @@ class Cache:
             self._entries[key] = value, size
             while self._bytes > self.budget and self._entries:
                 self._bytes -= self._entries.popitem(last=False)[1][1]
+                self.light.clear()

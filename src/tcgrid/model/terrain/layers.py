@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tcgrid.kernels.point_sampling import BOUNDED, NEAREST
 from tcgrid.model.body import ROCK, Sheet, Strata, Top, Values, rock_share
-from tcgrid.model.terrain.surface import BOUNDED, NEAREST, Surface
+from tcgrid.model.terrain.surface import Surface
 
 LonLat = Callable[[], tuple[np.ndarray, np.ndarray]]
 

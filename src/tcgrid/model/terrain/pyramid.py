@@ -207,13 +207,20 @@ class Pyramid:
             ),
         )
 
+    def differing(self, sheet: int) -> list[int]:
+        """The pages whose sheet is not the sheet before it."""
+        return self._once(
+            ("differing", sheet),
+            lambda: [
+                place
+                for place, page in self.pages.items()
+                if page.sheets and page.sheets[sheet] is not page.sheets[sheet - 1]
+            ],
+        )
+
     def differs(self, sheet: int, stations: np.ndarray, radius: float) -> np.ndarray:
-        """Which stations have a page in range whose sheet is not the sheet before it."""
-        places = [
-            place
-            for place, page in self.pages.items()
-            if page.sheets and page.sheets[sheet] is not page.sheets[sheet - 1]
-        ]
+        """Which stations have such a page in range."""
+        places = self.differing(sheet)
         if not places:
             return np.zeros(len(stations), bool)
         centres, spans, _ = self.grid.spheres

@@ -10,8 +10,9 @@ import numpy as np
 
 from tcgrid.base import parallel
 from tcgrid.kernels import roughness
+from tcgrid.kernels.arrays import reals
 from tcgrid.kernels.layout import PAGE
-from tcgrid.kernels.sampling import Sampler, pages_under
+from tcgrid.kernels.point_sampling import BICUBIC, BOUNDED, Sampler, pages_under
 from tcgrid.kernels.voids import WIDEST_VOID, bridge
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.coast import Coast
@@ -20,8 +21,8 @@ from tcgrid.model.terrain.raster import Mosaic, Raster
 
 Key = tuple[int, int]  # a page's row and column
 Pages = Mapping[Key, np.ndarray]
-BICUBIC, BOUNDED, NEAREST = 0, 1, 2
 LOWEST_GROUND, HIGHEST_GROUND = -11_100.0, 9000.0
+_POINTS_AT_ONCE = 32768  # fewer are not worth a thread
 _PAGES_AT_ONCE = 128  # held for one sampling call
 _COARSEST_CELL = 25e3  # metres; the quadratic geometry of the kernels fails on larger cells
 
@@ -55,14 +56,19 @@ def keys_of(mask: np.ndarray) -> list[Key]:
     return [(row, column) for row, column in np.argwhere(mask).tolist()]
 
 
-def _in_threads(read: Callable[[slice], np.ndarray], values: np.ndarray) -> np.ndarray:
-    if len(values) < 4096:
-        return read(slice(None))
+def _in_threads(fill: Callable[[slice], None], count: int) -> None:
+    if count <= _POINTS_AT_ONCE:
+        return fill(slice(None))
+    parallel.share(fill, parallel.slices(count, max(count // 8, _POINTS_AT_ONCE)))
 
-    def run(rows: slice) -> None:
-        values[rows] = read(rows)
 
-    parallel.share(run, parallel.slices(len(values), max(len(values) // 8, 2048)))
+def _sampled(
+    sampler: Sampler, column: np.ndarray, row: np.ndarray, mode: int, lacking: float
+) -> np.ndarray:
+    values = np.empty(len(row))
+    _in_threads(
+        lambda rows: sampler.fill(column[rows], row[rows], mode, lacking, values[rows]), len(row)
+    )
     return values
 
 
@@ -70,8 +76,8 @@ def sample_pages(
     pages: Pages, lattice: Lattice, column: np.ndarray, row: np.ndarray, mode: int
 ) -> np.ndarray:
     """Values at places in a lattice, from the pages that hold them."""
-    sample = Sampler(pages, page_shape(lattice), lattice.period)
-    return _in_threads(lambda rows: sample(column[rows], row[rows], mode), np.empty(len(row)))
+    sampler = Sampler(lattice.window.shape, lattice.period).hold(pages)
+    return _sampled(sampler, reals(column), reals(row), mode, np.nan)
 
 
 class Surface:
@@ -212,29 +218,27 @@ class Surface:
         """This grid's values at points; NaN outside it and in its voids."""
         return self.sample_at(*self.lattice.index(lon, lat), mode)
 
+    def _sampler(self) -> Sampler:
+        """One that holds the pages sampled so far. It is dropped whenever the cache drops anything,
+        so it keeps no page alive for long."""
+        sampler = self._cache.light.get(self._identity)
+        if sampler is None:
+            sampler = self._cache.light[self._identity] = Sampler(
+                self.lattice.window.shape, self.lattice.period
+            )
+        return sampler
+
     def sample_at(self, column: np.ndarray, row: np.ndarray, mode: int = BICUBIC) -> np.ndarray:
         """The same at places in its lattice."""
-        column = column % self.lattice.period if self.lattice.period else column
-        inside = (
-            (column > -0.501)
-            & (column < self.lattice.columns)
-            & (row > -0.501)
-            & (row < self.lattice.rows - 0.499)
-        )
-        if inside.all():
-            return self._sample(column, np.clip(row, -0.4999, self.lattice.rows - 0.5001), mode)
-        values = np.full(row.shape, np.nan)
-        if inside.any():
-            values[inside] = self._sample(
-                column[inside], np.clip(row[inside], -0.4999, self.lattice.rows - 0.5001), mode
-            )
+
+        def read(sampler: Sampler, column: np.ndarray, row: np.ndarray) -> np.ndarray:
+            return _sampled(sampler, column, row, mode, np.nan)
+
+        column, row = reals(column), reals(row)
+        values = _sampled(self._sampler(), column, row, mode, np.inf)
+        if len(unread := np.flatnonzero(values == np.inf)):
+            values[unread] = self._from_pages(read, column[unread], row[unread], 0)
         return values
-
-    def _sample(self, column: np.ndarray, row: np.ndarray, mode: int) -> np.ndarray:
-        def read(pages: Pages, column: np.ndarray, row: np.ndarray) -> np.ndarray:
-            return sample_pages(pages, self.lattice, column, row, mode)
-
-        return self._from_pages(read, column, row, 0)
 
     @property
     def rasters(self) -> list[Raster]:
@@ -273,28 +277,34 @@ class Surface:
         height."""
         period = self.lattice.period
 
-        def read(pages: Pages, column: np.ndarray, row: np.ndarray) -> np.ndarray:
-            sampler = Sampler(pages, page_shape(self.lattice), period)
-            return _in_threads(
-                lambda rows: sampler.apply(roughness.describe, column[rows], row[rows]),
-                np.empty((len(row), len(Ground.__annotations__))),
+        def read(sampler: Sampler, column: np.ndarray, row: np.ndarray) -> np.ndarray:
+            found = np.empty((len(row), len(Ground.__annotations__)))
+            _in_threads(
+                lambda rows: roughness.describe(
+                    sampler.table, period, column[rows], row[rows], found[rows]
+                ),
+                len(row),
             )
+            return found
 
         column = column % period if period else column
-        return Ground(*self._from_pages(read, column, row, roughness.REACH - 1).T)
+        return Ground(*self._from_pages(read, column, row, roughness.REACH).T)
 
     def _from_pages(
         self,
-        read: Callable[[Pages, np.ndarray, np.ndarray], np.ndarray],
+        read: Callable[[Sampler, np.ndarray, np.ndarray], np.ndarray],
         column: np.ndarray,
         row: np.ndarray,
         more: int,
     ) -> np.ndarray:
         """Read at places, with the pages under their 4 x 4 nodes and so many more each way."""
         needed = np.zeros(page_shape(self.lattice), bool)
+        column, row = reals(column), reals(row)
         pages_under(column, row, self.lattice.period, needed, more)
-        keys = keys_of(needed)
+        sampler = self._sampler()
+        keys = keys_of(needed & (sampler.table == 0))
         if len(keys) > _PAGES_AT_ONCE:
+            del sampler  # so that the cache may let its pages go
             first = row < np.median(row)
             if not first.any() or np.ptp(column) > np.ptp(row):
                 first = column < (column.min() + column.max()) / 2
@@ -304,12 +314,9 @@ class Surface:
             values = np.empty((len(row), *halves[0].shape[1:]))
             values[first], values[~first] = halves
             return values
-        held = {key: self._cache.get((self._identity, key)) for key in keys}
-        for unit in parallel.each(
-            lambda unit: self.pages(unit, True), self.units(key for key in keys if not held[key])
-        ):
-            held.update(unit)
-        return read({key: page.heights for key, page in held.items()}, column, row)
+        for unit in parallel.each(lambda unit: self.pages(unit, True), self.units(keys)):
+            sampler.hold({key: page.heights for key, page in unit.items()})
+        return read(sampler, column, row)
 
 
 def refined_if_coarse(mosaic: Mosaic, cache: Cache) -> Mosaic:

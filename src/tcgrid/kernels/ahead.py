@@ -1,0 +1,67 @@
+"""Compiles kernels before they are called, on several cores.
+
+Run as a module, with a folder of claims and kernels' names, it is one of compile_pool.py's
+processes.
+"""
+
+import functools
+import gc
+import importlib
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from tcgrid.kernels import compile_pool
+from tcgrid.kernels.jit import KERNELS, DeclaredKernel
+
+# The slow kernels that each kind of job needs, the slowest first.
+_PYRAMID = "build.build_fine", "merging.build_parents"
+CORRECTION = "near_sum.sum_near", "far.sum_far", *_PYRAMID
+FIELD = "field_sum.sum_far_field", "field_sum.sum_near_field", *_PYRAMID
+OF_METHOD = {
+    "prism": ("prism_zones.sum_zones",),
+    "sector": ("compartments.sum_compartments",),
+    "triangle": ("mesh.sum_mesh",),
+}
+_MOST_PROCESSES = 3  # each takes some 300 MB, and the slowest kernel soon sets the pace
+
+
+def _declared(name: str) -> DeclaredKernel:
+    importlib.import_module(f"{__package__}.{name.partition('.')[0]}")
+    return KERNELS[name]
+
+
+@functools.cache
+def expect(names: tuple[str, ...], cores: int) -> None:
+    """Start to compile those of these kernels that are not cached, on all cores but one."""
+    missing = [name for name in names if _declared(name).cache and not KERNELS[name].is_ready()]
+    compile_pool.start(missing, min(cores - 1, _MOST_PROCESSES))
+
+
+def compile_all(cores: int) -> Iterator[tuple[int, int]]:
+    """Compile every kernel. After each it gives the number done, and the number in all."""
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        if "\n@kernel\n" in path.read_text("utf-8"):
+            importlib.import_module(f"{__package__}.{path.stem}")
+    slow = tuple(dict.fromkeys([*FIELD[:2], *CORRECTION, *sum(OF_METHOD.values(), ())]))
+    expect(slow, cores)
+    names = [*(name for name in KERNELS if name not in slow), *reversed(slow)]
+    for done, name in enumerate(names, 1):
+        KERNELS[name].compile()
+        yield done, len(names)
+
+
+def unsaved() -> list[str]:
+    """The kernels that the cache lacks, as far as that can be told."""
+    return [name for name, each in KERNELS.items() if each.cache and not each.is_cached()]
+
+
+def _help(claims: Path, names: Sequence[str]) -> None:
+    gc.disable()
+    for name in names:
+        if compile_pool.claim(claims, name):
+            _declared(name).compile()
+
+
+if __name__ == "__main__":
+    _help(Path(sys.argv[1]), sys.argv[2:])

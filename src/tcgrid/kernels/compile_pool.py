@@ -1,0 +1,79 @@
+"""Other processes that compile kernels into the cache while this one reads and compiles.
+
+Numba compiles one function at a time in a process. Each kernel is claimed by making a file, so none
+is compiled twice. Whatever a helper process fails to do, this one does when it gets there.
+"""
+
+import atexit
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class _Pool(NamedTuple):
+    owner: int  # a forked child has no part in it
+    claims: Path
+    names: Sequence[str]  # the slowest first
+    processes: list[subprocess.Popen[bytes]]
+    mine: set[str]  # the kernels that this process has claimed
+
+
+_pools: list[_Pool] = []
+
+
+def claim(claims: Path, name: str) -> bool:
+    try:
+        (claims / name).touch(exist_ok=False)
+    except OSError:
+        return False
+    return True
+
+
+def start(names: Sequence[str], count: int) -> None:
+    """Have so many processes compile these kernels."""
+    names = [name for name in names if not any(name in pool.names for pool in _pools)]
+    if not names or count < 1 or getattr(sys, "frozen", False):
+        return
+    try:
+        pool = _Pool(os.getpid(), Path(tempfile.mkdtemp(prefix="tcgrid-")), names, [], set())
+        atexit.register(_stop, pool)
+        words = [sys.executable, "-P", "-m", f"{__package__}.ahead", str(pool.claims), *names]
+        quiet = subprocess.DEVNULL
+        for _ in range(min(count, len(names))):
+            pool.processes.append(subprocess.Popen(words, stdin=quiet, stdout=quiet, stderr=quiet))
+    except OSError:
+        return
+    _pools.append(pool)
+
+
+def _stop(pool: _Pool) -> None:
+    if pool.owner == os.getpid():
+        for process in pool.processes:
+            process.kill()
+            process.wait()
+        shutil.rmtree(pool.claims, ignore_errors=True)
+
+
+def wait_for(name: str, kernels: Mapping[str, Any]) -> bool:
+    """Take a share of the work until a kernel is cached. It says whether that may now be so; if
+    not, this process is to compile it."""
+    for pool in _pools:
+        if pool.owner != os.getpid() or name not in pool.names or name in pool.mine:
+            continue
+        others = list(pool.names)
+        while not kernels[name].is_ready() and any(each.poll() is None for each in pool.processes):
+            if not others:
+                time.sleep(0.02)
+            elif claim(pool.claims, other := others.pop(0)):
+                pool.mine.add(other)
+                if other == name:
+                    return False
+                kernels[other].compile()
+        return True
+    return False
