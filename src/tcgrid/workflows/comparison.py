@@ -15,8 +15,9 @@ from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_D
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
-from tcgrid.base.units import Length, Rho
+from tcgrid.base.units import Length, Rho, show_length
 from tcgrid.forward import engine
+from tcgrid.forward.job import Job, job_for
 from tcgrid.io import output
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
@@ -91,6 +92,16 @@ def _row(label: str, result: Result, reference: Result) -> dict[str, Any]:
             (label, result.seconds, len(difference) / result.seconds, *figures, ""),
             strict=True,
         )
+    )
+
+
+def _tell_whole_grid(label: str, job: Job, seconds: float) -> None:
+    from tcgrid.forward.methods import fft
+
+    nodes, cell = fft.whole_grid(job)
+    log.info(
+        f"{label} convolves a whole grid, however few the stations: {nodes:,} nodes "
+        f"{show_length(round(cell))} apart in {seconds:.2g} s, or {nodes / seconds:,.0f} a second."
     )
 
 
@@ -172,6 +183,12 @@ def compare(
                 list(engine.parts(model, *one, each))  # so that compiling is not timed
                 results[label] = result_of(correction.run(survey, model, each))
                 rows.append(_row(label, results[label], base))
+                if each.method.name == "fft":
+                    _tell_whole_grid(
+                        label,
+                        job_for(model, survey, np.isfinite(base.tc), each),
+                        results[label].seconds,
+                    )
             except InputError as error:
                 log.warning(f"{label} was left out: {error}")
                 rows.append({"method": label, "note": str(error)})
