@@ -27,6 +27,7 @@ from tcgrid.cli import (
     reproduce,
     sheet,
 )
+from tcgrid.cli.compile import compile_kernels
 
 app = typer.Typer(
     help="Gravity terrain corrections from DEMs.",
@@ -52,6 +53,7 @@ for _command in (
     depth.depth,
 ):
     app.command()(_command)
+app.command("compile")(compile_kernels)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,0 +1,32 @@
+"""tcgrid compile"""
+
+import time
+from typing import Annotated
+
+from tcgrid.base import parallel
+from tcgrid.base.errors import InputError
+from tcgrid.cli import console
+from tcgrid.cli.options import option
+
+
+def compile_kernels(
+    threads: Annotated[int | None, option(None, "The cores to use. Default: all.", "N")] = None,
+) -> None:
+    """Compile every kernel now, so that no later run waits. For images and clusters."""
+    started = time.perf_counter()
+    from tcgrid.kernels import ahead
+    from tcgrid.kernels.kernel_cache import cache_folder
+
+    if threads is not None and threads < 1:
+        raise InputError(f"--threads must be at least 1, not {threads}.")
+    remedy = "Set NUMBA_CACHE_DIR to a writable folder with 20 MB free."
+    if not (folder := cache_folder()):
+        raise InputError(f"There is no folder to keep the kernels in. {remedy}")
+    with console.progress_bars() as progress, parallel.using(threads, progress):
+        for done, total in ahead.compile_all(parallel.thread_count()):
+            parallel.report("Compiling kernels", done, total)
+    if unsaved := ahead.unsaved():
+        raise InputError(
+            f"{len(unsaved)} of {total} kernels could not be saved in {folder}. {remedy}"
+        )
+    console.say(f"{total} kernels are ready in {folder} ({time.perf_counter() - started:.0f} s).")
