@@ -16,6 +16,7 @@ import harmonica
 import numpy as np
 import pandas as pd
 import rasterio
+from timed_jobs import flight
 
 import tcgrid
 from tcgrid.base import geodesy
@@ -45,13 +46,6 @@ def errors(found, right):
         for unit, names in GROUPS.items()
         if np.isfinite(right[names[0]]).all()
     }
-
-
-def flight(terrain, stations, samples):
-    lines = 250
-    lon = np.tile(np.linspace(stations.lon.min(), stations.lon.max(), samples // lines), lines)
-    lat = np.repeat(np.linspace(stations.lat.min(), stations.lat.max(), lines), samples // lines)
-    return lon, lat, np.maximum(terrain.heights(lon, lat), 0) + 100
 
 
 def by_prisms(dem, lon, lat, height):

@@ -15,44 +15,16 @@ import tempfile
 import time
 from pathlib import Path
 
+import made_jobs
 import numpy as np
 import peers
 import rasterio
 from matplotlib.figure import Figure
-from scipy import fft
 
 import tcgrid
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 FAR, NEAR = 166_735, 21_900
-
-
-def make_job(folder):
-    rng, shape = np.random.default_rng(1), (5400, 7200)
-    wave = np.hypot(fft.fftfreq(shape[0], 92.5)[:, None], fft.rfftfreq(shape[1], 71.7)).astype("f4")
-    ground = fft.irfft2(fft.rfft2(rng.standard_normal(shape, "f4")) / (wave**2 + 4e-5**2), shape)
-    ground = np.maximum(1800 + 450 * ground / ground.std(), 5).astype("f4")
-    transform = rasterio.Affine(1 / 1200, 0, 29.5, 0, -1 / 1200, 41.5)
-    profile = {
-        "crs": "EPSG:4326",
-        "transform": transform,
-        "dtype": "float32",
-        "tiled": True,
-        "compress": "deflate",
-    }
-    with rasterio.open(folder / "dem.tif", "w", "GTiff", shape[1], shape[0], 1, **profile) as file:
-        file.write(ground, 1)
-    lon, lat = rng.uniform(31.6, 33.4, 10_000), rng.uniform(38.6, 39.9, 10_000)
-    height = tcgrid.read_terrain(folder / "dem.tif").heights(lon, lat) + rng.normal(0, 3, len(lon))
-    np.savetxt(
-        folder / "stations.csv",
-        np.c_[lon, lat, height],
-        "%.6f",
-        ",",
-        header="lon,lat,height",
-        comments="",
-    )
-    return folder / "dem.tif", folder / "stations.csv"
 
 
 def best(work, repeats=3):
@@ -264,7 +236,7 @@ def main():
     parser.add_argument("--stations")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        dem, path = (given.dem, given.stations) if given.dem else make_job(Path(scratch))
+        path, dem = (given.stations, given.dem) if given.dem else made_jobs.standard(Path(scratch))
         terrain, stations = tcgrid.read_terrain(dem), tcgrid.read_stations(path)
         places = np.array([stations.lon, stations.lat, stations.height])
         whole = whole_command(dem, path, Path(scratch))
