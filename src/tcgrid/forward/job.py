@@ -1,5 +1,6 @@
 """What every method is given, and what it gives back."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -99,30 +100,39 @@ class Job:
         return lon, lat
 
     def charted(self, chart: Chart, east: np.ndarray, north: np.ndarray) -> Strata:
-        """The strata at lists of metres from a chart's centre."""
-        dem, lonlat = (
-            chart.heights(self.terrain.surface, east, north),
-            partial(chart.lonlat, east, north),
+        """The strata at lists of metres from a chart's centre. Equal tops are one array."""
+        dem = chart.heights(self.terrain.surface, east, north)
+        return self.terrain.layers.strata(
+            dem, partial(chart.lonlat, east, north), self.settings.density
         )
-        tops, density = self.terrain.layers.strata(dem, lonlat, self.settings.density)
-        return Strata(np.stack(list(tops)), density)
 
     def around(self, n: int, east: np.ndarray, north: np.ndarray) -> Strata:
         """The strata there, with the ground bent to the station as its policy asks."""
         sites, east, north = self.sites, reals(east).ravel(), reals(north).ravel()
         distance2, radius2 = east * east + north * north, sites.bump_radius[n] ** 2
-        chart = Chart(sites.lon[n], sites.lat[n], np.sqrt(distance2.max(initial=0)))
-        strata, near = self.charted(chart, east, north), np.flatnonzero(distance2 < radius2)
-        tops, bumps = np.asarray(strata.tops), sites.bases[n] - sites.surfaces[n]
+        chart = Chart(sites.lon[n], sites.lat[n], math.sqrt(distance2.max(initial=0)))
+        (tops, density), near = (
+            self.charted(chart, east, north),
+            np.flatnonzero(distance2 < radius2),
+        )
         # Rings are listed outwards, so the near points mostly follow each other.
         chosen = slice(len(near)) if len(near) and near[-1] == len(near) - 1 else near
-        before = tops[:, chosen]
-        after = before + bumps[:, None] * (1 - distance2[chosen] / radius2) ** 2
-        if self.terrain.layers.sea:
-            flooded = before[1:] == np.maximum(before[0], 0)
-            after[1:] = np.where(flooded, np.maximum(after[0], 0), after[1:])
-        tops[:, chosen] = after
-        return Strata(tops, strata.density)
+        shape, bent = (1 - distance2[chosen] / radius2) ** 2, []
+        for material, bump in enumerate(sites.bases[n] - sites.surfaces[n]):
+            bent.append(tops[material][chosen] + bump * shape)
+            if material and self.terrain.layers.sea:
+                flooded = tops[material][chosen] == np.maximum(tops[0][chosen], 0)
+                bent[-1] = np.where(flooded, np.maximum(bent[0], 0), bent[-1])
+        found: list[np.ndarray] = []
+        for material, top in enumerate(tops):
+            if material and top is tops[material - 1]:
+                if np.array_equal(bent[material], bent[material - 1]):
+                    found.append(found[-1])
+                    continue
+                top = top.copy()
+            top[chosen] = bent[material]
+            found.append(top)
+        return Strata(found, density)
 
     def station_by_station(self, rings_of: Callable[[int], np.ndarray]) -> "Rings":
         return Rings(np.array(parallel.each(rings_of, range(len(self.sites)))))

@@ -1,5 +1,7 @@
 """Points on circles around a station, for the methods that sample the surface."""
 
+import itertools
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -15,15 +17,14 @@ def radii(edges: np.ndarray, least: float, per_doubling: int) -> np.ndarray:
     """Circles from the first edge to the last that include every edge, and widen in step with
     distance."""
     circles = [edges[:1]]
-    for inner, outer in zip(edges[:-1], edges[1:], strict=True):
+    for inner, outer in itertools.pairwise(edges.tolist()):
         if outer > inner:
             start = inner or min(least, outer)
-            steps = int(np.ceil(per_doubling * np.log2(outer / start)))
-            circles.append(
-                np.geomspace(start, outer, steps + 1)[1 if inner else 0 :]
-                if steps
-                else np.array([outer])
+            steps = math.ceil(per_doubling * math.log2(outer / start))
+            between = start * (outer / start) ** (
+                np.arange(1 if inner else 0, steps) / max(steps, 1)
             )
+            circles += [between, np.array([outer])]
     return np.concatenate(circles)
 
 
@@ -63,7 +64,7 @@ def weighted(
     last: tuple[object, np.ndarray, np.ndarray] | None = None
     for relief in job.reliefs:
         (top, weight), kind = relief.at(n, strata), (relief.base[n], relief.sheet.share)
-        if last is None or kind != last[0] or not np.array_equal(top, last[1]):
+        if last is None or kind != last[0] or not (top is last[1] or np.array_equal(top, last[1])):
             last = kind, top, formula(relief.base[n], top, weight)
         yield relief, last[2]
 
@@ -76,7 +77,7 @@ def band_sums(job: Job, n: int, circles: np.ndarray, strata: Strata) -> np.ndarr
         values = columns(job, n, distance, base, top.reshape(len(distance), -1))
         if any(weight.strides) or weight[0] != 1:
             values *= weight.reshape(values.shape)
-        return values.mean(axis=1)
+        return values.sum(axis=1, dtype=float) / values.shape[1]
 
     sums = sum(job.factor(relief)[n] * each for relief, each in weighted(job, n, strata, means))
     return sums * band_areas(job, n, circles)

@@ -103,7 +103,8 @@ def _find_squares(
         offset = get_whole(record + _DOWN + 4 * lane)
         square = page + offset if (page != 0) & (offset >= 0) else void
         put_address(record + 8 * lane, square)
-        prefetch(square + at.ROW_BYTES)
+        prefetch(square)
+        prefetch(square + 3 * at.ROW_BYTES)
     store(record + _ACROSS, u)
     store(record + _DOWN, v)
 

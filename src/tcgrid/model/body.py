@@ -4,6 +4,7 @@ A body lies between two bounds. A bound is a level, or a shape: a surface that f
 terrain, such as the top of a material or the base of a root.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -80,6 +81,12 @@ class Body:
     bends: bool = True  # its shapes follow the ground when that is bent to a station
 
 
+@functools.lru_cache(maxsize=16)
+def _ones(shape: tuple[int, ...]) -> np.ndarray:
+    """They take no memory, and cannot be written to."""
+    return np.broadcast_to(1.0, shape)
+
+
 @dataclass(frozen=True, eq=False)
 class Relief:
     """A body as the methods sum it: from a level to a sheet, with a row for each station."""
@@ -101,10 +108,11 @@ class Relief:
 
     def at(self, n: int, strata: Strata) -> tuple[np.ndarray, np.ndarray]:
         """Station n's top and weight at sampled places. Where there is no DEM, it is empty."""
-        missing, (shape, share) = np.isnan(strata.tops[0]), self.sheet
+        (shape, share), rock = self.sheet, strata.tops[0]
         top = shape(strata) if self.level is None else self.level[n]
-        if self.level is None and not share and not missing.any():
-            return top, np.broadcast_to(1.0, missing.shape)
+        if self.level is None and not share and not np.isnan(rock.min()):
+            return top, _ones(rock.shape)
+        missing = np.isnan(rock)
         return np.where(missing, self.base[n], top), np.where(
             missing, 0.0, share(strata) if share else 1.0
         )

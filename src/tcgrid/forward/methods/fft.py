@@ -105,7 +105,7 @@ def _plane(job: Job, centre: tuple[float, float], half_width: float, cell: float
     def band(rows: slice) -> np.ndarray:
         east, north = np.meshgrid(axis, axis[rows])
         tops, density = job.charted(chart, east.ravel(), north.ravel())
-        return np.vstack([tops, np.broadcast_to(density, east.size)])
+        return np.vstack([*tops, np.broadcast_to(density, east.size)])
 
     planes = np.hstack(parallel.each(band, parallel.slices(len(axis), 64))).reshape(
         -1, len(axis), len(axis)

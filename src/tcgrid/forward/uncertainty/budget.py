@@ -125,15 +125,18 @@ def _add_dem_and_position(
         own = -near.first_order(0 * heights - miss)[0].sum(axis=1)
     else:
         linear, square = near.first_order(heights + miss * (points.bump - 1).astype(np.float32))
-        own = -linear @ points.bump + (1 - share) * by_height
+        own = -(linear @ points.bump.astype(np.float32)) + (1 - share) * by_height
         # On level ground the error is of second order: every bump and hollow adds to the
         # correction.
         likeness = np.exp(-((points.distance / alike.length) ** 2))
-        bent, lifted = (square @ (1 - 2 * part * likeness + part**2) for part in (points.bump, 1.0))
+        bent, lifted = (
+            square @ (1 - 2 * part * likeness + part**2).astype(np.float32)
+            for part in (points.bump, 1.0)
+        )
         bias = share * bent + (1 - share) * lifted
     size = from_survey.dem_error(errors, alike.fit, sites.cell, near.around.nodes)
     correlated = linear @ _correlation(stencil.rings_for(3 * alike.length), alike.length)
-    of_terrain = (correlated * linear).sum(axis=1)
+    of_terrain = np.einsum("sp,sp->s", correlated, linear)
     variance = np.maximum(of_terrain + own * (2 * correlated[:, -1] + own), 0)
     found.sigma_dem = size * np.sqrt(variance + 1.5 * (bias * size) ** 2)
     linear[:, -1] = own

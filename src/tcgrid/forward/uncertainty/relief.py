@@ -26,11 +26,13 @@ def _window(width: float) -> np.ndarray:
 
 def _rms(squares: np.ndarray, weight: np.ndarray | float = 1.0) -> np.ndarray:
     """Over the nodes that are there."""
-    weight = np.isfinite(squares) * weight
-    return np.sqrt(
-        (np.nan_to_num(squares) * weight).sum(axis=(1, 2))
-        / np.maximum(weight.sum(axis=(1, 2)), 1e-30)
+    squares, weight = (
+        squares.reshape(len(squares), -1),
+        np.broadcast_to(weight, squares.shape[1:]).ravel(),
     )
+    there = np.isfinite(squares)
+    total = np.einsum("sn,n->s", np.where(there, squares, 0), weight)
+    return np.sqrt(total / np.maximum(np.einsum("sn,n->s", there, weight), 1e-30))
 
 
 def _bends(nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -50,19 +52,25 @@ def features(
 ) -> np.ndarray:
     """[station, feature], whose sum by POWERS is the logarithm of the error over G, density and
     cell size."""
-    heights, nodes, mismatch = heights / cell[:, None], nodes / cell[:, None, None], mismatch / cell
+    heights, nodes, mismatch = (
+        heights / cell[:, None].astype(heights.dtype),
+        nodes / cell[:, None, None],
+        mismatch / cell,
+    )
     across, down = _bends(nodes)
     bend, wide_bend = (_rms(across**2 + down**2, _window(width)) for width in (1.0, 3.0))
     finest = _rms(np.add(*_bends(across + down)) ** 2) / 4
     steepness = np.hypot(_rms(np.diff(nodes, axis=1) ** 2), _rms(np.diff(nodes, axis=2) ** 2))
     weight = points.area * np.exp(-(points.distance**2))
-    slope = np.hypot(heights @ (weight * points.x), heights @ (weight * points.y)) / (
-        weight @ points.x**2
+    weights = np.array(
+        [weight * points.x, weight * points.y, points.area * points.bump], heights.dtype
     )
+    east, north, bulge = weights @ heights.T
+    slope = np.hypot(east, north) / (weight @ points.x**2)
     miss = np.hypot(mismatch, 0.15 * wide_bend)
     side, hollow = (
         mismatch / (miss + _LEVEL),
-        np.tanh(5 * (heights @ (points.area * points.bump)) / (wide_bend + _LEVEL)),
+        np.tanh(5 * bulge / (wide_bend + _LEVEL)),
     )
     sizes = np.log(
         np.array([bend, wide_bend, finest, miss, np.hypot(slope, bend), steepness]) + _LEVEL

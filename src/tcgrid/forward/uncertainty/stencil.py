@@ -74,18 +74,20 @@ def heights(job: Job, surface: Surface, points: Stencil) -> Around:
     sites, lattice = job.sites, surface.lattice
     column, row = (index[:, None] for index in lattice.index(sites.lon, sites.lat))
     across, down = sites.cell[:, None] / lattice.sides(column, row)
+
+    def sampled(column: np.ndarray, row: np.ndarray) -> np.ndarray:
+        values = surface.sample_at(column.ravel(), row.ravel()).reshape(column.shape)
+        if surface.coarser and (beyond := np.isnan(values)).any():
+            values[beyond] = surface.coarser.owners(*lattice.lonlat(column[beyond], row[beyond]))[0]
+        return values
+
     node_row, node_column = np.indices((7, 7)).reshape(2, -1) - 3
-    column = np.hstack([np.round(column) + node_column, column + across * points.x])
-    row = np.hstack([np.round(row) + node_row, row + down * points.y])
-    values = surface.sample_at(column.ravel(), row.ravel()).reshape(column.shape)
-    if surface.coarser and (beyond := np.isnan(values)).any():
-        values[beyond] = surface.coarser.owners(*lattice.lonlat(column[beyond], row[beyond]))[0]
-    values -= values[:, -1:].copy()
-    around = values[:, 49:].astype(np.float32)
-    around[np.isnan(around)] = 0
+    nodes = sampled(np.round(column) + node_column, np.round(row) + node_row)
+    place = column + across * points.x, row + down * points.y
+    values = sampled(*place)
+    around = np.subtract(values, values[:, -1:], out=np.empty(values.shape, np.float32))
+    if np.isnan(around.min()):
+        around[np.isnan(around)] = 0
     return Around(
-        around,
-        values[:, :49].reshape(-1, 7, 7),
-        lambda: lattice.lonlat(column[:, 49:], row[:, 49:]),
-        (column[:, 49:], row[:, 49:]),
+        around, (nodes - values[:, -1:]).reshape(-1, 7, 7), lambda: lattice.lonlat(*place), place
     )
