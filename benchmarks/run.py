@@ -20,6 +20,7 @@ import numpy as np
 import peers
 import rasterio
 from matplotlib.figure import Figure
+from releases import vector_set
 
 import tcgrid
 
@@ -117,7 +118,7 @@ def methods(terrain, places):
         ("adaptive with uncertainty", {"uncertainty": True}, 10_000),
         ("prism", {"method": "prism"}, 3000),
     ]
-    cases += [(name, {"method": name}, 100) for name in ("sector", "cone", "triangle")] + [
+    cases += [(name, {"method": name}, 500) for name in ("sector", "cone", "triangle")] + [
         ("fft", {"method": "fft"}, 2000)
     ]
     points = []
@@ -252,9 +253,9 @@ def main():
             )
         opening = (
             "# Benchmarks\n\n`python benchmarks/run.py` writes this page in one run. The job is "
-            f"{job}, on {os.cpu_count()} cores. Rates are for terrain that is already read. "
-            "Errors are against `--method exact`.\n\n![Error against speed for each method and "
-            "peer](figures/speed.png)"
+            f"{job}, on {os.cpu_count()} cores with {vector_set()}. Rates are for terrain that is "
+            "already read. Errors are against `--method exact`.\n\n![Error against speed for "
+            "each method and peer](figures/speed.png)"
         )
         parts = [opening, peer_text, method_text, growth(dem, terrain, places), whole]
         (DOCS / "benchmarks.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")

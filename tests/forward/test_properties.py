@@ -136,3 +136,33 @@ def test_a_forked_child_can_correct():
     in_parent = queue.get()
     context.Process(target=_in_child, args=(queue,)).start()
     assert queue.get(timeout=60) == in_parent
+
+
+def test_a_sea_that_only_other_stations_have_in_range_changes_nothing():
+    dem = site_dem(
+        lambda x, y: 300 + 80 * np.sin(x / 900) * np.cos(y / 700) - 600 * (x > 30000), 36000, 30
+    )
+    inland, coast = ([-14000, -13000.5], [500, -2000], [320, 280]), (28000, 0, 300)
+    together = tuple([*each, more] for each, more in zip(inland, coast, strict=True))
+    alone, beside = (
+        tcgrid.correct(each, dem, radius=20000, station_height="blend").tc
+        for each in (inland, together)
+    )
+    assert alone.tolist() == beside[:2].tolist()
+
+
+def test_the_change_with_height_is_that_of_two_plain_sums():
+    terrain, step = tcgrid.read_terrain(rough(3)), 0.5
+    stations, options = scattered(terrain, 12, 1000), {"radius": 4000, "station_height": "blend"}
+    low, high = (
+        tcgrid.correct(
+            stations | {"height": stations["height"] + each}, terrain, method="exact", **options
+        ).tc
+        for each in (-step, step)
+    )
+    found = tcgrid.correct(
+        stations, terrain, uncertainty=tcgrid.Uncertainty(height_error=1.0), **options
+    )
+    np.testing.assert_allclose(
+        found["tc_sigma_height_mgal"], np.abs(high - low) / (2 * step), atol=3e-4
+    )

@@ -102,14 +102,11 @@ def _part_inside(
 
 @inline
 def _wet_blocks(group: int, twin: int) -> int:
-    """The bits of the blocks whose twins differ. Above the pages a mean may round a small sea away,
-    so there all count."""
-    if get32(group + at.NODES) < 0:
-        return 0xFFFF
-    same = (load(group + at.HEIGHT) == load(twin + at.HEIGHT)) & (
-        load(group + at.HH) == load(twin + at.HH)
-    )
-    return bits(~same)
+    """The bits of the blocks whose twins differ."""
+    if not twin:
+        return 0
+    same = load(group + at.HEIGHT) == load(twin + at.HEIGHT)
+    return bits(~(same & (load(group + at.HH) == load(twin + at.HH))))
 
 
 @inline
@@ -118,10 +115,7 @@ def _add_any(first: int, view: View, rings: Radii, rock: int) -> None:
     n = 0
     while has_item(first, n):
         (group, lanes, low, high, twin, is_low), n = item_of(first, n), n + 1
-        sums, wet = (
-            rock + _OTHER + 2 * _TWIN * (twin < 0),
-            _wet_blocks(group, twin) & lanes if twin > 0 else 0,
-        )
+        sums, wet = rock + _OTHER + 2 * _TWIN * (twin < 0), lanes if twin > 0 else 0
         if wet:
             append(first, Listed(twin, wet, low, high, -1, is_low))
         seen, mask = seen_from(group, view), mask_of(lanes)
@@ -183,7 +177,14 @@ def _test_group(
     if not entry.kinds >> block + FINAL & 1:
         this, misses = Opened(group, twin, 0, 0, low, high), block_misses(group, view, seen)
         top, used = open_blocks(top, this, view, rings, chord, misses)
-    item = Listed(group, used, low, high, twin, entry.kinds >> block + LOW & 1 == 1)
+    # A block's list must not depend on a sea that only other stations have in range.
+    wet, is_low = (
+        _wet_blocks(group, twin) & used if twin else 0,
+        entry.kinds >> block + LOW & 1 == 1,
+    )
+    if twin:
+        append(lists + OTHER, Listed(group, wet, low, high, twin, is_low))
+    item = Listed(group, used ^ wet, low, high, 0, is_low)
     list_blocks(lists, item, rings, chord + load(group + at.BOUND), counted(rings, low) == 0)
     return top
 
@@ -272,9 +273,11 @@ def sum_far(
             if get32(entry.group + at.NODES) == 4:
                 top = _add_nodes(top, entry, view, rings, rock)
                 continue
-            wet = entry.twin and _wet_blocks(entry.group, entry.twin)
+            wet = _wet_blocks(entry.group, entry.twin)
             small = entry.blocks & entry.kinds >> FINAL & ~wet if entry.high - entry.low < 2 else 0
             rest = entry.blocks & ~small
+            if entry.twin and get32(entry.group + at.NODES) < 0:
+                wet = 0xFFFF  # above the pages, a mean may round a small sea away
             while rest:
                 block, rest = lowest_bit(rest), rest & (rest - 1)
                 twins = child_of(entry.twin, block) if wet >> block & 1 else 0

@@ -12,8 +12,9 @@ from tcgrid.kernels.opening_rules import QUARTERED, Radii
 from tcgrid.kernels.pending import Opened, child_of, fetch_group
 
 _ITEM_BYTES, _LONGEST = 32, 128
-# A list starts with the address of its end. It has room for one more family, and a twin for each.
-_LIST_BYTES = 64 + 2 * (_LONGEST + 20) * _ITEM_BYTES
+# A list starts with the address of its end. It has room for one more family in two parts, and for a
+# twin of each item.
+_LIST_BYTES = 64 + 2 * (_LONGEST + 36) * _ITEM_BYTES
 # Groups on a low line of sight that no radius cuts, those that one does, and all others.
 UNCUT, CUT, OTHER, LISTS_BYTES = range(0, 4 * _LIST_BYTES, _LIST_BYTES)
 
@@ -94,8 +95,8 @@ def list_blocks(lists: int, item: Listed, rings: Radii, end: Lanes, may_cut: boo
     """Add a group's blocks to the lists that suit them. ``end`` is how far each reaches, and none
     goes to the list of cut groups unless it ``may_cut``."""
     group, lanes, low, high, twin, is_low = item
-    first = lists + (UNCUT if is_low and not twin else OTHER)
-    if high > low and first == lists + UNCUT:
+    first = lists + (UNCUT if is_low else OTHER)
+    if high > low and is_low:
         inside = lanes & bits(end < get64(rings.chords + 8 * low))
         append(first, Listed(group, inside, low, low, 0, True))
         lanes, first = lanes & ~inside, lists + (CUT if may_cut and high == low + 1 else OTHER)

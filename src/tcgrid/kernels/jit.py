@@ -87,7 +87,7 @@ def kernel(function: Kernel) -> Kernel:
         KERNELS[name] = DeclaredKernel(_with_public_cache(function))
         return KERNELS[name].compiled
     declared = DeclaredKernel(
-        numba.njit(**_OPTIONS, pipeline_class=quick_compiler.KernelCompiler)(function)
+        numba.njit(**_OPTIONS, **quick_compiler.options_for(function, False))(function)
     )
     if folder := cache_folder():
         declared.cache = quick_compiler.CheckedCache(
@@ -109,7 +109,7 @@ def inline(function: Kernel) -> Kernel:
     options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
     if quick_compiler is None:
         return numba.njit(**options)(function)
-    compiled = numba.njit(**options, pipeline_class=quick_compiler.HelperCompiler)(function)
+    compiled = numba.njit(**options, **quick_compiler.options_for(function, True))(function)
     quick_compiler.for_any_constant(compiled)
     return compiled
 

@@ -23,6 +23,7 @@ from tcgrid.kernels.lanes import (
     put32,
     put_address,
     splat,
+    stack_room,
     store,
     total,
     where,
@@ -134,6 +135,7 @@ def sum_surface(
     Points ``starts[n]`` to ``starts[n + 1]`` all lie at ``shifts[n]`` in their cells, so they share
     one shifted plane.
     """
+    stack_room()
     stride, scratch = heights.strides[0], np.empty(4 * len(points))
     plane, no_fade = np.empty_like(heights), np.empty(0)
     for n in range(len(shifts)):
@@ -187,6 +189,7 @@ def sum_columns(
 ) -> None:
     """Add the faded columns of ``heights`` to ``out``, for stations at the heights of ``stations``
     (same shape)."""
+    stack_room()
     stride, scratch = heights.strides[0], np.empty(4 * len(points))
     for i in range(len(out)):
         offset, sums = (halo + i) * stride + 4 * halo, address(out) + i * out.strides[0]

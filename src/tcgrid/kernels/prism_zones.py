@@ -491,12 +491,18 @@ def _start(
     )  # fmt: skip
 
 
+def work_arrays(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """``plane``, ``rounded`` and ``waiting`` of sum_zones, for so many corners of outer cells."""
+    rounded = np.zeros((2, rows, columns + 16), np.float32)
+    return np.empty((rows, columns, 2)), rounded, np.zeros(1 + 8 * _WAITING)
+
+
 @kernel
 def sum_zones(
     positions: Reals3, outer: Singles3, middle: Singles3, first: tuple[int, int],
     split: tuple[int, int], stations: Reals2, frames: Reals3, windows: Integers2,
     corners: Reals3, wanted: Truths2, rules: tuple[float, float, float], sloping: bool,
-    edges: Reals, plane: Reals3, out: Reals3, counts: Reals,
+    edges: Reals, plane: Reals3, rounded: Singles3, waiting: Reals, out: Reals3, counts: Reals,
 ) -> None:  # fmt: skip
     """Add the ``wanted`` zones to ``out[station, zone, ring]``.
 
@@ -506,8 +512,6 @@ def sum_zones(
     the inner zone's 4 x 4 heights. ``rules`` are the middle radius and the criterion's two limits.
     """
     stack_room()
-    waiting = np.zeros(1 + 8 * _WAITING)
-    rounded = np.zeros((2, plane.shape[0], plane.shape[1] + 16), np.float32)
     for n in range(len(stations)):
         station, sums = stations[n], address(out) + n * out.strides[0]
         s = _start(station, rules, edges, address(counts), address(waiting))

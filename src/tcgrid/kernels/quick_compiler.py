@@ -15,6 +15,7 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.cpu import CPUTargetOptions
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
@@ -24,6 +25,7 @@ for _owner, _names in (
     (JITCodeLibrary, "add_llvm_module finalize _ensure_finalized _get_module_for_linking"),
     (FunctionCache, "_load_overload _save_overload _index_key"),
     (Dispatcher, "get_call_template"),
+    (CPUTargetOptions, "_nrt"),
 ):
     for _name in _names.split():
         getattr(_owner, _name)
@@ -113,6 +115,13 @@ class CheckedCache(FunctionCache):
         if found is None and self._on_miss():
             found = self._load_overload(signature, context)
         return found
+
+
+def options_for(function: Any, is_helper: bool) -> dict[str, Any]:
+    """A function that makes no array need not count references to arrays.
+    Counting is atomic, so threads that share an array would wait for each other."""
+    makes_arrays = bool({"np", "carray"} & set(function.__code__.co_names))
+    return {"pipeline_class": HelperCompiler if is_helper else KernelCompiler, "_nrt": makes_arrays}
 
 
 def with_cache(compiled: Any, cache: CheckedCache) -> None:

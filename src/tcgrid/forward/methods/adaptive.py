@@ -17,7 +17,7 @@ from tcgrid.model.terrain.pyramid import Pyramid
 # The shares of the tolerance allowed to one piece of the near zone and to one block. Their errors
 # have both signs, and most are far below their allowance.
 _NEAR_SHARE, _FAR_SHARE = 0.08, 0.01
-COARSE_TOLERANCE = 0.02  # mGal; for the other methods' coverage, and for the near zone of the FFT
+COARSE_TOLERANCE = 0.02  # mGal; for the other methods' coverage
 _CHUNK = 1024
 _SLIGHT = 0.002  # mGal
 # No block is opened from farther than so many times its size, which bounds the memory. The figure

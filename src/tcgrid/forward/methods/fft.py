@@ -27,6 +27,7 @@ from tcgrid.model.body import Relief, Strata
 from tcgrid.model.terrain.chart import Chart
 
 _NODES, _LINEAR_NODES = 1200, 3000  # at most, along each side of the plane
+_NEAR_TOLERANCE = 0.004  # mGal, of the direct zone
 _FARTHEST = 1000e3
 _STEEP = 0.5  # the slope, 27°, at which the linear form is 19% too large
 # What the sum over a unit lattice without its centre lacks of the integral of x²/r³.
@@ -163,7 +164,8 @@ def _hybrid(job: Job, plane: _Plane) -> np.ndarray:
     # The series diverges within its height difference, so a station far off the ground is summed
     # directly.
     direct = np.maximum(high - sites.height, sites.height - low) > near / 1.2
-    limits = adaptive.accuracy(adaptive.COARSE_TOLERANCE, job.settings.density)
+    reach = adaptive.accuracy(adaptive.COARSE_TOLERANCE).reach  # for which the pages were read
+    limits = adaptive.accuracy(_NEAR_TOLERANCE, job.settings.density)._replace(reach=reach)
     values = adaptive.sums(
         dataclasses.replace(job, edges=np.minimum(job.edges, max(near, job.edges[0]))), limits
     )[0]

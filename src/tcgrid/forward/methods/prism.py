@@ -269,13 +269,13 @@ def _run(
     sums: np.ndarray,
 ) -> np.ndarray:
     def run(rows: slice) -> np.ndarray:
-        counts, plane = np.zeros(3), np.empty((*grids[0].shape[:2], 2))
+        counts = np.zeros(3)
         if per_station[-1][rows].any():
             prism_zones.sum_zones(
                 *grids,
                 *(array[rows] for array in per_station),
                 *settings,
-                plane,
+                *prism_zones.work_arrays(*grids[0].shape[:2]),
                 sums[rows],
                 counts,
             )
