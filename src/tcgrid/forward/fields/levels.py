@@ -36,7 +36,7 @@ def layer_field(
     """Per unit of G and density, as [station, component]; on a sphere, or with no ``earth`` a
     plane."""
     found, ends = np.zeros((len(station), len(COMPONENTS))), (bottom - station, top - station)
-    if not np.any(radius):
+    if not np.any(radius) or np.array_equal(*ends):
         return found
     found[:, D] = cap(station, bottom, top, radius, earth)
     if earth is None:

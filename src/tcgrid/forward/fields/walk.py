@@ -27,7 +27,7 @@ _SHARES = np.array([0.02, 0.02, 0.04])
 # Of a correction's. The potential and the level pull fall more slowly with distance, so the blocks
 # that the radius cuts must be smaller.
 _REACH = 2
-_CHUNK = 256
+_CHUNK = 512
 PER_G = replace(UPWARD, unit="", scale=1.0)
 
 
