@@ -6,6 +6,10 @@ from support import hills_file, rough
 
 import tcgrid
 from tcgrid.forward import sharing
+from tcgrid.forward.node_rules import EFFORTS
+from tcgrid.model.settings import Settings
+from tcgrid.model.terrain.lattice import Window
+from tcgrid.model.terrain.terrain_model import model_of
 
 
 def at_nodes(grid, terrain, count=400, **settings):
@@ -88,3 +92,25 @@ def test_files_are_georeferenced(command):
     np.testing.assert_array_equal(xr.load_dataarray("tc.nc"), values)
     assert "--bounds" in command(*words[:5], "--bounds", "32,33,39,40", "-o", "tc.tif", code=2).err
     assert "input" in command(*words, "-o", "dem.tif", code=2).err
+
+
+@pytest.mark.parametrize("effort", EFFORTS, ids=lambda effort: f"every {effort.spacing}")
+@pytest.mark.parametrize("holed", [False, True])
+def test_each_effort_meets_the_ordinary_method_on_hills(effort, holed):
+    """With nothing to fall back on. The window is near the DEM's edge if it has a hole."""
+    dem = rough(3, 12000, 50, relief=100)
+    if holed:
+        dem.heights[150:210, 100:180] = np.nan
+    terrain = model_of(tcgrid.read_terrain(dem))
+    window = Window(20, 150, 30, 190) if holed else Window(190, 290, 200, 280)
+    settings = Settings(radius=9000.0, station_height="dem")
+    found = sharing.block(terrain, window, settings, effort).tc
+    row, column = np.random.default_rng(1).permutation(np.argwhere(np.isfinite(found)))[:600].T
+    lattice = terrain.surface.lattice
+    x = lattice.origin[0] + lattice.across[0] * (column + window.left)
+    y = lattice.origin[1] + lattice.down[1] * (row + window.top)
+    expected = tcgrid.correct(
+        (x, y, 0 * x), dem, radius=9000, station_height="dem", tolerance=0.0005
+    )
+    assert np.isfinite(found).mean() > 0.7
+    np.testing.assert_allclose(found[row, column], expected.tc, atol=0.005)

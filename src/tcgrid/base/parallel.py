@@ -1,13 +1,14 @@
 """Runs serial kernels over pieces of work on a pool of threads, and reports progress."""
 
 import contextlib
+import functools
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -113,3 +114,15 @@ def share(function: Callable[[Item], object], items: Sequence[Item]) -> None:
         work()
         for other in others:
             other.result()
+
+
+@functools.cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()  # finding them takes milliseconds
+
+
+def serial_algebra() -> contextlib.AbstractContextManager[object]:
+    """Keep matrix products on the calling thread, for work whose pieces already fill the cores."""
+    return _libraries().limit(limits=1, user_api="blas")

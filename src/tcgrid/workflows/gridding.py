@@ -39,7 +39,7 @@ MOST_NODES = 2e11
 _MOST_IN_MEMORY = 2**28  # nodes; a larger grid is held in a temporary file
 _FINER_THAN_ETOPO, _FINER_THAN_COPERNICUS = 300.0, 20.0  # the longest such cells, in metres
 _BLOCK = 1024  # nodes each way that are finished, and saved, together
-_CHECKS = 300  # nodes of a block at which sharing is checked against the ordinary method
+_CHECKS = 150  # random nodes of a block at which sharing is checked, besides its suspects
 
 
 @dataclass(frozen=True)
@@ -123,33 +123,21 @@ def _shared(terrain: TerrainModel, window: Window, settings: Settings) -> np.nda
     """The same by sharing, at the least effort that passes the check; NaN at nodes that it does not
     serve."""
     finer = replace(settings, tolerance=settings.tolerance / 2)
-    for effort in sharing.EFFORTS:
-        found = np.array(sharing.block(terrain, window, settings, effort))
-        served = np.flatnonzero(np.isfinite(found[0]))
-        if not len(served):
-            break
-        # The largest corrections are where the ground is roughest, so they are always among those
-        # checked.
-        largest = served[
-            np.argpartition(found[0].ravel()[served], -min(_CHECKS // 3, len(served)))[
-                -_CHECKS // 3 :
-            ]
-        ]
-        row, column = np.divmod(
-            np.append(largest, np.random.default_rng(0).choice(served, _CHECKS)), window.shape[1]
-        )
-        error = (
-            _at_nodes(terrain, column + window.left, row + window.top, finer)[0]
-            - found[0, row, column]
-        )
-        if np.abs(error).max() <= settings.tolerance:
-            return found
+    for effort in sharing.efforts(terrain, window, settings):
+        tc, coverage, suspects = sharing.block(terrain, window, settings, effort)
+        checked = np.append(suspects, np.random.default_rng(0).integers(0, tc.size, _CHECKS))
+        row, column = np.divmod(checked[np.isfinite(tc.ravel()[checked])], window.shape[1])
+        if not len(row):
+            continue
+        expected = _at_nodes(terrain, column + window.left, row + window.top, finer)[0]
+        if np.abs(expected - tc[row, column]).max() <= settings.tolerance:
+            return np.array([tc, coverage])
     return np.full((2, *window.shape), np.nan)
 
 
 def corrections(terrain: TerrainModel, window: Window, step: int, settings: Settings) -> Arrays:
     with terrain.lock:
-        if step <= 2 and sharing.can_share(terrain, window, settings):
+        if step <= 2:
             found = _shared(terrain, window, settings)[:, ::step, ::step]
         else:
             found = np.full((2, -(-window.shape[0] // step), -(-window.shape[1] // step)), np.nan)

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from tcgrid.base import parallel
 from tcgrid.base.constants import MGAL, G
@@ -23,7 +22,6 @@ from tcgrid.model.input_errors import correlation_at, is_stated
 from tcgrid.model.terrain.surface import Surface
 
 _NUDGE = 0.001  # metres by which the DEM is raised, to see which surfaces it stands for
-_libraries = functools.cache(ThreadpoolController)  # finding them takes milliseconds
 _LEAST_CORRELATION = 0.56  # in cells: independent errors at the nodes, once they are interpolated
 
 
@@ -247,7 +245,7 @@ def budget(
         return _from_stencil(job.only(alike.rows), alike, *each)
 
     found, groups = Budget.blank(len(sites)), _groups(job, dem, owner)
-    with _libraries().limit(limits=1, user_api="blas"):  # the pieces already fill the cores
+    with parallel.serial_algebra():
         for alike, part in zip(groups, parallel.each(from_stencil, groups), strict=True):
             found.put(alike.rows, part)
     unit_rock = replace(whole, masses=lambda each: [Body(Level(each.sites.bases[:, 0]), ROCK, 1.0)])
