@@ -1,6 +1,5 @@
 """What every method is given, and what it gives back."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -9,13 +8,13 @@ import numpy as np
 
 from tcgrid.base import parallel
 from tcgrid.forward.quantity import UPWARD, Field
+from tcgrid.forward.samples import Samples
 from tcgrid.forward.sites import Sites, place_rows
-from tcgrid.kernels.arrays import reals
 from tcgrid.kernels.points import destinations
 from tcgrid.model.body import Body, Relief, Sheet, Strata, Values, as_reliefs, terrain_beyond_levels
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
-from tcgrid.model.terrain.chart import Chart
+from tcgrid.model.terrain.chart import Chart, charts_about
 from tcgrid.model.terrain.pyramid import Pyramid
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
@@ -106,33 +105,13 @@ class Job:
             dem, partial(chart.lonlat, east, north), self.settings.density
         )
 
-    def around(self, n: int, east: np.ndarray, north: np.ndarray) -> Strata:
-        """The strata there, with the ground bent to the station as its policy asks."""
-        sites, east, north = self.sites, reals(east).ravel(), reals(north).ravel()
-        distance2, radius2 = east * east + north * north, sites.bump_radius[n] ** 2
-        chart = Chart(sites.lon[n], sites.lat[n], math.sqrt(distance2.max(initial=0)))
-        (tops, density), near = (
-            self.charted(chart, east, north),
-            np.flatnonzero(distance2 < radius2),
-        )
-        # Rings are listed outwards, so the near points mostly follow each other.
-        chosen = slice(len(near)) if len(near) and near[-1] == len(near) - 1 else near
-        shape, bent = (1 - distance2[chosen] / radius2) ** 2, []
-        for material, bump in enumerate(sites.bases[n] - sites.surfaces[n]):
-            bent.append(tops[material][chosen] + bump * shape)
-            if material and self.terrain.layers.sea:
-                flooded = tops[material][chosen] == np.maximum(tops[0][chosen], 0)
-                bent[-1] = np.where(flooded, np.maximum(bent[0], 0), bent[-1])
-        found: list[np.ndarray] = []
-        for material, top in enumerate(tops):
-            if material and top is tops[material - 1]:
-                if np.array_equal(bent[material], bent[material - 1]):
-                    found.append(found[-1])
-                    continue
-                top = top.copy()
-            top[chosen] = bent[material]
-            found.append(top)
-        return Strata(found, density)
+    def around(self, n: int, samples: Samples, chart: Chart | None = None) -> Strata:
+        """The strata about station n, with the ground bent to it as its policy asks."""
+        sites = self.sites
+        chart = chart or charts_about(sites.lon[n], sites.lat[n], samples.reach)[0]
+        tops, density = self.charted(chart, samples.east, samples.north)
+        bumps, sea = sites.bases[n] - sites.surfaces[n], self.terrain.layers.sea
+        return Strata(samples.bent(list(tops), bumps, sites.bump_radius[n], sea), density)
 
     def station_by_station(self, rings_of: Callable[[int], np.ndarray]) -> "Rings":
         return Rings(np.array(parallel.each(rings_of, range(len(self.sites)))))

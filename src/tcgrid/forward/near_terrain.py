@@ -14,6 +14,7 @@ import numpy as np
 from tcgrid.base import parallel
 from tcgrid.forward import polar
 from tcgrid.forward.job import Job
+from tcgrid.forward.samples import Samples
 from tcgrid.model.body import Strata
 from tcgrid.model.measured import FieldZones, SurveyedPoints, radii_of
 
@@ -76,7 +77,9 @@ def _over_points(job: Job, n: int, surveyed: SurveyedPoints, edges: np.ndarray) 
         rim = rim[Delaunay(points[:, :2]).find_simplex(rim / 1.003) < 0]
     if len(rim):
         usual = np.median(points[:, 2])
-        ground = job.terrain.layers.footing(np.asarray(job.around(n, *rim.T).tops), height + usual)
+        ground = job.terrain.layers.footing(
+            np.asarray(job.around(n, Samples(*rim.T)).tops), height + usual
+        )
         points = np.vstack(
             [points, np.column_stack([rim, np.nan_to_num(ground - height, nan=usual)])]
         )

@@ -1,16 +1,21 @@
 """Points on circles around a station, for the methods that sample the surface."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from tcgrid.base import geodesy
-from tcgrid.forward.job import Job
+from tcgrid.base import geodesy, parallel
+from tcgrid.forward.job import Job, Rings
+from tcgrid.forward.samples import Samples
 from tcgrid.model.body import Relief, Strata
+from tcgrid.model.terrain.chart import Chart, charts_about
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
+_SIZES = 2048  # of cell, for each doubling
+_MARGIN = 1.06  # a mesh of eight rays reaches so far beyond its last circle
 
 
 def radii(edges: np.ndarray, least: float, per_doubling: int) -> np.ndarray:
@@ -29,19 +34,18 @@ def radii(edges: np.ndarray, least: float, per_doubling: int) -> np.ndarray:
 
 
 def band_areas(job: Job, n: int, circles: np.ndarray) -> np.ndarray:
-    return np.pi * np.diff(geodesy.chord(circles, job.sites.earth_radius[n]) ** 2)
+    squares = geodesy.chord(circles, job.sites.earth_radius[n]) ** 2
+    return np.pi * (squares[1:] - squares[:-1])
 
 
-def shell_points(
-    circles: np.ndarray, rays: int, per_doubling: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Metres east and north of the middle of each band, as [band, ray]. Each band's rays are
+def shell_points(circles: np.ndarray, rays: int, per_doubling: int) -> Samples:
+    """The middle of each band, ray after ray. Each band's rays are
     turned, so that no ridge lies between them all."""
     distance, step = (circles[:-1] + circles[1:]) / 2, 2 * np.pi / rays
     turn, azimuth = np.log2(distance) * per_doubling * _GOLDEN * step, np.arange(rays) * step
     first = np.array([distance * np.sin(turn), distance * np.cos(turn)]).T
     cos, sin = np.cos(azimuth), np.sin(azimuth)
-    return first @ np.array([cos, sin]), first @ np.array([-sin, cos])
+    return Samples(first @ np.array([cos, sin]), first @ np.array([-sin, cos]))
 
 
 def columns(job: Job, n: int, distance: np.ndarray, base: float, top: np.ndarray) -> np.ndarray:
@@ -71,19 +75,36 @@ def weighted(
 
 def band_sums(job: Job, n: int, circles: np.ndarray, strata: Strata) -> np.ndarray:
     """The job's field at station n from each band, whose strata were sampled about its middle."""
-    distance = (circles[:-1] + circles[1:]) / 2
+    sites, sums = job.sites, np.zeros(len(circles) - 1)
+    earth, curvature = sites.earth_radius[n], 0.0 if job.earth is None else 1 / job.earth[n]
 
-    def means(base: float, top: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        values = columns(job, n, distance, base, top.reshape(len(distance), -1))
-        if any(weight.strides) or weight[0] != 1:
-            values *= weight.reshape(values.shape)
-        return values.sum(axis=1, dtype=float) / values.shape[1]
+    def bands(base: float, top: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        return job.field.bands(circles, earth, sites.height[n], base, top, weight, curvature)
 
-    sums = sum(job.factor(relief)[n] * each for relief, each in weighted(job, n, strata, means))
-    return sums * band_areas(job, n, circles)
+    for relief, each in weighted(job, n, strata, bands):
+        sums += job.field.scale * relief.density[n] * each
+    return sums
 
 
 def by_ring(edges: np.ndarray, circles: np.ndarray, bands: np.ndarray) -> np.ndarray:
     """The sums of the bands in each ring."""
     ring = np.searchsorted(edges, (circles[:-1] + circles[1:]) / 2) - 1
     return np.bincount(ring, bands, len(edges) - 1)
+
+
+def by_cell_size(
+    job: Job, rings_for: Callable[[float], Callable[[int, Chart], np.ndarray]]
+) -> Rings:
+    """Stations whose cells agree to a part in some thousands share a mesh. ``rings_for`` makes it
+    for a size of cell, and gives the function that sums a station's rings on it."""
+    sites, rings_for = job.sites, functools.lru_cache(maxsize=16)(rings_for)
+    sizes = (2 ** (np.round(np.log2(sites.cell) * _SIZES) / _SIZES)).tolist()
+    values = np.empty((len(sites), len(job.edges) - 1))
+
+    def run(rows: slice) -> None:
+        charts = charts_about(sites.lon[rows], sites.lat[rows], _MARGIN * job.edges[-1])
+        for n, chart in enumerate(charts, rows.start):
+            values[n] = rings_for(sizes[n])(n, chart)
+
+    parallel.share(run, parallel.shrinking(len(sites), 64))
+    return Rings(values)

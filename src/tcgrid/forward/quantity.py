@@ -8,7 +8,7 @@ import numpy as np
 
 from tcgrid.base.constants import MGAL, G
 from tcgrid.kernels.cap import cap
-from tcgrid.kernels.ring_columns import ring_columns
+from tcgrid.kernels.ring_columns import band_columns, ring_columns
 from tcgrid.model.body import Body, Level, Values
 
 
@@ -20,6 +20,8 @@ class Field:
     scale: float  # G, in that unit
     # Of thin columns, per unit of area: (chords, station, bottom, tops by ring, curvature).
     column: Callable[..., np.ndarray]
+    # Of bands of them: (circles, Earth's radius, station, bottom, tops, weights, curvature).
+    bands: Callable[..., np.ndarray]
     # Of a level layer, on its axis: (station, bottom, top, radius, Earth's radius or None).
     layer: Callable[..., np.ndarray]
 
@@ -53,4 +55,4 @@ def _upward_layer(*arguments: Any) -> np.ndarray:
 
 # The upward attraction of a body is what removing it adds to gravity, so it is that body's
 # correction. The block series of block_series.py and the prism formulas are this field's.
-UPWARD = Field("mGal", G * MGAL, ring_columns, _upward_layer)
+UPWARD = Field("mGal", G * MGAL, ring_columns, band_columns, _upward_layer)

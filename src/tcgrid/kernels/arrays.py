@@ -21,6 +21,7 @@ Integers2 = Annotated[np.ndarray, int64[:, ::1]]
 Integers3 = Annotated[np.ndarray, int64[:, :, ::1]]
 Truths = Annotated[np.ndarray, boolean[::1]]
 Truths2 = Annotated[np.ndarray, boolean[:, ::1]]
+_NO_WEIGHTS = np.empty(0)
 
 
 @contextlib.contextmanager
@@ -34,3 +35,8 @@ def reals(values: np.ndarray) -> np.ndarray:
     """The array as a kernel takes it. It is copied only if it must be."""
     is_ready = values.dtype == float and values.flags.c_contiguous and values.flags.writeable
     return values if is_ready else np.array(values, float, order="C")
+
+
+def weights_of(values: np.ndarray) -> np.ndarray:
+    """Weights as kernels take them: none, if they are one 1 spread over all the places."""
+    return _NO_WEIGHTS if not any(values.strides) and values.flat[0] == 1 else reals(values).ravel()

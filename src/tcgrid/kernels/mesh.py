@@ -6,6 +6,8 @@ exact formula to about one part in a million. The others take the exact formula.
 
 import math
 
+import numpy as np
+
 from tcgrid.kernels.arrays import Reals, Singles3
 from tcgrid.kernels.jit import address, inline, kernel
 from tcgrid.kernels.lanes import (
@@ -105,16 +107,47 @@ def _face_of(corners: tuple[int, int, int], plane: int, rise: float) -> float:
 
 
 @kernel
-def sum_mesh(mesh: Singles3, rays: int, out: Reals) -> None:
-    """Fill ``out[band]`` with the upward attraction at the origin, per unit of G and density.
+def lay_mesh(
+    radii: Reals,
+    plan: tuple[Reals, Reals],
+    station: float,
+    curvature: float,
+    base: float,
+    top: Reals,
+    weight: Reals,
+) -> np.ndarray:
+    """The mesh about a station, from lists of its corners, circle after circle: their metres east
+    and north, their tops, and their weights if they have any."""
+    rays, stretch = len(top) // len(radii), 1 + station * curvature
+    mesh = np.empty((5, len(radii), rays + 17), np.float32)
+    for i in range(len(radii)):
+        datum, first = station + 0.5 * radii[i] ** 2 * stretch * curvature, i * rays
+        for plane in range(5):
+            values = (plan[0], plan[1], top, top, weight)[plane][first : first + rays]
+            scale = (stretch, stretch, 0.0, 1.0, 1.0)[plane]
+            shift = (0.0, 0.0, base - datum, -base, 0.0)[plane]
+            line = mesh[plane, i]
+            for j in range(len(values)):
+                line[j] = values[j] * scale + shift
+            for j in range(len(values), rays):
+                line[j] = 1.0
+            for j in range(rays, rays + 17):
+                line[j] = line[0]
+    return mesh
+
+
+@kernel
+def sum_mesh(mesh: Singles3, rays: int) -> np.ndarray:
+    """Each band's upward attraction at the origin, per unit of G and density.
 
     ``mesh`` is [plane, circle, ray], with the planes x, y, the bottom, the height above that, and a
     weight. Each circle's first ray comes again after its last, and then sixteen spare numbers. The
     diagonals between the circles alternate.
     """
     room, plane, circle = stack_room(), mesh.strides[0], mesh.strides[1]
+    out = np.zeros(mesh.shape[1] - 1)
     for band in range(len(out)):
-        out[band], even = 0.0, 0xAAAA if band & 1 else 0x5555
+        even = 0xAAAA if band & 1 else 0x5555
         for ray in range(0, rays, 16):
             first, there = address(mesh) + band * circle + 4 * ray, lane_number() < rays - ray
             for outer in range(2):
@@ -143,3 +176,4 @@ def sum_mesh(mesh: Singles3, rays: int, out: Reals) -> None:
                 )
                 weight += load(own + 4 * plane) + load(own + 4 * plane + 4)
                 out[band] += total(where(there, value * weight, 0.0)) / 3
+    return out

@@ -47,7 +47,7 @@ def indirect_effect(job: Job) -> np.ndarray:
         return (weight.reshape(values.shape) * values).mean(axis=1)
 
     def potential(n: int) -> float:
-        strata = job.around(n, *points)
+        strata = job.around(n, points)
         total = np.zeros(len(areas))
         for relief, values in polar.weighted(job, n, strata, means):
             total += relief.density[n] * values

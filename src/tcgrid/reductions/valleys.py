@@ -26,7 +26,7 @@ def _higher_rock(job: Job) -> list[Body]:
 def _sampled(job: Job, inner: float, outer: float) -> tuple[np.ndarray, Strata]:
     edges = np.unique([inner, np.clip(VALLEY_RADIUS, inner, outer), outer])
     circles = polar.radii(edges, job.sites.cell[0] / 32, _RINGS)
-    return circles, job.around(0, *polar.shell_points(circles, _RAYS, _RINGS))
+    return circles, job.around(0, polar.shell_points(circles, _RAYS, _RINGS))
 
 
 def deep_valley(job: Job) -> np.ndarray:

@@ -24,7 +24,7 @@ from tcgrid.base.units import show_length
 from tcgrid.forward.job import Job, Rings
 from tcgrid.forward.methods import adaptive
 from tcgrid.model.body import Relief, Strata
-from tcgrid.model.terrain.chart import Chart
+from tcgrid.model.terrain.chart import charts_about
 
 _NODES, _LINEAR_NODES = 1200, 3000  # at most, along each side of the plane
 _NEAR_TOLERANCE = 0.004  # mGal, of the direct zone
@@ -101,7 +101,7 @@ class _Plane:
 def _plane(job: Job, centre: tuple[float, float], half_width: float, cell: float) -> _Plane:
     half = math.ceil(half_width / cell) + 2
     axis = np.arange(-half, half + 1) * cell
-    chart = Chart(*centre, axis[-1])
+    chart = charts_about(*centre, axis[-1])[0]
 
     def band(rows: slice) -> np.ndarray:
         east, north = np.meshgrid(axis, axis[rows])

@@ -13,6 +13,7 @@ from tcgrid.forward import polar
 from tcgrid.forward.coverage import surroundings
 from tcgrid.forward.job import Job, Rings
 from tcgrid.forward.methods import adaptive
+from tcgrid.forward.samples import Samples
 from tcgrid.kernels.compartments import (
     FIRST_AZIMUTH,
     INNER,
@@ -69,8 +70,7 @@ def bands(job: Job) -> tuple[Band, ...]:
 class _Pattern(NamedTuple):
     """Sample points of equal area, compartment after compartment, and each compartment's bounds."""
 
-    east: np.ndarray
-    north: np.ndarray
+    samples: Samples
     starts: np.ndarray
     inner: np.ndarray
     outer: np.ndarray
@@ -96,8 +96,7 @@ def _pattern(all_bands: tuple[Band, ...], spacing: float, most: int) -> _Pattern
     counts, *limits = np.array(bounds).T
     everywhere = np.concatenate(points)
     return _Pattern(
-        everywhere.imag.copy(),
-        everywhere.real.copy(),
+        Samples(everywhere.imag, everywhere.real),
         (np.cumsum(counts) - counts).astype(int),
         *limits,
     )
@@ -127,10 +126,15 @@ def _sloping(
     """Each compartment's attraction between two radii, with the plane that fits its heights as its
     top."""
     counts = np.diff(pattern.starts, append=len(top))
-    centre = [_means(pattern, weight, values) for values in (pattern.east, pattern.north, top)]
+    centre = [
+        _means(pattern, weight, values)
+        for values in (pattern.samples.east, pattern.samples.north, top)
+    ]
     x, y, z = (
         values - np.repeat(mean, counts)
-        for values, mean in zip((pattern.east, pattern.north, top), centre, strict=True)
+        for values, mean in zip(
+            (pattern.samples.east, pattern.samples.north, top), centre, strict=True
+        )
     )
     xx, xy, yy, xz, yz = (
         _means(pattern, weight, product) for product in (x * x, x * y, y * y, x * z, y * z)
@@ -161,8 +165,8 @@ def _sampled(job: Job, all_bands: tuple[Band, ...], n: int) -> tuple[_Pattern, S
     """The strata at a pattern's points, and each compartment's correction in each ring."""
     pattern = _pattern_for(job, all_bands, n)
     strata, counts = (
-        job.around(n, pattern.east, pattern.north),
-        np.diff(pattern.starts, append=len(pattern.east)),
+        job.around(n, pattern.samples),
+        np.diff(pattern.starts, append=len(pattern.samples.east)),
     )
     circles = np.clip(job.edges[:, None], pattern.inner, pattern.outer)
 

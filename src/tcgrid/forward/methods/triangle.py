@@ -1,12 +1,17 @@
 """Triangular prisms with sloping tops, on a mesh of rays and rings whose corners lie on the
 surface."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tcgrid.base.errors import InputError
 from tcgrid.forward import polar
 from tcgrid.forward.job import Job, Rings
-from tcgrid.kernels.mesh import sum_mesh
+from tcgrid.forward.samples import Samples
+from tcgrid.kernels.arrays import weights_of
+from tcgrid.kernels.mesh import lay_mesh, sum_mesh
+from tcgrid.model.terrain.chart import Chart
 
 _FARTHEST = 1500e3  # upright prisms cannot follow the Earth much farther
 
@@ -24,24 +29,25 @@ def rings(job: Job) -> Rings:
 
     rays, curvature = options.rays, job.curvature
 
-    def rings_of(n: int) -> np.ndarray:
-        circles = polar.radii(job.edges, sites.cell[n] / 32, options.rings)
-        radius, stretch = widening * circles[:, None], 1 + sites.height[n] * curvature[n]
-        east, north = radius * np.sin(azimuth), radius * np.cos(azimuth)
-        strata, sums = job.around(n, east, north), np.zeros(len(circles) - 1)
-        mesh = np.zeros((5, len(circles), rays + 17), np.float32)
-        mesh[0, :, :rays], mesh[1, :, :rays] = east * stretch, north * stretch
-        datum = sites.height[n] + 0.5 * radius**2 * stretch * curvature[n]
+    def rings_for(cell: float) -> Callable[[int, Chart], np.ndarray]:
+        circles = polar.radii(job.edges, cell / 32, options.rings)
+        radius = widening * circles
+        samples = Samples(np.outer(radius, np.sin(azimuth)), np.outer(radius, np.cos(azimuth)))
 
-        def prisms(base: float, top: np.ndarray, weight: np.ndarray) -> np.ndarray:
-            mesh[2], mesh[3, :, :rays] = base - datum, top.reshape(east.shape) - base
-            mesh[4, :, :rays] = weight.reshape(east.shape)
-            mesh[:, :, rays], bands = mesh[:, :, 0], np.empty(len(sums))
-            sum_mesh(mesh, rays, bands)
-            return bands
+        def rings_of(n: int, chart: Chart) -> np.ndarray:
+            strata, sums = job.around(n, samples, chart), np.zeros(len(circles) - 1)
+            station = sites.height[n], curvature[n]
 
-        for relief, bands in polar.weighted(job, n, strata, prisms):
-            sums += job.factor(relief)[n] * bands
-        return polar.by_ring(job.edges, circles, sums)
+            def prisms(base: float, top: np.ndarray, weight: np.ndarray) -> np.ndarray:
+                plan = samples.east, samples.north
+                return sum_mesh(
+                    lay_mesh(radius, plan, *station, base, top, weights_of(weight)), rays
+                )
 
-    return job.station_by_station(rings_of)
+            for relief, bands in polar.weighted(job, n, strata, prisms):
+                sums += job.field.scale * relief.density[n] * bands
+            return polar.by_ring(job.edges, circles, sums)
+
+        return rings_of
+
+    return polar.by_cell_size(job, rings_for)

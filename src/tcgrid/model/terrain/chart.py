@@ -1,6 +1,9 @@
 """Places given in metres from a centre, found on any lattice without converting each of them."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tcgrid.kernels.points import destinations
 from tcgrid.kernels.polynomials import POWERS, evaluate
@@ -15,38 +18,61 @@ _FIT, _DEGREES = np.linalg.pinv(_TERMS), np.sum(POWERS[1:], axis=1)
 _CLOSE = 1e-6  # of the reach, within which the polynomial must place its own points
 
 
-class Chart:
-    """About a centre, out to ``reach`` metres east and north."""
+class _Fits:
+    """Polynomials that take metres from each of some centres to columns and rows."""
 
-    def __init__(self, lon: float, lat: float, reach: float) -> None:
-        self.centre, self.reach = (lon, lat), max(reach, 1.0)
-        self._known = destinations(lon, lat, self.reach * _EAST, self.reach * _NORTH)
+    def __init__(self, lon: np.ndarray, lat: np.ndarray, reach: float) -> None:
+        self._reach = max(reach, 1.0)
+        east, north = self._reach * _EAST, self._reach * _NORTH
+        places = [destinations(*centre, east, north) for centre in zip(lon, lat, strict=True)]
+        self._places = np.concatenate(places, axis=1)
+        self._found: dict[int, tuple[Lattice, np.ndarray, np.ndarray]] = {}
+
+    def on(self, lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:
+        """Their coefficients as [centre, column or row, term], and whether each centre's serve."""
+        if id(lattice) not in self._found:
+            known = np.array(lattice.index(*self._places)).reshape(2, -1, len(_EAST)).swapaxes(0, 1)
+            centre = known[..., _CENTRE, None]
+            with np.errstate(invalid="ignore"):  # a projection may not reach all the places
+                steps = known - centre
+                fitted = steps @ _FIT.T
+                miss = np.abs(fitted @ _TERMS.T - steps).max(axis=(1, 2))
+            terms = np.concatenate([centre, fitted / self._reach**_DEGREES], axis=2)
+            serve = miss <= _CLOSE * np.abs(steps).max(axis=(1, 2))
+            self._found[id(lattice)] = lattice, np.ascontiguousarray(terms), serve
+        return self._found[id(lattice)][1:]
+
+
+class Chart(NamedTuple):
+    centre: tuple[float, float]
+    fits: _Fits
+    number: int  # among their centres
 
     def lonlat(self, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         lon, lat = destinations(*self.centre, east, north)
         return lon, lat
 
-    def index(
+    def places(
         self, lattice: Lattice, east: np.ndarray, north: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Columns and rows. Where the lattice bends too much, as at a pole or where its longitudes
         turn over, each place is converted."""
-        known = np.array(lattice.index(*self._known))
-        steps = known - known[:, _CENTRE, None]
-        fitted = steps @ _FIT.T
-        if not np.abs(fitted @ _TERMS.T - steps).max() <= _CLOSE * np.abs(steps).max():
+        terms, serve = self.fits.on(lattice)
+        if not serve[self.number]:
             return lattice.index(*self.lonlat(east, north))
-        column, row = np.empty((2, len(east)))
-        coefficients = np.concatenate(
-            [known[:, _CENTRE, None], fitted / self.reach**_DEGREES], axis=1
-        )
-        evaluate(coefficients[0], east, north, column)
-        evaluate(coefficients[1], east, north, row)
+        column, row = evaluate(terms[self.number], east, north)
         return column, row
 
     def heights(self, surface: Surface, east: np.ndarray, north: np.ndarray) -> np.ndarray:
         """From the finest valid surface of a chain at each place."""
-        heights = surface.sample_at(*self.index(surface.lattice, east, north))
+        heights = surface.sample_at(*self.places(surface.lattice, east, north))
         if surface.coarser and len(left := np.flatnonzero(np.isnan(heights))):
             heights[left] = self.heights(surface.coarser, east[left], north[left])
         return heights
+
+
+def charts_about(lon: ArrayLike, lat: ArrayLike, reach: float) -> list[Chart]:
+    """About each centre, out to ``reach`` metres east and north. Many cost little more than one."""
+    lon, lat = np.atleast_1d(lon, lat)
+    fits = _Fits(lon, lat, reach)
+    return [Chart(centre, fits, n) for n, centre in enumerate(zip(lon, lat, strict=True))]
