@@ -122,7 +122,13 @@ def samples(path: Path, policy: str) -> tuple[np.ndarray, np.ndarray]:
                 points,
             )
             found.append(
-                relief.features(*around[:2], sites.height - sites.dem_height, sites.cell, points)
+                relief.features(
+                    around.heights,
+                    relief.measure(around.nodes),
+                    sites.height - sites.dem_height,
+                    sites.cell,
+                    points,
+                )
             )
             error = (
                 truth

@@ -16,6 +16,7 @@ from tcgrid.forward.sites import fits_of
 from tcgrid.forward.solution import Budget
 from tcgrid.forward.uncertainty import from_survey, hidden_relief, relief, stencil
 from tcgrid.kernels.cap import cap
+from tcgrid.kernels.error_sums import first_order
 from tcgrid.model.body import ROCK, Body, Level, density_steps
 from tcgrid.model.dem_fit import DemFit
 from tcgrid.model.input_errors import correlation_at, is_stated
@@ -61,18 +62,21 @@ class _Alike(NamedTuple):
     policy: str  # 'free' for any station that does not stand on the DEM's own surface
 
 
-def _contrast(job: Job, dem: np.ndarray, around: stencil.Around) -> np.ndarray:
+def _contrast(job: Job, surface: Surface, dem: np.ndarray, around: stencil.Around) -> np.ndarray:
     """The step in density across the DEM's surface, as [station, point] or [station, 1]."""
-    layers, rock = job.terrain.layers, job.sites.density[:, None]
-    if not (
-        layers.lake or layers.ice or (layers.sea and (dem + around.heights.min(axis=1) < 0).any())
-    ):
+    layers, rock = job.terrain.layers, job.sites.density[:, None].astype(np.float32)
+    covered = bool(layers.lake or layers.ice)
+    rows = np.flatnonzero(covered | (layers.sea & (dem + around.heights.min(axis=1) < 0)))
+    if not len(rows):
         return rock
-    heights, lonlat = dem[:, None] + around.heights, functools.cache(around.lonlat)
-    steps = density_steps([rock, *job.densities()[1:]])
+    heights = dem[rows, None] + around.heights[rows]
+    lonlat = functools.cache(lambda: surface.lattice.lonlat(*(each[rows] for each in around.place)))
+    steps = density_steps([rock[rows], *job.densities()[1:]])
     before, after = (layers.tops(heights + rise, lonlat) for rise in (0, _NUDGE))
     moved = np.round((np.array(after) - before) / _NUDGE)
-    return sum((step * each for step, each in zip(steps, moved, strict=True)), np.zeros(()))
+    found = np.repeat(rock, heights.shape[1], axis=1)
+    found[rows] = sum(step * each for step, each in zip(steps, moved, strict=True))
+    return found
 
 
 class _Near(NamedTuple):
@@ -80,49 +84,44 @@ class _Near(NamedTuple):
 
     points: stencil.Stencil
     around: stencil.Around
+    nodes: relief.NodeRelief
     mismatch: np.ndarray  # the station's height on the terrain, less the DEM's
-    distance: np.ndarray  # in metres, as [station, point]
-    counted: np.ndarray  # which points lie between the radii
+    cell: np.ndarray
+    counted: np.ndarray  # which points lie between the radii; one row, if that serves all stations
     area: np.ndarray  # of those points, times G and the step in density, in mGal m
     unit: np.ndarray  # G times the step in density under the station, in mGal/m
 
-    def first_order(self, rise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What each point adds to the correction for a metre of height, and for its square."""
-        slant2 = self.distance**2 + rise**2 + 1e-12
-        weight = self.area / (slant2 * np.sqrt(slant2))
-        return weight * rise, weight * (0.5 - 1.5 * rise**2 / slant2)
-
-    def effect(self) -> np.ndarray:
-        """The size of this ground's correction for a station on it, in mGal."""
-        distance, heights = self.distance[:, :-1], self.around.heights[:, :-1]
-        columns = 1 / distance - 1 / np.sqrt(distance**2 + heights**2)
-        return np.abs((self.area[:, :-1] * columns).sum(axis=1))
+    def first_order(self, heights: np.ndarray, bump: np.ndarray) -> tuple[np.ndarray, ...]:
+        """What each point adds to the correction for a metre of height, and for its square, with a
+        bump of this shape under the station. Last, the correction for a station on the heights."""
+        shape, distance = np.array([bump - 1, self.points.distance], np.float32)
+        return first_order(heights, self.mismatch, shape, self.cell, distance, self.area)
 
 
 def _near(job: Job, alike: _Alike, dem: np.ndarray) -> _Near:
-    points, cell = stencil.stencil(stencil.rings_for(3 * alike.length)), job.sites.cell[:, None]
-    around = stencil.heights(job, alike.surface, points)
-    distance = (points.distance * cell).astype(np.float32)
-    counted = (distance >= job.edges[0]) & (distance < job.edges[-1])
-    unit = G * MGAL * _contrast(job, dem, around)
-    area = (unit * cell**2).astype(np.float32) * points.area.astype(np.float32) * counted
-    return _Near(
-        points, around, job.sites.height - dem, distance, counted, area, np.abs(unit[:, -1])
-    )
+    points, cell = stencil.stencil(stencil.rings_for(3 * alike.length)), job.sites.cell
+    around, counted = stencil.heights(job, alike.surface, points), np.ones((1, len(points.x)), bool)
+    if job.edges[0] > 0 or job.edges[-1] <= cell.max() * points.distance.max():
+        distance = points.distance * cell[:, None]
+        counted = (distance >= job.edges[0]) & (distance < job.edges[-1])
+    unit = G * MGAL * _contrast(job, alike.surface, dem, around)
+    area = np.multiply(unit, cell[:, None] ** 2, dtype=np.float32)
+    area = area * (points.area * counted).astype(np.float32)
+    nodes, mismatch = relief.measure(around.nodes), job.sites.height - dem
+    return _Near(points, around, nodes, mismatch, cell, counted, area, np.abs(unit[:, -1]))
 
 
 def _add_dem_and_position(
     found: Budget, job: Job, alike: _Alike, near: _Near, by_height: np.ndarray
 ) -> None:
     sites, errors, points = job.sites, job.settings.uncertainty, near.points
-    heights, miss = near.around.heights, near.mismatch.astype(np.float32)[:, None]
+    heights = near.around.heights
     free, share = alike.policy == "free", sites.share
     # The ground at the station, the last point, moves the bump, the station or the Bouguer body.
+    linear, square, effect = near.first_order(heights, points.bump * (not free))
     if free:
-        linear, bias = near.first_order(heights - miss)[0], 0.0
-        own = -near.first_order(0 * heights - miss)[0].sum(axis=1)
+        own, bias = -near.first_order(0 * heights, 0 * points.bump)[0].sum(axis=1), 0.0
     else:
-        linear, square = near.first_order(heights + miss * (points.bump - 1).astype(np.float32))
         own = -(linear @ points.bump.astype(np.float32)) + (1 - share) * by_height
         # On level ground the error is of second order: every bump and hollow adds to the
         # correction.
@@ -132,17 +131,17 @@ def _add_dem_and_position(
             for part in (points.bump, 1.0)
         )
         bias = share * bent + (1 - share) * lifted
-    size = from_survey.dem_error(errors, alike.fit, sites.cell, near.around.nodes)
+    size = from_survey.dem_error(errors, alike.fit, sites.cell, near.nodes.roughness)
     correlated = linear @ _correlation(stencil.rings_for(3 * alike.length), alike.length)
     of_terrain = np.einsum("sp,sp->s", correlated, linear)
     variance = np.maximum(of_terrain + own * (2 * correlated[:, -1] + own), 0)
     found.sigma_dem = size * np.sqrt(variance + 1.5 * (bias * size) ** 2)
     linear[:, -1] = own
-    by_place = np.einsum("sp,sap->as", heights, (linear @ points.gradient).swapaxes(0, 1))
+    by_place = points.along_slopes(linear, heights)
     moved = from_survey.position_error(errors, alike.fit, sites.cell)
     found.sigma_position = moved * np.hypot(*by_place) / sites.cell
     if sites.set_aside.any():
-        effect = near.effect()
+        effect = np.abs(effect)
         doubt = from_survey.misplacement(errors, sites, 2 * np.pi * near.unit, effect)
         found.sigma_position = np.hypot(found.sigma_position, doubt)
         if alike.fit.noisy and not is_stated(errors.dem_error):
@@ -156,11 +155,11 @@ def _add_dem_and_position(
 def _add_relief(found: Budget, job: Job, alike: _Alike, near: _Near) -> None:
     cell, points, around = job.sites.cell, near.points, near.around
     free, bends = alike.policy == "free", alike.policy in ("auto", "blend")
-    features = relief.features(around.heights, around.nodes, near.mismatch * bends, cell, points)
+    features = relief.features(around.heights, near.nodes, near.mismatch * bends, cell, points)
     scale = near.unit * cell * relief.share(points, near.counted, near.mismatch * free / cell)
     bent, unbent = (scale * np.exp(features @ relief.POWERS[each]) for each in ("blend", "dem"))
     found.sigma_relief = from_survey.relief_error(
-        alike.fit, job.sites.share * bends, bent, unbent, relief.roughness(around.nodes) / cell
+        alike.fit, job.sites.share * bends, bent, unbent, near.nodes.roughness / cell
     )
     found.missing_relief = scale * np.exp(features @ relief.MEAN_POWERS)
     if alike.policy == "auto" and job.settings.uncertainty.missing_relief:
@@ -190,7 +189,7 @@ def _from_stencil(
     rise = near.around.heights[:, -1 - stencil.RAYS : -1] - near.mismatch[:, None]
     far = np.sqrt((rise**2).mean(axis=1))
     found.sigma_coverage = near.unit * _missing_terrain(
-        job, coverage, gap, far, near.distance[:, -2]
+        job, coverage, gap, far, near.points.distance[-2] * sites.cell
     )
     return found
 
@@ -200,6 +199,8 @@ def _missing_terrain(
 ) -> np.ndarray:
     """What the rings' missing share would add, per unit of G and density, if it lay as far below
     the station as the ground around it does."""
+    if (coverage == 1).all():
+        return np.zeros(len(coverage))
     outer = float(job.edges[-1])
     inner = np.clip(gap, job.edges[0], 0.999 * outer)
     share = np.minimum((1 - coverage) * (outer**2 - job.edges[0] ** 2) / (outer**2 - inner**2), 1)

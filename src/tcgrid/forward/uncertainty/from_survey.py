@@ -6,7 +6,6 @@ benchmarks/defects.py checks the figures here against known errors.
 import numpy as np
 
 from tcgrid.forward.sites import Sites
-from tcgrid.forward.uncertainty.relief import roughness
 from tcgrid.model.dem_fit import DemFit
 from tcgrid.model.input_errors import Uncertainty, dem_error_at, is_stated
 
@@ -21,15 +20,17 @@ _OF_SLAB, _OF_NEAR = 0.06, 0.15
 MOST_OF_NEAR = 0.7  # a DEM's errors cannot have added more than its near terrain gives in all
 
 
-def dem_error(errors: Uncertainty, fit: DemFit, cell: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """In metres, at stations with these cells and these 7 x 7 nodes about them."""
+def dem_error(
+    errors: Uncertainty, fit: DemFit, cell: np.ndarray, roughness: np.ndarray
+) -> np.ndarray:
+    """In metres, at stations with these cells and this R."""
     assumed = dem_error_at(errors, cell)
     if is_stated(errors.dem_error) or fit.usual_relief_factor is None:
         return assumed
     if fit.noisy:
         return np.full(len(cell), fit.dem_error_m)
     # An error as large as the relief would have shown.
-    return np.minimum(assumed, fit.relief_factor * roughness(nodes) / 2)
+    return np.minimum(assumed, fit.relief_factor * roughness / 2)
 
 
 def position_error(errors: Uncertainty, fit: DemFit, cell: np.ndarray) -> np.ndarray | float:

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.forward.job import Job
-from tcgrid.model.terrain.layers import LonLat
+from tcgrid.kernels.arrays import reals
+from tcgrid.kernels.error_sums import SQUARE, banded_forms, stencil_places
 from tcgrid.model.terrain.surface import Surface
 
 RAYS = 16
+_DIAGONALS = np.array([-RAYS, 1 - RAYS, -1, 0, 1, RAYS - 1, RAYS])
 _FIRST, _RATIO, _LEAST_REACH = 0.08, 1.5, 24.0  # in cells
 
 
@@ -22,7 +24,16 @@ class Stencil(NamedTuple):
     distance: np.ndarray
     area: np.ndarray
     bump: np.ndarray  # the shape of the blend
-    gradient: np.ndarray  # [x or y, point, point]: takes heights to slopes at each ring's own scale
+    # The matrices that take heights to slopes along x and y, at each ring's own scale: their
+    # diagonals over the rings, and their rows for the station.
+    slopes: np.ndarray
+    own_slopes: np.ndarray
+
+    def along_slopes(self, weights: np.ndarray, heights: np.ndarray) -> np.ndarray:
+        """[x or y, station]: the weighted sum of the slopes of heights that are 0 at the
+        station."""
+        own = weights[:, -1] * (self.own_slopes @ heights.T)
+        return banded_forms(weights, heights, _DIAGONALS, self.slopes) + own
 
 
 @functools.cache
@@ -45,7 +56,8 @@ def stencil(rings: int) -> Stencil:
     cos, sin = np.cos(angle)[:, None], np.sin(angle)[:, None]
     slopes = np.array([radial * cos - tangential * sin, radial * sin + tangential * cos])
     centre = np.array([(2 * along * around[0]).mean(axis=0) / radius[0] for along in (cos, sin)])
-    gradient = np.concatenate([slopes.reshape(2, -1, count), centre[:, None]], axis=1)
+    padded = np.pad(slopes.reshape(2, -1, count)[..., :-1], ((0, 0), (0, 0), (RAYS, RAYS)))
+    rows = np.arange(count - 1)
     area = np.append(np.repeat(np.pi * (outer**2 - inner**2) / RAYS, RAYS), 0)
     return Stencil(
         distance * np.cos(angles),
@@ -53,7 +65,10 @@ def stencil(rings: int) -> Stencil:
         distance,
         area,
         np.maximum(1 - distance**2, 0) ** 2,
-        np.where(np.abs(gradient) > 1e-9, gradient, 0).astype(np.float32),
+        np.ascontiguousarray(
+            padded[:, rows, rows + RAYS + _DIAGONALS[:, None]].round(9), np.float32
+        ),
+        centre.round(9).astype(np.float32),
     )
 
 
@@ -64,30 +79,23 @@ def rings_for(cells: float) -> int:
 
 class Around(NamedTuple):
     heights: np.ndarray  # the DEM less its height at the station, as [station, point]
-    nodes: np.ndarray  # the same at the 7 x 7 nodes about the station
-    lonlat: LonLat  # of the points
-    place: tuple[np.ndarray, np.ndarray]  # their columns and rows
+    nodes: np.ndarray  # the DEM at the 7 x 7 nodes about the station
+    place: tuple[np.ndarray, np.ndarray]  # the points' columns and rows
 
 
 def heights(job: Job, surface: Surface, points: Stencil) -> Around:
     """The stations must all stand on this surface."""
-    sites, lattice = job.sites, surface.lattice
-    column, row = (index[:, None] for index in lattice.index(sites.lon, sites.lat))
-    across, down = sites.cell[:, None] / lattice.sides(column, row)
-
-    def sampled(column: np.ndarray, row: np.ndarray) -> np.ndarray:
-        values = surface.sample_at(column.ravel(), row.ravel()).reshape(column.shape)
-        if surface.coarser and (beyond := np.isnan(values)).any():
-            values[beyond] = surface.coarser.owners(*lattice.lonlat(column[beyond], row[beyond]))[0]
-        return values
-
-    node_row, node_column = np.indices((7, 7)).reshape(2, -1) - 3
-    nodes = sampled(np.round(column) + node_column, np.round(row) + node_row)
-    place = column + across * points.x, row + down * points.y
-    values = sampled(*place)
-    around = np.subtract(values, values[:, -1:], out=np.empty(values.shape, np.float32))
+    sites, lattice, count = job.sites, surface.lattice, len(points.x)
+    centres = np.array(lattice.index(sites.lon, sites.lat))
+    steps = reals(sites.cell / lattice.sides(*centres))
+    column, row = stencil_places(centres, steps, np.array([points.x, points.y]))
+    values = surface.sample_at(column.ravel(), row.ravel()).reshape(column.shape)
+    if surface.coarser and (beyond := np.isnan(values)).any():
+        values[beyond] = surface.coarser.owners(*lattice.lonlat(column[beyond], row[beyond]))[0]
+    around = np.empty((len(values), count), np.float32)
+    np.subtract(values[:, :count], values[:, count - 1, None], out=around)
     if np.isnan(around.min()):
         around[np.isnan(around)] = 0
     return Around(
-        around, (nodes - values[:, -1:]).reshape(-1, 7, 7), lambda: lattice.lonlat(*place), place
+        around, values[:, count:].reshape(-1, SQUARE, SQUARE), (column[:, :count], row[:, :count])
     )
