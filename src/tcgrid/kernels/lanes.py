@@ -212,7 +212,8 @@ largest = primitive(
     [LANES],
     lambda b, x: call_intrinsic(b, "vector.reduce.fmax", x, result=F32, fastmath=("nnan",)),
 )
-# A mask as an integer, lane 0 in the lowest bit; and the place of an integer's lowest set bit.
+# A mask as an integer, lane 0 in the lowest bit; how many bits an integer has set, and the
+# place of the lowest.
 bits = primitive(
     types.int64, [Mask], lambda b, m: b.zext(b.bitcast(m, ir.IntType(m.type.count)), I64)
 )
@@ -221,6 +222,7 @@ mask_of = primitive(
     [types.int64],
     lambda b, x: b.bitcast(b.trunc(x, ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)),
 )
+bit_count = primitive(types.int64, [types.int64], lambda b, x: b.ctpop(x))
 lowest_bit = primitive(types.int64, [types.int64], lambda b, x: b.cttz(x, ir.IntType(1)(1)))
 
 load = primitive(LANES, [ADDRESS], lambda b, at: _read(b, at, VECTOR))

@@ -9,6 +9,7 @@ rise per column and per row.
 import math
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numba import carray
 
@@ -16,11 +17,14 @@ from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.kernels import prism_formulas as formulas
 from tcgrid.kernels.arrays import Integers2, Reals, Reals2, Reals3, Singles3, Truths2
 from tcgrid.kernels.circle import share_inside
+from tcgrid.kernels.cuts import part_inside
 from tcgrid.kernels.jit import address, inline, kernel
 from tcgrid.kernels.lanes import (
+    bit_count,
     bits,
     get64,
     get_address,
+    inverse_sqrt,
     lane_number,
     like,
     load,
@@ -36,6 +40,7 @@ from tcgrid.kernels.lanes import (
     total,
     where,
 )
+from tcgrid.kernels.pagemap import Vector, dot
 from tcgrid.kernels.polyhedron import sloping_prism
 
 INNER_PRISMS = 23  # along each side of the inner zone
@@ -47,6 +52,7 @@ INNER, MIDDLE, OUTER = 0, 1, 2
 COLUMN, ROW, HEIGHT, BASE, LEVEL, CURVATURE, TARGET, FLOOR = range(8)
 
 _WAITING = 128
+_NEARLY_STRAIGHT = 9  # a circle, if its radius is so many times the two sides of a cell
 
 
 class _Sum(NamedTuple):
@@ -58,6 +64,7 @@ class _Sum(NamedTuple):
     curvature: float
     exact_below: float
     point_above: float
+    sloping: bool
     edges: int
     rings: int
     counts: int
@@ -67,15 +74,13 @@ class _Sum(NamedTuple):
 
 @inline
 def _place(x: Any, y: Any, dx: Any, dy: Any, top: Any, s: _Sum) -> tuple[Any, tuple[Any, ...]]:
-    """A prism's criterion and faces. On a curved Earth it sinks by d²/2R, and widens with its
-    height."""
+    """A prism's squared distance and diagonal, and its centre and sides. On a curved Earth it sinks
+    by d²/2R, and widens with its height."""
     d2 = x * x + y * y
     drop, widening = 0.5 * s.curvature * d2, 1 + s.curvature * (s.height + 0.5 * (top + s.base))
     low, high = s.base - drop, top - drop
-    ratio = (d2 + 0.25 * (low + high) * (low + high)) / (
-        dx * dx + dy * dy + (high - low) * (high - low)
-    )
-    return ratio, (
+    reach2 = d2 + 0.25 * (low + high) * (low + high)
+    return (reach2, dx * dx + dy * dy + (high - low) * (high - low)), (
         x * widening,
         y * widening,
         0.5 * (low + high),
@@ -156,14 +161,9 @@ def _add(
         or distance + bound < get64(s.edges)
     ):
         return
-    ratio, (cx, cy, cz, a, b, c) = _place(x, y, dx, dy, top, s)
-    formula = (
-        formulas.EXACT
-        if ratio < s.exact_below
-        else formulas.MACMILLAN
-        if ratio <= s.point_above
-        else formulas.POINT
-    )
+    (reach2, diagonal2), (cx, cy, cz, a, b, c) = _place(x, y, dx, dy, top, s)
+    formula = formulas.MACMILLAN if reach2 <= s.point_above * diagonal2 else formulas.POINT
+    formula = formulas.EXACT if reach2 < s.exact_below * diagonal2 else formula
     _increase(s.counts, formula, 1.0)
     faces, level = _faces((cx, cy, cz, a, b, c)), rise_x == 0 and rise_y == 0
     value = before = 0.0
@@ -171,7 +171,7 @@ def _add(
         value = -formulas.point(cx, cy, cz, a, b, c) * (
             formulas.macmillan_factor(cx, cy, cz, a, b, c) if formula == formulas.MACMILLAN else 1.0
         )
-        value += _wedges(x, y, dx, dy, top, rise_x, rise_y)
+        value += 0.0 if level else _wedges(x, y, dx, dy, top, rise_x, rise_y)
     elif not level:
         value = sloping_prism(
             faces[0], faces[1], faces[2], faces[3], faces[4], faces[5], rise_x, rise_y
@@ -192,45 +192,75 @@ def _add(
 
 
 @inline
-def _count(mask: Any) -> float:
-    return total(where(mask, 1.0, 0.0))
+def _share_inside(x: Any, y: Any, dx: Any, dy: Any, radius: float) -> Any:
+    """Of cells that are small beside the circle, with its mean bend across them."""
+    by_d = inverse_sqrt(x * x + y * y)
+    a, b = abs(x) * dx * by_d, abs(y) * dy * by_d
+    bend = (dx * dx + dy * dy - a * a - b * b) * (by_d * (1 / 24))
+    return part_inside(radius - (x * x + y * y) * by_d - bend, a, b)[0]
+
+
+@inline
+def _sharply_cut(sides: Any, span: tuple[Any, Any], s: _Sum) -> int:
+    """The bits of the cells that an edge cuts, and is not nearly straight across. ``span`` is their
+    least and greatest squared distance."""
+    cut = 0
+    for edge in range(s.rings + 1):
+        radius = get64(s.edges + 8 * edge)
+        cut |= bits(
+            (span[0] < radius**2) & (span[1] > radius**2) & (_NEARLY_STRAIGHT * sides > radius)
+        )
+    return cut
+
+
+@inline
+def _add_to_rings(
+    value: Any, cells: tuple[Any, ...], span: tuple[Any, Any], s: _Sum, out: int
+) -> None:
+    before = splat(0.0)
+    for edge in range(s.rings + 1):
+        radius = get64(s.edges + 8 * edge)
+        inside, cut = (
+            where(span[1] > radius**2, 0.0, 1.0),
+            (span[0] < radius**2) & (span[1] > radius**2),
+        )
+        if bits(cut & (abs(value) > 0)):
+            inside = where(
+                cut, _share_inside(cells[0], cells[1], cells[2], cells[3], radius), inside
+            )
+        if edge and bits(inside > before):
+            _increase(out, edge - 1, total(where(abs(value) > 0, value * (inside - before), 0.0)))
+        before = inside
 
 
 @inline
 def _add_distant(
     x: Any, y: Any, dx: Any, dy: Any, first: int, stride: int, chosen: int, s: _Sum, out: int
 ) -> int:
-    """Add the chosen of sixteen cells of a row. Gives the bits of those that are near or cut, and
-    are left."""
+    """Add the chosen of sixteen cells of a row. Gives the bits of those that are near or sharply
+    cut, and are left."""
     top, weight = load(first) - s.height, load(first + stride)
-    present = mask_of(chosen) & (weight > 0) & (top == top)
+    gap_x, gap_y = maximum(abs(x) - 0.5 * dx, 0.0), maximum(abs(y) - 0.5 * dy, 0.0)
+    end_x, end_y = abs(x) + 0.5 * dx, abs(y) + 0.5 * dy
+    span = gap_x * gap_x + gap_y * gap_y, end_x * end_x + end_y * end_y
+    in_range = (span[0] < get64(s.edges + 8 * s.rings) ** 2) & (span[1] > get64(s.edges) ** 2)
+    left = chosen & bits(in_range & (weight > 0) & (top == top))
+    if not left:
+        return 0
     top = like(top, s.level) if s.level == s.level else top
-    ratio, (cx, cy, cz, a, b, c) = _place(x, y, dx, dy, top, s)
-    as_point = ratio > s.point_above
-    value = -formulas.point(cx, cy, cz, a, b, c) * where(
-        as_point, 1.0, formulas.macmillan_factor(cx, cy, cz, a, b, c)
-    )
-    if math.isnan(s.level):
+    (reach2, diagonal2), box = _place(x, y, dx, dy, top, s)
+    distant = left & ~bits(reach2 < s.exact_below * diagonal2) & ~_sharply_cut(dx + dy, span, s)
+    as_point = reach2 > s.point_above * diagonal2
+    by_r = inverse_sqrt(box[0] * box[0] + box[1] * box[1] + box[2] * box[2])
+    value = (box[3] * box[4]) * (box[5] * box[2]) * (by_r * by_r * by_r)
+    if distant & ~bits(as_point):
+        value *= where(as_point, 1.0, formulas.macmillan_factor(*box))
+    if s.sloping and math.isnan(s.level):
         value += _wedges(x, y, dx, dy, top, load(first + 2 * stride), load(first + 3 * stride))
-    distance, bound = sqrt(x * x + y * y), (dx + dy) / 2
-    left = (
-        present
-        & (distance - bound < get64(s.edges + 8 * s.rings))
-        & (distance + bound > get64(s.edges))
-    )
-    distant = left & ~(ratio < s.exact_below)
-    for ring in range(s.rings):
-        whole = (
-            distant
-            & (distance - bound > get64(s.edges + 8 * ring))
-            & (distance + bound < get64(s.edges + 8 * ring + 8))
-        )
-        if bits(whole):
-            _increase(out, ring, total(where(whole, weight * value, 0.0)))
-            _increase(s.counts, formulas.POINT, _count(whole & as_point))
-            _increase(s.counts, formulas.MACMILLAN, _count(whole & ~as_point))
-            left = left & ~whole
-    return bits(left)
+    _add_to_rings(where(mask_of(distant), weight * value, 0.0), (x, y, dx, dy), span, s, out)
+    _increase(s.counts, formulas.POINT, bit_count(distant & bits(as_point)))
+    _increase(s.counts, formulas.MACMILLAN, bit_count(distant & ~bits(as_point)))
+    return left & ~distant
 
 
 @inline
@@ -262,18 +292,35 @@ def _spline(t: float) -> tuple[float, float, float, float]:
 
 
 @inline
+def _weighted(down: tuple[float, ...], first: int) -> float:
+    upper = down[0] * get64(first) + down[1] * get64(first + 32)
+    return upper + down[2] * get64(first + 64) + down[3] * get64(first + 96)
+
+
+@inline
+def _across_rows(corners: int, home: tuple[float, ...], v: float) -> tuple[float, ...]:
+    """The inner surface's four columns of heights, each at v cells from the station."""
+    down = _spline(home[1] + v)
+    return (
+        _weighted(down, corners), _weighted(down, corners + 8), _weighted(down, corners + 16),
+        _weighted(down, corners + 24),
+    )  # fmt: skip
+
+
+@inline
+def _along_row(columns: tuple[float, ...], home: tuple[float, ...], u: float, v: float) -> float:
+    u0, _, side_u, side_v, bump, floor = home
+    across, by_radius2 = _spline(u0 + u), 1 / max(side_u, side_v) ** 2
+    height = bump * max(1 - ((u * side_u) ** 2 + (v * side_v) ** 2) * by_radius2, 0.0) ** 2
+    height += across[0] * columns[0] + across[1] * columns[1]
+    return max(height + across[2] * columns[2] + across[3] * columns[3], floor)
+
+
+@inline
 def _inner_height(corners: int, home: tuple[float, ...], u: float, v: float) -> float:
     """The inner surface at u and v cells from the station. ``home`` is its place, the cell's sides,
     bump and floor."""
-    u0, v0, side_u, side_v, bump, floor = home
-    across, down = _spline(u0 + u), _spline(v0 + v)
-    by_radius2 = 1 / max(side_u, side_v) ** 2
-    height = bump * max(1 - ((u * side_u) ** 2 + (v * side_v) ** 2) * by_radius2, 0.0) ** 2
-    for j in range(4):  # the sum down each column is then the same along a row of prisms
-        first = corners + 8 * j
-        upper = down[0] * get64(first) + down[1] * get64(first + 32)
-        height += across[j] * (upper + down[2] * get64(first + 64) + down[3] * get64(first + 96))
-    return max(height, floor)
+    return _along_row(_across_rows(corners, home, v), home, u, v)
 
 
 @inline
@@ -286,31 +333,22 @@ def _inner_edge(k: int, place: float) -> float:
 
 @inline
 def _inner_zone(
-    corners: int, weights: np.ndarray, home: tuple[float, ...], sloping: bool, s: _Sum, out: int
+    corners: int, weights: np.ndarray, home: tuple[float, ...], s: _Sum, out: int
 ) -> None:
     u0, v0, side_u, side_v = home[0], home[1], home[2], home[3]
-    exactly = _Sum(
-        s.height,
-        s.base,
-        s.level,
-        s.curvature,
-        math.inf,
-        math.inf,
-        s.edges,
-        s.rings,
-        s.counts,
-        s.waiting,
-    )
+    exactly = _Sum(*s[:4], math.inf, math.inf, s.sloping, s.edges, s.rings, s.counts, s.waiting)
     # Mostly the first ring holds the whole zone, and no prism need be measured against the edges.
-    is_plain = not sloping and get64(s.edges) == 0 and get64(s.edges + 8) > 4 * (side_u + side_v)
+    is_plain = not s.sloping and get64(s.edges) == 0 and get64(s.edges + 8) > 4 * (side_u + side_v)
     for i in range(INNER_PRISMS):
         v1, v2 = _inner_edge(i, v0), _inner_edge(i + 1, v0)
+        v = (v1 + v2) / 2
+        columns = _across_rows(corners, home, v)
         for j in range(INNER_PRISMS):
             u1, u2 = _inner_edge(j, u0), _inner_edge(j + 1, u0)
-            u, v, rise_x, rise_y = (u1 + u2) / 2, (v1 + v2) / 2, 0.0, 0.0
-            top = s.level if s.level == s.level else _inner_height(corners, home, u, v) - s.height
-            if sloping and math.isnan(s.level):
-                rise_x = _inner_height(corners, home, u2, v) - _inner_height(corners, home, u1, v)
+            u, rise_x, rise_y = (u1 + u2) / 2, 0.0, 0.0
+            top = s.level if s.level == s.level else _along_row(columns, home, u, v) - s.height
+            if s.sloping and math.isnan(s.level):
+                rise_x = _along_row(columns, home, u2, v) - _along_row(columns, home, u1, v)
                 rise_y = _inner_height(corners, home, u, v2) - _inner_height(corners, home, u, v1)
             cell = top, weights[int(v0 + v), int(u0 + u)] + 0.0, rise_x, rise_y
             x, y, dx, dy = u * side_u, v * side_v, (u2 - u1) * side_u, (v2 - v1) * side_v
@@ -319,6 +357,14 @@ def _inner_zone(
             elif cell[1] > 0 and top == top:
                 _increase(s.counts, formulas.EXACT, 1.0)
                 _postpone(s.waiting, _faces(_place(x, y, dx, dy, top, s)[1]), cell[1], out)
+
+
+@inline
+def _flattened(place: Vector, origin: Vector, axes: tuple[Vector, Vector]) -> tuple[float, float]:
+    offset = place[0] - origin[0], place[1] - origin[1], place[2] - origin[2]
+    x, y = dot(offset, axes[0]), dot(offset, axes[1])
+    arc = 1 + (x * x + y * y) * (1 / (6 * MEAN_RADIUS**2))
+    return x * arc, y * arc
 
 
 @inline
@@ -334,23 +380,26 @@ def _project(
 ) -> None:
     """The outer cells' corners in the tangent plane, at their distances along the ground from the
     station."""
-    for i in range(window[0], window[1] + 1):
-        for j in range(window[2], window[3] + 1):
-            x = y = 0.0
-            for axis in range(3):
-                offset = positions[i, j, axis] - frame[0, axis]
-                x, y = x + offset * frame[1, axis], y + offset * frame[2, axis]
-            arc = 1 + (x * x + y * y) * (1 / (6 * MEAN_RADIUS**2))
-            plane[i, j, 0], plane[i, j, 1] = x * arc, y * arc
+    origin = frame[0, 0], frame[0, 1], frame[0, 2]
+    axes = (frame[1, 0], frame[1, 1], frame[1, 2]), (frame[2, 0], frame[2, 1], frame[2, 2])
     # The station is put where subdividing its outer cell would put it.
-    i, j, v, u = int(row[0]), int(column[0]), row[1] / split[0], column[1] / split[1]
-    for axis in range(2):
-        home = (1 - v) * ((1 - u) * plane[i, j, axis] + u * plane[i, j + 1, axis])
-        home += v * ((1 - u) * plane[i + 1, j, axis] + u * plane[i + 1, j + 1, axis])
-        for k in range(window[0], window[1] + 1):
-            for m in range(window[2], window[3] + 1):
-                plane[k, m, axis] -= home
-                rounded[axis, k, m] = plane[k, m, axis]
+    v, u, home_x, home_y = row[1] / split[0], column[1] / split[1], 0.0, 0.0
+    for corner in range(4):
+        i, j = int(row[0]) + (corner >> 1), int(column[0]) + (corner & 1)
+        x, y = _flattened(
+            (positions[0, i, j], positions[1, i, j], positions[2, i, j]), origin, axes
+        )
+        weight = (v if corner >> 1 else 1 - v) * (u if corner & 1 else 1 - u)
+        home_x, home_y = home_x + weight * x, home_y + weight * y
+    for i in range(window[0], window[1] + 1):
+        for j in range(numba.uint64(window[2]), numba.uint64(window[3] + 1)):
+            x, y = _flattened(
+                (positions[0, i, j], positions[1, i, j], positions[2, i, j]), origin, axes
+            )
+            plane[0, i, j], plane[1, i, j] = x - home_x, y - home_y
+        for axis in range(2):
+            for j in range(numba.uint64(window[2]), numba.uint64(window[3] + 1)):
+                rounded[axis, i, j] = plane[axis, i, j]
 
 
 class _Quad(NamedTuple):
@@ -382,10 +431,10 @@ class _Row(NamedTuple):
 
 @inline
 def _quad(plane: np.ndarray, i: int, j: int) -> _Quad:
-    x, y = plane[i, j, 0], plane[i, j, 1]
-    ux, uy = plane[i, j + 1, 0] - x, plane[i, j + 1, 1] - y
-    vx, vy = plane[i + 1, j, 0] - x, plane[i + 1, j, 1] - y
-    wx, wy = plane[i + 1, j + 1, 0] - x - ux - vx, plane[i + 1, j + 1, 1] - y - uy - vy
+    x, y = plane[0, i, j], plane[1, i, j]
+    ux, uy = plane[0, i, j + 1] - x, plane[1, i, j + 1] - y
+    vx, vy = plane[0, i + 1, j] - x, plane[1, i + 1, j] - y
+    wx, wy = plane[0, i + 1, j + 1] - x - ux - vx, plane[1, i + 1, j + 1] - y - uy - vy
     return _Quad(x, y, ux, uy, vx, vy, wx, wy)
 
 
@@ -401,8 +450,8 @@ def _rectangle(q: _Quad) -> tuple[float, float, float, float]:
 @inline
 def _row(q: _Quad, depth: float, top: int, left: int, k: int, split: tuple[int, int]) -> _Row:
     """Row k of the outer cell that is so deep, and whose first middle cell is (top, left)."""
-    v = (k + 0.5) / split[0]
-    step_x, step_y = (q.ux + q.wx * v) / split[1], (q.uy + q.wy * v) / split[1]
+    v, by_columns = (k + 0.5) * (1 / split[0]), 1 / split[1]
+    step_x, step_y = (q.ux + q.wx * v) * by_columns, (q.uy + q.wy * v) * by_columns
     x, y, side_u = q.x + q.vx * v, q.y + q.vy * v, math.sqrt(step_x**2 + step_y**2)
     return _Row(top + k, left, split[1], x, y, step_x, step_y, side_u, depth / split[0])
 
@@ -413,7 +462,6 @@ def _add_inner(
     corners: int,
     weights: np.ndarray,
     row: _Row,
-    sloping: bool,
     s: _Sum,
     out: int,
 ) -> None:
@@ -422,28 +470,25 @@ def _add_inner(
     unbent = _inner_height(corners, (u, v, row.side_u, row.side_v, 0.0, -math.inf), 0.0, 0.0)
     bump = 0.0 if math.isnan(station[TARGET] - unbent) else station[TARGET] - unbent
     home = u, v, row.side_u, row.side_v, bump, station[FLOOR]
-    _inner_zone(corners, weights, home, sloping, s, out)
+    _inner_zone(corners, weights, home, s, out)
 
 
 @inline
 def _add_middle(middle: np.ndarray, row: _Row, home: tuple[int, int], s: _Sum, out: int) -> None:
     """Add a row of middle cells, but for the nine about ``home`` that make the inner zone."""
-    clear, end = abs(row.row - home[0]) > 1, row.left + row.cells
+    end, sides = row.left + row.cells, (splat(row.side_u), splat(row.side_v))
     for c in range(row.left, end, 16):
         x, y = row.x + row.step_x * (c - row.left + 0.5), row.y + row.step_y * (c - row.left + 0.5)
-        rest = 2 ** min(end - c, 16) - 1
-        if clear:
-            xs, ys = x + row.step_x * lane_number(), y + row.step_y * lane_number()
-            first, stride = address(middle) + row.row * middle.strides[1] + 4 * c, middle.strides[0]
-            rest = _add_distant(
-                xs, ys, splat(row.side_u), splat(row.side_v), first, stride, rest, s, out
-            )
+        rest = (1 << min(end - c, 16)) - 1
+        if abs(row.row - home[0]) <= 1:
+            rest &= bits(abs(lane_number() + (c - home[1])) > 1)
+        xs, ys = x + row.step_x * lane_number(), y + row.step_y * lane_number()
+        first, stride = address(middle) + row.row * middle.strides[1] + 4 * c, middle.strides[0]
+        rest = _add_distant(xs, ys, *sides, first, stride, rest, s, out)
         while rest:
-            k = lowest_bit(rest)
-            rest &= rest - 1
-            if clear or abs(c + k - home[1]) > 1:
-                cell = _cell(middle, row.row, c + k, s)
-                _add(x + row.step_x * k, y + row.step_y * k, row.side_u, row.side_v, cell, s, out)
+            k, rest = lowest_bit(rest), rest & (rest - 1)
+            cell = _cell(middle, row.row, c + k, s)
+            _add(x + row.step_x * k, y + row.step_y * k, row.side_u, row.side_v, cell, s, out)
 
 
 @inline
@@ -480,6 +525,7 @@ def _add_outer(
 def _start(
     station: np.ndarray,
     rules: tuple[float, float, float],
+    sloping: bool,
     edges: np.ndarray,
     counts: int,
     waiting: int,
@@ -487,14 +533,14 @@ def _start(
     height = station[HEIGHT]
     return _Sum(
         height, station[BASE] - height, station[LEVEL] - height, station[CURVATURE], rules[1],
-        rules[2], address(edges), len(edges) - 1, counts, waiting,
+        rules[2], sloping, address(edges), len(edges) - 1, counts, waiting,
     )  # fmt: skip
 
 
 def work_arrays(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """``plane``, ``rounded`` and ``waiting`` of sum_zones, for so many corners of outer cells."""
     rounded = np.zeros((2, rows, columns + 16), np.float32)
-    return np.empty((rows, columns, 2)), rounded, np.zeros(1 + 8 * _WAITING)
+    return np.empty((2, rows, columns)), rounded, np.zeros(1 + 8 * _WAITING)
 
 
 @kernel
@@ -506,15 +552,16 @@ def sum_zones(
 ) -> None:  # fmt: skip
     """Add the ``wanted`` zones to ``out[station, zone, ring]``.
 
-    ``positions`` are the outer cells' corners. The middle array starts at outer cell ``first``, has
-    sixteen spare columns, and ``split`` of its cells make an outer one. For each station,
-    ``frames`` has its position and two tangent axes, ``windows`` its outer cells, and ``corners``
-    the inner zone's 4 x 4 heights. ``rules`` are the middle radius and the criterion's two limits.
+    ``positions`` are the outer cells' corners, as [axis, row, column]. The middle array starts at
+    outer cell ``first``, has sixteen spare columns, and ``split`` of its cells make an outer one.
+    For each station, ``frames`` has its position and two tangent axes, ``windows`` its outer cells,
+    and ``corners`` the inner zone's 4 x 4 heights. ``rules`` are the middle radius and the
+    criterion's two limits.
     """
     stack_room()
     for n in range(len(stations)):
         station, sums = stations[n], address(out) + n * out.strides[0]
-        s = _start(station, rules, edges, address(counts), address(waiting))
+        s = _start(station, rules, sloping, edges, address(counts), address(waiting))
         down, across = divmod(station[ROW], split[0]), divmod(station[COLUMN], split[1])
         _project(positions, frames[n], windows[n], down, across, split, plane, rounded)
         r, c = int(station[ROW]) - first[0] * split[0], int(station[COLUMN]) - first[1] * split[1]
@@ -542,7 +589,7 @@ def sum_zones(
                     row = _row(quad, dy, top, left, k, split)
                     if wanted[n, INNER] and row.row == r and left <= c < left + split[1]:
                         weights = middle[1, r - 1 : r + 2, c - 1 : c + 2]
-                        _add_inner(station, address(corners[n]), weights, row, sloping, s, sums)
+                        _add_inner(station, address(corners[n]), weights, row, s, sums)
                     if wanted[n, MIDDLE]:
                         _add_middle(middle, row, (r, c), s, sums + MIDDLE * out.strides[1])
         _catch_up(s.waiting)

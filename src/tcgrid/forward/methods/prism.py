@@ -204,6 +204,7 @@ def _cluster(
     outer, middle = _assemble(job, cells, whole, True), _assemble(job, cells, near, False)
     across, down = Window(whole.top, whole.bottom + 1, whole.left, whole.right + 1).nodes()
     positions = cells.lattice.positions(across * cells.split[1] - 0.5, down * cells.split[0] - 0.5)
+    positions = np.ascontiguousarray(np.moveaxis(positions, 2, 0))
     corners, frames = (
         _corner_heights(job, cells, row, column),
         _frames(cells, sites.position, row, column),
@@ -275,7 +276,7 @@ def _run(
                 *grids,
                 *(array[rows] for array in per_station),
                 *settings,
-                *prism_zones.work_arrays(*grids[0].shape[:2]),
+                *prism_zones.work_arrays(*grids[0].shape[1:]),
                 sums[rows],
                 counts,
             )
