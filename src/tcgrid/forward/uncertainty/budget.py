@@ -26,17 +26,6 @@ _NUDGE = 0.001  # metres by which the DEM is raised, to see which surfaces it st
 _LEAST_CORRELATION = 0.56  # in cells: independent errors at the nodes, once they are interpolated
 
 
-@functools.lru_cache(maxsize=16)
-def _correlation(rings: int, length: float) -> np.ndarray:
-    """Of the error's means over the stencil's patches, for a correlation exp(-r²/length²). Lengths
-    are in cells."""
-    points = stencil.stencil(rings)
-    width2 = length**2 + (points.area[:, None] + points.area) / np.pi / 2
-    apart2 = (points.x[:, None] - points.x) ** 2 + (points.y[:, None] - points.y) ** 2
-    found = length**2 / width2 * np.exp(-apart2 / width2)
-    return np.where(found > 1e-9, found, 0).astype(np.float32)  # subnormal numbers are slow
-
-
 def _by_height(job: Job, limits: adaptive.Accuracy, sums: adaptive.Sums) -> np.ndarray:
     """The change of the correction, in mGal, for each metre that a station is raised."""
     sites, found = job.sites, sums.by_height.copy()
@@ -132,9 +121,8 @@ def _add_dem_and_position(
         )
         bias = share * bent + (1 - share) * lifted
     size = from_survey.dem_error(errors, alike.fit, sites.cell, near.nodes.roughness)
-    correlated = linear @ _correlation(stencil.rings_for(3 * alike.length), alike.length)
-    of_terrain = np.einsum("sp,sp->s", correlated, linear)
-    variance = np.maximum(of_terrain + own * (2 * correlated[:, -1] + own), 0)
+    of_terrain, with_station = stencil.variances(linear, alike.length)
+    variance = np.maximum(of_terrain + own * (2 * with_station + own), 0)
     found.sigma_dem = size * np.sqrt(variance + 1.5 * (bias * size) ** 2)
     linear[:, -1] = own
     by_place = points.along_slopes(linear, heights)

@@ -13,6 +13,8 @@ from tcgrid.model.terrain.surface import Surface
 
 RAYS = 16
 _DIAGONALS = np.array([-RAYS, 1 - RAYS, -1, 0, 1, RAYS - 1, RAYS])
+_TURNS = 2 * np.pi * np.outer(range(RAYS), range(RAYS)) / RAYS
+_HARMONICS = (np.cos(_TURNS) + np.sin(_TURNS)) / np.sqrt(RAYS)  # Hartley's, which are orthonormal
 _FIRST, _RATIO, _LEAST_REACH = 0.08, 1.5, 24.0  # in cells
 
 
@@ -75,6 +77,33 @@ def stencil(rings: int) -> Stencil:
 def rings_for(cells: float) -> int:
     """The rings that reach this many cells."""
     return int(np.ceil(np.log(np.clip(cells, _LEAST_REACH, 2000) / _FIRST) / np.log(_RATIO)))
+
+
+@functools.lru_cache(maxsize=16)
+def _correlation(rings: int, length: float) -> tuple[np.ndarray, np.ndarray]:
+    """Of the error's means over the stencil's patches, for a correlation exp(-r²/length²) with
+    lengths in cells: between the rings, as [harmonic, ring, ring]; and with the station.
+
+    It is the same on every ray, so harmonics around the rings are independent.
+    """
+    points = stencil(rings)
+    width2 = length**2 + (points.area[:, None] + points.area) / np.pi / 2
+    apart2 = (points.x[:, None] - points.x) ** 2 + (points.y[:, None] - points.y) ** 2
+    found = length**2 / width2 * np.exp(-apart2 / width2)
+    by_ray = found[:-1, :-1].reshape(rings, RAYS, rings, RAYS)
+    blocks = np.einsum("ha,iajb,hb->hij", _HARMONICS, by_ray, _HARMONICS, optimize=True)
+    # Subnormal numbers are slow.
+    return blocks.round(9).astype(np.float32, "C"), found[-1].round(9).astype(np.float32)
+
+
+def variances(weights: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
+    """For errors of one metre with this length of correlation: the variance of their weighted sum
+    over the rings, and its covariance with the error at the station."""
+    rings = weights.shape[1] // RAYS
+    blocks, with_station = _correlation(rings, length)
+    by_ray = weights[:, :-1].reshape(-1, RAYS)
+    harmonics = (_HARMONICS.astype(np.float32) @ by_ray.T).reshape(RAYS, -1, rings)
+    return ((harmonics @ blocks) * harmonics).sum(axis=0).sum(axis=1), weights @ with_station
 
 
 class Around(NamedTuple):
