@@ -6,7 +6,7 @@ import numpy as np
 
 from tcgrid.kernels.arrays import aligned_room
 from tcgrid.kernels.far import far_room, sum_far
-from tcgrid.kernels.near_sum import NEAR_ROOM, sum_near
+from tcgrid.kernels.near_sum import NEAR_ROOM, cut_near, sum_near
 from tcgrid.kernels.tree import Tree
 
 # A station's sums: the covered area, the change with the terrain's height, and then each ring's
@@ -33,18 +33,9 @@ class Walk(NamedTuple):
 
         def near(tree: Tree, sea: bool, stations: np.ndarray, radii: np.ndarray) -> np.ndarray:
             sums = np.zeros((len(stations), out.shape[2] + 1))
-            sum_near(
-                tree.table,
-                self.period,
-                self.weighted,
-                sea,
-                self.allowed[0],
-                self.hollow,
-                stations,
-                radii,
-                sums,
-                room,
-            )
+            grid = tree.table, (self.period, self.weighted, sea), self.allowed[0], self.hollow
+            if sum_near(*grid, stations, radii, sums, room):
+                cut_near(*grid, stations, radii, sums, room)
             return sums
 
         with aligned_room(max(NEAR_ROOM, far_room(radii.shape[1]))) as room:

@@ -103,7 +103,6 @@ def _extend_line(first: int, step: int, count: int) -> None:
 def extend_edges(first: int, rows: int, columns: int) -> None:
     """Give the missing nodes next to valid ones a height, so that the surface reaches the last
     pixel's edge."""
-    for i in range(rows):
-        _extend_line(first + 4 * i * columns, 4, columns)
-    for j in range(columns):
-        _extend_line(first + 4 * j, 4 * columns, rows)
+    for n in range(rows + columns):  # one call, since each is compiled into the caller
+        line = (4 * n * columns, 4, columns) if n < rows else (4 * (n - rows), 4 * columns, rows)
+        _extend_line(first + line[0], line[1], line[2])
