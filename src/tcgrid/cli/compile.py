@@ -7,6 +7,7 @@ from tcgrid.base import parallel
 from tcgrid.base.errors import InputError
 from tcgrid.cli import console
 from tcgrid.cli.options import option
+from tcgrid.model.settings import Settings
 
 
 def compile_kernels(
@@ -17,8 +18,7 @@ def compile_kernels(
     from tcgrid.kernels import ahead
     from tcgrid.kernels.kernel_cache import cache_folder
 
-    if threads is not None and threads < 1:
-        raise InputError(f"--threads must be at least 1, not {threads}.")
+    Settings(threads=threads)  # checks the option
     remedy = "Set NUMBA_CACHE_DIR to a writable folder with 20 MB free."
     if not (folder := cache_folder()):
         raise InputError(f"There is no folder to keep the kernels in. {remedy}")

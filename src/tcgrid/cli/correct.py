@@ -5,6 +5,7 @@ from typing import Annotated
 
 from tcgrid.base import parallel
 from tcgrid.cli import console
+from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
     LongRunOptions,
@@ -46,6 +47,7 @@ def correct(
 ) -> None:
     """Terrain corrections for a table of stations, in mGal."""
     started = time.perf_counter()
+    compile_early(model)
     from tcgrid.cli import finish
     from tcgrid.cli.loading import read_inputs
     from tcgrid.io.journal import defaults_for, folder_beside, journal_for

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from tcgrid.base import parallel
 from tcgrid.cli import console
+from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
     FieldOptions,
@@ -22,6 +23,7 @@ from tcgrid.cli.options import (
     Text,
     option,
 )
+from tcgrid.kernels import compile_pool
 from tcgrid.model import column_names
 from tcgrid.model.settings import Settings
 
@@ -46,6 +48,7 @@ def field(
 ) -> None:
     """The terrain's potential, attraction, deflections and gradients; whole, or residual."""
     started = time.perf_counter()
+    compile_early(model, compile_pool.FIELD)
     from tcgrid.cli import finish
     from tcgrid.cli.loading import read_inputs
     from tcgrid.io.journal import defaults_for, folder_beside, journal_for

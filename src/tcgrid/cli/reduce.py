@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from tcgrid.base import parallel
 from tcgrid.cli import console
+from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
     CapRadius,
@@ -100,6 +101,7 @@ def reduce(
     """From observed gravity to free-air, Bouguer and isostatic anomalies, with every term in its
     own column."""
     started = time.perf_counter()
+    compile_early(model)
     settings = method_options.settings(
         method_options.methods([method])[0], model, zones=zones, uncertainty=errors.errors()
     )

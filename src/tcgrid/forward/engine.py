@@ -18,7 +18,7 @@ from tcgrid.forward.methods import adaptive
 from tcgrid.forward.sites import Sites, place
 from tcgrid.forward.solution import Part, Solution
 from tcgrid.forward.uncertainty.budget import budget
-from tcgrid.kernels import ahead
+from tcgrid.kernels import ahead, compile_pool
 from tcgrid.kernels.points import earth_centred
 from tcgrid.model.body import Sheet
 from tcgrid.model.settings import Settings
@@ -168,4 +168,6 @@ def expect_kernels(names: tuple[str, ...], settings: Settings) -> None:
     """Compile these and the method's on the other cores, if they are not cached and memory is not
     short."""
     if not settings.max_memory:
-        ahead.expect(names + ahead.OF_METHOD.get(settings.method.name, ()), parallel.thread_count())
+        ahead.expect(
+            names + compile_pool.OF_METHOD.get(settings.method.name, ()), parallel.thread_count()
+        )

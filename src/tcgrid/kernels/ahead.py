@@ -12,18 +12,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from tcgrid.kernels import compile_pool
+from tcgrid.kernels.compile_pool import CORRECTION, FIELD, OF_METHOD
 from tcgrid.kernels.jit import KERNELS, DeclaredKernel
-
-# The slow kernels that each kind of job needs, the slowest first.
-_PYRAMID = "build.build_fine", "merging.build_parents"
-CORRECTION = "near_sum.sum_near", "far.sum_far", *_PYRAMID
-FIELD = "field_sum.sum_far_field", "field_sum.sum_near_field", *_PYRAMID
-OF_METHOD = {
-    "prism": ("prism_zones.sum_zones",),
-    "sector": ("compartments.sum_compartments",),
-    "triangle": ("mesh.sum_mesh",),
-}
-_MOST_PROCESSES = 3  # each takes some 300 MB, and the slowest kernel soon sets the pace
 
 
 def _declared(name: str) -> DeclaredKernel:
@@ -35,7 +25,7 @@ def _declared(name: str) -> DeclaredKernel:
 def expect(names: tuple[str, ...], cores: int) -> None:
     """Start to compile those of these kernels that are not cached, on all cores but one."""
     missing = [name for name in names if _declared(name).cache and not KERNELS[name].is_ready()]
-    compile_pool.start(missing, min(cores - 1, _MOST_PROCESSES))
+    compile_pool.start(missing, cores)
 
 
 def compile_all(cores: int) -> Iterator[tuple[int, int]]:

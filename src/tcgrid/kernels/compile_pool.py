@@ -15,11 +15,25 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tcgrid.kernels.kernel_cache import cache_folder
+
+# The slow kernels that each kind of job needs: any that it needs early, and then the slowest first.
+_PYRAMID = "build.build_fine", "merging.build_parents"
+CORRECTION = "roughness.describe", "near_sum.sum_near", "far.sum_far", *_PYRAMID
+FIELD = "field_sum.sum_far_field", "field_sum.sum_near_field", *_PYRAMID
+STENCILS = "node_stencil.sum_surface", "node_stencil.sum_columns"
+OF_METHOD = {
+    "prism": ("prism_zones.sum_zones",),
+    "sector": ("compartments.sum_compartments",),
+    "triangle": ("mesh.sum_mesh",),
+}
+_MOST_PROCESSES = 3  # each takes some 300 MB, and the slowest kernel soon sets the pace
+
 
 class _Pool(NamedTuple):
     owner: int  # a forked child has no part in it
     claims: Path
-    names: Sequence[str]  # the slowest first
+    names: Sequence[str]  # in the order in which they are taken
     processes: list[subprocess.Popen[bytes]]
     mine: set[str]  # the kernels that this process has claimed
 
@@ -35,8 +49,9 @@ def claim(claims: Path, name: str) -> bool:
     return True
 
 
-def start(names: Sequence[str], count: int) -> None:
-    """Have so many processes compile these kernels."""
+def start(names: Sequence[str], cores: int) -> None:
+    """Have all cores but one compile these kernels."""
+    count = min(cores - 1, _MOST_PROCESSES)
     names = [name for name in names if not any(name in pool.names for pool in _pools)]
     if not names or count < 1 or getattr(sys, "frozen", False):
         return
@@ -50,6 +65,12 @@ def start(names: Sequence[str], count: int) -> None:
     except OSError:
         return
     _pools.append(pool)
+
+
+def start_if_cold(names: Sequence[str], cores: int) -> None:
+    """The same if nothing at all is cached, which can be told before Numba is imported."""
+    if (folder := cache_folder()) and not any(folder.iterdir()):
+        start(names, cores)
 
 
 def _stop(pool: _Pool) -> None:

@@ -12,7 +12,6 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-import numba
 import platformdirs
 
 from tcgrid.base.errors import log
@@ -54,6 +53,8 @@ class KernelFiles:
         self.folder, self.name = folder, name
 
     def path(self, key: Any) -> Path:
+        import numba  # not before: a first run starts to compile while Numba is imported
+
         digest = hashlib.sha256(repr((key, numba.__version__, sys.version_info[:2])).encode())
         return self.folder / f"{self.name}-{digest.hexdigest()[:20]}.kernel"
 

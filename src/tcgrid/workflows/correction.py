@@ -20,7 +20,7 @@ from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Journal
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
-from tcgrid.kernels import ahead
+from tcgrid.kernels import compile_pool
 from tcgrid.model import column_names
 from tcgrid.model.body import Values, level_bodies
 from tcgrid.model.dem_fit import FitChoice
@@ -174,7 +174,11 @@ def run(
     """``reach`` is how far any later term will look, if that is past the radius."""
     check_measured(stations, settings)
     task = Task(
-        engine.parts, len(settings.rings()[1]) - 1, "Correcting stations", ahead.CORRECTION, reach
+        engine.parts,
+        len(settings.rings()[1]) - 1,
+        "Correcting stations",
+        compile_pool.CORRECTION,
+        reach,
     )
     found = solve(stations, terrain, settings, task, journal, scheduler)
     assert found.solution

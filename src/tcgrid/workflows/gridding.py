@@ -20,7 +20,7 @@ from tcgrid.io.dems.opening import as_model
 from tcgrid.io.dems.tiles import fetch
 from tcgrid.io.journal import Arrays, Journal
 from tcgrid.io.kinds import FilePath, TerrainSource
-from tcgrid.kernels import ahead
+from tcgrid.kernels import compile_pool
 from tcgrid.model import column_names
 from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import Settings
@@ -163,8 +163,9 @@ def blocks(
     """Every block of the grid, in the order in which they are ready. Then it warns of short
     coverage."""
     checks.tell_unused(settings, terrain.layers.names)
-    engine.expect_kernels(ahead.CORRECTION if compute is corrections else ahead.FIELD, settings)
     shares = compute is corrections and layout.step <= 2 and settings.method.name == "adaptive"
+    kernels = compile_pool.CORRECTION if compute is corrections else compile_pool.FIELD
+    engine.expect_kernels(kernels + compile_pool.STENCILS * shares, settings)
     size = _BLOCK if shares else 256
     everything, todo = layout.blocks(size // layout.step if layout.step == 2 else size), []
 

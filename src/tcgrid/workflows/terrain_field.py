@@ -31,7 +31,7 @@ from tcgrid.io.dems.references import portable, reference_for, write_reference
 from tcgrid.io.journal import Journal
 from tcgrid.io.kinds import FilePath, GridSource, StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
-from tcgrid.kernels import ahead
+from tcgrid.kernels import compile_pool
 from tcgrid.model import column_names
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.field_request import USUAL_FIELDS, FieldRequest
@@ -283,7 +283,7 @@ def run(
         stations,
         terrain,
         settings,
-        Task(functools.partial(parts, sent), WIDTH, "Summing the field", ahead.FIELD),
+        Task(functools.partial(parts, sent), WIDTH, "Summing the field", compile_pool.FIELD),
         journal,
         scheduler,
     )
