@@ -113,6 +113,20 @@ def _axis(name: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
+def _check_last_line(path: str, name: str, lines: np.ndarray) -> None:
+    """For a list that gives a grid line by line. ``lines`` has each point's."""
+    counts = np.diff(np.flatnonzero(np.diff(lines, prepend=-1, append=-1)))
+    if len(counts) < 3 or np.ptp(counts[:-1]) or counts[-1] >= counts[0]:
+        return
+    with open(path, "rb") as file:
+        file.seek(-2, os.SEEK_END)
+        ended = b"\n" in file.read()
+    said = f"{name} stops partway along its last line of nodes"
+    if not ended:
+        raise InputError(f"{said}: it is cut short. Copy or download it again.")
+    log.warning(f"{said}. If it is cut short, copy or download it again.")
+
+
 def _xyz(path: str, name: str, encoding: str, lines: list[str], first: int) -> StoredGrid:
     import pandas as pd
 
@@ -145,7 +159,7 @@ def _xyz(path: str, name: str, encoding: str, lines: list[str], first: int) -> S
     if not (np.isfinite(x) & np.isfinite(y)).all():
         raise InputError(
             f"{name}: point {np.argmin(np.isfinite(x + y)) + 1} has no coordinates. Correct or "
-            "remove it."
+            "remove it; or copy the file again, if it is cut short."
         )
     (x_axis, column), (y_axis, row) = _axis(name, x), _axis(name, y)
     if len(x_axis) * len(y_axis) > 100 * len(x):
@@ -153,6 +167,7 @@ def _xyz(path: str, name: str, encoding: str, lines: list[str], first: int) -> S
             f"{name}: its points fill under 1% of a regular grid. Grid them first, for instance "
             "with GMT's surface."
         )
+    _check_last_line(path, name, row if row[0] == row[1] else column)
     values = np.full((len(y_axis), len(x_axis)), np.nan, np.float32)
     with np.errstate(over="ignore"):
         values[row, column] = height
