@@ -1,6 +1,7 @@
 """Synthetic terrain, closed forms and file writers for the tests. Nothing here uses tcgrid's own
 formulas."""
 
+import contextlib
 import io
 from pathlib import Path
 
@@ -184,3 +185,14 @@ def hill_stations(count=12, spread=0.02, seed=3, centre=(33.0, 39.0)):
             "height": hills(lon, lat, centre),
         }
     ).round(7)
+
+
+@contextlib.contextmanager
+def files_up_to(size):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)

@@ -14,6 +14,10 @@ class InputError(ValueError):
     """A file, value or option that cannot be used. The message names it and gives the remedy."""
 
 
+class WriteError(InputError):
+    """An output that could not be put in place. The work behind it is sound, and is kept."""
+
+
 def count(number: int, noun: str) -> str:
     """A number with its noun, such as '1 station' or '2,929 stations'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from tcgrid._version import __version__
+from tcgrid.base import folders
 from tcgrid.base.errors import InputError
 from tcgrid.cli import (
     check,
@@ -90,14 +91,24 @@ def _with_each_dem_named(words: list[str]) -> list[str]:
     return named
 
 
+def _drop_standard_output() -> None:
+    """Or Python would try to flush it again on the way out."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main() -> None:
     # Start-up makes many objects and no garbage; collecting as often as usual would cost a third of
     # a second.
     gc.set_threshold(500_000, 20, 100)
     atexit.register(gc.freeze)
+    console.take_any_letter()
     try:
-        with console.messages():
-            app(_with_each_dem_named(sys.argv[1:]))
+        try:
+            with console.messages():
+                app(_with_each_dem_named(sys.argv[1:]))
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
@@ -108,5 +119,15 @@ def main() -> None:
         )
         sys.exit(1)
     except BrokenPipeError:  # the reader of standard output has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_standard_output()
         sys.exit(141)
+    except OSError as error:  # every file that is written has its own message
+        if not (full := folders.lack_of_room(error)):
+            raise
+        _drop_standard_output()
+        where = error.filename or "standard output"
+        print(
+            f"error: {where} cannot be written: {full}. Free some room, and run again.",
+            file=sys.stderr,
+        )
+        sys.exit(2)

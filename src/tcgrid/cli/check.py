@@ -59,7 +59,7 @@ def check(
 
     with console.held_back(), parallel.using(settings.threads):
         found = inspect(read, settings)
-    console.answer(str(found))
+    print(found)
     if figure:
         from tcgrid.report.figures import save
 

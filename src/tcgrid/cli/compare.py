@@ -7,6 +7,7 @@ from tcgrid.base import parallel
 from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
+    AsTyped,
     FigureOutput,
     MethodOptions,
     ModelOptions,
@@ -37,6 +38,7 @@ def compare(
     ] = "adaptive",
     figure: FigureOutput = None,
     report: ReportOutput = None,
+    as_typed: AsTyped = False,
     per_station: Annotated[
         Path | None, option(None, "Also write every method's correction at each station.", "FILE")
     ] = None,
@@ -45,6 +47,7 @@ def compare(
     from tcgrid.cli import finish
     from tcgrid.cli.loading import read_inputs
     from tcgrid.io import output as files
+    from tcgrid.io import targets
     from tcgrid.report import figures
     from tcgrid.workflows import comparison
 
@@ -66,15 +69,20 @@ def compare(
         finish.check_distinct(output, per_station, figure)
         figures.check_figure(figure, inputs)
         result = comparison.compare(table, terrain, chosen, reference, **settings)
-    finish.deliver_frame(
-        result.table, output, inputs, settings=result.reference.settings, fit=result.reference.fit
-    )
-    if per_station:
-        files.write_stations(per_station, table, comparison.per_station(result))
-    if report:
-        result.write_report(report)
-    if figure:
-        figures.save(result.figure(), figure)
+    with targets.together():
+        finish.deliver_frame(
+            result.table,
+            output,
+            inputs,
+            settings=result.reference.settings,
+            fit=result.reference.fit,
+        )
+        if per_station:
+            files.write_stations(per_station, table, comparison.per_station(result), as_typed)
+        if report:
+            result.write_report(report)
+        if figure:
+            figures.save(result.figure(), figure)
     if output:
         console.say(
             result.table.drop(columns="note").to_string(index=False, float_format="{:.4f}".format)

@@ -1,6 +1,8 @@
 """Notes, warnings and progress on standard error."""
 
+import codecs
 import contextlib
+import io
 import logging
 import sys
 from collections.abc import Iterator
@@ -9,6 +11,10 @@ from typing import Any
 from tcgrid.base.errors import log
 from tcgrid.base.parallel import Progress
 
+_PLAIN = {
+    "²": "^2", "³": "^3", "·": " ", "±": "+/-", "ö": "o", "…": "...", "°": " deg", "′": "'",
+    "″": '"', "×": "x", "−": "-",
+}  # fmt: skip
 said: list[str] = []  # every message of this run, for its record
 
 
@@ -51,12 +57,6 @@ def held_back() -> Iterator[None]:
         _Printer.holds_back = False
 
 
-def answer(text: str) -> None:
-    """To standard output, with an escape for any letter that its encoding lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
-
-
 def say(text: str) -> None:
     print(text, file=sys.stderr)
 
@@ -81,3 +81,20 @@ def progress_bars() -> Iterator[Progress | None]:
             bars.update(tasks[stage], completed=done, total=total)
 
         yield update
+
+
+def _in_plain_letters(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letters = error.object[error.start : error.end]
+    plain = (
+        _PLAIN.get(each) or each.encode("ascii", "backslashreplace").decode() for each in letters
+    )
+    return "".join(plain), error.end
+
+
+def take_any_letter() -> None:
+    """Have standard output spell out the signs that its encoding lacks, and escape other
+    letters."""
+    codecs.register_error("tcgrid", _in_plain_letters)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="tcgrid")

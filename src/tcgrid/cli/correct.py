@@ -8,6 +8,7 @@ from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
+    AsTyped,
     LongRunOptions,
     MethodName,
     MethodOptions,
@@ -34,6 +35,7 @@ def correct(
     errors: UncertaintyOptions,
     output: TableOutput = None,
     report: ReportOutput = None,
+    as_typed: AsTyped = False,
     method: MethodName = "adaptive",
     zones: Annotated[
         str | None, option("Correction", "Add a column for each ring.", "hammer|hayford|R1,R2,...")
@@ -69,5 +71,5 @@ def correct(
         finish.check_outputs(output, inputs, len(table), report)
         with journal_for(saved, inputs, settings, asked, long_run.restart) as journal:
             result = correction.run(table, terrain, settings, journal, long_run.scheduler)
-            finish.write(result, output, report)
-    finish.sum_up(result, output, column_names.TC, started, **asked)
+            finish.write(result, output, report, as_typed, **asked)
+    finish.sum_up(result, output, column_names.TC, started)

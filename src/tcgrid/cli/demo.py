@@ -33,6 +33,7 @@ def demo(
         maps.station_map(result.terrain, *places, values, "Terrain correction (mGal)", title),
         picture,
     )
+    finish.record(corrections, result.files, **result.record())
     finish.sum_up(result, corrections, column_names.TC, started)
     console.say(f"The map is {picture}. This command gives the same table:")
     console.say(f"  tcgrid correct {stations} --dem {dem} --radius {radius} -o {corrections}")

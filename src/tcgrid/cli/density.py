@@ -49,6 +49,7 @@ def density(
     from tcgrid.cli import finish
     from tcgrid.cli.loading import read_with_any_terrain
     from tcgrid.interpret import density as run
+    from tcgrid.io import targets
     from tcgrid.io.targets import check_target
     from tcgrid.report import figures
 
@@ -75,13 +76,17 @@ def density(
     found = run(read, terrain, trend=trend, block=block, sea=not terrain_options.no_sea, **options)
     estimates = {name: getattr(found, name) for name in ("jung", "nettleton", "parasnis")}
     summary = {name: estimate._asdict() for name, estimate in estimates.items()}
-    if output and found.grid:
-        found.grid.write(output)
-        finish.record(
-            output, inputs, settings={"trend": trend, "block": block, **options}, densities=summary
-        )
-    if figure:
-        figures.save(found.figure(), figure)
+    with targets.together():
+        if output and found.grid:
+            found.grid.write(output)
+            finish.record(
+                output,
+                inputs,
+                settings={"trend": trend, "block": block, **options},
+                densities=summary,
+            )
+        if figure:
+            figures.save(found.figure(), figure)
     if as_json:
         print(
             json.dumps(

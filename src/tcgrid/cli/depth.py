@@ -70,6 +70,7 @@ def depth(
     }
     from tcgrid.cli import finish
     from tcgrid.interpret import depth as run
+    from tcgrid.io import targets
     from tcgrid.report import figures
 
     inputs, figure = [str(profile)], figure or finish.figure_beside(output)
@@ -86,10 +87,13 @@ def depth(
     summary = finish.plain(
         summary | {name: estimate._asdict() for name, estimate in found.estimates.items()}
     )
-    if output:
-        finish.deliver_frame(found.to_frame(), output, inputs, settings=settings, result=summary)
-    if figure:
-        figures.save(found.figure(), figure)
+    with targets.together():
+        if output:
+            finish.deliver_frame(
+                found.to_frame(), output, inputs, settings=settings, result=summary
+            )
+        if figure:
+            figures.save(found.figure(), figure)
     if as_json:
         print(json.dumps(summary))
         return

@@ -31,23 +31,29 @@ def derivative(
 
     from tcgrid.cli import console, finish
     from tcgrid.interpret import derivative as run
-    from tcgrid.io.targets import check_target
+    from tcgrid.io import targets
     from tcgrid.report import figures
 
     inputs, figure = [str(source)], figure or output.with_suffix(".png")
-    check_target(output, inputs)
+    targets.check_target(output, inputs)
     figures.check_figure(figure, inputs)
     finish.check_distinct(output, figure)
     grid = run(
         source, quantity=quantity, operator=operator, spacing=spacing, column=column, crs=crs
     )
-    grid.write(output)
-    figures.save(grid.figure(), figure)
-    finish.record(
-        output,
-        inputs,
-        settings={"quantity": quantity, "operator": operator, "spacing": spacing, "column": column},
-    )
+    with targets.together():
+        grid.write(output)
+        figures.save(grid.figure(), figure)
+        finish.record(
+            output,
+            inputs,
+            settings={
+                "quantity": quantity,
+                "operator": operator,
+                "spacing": spacing,
+                "column": column,
+            },
+        )
     console.say(
         f"Wrote {output} and {figure}: {grid.values.shape[0]} x {grid.values.shape[1]} nodes, "
         f"{np.nanmin(grid.values):.4g} to {np.nanmax(grid.values):.4g} {grid.units}."

@@ -9,6 +9,7 @@ from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
+    AsTyped,
     FieldOptions,
     FitOption,
     IsostasyOptions,
@@ -39,6 +40,7 @@ def field(
     long_run: LongRunOptions,
     output: TableOutput = None,
     report: ReportOutput = None,
+    as_typed: AsTyped = False,
     save_reference: Annotated[
         Path | None, option("Field", "Write the reference surface, as .tif or .nc.", "GRID")
     ] = None,
@@ -76,8 +78,6 @@ def field(
             result = terrain_field.run(
                 table, terrain, settings, request, journal, long_run.scheduler
             )
-            finish.write(result, output, report)
+            finish.write(result, output, report, as_typed, **asked)
     shown = column_names.GRADIENTS[2], column_names.ATTRACTION[2], column_names.HEIGHT_ANOMALY
-    finish.sum_up(
-        result, output, next(name for name in shown if name in result.columns), started, **asked
-    )
+    finish.sum_up(result, output, next(name for name in shown if name in result.columns), started)

@@ -41,10 +41,10 @@ def figure_beside(path: Path | None) -> Path | None:
     return path.with_suffix(".png") if path and not targets.is_stream(path) else None
 
 
-def print_table(table: Table, added: dict[str, np.ndarray]) -> None:
+def print_table(table: Table, added: dict[str, np.ndarray], as_typed: bool = False) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", newline="")
-    output.write_csv(sys.stdout, table, added)
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+    output.write_csv(sys.stdout, table, added, as_typed=as_typed)
     sys.stdout.flush()
 
 
@@ -59,23 +59,29 @@ def record(path: Path | None, inputs: Iterable[str], **parts: Any) -> None:
         )
 
 
-def write(result: Outcome, path: Path | None, report: Path | None = None) -> None:
+def write_table(result: Outcome, path: Path | None, as_typed: bool) -> None:
     if path:
-        result.write(path)
+        result.write(path, as_typed)
     else:
-        print_table(result.stations.as_table(), result.added)
-    if report:
-        from tcgrid.report import page
-
-        page.write(report, result)
+        print_table(result.stations.as_table(), result.added, as_typed)
 
 
-def sum_up(
-    result: Outcome, path: Path | None, column: str, started: float, **recorded: Any
+def write(
+    result: Outcome, path: Path | None, report: Path | None, as_typed: bool, **recorded: Any
 ) -> None:
-    """Write the run's record, and sum up one of the columns."""
+    """The table, the report and the run's record: all of them, or none."""
+    with targets.together():
+        write_table(result, path, as_typed)
+        if report:
+            from tcgrid.report import page
+
+            page.write(report, result)
+        record(path, result.files, **result.record(), **recorded)
+
+
+def sum_up(result: Outcome, path: Path | None, column: str, started: float) -> None:
+    """Sum up the run, and one of its columns."""
     flagged = tally(result.bits)
-    record(path, result.files, **result.record(), **recorded)
     values = result.columns[column][np.isfinite(result.columns[column])]
     share = (
         count(len(result.stations), "station")
@@ -101,11 +107,12 @@ def sum_up(
 
 def deliver_frame(frame: Any, path: Path | None, inputs: Iterable[str], **recorded: Any) -> None:
     """Write a DataFrame of results and its record."""
-    if path:
-        output.write_table(path, *output.frame_as_table(frame))
-    else:
-        print_table(*output.frame_as_table(frame))
-    record(path, inputs, **recorded)
+    with targets.together():
+        if path:
+            output.write_table(path, *output.frame_as_table(frame))
+        else:
+            print_table(*output.frame_as_table(frame))
+        record(path, inputs, **recorded)
 
 
 def plain(value: Any) -> Any:

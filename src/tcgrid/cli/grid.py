@@ -54,7 +54,7 @@ def grid(
     started = time.perf_counter()
     from tcgrid.cli import finish
     from tcgrid.cli.loading import open_terrain
-    from tcgrid.io import gridfile
+    from tcgrid.io import gridfile, targets
     from tcgrid.io.journal import defaults_for, folder_beside, journal_for
     from tcgrid.workflows import gridding
 
@@ -103,17 +103,18 @@ def grid(
             terrain, layout, settings, journal, long_run.scheduler, nodes or gridding.corrections
         )
         blocks = sorted(block for block, _ in every)
-        for path, plane, names in (
-            (output, "fields" if nodes else "tc", bands),
-            (coverage, "coverage", {"coverage": "1"}),
-        ):
-            if path:
-                saved = (
-                    (block, (journal.get(gridding.block_name(block)) or {})[plane])
-                    for block in blocks
-                )
-                gridfile.write_grid(path, layout.lattice, names, saved)
-    finish.record(output, inputs, settings=settings.record(), **asked)
+        with targets.together():
+            for path, plane, names in (
+                (output, "fields" if nodes else "tc", bands),
+                (coverage, "coverage", {"coverage": "1"}),
+            ):
+                if path:
+                    saved = (
+                        (block, journal.piece(gridding.block_name(block))[plane])
+                        for block in blocks
+                    )
+                    gridfile.write_grid(path, layout.lattice, names, saved)
+            finish.record(output, inputs, settings=settings.record(), **asked)
     size = count(layout.lattice.rows * layout.lattice.columns, "node")
     console.say(
         f"Computed {size} ({layout.lattice.rows} x {layout.lattice.columns}) in "

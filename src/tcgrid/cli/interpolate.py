@@ -7,6 +7,7 @@ from typing import Annotated
 from tcgrid.base.arguments import tell_idle
 from tcgrid.cli.groups import with_groups
 from tcgrid.cli.options import (
+    AsTyped,
     StationFile,
     StationOptions,
     TableOutput,
@@ -27,6 +28,7 @@ def interpolate(
     terrain_options: TerrainOptions,
     station_options: StationOptions,
     output: TableOutput = None,
+    as_typed: AsTyped = False,
     method: Annotated[
         str, option(None, "Default: differential.", "differential|height|slope")
     ] = "differential",
@@ -48,6 +50,7 @@ def interpolate(
     from tcgrid.cli import console, finish
     from tcgrid.cli.loading import read_with_any_terrain
     from tcgrid.interpret import interpolate as run
+    from tcgrid.io import targets
     from tcgrid.workflows.result import outcome_of
 
     (new, known), terrain = read_with_any_terrain(
@@ -63,12 +66,13 @@ def interpolate(
         "relief_error": relief_error,
     }
     found = run(new, known, terrain, tc_column=tc_column, **settings)  # type: ignore[arg-type]
-    finish.write(outcome_of(found.result), output)
     rms, worst = (
         float(np.sqrt(np.nanmean(found.leave_one_out**2))),
         int(np.nanargmax(np.abs(found.leave_one_out))),
     )
-    finish.record(output, inputs, settings=settings, leave_one_out_rms_mgal=rms)
+    with targets.together():
+        finish.write_table(outcome_of(found.result), output, as_typed)
+        finish.record(output, inputs, settings=settings, leave_one_out_rms_mgal=rms)
     done = np.isfinite(found.result.tc).sum()
     console.say(
         f"Interpolated {done:,} of {len(new):,} stations in {time.perf_counter() - started:.1f} s."

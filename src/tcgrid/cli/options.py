@@ -44,6 +44,15 @@ TableOutput = Annotated[
         "-o",
     ),
 ]
+AsTyped = Annotated[
+    bool,
+    option(
+        None,
+        "In CSV, put no apostrophe before text that a spreadsheet would run.",
+        None,
+        "--csv-as-typed",
+    ),
+]
 FigureOutput = Annotated[
     Path | None,
     option(None, "A .png, .pdf or .svg file. Default: a PNG beside the output.", "FILE"),

@@ -9,6 +9,7 @@ from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
+    AsTyped,
     CapRadius,
     GroundColumn,
     IsostasyOptions,
@@ -88,6 +89,7 @@ def reduce(
     errors: UncertaintyOptions,
     output: TableOutput = None,
     report: ReportOutput = None,
+    as_typed: AsTyped = False,
     method: MethodName = "adaptive",
     zones: Annotated[
         Text,
@@ -133,15 +135,9 @@ def reduce(
         )
         if name in result.columns
     )
-    finish.write(result, output, report)
-    finish.sum_up(
-        result,
-        output,
-        last,
-        started,
-        terrain=given(terrain_options),
-        station_options=given(station_options),
-    )
+    asked = {"terrain": given(terrain_options), "station_options": given(station_options)}
+    finish.write(result, output, report, as_typed, **asked)
+    finish.sum_up(result, output, last, started)
     console.say(
         "  Normal gravity is subtracted, and each correction is added to the anomalies that take "
         "it."

@@ -29,6 +29,7 @@ def reproduce(
     """Repeat Ayhan and Kahveci's study of Ankara and Afyon. With no --dem, one is fetched."""
     from tcgrid.cli import finish
     from tcgrid.cli.loading import open_terrain, read_table_of
+    from tcgrid.io import targets
     from tcgrid.io.targets import check_target, make_folder
     from tcgrid.workflows import study
 
@@ -43,7 +44,8 @@ def reproduce(
         for name in study.FILES:
             check_target(output / name, inputs)
         found = study.reproduce(terrain, own, seed=seed, draws=draws)
-    found.write(output)
-    finish.record(output / study.FILES[-1], inputs, seed=seed, draws=draws)
+    with targets.together():
+        found.write(output)
+        finish.record(output / study.FILES[-1], inputs, seed=seed, draws=draws)
     console.say(found.table7.to_string(index=False, float_format="{:.2f}".format))
     console.say(f"Open {output / study.FILES[-1]} for the tables and maps.")

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from tcgrid.base import folders
 from tcgrid.base.errors import InputError
 
 _COMPRESSED: dict[bytes, Callable[[str], Any]] = {
@@ -93,6 +94,11 @@ def unpacked(path: str, name: str, most_bytes: float) -> dict[str, Path]:
         lzma.LZMAError,
         zlib.error,
     ) as error:
+        if full := folders.lack_of_room(error):
+            raise InputError(
+                f"{name} cannot be unpacked in {folder.parent}: {full}. Set TMPDIR to a folder "
+                "with more room."
+            ) from None
         raise InputError(
             f"{name} cannot be unpacked ({error}). As an archive or an xlsx workbook it is cut "
             "short or locked: copy it again."

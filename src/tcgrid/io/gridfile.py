@@ -1,6 +1,7 @@
 """Writes a grid as GeoTIFF or netCDF, window by window."""
 
-from collections.abc import Iterable, Mapping
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from rasterio.errors import RasterioError
 from tcgrid._version import __version__
 from tcgrid.base import geodesy, parallel
 from tcgrid.base.errors import InputError
-from tcgrid.io.dems.netcdf import library_lock
+from tcgrid.io import netcdf_files
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.targets import atomic, check_target
 from tcgrid.model.terrain.lattice import Lattice, Window
@@ -54,15 +55,13 @@ def _geotiff(path: Path, lattice: Lattice, bands: Bands, windows: Windows) -> No
 
 
 def _netcdf(path: Path, lattice: Lattice, bands: Bands, windows: Windows) -> None:
-    import netCDF4
-
     axes = {axis["axis"].lower(): axis for axis in lattice.crs.cs_to_cf()}
     names = ("lat", "lon") if lattice.turn else ("y", "x")
     nodes = (
         lattice.coordinates(0, np.arange(lattice.rows))[1],
         lattice.coordinates(np.arange(lattice.columns), 0)[0],
     )
-    with library_lock, netCDF4.Dataset(path, "w") as file:
+    with netcdf_files.creating(path) as file:
         file.setncatts({"Conventions": "CF-1.8", "source": f"tcgrid {__version__}"})
         for axis, label, coordinates in zip("yx", names, nodes, strict=True):
             file.createDimension(label, len(coordinates))
@@ -88,12 +87,40 @@ def _netcdf(path: Path, lattice: Lattice, bands: Bands, windows: Windows) -> Non
                 file[name][window.top : window.bottom, window.left : window.right] = plane
 
 
+def _checksum(values: np.ndarray) -> int:
+    return zlib.crc32(np.ascontiguousarray(values, np.float32).data)
+
+
+def _read_back(path: Path, bands: Bands, windows: Iterable[Window]) -> Iterator[np.ndarray]:
+    if path.suffix.lower() in _NETCDF:
+        with netcdf_files.reading(path) as file:
+            file.set_auto_maskandscale(False)
+            for top, bottom, left, right in windows:
+                yield np.array([file[name][top:bottom, left:right] for name in bands])
+    else:
+        for window in windows:
+            with rasterio.open(path) as file:  # closing it empties GDAL's cache
+                yield file.read(window=(window[:2], window[2:]))
+
+
 def write_grid(path: FilePath, lattice: Lattice, bands: Bands, windows: Windows) -> None:
-    """The windows must be ready: they are not computed while the file is open."""
+    """The windows must be ready: they are not computed while the file is open.
+
+    GDAL's threads lose their errors, so the file counts as written only once it has been read back.
+    """
+    sums: dict[Window, int] = {}
+
+    def summed() -> Windows:
+        for window, values in windows:
+            sums[window] = _checksum(values)
+            yield window, values
+
     with atomic(path) as temporary:
         try:
             (_netcdf if temporary.suffix.lower() in _NETCDF else _geotiff)(
-                temporary, lattice, bands, windows
+                temporary, lattice, bands, summed()
             )
-        except (RasterioError, RuntimeError) as error:
+            if list(map(_checksum, _read_back(temporary, bands, sums))) != list(sums.values()):
+                raise OSError("it does not read back as it was written")
+        except (RasterioError, RuntimeError, OSError) as error:
             raise OSError(str(error)) from None

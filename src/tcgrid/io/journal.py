@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from tcgrid._version import __version__
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.errors import InputError, WriteError, count, log
 from tcgrid.io.record import describe_file
 from tcgrid.io.targets import atomic, is_stream, make_folder, write_text
 from tcgrid.model.settings import Settings
@@ -115,6 +115,14 @@ class Journal:
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return None
 
+    def piece(self, name: str) -> Arrays:
+        """One that was added or found in this run."""
+        if (arrays := self.get(name)) is None:
+            raise WriteError(
+                f"{self.folder} has lost a piece of this run. Give the same command again."
+            )
+        return arrays
+
     def entries(self) -> Iterator[tuple[str, Arrays]]:
         names = [path.stem.removeprefix("piece-") for path in _pieces(self.folder)]
         return ((name, arrays) for name in names if (arrays := self.get(name)) is not None)
@@ -130,7 +138,7 @@ class Journal:
             write_text(self.folder / "run.json", json.dumps(self._identity))
             self._pieces_exist = True
         for name in list(self._unsaved):
-            with atomic(self.folder / f"piece-{name}.npz") as temporary:
+            with atomic(self.folder / f"piece-{name}.npz", durable=False) as temporary:
                 np.savez(temporary, **self._unsaved[name])
             del self._unsaved[name]
 
@@ -175,6 +183,10 @@ def journal_for(
     except KeyboardInterrupt:
         if journal.folder.exists():
             log.info(f"Stopped. The same command resumes from {journal.folder}.")
+        raise
+    except WriteError:
+        if _pieces(journal.folder):
+            log.info(f"The work is saved in {journal.folder}, from which the same command resumes.")
         raise
     except InputError:
         # The results are refused, so there is nothing to resume.

@@ -1,26 +1,32 @@
 """Writes tables."""
 
+import contextlib
 import csv
 import datetime
+import itertools
 import json
 import math
 import re
+import sqlite3
 import struct
+import tempfile
+import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, WriteError, count, log
 from tcgrid.base.units import gravity_named, length_named
+from tcgrid.io import live_text
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.targets import atomic, check_target
 from tcgrid.model import column_names
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table, as_text
 
-_MOST_SHEET_ROWS = 1_048_575
+_MOST_SHEET_ROWS, _MOST_IN_A_CELL = 1_048_575, 32_767
 _DECIMAL = re.compile(r"-?(?:0|[1-9]\d*)(?:\.(\d+))?")
 _DECIMALS = {"lon": 7, "lat": 7, column_names.HEIGHT_ANOMALY: 6, column_names.COVERAGE: 4}
 _TABLE_SUFFIXES = (
@@ -95,14 +101,28 @@ def _rows(
 
 
 def write_csv(
-    file: TextIO, table: Table, added: Mapping[str, np.ndarray], separator: str = ","
+    file: TextIO,
+    table: Table,
+    added: Mapping[str, np.ndarray],
+    separator: str = ",",
+    as_typed: bool = False,
 ) -> None:
-    writer = csv.writer(file, delimiter=separator, lineterminator="\n")
-    writer.writerow(merged_header(_with_units(table), added))
-    typed = table.line_word == "line"
-    writer.writerows(
-        [*(row if typed else map(as_text, row)), *new] for row, new in _rows(table, added)
+    """Unless it is kept ``as_typed``, text that a spreadsheet would run gets an apostrophe."""
+    writer, typed = (
+        csv.writer(file, delimiter=separator, lineterminator="\n"),
+        table.line_word == "line",
     )
+    rows = itertools.chain(
+        [merged_header(_with_units(table), added)],
+        ([*(row if typed else map(as_text, row)), *new] for row, new in _rows(table, added)),
+    )
+    live: list[str] = []
+    writer.writerows(rows if as_typed else (live_text.disarmed(row, live) for row in rows))
+    if live:
+        log.info(
+            f"An apostrophe was put before {count(len(live), 'cell')} that a spreadsheet would "
+            f"run, first {live[0][:40]!r}. --csv-as-typed leaves it out."
+        )
 
 
 def _with_units(table: Table) -> list[str]:
@@ -147,6 +167,7 @@ def _write_workbook(
 ) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.writer.excel import ExcelWriter
 
     book = Workbook(write_only=True)
     sheet = book.create_sheet("tcgrid")
@@ -168,23 +189,48 @@ def _write_workbook(
                 "0" + re.sub(r"\d", "0", value[value.index(".") :]) if "." in value else "0"
             )
         else:
-            # Control characters take the format's own escape, and a leading '=' must not make a
-            # formula.
-            made = WriteOnlyCell(
-                sheet,
-                re.sub(
-                    r"[\x00-\x08\x0b\x0c\x0e-\x1f]",
-                    lambda found: f"_x{ord(found[0]):04X}_",
-                    str(value),
-                ),
-            )
-            made.data_type = "s"
+            text = live_text.escaped_for_xlsx(str(value))
+            if len(text) > _MOST_IN_A_CELL:
+                raise InputError(
+                    f"{table.name} has a cell of {len(text):,} letters ({text[:30]!r}...), and a "
+                    f"sheet's cell holds {_MOST_IN_A_CELL:,}. Write a .csv file."
+                )
+            made = WriteOnlyCell(sheet, text)
+            made.data_type = "s"  # a leading '=' must not make a formula
         return made
 
-    sheet.append([cell(name, False) for name in merged_header(_with_units(table), added)])
-    for row, new in _rows(table, added):
-        sheet.append([cell(value, place in numeric) for place, value in enumerate([*row, *new])])
-    book.save(path)
+    try:
+        sheet.append([cell(name, False) for name in merged_header(_with_units(table), added)])
+        for row, new in _rows(table, added):
+            sheet.append(
+                [cell(value, place in numeric) for place, value in enumerate([*row, *new])]
+            )
+        sheet.close()
+    except Exception as error:
+        with contextlib.suppress(Exception):  # or it would fail again, aloud, when it is collected
+            sheet.close()
+        # Lxml's.
+        if not isinstance(error, OSError) and type(error).__name__ != "SerialisationError":
+            raise
+        raise WriteError(
+            f"The workbook's sheet is first written in {tempfile.gettempdir()}, where the disk is "
+            f"full or refuses it ({error}). Free some room, or set TMPDIR to another folder."
+        ) from None
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        ExcelWriter(book, archive).write_data()
+    _prove_workbook(path)
+
+
+def _prove_workbook(path: Path) -> None:
+    end = b""
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open("xl/worksheets/sheet1.xml") as sheet:
+            while block := sheet.read(1 << 20):
+                end = (end + block)[-64:]
+    except zipfile.BadZipFile as error:
+        raise OSError(str(error)) from None
+    if not end.rstrip().endswith(b"</worksheet>"):
+        raise OSError(f"its sheet was cut short; the disk of {tempfile.gettempdir()} may be full")
 
 
 def _distinct(names: list[str], key: Callable[[str], str]) -> list[str]:
@@ -230,8 +276,20 @@ def _write_geopackage(
             layer="stations", driver="GPKG", geometry_type="Point", crs="EPSG:4326",
             layer_options={"FID": "tcgrid_row", "GEOMETRY_NAME": "tcgrid_point"},
         )  # fmt: skip
-    except RuntimeError as error:
+        with contextlib.closing(sqlite3.connect(path)) as written:
+            (state,), (rows,), (indexed,) = (
+                written.execute(query).fetchone() for query in (
+                    "PRAGMA quick_check", "SELECT count(*) FROM stations",
+                    "SELECT count(*) FROM rtree_stations_tcgrid_point",
+                )
+            )  # fmt: skip
+    except (RuntimeError, sqlite3.Error) as error:
         raise OSError(str(error)) from None
+    finally:
+        for ending in ("-journal", "-wal", "-shm"):
+            Path(f"{path}{ending}").unlink(missing_ok=True)
+    if (state, rows, indexed) != ("ok", len(points), len(points) - points.count(None)):
+        raise OSError("it does not read back as it was written")
 
 
 def _write_geojson(
@@ -273,6 +331,7 @@ def write_table(
     added: Mapping[str, np.ndarray],
     identifier: int | None = None,
     lonlat: np.ndarray | None = None,
+    as_typed: bool = False,
 ) -> None:
     """Write a table with new columns, in the format that the path's ending names."""
     suffix = Path(path).suffix.lower()
@@ -292,7 +351,7 @@ def write_table(
             if lonlat is not None and suffix in (".geojson", ".json"):
                 _write_geojson(file, table, added, identifier, lonlat)
             else:
-                write_csv(file, table, added, "\t" if suffix == ".tsv" else ",")
+                write_csv(file, table, added, "\t" if suffix == ".tsv" else ",", as_typed)
 
 
 def frame_as_table(frame: Any) -> tuple[Table, dict[str, np.ndarray]]:
@@ -301,8 +360,12 @@ def frame_as_table(frame: Any) -> tuple[Table, dict[str, np.ndarray]]:
     return table, {str(name): frame[name].to_numpy() for name in frame.columns}
 
 
-def write_stations(path: FilePath, stations: Survey, added: Mapping[str, np.ndarray]) -> None:
-    write_table(path, stations.as_table(), added, stations.roles.get("id"), stations.lonlat)
+def write_stations(
+    path: FilePath, stations: Survey, added: Mapping[str, np.ndarray], as_typed: bool = False
+) -> None:
+    write_table(
+        path, stations.as_table(), added, stations.roles.get("id"), stations.lonlat, as_typed
+    )
 
 
 def as_frame(table: Table, added: Mapping[str, np.ndarray]) -> Any:

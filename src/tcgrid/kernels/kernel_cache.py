@@ -6,7 +6,6 @@ import hashlib
 import os
 import pickle
 import sys
-import tempfile
 import uuid
 import zlib
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Any
 
 import platformdirs
 
+from tcgrid.base import folders
 from tcgrid.base.errors import log
 
 
@@ -31,7 +31,7 @@ def cache_folder() -> Path | None:
     folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        folders.probe(folder)
     except OSError:
         # A cache that was filled ahead serves even where it cannot be written.
         return folder if any(folder.glob("*.kernel")) else None
@@ -75,7 +75,7 @@ class KernelFiles:
             draft.write_bytes(zlib.crc32(body).to_bytes(4) + body)
             draft.replace(path)
         except OSError as error:
-            _tell_unsaved(error.strerror or str(error))
+            _tell_unsaved(folders.reason_for(error))
             with contextlib.suppress(OSError):
                 draft.unlink()
 

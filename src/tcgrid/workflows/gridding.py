@@ -1,5 +1,6 @@
 """Terrain corrections at the nodes of a DEM, for stations that stand on it."""
 
+import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tcgrid.base import parallel, units
+from tcgrid.base import folders, parallel, units
 from tcgrid.base.arguments import fields_from, refuse
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
-from tcgrid.base.errors import InputError, count
+from tcgrid.base.errors import InputError, WriteError, count
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
@@ -255,6 +256,15 @@ def empty_planes(number: int, shape: tuple[int, int]) -> np.ndarray:
     if number * shape[0] * shape[1] <= 2 * _MOST_IN_MEMORY:
         return np.empty((number, *shape), np.float32)
     with tempfile.TemporaryFile() as file:
+        try:  # or a full disk would kill the process when the map is written to
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, 4 * number * shape[0] * shape[1])
+        except OSError as error:
+            if full := folders.lack_of_room(error):
+                raise WriteError(
+                    f"The grid is held in {tempfile.gettempdir()}, and {full}. Set TMPDIR to a "
+                    "folder with more room."
+                ) from None
         return np.memmap(file, np.float32, "w+", shape=(number, *shape))
 
 

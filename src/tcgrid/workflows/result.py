@@ -115,7 +115,7 @@ class Result:
 
         page.write(path, self._outcome)
 
-    def write(self, path: FilePath, *, record: bool = False) -> None:
+    def write(self, path: FilePath, *, record: bool = False, as_typed: bool = False) -> None:
         """Write the input's columns and the new ones.
 
         Parameters
@@ -124,12 +124,15 @@ class Result:
             A name that ends in .csv, .tsv, .xlsx, .geojson or .gpkg.
         record
             Also write the settings and the inputs beside it, to that name with '.json' added.
+        as_typed
+            In CSV, put no apostrophe before text that a spreadsheet would run as a formula.
         """
         if record:
             targets.check_target(record_path(path), self._outcome.files, "The run's record")
-        self._outcome.write(path)
-        if record:
-            write_record(path, sys.argv, self._outcome.files, **self._outcome.record())
+        with targets.together():
+            self._outcome.write(path, as_typed)
+            if record:
+                write_record(path, sys.argv, self._outcome.files, **self._outcome.record())
 
 
 def result_of(outcome: Outcome) -> Result:

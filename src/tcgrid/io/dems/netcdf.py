@@ -3,7 +3,7 @@
 GDAL trusts a range attribute that goes stale when a grid is cropped, so it is not used for these.
 """
 
-import threading
+import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -13,10 +13,10 @@ from pyproj.exceptions import CRSError
 
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.units import unit_named
+from tcgrid.io import netcdf_files
 from tcgrid.io.dems.stored import StoredGrid, from_axes
 from tcgrid.model.terrain.lattice import Window
 
-library_lock = threading.Lock()  # the netCDF library is not thread-safe
 _RANGES = "valid_range", "valid_min", "valid_max"
 _FILLS = "_FillValue", "missing_value", "nodata", "nodatavals", "fill_value"
 _OF_VALUES = *_RANGES, *_FILLS, "units", "scale_factor", "add_offset", "_Unsigned"
@@ -115,40 +115,39 @@ def open_grid(path: str, name: str, wanted: str | None) -> StoredGrid | None:
     """The grid in a netCDF file, or None if it has no variable on two coordinate axes."""
     import netCDF4
 
-    with library_lock:
+    with contextlib.ExitStack() as stack:
         try:
-            dataset = netCDF4.Dataset(path)
+            dataset = stack.enter_context(netcdf_files.reading(path))
         except OSError:
             return None
-        with dataset:
-            dataset.set_auto_mask(False)
-            variables = dataset.variables
-            planes = [
-                key
-                for key, each in variables.items()
-                if each.ndim >= 2 and np.prod(each.shape[:-2]) == 1
-            ]
-            grids = [key for key in planes if set(variables[key].dimensions[-2:]) <= set(variables)]
-            if not grids:
-                return None
-            key = _choose(name, grids, wanted)
-            variable = variables[key]
-            own = vars(variable)
-            mapping = variables.get(own.get("grid_mapping", ""))
-            shared = {**vars(dataset), **(vars(mapping) if mapping is not None else {})}
-            attributes = {each: shared[each] for each in shared if each not in _OF_VALUES} | own
-            axes = [
-                (axis, np.asarray(variables[axis][:]), vars(variables[axis]))
-                for axis in variable.dimensions[-2:]
-            ]
-            leading, chunks = (0,) * (variable.ndim - 2), variable.chunking()
-            kind = np.dtype(variable.dtype)
-            if "_Unsigned" not in own:
-                attributes.setdefault("_FillValue", netCDF4.default_fillvals.get(kind.str[1:]))
+        dataset.set_auto_mask(False)
+        variables = dataset.variables
+        planes = [
+            key
+            for key, each in variables.items()
+            if each.ndim >= 2 and np.prod(each.shape[:-2]) == 1
+        ]
+        grids = [key for key in planes if set(variables[key].dimensions[-2:]) <= set(variables)]
+        if not grids:
+            return None
+        key = _choose(name, grids, wanted)
+        variable = variables[key]
+        own = vars(variable)
+        mapping = variables.get(own.get("grid_mapping", ""))
+        shared = {**vars(dataset), **(vars(mapping) if mapping is not None else {})}
+        attributes = {each: shared[each] for each in shared if each not in _OF_VALUES} | own
+        axes = [
+            (axis, np.asarray(variables[axis][:]), vars(variables[axis]))
+            for axis in variable.dimensions[-2:]
+        ]
+        leading, chunks = (0,) * (variable.ndim - 2), variable.chunking()
+        kind = np.dtype(variable.dtype)
+        if "_Unsigned" not in own:
+            attributes.setdefault("_FillValue", netCDF4.default_fillvals.get(kind.str[1:]))
 
     def read(down: slice, across: slice) -> np.ndarray:
         try:
-            with library_lock, netCDF4.Dataset(path) as opened:
+            with netcdf_files.reading(path) as opened:
                 opened.set_auto_maskandscale(False)
                 return np.asarray(opened.variables[key][(*leading, down, across)])
         except (OSError, RuntimeError) as error:

@@ -9,7 +9,8 @@ from typing import Any
 
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.geodesy import parse_crs
-from tcgrid.io.dems.netcdf import crs_in, library_lock
+from tcgrid.io import netcdf_files
+from tcgrid.io.dems.netcdf import crs_in
 from tcgrid.io.stations.headers import role_of
 from tcgrid.model.table import MOST_ROWS, Table, as_text
 
@@ -159,7 +160,7 @@ def from_netcdf(path: str, name: str) -> Table:
     import netCDF4
 
     try:
-        with library_lock, netCDF4.Dataset(path) as dataset:
+        with netcdf_files.reading(path) as dataset:
             lists = {
                 key: each
                 for key, each in dataset.variables.items()
