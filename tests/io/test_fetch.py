@@ -1,6 +1,7 @@
 """Downloads, against a server on loopback that is laid out like the real services."""
 
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from types import SimpleNamespace
@@ -8,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from rasterio import Affine
-from support import hill_stations, hills, hills_file, sampled, table, write_tif
+from support import files_up_to, hill_stations, hills, hills_file, sampled, table, write_tif
 
 import tcgrid
 from tcgrid.io.dems import download
@@ -55,6 +56,8 @@ def service(files, monkeypatch, command):
                 "other": files[ETOPO_PATH],
             }.get(fault, body)
             self.send_response(fault if isinstance(fault, int) else status)
+            if fault == 429:
+                self.send_header("Retry-After", self.date_time_string(time.time() + 30))
             self.send_header("Content-Length", str(len(body) + (fault == "cut")))
             self.end_headers()
             self.wfile.write(body if self.command == "GET" else b"")
@@ -146,3 +149,16 @@ def test_every_command_that_offers_dem_auto_fetches(service, command, words):
     hills_file("own.tif", at=CENTRE, surface=lambda lon, lat: hills(lon, lat, CENTRE))
     assert "stops short" not in command(*words.split(), "--dem", "auto").err
     assert ETOPO_PATH.split("/")[-1] in cached()
+
+
+def test_retry_after_may_be_a_date(service, command):
+    service.faults = {WEST_PATH: [429]}
+    command("fetch", "in.csv")
+    assert service.waits == [pytest.approx(30, abs=1)]
+
+
+def test_a_full_cache_is_not_blamed_on_the_connection(service, command):
+    with files_up_to(20_000):
+        said = command("fetch", "in.csv", code=2).err.splitlines()[-1]
+    assert "the disk is full" in said
+    assert (service.waits, cached()) == ([], [])

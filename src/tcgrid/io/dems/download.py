@@ -1,5 +1,6 @@
 """Downloads a file with retries, and keeps it only once it has been checked."""
 
+import email.utils
 import http.client
 import time
 import urllib.error
@@ -8,11 +9,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from tcgrid._version import __version__
-from tcgrid.base.errors import InputError
+from tcgrid.base import folders
+from tcgrid.base.errors import InputError, WriteError
 from tcgrid.io.targets import atomic
 
 WAITS = (1.0, 2.0, 4.0, 8.0)  # seconds before each retry
-_TIMEOUT = 60
+_TIMEOUT = _LONGEST_WAIT = 60
 _LARGEST = 1 << 30
 _HEADERS = {"User-Agent": f"tcgrid/{__version__}"}
 _NETWORK_ERRORS = (OSError, http.client.HTTPException)
@@ -47,6 +49,19 @@ def _receive(url: str, path: Path) -> None:
             raise Faulty(f"only {file.tell()} of {promised} bytes came")
 
 
+def _asked_wait(error: Exception) -> float:
+    """The seconds in a reply's Retry-After, which may be a date by the server's clock."""
+    if not isinstance(error, urllib.error.HTTPError):
+        return 0.0
+    asked, now = (error.headers.get(name, "").strip() for name in ("Retry-After", "Date"))
+    if asked.isdecimal():
+        return float(asked)
+    then, sent = email.utils.parsedate_tz(asked), email.utils.parsedate_tz(now)
+    if then is None:
+        return 0.0
+    return email.utils.mktime_tz(then) - (email.utils.mktime_tz(sent) if sent else time.time())
+
+
 def download(url: str, target: Path, check: Callable[[Path], object]) -> None:
     """``check`` raises Faulty for a file that must not be kept."""
     with atomic(target) as temporary:
@@ -56,6 +71,11 @@ def download(url: str, target: Path, check: Callable[[Path], object]) -> None:
                 check(temporary)
                 return
             except (*_NETWORK_ERRORS, Faulty) as error:
+                if folders.lack_of_room(error):
+                    raise WriteError(
+                        f"{target} cannot be written: {folders.lack_of_room(error)}. Free some "
+                        "room, or set TCGRID_CACHE to another folder; finished tiles are kept."
+                    ) from None
                 refused = (
                     isinstance(error, urllib.error.HTTPError)
                     and error.code < 500
@@ -66,9 +86,4 @@ def download(url: str, target: Path, check: Callable[[Path], object]) -> None:
                         f"{url} could not be downloaded ({error}). Check the connection and run "
                         "again; finished tiles are kept. Or give a DEM of your own with --dem."
                     ) from None
-                asked = (
-                    error.headers.get("Retry-After", "")
-                    if isinstance(error, urllib.error.HTTPError)
-                    else ""
-                )
-                time.sleep(max(wait, min(int(asked), 60)) if asked.isdigit() else wait)
+                time.sleep(max(wait, min(_asked_wait(error), _LONGEST_WAIT)))
