@@ -23,9 +23,10 @@ from tcgrid.kernels.lanes import (
 from tcgrid.kernels.near import (
     STACK_BYTES,
     piece_points,
+    push_cell,
     push_piece,
 )
-from tcgrid.kernels.near_rings import ray_points, ring_rays
+from tcgrid.kernels.near_rings import first_stretch, ray_points, ring_rays, turns_for
 from tcgrid.kernels.patch import Patch, gap_between, side_down, surface_area, weights_at
 from tcgrid.kernels.places import columns_share
 from tcgrid.kernels.sampling import bicubic
@@ -110,7 +111,7 @@ def _add_cell(
     side_u, side_v = patch.east[0], side_down(patch)
     nodes, lowest = patch.heights + 4 * ((i - 1) * patch.columns + j - 1), splat(math.inf)
     tricky = patch.floor > -math.inf or eye.bump_radius > 3 * eye.cell
-    top = push_piece(stack, j - patch.u, j + 1 - patch.u, i - patch.v, i + 1 - patch.v)
+    top = push_cell(stack, patch, i, j)
     while top > stack:
         top -= 32
         u0, u1, v0, v1 = get64(top), get64(top + 8), get64(top + 16), get64(top + 24)
@@ -138,7 +139,7 @@ def _add_cell(
                     )
                 if split:
                     break
-                if patch.weights or patch.valid:
+                if patch.weights:
                     area *= weights_at(patch, i, j, u, v)
                 add_field(eye, line, area, line_field(line, eye.gradients))
                 lowest = minimum(rise, lowest)
@@ -213,13 +214,15 @@ def add_rings(patch: Patch, turn: Turn, eye: Eye, first: float, last: float) -> 
         )
         if inner < eye.bump_radius < outer:
             inner = eye.bump_radius
-        turns = 4 + int(4 * outer / eye.cell)
+        turns = turns_for(patch, 4 + int(4 * outer / eye.cell))
         for turn_number in range(turns):
-            rays = ring_rays(patch, inner, outer, turn_number, turns)
-            for k in range(4):
-                du, dv, rise, weight = ray_points(patch, rays, k, turns)
-                line, area, rise = _columns(patch, turn, eye, du, dv, rise)
-                add_field(eye, line, area * weight, line_field(line, eye.gradients))
-                lowest = minimum(where(weight > 0, rise, math.inf), lowest)
+            rest = ring_rays(patch, inner, outer, turn_number, turns)
+            while bits(rest.length > 0):
+                rays, rest = first_stretch(patch, rest)
+                for k in range(4):
+                    du, dv, rise, weight = ray_points(patch, rays, k)
+                    line, area, rise = _columns(patch, turn, eye, du, dv, rise)
+                    add_field(eye, line, area * weight, line_field(line, eye.gradients))
+                    lowest = minimum(where(weight > 0, rise, math.inf), lowest)
         outer = inner
     return -float(largest(-lowest))

@@ -16,6 +16,7 @@ from tcgrid.kernels.lanes import (
     Lanes,
     bits,
     constant,
+    get32,
     get64,
     inverse_sqrt,
     lowest_bit,
@@ -114,12 +115,26 @@ def push_piece(top: int, u0: float, u1: float, v0: float, v1: float) -> int:
 
 
 @inline
+def push_cell(top: int, patch: Patch, i: int, j: int) -> int:
+    """A whole cell, or else its quarters that lie in the pixels of the nodes that are there."""
+    u, v, corners = j - patch.u, i - patch.v, 0
+    for n in range(4 if patch.valid else 0):
+        corners |= (
+            get32(patch.valid + 4 * ((i + (n >> 1)) * patch.columns + j + (n & 1))) == 0
+        ) << n
+    for n in range(4 if corners else 1):
+        side, left, upper = 0.5 if corners else 1.0, u + 0.5 * (n & 1), v + 0.5 * (n >> 1)
+        top = push_piece(top, left, left + side * (not corners >> n & 1), upper, upper + side)
+    return top
+
+
+@inline
 def _piece(
     patch: Patch, view: View, i: int, j: int, points: tuple[Lanes, Lanes, Lanes]
 ) -> NearPoints:
     du, dv, weight = points
     u, v = du + (patch.u - j), dv + (patch.v - i)
-    if patch.weights or patch.valid:
+    if patch.weights:
         weight *= weights_at(patch, i, j, u, v)
     nodes = patch.heights + 4 * ((i - 1) * patch.columns + j - 1)
     return near_points(patch, view, du, dv, bicubic(nodes, 4 * patch.columns, u, v), weight, True)
@@ -131,7 +146,7 @@ def _refined_cell(patch: Patch, view: View, i: int, j: int, sums: int, stack: in
     side_u, side_v = patch.east[0], side_down(patch)
     # Keeps distances on a skewed grid a lower bound.
     squareness2 = 1 - abs(patch.east[1]) / side_v
-    top = push_piece(stack, j - patch.u, j + 1 - patch.u, i - patch.v, i + 1 - patch.v)
+    top = push_cell(stack, patch, i, j)
     whole = True
     while top > stack:
         top -= 32
@@ -140,7 +155,7 @@ def _refined_cell(patch: Patch, view: View, i: int, j: int, sums: int, stack: in
         size, um, vm = max(width, depth), (u0 + u1) / 2, (v0 + v1) / 2
         near2 = (gap_between(u0, u1) * side_u) ** 2 + (gap_between(v0, v1) * side_v) ** 2
         near2, touches = near2 * squareness2, near2 == 0
-        if whole and touches:
+        if touches and (u0 < 0 < u1 or v0 < 0 < v1):
             um, vm = 0.0, 0.0
             width = depth = size
         elif not (

@@ -1,6 +1,7 @@
 """Near terrain inside a circle that cuts it, by quadrature in polar coordinates."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from tcgrid.kernels.gauss import GAUSS_NODES, GAUSS_WEIGHTS
 from tcgrid.kernels.jit import inline
 from tcgrid.kernels.lanes import (
     Lanes,
+    bits,
     constant,
     floor,
     gather,
@@ -16,6 +18,7 @@ from tcgrid.kernels.lanes import (
     minimum,
     splat,
     sqrt,
+    where,
 )
 from tcgrid.kernels.near_points import add_points, near_points
 from tcgrid.kernels.patch import Patch, chord2_at
@@ -38,6 +41,7 @@ _RING_RATIO, _LAST_RING = 0.4, 100  # rings shrink so, down to this many times t
 
 # Between rings: the share of the usual fineness, and the ratio for a station on the ground.
 _BETWEEN_RINGS, _RING_RATIO_BETWEEN = 0.36, 0.1
+_MORE_RAYS = 6
 _RAY_TURN = 0.37  # of a step: any value will do that keeps the rays off the grid lines
 
 
@@ -52,30 +56,66 @@ def _scattered(first: int, columns: int, u: Lanes, v: Lanes) -> Lanes:
     return value
 
 
+class Rays(NamedTuple):
+    """Sixteen of a ring's rays."""
+
+    du: Lanes  # columns and rows for each metre
+    dv: Lanes
+    start: Lanes
+    length: Lanes
+    angle: Lanes  # that each stands for
+
+
 @inline
-def ring_rays(
-    patch: Patch, inner: float, outer: float, turn: int, turns: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Sixteen of a ring's rays: columns and rows for each metre, where they start, and their
-    length."""
+def turns_for(patch: Patch, turns: int) -> int:
+    """More, where the surface ends at the edges of pixels."""
+    return _MORE_RAYS * turns if patch.valid else turns
+
+
+@inline
+def ring_rays(patch: Patch, inner: float, outer: float, turn: int, turns: int) -> Rays:
     angle = math.pi / 8 * (turn + _RAY_TURN) / turns
-    sin = angle * (1 - angle**2 / 6 * (1 - angle**2 / 20 * (1 - angle**2 / 42)))
-    cos = math.sqrt(1 - sin * sin)
-    dv = (ring_sin() * cos + ring_cos() * sin) * (1 / patch.north[1])
-    du = (ring_cos() * cos - ring_sin() * sin - dv * patch.east[1]) * (1 / patch.east[0])
+    sine = angle * (1 - angle**2 / 6 * (1 - angle**2 / 20 * (1 - angle**2 / 42)))
+    cosine, width = math.sqrt(1 - sine * sine), splat(math.pi / (8 * turns))
+    sin, cos = ring_sin() * cosine + ring_cos() * sine, ring_cos() * cosine - ring_sin() * sine
+    if patch.valid:  # an edge near the station runs along an axis, so the rays crowd towards those
+        back, width = sin * cos * (cos * cos - sin * sin), width * 8 * (sin * cos) * (sin * cos)
+        back *= 1 - back * back * (1 / 6 - back * back * (1 / 120))
+        keep = sqrt(1 - back * back)
+        sin, cos = sin * keep - cos * back, cos * keep + sin * back
+    dv = sin * (1 / patch.north[1])
+    du = (cos - dv * patch.east[1]) * (1 / patch.east[0])
     # The grid is not quite affine: stretch each ray so that the ring's edges are circles.
     start = inner * inner / sqrt(chord2_at(patch, du * inner, dv * inner))
-    return du, dv, start, outer * outer / sqrt(chord2_at(patch, du * outer, dv * outer)) - start
+    end = outer * outer / sqrt(chord2_at(patch, du * outer, dv * outer))
+    return Rays(du, dv, start, end - start, width)
 
 
 @inline
-def ray_points(
-    patch: Patch, rays: tuple[Lanes, Lanes, Lanes, Lanes], k: int, turns: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _to_next_pixel(place: float, step: Lanes, start: Lanes) -> Lanes:
+    """Metres along rays from their start to the next edge of a pixel, on one axis."""
+    way, here = where(step < 0, -1.0, 1.0), place + step * start
+    return (floor(here * way + 0.501) + 0.5 - here * way) / maximum(abs(step), 1e-20)
+
+
+@inline
+def first_stretch(patch: Patch, rays: Rays) -> tuple[Rays, Rays]:
+    """The rays as far as the surface is sure to go on or to stay away, and the rest of them."""
+    du, dv, start, length, angle = rays
+    if patch.valid:
+        across, down = _to_next_pixel(patch.u, du, start), _to_next_pixel(patch.v, dv, start)
+        length = minimum(minimum(across, down), length)
+    return Rays(du, dv, start, length, angle), Rays(
+        du, dv, start + length, rays.length - length, angle
+    )
+
+
+@inline
+def ray_points(patch: Patch, rays: Rays, k: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Gauss's point k on each ray: its offsets from the station, its height and its weight."""
-    r = rays[2] + rays[3] * GAUSS_NODES[k]
-    du, dv, by_area = rays[0] * r, rays[1] * r, 1 / (patch.east[0] * patch.north[1])
-    weight = r * rays[3] * (GAUSS_WEIGHTS[k] * by_area * math.pi / (8 * turns))
+    r = rays.start + rays.length * GAUSS_NODES[k]
+    du, dv, by_area = rays.du * r, rays.dv * r, 1 / (patch.east[0] * patch.north[1])
+    weight = r * rays.length * rays.angle * (GAUSS_WEIGHTS[k] * by_area)
     u = minimum(maximum(du + patch.u, 1.0), patch.columns - 2.001)
     v = minimum(maximum(dv + patch.v, 1.0), patch.rows - 2.001)
     rise = splat(0.0)
@@ -102,10 +142,12 @@ def add_near_ring(
         inner = max(inner if outer > _LAST_RING * view.allowed else 0.0, first)
         if inner < view.bump_radius < outer:
             inner = view.bump_radius
-        turns = 1 + counts + int(2 * fineness * outer / view.cell)
+        turns = turns_for(patch, 1 + counts + int(2 * fineness * outer / view.cell))
         for turn in range(turns):
-            rays = ring_rays(patch, inner, outer, turn, turns)
-            for k in range(4):
-                du, dv, rise, weight = ray_points(patch, rays, k, turns)
-                add_points(sums, near_points(patch, view, du, dv, rise, weight, True))
+            rest = ring_rays(patch, inner, outer, turn, turns)
+            while bits(rest.length > 0):
+                rays, rest = first_stretch(patch, rest)
+                for k in range(4):
+                    du, dv, rise, weight = ray_points(patch, rays, k)
+                    add_points(sums, near_points(patch, view, du, dv, rise, weight, True))
         outer = inner

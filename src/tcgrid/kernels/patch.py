@@ -10,28 +10,25 @@ from tcgrid.kernels.jit import inline
 from tcgrid.kernels.lanes import (
     Lanes,
     bits,
-    floor,
-    gather,
     get32,
     get64,
     largest,
     load,
     maximum,
     minimum,
-    put32,
     put64,
-    splat,
     store,
+    where,
 )
 from tcgrid.kernels.pagemap import Vector, cell_area, dot, taylor, term
 from tcgrid.kernels.places import columns_share
-from tcgrid.kernels.sampling import bicubic, copy_nodes, extend_edges
+from tcgrid.kernels.sampling import EDGE_REACH, bicubic, copy_nodes, extend_edges
 
 # Nodes to each side of the station; only grids of longitude next to a pole need more.
 WIDEST_PATCH = 400
 
 
-_PLANE_BYTES = 4 * 64 * (2 * WIDEST_PATCH + 4)
+_PLANE_BYTES = 4 * 72 * (2 * WIDEST_PATCH + 12)
 
 
 PATCH_BYTES = 3 * _PLANE_BYTES
@@ -73,14 +70,8 @@ def surface_area(patch: Patch, du: Lanes, dv: Lanes, chord: Lanes, cell: float) 
 
 @inline
 def weights_at(patch: Patch, i: int, j: int, u: Lanes, v: Lanes) -> Lanes:
-    weight = splat(1.0)
-    if patch.weights:
-        weight = bicubic(
-            patch.weights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v
-        )
-    if patch.valid:
-        weight *= gather(patch.valid, (floor(v + 0.5) + i) * patch.columns + floor(u + 0.5) + j)
-    return weight
+    """The patch must have weights."""
+    return bicubic(patch.weights + 4 * ((i - 1) * patch.columns + j - 1), 4 * patch.columns, u, v)
 
 
 @inline
@@ -139,25 +130,30 @@ def _is_sea_surface(heights: int, rock: int, count: int) -> bool:
 
 
 @inline
+def _any_missing(heights: int, count: int) -> bool:
+    missing = 0
+    store(heights + 4 * count, 0.0)
+    for n in range(0, count, 16):
+        missing |= bits(load(heights + 4 * n) == load(heights + 4 * n)) ^ 0xFFFF
+    return missing > 0
+
+
+@inline
 def _prepare_heights(
     heights: int, valid: int, rows: int, columns: int, station_height: float
-) -> bool:
-    """Make heights relative to the station and finite. Says whether any was missing, and then fills
-    ``valid``."""
-    missing = 0
-    store(heights + 4 * rows * columns, 0.0)
+) -> None:
+    """Make heights relative to the station and finite. If any is missing, ``valid`` is not 0, and
+    is filled."""
     for n in range(0, rows * columns, 16):
         height = load(heights + 4 * n)
-        missing |= bits(height == height) ^ 0xFFFF
         store(heights + 4 * n, height - station_height)
-    if missing:
-        for n in range(rows * columns):
-            put32(valid + 4 * n, 0.0 if math.isnan(get32(heights + 4 * n)) else 1.0)
+        if valid:
+            store(valid + 4 * n, where(height == height, 1.0, 0.0))
+    if valid:
         extend_edges(heights, rows, columns)
-        for n in range(rows * columns):
-            if math.isnan(get32(heights + 4 * n)):
-                put32(heights + 4 * n, 0.0)
-    return missing > 0
+        for n in range(0, rows * columns, 16):
+            height = load(heights + 4 * n)
+            store(heights + 4 * n, where(height == height, height, 0.0))
 
 
 @inline
@@ -201,30 +197,34 @@ def gather_patch(
     half_rows = (
         int(min(6 * bend * cell / north[1], WIDEST_PATCH - 2, 24 * WIDEST_PATCH / half_columns)) + 2
     )
-    top, left = math.floor(row) - half_rows, math.floor(column) - half_columns
-    rows, columns = 2 * half_rows + 2, 2 * half_columns + 2
-    home = 4 * ((half_rows - 1) * columns + half_columns - 1)
     u, v = column - math.floor(column), row - math.floor(row)
-
-    for plane in range(3):
-        if plane == 0 and weighted or plane == 1 or plane == 2 and sea:
-            pages = table[(at.WEIGHT_PLANE, at.HEIGHT_PLANE, at.ROCK_PLANE)[plane]]
-            into, fill = (weights, heights, valid)[plane], math.nan if plane else 0.0
+    rows = columns = step = 0
+    ragged, least, most = False, 1.0, 1.0
+    while step < 3:  # the weights, the heights and the rock; again and wider if any is missing
+        rows, columns = 2 * half_rows + 2, 2 * half_columns + 2
+        if step == 0 and weighted or step == 1 or step == 2 and sea:
+            pages = table[(at.WEIGHT_PLANE, at.HEIGHT_PLANE, at.ROCK_PLANE)[step]]
+            into, fill = (weights, heights, valid)[step], math.nan if step else 0.0
+            top, left = math.floor(row) - half_rows, math.floor(column) - half_columns
             copy_nodes(pages, period, top, left, rows, columns, into, fill)
-        if plane == 0:
-            least, most = _weight_range(weights, rows * columns) if weighted else (1.0, 1.0)
+        if step == 0 and weighted:
+            least, most = _weight_range(weights, rows * columns)
             if most == 0:
                 return nothing
-            if least == most == 1:
-                weights = 0
+        if step == 1 and not ragged and _any_missing(heights, rows * columns):
+            half_rows, half_columns = half_rows + EDGE_REACH, half_columns + EDGE_REACH
+            ragged, step = True, -1
+        step += 1
+    weights *= not least == most == 1
+    home = 4 * ((half_rows - 1) * columns + half_columns - 1)
     if sea and _is_sea_surface(heights, valid, rows * columns):
         # The coast is where the rock's surface crosses sea level, not a curve through the raised
         # nodes.
         heights, valid, target, floor = valid, heights, at.S_GROUND, -height
         put64(station + 8 * at.S_GRID_BUMP, get64(station + 8 * at.S_GROUND_BUMP))
     on_node = get32(heights + home + 4 * ((1 + (v >= 0.5)) * columns + 1 + (u >= 0.5)))
-    if not _prepare_heights(heights, valid, rows, columns, height):
-        valid = 0
+    valid *= ragged
+    _prepare_heights(heights, valid, rows, columns, height)
     weight = bicubic(weights + home, 4 * columns, u, v) if weights else 1.0
     if get64(station + 8 * at.S_BUMP_RADIUS) > 0 and weight > 1e-3 and not math.isnan(on_node):
         # Each grid's own surface is brought to the station, where two grids share the ground.

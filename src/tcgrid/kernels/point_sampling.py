@@ -20,6 +20,7 @@ from tcgrid.kernels.lanes import (
     largest,
     load,
     load_parts,
+    load_square,
     lowest_bit,
     mask_of,
     maximum,
@@ -32,7 +33,7 @@ from tcgrid.kernels.lanes import (
     store_whole,
     where,
 )
-from tcgrid.kernels.sampling import bicubic, copy_nodes, extend_edges, keys
+from tcgrid.kernels.sampling import EDGE_REACH, bicubic, copy_nodes, extend_edges, keys
 
 # The bicubic surface, the same kept within the range of the cell's corners, and the nearest node.
 BICUBIC, BOUNDED, NEAREST = 0, 1, 2
@@ -42,9 +43,9 @@ _VOID_AT = _VOID.ctypes.data
 
 
 @inline
-def _lacks_page(pages: np.ndarray, period: int, row: int, column: int) -> bool:
+def _lacks_page(pages: np.ndarray, period: int, row: int, column: int, side: int) -> bool:
     for corner in range(4):
-        r, c = row + 3 * (corner >> 1), column + 3 * (corner & 1)
+        r, c = row + (side - 1) * (corner >> 1), column + (side - 1) * (corner & 1)
         c = c % period if period else c
         if (
             0 <= r >> 8 < pages.shape[0]
@@ -61,18 +62,27 @@ def _awkward_value(
 ) -> float:
     """At a point whose nodes may be missing, or lie on several pages."""
     j, i = math.floor(column), math.floor(row)
-    if lacking == lacking and _lacks_page(pages, period, i - 1, j - 1):
-        return lacking
-    copy_nodes(pages, period, i - 1, j - 1, 4, 4, room, math.nan)
-    value = float(get32(room + 16 * (1 + (row - i >= 0.5)) + 4 * (1 + (column - j >= 0.5))))
-    if mode == NEAREST or math.isnan(value):
-        return value
-    if bits(load(room) == load(room)) != 0xFFFF:
-        extend_edges(room, 4, 4)
-    value = bicubic(room, 16, column - j, row - i)
+    first, stride = room, 16
+    for more in range(0, EDGE_REACH + 1, EDGE_REACH):  # the second time, to fill in what is missing
+        side = 4 + 2 * more
+        if lacking == lacking and _lacks_page(pages, period, i - 1 - more, j - 1 - more, side):
+            return lacking
+        copy_nodes(pages, period, i - 1 - more, j - 1 - more, side, side, room, math.nan)
+        first, stride = room + 4 * more * (side + 1), 4 * side
+        value = float(
+            get32(first + stride * (1 + (row - i >= 0.5)) + 4 * (1 + (column - j >= 0.5)))
+        )
+        if mode == NEAREST or math.isnan(value):
+            return value
+        if more:
+            extend_edges(room, side, side)
+        elif bits(load(room) == load(room)) == 0xFFFF:
+            break
+    value = bicubic(first, stride, column - j, row - i)
     if mode == BOUNDED:
-        value = max(value, -largest(where(mask_of(0x0660), -load(room), -math.inf)))
-        value = min(value, largest(where(mask_of(0x0660), load(room), -math.inf)))
+        nodes = load_square(first, stride)
+        value = max(value, -largest(where(mask_of(0x0660), -nodes, -math.inf)))
+        value = min(value, largest(where(mask_of(0x0660), nodes, -math.inf)))
     return value
 
 
@@ -143,7 +153,7 @@ def _sample(
     """At sixteen points or more: NaN outside the grid and where the nearest node is missing.
     ``lacking`` is given where a page is not held, unless it is NaN, and ``void`` is the address of
     four rows of NaN."""
-    records, last = stack_room(), len(column) - 16
+    records, room, last = stack_room(), stack_room(), len(column) - 16
     inner = shape[0], min(shape[1], period or shape[1])
     for step in range((last + 15) // 16 + 2):  # the squares are found one step ahead
         ahead, start = min(16 * step, last), min(16 * step - 16, last)
@@ -163,7 +173,7 @@ def _sample(
             out[n] = math.nan
             if -0.501 < u < shape[1] and -0.501 < v < shape[0] - 0.499:
                 v = min(max(v, -0.4999), shape[0] - 0.5001)
-                out[n] = _awkward_value(pages, period, u, v, mode, lacking, record)
+                out[n] = _awkward_value(pages, period, u, v, mode, lacking, room)
 
 
 @kernel

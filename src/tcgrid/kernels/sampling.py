@@ -15,6 +15,9 @@ from tcgrid.kernels.lanes import (
     store,
 )
 
+# The height that extend_edges gives a missing node depends on the nodes within so many of it.
+EDGE_REACH = 3
+
 
 @inline
 def keys(t: Any) -> tuple[Any, Any, Any, Any]:

@@ -12,27 +12,10 @@ import numpy as np
 
 from tcgrid.base import geodesy, parallel
 from tcgrid.forward.job import Job, Rings
+from tcgrid.forward.methods.exact_near import NearSurface, Points, read_sheets
 from tcgrid.kernels.exact_sum import spherical_columns, sum_columns
-from tcgrid.kernels.layout import PAGE
-from tcgrid.kernels.point_sampling import BICUBIC, NEAREST, pages_under
-from tcgrid.kernels.points import destinations
-from tcgrid.model.body import ROCK
-from tcgrid.model.terrain.pyramid import Pyramid, SheetNodes
-from tcgrid.model.terrain.surface import Key, keys_of, page_window, sample_pages
-
-_AZIMUTHS = 360
-_GAUSS = np.polynomial.legendre.leggauss(6)
-
-
-class Points(NamedTuple):
-    """Columns of the near surface about one station, ring after ring of equal azimuths."""
-
-    chord: np.ndarray
-    azimuth: np.ndarray
-    curvature: np.ndarray
-    area: np.ndarray
-    top: np.ndarray
-    ring: np.ndarray
+from tcgrid.model.terrain.pyramid import Pyramid
+from tcgrid.model.terrain.surface import page_window
 
 
 class Plain(NamedTuple):
@@ -55,10 +38,15 @@ def plain_sum(job: Job, plain: Plain) -> np.ndarray:
         cell = np.nan_to_num(
             lattice.sides(*lattice.index(job.sites.lon, job.sites.lat)).max(axis=0), nan=1.0
         )
-        values += _far(job, plain, pyramid, cell)
-        values += parallel.each(
-            functools.partial(_near, job, plain, pyramid, cell), range(len(cell)), "Near terrain"
+        near, bumps = zip(
+            *parallel.each(
+                functools.partial(_near, job, plain, pyramid, cell),
+                range(len(cell)),
+                "Near terrain",
+            ),
+            strict=True,
         )
+        values += near + _far(job, plain, pyramid, cell, np.transpose(bumps))
     return values
 
 
@@ -66,17 +54,11 @@ def rings(job: Job) -> Rings:
     return Rings(plain_sum(job, Plain(len(job.edges) - 1, sum_columns, _upward_by_ring)))
 
 
-def _read(pyramid: Pyramid, keys: list[Key]) -> dict[Key, list[SheetNodes]]:
-    pages = pyramid.grid.read(keys, keep=True)
-    return {
-        key: pyramid.sheets(key, nodes) for key, nodes in pages.items() if nodes.heights is not None
-    }
-
-
-def _far(job: Job, plain: Plain, pyramid: Pyramid, cell: np.ndarray) -> np.ndarray:
+def _far(
+    job: Job, plain: Plain, pyramid: Pyramid, cell: np.ndarray, bumps: np.ndarray
+) -> np.ndarray:
     sites, grid = job.sites, pyramid.grid
     edges = geodesy.chord(job.edges, sites.earth_radius[:, None])
-    bumps = [job.bump(relief) for relief in job.reliefs]
     # Up, which is zero on a flat Earth, and then east and north.
     axes = [
         (geodesy.local_axes(*place)[[2, 0, 1]] * [[not job.settings.flat_earth], [1], [1]]).ravel()
@@ -87,7 +69,7 @@ def _far(job: Job, plain: Plain, pyramid: Pyramid, cell: np.ndarray) -> np.ndarr
     def page_sum(place: int) -> np.ndarray:
         key = (int(grid.keys[place, 0]), int(grid.keys[place, 1]))
         out = np.zeros((len(sites), plain.width))
-        sheets = _read(pyramid, [key]).get(key)
+        sheets = read_sheets(pyramid, [key]).get(key)
         if sheets is None:
             return out
         column, row = (index.ravel() for index in page_window(key).nodes())
@@ -137,89 +119,12 @@ def _far(job: Job, plain: Plain, pyramid: Pyramid, cell: np.ndarray) -> np.ndarr
     )
 
 
-def _near(job: Job, plain: Plain, pyramid: Pyramid, cells: np.ndarray, n: int) -> np.ndarray:
-    cell = cells[n]
-    sites, grid, lattice = job.sites, pyramid.grid, pyramid.grid.lattice
-    out = np.zeros(plain.width)
-    breaks = np.concatenate(
-        [
-            cell * 2.0 ** np.arange(-18, -2),
-            np.arange(25) * cell / 4,
-            job.edges,
-            [sites.bump_radius[n]],
-        ]
-    )
-    breaks = np.unique(breaks[(breaks >= job.edges[0]) & (breaks <= min(6 * cell, job.edges[-1]))])
-    if len(breaks) < 2:
-        return out
-    radius = (breaks[:-1, None] + np.diff(breaks)[:, None] * (_GAUSS[0] + 1) / 2).ravel()
-    t = np.clip(radius / (3 * cell) - 1, 0, 1)
-    earth = sites.earth_radius[n]
-    area = (
-        (np.diff(breaks)[:, None] * _GAUSS[1] / 2).ravel()
-        * earth
-        * np.sin(radius / earth)
-        * 2
-        * np.pi
-        / _AZIMUTHS
-    )
-    area *= 1 - t**3 * (10 - 15 * t + 6 * t * t)
-    azimuth = (np.arange(_AZIMUTHS) + 0.5) * 2 * np.pi / _AZIMUTHS
-    # The station itself comes last.
-    east, north = (
-        np.append(np.outer(radius, part), 0) for part in (np.sin(azimuth), np.cos(azimuth))
-    )
-    column, row = (
-        np.nan_to_num(index, nan=-1e9)
-        for index in lattice.index(*destinations(sites.lon[n], sites.lat[n], east, north))
-    )
-    needed = np.zeros_like(grid.exists)
-    pages_under(column, row, lattice.period, needed, 0)
-    pages = {
-        key: page
-        for unit in grid.units(keys_of(needed & grid.exists))
-        for key, page in _read(pyramid, unit).items()
-    }
-    if not pages:
-        return out
-    ones = np.ones((PAGE, PAGE), np.float32)
-
-    def sample(sheet: int, part: int, mode: int = BICUBIC) -> np.ndarray:
-        planes = {key: sheets[sheet][part] for key, sheets in pages.items()}
-        return sample_pages(
-            {key: ones if plane is None else plane for key, plane in planes.items()},
-            lattice,
-            column,
-            row,
-            mode,
-        )
-
-    distance = np.hypot(east, north)
-    shape = np.maximum(1 - (distance / max(sites.bump_radius[n], 1e-30)) ** 2, 0) ** 2 * (
-        sites.bump_radius[n] > 0
-    )
-    meridian, normal = geodesy.radii_of_curvature(sites.lat[n])
-    curvature = np.tile(
-        np.sin(azimuth) ** 2 / normal + np.cos(azimuth) ** 2 / meridian, len(radius)
-    )
-    curvature *= not job.settings.flat_earth
-    ring = np.repeat(np.searchsorted(job.edges, radius) - 1, _AZIMUTHS)
-    for relief in job.reliefs:
-        sheet = job.sheets.index(relief.sheet)
-        flooded = bool(relief.material and job.terrain.layers.sea) and np.array_equal(
-            sample(sheet, 0, NEAREST), np.maximum(sample(0, 0, NEAREST), 0), equal_nan=True
-        )
-        top, weight = sample(0 if flooded else sheet, 0), sample(sheet, 1)
-        target = sites.bases[n, 0] if flooded else relief.base[n]
-        on_this_grid = weight[-1] > 1e-3 and np.isfinite(top[-1])
-        bump = sites.bump(ROCK) if flooded else job.bump(relief)
-        top += shape * relief.bends * (target - top[-1] if on_this_grid else bump[n])
-        if flooded or relief.level is not None:
-            top = np.maximum(top, 0) if relief.level is None else top * 0 + relief.level[n]
-        chord = geodesy.chord(distance[:-1], earth)
-        weighted = weight[:-1] * np.repeat(area, _AZIMUTHS)
-        points = Points(chord, np.tile(azimuth, len(radius)), curvature, weighted, top[:-1], ring)
-        out += job.factor(relief)[n] * plain.of_points(
-            points, sites.height[n], relief.base[n], len(out)
-        )
-    return out
+def _near(
+    job: Job, plain: Plain, pyramid: Pyramid, cells: np.ndarray, n: int
+) -> tuple[np.ndarray, list[float]]:
+    """A station's sums over the near surface, and each relief's bump on this grid."""
+    surface, out = NearSurface(job, pyramid, n, cells[n]), np.zeros(plain.width)
+    for relief, points in zip(job.reliefs, surface.points(), strict=False):
+        values = plain.of_points(points, job.sites.height[n], relief.base[n], plain.width)
+        out += job.factor(relief)[n] * values
+    return out, [surface.bend(number)[1] for number in range(len(job.reliefs))]

@@ -177,8 +177,9 @@ class Pyramid:
         built: dict[tuple[int, int], Blocks] = {}
         for heights, weights in sheets:
             if (id(heights), id(weights)) not in built:
+                # A page with no heights still has weights, which the surface beside it reads.
                 built[id(heights), id(weights)] = (
-                    Blocks()
+                    (Blocks(None, heights, weights) if depth == 3 else Blocks())
                     if empty
                     else page_blocks(heights, weights, page_map, half_diagonal, depth)
                 )
