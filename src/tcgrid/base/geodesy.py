@@ -141,6 +141,12 @@ def tell_ballpark(crs: CRS, name: str, option: str) -> None:
         )
 
 
+def same_crs(first: CRS, second: CRS) -> bool:
+    """Whether coordinates in one are those in the other. It is quick, and may miss some that
+    are."""
+    return first.srs == second.srs and _transformer_of(first) is _transformer_of(second)
+
+
 def to_lonlat(crs: CRS, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     transformer = _transformer_of(crs)
     return (x, y) if transformer is None else _apply(transformer, x, y, "FORWARD")

@@ -100,7 +100,7 @@ class Job:
 
     def charted(self, chart: Chart, east: np.ndarray, north: np.ndarray) -> Strata:
         """The strata at lists of metres from a chart's centre. Equal tops are one array."""
-        dem = chart.heights(self.terrain.surface, east, north)
+        dem = self.terrain.surface.owners_by(chart.places, east, north)[0]
         return self.terrain.layers.strata(
             dem, partial(chart.lonlat, east, north), self.settings.density
         )

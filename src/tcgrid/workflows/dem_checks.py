@@ -49,7 +49,7 @@ def _as_stored(mosaic: Mosaic, window: Window) -> np.ndarray:
     values = mosaic.read(window)
     for raster, place in mosaic.parts if np.isnan(values).any() else ():
         about = raster.provenance
-        if about and about.lattice.rows == raster.lattice.rows and place.overlap(window) == window:
+        if about and about.lattice == raster.lattice and place.overlap(window) == window:
             stored = about.unchecked(window.moved(-place.top, -place.left))
             is_relief = np.isfinite(stored).all() and len(np.unique(stored[np.isnan(values)])) > 1
             return stored if is_relief else values

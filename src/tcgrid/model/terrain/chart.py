@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from tcgrid.kernels.points import destinations
 from tcgrid.kernels.polynomials import POWERS, evaluate
 from tcgrid.model.terrain.lattice import Lattice
-from tcgrid.model.terrain.surface import Surface
 
 _POINTS = np.cos(np.pi * (np.arange(7) + 0.5) / 7)
 _EAST, _NORTH = (each.ravel() for each in np.meshgrid(_POINTS, _POINTS))
@@ -62,13 +61,6 @@ class Chart(NamedTuple):
             return lattice.index(*self.lonlat(east, north))
         column, row = evaluate(terms[self.number], east, north)
         return column, row
-
-    def heights(self, surface: Surface, east: np.ndarray, north: np.ndarray) -> np.ndarray:
-        """From the finest valid surface of a chain at each place."""
-        heights = surface.sample_at(*self.places(surface.lattice, east, north))
-        if surface.coarser and len(left := np.flatnonzero(np.isnan(heights))):
-            heights[left] = self.heights(surface.coarser, east[left], north[left])
-        return heights
 
 
 def charts_about(lon: ArrayLike, lat: ArrayLike, reach: float) -> list[Chart]:

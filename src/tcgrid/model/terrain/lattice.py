@@ -191,3 +191,15 @@ class Lattice:
         """Their columns and rows, and which of them the lattice has."""
         column, row = np.floor(np.array(self.index(lon, lat)) + 0.5)
         return column, row, (column >= 0) & (column < self.columns) & (row >= 0) & (row < self.rows)
+
+    def index_in(
+        self, other: "Lattice", column: np.ndarray, row: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Another lattice's columns and rows for places in this one. Where their axes are parallel,
+        a row of columns and a column of rows keep their shapes."""
+        if not geodesy.same_crs(self.crs, other.crs):
+            return other.index(*self.lonlat(column, row))
+        if self.across[1] or self.down[0] or other.across[1] or other.down[0]:
+            return other.offsets(*self.coordinates(column, row))
+        x, y = self.coordinates(column, 0)[0], self.coordinates(0, row)[1]
+        return other.offsets(x, other.origin[1])[0], other.offsets(other.origin[0], y)[1]

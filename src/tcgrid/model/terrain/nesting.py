@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcgrid.base import geodesy
 from tcgrid.base.errors import InputError
 from tcgrid.kernels.layout import PAGE
 from tcgrid.model.terrain.lattice import Lattice, Window
@@ -23,6 +24,7 @@ from tcgrid.model.terrain.surface import Key, Surface, page_shape, page_window
 _STEP = 4  # each collar's cells are this many times wider than the last
 # The widths of a claim's full part and fading part, in cells of the next grid.
 _MARGIN, _FADE = 2, 8
+_SOME = np.linspace(0, PAGE - 1, 33)  # of a page's rows or columns
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,22 @@ class Claim:
         ).min(axis=1)
         return np.fmax(np.fmin(least, lattice.middle_sides), lattice.middle_sides / 4)
 
+    def _reaching(self, left: float, right: float, top: float, bottom: float) -> np.ndarray | None:
+        """The bounds of the tiles whose claim reaches a box in the lattice; None if one's fills
+        it."""
+        bounds, (side_u, side_v) = self.surface.mosaic.bounds - 0.5, self.sides
+        v0, v1, u0, u1 = bounds.T
+        across, down = np.maximum(u0 - left, right - u1), np.maximum(v0 - top, bottom - v1)
+        if (np.maximum(across * side_u, down * side_v) <= self.margin).any():
+            return None
+        across, down = np.maximum(u0 - right, left - u1), np.maximum(v0 - bottom, top - v1)
+        return bounds[np.maximum(across * side_u, down * side_v) < self.margin + self.fade]
+
+    def over(self, left: float, right: float, top: float, bottom: float) -> float | None:
+        """The share in a box of the DEM's lattice, if it is plainly the same all over."""
+        tiles = self._reaching(left, right, top, bottom)
+        return 1.0 if tiles is None else None if len(tiles) else 0.0
+
     def at(self, column: np.ndarray, row: np.ndarray) -> np.ndarray | float:
         """The share at places in the DEM's lattice; a number where it is the same at all of
         them."""
@@ -53,28 +71,15 @@ class Claim:
         if self.surface.lattice.period:
             column = np.clip(column, 0, self.surface.lattice.period - 1)
         column, row = np.nan_to_num(column, nan=1e12), np.nan_to_num(row, nan=1e12)
-        left, right, top, bottom = column.min(), column.max(), row.min(), row.max()
+        tiles = self._reaching(column.min(), column.max(), row.min(), row.max())
+        if tiles is None:
+            return 1.0
         share: np.ndarray | float = 0.0
-        for place in self.surface.mosaic.places:
-            u0, u1, v0, v1 = (
-                place.left - 0.5,
-                place.right - 0.5,
-                place.top - 0.5,
-                place.bottom - 0.5,
+        for v0, v1, u0, u1 in tiles:
+            across = self._falling(np.maximum(u0 - column, column - u1) * side_u)
+            share = np.maximum(
+                share, across * self._falling(np.maximum(v0 - row, row - v1) * side_v)
             )
-            if (
-                max(max(u0 - left, right - u1) * side_u, max(v0 - top, bottom - v1) * side_v)
-                <= self.margin
-            ):
-                return 1.0
-            if (
-                max(max(u0 - right, left - u1) * side_u, max(v0 - bottom, top - v1) * side_v)
-                < self.margin + self.fade
-            ):
-                across = self._falling(np.maximum(u0 - column, column - u1) * side_u)
-                share = np.maximum(
-                    share, across * self._falling(np.maximum(v0 - row, row - v1) * side_v)
-                )
         return share
 
     def _falling(self, distance: np.ndarray) -> np.ndarray:
@@ -92,7 +97,9 @@ class WeightedGrid:
     """A DEM's own nodes (``steps`` is None), or a collar whose cells span ``steps`` of its columns
     and rows."""
 
-    def __init__(self, claim: Claim, steps: tuple[float, float] | None = None) -> None:
+    def __init__(
+        self, claim: Claim, steps: tuple[float, float] | None = None, alone: bool = False
+    ) -> None:
         self.claim, self.surface, self.own = claim, claim.surface, steps is None
         self.finer: list[WeightedGrid] = []
         self.weighted = False
@@ -101,7 +108,8 @@ class WeightedGrid:
         sides = claim.sides * self._steps
         self.cell = float((source.middle_sides * self._steps).max())
         # A station's near zone may reach the grid from six cells outside it.
-        width = 0.0 if math.isinf(claim.margin) else claim.margin + claim.fade + 7 * self.cell
+        width = 0.0 if math.isinf(claim.margin) else claim.margin + claim.fade
+        width += 0.0 if alone else 7 * self.cell
         pad_u, pad_v = (3 + math.ceil(width / side) for side in sides)
         offsets = [
             PAGE * math.ceil(pad / PAGE) if self.own else pad
@@ -132,6 +140,7 @@ class WeightedGrid:
             extent = self.lattice.on_earth(Window(top, bottom, left, right).grown(pad_v, pad_u))
             if extent_on_lattice := extent.overlap(self.lattice.window):
                 self.extents.append(extent_on_lattice)
+        self._bounds = np.array(self.extents).reshape(-1, 4)
         self.exists = np.zeros(page_shape(self.lattice), bool)
         for extent in self.extents:
             self.exists[
@@ -146,7 +155,7 @@ class WeightedGrid:
     def spans(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The centre and half width, as row and column, of the part of each page that the grid
         uses."""
-        bounds = np.array(self.extents)
+        bounds = self._bounds
         low = np.maximum(keys * PAGE, bounds[:, [0, 2]].min(axis=0)) - 0.5
         high = np.minimum((keys + 1) * PAGE, bounds[:, [1, 3]].max(axis=0)) - 0.5
         return (low + high) / 2, (high - low) / 2
@@ -186,9 +195,11 @@ class WeightedGrid:
     def in_extent(self, key: Key) -> np.ndarray:
         """Which of a page's nodes belong to the grid."""
         window, inside = page_window(key), np.zeros((PAGE, PAGE), bool)
-        for extent in self.extents:
-            if part := extent.overlap(window):
-                inside[part.within(window)] = True
+        parts = np.clip(self._bounds - np.repeat(window[::2], 2), 0, PAGE)
+        for top, bottom, left, right in parts[
+            (parts[:, 1::2] > parts[:, ::2]).all(axis=1)
+        ].tolist():
+            inside[top:bottom, left:right] = True
         return inside
 
     def _weights(self, key: Key) -> np.ndarray | float:
@@ -207,17 +218,34 @@ class WeightedGrid:
         for grid in self.finer:
             if np.linalg.norm(centre - grid._sphere[0]) < radius + grid._sphere[1]:
                 claims[grid.surface].append(grid.claim)
-        for surface, nested in claims.items():
+        for surface, nested in reversed(claims.items()):  # the widest mostly leaves nothing
             if not np.any(weights):
                 break
-            index = (
-                in_source
-                if surface is self.surface
-                else surface.lattice.index(*self.lattice.lonlat(column, row))
-            )
             # A DEM's widest claim holds all its others.
-            weights = weights * (1 - nested[-1].at(*index))
+            share = (
+                nested[-1].at(*in_source)
+                if surface is self.surface
+                else self._share_of(nested[-1], column, row)
+            )
+            weights = weights * (1 - share)
         return weights
+
+    def _share_of(self, claim: Claim, column: np.ndarray, row: np.ndarray) -> np.ndarray | float:
+        """Another DEM's, at a page's nodes. Converting them all is slow, and seldom needed."""
+        lattice = claim.surface.lattice
+        if not (
+            geodesy.same_crs(self.lattice.crs, lattice.crs) or lattice.turn and self.cell > 1000
+        ):
+            some = np.array(
+                self.lattice.index_in(
+                    lattice, *np.meshgrid(_SOME + column[0, 0], _SOME + row[0, 0])
+                )
+            )
+            step = max(np.abs(np.diff(some, axis=axis)).max() for axis in (1, 2))
+            box = np.array([some.min(axis=(1, 2)) - step, some.max(axis=(1, 2)) + step]).T
+            if np.isfinite(step) and (same := claim.over(*box.ravel())) is not None:
+                return same
+        return claim.at(*self.lattice.index_in(lattice, column, row))
 
     @cached_property
     def _flat_keys(self) -> np.ndarray:
@@ -247,8 +275,9 @@ class WeightedGrid:
                     )[row, column]
                     row, column = row[outside], column[outside]
                 heights = heights.copy()
-                lon, lat = self.lattice.lonlat(column + key[1] * PAGE, row + key[0] * PAGE)
-                heights[row, column] = self.surface.coarser.owners(lon, lat)[0]
+                heights[row, column] = self.surface.coarser.owners_by(
+                    self.lattice.index_in, column + key[1] * PAGE, row + key[0] * PAGE
+                )[0]
             plane = (
                 None
                 if np.all(weights[key] == 1)
@@ -274,7 +303,7 @@ def nest(finest: Surface) -> list[WeightedGrid]:
     for place, surface in enumerate(surfaces):
         rank = max(rank, surface.cell)
         if not surface.coarser:
-            ranked.append((math.inf, WeightedGrid(Claim(surface, math.inf, 0))))
+            ranked.append((math.inf, WeightedGrid(Claim(surface, math.inf, 0), alone=not place)))
             break
         widest = max(other.cell for other in surfaces[place:])
         cell, margin, steps = surface.cell, 0.0, None

@@ -10,6 +10,7 @@ from tcgrid.base.errors import InputError
 from tcgrid.kernels.layout import PAGE
 from tcgrid.model.terrain.lattice import Lattice, Window
 
+_LATEST = 24  # lattices that a raster is tried on; trying all would cost their number squared
 MOST_PAGES = 2**24  # of one lattice: about a million nodes each way
 
 
@@ -113,7 +114,7 @@ class Mosaic:
             self._parts.append((raster, place))
             if turn and place.right > turn:
                 self._parts.append((raster, place.moved(0, -turn)))
-        self._bounds = np.array([place for _, place in self._parts])
+        self.bounds = np.array([place for _, place in self._parts])
 
     @property
     def places(self) -> list[Window]:
@@ -136,7 +137,7 @@ class Mosaic:
             self.name, self.lattice, lambda window: np.full(window.shape, np.nan, np.float32)
         )
         self._parts.append((blank, self.lattice.window))
-        self._bounds = np.array([place for _, place in self._parts])
+        self.bounds = np.array([place for _, place in self._parts])
         return absent
 
     def names_at(self, column: np.ndarray, row: np.ndarray) -> np.ndarray:
@@ -154,7 +155,7 @@ class Mosaic:
         for shift in (
             (0, -period, period) if period and (window.left < 0 or window.right > period) else (0,)
         ):
-            top, bottom, left, right = (self._bounds + [0, 0, shift, shift]).T
+            top, bottom, left, right = (self.bounds + [0, 0, shift, shift]).T
             hits = (
                 (top < window.bottom)
                 & (bottom > window.top)
@@ -192,14 +193,17 @@ class Mosaic:
 def mosaics(rasters: Sequence[Raster]) -> list[Mosaic]:
     """The rasters joined wherever they share a lattice, finest first; equals keep their order."""
     groups: list[tuple[list[Raster], list[tuple[int, int]]]] = []
+    latest = groups.copy()
     for raster in map(Raster.upright, rasters):
-        for members, places in groups:
+        for number, (members, places) in enumerate(latest):
             if (place := _place_on(members[0].lattice, raster.lattice)) is not None:
                 members.append(raster)
                 places.append(place)
+                latest.insert(0, latest.pop(number))
                 break
         else:
             groups.append(([raster], [(0, 0)]))
+            latest = [groups[-1], *latest[: _LATEST - 1]]
     joined = [Mosaic(*group) for group in groups]
     if len(joined) == 1:
         return joined

@@ -13,6 +13,7 @@ from tcgrid.kernels import roughness
 from tcgrid.kernels.arrays import reals
 from tcgrid.kernels.layout import PAGE
 from tcgrid.kernels.point_sampling import BICUBIC, BOUNDED, Sampler, pages_under
+from tcgrid.kernels.sampling import EDGE_REACH
 from tcgrid.kernels.voids import WIDEST_VOID, bridge
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.coast import Coast
@@ -21,6 +22,7 @@ from tcgrid.model.terrain.raster import Mosaic, Raster
 
 Key = tuple[int, int]  # a page's row and column
 Pages = Mapping[Key, np.ndarray]
+Indexer = Callable[[Lattice, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 LOWEST_GROUND, HIGHEST_GROUND = -11_100.0, 9000.0
 _POINTS_AT_ONCE = 32768  # fewer are not worth a thread
 _PAGES_AT_ONCE = 128  # held for one sampling call
@@ -237,7 +239,7 @@ class Surface:
         column, row = reals(column), reals(row)
         values = _sampled(self._sampler(), column, row, mode, np.inf)
         if len(unread := np.flatnonzero(values == np.inf)):
-            values[unread] = self._from_pages(read, column[unread], row[unread], 0)
+            values[unread] = self._from_pages(read, column[unread], row[unread], EDGE_REACH)
         return values
 
     @property
@@ -257,12 +259,20 @@ class Surface:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Heights from the finest valid surface of the chain at each point, and that surface's
         place in it."""
-        heights, owner = self.sample(lon, lat, mode), np.zeros(len(lon), np.intp)
+        return self.owners_by(Lattice.index, lon, lat, mode)
+
+    def owners_by(
+        self, index: Indexer, x: np.ndarray, y: np.ndarray, mode: int = BICUBIC
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The same for any coordinates, which ``index`` takes to a lattice's columns and rows."""
+        heights, owner = self.sample_at(*index(self.lattice, x, y), mode), np.zeros(len(x), np.intp)
+        left = np.flatnonzero(np.isnan(heights)) if self.coarser else owner[:0]
         for place, surface in enumerate(self.chain()[1:], 1):
-            left = np.flatnonzero(np.isnan(heights))
             if not left.size:
                 break
-            heights[left], owner[left] = surface.sample(lon[left], lat[left], mode), place
+            found = surface.sample_at(*index(surface.lattice, x[left], y[left]), mode)
+            heights[left], owner[left] = found, place
+            left = left[np.isnan(found)]
         return heights, owner
 
     def composite(

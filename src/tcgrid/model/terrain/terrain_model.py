@@ -12,6 +12,7 @@ from tcgrid.base.errors import count, log
 from tcgrid.kernels.tree import PAGE_BYTES
 from tcgrid.model.body import PlacedStrata, Shape, Sheet, Top
 from tcgrid.model.terrain.cache import Cache
+from tcgrid.model.terrain.common_lattice import on_few_lattices
 from tcgrid.model.terrain.layers import Layers, LonLat
 from tcgrid.model.terrain.nesting import nest
 from tcgrid.model.terrain.pyramid import Pyramid, SheetNodes
@@ -37,7 +38,7 @@ def chain(
 ) -> Surface:
     """The finest of the surfaces that these rasters make, linked to the coarser ones."""
     surface = None
-    for mosaic in reversed(mosaics(rasters)):
+    for mosaic in reversed(on_few_lattices(mosaics(rasters), cache)):
         mosaic.zero_yields = nodata != "keep" and sea
         if nodata == "sea" and surface is None and (absent := mosaic.fill_gaps()):
             log.info(
