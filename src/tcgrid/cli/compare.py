@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from tcgrid.base import parallel
+from tcgrid.base import memory, parallel
 from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
@@ -49,7 +49,7 @@ def compare(
     from tcgrid.io import output as files
     from tcgrid.io import targets
     from tcgrid.report import figures
-    from tcgrid.workflows import comparison
+    from tcgrid.workflows import appetite, comparison
 
     chosen = method_options.methods(
         ",".join(methods or comparison.USUAL_METHODS).split(","), "--methods"
@@ -59,10 +59,15 @@ def compare(
         "fit": method_options.fit,
         **given(model),
     }
-    radius = Settings(method=chosen[0], **settings).radius
+    first = Settings(method=chosen[0], **settings)
+    needed = appetite.of_run(appetite.COMPARISON, first, per_station, report)
     figure = figure or finish.figure_beside(output)
-    with console.progress_bars() as progress, parallel.using(progress=progress):
-        table, terrain = read_inputs(stations, terrain_options, station_options, radius)
+    with (
+        console.progress_bars() as progress,
+        parallel.using(progress=progress),
+        memory.bounded(first.max_memory, needed),
+    ):
+        table, terrain = read_inputs(stations, terrain_options, station_options, first.radius)
         inputs = [*table.files, *terrain.files]
         finish.check_outputs(output, inputs, len(chosen), report)
         finish.check_outputs(per_station, inputs, len(table))

@@ -3,7 +3,7 @@
 import time
 from typing import Annotated
 
-from tcgrid.base import parallel
+from tcgrid.base import memory, parallel
 from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import given, with_groups
@@ -53,7 +53,7 @@ def correct(
     from tcgrid.cli import finish
     from tcgrid.cli.loading import read_inputs
     from tcgrid.io.journal import defaults_for, folder_beside, journal_for
-    from tcgrid.workflows import correction
+    from tcgrid.workflows import appetite, correction
 
     saved = folder_beside(output)
     settings = method_options.settings(
@@ -65,7 +65,13 @@ def correct(
         topographic_effect=topographic_effect,
     )
     asked = {"terrain": given(terrain_options), "station_options": given(station_options)}
-    with console.progress_bars() as progress, parallel.using(settings.threads, progress):
+    with (
+        console.progress_bars() as progress,
+        parallel.using(settings.threads, progress),
+        memory.bounded(
+            settings.max_memory, appetite.of_run(appetite.CORRECTION, settings, output, report)
+        ),
+    ):
         table, terrain = read_inputs(stations, terrain_options, station_options, settings.radius)
         inputs = [*table.files, *terrain.files]
         finish.check_outputs(output, inputs, len(table), report)

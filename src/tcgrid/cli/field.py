@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 from typing import Annotated, Any
 
-from tcgrid.base import parallel
+from tcgrid.base import memory, parallel
 from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import given, with_groups
@@ -54,7 +54,7 @@ def field(
     from tcgrid.cli import finish
     from tcgrid.cli.loading import read_inputs
     from tcgrid.io.journal import defaults_for, folder_beside, journal_for
-    from tcgrid.workflows import terrain_field
+    from tcgrid.workflows import appetite, terrain_field
 
     saved, named = (
         folder_beside(output),
@@ -67,7 +67,13 @@ def field(
     )
     asked = {"terrain": given(terrain_options), "station_options": given(station_options)}
     finish.check_distinct(output, save_reference)
-    with console.progress_bars() as progress, parallel.using(settings.threads, progress):
+    with (
+        console.progress_bars() as progress,
+        parallel.using(settings.threads, progress),
+        memory.bounded(
+            settings.max_memory, appetite.of_run(appetite.FIELD, settings, output, report)
+        ),
+    ):
         table, terrain = read_inputs(stations, terrain_options, station_options, settings.radius)
         terrain_field.prepare(terrain, settings, request, table, save_reference)
         inputs = [*table.files, *terrain.files]

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from tcgrid.base import parallel
+from tcgrid.base import memory, parallel
 from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import given, with_groups
@@ -110,13 +110,19 @@ def reduce(
     from tcgrid.cli import finish
     from tcgrid.cli.loading import read_with_any_terrain
     from tcgrid.reductions.conventions import Conventions
-    from tcgrid.workflows import anomalies
+    from tcgrid.workflows import anomalies, appetite
     from tcgrid.workflows.screening import screened
 
     conventions = Conventions(
         **vars(reductions), isostasy=isostasy_options.model(reductions.preset)
     )
-    with console.progress_bars() as progress, parallel.using(settings.threads, progress):
+    with (
+        console.progress_bars() as progress,
+        parallel.using(settings.threads, progress),
+        memory.bounded(
+            settings.max_memory, appetite.of_run(appetite.REDUCTION, settings, output, report)
+        ),
+    ):
         (table,), terrain = read_with_any_terrain(
             [stations], terrain_options, station_options, settings.radius
         )

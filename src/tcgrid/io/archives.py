@@ -39,11 +39,14 @@ def is_packed(start: bytes) -> bool:
     )
 
 
-def _members(path: str) -> Iterator[tuple[str, Any]]:
+def _members(path: str, check: Callable[[float, int], None]) -> Iterator[tuple[str, Any]]:
+    """``check`` is given the bytes and the files that the headers promise, before they are read."""
     with open(path, "rb") as file:
         start = file.read(8)
     if start.startswith(b"PK"):
         with zipfile.ZipFile(path) as archive:
+            listed = [each.file_size for each in archive.infolist() if not each.is_dir()]
+            check(sum(listed), len(listed))
             yield from (
                 (each.filename, archive.open(each))
                 for each in archive.infolist()
@@ -51,7 +54,9 @@ def _members(path: str) -> Iterator[tuple[str, Any]]:
             )
     elif tarfile.is_tarfile(path):
         with tarfile.open(path) as tar:
-            yield from ((each.name, tar.extractfile(each)) for each in tar if each.isfile())
+            for each in filter(tarfile.TarInfo.isfile, tar):
+                check(each.offset_data + each.size, 1)
+                yield each.name, tar.extractfile(each)
     else:
         opener = next(
             (each for mark, each in _COMPRESSED.items() if start.startswith(mark)), gzip.open
@@ -66,8 +71,16 @@ def unpacked(path: str, name: str, most_bytes: float) -> dict[str, Path]:
     files: dict[str, Path] = {}
     places: dict[PurePosixPath, Path] = {}  # a member's own path is never trusted
     size = 0
+
+    def check(size: float, members: int) -> None:
+        if size > most_bytes or members > _MOST_MEMBERS:
+            raise InputError(
+                f"{name} unpacks to more than the limit of {most_bytes / 1e9:g} GB or "
+                f"{_MOST_MEMBERS:,} files. Unpack what is needed yourself."
+            )
+
     try:
-        for member, source in _members(path):
+        for member, source in _members(path, check):
             inner = PurePosixPath(member.replace("\\", "/"))
             if inner.name.startswith(".") or "__MACOSX" in inner.parts or not inner.name:
                 continue
@@ -77,11 +90,7 @@ def unpacked(path: str, name: str, most_bytes: float) -> dict[str, Path]:
             with source, open(files[member], "wb") as target:
                 while block := source.read(1 << 20):
                     size += target.write(block)
-                    if size > most_bytes or len(files) > _MOST_MEMBERS:
-                        raise InputError(
-                            f"{name} unpacks to more than the limit of {most_bytes / 1e9:g} GB or "
-                            f"{_MOST_MEMBERS:,} files. Unpack what is needed yourself."
-                        )
+                    check(size, len(files))
     except InputError:
         raise
     except (

@@ -90,8 +90,8 @@ def _formatted(name: str, values: np.ndarray) -> list[str]:
 def _rows(
     table: Table, added: Mapping[str, np.ndarray]
 ) -> Iterator[tuple[list[Any], Sequence[str]]]:
-    for start in range(0, len(table.rows), 65536):
-        part = slice(start, start + 65536)
+    for start in range(0, len(table.rows), 8192):
+        part = slice(start, start + 8192)
         texts = [_formatted(name, values[part]) for name, values in added.items()]
         yield from zip(
             table.rows[part],
@@ -373,6 +373,6 @@ def as_frame(table: Table, added: Mapping[str, np.ndarray]) -> Any:
     import pandas as pd
 
     names = merged_header(table.header, added)
-    frame = pd.DataFrame(table.rows, columns=names[: len(table.header)], index=table.index)
+    frame = pd.DataFrame(list(table.rows), columns=names[: len(table.header)], index=table.index)
     own = [place for place in range(len(table.header)) if place not in table.index_columns]
     return frame.iloc[:, own].assign(**added)

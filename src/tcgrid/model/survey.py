@@ -1,10 +1,10 @@
 """Stations, in WGS84 longitude and latitude with heights in metres."""
 
-import math
+import sys
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pyproj import CRS
@@ -18,6 +18,15 @@ class Coordinates(NamedTuple):
     crs: CRS
     x: np.ndarray
     y: np.ndarray
+
+
+def _repeats(keys: tuple[np.ndarray, ...]) -> np.ndarray:
+    """Which rows have all the keys of another. NaN is like nothing."""
+    order = np.lexsort(keys)
+    same = np.all([np.diff(key[order]) == 0 for key in keys], axis=0)
+    repeated = np.zeros(len(order), bool)
+    repeated[order[1:][same]] = repeated[order[:-1][same]] = True
+    return repeated
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,18 +63,18 @@ class Survey:
     @cached_property
     def duplicates(self) -> np.ndarray:
         """Which stations share their name, or their place and height, with another."""
-        places = zip(
-            self.lon.tolist(), self.lat.tolist(), np.nan_to_num(self.height).tolist(), strict=True
-        )
-        keys: list[list[Any]] = [[None if math.isnan(place[0]) else place for place in places]]
+        keys = self.lon, self.lat, np.nan_to_num(self.height)
+        repeated = _repeats(keys)
         if self.table and "id" in self.roles:
-            keys.append(
-                [as_text(name).strip() or None for name in self.table.column(self.roles["id"])]
+            place, rows = self.roles["id"], self.table.rows
+            # Only the names whose hashes repeat are held.
+            hashes = np.fromiter(
+                (hash(as_text(row[place]).strip()) for row in rows), np.int64, len(rows)
             )
-        repeated = np.zeros(len(self), bool)
-        for column in keys:
-            seen = Counter(column)
-            repeated |= [key is not None and seen[key] > 1 for key in column]
+            alike = np.flatnonzero(_repeats((hashes,)) & (hashes != hash(""))).tolist()
+            names = [sys.intern(as_text(rows[row][place]).strip()) for row in alike]
+            seen = Counter(names)
+            repeated[alike] |= np.array([seen[name] > 1 for name in names], bool)
         return repeated
 
     def label(self, row: int) -> str:

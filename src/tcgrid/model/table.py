@@ -13,7 +13,7 @@ class Table:
     name: str
     header: list[str]
     # Text from text files; numbers and dates stay as they are in workbooks and GeoJSON.
-    rows: list[list[Any]]
+    rows: Sequence[list[Any]]
     lines: Sequence[int]  # where each row is in the file
     line_word: str = "line"
     units: list[str] = field(default_factory=list)  # from a second header row

@@ -131,7 +131,7 @@ def _flagged(result: Outcome) -> dict[str, Any]:
         if name in result.columns
     }
     names = [
-        as_text(table.rows[row][stations.roles["id"]]) if "id" in stations.roles else ""
+        as_text(table.rows[int(row)][stations.roles["id"]]) if "id" in stations.roles else ""
         for row in rows
     ]
     values = np.column_stack(list(numbers.values()))[rows].round(6)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tcgrid.base import geodesy, parallel, units
+from tcgrid.base import geodesy, memory, parallel, units
 from tcgrid.base.arguments import fields_from, refuse, tell_idle
 from tcgrid.base.constants import (
     ICE_DENSITY,
@@ -40,7 +40,7 @@ from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.conventions import PRESETS, Conventions
 from tcgrid.reductions.rudzki import inversion
 from tcgrid.reductions.valleys import deep_valley
-from tcgrid.workflows import checks, correction, readings
+from tcgrid.workflows import appetite, checks, correction, readings
 from tcgrid.workflows.outcome import Outcome
 from tcgrid.workflows.result import Result, result_of
 from tcgrid.workflows.screening import screened
@@ -134,7 +134,10 @@ def reduce(
         Settings(**fields_from(Settings, given)),
     )
     model = terrain_with(terrain, sea)
-    with parallel.using(settings.threads, progress):
+    with (
+        parallel.using(settings.threads, progress),
+        memory.bounded(settings.max_memory, appetite.of_run(appetite.REDUCTION, settings)),
+    ):
         return result_of(
             screened(run(as_survey(stations, model), model, settings, conventions, sea))
         )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tcgrid.base import geodesy, parallel
+from tcgrid.base import geodesy, memory, parallel
 from tcgrid.base.arguments import fields_from
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError
@@ -30,6 +30,7 @@ from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.workflows import appetite
 from tcgrid.workflows.outcome import Outcome
 from tcgrid.workflows.result import Result, result_of
 from tcgrid.workflows.resuming import journal_in, resumed_settings
@@ -119,7 +120,10 @@ def correct(
     """
     settings = resumed_settings(fields_from(Settings, locals()), resume)
     model = as_model(terrain)
-    with parallel.using(settings.threads, progress):
+    with (
+        parallel.using(settings.threads, progress),
+        memory.bounded(settings.max_memory, appetite.of_run(appetite.CORRECTION, settings)),
+    ):
         survey = as_survey(stations, model)
         places = survey.lon, survey.lat, survey.height, survey.measured
         with journal_in(resume, model, settings, stations=places) as journal:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcgrid.base import parallel
+from tcgrid.base import memory, parallel
 from tcgrid.base.flags import Flag
 from tcgrid.forward.batching import share_memory, spatial_order
 from tcgrid.forward.engine import expect_kernels
@@ -50,7 +50,7 @@ def _parts(
 ) -> Iterator[Part]:
     """The results for these rows, from this machine or from a cluster."""
 
-    def arguments(chosen: np.ndarray) -> tuple[Any, ...]:
+    def arguments(chosen: np.ndarray | slice) -> tuple[Any, ...]:
         measured = None if stations.measured is None else stations.measured[chosen]
         return (
             stations.lon[chosen],
@@ -60,8 +60,8 @@ def _parts(
             measured,
         )
 
-    tiles = [rows]
-    answers: Iterable[tuple[int, Iterable[Part]]] = [(0, task.parts(terrain, *arguments(rows)))]
+    tiles, own = [rows], arguments(slice(None) if len(rows) == len(stations) else rows)
+    answers: Iterable[tuple[int, Iterable[Part]]] = [(0, task.parts(terrain, *own))]
     if scheduler is not None:
         from tcgrid.workflows import cluster
 
@@ -141,6 +141,7 @@ def solve(
     scheduler: Any,
 ) -> Outcome:
     """An outcome that has no columns yet."""
+    memory.admit(stations.name, len(stations))
     expect_kernels(task.kernels, settings)
     usable = checks.usable_rows(stations, settings)
     checks.tell_unused(settings, terrain.layers.names)
@@ -150,12 +151,12 @@ def solve(
     found = Solution.blank(len(stations), len(terrain.layers.names), settings, task.width)
     found.coverage[~usable], found.bits[~usable] = np.nan, Flag.BAD_ROW
     counts: Counter[str] = Counter()
-    seconds, done = 0.0, 0
+    seconds, done, total = 0.0, 0, int(usable.sum())
     for part in _resumed(stations, terrain, settings, task, usable.copy(), journal, scheduler):
         found.put(part.rows, part.solution)
         counts.update(part.counts)
         seconds, done = seconds + part.seconds, done + len(part.rows)
-        parallel.report(task.stage, done, int(usable.sum()))
+        parallel.report(task.stage, done, total)
     terrain.tell_events()
     checks.check(stations, terrain, settings, found, max(task.reach, settings.radius))
     return Outcome(stations, terrain, settings, {}, found.bits, found, None, dict(counts), seconds)

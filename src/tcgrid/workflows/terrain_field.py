@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tcgrid.base import parallel
+from tcgrid.base import memory, parallel
 from tcgrid.base.arguments import fields_from, refuse, tell_idle
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, MGAL, ROCK_DENSITY, SEA_DENSITY, G
 from tcgrid.base.errors import count, log
@@ -41,7 +41,7 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.normal import normal_gravity
 from tcgrid.reductions.roots import compensating_bodies, load_for
-from tcgrid.workflows import checks
+from tcgrid.workflows import appetite, checks
 from tcgrid.workflows.correction import correct
 from tcgrid.workflows.outcome import Outcome
 from tcgrid.workflows.result import Result, result_of
@@ -108,7 +108,10 @@ def field(
     given = locals()
     settings = resumed_settings(fields_from(Settings, given), resume)
     request, model = request_for(given), as_model(terrain)
-    with parallel.using(settings.threads, progress):
+    with (
+        parallel.using(settings.threads, progress),
+        memory.bounded(settings.max_memory, appetite.of_run(appetite.FIELD, settings)),
+    ):
         survey = as_survey(stations, model)
         prepare(model, settings, request, survey, save_reference)
         asked = survey.lon, survey.lat, survey.height, vars(request)

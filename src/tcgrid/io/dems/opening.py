@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tcgrid.base import memory
 from tcgrid.base.arguments import choice, tell_idle
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.geodesy import CrsLike
@@ -20,13 +21,7 @@ from tcgrid.model.terrain.lattice import Window
 from tcgrid.model.terrain.layers import Cover, Layers
 from tcgrid.model.terrain.raster import Raster
 from tcgrid.model.terrain.surface import Surface
-from tcgrid.model.terrain.terrain_model import (
-    DEFAULT_MEMORY,
-    Terrain,
-    TerrainModel,
-    chain,
-    model_of,
-)
+from tcgrid.model.terrain.terrain_model import Terrain, TerrainModel, chain, model_of
 
 _NOT_PATHS = "crs", "units", "nodata", "nodata_value", "positive", "shift", "layer_units"
 
@@ -110,7 +105,7 @@ def read_terrain(
         raise InputError("--sea-mask and --no-sea contradict each other. Give one of them.")
     if nodata_value is None and str(nodata).lstrip("-").replace(".", "", 1).isdigit():
         nodata, nodata_value = "fill", nodata
-    cache, systems = Cache(DEFAULT_MEMORY / 4), Systems()
+    cache, systems = Cache(memory.DEFAULT / 4), Systems()
     declared = Declared(crs, units, nodata_value, positive, shift, geoid)
     rasters = open_rasters(as_list(dem), "--dem", declared, systems=systems)
     surface = chain(rasters, cache, choice(nodata, ("fill", "sea"), "--nodata"), sea)

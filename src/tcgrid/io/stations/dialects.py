@@ -2,12 +2,13 @@
 
 import itertools
 import re
-from collections import Counter
+from collections.abc import Callable, Iterator
 
+from tcgrid.base import memory
 from tcgrid.io.stations.headers import role_of
 from tcgrid.io.stations.numbers import looks_numeric
 
-TextRecords = list[tuple[int, list[str]]]  # each with its line number
+TextRecord = tuple[int, list[str]]  # each with its line number
 COMMENT_MARKS = ("#", "%", "//", "!")
 SPACED_NAME = re.compile(r"[^\s(\[]+(?: ?[(\[].*?[)\]])?")  # "height (m)" is one name
 _GROUP = re.compile(
@@ -129,25 +130,37 @@ def _with_angles_joined(header: list[str], row: list[str]) -> list[str]:
     return joined
 
 
-def realigned(lines: list[str], records: TextRecords) -> TextRecords:
-    """Records that were split at white space, mended where that gave rows of several widths."""
-    filled = [
-        (n, row)
-        for n, (_, row) in enumerate(records)
-        if row and not row[0].startswith(COMMENT_MARKS)
-    ]
-    is_row = [sum(map(looks_numeric, row)) > 1 for _, row in filled[:400]]
+def _mended(lines: list[str], cells: Callable[[str], list[str]]) -> dict[int, list[str]]:
+    def filled() -> Iterator[tuple[int, list[str]]]:
+        rows = enumerate(map(cells, lines))
+        return ((n, row) for n, row in rows if row and not row[0].startswith(COMMENT_MARKS))
+
+    top = list(itertools.islice(filled(), 400))
+    is_row = [sum(map(looks_numeric, row)) > 1 for _, row in top]
     if not any(is_row):
-        return records
+        return {}
     start = is_row.index(True)
-    named = [n for n, row in filled[:start] if len({role_of(cell) for cell in row} - {None}) > 1]
-    head, rows = named[-1] if named else None, [n for n, _ in filled[start:]]
-    widths = Counter(len(records[n][1]) for n in rows)
+    named = [n for n, row in top[:start] if len({role_of(cell) for cell in row} - {None}) > 1]
+    head, widths = (
+        named[-1] if named else None,
+        {len(row) for n, row in filled() if n >= top[start][0]},
+    )
     header = [] if head is None else SPACED_NAME.findall(lines[head])
     if len(widths) == 1 and (head is None or len(header) in widths):
-        return records
+        return {}
+    rows = [n for n, _ in filled()][start:]
+    memory.admit(
+        "A table whose columns must be lined up",
+        len(rows),
+        reading=len(rows) * (300 + 90 * max(widths)),
+    )
     mended = _by_position(lines, rows, head)
     if mended and head is not None:  # a name with a space in it must stay one name
         mended[head] = [re.sub(r"\s+(?![(\[])", "_", name) for name in mended[head]]
-    mended = mended or {n: _with_angles_joined(header, records[n][1]) for n in rows}
-    return [(number, mended.get(n, row)) for n, (number, row) in enumerate(records)]
+    return mended or {n: _with_angles_joined(header, cells(lines[n])) for n in rows}
+
+
+def realigned(lines: list[str], cells: Callable[[str], list[str]]) -> Iterator[TextRecord]:
+    """Records that are split at white space, mended where that gives rows of several widths."""
+    mended = _mended(lines, cells)
+    return ((n + 1, mended[n] if n in mended else cells(line)) for n, line in enumerate(lines))

@@ -1,7 +1,9 @@
 """Finds the header, the units and the rows among the records of a file."""
 
+import array
+import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from tcgrid.base.errors import InputError, count, log
@@ -9,9 +11,11 @@ from tcgrid.base.units import LENGTH_WORDS
 from tcgrid.io.stations.dialects import COMMENT_MARKS, SPACED_NAME
 from tcgrid.io.stations.headers import role_of, words
 from tcgrid.io.stations.numbers import is_missing, looks_numeric
+from tcgrid.model.packed_rows import LEAST_PACKED, PackedRows
 from tcgrid.model.table import Table, as_text
 
 Records = Sequence[tuple[int, list[Any]]]
+_Stream = Iterable[tuple[int, list[Any]]]
 _UNIT_WORDS = {*LENGTH_WORDS, "deg", "degree", "degrees", "dd", "mgal", "gal"}
 TITLE_ROWS = 200
 
@@ -50,14 +54,13 @@ def _as_header(row: list[Any], spaced: bool) -> list[str]:
 
 
 def from_records(
-    name: str, records: Records, spaced: bool, header_first: bool, line_word: str = "line"
+    name: str, records: _Stream, spaced: bool, header_first: bool, line_word: str = "line"
 ) -> Table:
-    records = [
-        record
-        for record in records
-        if record[1] and (not _is_blank(record[1][0]) or _width(record[1]))
-    ]
-    top = records[:TITLE_ROWS]
+    records = (
+        each for each in records if each[1] and (not _is_blank(each[1][0]) or _width(each[1]))
+    )
+    top = list(itertools.islice(records, TITLE_ROWS + 1))
+    top, more = top[:TITLE_ROWS], top[TITLE_ROWS:]
     known = [
         len({role_of(cell) for cell in _as_header(row, spaced)} - {None}) * (not is_data(row))
         for _, row in top
@@ -79,7 +82,6 @@ def from_records(
         head = fitting[-1] if fitting else None
     if header_first or (head is None and not data):  # a table of one column has no row of data
         head = next((n for n, (_, row) in enumerate(top) if not _is_comment(row)), None)
-    body: Records
     if head is None:
         first = next((n for n, (_, row) in enumerate(top) if is_data(row)), len(top))
         # A first row that is mostly blank marks is a station, and no title.
@@ -92,11 +94,11 @@ def from_records(
             first -= 1
         header, body = (
             [f"column_{n + 1}" for n in range(usual[0][0] if usual else 0)],
-            records[first:],
+            top[first:] + more,
         )
     else:
-        first, header, body = head, _as_header(top[head][1], spaced), records[head + 1 :]
-    if titles := [row for _, row in records[:first] if not _is_comment(row)]:
+        first, header, body = head, _as_header(top[head][1], spaced), top[head + 1 :] + more
+    if titles := [row for _, row in top[:first] if not _is_comment(row)]:
         log.info(f"{name}: passed over {count(len(titles), 'title row')}.")
     units: list[str] = []
     if (
@@ -106,48 +108,54 @@ def from_records(
     ):
         units, body = [as_text(cell) for cell in body[0][1]], body[1:]
         units = [""] * (len(header) - len(units)) * spaced + units
-    body = _without_comments(name, body, len(header), line_word)
-    if not body:
+    lines, widths, misshapen = array.array("q"), {len(header)}, set()
+
+    def noted(records: _Stream) -> Iterator[list[Any]]:
+        for line, row in records:
+            width = len(row) if len(row) == len(header) else _width(row)
+            # Cells past the header may be notes with no heading, or the sign of a row that has
+            # slipped.
+            if line_word == "line" and (width > len(header) or (spaced and width < len(header))):
+                misshapen.add(len(lines))
+            widths.add(width)
+            lines.append(line)
+            yield row
+
+    every = noted(_without_comments(name, itertools.chain(body, records), len(header), line_word))
+    rows: Sequence[list[Any]] = list(
+        itertools.islice(every, LEAST_PACKED if line_word == "line" else None)
+    )
+    if not rows:
         raise InputError(
             f"{name} has no rows of data. A plain station file has the header id,lon,lat,height "
             "and a row for each station."
         )
-    rows = [row for _, row in body]
-    misshapen = set()
-    if any(len(row) != len(header) for row in rows):
-        widths = [_width(row) for row in rows]
-        # Cells past the header may be notes with no heading, or the sign of a row that has slipped.
-        misshapen = {
-            n
-            for n, width in enumerate(widths)
-            if line_word == "line" and (width > len(header) or (spaced and width < len(header)))
-        }
-        header += [f"column_{n + 1}" for n in range(len(header), max(widths))]
-        rows = [(row + [""] * len(header))[: len(header)] for row in rows]
-    return Table(
-        name,
-        header,
-        rows,
-        [line for line, _ in body],
-        line_word,
-        units,
-        misshapen,
-        head is not None,
-        spaced,
-    )
+    if line_word == "line" and len(rows) == LEAST_PACKED:
+        rows = PackedRows(itertools.chain(rows, every))
+        rows.width = max(widths)
+    elif any(len(row) != max(widths) for row in rows):
+        rows = [(row + [""] * max(widths))[: max(widths)] for row in rows]
+    header += [f"column_{n + 1}" for n in range(len(header), max(widths))]
+    return Table(name, header, rows, lines, line_word, units, misshapen, head is not None, spaced)
 
 
-def _without_comments(name: str, body: Records, width: int, line_word: str) -> Records:
+def _without_comments(name: str, body: _Stream, width: int, line_word: str) -> _Stream:
     """A row such as '#12,32.5,39.1,850' is a station; with a space after the mark, or among
     unmarked rows, a comment."""
-    marked = [(line, row) for line, row in body if _is_comment(row)]
-    whole = [line for line, row in marked if is_data(row) and _width(row) >= width]
-    comments = {line for line, _ in marked} - (
-        set(whole) if len(marked) == len(body) or line_word == "row" else set()
-    )
-    if lost := sorted(comments & set(whole)):
+    whole, unmarked = [], False
+    for line, row in body:
+        if not _is_comment(row):
+            unmarked = True
+            yield line, row
+        elif is_data(row) and _width(row) >= width:
+            if line_word == "row":
+                yield line, row
+            else:
+                whole.append((line, row))
+    if not unmarked:
+        yield from whole
+    elif whole:
         log.warning(
-            f"{name}: {count(len(lost), 'row')} with numbers, first {line_word} {lost[0]}, began "
-            "with a comment mark and were left out. Remove the mark to include them."
+            f"{name}: {count(len(whole), 'row')} with numbers, first {line_word} {whole[0][0]}, "
+            "began with a comment mark and were left out. Remove the mark to include them."
         )
-    return [record for record in body if record[0] not in comments] if comments else body

@@ -2,11 +2,13 @@
 
 import contextlib
 import os
+import re
 import zipfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from tcgrid.base import memory
 from tcgrid.base.arguments import refuse, tell_idle
 from tcgrid.base.errors import InputError, log
 from tcgrid.io import archives, cut_short
@@ -14,6 +16,7 @@ from tcgrid.io.stations import dialects, features, layouts, textfile
 from tcgrid.io.stations.frames import from_columns
 from tcgrid.io.stations.records import from_records
 from tcgrid.io.stations.workbooks import workbook_records
+from tcgrid.model.packed_rows import PackedRows
 from tcgrid.model.table import MOST_BYTES, MOST_ROWS, Table
 
 # What an archive may hold, with the likeliest to be the survey first.
@@ -22,6 +25,11 @@ _IN_ARCHIVES = (
     (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".geojson", ".xyz", ".nc"),
     (".dat", ".tab", ".asc", ".json", ".txt"),
 )
+_START = 1 << 20  # bytes of a file, by which its kind is told
+# Measured: the bytes of memory for each of a file that is held as cells; those for each of a text
+# that is packed; and those for each line while it is read.
+_GROWTH = {"workbook": 30, "gis": 12, "netcdf": 30, "json": 12, "fixed": 16}
+_PACKED, _PER_LINE = 1.3, 130
 _SHAPEFILE_PARTS = ".shp", ".shx", ".dbf", ".prj", ".cpg"
 _GIS_SUFFIXES = ".shp", ".dbf", ".gpkg", ".kml", ".fgb", ".gml", ".gpx"
 # Formats that are not read, by their first bytes.
@@ -67,14 +75,16 @@ def read_table(
     )
 
 
-def _bytes(path: str | Path, name: str) -> bytes:
+def _bytes(path: str | Path, name: str, most: int = MOST_BYTES) -> bytes:
     try:
         if os.path.getsize(path) > MOST_BYTES:
             raise InputError(
                 f"{name} is larger than the limit of {MOST_BYTES / 1e9:g} GB for a table. Split it."
             )
         with open(path, "rb") as file:
-            return file.read(MOST_BYTES)
+            return file.read(
+                min(most, os.path.getsize(path)) if os.path.isfile(path) else MOST_BYTES
+            )
     except OSError as error:
         raise InputError(f"{name} cannot be opened ({error.strerror}). Check the path.") from None
 
@@ -126,20 +136,48 @@ def _from_archive(request: _Request) -> Table:
     return _from_file(replace(request, path=str(files[members[0]]), name=name, nested=True))
 
 
-def _from_text(request: _Request, data: bytes) -> Table:
-    name = request.name
-    if (rows := data.count(b"\n")) > MOST_ROWS:
+def _admit_whole(request: _Request, kind: str) -> None:
+    """For a table that is held as cells."""
+    size = os.path.getsize(request.path) + sum(map(os.path.getsize, _beside(request.path, ".dbf")))
+    memory.admit(request.name, 0, _GROWTH[kind] * size)
+
+
+def _admit_text(request: _Request, start: bytes) -> None:
+    """Count its lines before it is held. A pipe has been read whole."""
+    rows, size = start.count(b"\n"), len(start)
+    if os.path.isfile(request.path):
+        with open(request.path, "rb") as file:
+            blocks = iter(lambda: file.read(1 << 22), b"")
+            rows = sum(block.count(b"\n") or block.count(b"\r") for block in blocks)
+            size = file.tell()
+    rows -= rows > 0  # the header
+    if rows > MOST_ROWS:
         raise InputError(
-            f"{name} has {rows:,} rows; the limit is {MOST_ROWS:,}. Split it, or use tcgrid grid "
-            "for a grid."
+            f"{request.name} has {rows:,} rows; the limit is {MOST_ROWS:,}. Split it, or use "
+            "tcgrid grid for a grid."
         )
-    text = textfile.decode(data, name, request.encoding)
-    if text.lstrip().startswith("{") and not request.layout:
+    letters = size * (1 if start.isascii() else 2)
+    memory.admit(request.name, rows, _PACKED * size + 16 * rows, 2 * letters + _PER_LINE * rows)
+
+
+def _from_text(request: _Request, start: bytes) -> Table:
+    name = request.name
+    _admit_text(request, start)
+    text = textfile.decode(
+        _bytes(request.path, name) if os.path.isfile(request.path) else start,
+        name,
+        request.encoding,
+    )
+    if re.match(r"\s*{", text) and not request.layout:
+        _admit_whole(request, "json")
         return features.from_geojson(name, text)
     lines = textfile.lines_of(text)
+    del text
     if request.layout:
+        _admit_whole(request, "fixed")
         return layouts.from_layout(name, lines, request.layout)
     if request.path.lower().endswith(".dat") and (found := _beside(request.path, ".dfn")):
+        _admit_whole(request, "fixed")
         table = layouts.from_aseg(
             name, lines, _bytes(found[0], found[0]).decode("latin-1"), Path(found[0]).name
         )
@@ -148,8 +186,8 @@ def _from_text(request: _Request, data: bytes) -> Table:
     table = from_records(name, *textfile.split(lines), request.header_first)
     if groups:
         table.header.append("line_group")
-        for row, line in zip(table.rows, table.lines, strict=True):
-            row.append(groups.get(line, ""))
+        rows = zip(table.rows, table.lines, strict=True)
+        table.rows = PackedRows([*row, groups.get(line, "")] for row, line in rows)
     return table
 
 
@@ -159,7 +197,7 @@ def _from_file(request: _Request) -> Table:
         if not (found := _beside(path, ".dat")):
             raise InputError(f"{name} only describes a table. Put its .dat file beside it.")
         return _from_file(replace(request, path=found[0], name=name[:-4] + found[0][-4:]))
-    data = _bytes(path, name)
+    data = _bytes(path, name, _START)
     archives.refuse_unread(data, name, _OTHER_FORMATS)
     cut_short.check_file(path, name)
     is_gis = (
@@ -173,6 +211,8 @@ def _from_file(request: _Request) -> Table:
         {"--layout": request.layout and (is_gis or is_netcdf or is_workbook)},
         f"is for a text file, and {name} is not one.",
     )
+    if is_workbook or is_gis or is_netcdf:
+        _admit_whole(request, "workbook" if is_workbook else "gis" if is_gis else "netcdf")
     if is_workbook:
         table = from_records(
             name, workbook_records(path, name, sheet), False, request.header_first, "row"

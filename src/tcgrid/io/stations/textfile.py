@@ -2,12 +2,12 @@
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
 
 from tcgrid.base.errors import InputError, log
-from tcgrid.io.stations.dialects import COMMENT_MARKS, TextRecords, realigned
+from tcgrid.io.stations.dialects import COMMENT_MARKS, TextRecord, realigned
 from tcgrid.io.stations.numbers import looks_numeric
 
 _BYTE_ORDER_MARKS = (
@@ -92,7 +92,7 @@ def lines_of(text: str) -> list[str]:
     return re.split(r"\r+\n|\n|\r", text)
 
 
-def split(lines: list[str]) -> tuple[TextRecords, bool]:
+def split(lines: list[str]) -> tuple[Iterable[TextRecord], bool]:
     """The records of a table, and whether white space separates their cells."""
     quoted = any('"' in line for line in lines)
     separator: str | None
@@ -124,32 +124,32 @@ def split(lines: list[str]) -> tuple[TextRecords, bool]:
             and not any("," in line for line in sample[:1])
         ):
             separator = None
-    if separator and quoted and (records := _quoted(lines, separator)) is not None:
-        return records, False
+    if separator and quoted and all(_quoted(lines, separator)):
+        return filter(None, _quoted(lines, separator)), False
     if separator and not quoted:
-        return [(number, line.split(separator)) for number, line in enumerate(lines, 1)], False
-    records = [(number, _split_line(line, separator)) for number, line in enumerate(lines, 1)]
-    return (records, False) if separator else (realigned(lines, records), True)
+        return ((number, line.split(separator)) for number, line in enumerate(lines, 1)), False
+    if separator:
+        return (
+            (number, _split_line(line, separator)) for number, line in enumerate(lines, 1)
+        ), False
+    return realigned(lines, lambda line: _split_line(line, None)), True
 
 
-def _quoted(lines: list[str], separator: str) -> TextRecords | None:
-    """TextRecords whose quoted cells may span lines; None if a stray quote would swallow other
-    rows."""
-    text = "\n".join(lines)
+def _quoted(lines: list[str], separator: str) -> Iterator[TextRecord | None]:
+    """Records whose quoted cells may span lines. They end with None if a stray quote would swallow
+    other rows."""
+    spaced, start = any(f'{separator} "' in line for line in lines), 1
     reader = csv.reader(
-        io.StringIO(text),
-        delimiter=separator,
-        strict=True,
-        skipinitialspace=f'{separator} "' in text,
+        (line + "\n" for line in lines), delimiter=separator, strict=True, skipinitialspace=spaced
     )
-    records: TextRecords = []
     try:
-        start = 1
         for row in reader:
-            if any("\n" in cell and cell.count(separator) >= max(len(row) - 1, 2) for cell in row):
-                return None
-            records.append((start, row))
+            if reader.line_num > start and any(
+                "\n" in cell and cell.count(separator) >= max(len(row) - 1, 2) for cell in row
+            ):
+                yield None
+                return
+            yield start, row
             start = reader.line_num + 1
     except csv.Error:
-        return None
-    return records
+        yield None

@@ -46,7 +46,7 @@ class Pyramid:
         self.grid, self.make_sheets = grid, make_sheets
         self.pages: dict[int, Page] = {}  # by place in grid.keys
         self._derived: dict[object, Any] = {}
-        self._depths = np.zeros(len(grid.keys), np.int8)
+        self._depths = np.zeros(np.count_nonzero(grid.exists), np.int8)
 
     def distances(self, stations: np.ndarray, radius: float, enough: float = 0.0) -> np.ndarray:
         """The least distance from any station to each page; infinity past the radius. Up to
@@ -84,6 +84,9 @@ class Pyramid:
                 for page in self.pages.values()
             ),
         )
+
+    def holds(self, depths: np.ndarray) -> bool:
+        return bool((depths <= self._depths).all())
 
     def trim(self, depths: np.ndarray) -> None:
         """Drop every level that is deeper than needed."""

@@ -19,8 +19,6 @@ from tcgrid.model.terrain.pyramid import Pyramid, SheetNodes
 from tcgrid.model.terrain.raster import Raster, mosaics
 from tcgrid.model.terrain.surface import Surface, refined_if_coarse
 
-DEFAULT_MEMORY = 4e9
-
 _EVENTS = {
     "depth": "{name}: its zero or missing sea took depths from a coarser grid.",
     "sea": "{name}: nodata was taken as sea.",
@@ -62,6 +60,7 @@ class TerrainModel:
         self.surface, self.layers, self.cache = surface, layers, cache
         self.grids = nest(surface)
         self._pyramids: dict[Hashable, list[Pyramid]] = {}
+        self._budget = 0.0  # to which they were last held
         self.said: dict[str, int] = {}  # messages, with their levels
         # Pyramids are read by address, so one correction runs at a time.
         self.lock = threading.RLock()
@@ -126,6 +125,12 @@ class TerrainModel:
 
     def load(self, pyramids: list[Pyramid], depths: list[np.ndarray], budget: float) -> None:
         """Hold these pages, first dropping what is not needed if the budget would not take both."""
+        if (
+            all(pyramid.holds(depth) for pyramid, depth in zip(pyramids, depths, strict=True))
+            and budget >= self._budget
+        ):
+            return
+        self._budget = budget
         held = sum(pyramid.held_bytes() for family in self._pyramids.values() for pyramid in family)
         if held + sum(PAGE_BYTES[depth[depth > 0]].sum() for depth in depths) > budget:
             self._pyramids = {
