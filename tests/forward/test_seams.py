@@ -13,7 +13,8 @@ from support import G, write_tif
 
 import tcgrid
 
-WORLDS = int(os.environ.get("TCGRID_WORLDS", 8))
+pytestmark = pytest.mark.filterwarnings("ignore:Use `@` matmul")  # older Affines lack it
+WORLDS = int(os.environ.get("TCGRID_WORLDS", 6))
 CRS, CENTRE = "EPSG:32636", np.array([5.6e5, 4.4e6])
 # In cells from the centre of an edge's pixel, inwards.
 INSIDE = -8, -3, -1.5, -0.6, -0.501, -0.499, -0.4, 0, 0.5, 1, 3
@@ -86,7 +87,8 @@ def world(seed, folder):
     return tcgrid.read_stations((x, y, np.nan_to_num(height)), crs=CRS), terrain, settings
 
 
-@pytest.mark.parametrize("seed", range(WORLDS))
+# In these a station is off a collar's surface, or among single nodes between voids.
+@pytest.mark.parametrize("seed", sorted({*range(WORLDS), 66, 147, 167, 178}))
 def test_corrections_at_seams_and_edges(seed, tmp_path):
     stations, terrain, settings = world(seed, tmp_path)
     adaptive, exact = (

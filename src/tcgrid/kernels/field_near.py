@@ -27,7 +27,14 @@ from tcgrid.kernels.near import (
     push_piece,
 )
 from tcgrid.kernels.near_rings import first_stretch, ray_points, ring_rays, turns_for
-from tcgrid.kernels.patch import Patch, gap_between, side_down, surface_area, weights_at
+from tcgrid.kernels.patch import (
+    Patch,
+    gap_between,
+    rise_at_station,
+    side_down,
+    surface_area,
+    weights_at,
+)
 from tcgrid.kernels.places import columns_share
 from tcgrid.kernels.sampling import bicubic
 
@@ -154,13 +161,7 @@ def _add_cell(
 @inline
 def _clearance(patch: Patch, eye: Eye) -> float:
     """The distance from the station to the column through it."""
-    i, j = int(patch.v), int(patch.u)
-    nodes = patch.heights + 4 * ((i - 1) * patch.columns + j - 1)
-    rise = (
-        eye.level
-        if eye.level == eye.level
-        else bicubic(nodes, 4 * patch.columns, patch.u - j, patch.v - i)
-    )
+    rise = eye.level if eye.level == eye.level else rise_at_station(patch)
     rise = max(rise + eye.bump, patch.floor)
     least = min(abs(rise), abs(eye.base))
     return least if rise * eye.base > 0 and least > _SMALLEST else 0.0

@@ -29,7 +29,7 @@ from tcgrid.kernels.lanes import (
     where,
 )
 from tcgrid.kernels.near_points import NearPoints, add_points, near_points
-from tcgrid.kernels.patch import Patch, gap_between, side_down, weights_at
+from tcgrid.kernels.patch import Patch, gap_between, rise_at_station, side_down, weights_at
 from tcgrid.kernels.places import columns_share
 from tcgrid.kernels.sampling import bicubic
 from tcgrid.kernels.view import View
@@ -47,6 +47,7 @@ _CLOSE, _ROUGH = 0.1, 0.003  # from the pole at the station, and from the relief
 _TOUCHING, _NOTCH = 0.002, 0.05  # for pieces at the station: always, and on a steep plane
 _CLIFF, _RIM, _COAST = 0.3, 0.003, 0.02
 _OFF_GROUND = 0.1  # of a piece that is wider than the station's clearance
+_HIDDEN = 0.15  # of a piece's size: Gauss's points do not see a smaller clearance
 _ALWAYS_REFINED = 0.25  # cells; a cell this near is not tried whole
 # The mean error of 2 x 2 points in a cell, fitted on seven real DEMs and one made-up. The weights
 # are for the fall with distance, the slope, roughness alone, with slope and with height; and where
@@ -141,6 +142,22 @@ def _piece(
 
 
 @inline
+def _misses_gap(patch: Patch, view: View, points: NearPoints, size: float) -> bool:
+    """Off the ground, the integrand turns at that distance from the station. By a seam, this grid's
+    surface need not be the Bouguer body's, and the slab between them may hide within the points."""
+    gap = (
+        view.level
+        if view.level == view.level
+        else max(rise_at_station(patch) + view.bump, patch.floor)
+    )
+    gap, base = min(abs(gap), size), min(abs(view.base), size)
+    if abs(gap * (gap < _HIDDEN * size) - base * (base < _HIDDEN * size)) > view.allowed:
+        return True
+    turns = 0 < base < size or view.allowed < gap < size
+    return turns and _OFF_GROUND * total(abs(points.value)) > view.allowed
+
+
+@inline
 def _refined_cell(patch: Patch, view: View, i: int, j: int, sums: int, stack: int) -> None:
     """Add one cell, cut into as many pieces as it needs."""
     side_u, side_v = patch.east[0], side_down(patch)
@@ -171,9 +188,7 @@ def _refined_cell(patch: Patch, view: View, i: int, j: int, sums: int, stack: in
                     points.by_rise + other.by_rise, other.rise, other.by_slant,
                 )  # fmt: skip
             split = _too_coarse(patch, view, points, size, near2)
-            # Off the ground, the integrand turns at that distance.
-            if touches and 0 < abs(view.base) < size:
-                split = split or _OFF_GROUND * total(abs(points.value)) > view.allowed
+            split = split or (touches and _misses_gap(patch, view, points, size))
             if not split or size < 1e-3 or top > stack + STACK_BYTES - 256:
                 add_points(sums, points)
                 continue

@@ -75,6 +75,13 @@ def weights_at(patch: Patch, i: int, j: int, u: Lanes, v: Lanes) -> Lanes:
 
 
 @inline
+def rise_at_station(patch: Patch) -> float:
+    i, j = int(patch.v), int(patch.u)
+    nodes = patch.heights + 4 * ((i - 1) * patch.columns + j - 1)
+    return bicubic(nodes, 4 * patch.columns, patch.u - j, patch.v - i)
+
+
+@inline
 def side_down(patch: Patch) -> float:
     """A cell's side from row to row, in metres."""
     return math.sqrt(patch.east[1] ** 2 + patch.north[1] ** 2)

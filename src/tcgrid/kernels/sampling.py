@@ -81,7 +81,7 @@ def copy_nodes(
 @inline
 def _extend_line(first: int, step: int, count: int) -> None:
     """Continue each run of heights along a straight line, by up to two nodes at both ends."""
-    i = 0
+    i = known = 0  # the run of heights before node i starts at ``known``
     while i < count:
         if math.isnan(get32(first + i * step)):
             end = i
@@ -92,12 +92,14 @@ def _extend_line(first: int, step: int, count: int) -> None:
                 edge, inner = (i - 1, i - 2) if backwards else (end, end + 1)
                 if edge < count and abs(j - edge) <= 2:
                     height = get32(first + edge * step)
-                    rise = height - get32(first + inner * step) if 0 <= inner < count else math.nan
+                    rise = (
+                        height - get32(first + inner * step) if known <= inner < count else math.nan
+                    )
                     put32(
                         first + j * step,
                         height + (0.0 if math.isnan(rise) else rise) * abs(j - edge),
                     )
-            i = end
+            i = known = end
         else:
             i += 1
 
