@@ -1,5 +1,6 @@
 """Memory limits, kills, Ctrl-C and a real Dask cluster on loopback."""
 
+import functools
 import os
 import signal
 import subprocess
@@ -10,10 +11,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 from support import centred, hill_stations, hills_file, rough, write_tif
 
 import tcgrid
 from tcgrid.forward import engine
+from tcgrid.io import journal
 from tcgrid.model.terrain.terrain_model import model_of
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -148,3 +151,27 @@ def test_a_dask_run_that_loses_a_worker_equals_a_local_one(files, command):
         command(*GRID, "out.tif", "--scheduler", cluster.scheduler_address)
     assert content("out.csv") == content("whole.csv")
     assert content("out.tif") == content("whole.tif")
+
+
+def test_workers_open_a_subdataset_and_a_lost_scheduler_keeps_the_work(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(journal, "_PATIENCE", 0)
+    rasterio.shutil.copy(hills_file("dem.tif"), "dem.nc", driver="netCDF")
+    job = functools.partial(
+        tcgrid.correct, hill_stations(1500), 'NETCDF:"dem.nc":Band1', radius=2000
+    )
+    local = job().tc
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, silence_logs=50,
+    ) as cluster:  # fmt: skip
+
+        def lose(stage, done, total):
+            if stage == "Correcting stations" and done > 100:
+                cluster.sync(cluster.scheduler.close)
+
+        with pytest.raises(tcgrid.InputError, match="the cluster failed"):
+            job(scheduler=cluster.scheduler_address, progress=lose, resume="saved")
+    assert len(list(Path("saved").glob("piece-*"))) > 1
+    np.testing.assert_array_equal(job(resume="saved").tc, local)

@@ -1,6 +1,8 @@
 """Runs tiles of work on Dask distributed. Each worker opens the terrain itself, and reads only its
 own windows."""
 
+import asyncio
+import concurrent.futures
 import contextlib
 import logging
 import threading
@@ -64,8 +66,29 @@ def _client(scheduler: Any) -> Iterator[Any]:
             f"--scheduler {scheduler} cannot be reached ({error}). Give an address such as "
             "tcp://HOST:8786."
         ) from None
-    with client:
+    try:
         yield client
+    finally:
+        with contextlib.suppress(OSError):  # its scheduler may be gone
+            client.close(timeout=10)
+
+
+@contextlib.contextmanager
+def _plain_errors() -> Iterator[None]:
+    from distributed import KilledWorker
+
+    try:
+        yield
+    except (
+        KilledWorker,
+        OSError,
+        concurrent.futures.CancelledError,
+        asyncio.CancelledError,
+    ) as error:
+        raise InputError(
+            f"--scheduler: the cluster failed ({' '.join(str(error).split())[:200]}). Check that "
+            "its scheduler runs and that its workers have enough memory, and run again to resume."
+        ) from None
 
 
 def run(
@@ -80,9 +103,8 @@ def run(
     Dask runs a lost worker's tasks again elsewhere. Only a few tasks per worker are out at once,
     which bounds memory.
     """
-    with _client(scheduler) as client:
-        from distributed import KilledWorker, as_completed
-        from distributed.client import FutureCancelledError
+    with _client(scheduler) as client, _plain_errors():
+        from distributed import as_completed
 
         if not client.nthreads():
             terrain.tell_once(
@@ -93,7 +115,10 @@ def run(
         finishing = as_completed(loop=client.loop)
 
         def submit() -> None:
-            while waiting and len(numbers) < 2 * max(sum(client.nthreads().values()), 2):
+            if waiting and client.status != "running":
+                raise OSError("the scheduler was lost")
+            most = 2 * max(sum(client.nthreads().values()), 2) if waiting else 0
+            while waiting and len(numbers) < most:
                 number, task = waiting.pop()
                 future = client.submit(
                     _work,
@@ -110,13 +135,7 @@ def run(
 
         submit()
         for future in finishing:
-            try:
-                answer, said = future.result()
-            except (KilledWorker, FutureCancelledError, OSError) as error:
-                raise InputError(
-                    f"--scheduler: the cluster failed ({error}). Check its workers' memory, and "
-                    "run again to resume."
-                ) from None
+            answer, said = future.result()
             for message, level in said.items():
                 terrain.tell_once(message, level)
             yield numbers.pop(future.key), answer

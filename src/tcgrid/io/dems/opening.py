@@ -15,6 +15,7 @@ from tcgrid.base.signatures import public
 from tcgrid.base.units import Length
 from tcgrid.io.dems.declared import Declared, as_list
 from tcgrid.io.dems.settling import Systems, open_rasters
+from tcgrid.io.dems.sources import SUBDATASET
 from tcgrid.io.kinds import GridSource, TerrainSource
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.lattice import Window
@@ -40,13 +41,14 @@ def _in_kilograms(raster: Raster) -> Raster:
 
 
 def _absolute(source: Any) -> Any:
+    """With a path that holds in another folder. A subdataset's name has its file inside it."""
     if isinstance(source, list | tuple):
         return list(map(_absolute, source))
-    return (
-        os.path.abspath(os.path.expanduser(source))
-        if isinstance(source, str | os.PathLike) and source != "auto"
-        else source
-    )
+    if not isinstance(source, str | os.PathLike) or source == "auto":
+        return source
+    if named := SUBDATASET.fullmatch(os.fspath(source)):
+        return f"{named[1]}{os.path.abspath(named[2])}{named[3]}"
+    return os.path.abspath(os.path.expanduser(source))
 
 
 @public()

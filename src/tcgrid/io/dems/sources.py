@@ -37,6 +37,8 @@ _SIDECAR_SUFFIXES = {
     ".sgrd",
     ".rdc",
 }
+# As GDAL names one of a file's grids: the driver, the file, and the grid.
+SUBDATASET = re.compile(r'((?:NETCDF|HDF5|GPKG):"?)((?<=")[^"]+|(?:[A-Za-z]:)?[^":]+)("?(?::.*)?)')
 MOST_FILES = 100_000
 _MOST_UNPACKED = 20e9  # bytes
 # Words in the names of the layers that DEMs are delivered with.
@@ -87,7 +89,7 @@ def _files(pattern: str, option: str) -> list[str]:
     elif (
         os.path.exists(pattern)
         or os.path.isfile(pattern.rpartition("?")[0])
-        or pattern.startswith(("NETCDF:", "HDF5:", "GPKG:"))
+        or SUBDATASET.fullmatch(pattern)
     ):
         files = [pattern]
     else:
