@@ -134,26 +134,25 @@ def test_the_ground_ends_at_the_edge_of_the_last_pixel(method, inside):
     assert found.tc[0] == pytest.approx(expected, abs=0.001)
 
 
-def test_many_unaligned_tiles_are_one_dem(caplog):
+@pytest.mark.parametrize("side", [3, 9])
+def test_unaligned_tiles_make_one_terrain(side, caplog):
     """Against one DEM of the same waves. The tiles overlap, as clipped lidar tiles do."""
     random = np.random.default_rng(1)
-    ground, axis = ground_of(random, 10.0), 2.0 * np.arange(104)
+    ground, axis = ground_of(random, 10.0), 2.0 * np.arange(540 // side + 4)
 
     def dem(x, y):
         return tcgrid.Dem(ground(*np.meshgrid(x, y)) + 500, x, y, CRS)
 
-    corners = (
-        CENTRE + 200 * (np.indices((6, 6)).reshape(2, -1).T - 3) - random.uniform(0, 4, (36, 2))
-    )
-    tiles = [dem(x + axis, y + axis) for x, y in corners]
+    corners = CENTRE - 540 + 1080 / side * np.indices((side, side)).reshape(2, -1).T
+    tiles = [dem(x + axis, y + axis) for x, y in corners - random.uniform(0, 4, corners.shape)]
     whole = dem(*(CENTRE[:, None] + 2.0 * np.arange(-300, 300)))
-    x, y = CENTRE[:, None] + np.append(random.uniform(-200, 200, (2, 30)), [[0], [0]], axis=1)
+    x, y = CENTRE[:, None] + random.uniform(-180, 180, (2, 30))
     stations = tcgrid.read_stations((x, y, ground(x, y) + 500), crs=CRS)
     with caplog.at_level("INFO"):
         found, expected = (tcgrid.correct(stations, each, radius=350) for each in (tiles, whole))
     np.testing.assert_allclose(found.tc, expected.tc, atol=0.001)
     assert (found["coverage"] == 1).all()
-    assert "36 different lattices" in caplog.text
+    assert ("81 different lattices" in caplog.text) == (side == 9)
 
 
 def test_too_many_kinds_of_grid_are_refused():

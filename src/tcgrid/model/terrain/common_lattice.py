@@ -1,7 +1,7 @@
 """Brings tiles that share no lattice, as lidar's often do, onto one.
 
 Each lattice of a terrain is a DEM of its own, with a seam all round it, a pyramid and a fit. That
-keeps every node as it is, and suits a few. Many of about one cell size are one DEM in pieces.
+keeps every node as it is, and suits some dozens. More of about one cell size are one DEM in pieces.
 """
 
 import math
@@ -17,7 +17,7 @@ from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.raster import Mosaic, Raster
 from tcgrid.model.terrain.surface import Surface
 
-MOST_ALIKE, MOST_LATTICES = 8, 64  # that keep their own nodes: of one cell size, and in all
+MOST_LATTICES = 64  # that keep their own nodes
 _ALIKE = 1.2  # the most by which their cells' sides differ
 
 
@@ -52,7 +52,8 @@ def _as_one(alike: list[Mosaic], cache: Cache) -> Mosaic:
             places.append((window.top, window.left))
     log.info(
         f"{rasters[0].name} and {len(rasters) - 1:,} more lie on {len(alike):,} different "
-        "lattices. Their bicubic surfaces were sampled on the first one's."
+        f"lattices, more than the {MOST_LATTICES} that can be kept apart. Their bicubic surfaces "
+        "were sampled on the first one's, which smooths them slightly."
     )
     return Mosaic(rasters, places)
 
@@ -70,8 +71,8 @@ def on_few_lattices(mosaics: list[Mosaic], cache: Cache) -> list[Mosaic]:
             known.append((side, families[-1]))
         known[-1][1].append(mosaic)
     found = {id(mosaic): mosaic for mosaic in mosaics}
-    for family in families:
-        if len(family) > MOST_ALIKE:
+    for family in sorted(families, key=len, reverse=True):
+        if len(found) > MOST_LATTICES and len(family) > 1:
             found[id(family[0])] = _as_one(family, cache)
             for mosaic in family[1:]:
                 del found[id(mosaic)]
