@@ -21,6 +21,7 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
 _COUNT = "count "
+_BY_AN_EDGE = 8  # cells, within which the near surface feels missing nodes
 
 
 def as_piece(part: Part, settings: Settings) -> Arrays:
@@ -59,6 +60,8 @@ def _from_format_1(
     under_water = (piece["bases"] != piece["bases"][:, :1]).any()
     if (
         borrowed
+        or (piece["gap"] < _BY_AN_EDGE * piece["cell"]).any()
+        or (settings.method.name == "exact" and len(terrain.grids) > 1)
         or terrain.layers.lake
         or terrain.layers.ice
         or (stations.measured is not None and stations.measured[piece["rows"]].any())
