@@ -11,7 +11,7 @@ from tcgrid.base.errors import InputError, count
 
 # Bytes; with no bound, the terrain keeps to this and the stations take what they need.
 DEFAULT = 4e9
-LIBRARIES = 290e6  # Python, the libraries, the compiled code, and the windows and stations in hand
+LIBRARIES = 290e6  # Python, the libraries, the compiled code, and the stations in hand
 LEAST_TERRAIN = 30e6
 
 

@@ -17,6 +17,7 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 
 MOST_NODES_IN_RADIUS = 2e10
 _CACHE, _PYRAMIDS = 0.2, 0.7  # their shares of the terrain's memory
+_WINDOWS = 40e6  # bytes for those being read, which grow with the terrain's memory up to this
 _FOR_EACH_PAGE = 270  # bytes, whether or not it is read
 _AS_ONE = 1.14  # stations that need no more than so many times one's terrain are not parted
 _STRIPS = 64  # in which a circle is measured
@@ -34,11 +35,10 @@ def _taken(terrain: TerrainModel) -> float:
 
 def share_memory(terrain: TerrainModel, settings: Settings) -> float:
     """Give the cache of pages its share, and return the bytes left for the pyramids."""
-    left = (
-        settings.max_memory - _taken(terrain)
-        if settings.max_memory
-        else memory.DEFAULT - memory.LIBRARIES
-    )
+    left = memory.DEFAULT - memory.LIBRARIES
+    if settings.max_memory:
+        left = settings.max_memory - _taken(terrain)
+    left = max(min(left, _WINDOWS), left - _WINDOWS)
     terrain.cache.budget = _CACHE * max(left, memory.LEAST_TERRAIN)
     return _PYRAMIDS * left
 
@@ -119,7 +119,8 @@ def batches(
                 raise _too_many_nodes(terrain, nodes, radius)
             if alone > room:
                 raise memory.refusal(
-                    "One station's terrain", _AS_ONE * alone / _PYRAMIDS + _taken(terrain)
+                    "One station's terrain",
+                    _AS_ONE * alone / _PYRAMIDS + _WINDOWS + _taken(terrain),
                 )
         for part in parallel.slices(rows.stop - rows.start, _MOST_STATIONS):
             batch = slice(rows.start + part.start, rows.start + part.stop)
