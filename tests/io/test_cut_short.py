@@ -28,12 +28,13 @@ def refused_once_cut(name, file):
     [
         ("GTiff", "tif"), ("ENVI", "img"), ("EHdr", "bil"), ("SAGA", "sdat"), ("GS7BG", "grd"),
         ("netCDF", "nc"), ("PCRaster", "map"), ("GPKG", "gpkg"), ("RST", "rst"),
+        ("ILWIS", "mpr"),
     ],
 )  # fmt: skip
 def test_formats_of_gdal(tmp_path, driver, ending):
     path = tmp_path / f"cut.{ending}"
     rasterio.shutil.copy(hills_file(tmp_path / "dem.tif", size=100), path, driver=driver)
-    refused_once_cut(path, path)
+    refused_once_cut(path, path.with_suffix(".mp#") if driver == "ILWIS" else path)
 
 
 @pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"])

@@ -153,6 +153,9 @@ def check_dataset(dataset: Any, name: str, depth: int = 0) -> None:
         header = int(envi.get("header_offset", _HEADER_BYTES.get(dataset.driver, 0)))
         size = np.dtype(dataset.dtypes[0]).itemsize
         _check(max(files, key=os.path.getsize), name, header + values * size)
+    if dataset.driver == "ILWIS" and (data := Path(dataset.name).with_suffix(".mp#")).is_file():
+        nodes = dataset.width * dataset.height  # its values may be stored in fewer bytes
+        _check(data, name, nodes * max(-(-data.stat().st_size // nodes), 1))
     if dataset.driver == "VRT":
         _check_raw_bands(dataset, name)
         for file in files[1:]:
