@@ -5,16 +5,13 @@ import os
 import uuid
 from pathlib import Path
 
-_NO_ROOM = {
-    getattr(errno, "EDQUOT", errno.ENOSPC): "the disk is full, or your quota is used up",
-    errno.EFBIG: "the disk is full, or files are limited in size",
-    errno.ENOSPC: "the disk is full",
-}
+_NO_ROOM = errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)
 
 
 def lack_of_room(error: BaseException) -> str | None:
     """What to tell the user, if that is why a write failed."""
-    return _NO_ROOM.get(getattr(error, "errno", None) or 0)
+    number = getattr(error, "errno", None) or 0
+    return f"the disk is full ({os.strerror(number)})" if number in _NO_ROOM else None
 
 
 def reason_for(error: OSError) -> str:
