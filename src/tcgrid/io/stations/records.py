@@ -62,7 +62,7 @@ def from_records(
     top = list(itertools.islice(records, TITLE_ROWS + 1))
     top, more = top[:TITLE_ROWS], top[TITLE_ROWS:]
     known = [
-        len({role_of(cell) for cell in _as_header(row, spaced)} - {None}) * (not is_data(row))
+        0 if is_data(row) else len({role_of(cell) for cell in _as_header(row, spaced)} - {None})
         for _, row in top
     ]
     usual = Counter(_width(row) for _, row in top if is_data(row)).most_common(1)
