@@ -51,6 +51,7 @@ EFFORTS = (
     Effort(48, 2, Fade(6, 24, 12, 1.3), 4, 6, (6, 4, 4), (6, 8)),
 )
 _TO_CONTROLS = Fade(0.25, 1.0, 12, 1.3)  # in reaches
+_SLIGHT = 3e-4  # a share of the outermost stencil that is left to the control nodes
 _NEAR_CELLS, _MIDDLE_CELLS = 1.05, 2.5  # the gaps within which a cell is near, and is not far
 
 
@@ -122,7 +123,9 @@ def column_rules(metric: Metric, effort: Effort) -> list[np.ndarray]:
         rows, columns = 2**n * (np.indices(2 * most + 1).reshape(2, -1) - most[:, None])
         cells = metric.distance(rows, columns)
         weight = 4**n * (fade.at(cells) - (fades[n - 1].at(cells) if n else 0))
-        used = (weight != 0) & (cells > 0.95 * _COLUMNS_FROM)
+        used = (np.abs(weight) > _SLIGHT * 4**n * (fade is fades[-1])) & (
+            cells > 0.95 * _COLUMNS_FROM
+        )
         rules.append(_table(np.column_stack([rows, columns, weight])[used]))
     return rules
 
