@@ -66,6 +66,16 @@ def test_a_full_cache_warns_and_goes_on(tmp_path):
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
 
 
+def test_a_filled_cache_serves_where_it_cannot_be_written(tmp_path):
+    python(SLAB, tmp_path)
+    refuse = (
+        "import os, tcgrid.base.folders as f; f.probe = lambda folder: os.open(folder, os.O_WRONLY)"
+    )
+    run = python(SLAB, tmp_path, refuse)
+    assert float(run.stdout) == pytest.approx(SLAB_MGAL, rel=1e-5)
+    assert "Compiling" not in run.stderr
+
+
 def test_numbas_public_interfaces_will_do(tmp_path):
     without = "import sys; sys.modules['tcgrid.kernels.quick_compiler'] = None"
     python(SLAB, tmp_path, without)

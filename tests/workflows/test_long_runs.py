@@ -20,7 +20,20 @@ from tcgrid.io import journal
 from tcgrid.model.terrain.terrain_model import model_of
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-CORRECT = "correct", "in.csv", "--dem", "dem.tif", "--radius", "5km", "--method", "cone", "-o"
+# Slow enough to be stopped: a run that is over within a second saves nothing.
+CORRECT = (
+    "correct",
+    "in.csv",
+    "--dem",
+    "dem.tif",
+    "--radius",
+    "5km",
+    "--method",
+    "cone",
+    "--rays",
+    "500",
+    "-o",
+)
 GRID = "grid", "--dem", "dem.tif", "--radius", "2km", "--inner-radius", "10", "--step", "3", "-o"
 
 
@@ -162,10 +175,18 @@ def test_workers_open_a_subdataset_and_a_lost_scheduler_keeps_the_work(tmp_path,
         tcgrid.correct, hill_stations(1500), 'NETCDF:"dem.nc":Band1', radius=2000
     )
     local = job().tc
-    with distributed.LocalCluster(
-        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, silence_logs=50,
-    ) as cluster:  # fmt: skip
+    with (
+        pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "2s"}),
+        distributed.LocalCluster(
+            n_workers=1,
+            processes=False,
+            protocol="tcp",
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            silence_logs=50,
+        ) as cluster,
+    ):
 
         def lose(stage, done, total):
             if stage == "Correcting stations" and done > 100:
