@@ -91,3 +91,10 @@ def test_an_archive_is_refused_by_what_it_promises(command, monkeypatch):
     monkeypatch.delattr(zipfile.ZipFile, "open")
     with pytest.raises(tcgrid.InputError, match="unpacks to more than the limit"):
         tcgrid.read_stations("in.zip")
+
+
+def test_the_planes_of_fft_are_counted(tmp_path):
+    with pytest.raises(tcgrid.InputError, match="--method fft does not fit"):
+        tcgrid.correct(
+            hill_stations(1), hills_file(tmp_path / "dem.tif"), method="fft", max_memory="420MB"
+        )

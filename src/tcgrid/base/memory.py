@@ -68,3 +68,9 @@ def taken() -> float:
     """The bytes that the terrain cannot have."""
     ledger = _ledger.get()
     return LIBRARIES + (ledger.held if ledger else 0.0)
+
+
+def require(what: str, size: float) -> None:
+    """Refuse a step that needs so many bytes besides those that are taken."""
+    if (ledger := _ledger.get()) and taken() + size > ledger.bound:
+        raise refusal(what, taken() + size)

@@ -8,7 +8,9 @@ from tcgrid.kernels import compile_pool
 
 
 def compile_early(model: ModelOptions, names: Sequence[str] = compile_pool.CORRECTION) -> None:
-    if not model.max_memory:
+    if model.max_memory:
+        compile_pool.finish_if_cold(names)
+    else:
         compile_pool.start_if_cold(
             names, parallel.thread_count() if model.threads is None else model.threads
         )

@@ -15,6 +15,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tcgrid.base.errors import log
 from tcgrid.kernels.kernel_cache import cache_folder
 
 # The slow kernels that each kind of job needs: any that it needs early, and then the slowest first.
@@ -27,6 +28,10 @@ OF_METHOD = {
     "sector": ("compartments.sum_compartments",),
     "triangle": ("mesh.sum_mesh",),
 }
+_SMALL = (
+    "points._earth_centred", "points._nearest", "points.destinations", "point_sampling._sample",
+    "point_sampling.pages_under",
+)  # fmt: skip
 _MOST_PROCESSES = 3  # each takes some 300 MB, and the slowest kernel soon sets the pace
 
 
@@ -67,9 +72,24 @@ def start(names: Sequence[str], cores: int) -> None:
     _pools.append(pool)
 
 
+def _is_cold() -> bool:
+    return (folder := cache_folder()) is not None and not any(folder.iterdir())
+
+
+def finish_if_cold(names: Sequence[str]) -> None:
+    """Have one process compile these and the common small ones, and wait for it. A compiler keeps
+    its memory, and this one's is given back before the work starts."""
+    if _is_cold():
+        log.info("Compiling the kernels for this machine; later runs start at once.")
+        start([*names, *_SMALL], 2)
+        for pool in _pools:
+            for process in pool.processes:
+                process.wait()
+
+
 def start_if_cold(names: Sequence[str], cores: int) -> None:
     """The same if nothing at all is cached, which can be told before Numba is imported."""
-    if (folder := cache_folder()) and not any(folder.iterdir()):
+    if _is_cold():
         start(names, cores)
 
 

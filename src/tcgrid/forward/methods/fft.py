@@ -17,7 +17,7 @@ import numpy as np
 from pyproj import Geod
 from scipy import fft, ndimage
 
-from tcgrid.base import geodesy, parallel
+from tcgrid.base import geodesy, memory, parallel
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.base.errors import InputError
 from tcgrid.base.units import show_length
@@ -27,6 +27,7 @@ from tcgrid.model.body import Relief, Strata
 from tcgrid.model.terrain.chart import charts_about
 
 _NODES, _LINEAR_NODES = 1200, 3000  # at most, along each side of the plane
+_NODE_BYTES = {False: 430, True: 230}  # measured, without and with --linear
 _NEAR_TOLERANCE = 0.004  # mGal, of the direct zone
 _FARTHEST = 1000e3
 _STEEP = 0.5  # the slope, 27°, at which the linear form is 19% too large
@@ -313,6 +314,8 @@ def rings(job: Job) -> Rings:
                 "the radius.",
                 logging.WARNING,
             )
+        terrain = sum(pyramid.held_bytes() for pyramid in job.pyramids) + job.terrain.cache.budget
+        memory.require("--method fft", terrain + _NODE_BYTES[linear] * (2 * half / cell) ** 2)
         plane = _plane(job.only(rows), centre, half, cell)
         values[rows] = (_linear if linear else _hybrid)(job.only(rows), plane)
     if linear and job.settings.station_height in ("auto", "blend"):

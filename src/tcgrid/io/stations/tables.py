@@ -26,9 +26,9 @@ _IN_ARCHIVES = (
     (".dat", ".tab", ".asc", ".json", ".txt"),
 )
 _START = 1 << 20  # bytes of a file, by which its kind is told
-# Measured: the bytes of memory for each of a file that is held as cells; those for each of a text
-# that is packed; and those for each line while it is read.
-_GROWTH = {"workbook": 30, "gis": 12, "netcdf": 30, "json": 12, "fixed": 16}
+# The bytes of memory for each of a file that is held as cells, with a wide margin; those for each
+# of a text that is packed; and those for each line while it is read.
+_GROWTH = {"workbook": 20, "gis": 12, "netcdf": 30, "json": 12, "fixed": 16}
 _PACKED, _PER_LINE = 1.3, 130
 _SHAPEFILE_PARTS = ".shp", ".shx", ".dbf", ".prj", ".cpg"
 _GIS_SUFFIXES = ".shp", ".dbf", ".gpkg", ".kml", ".fgb", ".gml", ".gpx"
