@@ -103,6 +103,8 @@ def cap(radius, station, bottom, top, earth=RADIUS_AT_45):
 
 def round_hill(profile, radius, density=2670):
     """The flat-Earth correction on the axis of terrain whose height is profile(r)."""
+    if radius == 0:
+        return 0.0
     return (
         2
         * np.pi
