@@ -159,7 +159,7 @@ def _unserved(heights: np.ndarray, sides: np.ndarray, near: np.ndarray, sea: boo
             low, high = np.minimum(low[:, 1:], low[:, :-1]), np.maximum(high[:, 1:], high[:, :-1])
         # The bicubic surface may dip below sea level.
         awkward[2:-2, 2:-2] |= low < _OVERSHOOT * (high - low)
-    return _within(awkward, near + 2) | _within(steep, np.ones(2))
+    return _within(awkward, near + 2) | steep
 
 
 def _served_ground(
