@@ -122,3 +122,14 @@ def test_the_default_is_within_two_microgals(seed, relief, raised):
     np.testing.assert_allclose(
         tcgrid.correct(places, dem, method="exact").tc, expected, rtol=0, atol=0.0005
     )
+
+
+def test_a_station_does_not_feel_which_distant_pages_are_held(mountains):
+    """Blocks of several pages straddle the radius here, and other stations complete them."""
+    stations = tcgrid.read_stations(mountains / "stations.csv")
+    few = stations.lon[:40], stations.lat[:40], stations.height[:40]
+    together, alone = (
+        tcgrid.correct(each, mountains / "dem.tif", station_height="blend", max_memory=bound).tc
+        for each, bound in ((stations, None), (few, "400MB"))
+    )
+    np.testing.assert_array_equal(alone, together[:40])

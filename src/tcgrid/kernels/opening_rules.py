@@ -107,6 +107,8 @@ def open_blocks(
     if high > low:
         start -= spread_of(group) / chord  # the centroid is nearer than the root mean square
         wanted = wanted & (start < get64(rings.chords + 8 * (rings.number - 1)))
+        if nodes < 0:  # whether all of such a block is held depends on the other stations
+            is_low = is_low & (end < get64(rings.chords + 8 * (rings.number - 1)))
         if rings.hollow:
             wanted = wanted & (end > get64(rings.chords))
         for k in range(low, high):
