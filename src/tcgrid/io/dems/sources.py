@@ -60,22 +60,33 @@ _OTHER_FORMATS = {
 }
 
 
+def _check_number(files: int, pattern: str, option: str) -> None:
+    if files > MOST_FILES:
+        raise InputError(
+            f"{option} {pattern} names {files:,} files or more; the limit is {MOST_FILES:,}. Give "
+            "the tiles around the survey."
+        )
+
+
+def _files_under(top: str, option: str) -> list[Path]:
+    """But for hidden ones and sidecars."""
+    found, grids = [], 0
+    for folder, inner, names in os.walk(top):
+        inner[:] = [name for name in inner if name[0] != "."]
+        endings = {name: os.path.splitext(name)[1].lower() for name in names if name[0] != "."}
+        grids += sum(ending in _GRID_SUFFIXES for ending in endings.values())
+        _check_number(grids, top, option)
+        found += [Path(folder, name) for name in endings if endings[name] not in _SIDECAR_SUFFIXES]
+    return sorted(filter(Path.is_file, found))
+
+
 def _files(pattern: str, option: str) -> list[str]:
     """The files that a path, folder or glob names."""
     pattern = os.path.expanduser(pattern)
     if "://" in pattern:
         raise InputError(f"{option} {pattern}: tcgrid reads local files. Download it first.")
     if os.path.isdir(pattern) and not Path(pattern, "hdr.adf").exists():
-        found = [
-            path
-            for path in Path(pattern).rglob("*")
-            if not any(part[0] == "." for part in path.relative_to(pattern).parts)
-        ]
-        found = sorted(
-            path
-            for path in found
-            if path.is_file() and path.suffix.lower() not in _SIDECAR_SUFFIXES
-        )
+        found = _files_under(pattern, option)
         files = [str(path) for path in found if path.suffix.lower() in _GRID_SUFFIXES]
         if others := [
             path.name
@@ -98,14 +109,11 @@ def _files(pattern: str, option: str) -> list[str]:
             for path in sorted(glob.glob(pattern, recursive=True))
             if Path(path).suffix.lower() not in _SIDECAR_SUFFIXES
         ]
+        _check_number(len(files), pattern, option)
         files = [file for path in files for file in _files(path, option)]
     if not files:
         raise InputError(f"{option} {pattern}: no such file, or no grid in it. Check the path.")
-    if len(files) > MOST_FILES:
-        raise InputError(
-            f"{option} {pattern} names {len(files):,} files; the limit is {MOST_FILES:,}. Give "
-            "the tiles around the survey."
-        )
+    _check_number(len(files), pattern, option)
     return files
 
 
