@@ -260,7 +260,10 @@ class ModelOptions:
     ] = False
     threads: Annotated[int | None, option("Running", "Default: all cores.", "N")] = None
     max_memory: Annotated[
-        Text, option("Running", "A bound on memory, such as 700MB. Default: 4GB.", "SIZE")
+        Text,
+        option(
+            "Running", "A bound on memory, such as 700MB. Default: 4GB for the terrain.", "SIZE"
+        ),
     ] = None
     strict: Annotated[
         bool,

@@ -107,7 +107,7 @@ def correct(
     threads
         How many to use. Default: one for each core.
     max_memory
-        A bound in bytes, or text such as '700MB'. Default: 4 GB.
+        A bound in bytes, or text such as '700MB'. Default: 4 GB for the terrain alone.
     strict
         Stop at bad rows, stations outside the DEM and short coverage.
     progress
