@@ -92,7 +92,7 @@ def batches(
     loads it."""
     _check_headers(terrain, positions, radius)
     room = share_memory(terrain, settings)
-    if room < _PYRAMIDS * memory.LEAST_TERRAIN:
+    if room < _PYRAMIDS * memory.LEAST_TERRAIN / 2:  # an ordinary map is lost in the margin
         raise memory.refusal(
             f"The map of {terrain.surface.name}", _taken(terrain) + memory.LEAST_TERRAIN
         )

@@ -1,6 +1,7 @@
 """The memory that each kind of run needs, besides its table and its terrain.
 
-The figures are those of lines through the peaks of 40,000 and 200,000 stations, rounded up.
+The figures are those of lines through the peaks of 40,000 and 200,000 stations, rounded up. A
+comparison is given those of a reduction, with room for its figure.
 """
 
 from pathlib import Path
