@@ -1,11 +1,24 @@
 """Describes the public interface of the installed tcgrid, through public means alone."""
 
 import inspect
+import typing
 
 import typer.main
 
 import tcgrid
 from tcgrid.cli import app
+
+
+def public_objects():
+    return {
+        f"{module.__name__}.{name}": getattr(module, name)
+        for module in (tcgrid, tcgrid.reductions, tcgrid.interpret)
+        for name in module.__all__
+    }
+
+
+def _functions():
+    return {name: value for name, value in public_objects().items() if inspect.isfunction(value)}
 
 
 def _parameters(function):
@@ -27,20 +40,72 @@ def members(kind):
     return sorted(name for name in names if name[0] != "_")
 
 
+def _described_members(kind):
+    methods = {member: getattr(kind, member, None) for member in members(kind)}
+    return {
+        member: _parameters(method) if inspect.isfunction(method) else {}
+        for member, method in methods.items()
+    }
+
+
+def _returned_class(function):
+    """The class of tcgrid that a function returns, alone or in a list; None if there is none."""
+    annotation = inspect.signature(function).return_annotation
+    if isinstance(annotation, str):
+        annotation = inspect.unwrap(function).__globals__.get(annotation)
+    for kind in typing.get_args(annotation) or [annotation]:
+        if inspect.isclass(kind) and kind.__module__.startswith("tcgrid."):
+            return kind
+    return None
+
+
 def names():
-    """For each public name: its parameters, and those of its methods."""
+    """For each public name: its parameters, and those of its methods.
+
+    Some functions return a class that has no public name. Its members are listed as
+    ``tcgrid.check().facts``.
+    """
+    found, objects = {}, public_objects()
+    for name, value in objects.items():
+        has_parameters = callable(value) and name not in ("tcgrid.InputError", "tcgrid.Terrain")
+        found[name] = _parameters(value) if has_parameters else {}
+        if inspect.isclass(value):
+            found |= {f"{name}.{key}": each for key, each in _described_members(value).items()}
+    for name, function in _functions().items():
+        kind = _returned_class(function)
+        if kind is not None and kind not in objects.values():
+            found |= {f"{name}().{key}": each for key, each in _described_members(kind).items()}
+    return found
+
+
+def _takes(function, keyword, value):
+    """Whether a call gets past this keyword, and fails only for want of the other arguments."""
+    try:
+        function(**{keyword: value})
+    except (TypeError, tcgrid.InputError) as error:
+        return "required positional argument" in str(error)
+    raise AssertionError(f"{function.__name__} ran without its arguments")
+
+
+def hidden_keywords():
+    """For each function: the keywords that it takes although its signature does not show them.
+
+    Each has its default, and says whether another value is ignored or refused.
+    """
+    defaults = [
+        (name, each.default)
+        for source in (tcgrid.Isostasy, tcgrid.correct, tcgrid.reduce)
+        for name, each in inspect.signature(source).parameters.items()
+        if each.default is not each.empty
+    ]
     found = {}
-    for module in (tcgrid, tcgrid.reductions, tcgrid.interpret):
-        for name in module.__all__:
-            value, key = getattr(module, name), f"{module.__name__}.{name}"
-            found[key] = (
-                _parameters(value)
-                if callable(value) and name not in ("InputError", "Terrain")
-                else {}
-            )
-            for member in members(value) if inspect.isclass(value) else ():
-                method = getattr(value, member, None)
-                found[f"{key}.{member}"] = _parameters(method) if inspect.isfunction(method) else {}
+    for name, function in _functions().items():
+        shown = inspect.signature(function).parameters
+        for keyword, usual in defaults:
+            if keyword not in shown and _takes(function, keyword, usual):
+                others = "ignored" if _takes(function, keyword, object()) else "refused"
+                about = {"default": usual, "other_values": others}
+                found.setdefault(name, {}).setdefault(keyword, about)
     return found
 
 

@@ -1,6 +1,7 @@
 """Programs, commands and stored files of each release still work. record.py makes the folders."""
 
 import json
+import re
 import shlex
 import shutil
 from pathlib import Path
@@ -20,12 +21,17 @@ RELEASES = {
     folder: json.loads((folder / "interface.json").read_text())
     for folder in sorted(Path(__file__).parent.glob("release_*"))
 }
+FIRST_RELEASE = Path(__file__).parent / "release_5eb82ef"
 TOLERANCE = 0.005  # mGal, the releases' default
+# Their defaults for the potential and the gradients, by the unit that ends a column's name.
+FIELD_TOLERANCES = {"m2s2": 0.01, "eotvos": 0.05}
 TIMES = ("seconds", "stations_per_second")
 
 
 def each(part):
-    cases = [(folder, name) for folder, release in RELEASES.items() for name in release[part]]
+    cases = [
+        (folder, name) for folder, release in RELEASES.items() for name in release.get(part, ())
+    ]
     return pytest.mark.parametrize(("folder", "name"), cases, ids=lambda value: Path(value).name)
 
 
@@ -47,22 +53,26 @@ def test_flags_are_kept(folder, name):
     assert RELEASES[folder]["flags"][name].items() <= interface.flags()[name].items()
 
 
+def tolerance_of(column):
+    return FIELD_TOLERANCES.get(str(column).rpartition("_")[2], TOLERANCE)
+
+
 def assert_same(found, released):
     if released.suffix == ".txt":
         assert found.read_text("utf-8") == released.read_text("utf-8")
     elif released.suffix == ".tif":
         with rasterio.open(found) as new, rasterio.open(released) as old:
-            assert (new.crs, new.transform, new.descriptions) == (
-                old.crs,
-                old.transform,
-                old.descriptions,
-            )
-            np.testing.assert_allclose(new.read(1), old.read(1), rtol=1e-5, atol=TOLERANCE)
+            for attribute in ("crs", "transform", "descriptions", "units"):
+                assert getattr(new, attribute) == getattr(old, attribute)
+            for band, name in enumerate(old.descriptions, 1):
+                np.testing.assert_allclose(
+                    new.read(band), old.read(band), rtol=1e-5, atol=tolerance_of(name)
+                )
     else:
         new, old = pd.read_csv(found), pd.read_csv(released)
         assert [name for name in new if name in old] == list(old)
-        kept = [name for name in old if name not in TIMES]
-        pd.testing.assert_frame_equal(new[kept], old[kept], rtol=0, atol=TOLERANCE)
+        for name in old.columns.difference(TIMES):
+            pd.testing.assert_series_equal(new[name], old[name], rtol=0, atol=tolerance_of(name))
 
 
 def assert_holds(new, old):
@@ -83,24 +93,47 @@ def test_a_command_gives_the_released_values_and_record(folder, name, command):
         old = json.loads(record.read_text("utf-8"))
         assert old["command"] == ["tcgrid", *words]
     Path(name).unlink()
-    # The upgrade page gives this option for the old figures.
+    Path("smooth.tif").unlink(missing_ok=True)  # the output of --save-reference
+    # The first release's default was blend, which the upgrade page gives for its figures.
     bends = (
-        words[0] in ("correct", "reduce", "compare", "sheet") and "--station-height" not in words
+        folder == FIRST_RELEASE
+        and words[0] in ("correct", "reduce", "compare", "sheet")
+        and "--station-height" not in words
     )
     command(*words, *("--station-height", "blend") * bends)
     assert_same(Path(name), folder / name)
+    if "--save-reference" in words:
+        reference = words[words.index("--save-reference") + 1]
+        assert_same(Path(reference), folder / reference)
     if record.exists():
         new = json.loads(Path(record.name).read_text("utf-8"))
         assert_holds(new, old)
         assert [each["sha256"] for each in new["inputs"]] == [
             each["sha256"] for each in old["inputs"]
         ]
+        for number, fit in enumerate(old.get("fit", ())):
+            assert {key: new["fit"][number][key] for key in fit} == pytest.approx(fit, abs=0.01)
+
+
+@each("printed")
+def test_a_check_prints_the_released_figures(folder, name, command):
+    """The wording may change. The numbers and the exit code may not."""
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    released = RELEASES[folder]["printed"][name]
+    printed = command(*shlex.split(released["words"]), code=released["code"]).out
+    numbers = lambda text: set(re.findall(r"\d+(?:\.\d+)?", text))
+    assert numbers(printed) >= numbers((folder / name).read_text("utf-8"))
+
+
+def resuming(folder, name):
+    """Copy a release's files here, and return the command that finishes its interrupted run."""
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    return [*shlex.split(RELEASES[folder]["interrupted"][name]), "-o", f"cut-{name}"]
 
 
 @each("interrupted")
 def test_an_interrupted_run_finishes(folder, name, command):
-    shutil.copytree(folder, ".", dirs_exist_ok=True)
-    words = [*shlex.split(RELEASES[folder]["interrupted"][name]), "-o", f"cut-{name}"]
+    words = resuming(folder, name)
     assert "density" in command(*words, "--density", 2400, code=2).err
     assert "Resuming from 1 saved piece" in command(*words).err
     assert_same(Path(f"cut-{name}"), folder / name)
@@ -109,19 +142,51 @@ def test_an_interrupted_run_finishes(folder, name, command):
 
 @each("interrupted")
 def test_the_saved_pieces_are_used(folder, name, command):
-    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    """The saved values are raised by 1000, which must show at their places and nowhere else."""
+    words = resuming(folder, name)
     (path,) = Path(f"cut-{name}.resume").glob("piece-*.npz")
     with np.load(path) as file:
         saved = dict(file)
-    key = "tc" if name.endswith(".tif") else "rings"
+    (key,) = saved.keys() & {"rings", "tc", "fields"}
     np.savez(path, **saved | {key: saved[key] + 1000})
-    command(*shlex.split(RELEASES[folder]["interrupted"][name]), "-o", f"cut-{name}")
-    if key == "tc":
+    command(*words)
+    if name.endswith(".tif"):
         with rasterio.open(f"cut-{name}") as file:
-            marked = file.read(1) > 900
+            values = file.read(1)
     else:
-        marked = pd.read_csv(f"cut-{name}").tc_mgal > 900
-    assert marked.sum() == saved[key].size
+        values = pd.read_csv(f"cut-{name}")["potential_m2s2" if words[0] == "field" else "tc_mgal"]
+    assert (values > 900).sum() == saved["coverage"].size
+
+
+# For each hidden keyword that is ignored, a value that is not its default.
+UNUSUAL = {
+    "contrast": 400, "rigidity": 1e23, "radius": "100km", "indirect": True, "inner_radius": 50,
+    "water_density": 1030, "lake_density": 999, "ice_density": 900, "method": "cone",
+    "tolerance": 0.01, "zones": "hammer", "topographic_effect": True, "uncertainty": True,
+    "max_memory": "2GB", "deep_valley": True, "disturbance": True, "faye": True, "rudzki": True,
+}  # fmt: skip
+
+
+@each("hidden_keywords")
+def test_hidden_keywords_are_taken_and_change_nothing(folder, name):
+    function, hidden = interface.public_objects()[name], RELEASES[folder]["hidden_keywords"][name]
+    dem, stations = folder / "dem.tif", pd.read_csv(folder / "stations.csv")
+
+    def call(**keywords):
+        if function in (reductions.airy_root, reductions.pratt_density):
+            return function(1000, **keywords)
+        if function is tcgrid.correction_grid:
+            return function(dem, step=100, radius="2km", **keywords)[0].values
+        if function is interpret.density:
+            return function(stations, dem, radius="2km", **keywords).parasnis.value
+        return function(stations.lon, stations.lat, stations.height, dem, radius="2km", **keywords)
+
+    expected = call()
+    assert np.isfinite(expected).all()
+    defaults = {key: about["default"] for key, about in hidden.items()}
+    np.testing.assert_array_equal(call(**defaults), expected)
+    ignored = {key: UNUSUAL[key] for key in hidden if hidden[key]["other_values"] == "ignored"}
+    np.testing.assert_array_equal(call(**ignored), expected)
 
 
 def test_the_keywords_that_signatures_did_not_show(tmp_path):
@@ -180,33 +245,29 @@ def test_the_keywords_that_signatures_did_not_show(tmp_path):
 def test_an_interrupted_run_keeps_the_defaults_that_it_began_with(
     folder, name, command, monkeypatch
 ):
-    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    words = resuming(folder, name)
     for setting, later in (("density", 2500.0), ("station_height", "dem")):
         monkeypatch.setattr(Settings, setting, later)
         monkeypatch.setitem(Settings.__init__.__kwdefaults__, setting, later)
-    command(*shlex.split(RELEASES[folder]["interrupted"][name]), "-o", f"cut-{name}")
+    command(*words)
     assert_same(Path(f"cut-{name}"), folder / name)
 
 
-@pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
-def test_saved_results_that_were_since_corrected_are_computed_again(folder, command):
+def test_saved_results_that_were_since_corrected_are_computed_again(command):
     """The saved piece is made to look like one of stations on the sea floor."""
-    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    words = resuming(FIRST_RELEASE, "long.csv")
     (path,) = Path("cut-long.csv.resume").glob("piece-*.npz")
     with np.load(path) as file:
         saved = dict(file)
     np.savez(
         path, **saved | {"bases": saved["bases"] * [-1, 0], "sigma_dem": saved["sigma_dem"] + 9}
     )
-    run = command(*shlex.split(RELEASES[folder]["interrupted"]["long.csv"]), "-o", "cut-long.csv")
-    assert "128 stations; they are computed again" in run.err
-    assert_same(Path("cut-long.csv"), folder / "long.csv")
+    assert "128 stations; they are computed again" in command(*words).err
+    assert_same(Path("cut-long.csv"), FIRST_RELEASE / "long.csv")
 
 
 def test_a_later_format_is_refused(command):
-    folder, release = next(iter(RELEASES.items()))
-    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    words = resuming(FIRST_RELEASE, "long.csv")
     path = Path("cut-long.csv.resume/run.json")
     path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 99}))
-    words = shlex.split(release["interrupted"]["long.csv"])
-    assert "later tcgrid" in command(*words, "-o", "cut-long.csv", code=2).err
+    assert "later tcgrid" in command(*words, code=2).err
