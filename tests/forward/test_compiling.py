@@ -1,6 +1,7 @@
 """The kernels' cache, compiling ahead, and Numba's public interfaces."""
 
 import os
+import shutil
 import subprocess
 import sys
 
@@ -35,6 +36,32 @@ def test_the_hot_loops_are_vector_code():
     ones = np.ones(16, "f4")
     assert probe(ones.ctypes.data) == pytest.approx(16 * (1 - 0.5**0.5), rel=1e-5)
     assert "<16 x float>" in probe.inspect_llvm(probe.signatures[0])
+
+
+def test_an_edit_in_a_subfolder_gives_a_new_cache(tmp_path, monkeypatch):
+    from tcgrid.kernels import kernel_cache as cache
+
+    source = tmp_path / "tcgrid"
+    shutil.copytree(cache.SOURCE.parent, source)
+    monkeypatch.setattr(cache, "SOURCE", source / "kernels")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    helper = source / "kernels" / "deep" / "deeper" / "helper.py"
+    helper.parent.mkdir(parents=True)
+    folders = []
+    for text in ("WEIGHT = 1", "WEIGHT = 2", "WEIGHT = 1"):
+        helper.write_text(text)
+        folders.append(cache.cache_folder.__wrapped__())
+    assert folders[0] == folders[2] != folders[1]
+
+
+def test_the_kernels_that_are_listed_by_name_exist():
+    from tcgrid.kernels import ahead, compile_pool
+    from tcgrid.kernels.jit import KERNELS
+
+    ahead.declare_all()
+    listed = {*compile_pool.CORRECTION, *compile_pool.FIELD, *compile_pool.STENCILS}
+    listed |= {*compile_pool.SMALL, *sum(compile_pool.OF_METHOD.values(), ())}
+    assert listed <= set(KERNELS)
 
 
 def test_kernels_run_with_no_writable_cache(tmp_path):

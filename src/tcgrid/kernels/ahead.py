@@ -7,6 +7,7 @@ processes.
 import functools
 import gc
 import importlib
+import pkgutil
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,11 +15,20 @@ from pathlib import Path
 from tcgrid.kernels import compile_pool
 from tcgrid.kernels.compile_pool import CORRECTION, FIELD, OF_METHOD
 from tcgrid.kernels.jit import KERNELS, DeclaredKernel
+from tcgrid.kernels.kernel_cache import PACKAGE, SOURCE
 
 
 def _declared(name: str) -> DeclaredKernel:
-    importlib.import_module(f"{__package__}.{name.partition('.')[0]}")
+    importlib.import_module(f"{PACKAGE}.{name.rpartition('.')[0]}")
     return KERNELS[name]
+
+
+def declare_all() -> None:
+    """Import every module of kernels, so that ``KERNELS`` is complete."""
+    for module in pkgutil.walk_packages([str(SOURCE)], f"{PACKAGE}."):
+        # The runtime defines no kernels, and one of its modules may fail to import by design.
+        if not module.name.startswith(f"{PACKAGE}.quick_compiler"):
+            importlib.import_module(module.name)
 
 
 @functools.cache
@@ -30,9 +40,7 @@ def expect(names: tuple[str, ...], cores: int) -> None:
 
 def compile_all(cores: int) -> Iterator[tuple[int, int]]:
     """Compile every kernel. After each it gives the number done, and the number in all."""
-    for path in sorted(Path(__file__).parent.glob("*.py")):
-        if "\n@kernel\n" in path.read_text("utf-8"):
-            importlib.import_module(f"{__package__}.{path.stem}")
+    declare_all()
     slow = tuple(dict.fromkeys([*FIELD[:2], *CORRECTION, *sum(OF_METHOD.values(), ())]))
     expect(slow, cores)
     names = [*(name for name in KERNELS if name not in slow), *reversed(slow)]

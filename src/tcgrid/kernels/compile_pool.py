@@ -28,7 +28,7 @@ OF_METHOD = {
     "sector": ("compartments.sum_compartments",),
     "triangle": ("mesh.sum_mesh",),
 }
-_SMALL = (
+SMALL = (
     "points._earth_centred", "points._nearest", "points.destinations", "point_sampling._sample",
     "point_sampling.pages_under",
 )  # fmt: skip
@@ -81,7 +81,7 @@ def finish_if_cold(names: Sequence[str]) -> None:
     its memory, and this one's is given back before the work starts."""
     if _is_cold():
         log.info("Compiling the kernels for this machine; later runs start at once.")
-        start([*names, *_SMALL], 2)
+        start([*names, *SMALL], 2)
         for pool in _pools:
             for process in pool.processes:
                 process.wait()

@@ -10,7 +10,7 @@ from numba.core import event
 
 from tcgrid.base.errors import log
 from tcgrid.kernels import compile_pool
-from tcgrid.kernels.kernel_cache import KernelFiles, cache_folder, drop_cut_files
+from tcgrid.kernels.kernel_cache import PACKAGE, KernelFiles, cache_folder, drop_cut_files
 
 try:
     from tcgrid.kernels import quick_compiler
@@ -82,7 +82,7 @@ def kernel(function: Kernel) -> Kernel:
 
     Its arguments are annotated as numbers, tuples of them, or the arrays of arrays.py.
     """
-    name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+    name = f"{function.__module__}.{function.__name__}".removeprefix(f"{PACKAGE}.")
     if quick_compiler is None:
         KERNELS[name] = DeclaredKernel(_with_public_cache(function))
         return KERNELS[name].compiled
@@ -125,7 +125,7 @@ class _CompileNotice(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(PACKAGE):
             self.said = True
             later = (
                 "later runs start at once"

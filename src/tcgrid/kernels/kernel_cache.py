@@ -13,8 +13,14 @@ from typing import Any
 
 import platformdirs
 
+import tcgrid.kernels
 from tcgrid.base import folders
 from tcgrid.base.errors import log
+
+
+# The package of all kernels, and its folder.
+PACKAGE = "tcgrid.kernels"
+SOURCE = Path(tcgrid.kernels.__file__).parent
 
 
 @functools.cache
@@ -24,8 +30,7 @@ def cache_folder() -> Path | None:
     Numba checks only the file that defines a function, so it would miss an edit to a helper.
     """
     digest = hashlib.sha256()
-    here = Path(__file__).parent
-    for path in [*sorted(here.glob("*.py")), here.parent / "base" / "constants.py"]:
+    for path in [*sorted(SOURCE.rglob("*.py")), SOURCE.parent / "base" / "constants.py"]:
         digest.update(path.read_bytes())
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("tcgrid")
     folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
