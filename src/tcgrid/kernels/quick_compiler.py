@@ -42,7 +42,7 @@ class _OptimisedOnce(JITCodeLibrary):
     """A kernel's code, which is optimised only as a whole."""
 
     def add_llvm_module(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+        module.data_layout = self._codegen._data_layout  # noqa: SLF001
         self._final_module.link_in(module)
 
 
@@ -56,7 +56,7 @@ class _Unfinished(_OptimisedOnce):
 
     def finalize(self) -> None:
         for library in dict.fromkeys(self._linking_libraries):
-            self._final_module.link_in(library._get_module_for_linking(), preserve=True)
+            self._final_module.link_in(library._get_module_for_linking(), preserve=True)  # noqa: SLF001
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:

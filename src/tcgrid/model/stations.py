@@ -36,7 +36,7 @@ def stations_of(survey: Survey) -> Stations:
 
 
 def survey_of(stations: Stations) -> Survey:
-    lon, lat, height, survey = stations.lon, stations.lat, stations.height, stations._survey
+    lon, lat, height, survey = stations.lon, stations.lat, stations.height, stations._survey  # noqa: SLF001
     if survey is None:
         return Survey(lon, lat, height)
     if lon is survey.lon and lat is survey.lat and height is survey.height:

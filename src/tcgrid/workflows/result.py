@@ -140,4 +140,4 @@ def result_of(outcome: Outcome) -> Result:
 
 
 def outcome_of(result: Result) -> Outcome:
-    return result._outcome
+    return result._outcome  # noqa: SLF001

@@ -216,7 +216,7 @@ class WeightedGrid:
         centre, radius = self.spheres[0][place], self.spheres[1][place]
         claims = defaultdict(list)
         for grid in self.finer:
-            if np.linalg.norm(centre - grid._sphere[0]) < radius + grid._sphere[1]:
+            if np.linalg.norm(centre - grid._sphere[0]) < radius + grid._sphere[1]:  # noqa: SLF001
                 claims[grid.surface].append(grid.claim)
         for surface, nested in reversed(claims.items()):  # the widest mostly leaves nothing
             if not np.any(weights):

@@ -179,4 +179,4 @@ class Terrain:
 
 
 def model_of(terrain: Terrain) -> TerrainModel:
-    return terrain._model
+    return terrain._model  # noqa: SLF001
