@@ -165,7 +165,7 @@ def test_a_call_resumes(tmp_path, monkeypatch, caplog):
 def test_a_grid_too_large_for_memory_is_held_on_disk(tmp_path, monkeypatch):
     dem = hills_file(tmp_path / "dem.tif")
     expected = tcgrid.correction_grid(dem, radius=1000, step=9)[0]
-    monkeypatch.setattr("tcgrid.workflows.gridding._MOST_IN_MEMORY", 0)
+    monkeypatch.setattr("tcgrid.workflows.grid._MOST_IN_MEMORY", 0)
     found = tcgrid.correction_grid(dem, radius=1000, step=9)[0]
     found.write(tmp_path / "tc.tif")
     with rasterio.open(tmp_path / "tc.tif") as file:

@@ -10,17 +10,17 @@ from tcgrid.base.errors import InputError
 # Each name's module is imported on first use, so that the command starts without NumPy, Numba or
 # GDAL.
 _HOMES = {
-    "reduce": "workflows.anomalies",
-    "prism_attraction": "workflows.attraction",
-    "compare": "workflows.comparison",
-    "check": "workflows.inspection",
-    "correct": "workflows.correction",
-    "field": "workflows.terrain_field",
-    "field_grid": "workflows.field_gridding",
-    "Grid": "workflows.result_grid",
-    "correction_grid": "workflows.gridding",
+    "reduce": "workflows.reduce",
+    "prism_attraction": "forward.attraction",
+    "compare": "workflows.compare",
+    "check": "workflows.check",
+    "correct": "workflows.correct",
+    "field": "workflows.field",
+    "field_grid": "workflows.grid_field",
+    "Grid": "workflows.results.grid",
+    "correction_grid": "workflows.grid",
     "Dem": "model.dem",
-    "fetch": "io.dems.tiles",
+    "fetch": "io.dems.fetch",
     "read_stations": "io.stations.reader",
     "read_terrain": "io.dems.opening",
     "Cone": "model.method_options",
@@ -29,20 +29,21 @@ _HOMES = {
     "Sector": "model.method_options",
     "Triangle": "model.method_options",
     "Isostasy": "reductions.compensation",
-    "Result": "workflows.result",
-    "sector_sheet": "workflows.sheets",
+    "Result": "workflows.results.table",
+    "sector_sheet": "workflows.sheet",
     "Stations": "model.stations",
-    "terrain_sheets": "workflows.sheets",
-    "demo": "workflows.sample",
-    "reproduce": "workflows.study",
+    "terrain_sheets": "workflows.sheet",
+    "demo": "workflows.demo",
+    "reproduce": "workflows.reproduce",
     "Terrain": "model.terrain.terrain_model",
     "Uncertainty": "model.input_errors",
 }
 __all__ = ["InputError", "__version__", *_HOMES]
 
 if TYPE_CHECKING:
+    from tcgrid.forward.attraction import prism_attraction as prism_attraction
+    from tcgrid.io.dems.fetch import fetch as fetch
     from tcgrid.io.dems.opening import read_terrain as read_terrain
-    from tcgrid.io.dems.tiles import fetch as fetch
     from tcgrid.io.stations.reader import read_stations as read_stations
     from tcgrid.model.dem import Dem as Dem
     from tcgrid.model.input_errors import Uncertainty as Uncertainty
@@ -54,20 +55,19 @@ if TYPE_CHECKING:
     from tcgrid.model.stations import Stations as Stations
     from tcgrid.model.terrain.terrain_model import Terrain as Terrain
     from tcgrid.reductions.compensation import Isostasy as Isostasy
-    from tcgrid.workflows.anomalies import reduce as reduce
-    from tcgrid.workflows.attraction import prism_attraction as prism_attraction
-    from tcgrid.workflows.comparison import compare as compare
-    from tcgrid.workflows.correction import correct as correct
-    from tcgrid.workflows.field_gridding import field_grid as field_grid
-    from tcgrid.workflows.gridding import correction_grid as correction_grid
-    from tcgrid.workflows.inspection import check as check
-    from tcgrid.workflows.result import Result as Result
-    from tcgrid.workflows.result_grid import Grid as Grid
-    from tcgrid.workflows.sample import demo as demo
-    from tcgrid.workflows.sheets import sector_sheet as sector_sheet
-    from tcgrid.workflows.sheets import terrain_sheets as terrain_sheets
-    from tcgrid.workflows.study import reproduce as reproduce
-    from tcgrid.workflows.terrain_field import field as field
+    from tcgrid.workflows.check import check as check
+    from tcgrid.workflows.compare import compare as compare
+    from tcgrid.workflows.correct import correct as correct
+    from tcgrid.workflows.demo import demo as demo
+    from tcgrid.workflows.field import field as field
+    from tcgrid.workflows.grid import correction_grid as correction_grid
+    from tcgrid.workflows.grid_field import field_grid as field_grid
+    from tcgrid.workflows.reduce import reduce as reduce
+    from tcgrid.workflows.reproduce import reproduce as reproduce
+    from tcgrid.workflows.results.grid import Grid as Grid
+    from tcgrid.workflows.results.table import Result as Result
+    from tcgrid.workflows.sheet import sector_sheet as sector_sheet
+    from tcgrid.workflows.sheet import terrain_sheets as terrain_sheets
 
 
 def __getattr__(name: str) -> Any:

@@ -73,7 +73,7 @@ def test_a_failed_write_leaves_the_old_file(job, monkeypatch):
         raise OSError(28, "No space left on device")
 
     Path("out.csv").write_text("old")
-    monkeypatch.setattr("tcgrid.io.output.write_csv", full_disk)
+    monkeypatch.setattr("tcgrid.io.write.output.write_csv", full_disk)
     monkeypatch.setattr("tcgrid.io.journal._PATIENCE", 1e9)  # a slow run would keep its saved work
     assert "No space left" in job("--radius", "1km", "-o", "out.csv", code=2).err
     assert Path("out.csv").read_text() == "old"

@@ -26,8 +26,8 @@ def python(script, cache, before="", **options):
 def test_the_hot_loops_are_vector_code():
     from numba import njit
 
-    from tcgrid.kernels.column import column
-    from tcgrid.kernels.lanes import inverse_sqrt, load, total
+    from tcgrid.kernels.formulas.column import column
+    from tcgrid.kernels.runtime.simd import inverse_sqrt, load, total
 
     @njit
     def probe(at):
@@ -39,7 +39,7 @@ def test_the_hot_loops_are_vector_code():
 
 
 def test_an_edit_in_a_subfolder_gives_a_new_cache(tmp_path, monkeypatch):
-    from tcgrid.kernels import kernel_cache as cache
+    from tcgrid.kernels.runtime import cache
 
     source = tmp_path / "tcgrid"
     shutil.copytree(cache.SOURCE.parent, source)
@@ -55,10 +55,11 @@ def test_an_edit_in_a_subfolder_gives_a_new_cache(tmp_path, monkeypatch):
 
 
 def test_the_kernels_that_are_listed_by_name_exist():
-    from tcgrid.kernels import ahead, compile_pool
-    from tcgrid.kernels.jit import KERNELS
+    from tcgrid.kernels.runtime import pool as compile_pool
+    from tcgrid.kernels.runtime import precompile
+    from tcgrid.kernels.runtime.jit import KERNELS
 
-    ahead.declare_all()
+    precompile.declare_all()
     listed = {*compile_pool.CORRECTION, *compile_pool.FIELD, *compile_pool.STENCILS}
     listed |= {*compile_pool.SMALL, *sum(compile_pool.OF_METHOD.values(), ())}
     assert listed <= set(KERNELS)
@@ -104,7 +105,7 @@ def test_a_filled_cache_serves_where_it_cannot_be_written(tmp_path):
 
 
 def test_numbas_public_interfaces_will_do(tmp_path):
-    without = "import sys; sys.modules['tcgrid.kernels.quick_compiler'] = None"
+    without = "import sys; sys.modules['tcgrid.kernels.runtime.numba_private'] = None"
     python(SLAB, tmp_path, without)
     (index,) = tmp_path.rglob("*.nbi")
     index.write_bytes(b"")
@@ -114,10 +115,11 @@ def test_numbas_public_interfaces_will_do(tmp_path):
 def test_another_process_fills_the_cache(tmp_path):
     script = """
 import time
-from tcgrid.kernels import ahead, jit
-ahead.expect(("prism_formulas.attractions",), 2)
+from tcgrid.kernels.runtime import precompile
+from tcgrid.kernels.runtime import jit
+precompile.expect(("formulas.prism.attractions",), 2)
 for _ in range(600):
-    if not jit.KERNELS["prism_formulas.attractions"].is_ready():
+    if not jit.KERNELS["formulas.prism.attractions"].is_ready():
         time.sleep(0.1)
 """
     run = python(script + SLAB, tmp_path)
@@ -133,7 +135,7 @@ def test_after_compile_no_job_compiles_anything():
     )
     script = """
 import tcgrid
-from tcgrid.kernels.jit import KERNELS
+from tcgrid.kernels.runtime.jit import KERNELS
 from support import rough
 dem = tcgrid.read_terrain(rough(3))
 places = [0, 300.0], [0, -200.0], [900, 900.0]

@@ -406,5 +406,5 @@ def test_a_field_resumes_and_runs_on_a_cluster(job, tmp_path, monkeypatch):
     monkeypatch.setattr("tcgrid.io.journal._PATIENCE", 0)
     with pytest.raises(KeyboardInterrupt):
         tcgrid.field("in.csv", "dem.tif", resume="saved", progress=stop, **options)
-    monkeypatch.setattr("tcgrid.workflows.terrain_field.field_parts", None)
+    monkeypatch.setattr("tcgrid.workflows.field.field_parts", None)
     assert_close(tcgrid.field("in.csv", "dem.tif", resume="saved", **options), whole, 0)

@@ -264,7 +264,7 @@ def test_an_interrupted_run_keeps_its_fit(world, tmp_path, monkeypatch):
     monkeypatch.setattr("tcgrid.io.journal._PATIENCE", 0)
     with pytest.raises(KeyboardInterrupt):
         correct(stations, dem, resume=folder, progress=stop, **options)
-    monkeypatch.setattr("tcgrid.workflows.survey_fitting.fit_survey", None)
+    monkeypatch.setattr("tcgrid.workflows.run.fit.fit_survey", None)
     resumed = correct(stations, dem, resume=folder, **options)
     np.testing.assert_array_equal(resumed.tc, whole.tc)
     assert resumed.fit == whole.fit

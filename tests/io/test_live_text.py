@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from openpyxl.utils.escape import unescape
 from support import hill_stations, hills_file
 
-from tcgrid.io import output
+from tcgrid.io.write import output
 from tcgrid.model.table import Table
 
 LIVE = [

@@ -5,8 +5,8 @@ import xarray as xr
 from support import hills_file, rough
 
 import tcgrid
-from tcgrid.forward import sharing
-from tcgrid.forward.node_rules import EFFORTS
+from tcgrid.forward.grid import sharing
+from tcgrid.forward.grid.node_rules import EFFORTS
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.lattice import Window
 from tcgrid.model.terrain.terrain_model import model_of

@@ -11,10 +11,10 @@ import typer
 from tcgrid._version import __version__
 from tcgrid.base import folders
 from tcgrid.base.errors import InputError
-from tcgrid.cli import (
+from tcgrid.cli import console
+from tcgrid.cli.commands import (
     check,
     compare,
-    console,
     correct,
     demo,
     density,
@@ -28,7 +28,7 @@ from tcgrid.cli import (
     reproduce,
     sheet,
 )
-from tcgrid.cli.compile import compile_kernels
+from tcgrid.cli.commands.compile import compile_kernels
 
 app = typer.Typer(
     help="Gravity terrain corrections from DEMs.",

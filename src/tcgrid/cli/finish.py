@@ -12,11 +12,11 @@ import numpy as np
 from tcgrid.base.errors import InputError, count
 from tcgrid.base.flags import tally
 from tcgrid.cli import console
-from tcgrid.io import output, targets
-from tcgrid.io.record import record_path, write_record
+from tcgrid.io.write import output, targets
+from tcgrid.io.write.record import record_path, write_record
 from tcgrid.model.table import Table
-from tcgrid.workflows.advice import advice
-from tcgrid.workflows.outcome import Outcome
+from tcgrid.workflows.results.advice import advice
+from tcgrid.workflows.results.outcome import Outcome
 
 
 def check_outputs(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from tcgrid.base import parallel
 from tcgrid.cli.options import ModelOptions
-from tcgrid.kernels import compile_pool
+from tcgrid.kernels.runtime import pool as compile_pool
 
 
 def compile_early(model: ModelOptions, names: Sequence[str] = compile_pool.CORRECTION) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 from tcgrid.base.arguments import refuse, tell_idle
 from tcgrid.cli.groups import flags_of, given
 from tcgrid.cli.options import StationOptions, TerrainOptions
+from tcgrid.io.dems.fetch import fetch
 from tcgrid.io.dems.opening import read_terrain
-from tcgrid.io.dems.tiles import fetch
 from tcgrid.io.stations.reader import Reading, read_survey
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel, model_of

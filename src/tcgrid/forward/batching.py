@@ -8,9 +8,9 @@ from tcgrid.base import memory, parallel
 from tcgrid.base.constants import ECCENTRICITY2
 from tcgrid.base.errors import InputError
 from tcgrid.base.units import show_length
-from tcgrid.kernels.layout import PAGE
-from tcgrid.kernels.points import curve_keys
-from tcgrid.kernels.tree import PAGE_BYTES
+from tcgrid.kernels.formulas.geodesy import curve_keys
+from tcgrid.kernels.pyramid.layout import PAGE
+from tcgrid.kernels.pyramid.tree import PAGE_BYTES
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.pyramid import Pyramid
 from tcgrid.model.terrain.terrain_model import TerrainModel

@@ -4,7 +4,7 @@ import numpy as np
 
 from tcgrid.base import geodesy, parallel
 from tcgrid.forward.job import Job
-from tcgrid.kernels.points import nearest
+from tcgrid.kernels.formulas.geodesy import nearest
 
 VOID_RANGE, VOID_CELLS = 2000.0, 10  # a filled void is near within the larger of these
 

@@ -18,8 +18,9 @@ from tcgrid.forward.methods import adaptive
 from tcgrid.forward.sites import Sites, place
 from tcgrid.forward.solution import Part, Solution
 from tcgrid.forward.uncertainty.budget import budget
-from tcgrid.kernels import ahead, compile_pool
-from tcgrid.kernels.points import earth_centred
+from tcgrid.kernels.formulas.geodesy import earth_centred
+from tcgrid.kernels.runtime import pool as compile_pool
+from tcgrid.kernels.runtime import precompile
 from tcgrid.model.body import Sheet
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -168,6 +169,6 @@ def expect_kernels(names: tuple[str, ...], settings: Settings) -> None:
     """Compile these and the method's on the other cores, if they are not cached and memory is not
     short."""
     if not settings.max_memory:
-        ahead.expect(
+        precompile.expect(
             names + compile_pool.OF_METHOD.get(settings.method.name, ()), parallel.thread_count()
         )

@@ -10,7 +10,7 @@ from tcgrid.base import parallel
 from tcgrid.forward.quantity import UPWARD, Field
 from tcgrid.forward.samples import Samples
 from tcgrid.forward.sites import Sites, place_rows
-from tcgrid.kernels.points import destinations
+from tcgrid.kernels.formulas.geodesy import destinations
 from tcgrid.model.body import Body, Relief, Sheet, Strata, Values, as_reliefs, terrain_beyond_levels
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from tcgrid.base.constants import MGAL, G
-from tcgrid.kernels.cap import cap
-from tcgrid.kernels.ring_columns import band_columns, ring_columns
+from tcgrid.kernels.formulas.cap import cap
+from tcgrid.kernels.methods.cone import band_columns, ring_columns
 from tcgrid.model.body import Body, Level, Values
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tcgrid.kernels.arrays import reals
+from tcgrid.kernels.runtime.arrays import reals
 
 
 class Samples:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tcgrid.base import geodesy
 from tcgrid.forward.fitting.spreads import Mismatches, Verdict, judge
-from tcgrid.kernels.points import earth_centred
+from tcgrid.kernels.formulas.geodesy import earth_centred
 from tcgrid.model.body import Shape, Strata
 from tcgrid.model.dem_fit import DemFit
 from tcgrid.model.measured import radii_of

@@ -18,7 +18,8 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.bouguer import slab_correction
 from tcgrid.reductions.conventions import Conventions
-from tcgrid.workflows import anomalies, readings
+from tcgrid.workflows import readings
+from tcgrid.workflows import reduce as anomalies
 
 _STEP = 1000.0  # kg/m³ between two reductions, which are linear in the density
 _REDUCED = {Anomaly.FREE_AIR, Correction.BOUGUER, Anomaly.BOUGUER}

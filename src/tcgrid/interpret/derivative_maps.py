@@ -19,7 +19,7 @@ from tcgrid.model.stations import Stations, survey_of
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.surface import Surface
-from tcgrid.workflows.result_grid import Grid
+from tcgrid.workflows.results.grid import Grid
 
 OPERATORS = (*operators.RINGS, "fft")
 QUANTITIES = {"second-derivative": "mGal/km2", "gradient": "mGal/km", "curvature": "1/km"}

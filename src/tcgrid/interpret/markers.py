@@ -26,9 +26,9 @@ from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.layers import Layers
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows import checks
-from tcgrid.workflows.outcome import Outcome
-from tcgrid.workflows.result import Result, result_of
+from tcgrid.workflows.checks import stations as checks
+from tcgrid.workflows.results.outcome import Outcome
+from tcgrid.workflows.results.table import Result, result_of
 
 METHODS = ("differential", "height", "slope")
 _ZONES = zones.TEMPLATES["hammer"][1:8]  # C to H, after the zone that gives C its inner radius

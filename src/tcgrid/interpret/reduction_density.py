@@ -24,8 +24,8 @@ from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.reductions.conventions import Conventions
-from tcgrid.workflows import anomalies
-from tcgrid.workflows.result_grid import Grid
+from tcgrid.workflows import reduce as anomalies
+from tcgrid.workflows.results.grid import Grid
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -17,8 +17,8 @@ import numpy as np
 
 from tcgrid._version import __version__
 from tcgrid.base.errors import InputError, WriteError, count, log
-from tcgrid.io.record import describe_file
-from tcgrid.io.targets import atomic, is_stream, make_folder, write_text
+from tcgrid.io.write.record import describe_file
+from tcgrid.io.write.targets import atomic, is_stream, make_folder, write_text
 from tcgrid.model.settings import Settings
 
 Arrays = dict[str, np.ndarray]

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from tcgrid.base.errors import InputError
 from tcgrid.io.kinds import FilePath
-from tcgrid.io.targets import atomic, check_target
+from tcgrid.io.write.targets import atomic, check_target
 
 
 def new_figure(width: float = 7.5, height: float = 4.5) -> Figure:

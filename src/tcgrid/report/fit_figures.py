@@ -14,7 +14,7 @@ from tcgrid.forward.sites import fits_of
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.report.figures import new_figure
 from tcgrid.report.maps import station_map
-from tcgrid.workflows.outcome import Outcome
+from tcgrid.workflows.results.outcome import Outcome
 
 _MOST_DRAWN = 20_000
 _SECTORS = 12

@@ -9,18 +9,18 @@ import numpy as np
 from tcgrid._version import __version__
 from tcgrid.base.flags import MEANINGS, Flag, has, tally
 from tcgrid.base.units import show_length
-from tcgrid.io import targets
-from tcgrid.io.dems.tiles import credits
+from tcgrid.io.dems.fetch import credits
 from tcgrid.io.kinds import FilePath
-from tcgrid.io.record import describe_file
+from tcgrid.io.write import targets
+from tcgrid.io.write.record import describe_file
 from tcgrid.model import column_names
 from tcgrid.model.column_names import Anomaly
 from tcgrid.model.table import as_text
 from tcgrid.report import result_figures
 from tcgrid.report.html import render
-from tcgrid.workflows.advice import advice
-from tcgrid.workflows.outcome import Outcome
-from tcgrid.workflows.survey_fitting import findings
+from tcgrid.workflows.results.advice import advice
+from tcgrid.workflows.results.outcome import Outcome
+from tcgrid.workflows.run.fit import findings
 
 _MAPPED = (Anomaly.ISOSTATIC, Anomaly.COMPLETE, column_names.TC, column_names.TC_SIGMA)
 _METHODS = {

@@ -20,7 +20,7 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.report.figures import new_figure
 from tcgrid.report.fit_figures import fit_figure, outlier_map
 from tcgrid.report.maps import arrow_map, station_map
-from tcgrid.workflows.outcome import Outcome
+from tcgrid.workflows.results.outcome import Outcome
 
 _SAMPLE = 200  # stations whose convergence is drawn
 

@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tcgrid.base.units import show_length
-from tcgrid.io.dems.tiles import credits
+from tcgrid.io.dems.fetch import credits
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.report.figures import new_figure
 from tcgrid.report.html import render
 from tcgrid.report.maps import draw_stations
-from tcgrid.workflows.study import Study
+from tcgrid.workflows.reproduce import Study
 
 
 def _maps(study: Study, terrain: TerrainModel) -> Figure:

@@ -11,7 +11,7 @@ from tcgrid.model.table import as_text
 from tcgrid.model.terrain.surface import HIGHEST_GROUND
 from tcgrid.reductions import normal
 from tcgrid.reductions.conventions import Conventions
-from tcgrid.workflows import checks
+from tcgrid.workflows.checks import stations as checks
 
 
 def _usable(

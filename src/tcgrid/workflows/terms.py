@@ -21,10 +21,10 @@ from tcgrid.reductions import bouguer, isostasy
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.rudzki import inversion
 from tcgrid.reductions.valleys import deep_valley
-from tcgrid.workflows import checks
-from tcgrid.workflows.anomalies import reduce
-from tcgrid.workflows.dem_checks import compare_dems
-from tcgrid.workflows.survey_fitting import tell_fit, with_fit
+from tcgrid.workflows.checks import stations as checks
+from tcgrid.workflows.checks.dems import compare_dems
+from tcgrid.workflows.reduce import reduce
+from tcgrid.workflows.run.fit import tell_fit, with_fit
 
 _OF_TABLES = "method", "zones", "topographic_effect", "uncertainty"
 _OF_COVERS = "water_density", "lake_density", "ice_density"

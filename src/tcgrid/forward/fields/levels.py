@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tcgrid.kernels.cap import cap
+from tcgrid.kernels.formulas.cap import cap
 from tcgrid.model.body import Body, Level, Values
 
 # The components of a field, in the order of every array of them. The axes are north, east and down.

@@ -14,8 +14,8 @@ from tcgrid.forward.fields.levels import COMPONENTS
 from tcgrid.forward.job import Job
 from tcgrid.forward.methods import adaptive
 from tcgrid.forward.quantity import UPWARD
-from tcgrid.kernels import field_line as sums
-from tcgrid.kernels import field_sum
+from tcgrid.kernels.field import column as sums
+from tcgrid.kernels.field import driver as field_sum
 from tcgrid.model.body import Relief
 from tcgrid.model.field_request import FIELDS, FieldRequest
 from tcgrid.model.settings import Settings
@@ -136,7 +136,7 @@ def after_loading(job: Job, limits: Tolerances, gradients: np.ndarray) -> np.nda
 def plainly(job: Job) -> np.ndarray:
     """By the exact method, per unit of G."""
     from tcgrid.forward.methods import exact
-    from tcgrid.kernels.field_plain import field_of_nodes, field_of_points
+    from tcgrid.kernels.methods.exact_field import field_of_nodes, field_of_points
 
     def of_points(points: exact.Points, station: float, base: float, _: int) -> np.ndarray:
         return field_of_points(*points[:5], station, base)

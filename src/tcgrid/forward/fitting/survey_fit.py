@@ -9,7 +9,7 @@ from tcgrid.base import geodesy
 from tcgrid.forward.batching import share_memory
 from tcgrid.forward.fitting.registration import Footprint, register
 from tcgrid.forward.sites import looks_afloat
-from tcgrid.kernels.points import curve_keys
+from tcgrid.kernels.formulas.geodesy import curve_keys
 from tcgrid.model.dem_fit import DemFit, Move
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.surface import Surface

@@ -9,8 +9,8 @@ import numpy as np
 from tcgrid.base import geodesy, parallel
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.forward.job import Job, Rings
-from tcgrid.kernels import layout as at
-from tcgrid.kernels.adaptive_sum import BY_TERRAIN, COVERED, FIRST_RING, Walk
+from tcgrid.kernels.correction.driver import BY_TERRAIN, COVERED, FIRST_RING, Walk
+from tcgrid.kernels.pyramid import layout as at
 from tcgrid.model.body import ROCK, Relief
 from tcgrid.model.terrain.pyramid import Pyramid
 

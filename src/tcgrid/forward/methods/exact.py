@@ -13,7 +13,7 @@ import numpy as np
 from tcgrid.base import geodesy, parallel
 from tcgrid.forward.job import Job, Rings
 from tcgrid.forward.methods.exact_near import NearSurface, Points, read_sheets
-from tcgrid.kernels.exact_sum import spherical_columns, sum_columns
+from tcgrid.kernels.methods.exact import spherical_columns, sum_columns
 from tcgrid.model.terrain.pyramid import Pyramid
 from tcgrid.model.terrain.surface import page_window
 

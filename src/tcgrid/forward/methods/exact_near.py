@@ -7,10 +7,10 @@ import numpy as np
 
 from tcgrid.base import geodesy
 from tcgrid.forward.job import Job
-from tcgrid.kernels.layout import PAGE
-from tcgrid.kernels.point_sampling import BICUBIC, NEAREST, pages_under
-from tcgrid.kernels.points import destinations
-from tcgrid.kernels.sampling import EDGE_REACH
+from tcgrid.kernels.formulas.geodesy import destinations
+from tcgrid.kernels.pyramid.layout import PAGE
+from tcgrid.kernels.surface.bicubic import EDGE_REACH
+from tcgrid.kernels.surface.sample import BICUBIC, NEAREST, pages_under
 from tcgrid.model.body import ROCK
 from tcgrid.model.terrain.pyramid import Pyramid, SheetNodes
 from tcgrid.model.terrain.surface import Key, keys_of, sample_pages

@@ -10,7 +10,7 @@ from tcgrid.base import geodesy, parallel, units
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.base.errors import InputError
 from tcgrid.forward.job import Job, Rings
-from tcgrid.kernels import prism_zones
+from tcgrid.kernels.methods import prism as prism_zones
 from tcgrid.model.body import Relief, Strata
 from tcgrid.model.method_options import Prism
 from tcgrid.model.terrain.lattice import Lattice, Window

@@ -14,7 +14,7 @@ from tcgrid.forward.coverage import surroundings
 from tcgrid.forward.job import Job, Rings
 from tcgrid.forward.methods import adaptive
 from tcgrid.forward.samples import Samples
-from tcgrid.kernels.compartments import (
+from tcgrid.kernels.methods.sector import (
     FIRST_AZIMUTH,
     INNER,
     LAST_AZIMUTH,

@@ -9,8 +9,8 @@ from tcgrid.base.errors import InputError
 from tcgrid.forward import polar
 from tcgrid.forward.job import Job, Rings
 from tcgrid.forward.samples import Samples
-from tcgrid.kernels.arrays import weights_of
-from tcgrid.kernels.mesh import lay_mesh, sum_mesh
+from tcgrid.kernels.methods.triangle import lay_mesh, sum_mesh
+from tcgrid.kernels.runtime.arrays import weights_of
 from tcgrid.model.terrain.chart import Chart
 
 _FARTHEST = 1500e3  # upright prisms cannot follow the Earth much farther

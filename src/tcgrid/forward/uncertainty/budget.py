@@ -15,8 +15,8 @@ from tcgrid.forward.methods import adaptive
 from tcgrid.forward.sites import fits_of
 from tcgrid.forward.solution import Budget
 from tcgrid.forward.uncertainty import from_survey, hidden_relief, relief, stencil
-from tcgrid.kernels.cap import cap
-from tcgrid.kernels.error_sums import first_order
+from tcgrid.kernels.correction.uncertainty import first_order
+from tcgrid.kernels.formulas.cap import cap
 from tcgrid.model.body import ROCK, Body, Level, density_steps
 from tcgrid.model.dem_fit import DemFit
 from tcgrid.model.input_errors import correlation_at, is_stated

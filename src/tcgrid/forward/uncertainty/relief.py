@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.forward.uncertainty.stencil import Stencil
-from tcgrid.kernels.arrays import reals
-from tcgrid.kernels.error_sums import node_relief
+from tcgrid.kernels.correction.uncertainty import node_relief
+from tcgrid.kernels.runtime.arrays import reals
 
 POWERS = {
     "blend": (1.143, -0.351, 0.363, 0.619, 0.771, 0.436, -0.21, 0.111, 0.604, -0.09, -0.164),

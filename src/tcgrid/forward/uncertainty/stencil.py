@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.forward.job import Job
-from tcgrid.kernels.arrays import reals
-from tcgrid.kernels.error_sums import SQUARE, banded_forms, stencil_places
+from tcgrid.kernels.correction.uncertainty import SQUARE, banded_forms, stencil_places
+from tcgrid.kernels.runtime.arrays import reals
 from tcgrid.model.terrain.surface import Surface
 
 RAYS = 16

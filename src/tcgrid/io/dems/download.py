@@ -11,7 +11,7 @@ from pathlib import Path
 from tcgrid._version import __version__
 from tcgrid.base import folders
 from tcgrid.base.errors import InputError, WriteError
-from tcgrid.io.targets import atomic
+from tcgrid.io.write.targets import atomic
 
 WAITS = (1.0, 2.0, 4.0, 8.0)  # seconds before each retry
 _TIMEOUT = _LONGEST_WAIT = 60

@@ -14,7 +14,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.units import unit_named
-from tcgrid.io import cut_short
+from tcgrid.io import truncated
 from tcgrid.io.dems.stored import StoredGrid, check_size
 from tcgrid.model.terrain.lattice import Window
 
@@ -75,7 +75,7 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
         raise InputError(
             f"{name} does not say where it lies. Georeference it, or put its world file beside it."
         )
-    cut_short.check_dataset(dataset, name)
+    truncated.check_dataset(dataset, name)
     if dataset.count > 1 + (ColorInterp.alpha in dataset.colorinterp):
         log.info(f"{name} has {dataset.count} bands; the first was used.")
     crs = CRS.from_wkt(dataset.crs.to_wkt()) if dataset.crs else None

@@ -13,9 +13,9 @@ from tcgrid.base import parallel, units
 from tcgrid.base.errors import InputError
 from tcgrid.io.dems.declared import as_list
 from tcgrid.io.dems.settling import Systems, open_rasters
-from tcgrid.io.gridfile import check_grid_target, write_grid
 from tcgrid.io.kinds import FilePath
-from tcgrid.kernels.points import destinations
+from tcgrid.io.write.gridfile import check_grid_target, write_grid
+from tcgrid.kernels.formulas.geodesy import destinations
 from tcgrid.model import column_names
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.reference import smoothed

@@ -13,7 +13,7 @@ import numpy as np
 
 from tcgrid.base import geodesy
 from tcgrid.base.errors import InputError, count, log
-from tcgrid.io import archives, cut_short
+from tcgrid.io import archives, truncated
 from tcgrid.io.dems import gdal, geosoft, netcdf, textgrid
 from tcgrid.io.dems.stored import StoredGrid, from_axes, middle, settle_crs
 from tcgrid.model.dem import Dem
@@ -164,7 +164,7 @@ def _open_file(path: str, name: str, nested: bool = False) -> list[StoredGrid]:
         path, _, variable = path.rpartition("?")
     start, grids = _first_bytes(path, name), []
     archives.refuse_unread(start, name, _OTHER_FORMATS)
-    cut_short.check_file(path, name)
+    truncated.check_file(path, name)
     if archives.is_packed(start) and not nested and not path.lower().endswith(".hgt"):
         grids = _open_packed(path, name, start)
     elif path.lower().endswith(".grd") and geosoft.is_geosoft(start):

@@ -12,7 +12,7 @@ from pyproj import CRS
 from tcgrid.base import geodesy
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.units import HEIGHT_UNITS
-from tcgrid.kernels.layout import PAGE
+from tcgrid.kernels.pyramid.layout import PAGE
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.raster import Provenance, Raster
 

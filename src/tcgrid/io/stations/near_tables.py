@@ -12,7 +12,7 @@ from tcgrid.base.errors import InputError, count, log
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.quantities import read_numbers
 from tcgrid.io.stations.tables import read_table
-from tcgrid.kernels.points import earth_centred
+from tcgrid.kernels.formulas.geodesy import earth_centred
 from tcgrid.model.measured import FieldZones, Measured, SurveyedPoints
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table, as_text

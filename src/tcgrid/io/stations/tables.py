@@ -11,7 +11,7 @@ from typing import Any
 from tcgrid.base import memory
 from tcgrid.base.arguments import refuse, tell_idle
 from tcgrid.base.errors import InputError, log
-from tcgrid.io import archives, cut_short
+from tcgrid.io import archives, truncated
 from tcgrid.io.stations import dialects, features, layouts, textfile
 from tcgrid.io.stations.frames import from_columns
 from tcgrid.io.stations.records import from_records
@@ -199,7 +199,7 @@ def _from_file(request: _Request) -> Table:
         return _from_file(replace(request, path=found[0], name=name[:-4] + found[0][-4:]))
     data = _bytes(path, name, _START)
     archives.refuse_unread(data, name, _OTHER_FORMATS)
-    cut_short.check_file(path, name)
+    truncated.check_file(path, name)
     is_gis = (
         path.lower().endswith(_GIS_SUFFIXES)
         or data.startswith(b"SQLite format")

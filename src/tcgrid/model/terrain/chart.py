@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcgrid.kernels.points import destinations
-from tcgrid.kernels.polynomials import POWERS, evaluate
+from tcgrid.kernels.formulas.geodesy import destinations
+from tcgrid.kernels.formulas.polynomials import POWERS, evaluate
 from tcgrid.model.terrain.lattice import Lattice
 
 _POINTS = np.cos(np.pi * (np.arange(7) + 0.5) / 7)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tcgrid.kernels.layout import PAGE
+from tcgrid.kernels.pyramid.layout import PAGE
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.lattice import Window
 from tcgrid.model.terrain.raster import Mosaic, Raster

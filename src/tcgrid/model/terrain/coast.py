@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tcgrid.kernels.layout import PAGE
-from tcgrid.kernels.shore import distances_to
+from tcgrid.kernels.pyramid.layout import PAGE
+from tcgrid.kernels.surface.shore import distances_to
 from tcgrid.model.terrain.lattice import Window
 from tcgrid.model.terrain.raster import Mosaic
 

@@ -9,7 +9,7 @@ import numpy as np
 from pyproj import CRS
 
 from tcgrid.base import geodesy
-from tcgrid.kernels.points import earth_centred
+from tcgrid.kernels.formulas.geodesy import earth_centred
 
 
 class Window(NamedTuple):

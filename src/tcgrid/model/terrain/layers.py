@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcgrid.kernels.point_sampling import BOUNDED, NEAREST
+from tcgrid.kernels.surface.sample import BOUNDED, NEAREST
 from tcgrid.model.body import ROCK, Sheet, Strata, Top, Values, rock_share
 from tcgrid.model.terrain.surface import Surface
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from tcgrid.base import geodesy
 from tcgrid.base.errors import InputError
-from tcgrid.kernels.layout import PAGE
+from tcgrid.kernels.pyramid.layout import PAGE
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.surface import Key, Surface, page_shape, page_window
 

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tcgrid.base import parallel
-from tcgrid.kernels import layout as at
-from tcgrid.kernels.points import nearest
-from tcgrid.kernels.tree import PAGE_BYTES, Blocks, Leaf, Tree, join, page_blocks, shallow
+from tcgrid.kernels.formulas.geodesy import nearest
+from tcgrid.kernels.pyramid import layout as at
+from tcgrid.kernels.pyramid.tree import PAGE_BYTES, Blocks, Leaf, Tree, join, page_blocks, shallow
 from tcgrid.model.terrain.layers import LonLat
 from tcgrid.model.terrain.nesting import GridPage, WeightedGrid
 from tcgrid.model.terrain.surface import Key, page_window

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from tcgrid.base.errors import InputError
-from tcgrid.kernels.layout import PAGE
+from tcgrid.kernels.pyramid.layout import PAGE
 from tcgrid.model.terrain.lattice import Lattice, Window
 
 _LATEST = 24  # lattices that a raster is tried on; trying all would cost their number squared

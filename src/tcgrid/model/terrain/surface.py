@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.base import parallel
-from tcgrid.kernels import roughness
-from tcgrid.kernels.arrays import reals
-from tcgrid.kernels.layout import PAGE
-from tcgrid.kernels.point_sampling import BICUBIC, BOUNDED, Sampler, pages_under
-from tcgrid.kernels.sampling import EDGE_REACH
-from tcgrid.kernels.voids import WIDEST_VOID, bridge
+from tcgrid.kernels.pyramid.layout import PAGE
+from tcgrid.kernels.runtime.arrays import reals
+from tcgrid.kernels.surface import roughness
+from tcgrid.kernels.surface.bicubic import EDGE_REACH
+from tcgrid.kernels.surface.sample import BICUBIC, BOUNDED, Sampler, pages_under
+from tcgrid.kernels.surface.voids import WIDEST_VOID, bridge
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.coast import Coast
 from tcgrid.model.terrain.lattice import Lattice, Window

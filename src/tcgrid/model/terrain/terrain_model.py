@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tcgrid.base.errors import count, log
-from tcgrid.kernels.tree import PAGE_BYTES
+from tcgrid.kernels.pyramid.tree import PAGE_BYTES
 from tcgrid.model.body import PlacedStrata, Shape, Sheet, Top
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.common_lattice import on_few_lattices

@@ -1,0 +1,32 @@
+"""tcgrid compile"""
+
+import time
+from typing import Annotated
+
+from tcgrid.base import parallel
+from tcgrid.base.errors import InputError
+from tcgrid.cli import console
+from tcgrid.cli.options import option
+from tcgrid.model.settings import Settings
+
+
+def compile_kernels(
+    threads: Annotated[int | None, option(None, "The cores to use. Default: all.", "N")] = None,
+) -> None:
+    """Compile every kernel now, so that no later run waits. For images and clusters."""
+    started = time.perf_counter()
+    from tcgrid.kernels.runtime import precompile
+    from tcgrid.kernels.runtime.cache import cache_folder
+
+    Settings(threads=threads)  # checks the option
+    remedy = "Set NUMBA_CACHE_DIR to a writable folder with 20 MB free."
+    if not (folder := cache_folder()):
+        raise InputError(f"There is no folder to keep the kernels in. {remedy}")
+    with console.progress_bars() as progress, parallel.using(threads, progress):
+        for done, total in precompile.compile_all(parallel.thread_count()):
+            parallel.report("Compiling kernels", done, total)
+    if unsaved := precompile.unsaved():
+        raise InputError(
+            f"{len(unsaved)} of {total} kernels could not be saved in {folder}. {remedy}"
+        )
+    console.say(f"{total} kernels are ready in {folder} ({time.perf_counter() - started:.0f} s).")

@@ -1,0 +1,39 @@
+"""tcgrid demo"""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+from tcgrid.cli import console
+from tcgrid.cli.options import option
+from tcgrid.model import column_names
+
+
+def demo(
+    output: Annotated[
+        Path, option(None, "The folder to write to. Default: tcgrid-demo.", "DIR", "--output", "-o")
+    ] = Path("tcgrid-demo"),
+) -> None:
+    """Correct made-up stations on a real DEM, offline, and leave a CSV and a map."""
+    started = time.perf_counter()
+    from tcgrid.cli import finish
+    from tcgrid.report import figures, maps
+    from tcgrid.workflows import demo as sample
+    from tcgrid.workflows.results.table import outcome_of
+
+    with console.progress_bars() as progress:
+        result = outcome_of(sample.demo(output, progress=progress))
+    dem, stations, corrections, picture = (
+        output / name for name in (*sample.DEMO_FILES, "map.png")
+    )
+    radius, places = sample.DEMO_RADIUS, (result.stations.lon, result.stations.lat)
+    title = f"Jacksboro fault, Tennessee: terrain corrections to {radius[:-2]} km"
+    values = result.columns[column_names.TC]
+    figures.save(
+        maps.station_map(result.terrain, *places, values, "Terrain correction (mGal)", title),
+        picture,
+    )
+    finish.record(corrections, result.files, **result.record())
+    finish.sum_up(result, corrections, column_names.TC, started)
+    console.say(f"The map is {picture}. This command gives the same table:")
+    console.say(f"  tcgrid correct {stations} --dem {dem} --radius {radius} -o {corrections}")

@@ -1,0 +1,101 @@
+"""tcgrid density"""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from tcgrid.base.errors import InputError
+from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.options import (
+    CapRadius,
+    FitOption,
+    GroundColumn,
+    JsonOutput,
+    ModelOptions,
+    StationFile,
+    StationHeight,
+    StationOptions,
+    TerrainOptions,
+    Text,
+    option,
+)
+from tcgrid.model.settings import Settings
+
+
+@with_groups
+def density(
+    stations: StationFile,
+    terrain_options: TerrainOptions,
+    station_options: StationOptions,
+    model: Annotated[ModelOptions, "density"],
+    trend: Annotated[
+        int, option(None, "Degree of the regional polynomial; 0 for none. Default: 1.", "N")
+    ] = 1,
+    station_height: StationHeight = None,
+    fit: FitOption = None,
+    cap_radius: CapRadius = None,
+    ground_column: GroundColumn = None,
+    gravity_column: Annotated[Text, option("Stations", "Observed gravity.", "NAME")] = None,
+    block: Annotated[
+        Text, option(None, "Also find a density for each square of this side.", "LENGTH")
+    ] = None,
+    output: Annotated[
+        Path | None, option(None, "The blocks' grid, .tif or .nc.", "GRID", "--output", "-o")
+    ] = None,
+    figure: Annotated[Path | None, option(None, "A .png, .pdf or .svg file.", "FILE")] = None,
+    as_json: JsonOutput = False,
+) -> None:
+    """Find the reduction density, from the output of reduce or from observed gravity and a DEM."""
+    from tcgrid.cli import finish
+    from tcgrid.cli.loading import read_with_any_terrain
+    from tcgrid.interpret import density as run
+    from tcgrid.io.write import targets
+    from tcgrid.io.write.targets import check_target
+    from tcgrid.report import figures
+
+    if (block is None) != (output is None):
+        raise InputError(
+            "--block and -o, the grid of the blocks' densities, go together. Give both."
+        )
+    reach = Settings(**given(model)).radius
+    (read,), terrain = read_with_any_terrain([stations], terrain_options, station_options, reach)
+    inputs = [*read.files, *(terrain.files if terrain else ())]
+    figures.check_figure(figure, inputs)
+    if output:
+        check_target(output, inputs)
+    named = {
+        "station_height": station_height,
+        "fit": fit,
+        "cap_radius": cap_radius,
+        "ground_column": ground_column,
+        "gravity_column": gravity_column,
+    }
+    options: dict[str, Any] = given(model) | {
+        name: value for name, value in named.items() if value is not None
+    }
+    found = run(read, terrain, trend=trend, block=block, sea=not terrain_options.no_sea, **options)
+    estimates = {name: getattr(found, name) for name in ("jung", "nettleton", "parasnis")}
+    summary = {name: estimate._asdict() for name, estimate in estimates.items()}
+    with targets.together():
+        if output and found.grid:
+            found.grid.write(output)
+            finish.record(
+                output,
+                inputs,
+                settings={"trend": trend, "block": block, **options},
+                densities=summary,
+            )
+        if figure:
+            figures.save(found.figure(), figure)
+    if as_json:
+        print(
+            json.dumps(
+                finish.plain(
+                    {"density": found.parasnis.value, **summary, "stations": found.stations}
+                )
+            )
+        )
+        return
+    print(f"Density from {found.stations:,} stations, with a trend of degree {trend}:")
+    for name, estimate in estimates.items():
+        print(f"  {name.capitalize():10}{estimate.value:6.0f} ± {estimate.error:.0f} kg/m³")

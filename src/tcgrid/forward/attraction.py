@@ -1,0 +1,61 @@
+"""The prism formulas, for use from Python."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tcgrid.base import units
+from tcgrid.base.arguments import choice
+from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
+from tcgrid.base.errors import InputError
+from tcgrid.base.signatures import public
+from tcgrid.kernels.formulas import prism as prism_formulas
+
+_FORMULAS = {
+    "exact": prism_formulas.EXACT,
+    "macmillan": prism_formulas.MACMILLAN,
+    "point": prism_formulas.POINT,
+    "line": prism_formulas.LINE,
+}
+
+
+@public()
+def prism_attraction(
+    prisms: ArrayLike,
+    points: ArrayLike = (0, 0, 0),
+    density: float = ROCK_DENSITY,
+    formula: str = "exact",
+) -> np.ndarray:
+    """Downward attraction in mGal of each prism at each point, with the two broadcast together.
+
+    Parameters
+    ----------
+    prisms
+        West, east, south, north, bottom and top in metres, along the last axis.
+    points
+        East, north and up in metres, along the last axis.
+    density
+        In kg/m³; under 20, in g/cm³. It may be negative.
+    formula
+        'exact' (Nagy's; also on and inside the prism), 'macmillan', 'point' or 'line'.
+    """
+    prisms, points = np.asarray(prisms, float), np.asarray(points, float)
+    if (
+        prisms.shape[-1:] != (6,)
+        or points.shape[-1:] != (3,)
+        or (prisms[..., ::2] > prisms[..., 1::2]).any()
+    ):
+        raise InputError(
+            "Give prisms as west, east, south, north, bottom, top (each pair rising), and points "
+            "as east, north, up."
+        )
+    faces = prisms - np.repeat(points, 2, axis=-1)
+    values = prism_formulas.attractions(
+        np.ascontiguousarray(faces.reshape(-1, 6)), _FORMULAS[choice(formula, _FORMULAS, "formula")]
+    )
+    return (
+        G
+        * MGAL
+        * np.sign(density)
+        * units.density(abs(density), "density")
+        * values.reshape(faces.shape[:-1])
+    )

@@ -1,0 +1,1 @@
+"""Corrections at the nodes of a grid, where neighbouring nodes share most of the work."""

@@ -1,0 +1,378 @@
+"""Writes tables."""
+
+import contextlib
+import csv
+import datetime
+import itertools
+import json
+import math
+import re
+import sqlite3
+import struct
+import tempfile
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from tcgrid.base.errors import InputError, WriteError, count, log
+from tcgrid.base.units import gravity_named, length_named
+from tcgrid.io.kinds import FilePath
+from tcgrid.io.write import formula_escape
+from tcgrid.io.write.targets import atomic, check_target
+from tcgrid.model import column_names
+from tcgrid.model.survey import Survey
+from tcgrid.model.table import Table, as_text
+
+_MOST_SHEET_ROWS, _MOST_IN_A_CELL = 1_048_575, 32_767
+_DECIMAL = re.compile(r"-?(?:0|[1-9]\d*)(?:\.(\d+))?")
+_DECIMALS = {"lon": 7, "lat": 7, column_names.HEIGHT_ANOMALY: 6, column_names.COVERAGE: 4}
+_TABLE_SUFFIXES = (
+    "",
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".out",
+    ".xlsx",
+    ".geojson",
+    ".json",
+    ".gpkg",
+)
+
+
+def check_table_target(path: FilePath, inputs: Iterable[FilePath], rows: int) -> None:
+    check_target(path, inputs)
+    suffix = Path(path).suffix.lower()
+    if suffix not in _TABLE_SUFFIXES:
+        raise InputError(
+            f"-o {path}: tables are written as .csv, .tsv, .xlsx, .geojson or .gpkg. Give one of "
+            "these endings."
+        )
+    if suffix == ".xlsx" and rows > _MOST_SHEET_ROWS:
+        raise InputError(
+            f"-o {path}: a sheet holds {_MOST_SHEET_ROWS:,} rows, and there are {rows:,}. Write a "
+            ".csv file."
+        )
+
+
+def merged_header(header: Sequence[str], added: Iterable[str], tell: bool = True) -> list[str]:
+    """The input's names and then the new ones. An input column that has a new name gives way."""
+    added = list(added)
+    names, taken = [], {*header, *added}
+    for name in header:
+        new = name
+        while name in added and new in taken:
+            new += "_input"
+        if new != name and tell:
+            log.info(f"The input's column {name!r} is kept as {new!r}.")
+        taken.add(new)
+        names.append(new)
+    return names + added
+
+
+def _decimals(name: str) -> int:
+    return _DECIMALS.get(name, 3 if name.endswith("_m") else 5)
+
+
+def _formatted(name: str, values: np.ndarray) -> list[str]:
+    if values.dtype.kind != "f":
+        return list(map(str, values.tolist()))
+    pattern = f"%.{_decimals(name)}f"
+    return [
+        "" if math.isnan(value) else pattern % value
+        for value in (np.round(values, _decimals(name)) + 0.0).tolist()
+    ]
+
+
+def _rows(
+    table: Table, added: Mapping[str, np.ndarray]
+) -> Iterator[tuple[list[Any], Sequence[str]]]:
+    for start in range(0, len(table.rows), 8192):
+        part = slice(start, start + 8192)
+        texts = [_formatted(name, values[part]) for name, values in added.items()]
+        yield from zip(
+            table.rows[part],
+            zip(*texts, strict=True) if texts else [()] * len(table.rows[part]),
+            strict=True,
+        )
+
+
+def write_csv(
+    file: TextIO,
+    table: Table,
+    added: Mapping[str, np.ndarray],
+    separator: str = ",",
+    as_typed: bool = False,
+) -> None:
+    """Unless it is kept ``as_typed``, text that a spreadsheet would run gets an apostrophe."""
+    writer, typed = (
+        csv.writer(file, delimiter=separator, lineterminator="\n"),
+        table.line_word == "line",
+    )
+    rows = itertools.chain(
+        [merged_header(_with_units(table), added)],
+        ([*(row if typed else map(as_text, row)), *new] for row, new in _rows(table, added)),
+    )
+    live: list[str] = []
+    writer.writerows(rows if as_typed else (formula_escape.disarmed(row, live) for row in rows))
+    if live:
+        log.info(
+            f"An apostrophe was put before {count(len(live), 'cell')} that a spreadsheet would "
+            f"run, first {live[0][:40]!r}. --csv-as-typed leaves it out."
+        )
+
+
+def _with_units(table: Table) -> list[str]:
+    """A row of units has no place in the output, so they join the names, which read back the
+    same."""
+    return [
+        f"{name} ({unit.strip('()[] ')})" if unit.strip() and _is_foreign(unit) else name
+        for name, unit in zip(table.header, [*table.units, *[""] * len(table.header)], strict=False)
+    ]
+
+
+def _is_foreign(unit: str) -> bool:
+    """Whether a reader would take the column wrongly without its unit."""
+    mgal = gravity_named(unit)
+    return mgal != 1 if mgal else length_named(unit) not in (None, "m")
+
+
+def _numeric_columns(table: Table, identifier: int | None) -> set[int]:
+    """Columns of text that lose nothing by becoming numbers."""
+
+    def plain(cell: Any) -> bool:
+        return (
+            not isinstance(cell, str)
+            or not cell
+            or (len(cell) <= 16 and bool(_DECIMAL.fullmatch(cell)))
+        )
+
+    return {
+        place
+        for place in range(len(table.header))
+        if place != identifier and all(map(plain, table.column(place)))
+    }
+
+
+def _numeric_added(table: Table, added: Mapping[str, np.ndarray]) -> set[int]:
+    columns = enumerate(added.values(), len(table.header))
+    return {place for place, values in columns if values.dtype.kind in "fi"}
+
+
+def _write_workbook(
+    path: Path, table: Table, added: Mapping[str, np.ndarray], identifier: int | None
+) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.writer.excel import ExcelWriter
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("tcgrid")
+    sheet.freeze_panes = "A2"
+    numeric = _numeric_columns(table, identifier) | _numeric_added(table, added)
+
+    def cell(value: Any, is_number: bool) -> Any:
+        if getattr(value, "tzinfo", None):  # a sheet has no time zones
+            value, is_number = value.isoformat(), False
+        if (
+            isinstance(value, int | float | datetime.date | datetime.time)
+            or value is None
+            or value == ""
+        ):
+            return value if as_text(value) else None
+        if is_number and isinstance(value, str):
+            made = WriteOnlyCell(sheet, float(value))
+            made.number_format = (
+                "0" + re.sub(r"\d", "0", value[value.index(".") :]) if "." in value else "0"
+            )
+        else:
+            text = formula_escape.escaped_for_xlsx(str(value))
+            if len(text) > _MOST_IN_A_CELL:
+                raise InputError(
+                    f"{table.name} has a cell of {len(text):,} letters ({text[:30]!r}...), and a "
+                    f"sheet's cell holds {_MOST_IN_A_CELL:,}. Write a .csv file."
+                )
+            made = WriteOnlyCell(sheet, text)
+            made.data_type = "s"  # a leading '=' must not make a formula
+        return made
+
+    try:
+        sheet.append([cell(name, False) for name in merged_header(_with_units(table), added)])
+        for row, new in _rows(table, added):
+            sheet.append(
+                [cell(value, place in numeric) for place, value in enumerate([*row, *new])]
+            )
+        sheet.close()
+    except Exception as error:
+        with contextlib.suppress(Exception):  # or it would fail again, aloud, when it is collected
+            sheet.close()
+        # Lxml's.
+        if not isinstance(error, OSError) and type(error).__name__ != "SerialisationError":
+            raise
+        raise WriteError(
+            f"The workbook's sheet is first written in {tempfile.gettempdir()}, where the disk is "
+            f"full or refuses it ({error}). Free some room, or set TMPDIR to another folder."
+        ) from None
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        ExcelWriter(book, archive).write_data()
+    _prove_workbook(path)
+
+
+def _prove_workbook(path: Path) -> None:
+    end = b""
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open("xl/worksheets/sheet1.xml") as sheet:
+            while block := sheet.read(1 << 20):
+                end = (end + block)[-64:]
+    except zipfile.BadZipFile as error:
+        raise OSError(str(error)) from None
+    if not end.rstrip().endswith(b"</worksheet>"):
+        raise OSError(f"its sheet was cut short; the disk of {tempfile.gettempdir()} may be full")
+
+
+def _distinct(names: list[str], key: Callable[[str], str]) -> list[str]:
+    keys = list(map(key, names))
+    return [
+        name if keys[place] not in keys[:place] else f"{name}_{place + 1}"
+        for place, name in enumerate(names)
+    ]
+
+
+def _write_geopackage(
+    path: Path,
+    table: Table,
+    added: Mapping[str, np.ndarray],
+    identifier: int | None,
+    lonlat: np.ndarray,
+) -> None:
+    import pyogrio
+
+    def column(place: int) -> np.ndarray:
+        cells = table.column(place)
+        if place in numeric and all(
+            cell is None or isinstance(cell, str | int | float) for cell in cells
+        ):
+            whole = all(re.fullmatch(r"-?\d{1,18}", as_text(cell)) for cell in cells)
+            return np.array([as_text(cell) or "nan" for cell in cells]).astype(
+                int if whole else float
+            )
+        return np.array(list(map(as_text, cells)), object)
+
+    numeric = _numeric_columns(table, identifier)
+    names = _distinct(
+        [name or "unnamed" for name in merged_header(_with_units(table), added)], str.lower
+    )
+    points = [
+        None if math.isnan(lon) else struct.pack("<BIdd", 1, 1, lon - 360 * (lon > 180), lat)
+        for lon, lat in lonlat.tolist()
+    ]
+    try:
+        pyogrio.raw.write(
+            str(path), np.array(points, object),
+            [*map(column, range(len(table.header))), *added.values()], np.array(names, object),
+            layer="stations", driver="GPKG", geometry_type="Point", crs="EPSG:4326",
+            layer_options={"FID": "tcgrid_row", "GEOMETRY_NAME": "tcgrid_point"},
+        )  # fmt: skip
+        with contextlib.closing(sqlite3.connect(path)) as written:
+            (state,), (rows,), (indexed,) = (
+                written.execute(query).fetchone() for query in (
+                    "PRAGMA quick_check", "SELECT count(*) FROM stations",
+                    "SELECT count(*) FROM rtree_stations_tcgrid_point",
+                )
+            )  # fmt: skip
+    except (RuntimeError, sqlite3.Error) as error:
+        raise OSError(str(error)) from None
+    finally:
+        for ending in ("-journal", "-wal", "-shm"):
+            Path(f"{path}{ending}").unlink(missing_ok=True)
+    if (state, rows, indexed) != ("ok", len(points), len(points) - points.count(None)):
+        raise OSError("it does not read back as it was written")
+
+
+def _write_geojson(
+    file: TextIO,
+    table: Table,
+    added: Mapping[str, np.ndarray],
+    identifier: int | None,
+    lonlat: np.ndarray,
+) -> None:
+    names = _distinct(merged_header(_with_units(table), added), str)
+    numeric = _numeric_columns(table, identifier) | _numeric_added(table, added)
+
+    def value(cell: Any, is_number: bool) -> Any:
+        if isinstance(cell, str):
+            return (json.loads(cell) if cell else None) if is_number else cell
+        return None if isinstance(cell, float) and not math.isfinite(cell) else cell
+
+    file.write('{"type": "FeatureCollection", "features": [')
+    for n, ((row, new), (lon, lat)) in enumerate(
+        zip(_rows(table, added), lonlat.tolist(), strict=True)
+    ):
+        point = (
+            None
+            if math.isnan(lon)
+            else {"type": "Point", "coordinates": [lon - 360 * (lon > 180), lat]}
+        )
+        properties = {
+            name: value(cell, place in numeric)
+            for place, (name, cell) in enumerate(zip(names, [*row, *new], strict=True))
+        }
+        feature = {"type": "Feature", "geometry": point, "properties": properties}
+        file.write(("," if n else "") + "\n" + json.dumps(feature, ensure_ascii=False, default=str))
+    file.write("\n]}\n")
+
+
+def write_table(
+    path: FilePath,
+    table: Table,
+    added: Mapping[str, np.ndarray],
+    identifier: int | None = None,
+    lonlat: np.ndarray | None = None,
+    as_typed: bool = False,
+) -> None:
+    """Write a table with new columns, in the format that the path's ending names."""
+    suffix = Path(path).suffix.lower()
+    if suffix in (".geojson", ".json", ".gpkg") and lonlat is None:
+        raise InputError(
+            f"-o {path}: this table has no places, so it cannot be a GIS file. Write a .csv or "
+            ".xlsx file."
+        )
+    with atomic(path) as temporary:
+        if suffix == ".xlsx":
+            _write_workbook(temporary, table, added, identifier)
+            return
+        if suffix == ".gpkg" and lonlat is not None:
+            _write_geopackage(temporary, table, added, identifier, lonlat)
+            return
+        with open(temporary, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            if lonlat is not None and suffix in (".geojson", ".json"):
+                _write_geojson(file, table, added, identifier, lonlat)
+            else:
+                write_csv(file, table, added, "\t" if suffix == ".tsv" else ",", as_typed)
+
+
+def frame_as_table(frame: Any) -> tuple[Table, dict[str, np.ndarray]]:
+    """A DataFrame of results as an empty table and the columns to add to it."""
+    table = Table("results", [], [[] for _ in range(len(frame))], range(len(frame)))
+    return table, {str(name): frame[name].to_numpy() for name in frame.columns}
+
+
+def write_stations(
+    path: FilePath, stations: Survey, added: Mapping[str, np.ndarray], as_typed: bool = False
+) -> None:
+    write_table(
+        path, stations.as_table(), added, stations.roles.get("id"), stations.lonlat, as_typed
+    )
+
+
+def as_frame(table: Table, added: Mapping[str, np.ndarray]) -> Any:
+    """A table with new columns, as a DataFrame with the index that it came with."""
+    import pandas as pd
+
+    names = merged_header(table.header, added)
+    frame = pd.DataFrame(list(table.rows), columns=names[: len(table.header)], index=table.index)
+    own = [place for place in range(len(table.header)) if place not in table.index_columns]
+    return frame.iloc[:, own].assign(**added)

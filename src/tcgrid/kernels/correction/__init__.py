@@ -1,0 +1,1 @@
+"""The terrain correction by the adaptive method. Start reading at driver.py."""

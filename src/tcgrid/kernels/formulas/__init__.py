@@ -1,0 +1,1 @@
+"""Closed formulas and small numerical tools, which know nothing of DEMs."""

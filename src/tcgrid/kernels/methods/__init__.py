@@ -1,0 +1,1 @@
+"""The compiled loops of the other methods, which check the adaptive one."""

@@ -1,0 +1,247 @@
+"""Says what was understood of a survey and its terrain, without summing any of it."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tcgrid.base import geodesy, parallel, units
+from tcgrid.base.arguments import fields_from
+from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.flags import Flag, spelled, tally
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length
+from tcgrid.forward.batching import share_memory
+from tcgrid.forward.sites import place_rows
+from tcgrid.forward.solution import Solution
+from tcgrid.io.dems.opening import as_model
+from tcgrid.io.kinds import StationSource, TerrainSource
+from tcgrid.io.stations import by_values
+from tcgrid.io.stations.reader import as_survey
+from tcgrid.kernels.formulas.geodesy import destinations
+from tcgrid.model.dem_fit import FitChoice
+from tcgrid.model.settings import Settings
+from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.surface import Surface
+from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.workflows import correct as correction
+from tcgrid.workflows.checks import stations as checks
+from tcgrid.workflows.checks.dems import compare_dems, extent_of, gaps_to
+from tcgrid.workflows.run.fit import with_fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RAYS, _RINGS = 24, 8  # of the points at which a DEM's reach is judged
+_MOST_PROBED = 300  # stations
+
+
+@dataclass(frozen=True, repr=False)
+class Inspection:
+    """What ``check`` understood. ``print`` shows it all.
+
+    Parameters
+    ----------
+    facts
+        The columns, units and CRS, each DEM's role and reach, and the fit, a line for each.
+    doubts
+        Every warning.
+    flags
+        Each station's flags, as far as they need no sum.
+    """
+
+    facts: list[str]
+    doubts: list[str]
+    flags: np.ndarray
+    _stations: Survey
+    _terrain: TerrainModel
+
+    def __str__(self) -> str:
+        doubts = [f"  {line}" for line in self.doubts]
+        return "\n".join([*self.facts, "Doubts:" if doubts else "No doubts.", *doubts])
+
+    def __repr__(self) -> str:
+        return (
+            f"<Inspection: {count(len(self.flags), 'station')}, {count(len(self.doubts), 'doubt')}>"
+        )
+
+    def figure(self) -> "Figure":
+        """A matplotlib figure of the stations over the outlines of the DEMs."""
+        from tcgrid.report import outlines
+
+        return outlines.outline_figure(self._stations, self._terrain, self.flags != "")
+
+
+def placed(stations: Survey, terrain: TerrainModel, settings: Settings) -> Solution:
+    """All that placing the stations tells, with no sums and no coverage."""
+    usable = np.isfinite(
+        stations.lon + (0 if settings.station_height == "dem" else stations.height)
+    )
+    found, sites = (
+        Solution.blank(len(stations), len(terrain.layers.names), settings),
+        place_rows(terrain, stations, usable, settings),
+    )
+    outside = np.isnan(sites.dem_height)
+    found.height[usable] = np.where(outside, np.nan, sites.own_height)
+    found.ground[usable], found.footing[usable] = sites.height, sites.footing
+    found.dem_height[usable], found.bases[usable] = sites.dem_height, sites.own_bases
+    found.bits[usable] = np.where(
+        outside, int(Flag.OUTSIDE_DEM), sites.mismatched * int(Flag.HEIGHT_MISMATCH)
+    )
+    found.cell[usable] = sites.cell
+    found.bits[~usable] = Flag.BAD_ROW
+    return found
+
+
+def _reach(
+    stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
+) -> Iterator[str]:
+    """Judged at points on rings about some of the stations, the outermost among them."""
+    rows = np.flatnonzero(found.solved)
+    if not len(rows):
+        return
+    edges = [
+        pick(each[rows]) for each in (stations.lon, stations.lat) for pick in (np.argmin, np.argmax)
+    ]
+    rows = np.union1d(rows[:: len(rows) // _MOST_PROBED + 1], rows[edges])
+    radii = settings.radius * np.sqrt(np.arange(1, _RINGS + 1) / _RINGS)
+    points = (radii[:, None] * np.exp(2j * np.pi * np.arange(_RAYS) / _RAYS)).ravel()
+    lon, lat = np.hstack(
+        [
+            destinations(stations.lon[n], stations.lat[n], points.real.copy(), points.imag.copy())
+            for n in rows
+        ]
+    )
+    covered = np.zeros(len(lon), bool)
+    for raster in terrain.rasters:
+        if not covered.all():
+            covered[~covered] = gaps_to(raster.lattice, lon[~covered], lat[~covered]) == 0
+    shares = covered.reshape(len(rows), -1).mean(axis=1)
+    if shares.min() < 1:
+        checks.complain(
+            f"The DEMs stop short of the {units.show_length(settings.radius)} radius at about "
+            f"{np.mean(shares < 1):.0%} of the stations; "
+            f"{stations.label(int(rows[shares.argmin()]))} has about {shares.min():.0%} of its "
+            "circle. Add a wider DEM with another --dem (a coarse one will do).",
+            settings.strict,
+        )
+    else:
+        yield (
+            f"Reach: the DEMs' bounds hold the {units.show_length(settings.radius)} radius of the "
+            "stations tried."
+        )
+    sea = terrain.layers.sea and not terrain.layers.sea_mask
+    some = slice(None, None, len(lon) // 500 + 1)
+    if sea and (terrain.heights(lon[some], lat[some]) < 0).any():
+        yield (
+            "Sea: ground below zero within the radius is taken as sea floor; see --no-sea and "
+            "--sea-mask."
+        )
+
+
+def _about_grid(surface: Surface) -> str:
+    lattice, about = surface.lattice, surface.mosaic.rasters[0].provenance
+    crs = "a site grid" if geodesy.is_local(lattice.crs) else lattice.crs.name
+    unit = (
+        f", in {units.unit_name(about.unit)}{' downwards' * (about.unit < 0)}"
+        if about and about.unit != 1
+        else ""
+    )
+    return (
+        f"{surface.name}: {lattice.rows:,} x {lattice.columns:,} cells of "
+        f"{units.show_length(float(f'{surface.cell:.3g}'))}, {crs}{unit}; {extent_of(lattice)}"
+    )
+
+
+def _facts(stations: Survey, terrain: TerrainModel) -> Iterator[str]:
+    on = np.isfinite(stations.lon)
+    lon, lat, height = stations.lon[on], stations.lat[on], np.ma.masked_invalid(stations.height)
+    crs = stations.coordinates.crs if stations.coordinates else geodesy.WGS84
+    yield (
+        f"Stations: {len(stations):,} in {stations.name}, "
+        f"{'a site grid' if geodesy.is_local(crs) else crs.name}; longitude {lon.min():.4f} to "
+        f"{lon.max():.4f}, latitude {lat.min():.4f} to {lat.max():.4f}"
+        + (f", height {height.min():.1f} to {height.max():.1f} m." if height.count() else ".")
+    )
+    heights, owner = terrain.surface.owners(lon, lat)
+    for number, surface in enumerate(terrain.surface.chain()):
+        under = int(((owner == number) & np.isfinite(heights)).sum())
+        role = f"under {count(under, 'station')}" if under else "for the surroundings"
+        yield f"DEM {number + 1}, {role}: {_about_grid(surface)}."
+    yield from (f"Layer: {_about_grid(surface)}." for surface in terrain.layers.surfaces)
+    if stations.table:
+        try:
+            place = by_values.gravity_column(
+                stations.table, stations.decimal, set(stations.roles.values()), False
+            )
+        except InputError as error:
+            yield f"For reduce: {error}"
+        else:
+            yield from (
+                []
+                if place is None
+                else [f"For reduce: {stations.table.header[place]!r} would be observed gravity."]
+            )
+
+
+class _Listener(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        (self.warnings if record.levelno >= logging.WARNING else self.notes).append(
+            record.getMessage()
+        )
+
+
+def inspect(read: Callable[[], tuple[Survey, TerrainModel]], settings: Settings) -> Inspection:
+    """``read`` opens the inputs, so that what it says of them is heard too."""
+    heard, level = _Listener(), log.level
+    log.addHandler(heard)
+    log.setLevel(logging.INFO)
+    try:
+        stations, terrain = read()
+        lenient = replace(settings, strict=False)
+        checks.usable_rows(stations, lenient)
+        correction.check_measured(stations, lenient)
+        share_memory(terrain, settings)
+        terrain.compared, terrain.said = False, {}
+        compare_dems(terrain)
+        lenient = with_fit(stations, terrain, lenient)
+        found = placed(stations, terrain, lenient)
+        checks.check(stations, terrain, lenient, found, settings.radius)
+        facts = [*_facts(stations, terrain), *_reach(stations, terrain, lenient, found)]
+        terrain.tell_events()
+    finally:
+        log.removeHandler(heard)
+        log.setLevel(level)
+    flags = ", ".join(f"{name} {number:,}" for name, number in tally(found.bits).items())
+    facts += [*dict.fromkeys(heard.notes), f"Flags: {flags or 'none'}."]
+    return Inspection(
+        facts, list(dict.fromkeys(heard.warnings)), spelled(found.bits), stations, terrain
+    )
+
+
+@public(like=correction.correct)
+def check(
+    stations: StationSource,
+    terrain: TerrainSource,
+    *,
+    radius: Length | None = None,
+    station_height: str = Settings.station_height,
+    fit: FitChoice = None,
+    threads: int | None = None,
+) -> Inspection:
+    """Read the inputs and check them against each other, without summing any terrain."""
+    settings = Settings(**fields_from(Settings, locals()))
+
+    def read() -> tuple[Survey, TerrainModel]:
+        model = as_model(terrain)
+        return as_survey(stations, model), model
+
+    with parallel.using(settings.threads):
+        return inspect(read, settings)

@@ -1,0 +1,274 @@
+"""Checks the stations against the DEM, flags those that look wrong, and names the likely cause."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from tcgrid.base.arguments import tell_idle
+from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.flags import Flag, has
+from tcgrid.base.units import show_length
+from tcgrid.forward.sites import looks_afloat
+from tcgrid.forward.solution import Solution
+from tcgrid.io.stations.by_values import misfit
+from tcgrid.io.stations.quantities import read_heights
+from tcgrid.model.settings import Settings
+from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.workflows.checks import diagnose as remedies
+from tcgrid.workflows.checks.dems import extent_of, gaps_to, is_within, tell_out_of_reach
+from tcgrid.workflows.run.fit import offset_cause, tell_fit
+
+COARSE_SIGMA = 1.0  # mGal; a DEM is too coarse where the relief that it misses may be worth more
+_ALOFT = 50.0  # metres above the ground, past which stations may be flying
+
+
+def complain(message: str, strict: bool) -> None:
+    if strict:
+        raise InputError(f"{message} (--strict makes this an error.)")
+    log.warning(message)
+
+
+def tell_bad_rows(stations: Survey, problems: dict[int, str], strict: bool) -> None:
+    if not problems:
+        return
+    rows = sorted(problems)
+    listed = "; ".join(f"{stations.label(row)}: {problems[row]}" for row in rows[:3])
+    if len(rows) == len(stations):
+        unnamed = sorted({"--lon-column", "--lat-column", "--height-column"} - stations.stated)
+        raise InputError(
+            f"{stations.name} has no usable row. {listed}. Correct the file"
+            + (
+                f", or name its columns with {', '.join(unnamed)}."
+                if unnamed and stations.table
+                else "."
+            )
+        )
+    complain(
+        f"{stations.name}: {count(len(rows), 'row')} could not be used, flagged bad_row. "
+        f"{listed}. Correct the file and run again.",
+        strict,
+    )
+
+
+def _constant_offset(stations: Survey, found: Solution) -> str:
+    known = np.isfinite(stations.height - found.footing) & found.solved
+    height, dem = stations.height[known], found.footing[known]
+    # A small survey on a very coarse DEM shares one cell's error.
+    if len(height) < 3 or misfit(height, dem) < max(5, np.median(found.cell[known]) / 200):
+        return ""
+    offset = float(np.median(height - dem))
+    if abs(offset) < max(1.5, 8 / np.sqrt(len(height))) * misfit(height - offset, dem):
+        return ""
+    return (
+        f"The stations stand a nearly constant {abs(offset):.1f} m "
+        f"{'above' if offset > 0 else 'below'} the DEM. {offset_cause(offset, stations.stated)}"
+    )
+
+
+def _first(stations: Survey, which: np.ndarray) -> str:
+    return f"{count(int(which.sum()), 'station')}, first {stations.label(int(np.argmax(which)))},"
+
+
+def _tell_heights(
+    stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
+) -> None:
+    fitted = any(fit.offset_used for fit in settings.fitted)
+    tell_fit(terrain, settings, stations.stated)
+    if cause := "" if fitted else _constant_offset(stations, found):
+        log.warning(cause)
+        return
+    above = stations.height - found.footing
+    off = has(found.bits, Flag.HEIGHT_MISMATCH) & ~looks_afloat(
+        terrain, found.footing, stations.height
+    )
+    aloft = off & (above > _ALOFT)
+    if aloft.sum() > 0.9 * off.sum() and aloft.sum() >= min(10, found.solved.sum() / 2):
+        log.warning(
+            f"The ground is {above[aloft].min():.0f} to {above[aloft].max():.0f} m below "
+            f"{_first(stations, aloft)} flagged height_mismatch. If they are flying, give "
+            "--station-height free."
+        )
+    elif (
+        settings.station_height == "auto" and (unbent := off & (found.ground != found.height)).any()
+    ):
+        log.warning(
+            f"The DEM's roughness cannot explain the height of {_first(stations, unbent)} flagged "
+            "height_mismatch. Check their heights and positions; --station-height blend bends the "
+            "ground to them all the same."
+        )
+
+
+def _on_finest(terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray) -> bool:
+    """Whether any station lies within the bounds of a DEM with the finest cells, give or take."""
+    finest = [each for each in terrain.surface.chain() if each.cell < 1.2 * terrain.surface.cell]
+    return is_within(finest, lon, lat, 0)
+
+
+def _check_depths(stations: Survey, found: Solution) -> None:
+    assert stations.table
+    depth = np.abs(
+        read_heights(
+            stations.table, stations.roles["depth"], stations.height_units, stations.decimal
+        )[0]
+    )
+    if (
+        50 + 0.2 * np.median(np.nan_to_num(depth))
+        < (miss := misfit(-depth, found.dem_height))
+        < np.inf
+    ):
+        log.warning(
+            f"The depths of --depth-column miss the DEM's by {miss:.0f} m, and the DEM's were "
+            "used. Check their unit, and that a DEM holds the sea floor."
+        )
+
+
+def _check_places(
+    stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
+) -> None:
+    """Say why stations may lie off the DEM, or miss its heights."""
+    outside, mismatch = (has(found.bits, flag) for flag in (Flag.OUTSIDE_DEM, Flag.HEIGHT_MISMATCH))
+    placed, finest = np.isfinite(stations.lon), terrain.surface
+    off_finest = bool(finest.coarser) and not _on_finest(
+        terrain, stations.lon[placed], stations.lat[placed]
+    )
+    doubtful = off_finest or (outside | mismatch).mean() > 0.3
+    cause = remedies.other_coordinates(stations, terrain) if doubtful else ""
+    cause = cause or remedies.other_heights(
+        stations, terrain, found.footing, settings.station_height != "free"
+    )
+    if outside.any():
+        voids = (gaps_to(finest.lattice, stations.lon[outside], stations.lat[outside]) == 0).any()
+        as_sea = "; if its nodata is sea, give --nodata sea" * bool(
+            voids and finest.nodata != "sea"
+        )
+        advice = cause or (
+            f"The DEM spans {extent_of(finest.chain()[-1].lattice)}. Add a DEM that covers them, "
+            f"or check their CRS{as_sea}."
+        )
+        complain(
+            f"No DEM under {_first(stations, outside)} flagged outside_dem and left empty. "
+            f"{advice}",
+            settings.strict,
+        )
+    elif cause:
+        log.warning(f"The stations do not fit the DEM. {cause}")
+    if off_finest and not outside.all():
+        log.warning(
+            f"No station lies on the finest DEM, {finest.name}, which spans "
+            f"{extent_of(finest.lattice)}. Check its CRS and theirs."
+        )
+    if (polar := has(found.bits, Flag.NEAR_POLE)).any():
+        complain(
+            f"A grid of longitudes is too narrow at {_first(stations, polar)} flagged near_pole "
+            "and left empty. Give a polar stereographic DEM.",
+            settings.strict,
+        )
+    if settings.station_height in ("auto", "blend") and not cause:
+        _tell_heights(stations, terrain, settings, found)
+
+
+def _check_water(stations: Survey, terrain: TerrainModel, found: Solution) -> None:
+    bits, rock = found.bits, found.bases[:, 0]
+    if (flooded := (found.bases[:, 1] > rock) & (found.height <= rock)).any():
+        bits |= flooded * int(Flag.BELOW_SEA_LEVEL)
+        log.warning(
+            f"The ground is below sea level at {_first(stations, flooded)} flagged below_sea_level "
+            "and taken as sea floor. For dry land give --no-sea or --sea-mask; for a ship, "
+            "--station-height free."
+        )
+    afloat = looks_afloat(terrain, found.footing, stations.height) & ~flooded
+    if (afloat := afloat & has(bits, Flag.HEIGHT_MISMATCH)).any():
+        bits |= afloat * int(Flag.OVER_WATER)
+        log.warning(
+            f"The DEM has deep water at {_first(stations, afloat)} flagged over_water; the sea "
+            "floor was raised to them. For a ship give --station-height free."
+        )
+
+
+def _has_gaps(terrain: TerrainModel) -> bool:
+    """Whether --nodata sea could add any coverage."""
+    widest = terrain.surface.chain()[-1]
+    covered = sum(raster.lattice.rows * raster.lattice.columns for raster in widest.mosaic.rasters)
+    holed = covered < widest.lattice.rows * widest.lattice.columns
+    return widest.nodata != "sea" and (holed or "open" in widest.events)
+
+
+def _check_coverage(
+    stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
+) -> None:
+    if not (short := has(found.bits, Flag.LOW_COVERAGE)).any():
+        return
+    worst = int(np.argmin(np.where(short, found.coverage, 2)))
+    reach, smaller = max(float(np.nanmin(found.gap)), 0.0), ""
+    if reach > 2 * settings.inner_radius + 10:
+        smaller = f", or give --radius {show_length(float(f'{0.95 * reach:.2g}')).replace(' ', '')}"
+    as_sea = " If its voids or absent tiles are sea, give --nodata sea." * _has_gaps(terrain)
+    complain(
+        f"The DEM stops short of the {show_length(settings.radius)} radius at "
+        f"{count(int(short.sum()), 'station')}, flagged low_coverage; the lowest coverage is "
+        f"{found.coverage[worst]:.4g}, at {stations.label(worst)}. Missing terrain adds nothing. "
+        f"Add a wider DEM with another --dem (a coarse one will do){smaller}.{as_sea}",
+        settings.strict,
+    )
+
+
+def check(
+    stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution, reach: float
+) -> None:
+    """Add the flags that need no terrain sum to the solution, and give each warning once.
+
+    ``reach`` is how far from the stations any term looks.
+    """
+    found.bits |= stations.duplicates * int(Flag.DUPLICATE)
+    _check_places(stations, terrain, settings, found)
+    if not has(found.bits, Flag.OUTSIDE_DEM).all():
+        placed = np.isfinite(stations.lon)
+        tell_out_of_reach(terrain, stations.lon[placed], stations.lat[placed], reach)
+    if settings.station_height != "free" and terrain.layers.sea:
+        _check_water(stations, terrain, found)
+    if "depth" in stations.roles:
+        _check_depths(stations, found)
+    _check_coverage(stations, terrain, settings, found)
+    if found.budget:
+        found.bits |= (found.budget.sigma_relief > COARSE_SIGMA) * int(Flag.COARSE_DEM)
+
+
+def usable_rows(stations: Survey, settings: Settings) -> np.ndarray:
+    """Which stations can be computed. The others are reported."""
+    usable = np.isfinite(stations.lon)
+    if settings.station_height != "dem":
+        if stations.table and not {"height", "depth"} & stations.roles.keys():
+            depths = [name for name in stations.table.header if "depth" in name.lower()]
+            remedy = (
+                f"For a ship give --depth-column {depths[0]!r}; for a meter on the sea floor, "
+                f"--height-column {depths[0]!r} --height-positive down."
+                if depths
+                else (
+                    "Name it with --height-column, or put the stations on the DEM with "
+                    "--station-height dem."
+                )
+            )
+            raise InputError(
+                f"{stations.name}: found no height among {stations.table.listing()}. {remedy}"
+            )
+        usable &= np.isfinite(stations.height)
+    tell_bad_rows(
+        stations,
+        {row: stations.problems[row] for row in np.flatnonzero(~usable).tolist()},
+        settings.strict,
+    )
+    return usable
+
+
+def tell_unused(settings: Settings, materials: Collection[str]) -> None:
+    """Warn of settings for what this job does not have."""
+    governed = settings.method.has_tolerance or settings.uncertainty
+    reason = f"on --method {settings.method.name}, whose own options set its accuracy"
+    tell_idle({"--tolerance": settings.tolerance != Settings.tolerance and not governed}, reason)
+    for material, name in (("sea", "water"), ("lake", "lake"), ("ice", "ice")):
+        given = getattr(settings, f"{name}_density") != getattr(Settings, f"{name}_density")
+        tell_idle(
+            {f"--{name}-density": given and material not in materials},
+            f"on a terrain with no {material}",
+        )

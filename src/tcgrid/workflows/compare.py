@@ -1,0 +1,208 @@
+"""Several methods on the same stations, against one reference."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from tcgrid.base import parallel
+from tcgrid.base.arguments import fields_from
+from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
+from tcgrid.base.errors import InputError, log
+from tcgrid.base.parallel import Progress
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho, show_length
+from tcgrid.forward import engine
+from tcgrid.forward.job import Job, job_for
+from tcgrid.io.dems.opening import as_model
+from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
+from tcgrid.io.stations.reader import as_survey
+from tcgrid.io.write import output
+from tcgrid.model import column_names
+from tcgrid.model.dem_fit import FitChoice
+from tcgrid.model.input_errors import Uncertainty
+from tcgrid.model.method_options import Method, MethodChoice
+from tcgrid.model.settings import Settings
+from tcgrid.workflows import correct as correction
+from tcgrid.workflows.results.table import Result, outcome_of, result_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+USUAL_METHODS = ("adaptive", "prism", "sector", "cone", "triangle", "fft")
+_REFERENCE_TOLERANCE = 0.0002
+_COLUMNS = [
+    "method",
+    "seconds",
+    "stations_per_second",
+    "min_mgal",
+    "max_mgal",
+    "mean_mgal",
+    "rms_mgal",
+    "note",
+]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """``table`` has a row for each method: its time, and its differences from ``reference`` in
+    mGal."""
+
+    table: pd.DataFrame
+    results: dict[str, Result]
+    reference: Result
+
+    def figure(self) -> "Figure":
+        """Error against time."""
+        from tcgrid.report.charts import error_against_time
+
+        return error_against_time(self.table)
+
+    def write_report(self, path: FilePath) -> None:
+        """Write one HTML page with the comparison, and the reference's report."""
+        from tcgrid.report import page
+
+        page.write(path, outcome_of(self.reference), self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The stations' table, with every method's correction in mGal."""
+        return output.as_frame(outcome_of(self.reference).stations.as_table(), per_station(self))
+
+
+def _label(method: Method) -> str:
+    usual = type(method)()
+    changed = [
+        f"{field.name}={getattr(method, field.name)}"
+        for field in dataclasses.fields(method)
+        if getattr(method, field.name) != getattr(usual, field.name)
+    ]
+    return " ".join([method.name, *changed])
+
+
+def _row(label: str, result: Result, reference: Result) -> dict[str, Any]:
+    difference = (result.tc - reference.tc)[np.isfinite(reference.tc)]
+    figures = difference.min(), difference.max(), difference.mean(), np.sqrt(np.mean(difference**2))
+    return dict(
+        zip(
+            _COLUMNS,
+            (label, result.seconds, len(difference) / result.seconds, *figures, ""),
+            strict=True,
+        )
+    )
+
+
+def _tell_whole_grid(label: str, job: Job, seconds: float) -> None:
+    from tcgrid.forward.methods import fft
+
+    nodes, cell = fft.whole_grid(job)
+    log.info(
+        f"{label} convolves a whole grid, however few the stations: {nodes:,} nodes "
+        f"{show_length(round(cell))} apart in {seconds:.2g} s, or {nodes / seconds:,.0f} a second."
+    )
+
+
+def _each_settings(
+    methods: Sequence[Any], reference: Any, given: dict[str, Any]
+) -> tuple[list[Settings], Settings]:
+    """Those of the methods, and of the reference. The tolerance goes to the methods that have
+    one."""
+    wanted = [Settings(method=method, **given) for method in methods]
+    if len({each.radius for each in wanted}) != 1:
+        raise InputError(
+            "The methods must share one radius, and there must be at least one. Give --radius."
+        )
+    standard = Settings(method=reference, **given | {"radius": wanted[0].radius})
+    finest = _REFERENCE_TOLERANCE if standard.method.has_tolerance else Settings.tolerance
+    if any(each.method.has_tolerance for each in wanted):
+        wanted = [
+            each if each.method.has_tolerance else replace(each, tolerance=Settings.tolerance)
+            for each in wanted
+        ]
+    return wanted, replace(standard, tolerance=finest)
+
+
+@public(like=correction.correct)
+def compare(
+    stations: StationSource,
+    terrain: TerrainSource,
+    methods: Sequence[MethodChoice] = USUAL_METHODS,
+    reference: MethodChoice = "adaptive",
+    *,
+    radius: Length | None = None,
+    inner_radius: Length = 0.0,
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    lake_density: Rho = LAKE_DENSITY,
+    ice_density: Rho = ICE_DENSITY,
+    tolerance: float = Settings.tolerance,
+    station_height: str = Settings.station_height,
+    fit: FitChoice = None,
+    flat_earth: bool = False,
+    zones: str | Sequence[Length] | None = None,
+    topographic_effect: bool = False,
+    uncertainty: bool | Uncertainty = False,
+    threads: int | None = None,
+    max_memory: float | str | None = None,
+    strict: bool = False,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run several methods with the same settings, and find their times and differences.
+
+    Times leave out compiling and reading the DEM. A method that cannot honour the settings keeps
+    its row, with the reason in ``note``.
+
+    Parameters
+    ----------
+    methods
+        Each is a name, or an object such as ``Prism(option="IV")``.
+    reference
+        The method that the others are measured from. 'adaptive' runs at a tolerance of 0.0002 mGal.
+    """
+    if isinstance(methods, str | Method):
+        raise InputError(f"methods must be a list, such as [{methods!r}].")
+    wanted, standard = _each_settings(methods, reference, fields_from(Settings, locals()))
+    model, rows, results = as_model(terrain), [], {}
+    with parallel.using(standard.threads, progress):
+        survey = as_survey(stations, model)
+        base = result_of(correction.run(survey, model, standard))
+        first = np.flatnonzero(np.isfinite(base.tc))[:1]
+        if not first.size:
+            raise InputError(
+                f"No station of {survey.name} could be computed, so there is nothing to compare. "
+                "See the warnings."
+            )
+        one = survey.lon[first], survey.lat[first], survey.height[first]
+        for method, each in zip(methods, wanted, strict=True):
+            label = _label(method) if isinstance(method, Method) else each.method.name
+            each = replace(each, fitted=outcome_of(base).settings.fitted)
+            try:
+                list(engine.parts(model, *one, each))  # so that compiling is not timed
+                results[label] = result_of(correction.run(survey, model, each))
+                rows.append(_row(label, results[label], base))
+                if each.method.name == "fft":
+                    _tell_whole_grid(
+                        label,
+                        job_for(model, survey, np.isfinite(base.tc), each),
+                        results[label].seconds,
+                    )
+            except InputError as error:
+                log.warning(f"{label} was left out: {error}")
+                rows.append({"method": label, "note": str(error)})
+    return Comparison(pd.DataFrame(rows, columns=_COLUMNS), results, base)
+
+
+def per_station(comparison: Comparison) -> dict[str, np.ndarray]:
+    """The reference's and every method's corrections, and the flags."""
+    every = {"reference": comparison.reference, **comparison.results}
+    kinds = Counter(label.split()[0] for label in every)
+    columns = {
+        column_names.tc_of(
+            label.split()[0] if kinds[label.split()[0]] == 1 else label.replace(" ", "_")
+        ): each.tc
+        for label, each in every.items()
+    }
+    return columns | {column_names.FLAGS: comparison.reference.flags}

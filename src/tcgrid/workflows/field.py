@@ -1,0 +1,298 @@
+"""The whole field of the terrain at a set of stations."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tcgrid.base import memory, parallel
+from tcgrid.base.arguments import fields_from, refuse, tell_idle
+from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, MGAL, ROCK_DENSITY, SEA_DENSITY, G
+from tcgrid.base.errors import count, log
+from tcgrid.base.flags import Flag, has
+from tcgrid.base.parallel import Progress
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho
+from tcgrid.forward.fields import levels
+from tcgrid.forward.fields.masses import (
+    DEPTH_IN_REFERENCE,
+    REFERENCE_HEIGHT,
+    WIDTH,
+    Masses,
+    field_parts,
+)
+from tcgrid.forward.fields.walk import EOTVOS
+from tcgrid.forward.job import Job
+from tcgrid.forward.solution import Part, Solution
+from tcgrid.io.dems.opening import as_model
+from tcgrid.io.dems.references import portable, reference_for, write_reference
+from tcgrid.io.journal import Journal
+from tcgrid.io.kinds import FilePath, GridSource, StationSource, TerrainSource
+from tcgrid.io.stations.reader import as_survey
+from tcgrid.kernels.runtime import pool as compile_pool
+from tcgrid.model import column_names
+from tcgrid.model.dem_fit import FitChoice
+from tcgrid.model.field_request import USUAL_FIELDS, FieldRequest
+from tcgrid.model.settings import Settings
+from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.reductions.compensation import Isostasy
+from tcgrid.reductions.normal import normal_gravity
+from tcgrid.reductions.roots import compensating_bodies, load_for
+from tcgrid.workflows.checks import stations as checks
+from tcgrid.workflows.correct import correct
+from tcgrid.workflows.results.outcome import Outcome
+from tcgrid.workflows.results.table import Result, result_of
+from tcgrid.workflows.run import memory_cost as appetite
+from tcgrid.workflows.run.resume import journal_in, resumed_settings
+from tcgrid.workflows.run.solve import Task, common_columns, solve
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_ARCSECONDS = np.degrees(3600)  # in a radian
+
+
+@public(like=correct)
+def field(
+    stations: StationSource,
+    terrain: TerrainSource,
+    *,
+    fields: str | Sequence[str] = USUAL_FIELDS,
+    reference: GridSource | Length | None = None,
+    save_reference: FilePath | None = None,
+    isostasy: str | Isostasy | None = None,
+    radius: Length | None = None,
+    inner_radius: Length = 0.0,
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    lake_density: Rho = LAKE_DENSITY,
+    ice_density: Rho = ICE_DENSITY,
+    method: str = Settings.method,
+    tolerance: float = Settings.tolerance,
+    potential_tolerance: float = FieldRequest.potential_tolerance,
+    gradient_tolerance: float = FieldRequest.gradient_tolerance,
+    station_height: str = Settings.station_height,
+    fit: FitChoice = None,
+    flat_earth: bool = False,
+    threads: int | None = None,
+    max_memory: float | str | None = None,
+    strict: bool = False,
+    progress: Progress | None = None,
+    scheduler: "str | Client | None" = None,
+    resume: FilePath | None = None,
+) -> Result:
+    """The Newtonian field of the terrain, on axes north, east and down.
+
+    The potential is positive, in m²/s². The attraction points towards mass, in mGal, and its
+    gradients are in Eötvös.
+
+    Parameters
+    ----------
+    fields
+        Any of 'potential', 'attraction' and 'gradients'.
+    reference
+        For residual terrain: a grid of heights in metres, or the length over which the DEM is
+        smoothed, as metres or text with a unit.
+    save_reference
+        A .tif or .nc file for the reference surface about the stations.
+    isostasy
+        Add the masses that compensate the terrain within the radius: 'airy', 'pratt', 'regional' or
+        an ``Isostasy``.
+    method
+        'adaptive' or 'exact'.
+    tolerance, potential_tolerance, gradient_tolerance
+        The numerical errors allowed to the adaptive method, in mGal, m²/s² and Eötvös.
+    """
+    given = locals()
+    settings = resumed_settings(fields_from(Settings, given), resume)
+    request, model = request_for(given), as_model(terrain)
+    with (
+        parallel.using(settings.threads, progress),
+        memory.bounded(settings.max_memory, appetite.of_run(appetite.FIELD, settings)),
+    ):
+        survey = as_survey(stations, model)
+        prepare(model, settings, request, survey, save_reference)
+        asked = survey.lon, survey.lat, survey.height, vars(request)
+        with journal_in(resume, model, settings, field=asked) as journal:
+            return result_of(run(survey, model, settings, request, journal, scheduler))
+
+
+def request_for(given: dict[str, Any]) -> FieldRequest:
+    """From a function's arguments."""
+    request = FieldRequest(**fields_from(FieldRequest, given))
+    if request.isostasy is None:
+        return request
+    model = (
+        request.isostasy if isinstance(request.isostasy, Isostasy) else Isostasy(request.isostasy)
+    )
+    refuse(
+        {"--isostasy-radius": model.radius},
+        "cannot apply to a field, whose masses end at --radius.",
+    )
+    return replace(request, isostasy=model)
+
+
+def prepare(
+    terrain: TerrainModel,
+    settings: Settings,
+    request: FieldRequest,
+    stations: Survey | None = None,
+    reference_path: FilePath | None = None,
+) -> None:
+    """Refuse what a field cannot honour, and open and save any reference."""
+    name, measured = settings.method.name, stations is not None and stations.measured is not None
+    refuse(
+        {f"--method {name}": name not in ("adaptive", "exact")},
+        "gives only the terrain correction. Give adaptive or exact.",
+    )
+    refuse(
+        {"--near-points or --near-zones": measured},
+        "cannot apply to a field. Give a finer DEM with another --dem.",
+    )
+    refuse({"--save-reference": reference_path and request.reference is None}, "needs --reference.")
+    for option, quantity, changed in (
+        ("--tolerance", "attraction", settings.tolerance != Settings.tolerance and name != "exact"),
+        (
+            "--potential-tolerance",
+            "potential",
+            request.potential_tolerance != FieldRequest.potential_tolerance,
+        ),
+        (
+            "--gradient-tolerance",
+            "gradients",
+            request.gradient_tolerance != FieldRequest.gradient_tolerance,
+        ),
+    ):
+        tell_idle(
+            {option: changed and (quantity not in request.fields or name == "exact")},
+            "on these fields by this method",
+        )
+    if request.reference is not None:
+        reference_for(terrain, request.reference)
+    if reference_path and stations is not None and np.isfinite(stations.lon).any():
+        write_reference(
+            reference_path, terrain, request.reference, stations.lonlat, settings.radius
+        )
+
+
+def _masses(terrain: TerrainModel, settings: Settings, request: FieldRequest) -> Masses:
+    if request.reference is not None:
+        return Masses(request, reference_for(terrain, request.reference))
+    if not (model := request.isostasy):
+        return Masses(request)
+    load = load_for(model, settings, terrain.layers)
+
+    def bent(job: Job, summed: Any) -> np.ndarray:
+        from tcgrid.reductions.flexure import bending
+
+        return bending(job, load, summed)[0]
+
+    return Masses(
+        request, None, tuple(compensating_bodies(load)), bent if model.model == "regional" else None
+    )
+
+
+def parts(
+    request: FieldRequest,
+    terrain: TerrainModel,
+    lon: np.ndarray,
+    lat: np.ndarray,
+    height: np.ndarray,
+    settings: Settings,
+    _measured: None = None,
+) -> Iterator[Part]:
+    return field_parts(terrain, lon, lat, height, settings, _masses(terrain, settings, request))
+
+
+def field_columns(request: FieldRequest, lat: np.ndarray, found: Solution) -> dict[str, np.ndarray]:
+    values = found.rings.T
+    columns: dict[str, np.ndarray] = {}
+    gamma = normal_gravity(np.nan_to_num(lat), np.maximum(np.nan_to_num(found.height), 0)) / MGAL
+    if "potential" in request.fields:
+        columns |= {
+            column_names.POTENTIAL: values[levels.V],
+            column_names.HEIGHT_ANOMALY: values[levels.V] / gamma,
+        }
+    if "attraction" in request.fields:
+        columns |= zip(column_names.ATTRACTION, MGAL * values[levels.N : levels.NN], strict=True)
+        columns |= zip(
+            (column_names.XI, column_names.ETA),
+            -_ARCSECONDS * values[levels.N : levels.D] / gamma,
+            strict=True,
+        )
+    if "gradients" in request.fields:
+        columns |= zip(
+            column_names.GRADIENTS, EOTVOS * values[levels.NN : levels.ED + 1], strict=True
+        )
+        columns[column_names.CURVATURE_GRADIENT] = (
+            EOTVOS * (values[levels.NN] - values[levels.EE]) / 2
+        )
+    if request.reference is not None:
+        depth = values[DEPTH_IN_REFERENCE]
+        columns[column_names.REFERENCE_HEIGHT], slab = (
+            values[REFERENCE_HEIGHT],
+            2 * np.pi * G * found.density * depth,
+        )
+        if "attraction" in request.fields:
+            columns[column_names.HARMONIC_GRAVITY] = -2 * MGAL * slab + 0.0
+        if "potential" in request.fields:
+            columns[column_names.HARMONIC_POTENTIAL] = -slab * depth + 0.0
+    return columns
+
+
+def _tell(stations: Survey, settings: Settings, request: FieldRequest, found: Solution) -> None:
+    if (on := has(found.bits, Flag.ON_SURFACE)).any():
+        remedy = (
+            "Raise them"
+            if settings.station_height == "free"
+            else "For stations in the air or on a tripod, give --station-height free"
+        )
+        log.warning(
+            "Gradients jump at the ground, and were left empty at "
+            f"{count(int(on.sum()), 'station')} within 0.1 m of a surface, flagged on_surface. "
+            f"{remedy}."
+        )
+    if (low := has(found.bits, Flag.LOW_CLEARANCE)).any():
+        log.warning(
+            f"The DEM's cells are wider than the clearance of {count(int(low.sum()), 'station')}, "
+            "flagged low_clearance, so their gradients miss the nearest relief. Add a DEM with "
+            "cells of a third of the clearance."
+        )
+    if (
+        request.reference is not None
+        and (off := found.solved & np.isnan(found.rings[:, REFERENCE_HEIGHT])).any()
+    ):
+        checks.complain(
+            f"--reference has no value under {count(int(off.sum()), 'station')}, first "
+            f"{stations.label(int(np.argmax(off)))}. Where it has none, the terrain leaves no "
+            "residual. Give a wider grid.",
+            settings.strict,
+        )
+
+
+def run(
+    stations: Survey,
+    terrain: TerrainModel,
+    settings: Settings,
+    request: FieldRequest,
+    journal: Journal | None = None,
+    scheduler: Any = None,
+) -> Outcome:
+    """``prepare`` must have been called."""
+    sent = replace(request, reference=portable(request.reference))
+    outcome = solve(
+        stations,
+        terrain,
+        settings,
+        Task(functools.partial(parts, sent), WIDTH, "Summing the field", compile_pool.FIELD),
+        journal,
+        scheduler,
+    )
+    assert outcome.solution
+    _tell(stations, outcome.settings, request, outcome.solution)
+    columns = field_columns(request, stations.lat, outcome.solution)
+    columns |= common_columns(stations, terrain, outcome.settings, outcome.solution)
+    return replace(outcome, columns=columns, request=request)

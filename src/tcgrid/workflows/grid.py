@@ -1,0 +1,323 @@
+"""Terrain corrections at the nodes of a DEM, for stations that stand on it."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tcgrid.base import folders, parallel, units
+from tcgrid.base.arguments import fields_from, refuse
+from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
+from tcgrid.base.errors import InputError, WriteError, count
+from tcgrid.base.parallel import Progress
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho
+from tcgrid.forward import engine
+from tcgrid.forward.grid import sharing
+from tcgrid.io.dems.fetch import fetch
+from tcgrid.io.dems.opening import as_model
+from tcgrid.io.journal import Arrays, Journal
+from tcgrid.io.kinds import FilePath, TerrainSource
+from tcgrid.kernels.runtime import pool as compile_pool
+from tcgrid.model import column_names
+from tcgrid.model.method_options import MethodChoice
+from tcgrid.model.settings import Settings
+from tcgrid.model.terrain.lattice import Lattice, Window
+from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.workflows.checks import stations as checks
+from tcgrid.workflows.checks.dems import compare_dems
+from tcgrid.workflows.correct import correct
+from tcgrid.workflows.results.grid import Grid
+from tcgrid.workflows.run.resume import journal_in, resumed_settings
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+MOST_NODES = 2e11
+_MOST_IN_MEMORY = 2**28  # nodes; a larger grid is held in a temporary file
+_FINER_THAN_ETOPO, _FINER_THAN_COPERNICUS = 300.0, 20.0  # the longest such cells, in metres
+_BLOCK = 1024  # nodes each way that are finished, and saved, together
+_CHECKS = 150  # random nodes of a block at which sharing is checked, besides its suspects
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every ``step``-th node of a window of the finest DEM."""
+
+    window: Window
+    step: int
+    lattice: Lattice
+
+    def blocks(self, size: int) -> list[Window]:
+        """Windows of the output, row by row."""
+        rows, columns = (parallel.slices(number, size) for number in self.lattice.window.shape)
+        return [Window(a.start, a.stop, b.start, b.stop) for a in rows for b in columns]
+
+    def on_dem(self, block: Window) -> Window:
+        top, bottom, left, right = (edge * self.step for edge in block)
+        return Window(top, bottom - self.step + 1, left, right - self.step + 1).moved(
+            self.window.top, self.window.left
+        )
+
+
+def plan(
+    terrain: TerrainModel, step: int, spacing: Any, bounds: str | Sequence[float] | None
+) -> Plan:
+    lattice = terrain.surface.lattice
+    window: Window | None = lattice.window
+    if spacing is not None:
+        if step != 1:
+            raise InputError("--step and --spacing say the same thing. Give one of them.")
+        step = max(round(units.positive_length(spacing, "--spacing") / terrain.surface.cell), 1)
+    if step < 1:
+        raise InputError(f"--step must be at least 1, not {step}.")
+    if bounds is not None:
+        west, east, south, north = units.bounds(bounds, "--bounds")
+        middle = np.array(lattice.offsets((west + east) / 2, (south + north) / 2))
+        corners = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) * (
+            (east - west) / 2,
+            (north - south) / 2,
+        )
+        column, row = (middle + corners @ np.linalg.inv([lattice.across, lattice.down])).T
+        edges = (
+            np.ceil(row.min() - 1e-6),
+            np.floor(row.max() + 1e-6) + 1,
+            np.ceil(column.min() - 1e-6),
+            np.floor(column.max() + 1e-6) + 1,
+        )
+        asked = Window(*map(int, edges))
+        window = asked.overlap(lattice.window.grown(0, lattice.period))
+    if window is None:
+        raise InputError(
+            f"--bounds holds no node of {terrain.surface.name}. Give WEST,EAST,SOUTH,NORTH in "
+            f"its CRS, {lattice.crs.name}."
+        )
+    shape = -(-window.shape[0] // step), -(-window.shape[1] // step)
+    if shape[0] * shape[1] > MOST_NODES:
+        raise InputError(
+            f"The grid would have {shape[0]:,} x {shape[1]:,} nodes; the limit is "
+            f"{MOST_NODES:.0g}. Give --step or --bounds."
+        )
+    return Plan(window, step, lattice.regridded(window.left, window.top, (step, step), shape))
+
+
+def _at_nodes(
+    terrain: TerrainModel, column: np.ndarray, row: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """The correction and the coverage by the ordinary method."""
+    out = np.full((2, len(row)), np.nan)
+    for piece in parallel.slices(len(row), 1 << 17):
+        lon, lat = terrain.surface.lattice.lonlat(column[piece], row[piece])
+        for part in engine.parts(terrain, lon, lat, 0 * lon, settings):
+            if part.solution.solved.all():
+                out[:, piece.start + part.rows] = (
+                    part.solution.rings.sum(axis=1),
+                    part.solution.coverage,
+                )
+    return out
+
+
+def _shared(terrain: TerrainModel, window: Window, settings: Settings) -> np.ndarray:
+    """The same by sharing, at the least effort that passes the check; NaN at nodes that it does not
+    serve."""
+    finer = replace(settings, tolerance=settings.tolerance / 2)
+    for effort in sharing.efforts(terrain, window, settings):
+        tc, coverage, suspects = sharing.block(terrain, window, settings, effort)
+        checked = np.append(suspects, np.random.default_rng(0).integers(0, tc.size, _CHECKS))
+        row, column = np.divmod(checked[np.isfinite(tc.ravel()[checked])], window.shape[1])
+        if not len(row):
+            continue
+        expected = _at_nodes(terrain, column + window.left, row + window.top, finer)[0]
+        if np.abs(expected - tc[row, column]).max() <= settings.tolerance:
+            return np.array([tc, coverage])
+    return np.full((2, *window.shape), np.nan)
+
+
+def corrections(terrain: TerrainModel, window: Window, step: int, settings: Settings) -> Arrays:
+    with terrain.lock:
+        if step <= 2:
+            found = _shared(terrain, window, settings)[:, ::step, ::step]
+        else:
+            found = np.full((2, -(-window.shape[0] // step), -(-window.shape[1] // step)), np.nan)
+        row, column = np.nonzero(np.isnan(found[0]))
+        found[:, row, column] = _at_nodes(
+            terrain, step * column + window.left, step * row + window.top, settings
+        )
+    return {"tc": found[0].astype(np.float32), "coverage": found[1].astype(np.float32)}
+
+
+def block_name(block: Window) -> str:
+    return "-".join(map(str, block))
+
+
+def blocks(
+    terrain: TerrainModel,
+    layout: Plan,
+    settings: Settings,
+    journal: Journal | None = None,
+    scheduler: Any = None,
+    compute: Callable[[TerrainModel, Window, int, Settings], Arrays] = corrections,
+) -> Iterator[tuple[Window, Arrays]]:
+    """Every block of the grid, in the order in which they are ready. Then it warns of short
+    coverage."""
+    checks.tell_unused(settings, terrain.layers.names)
+    shares = compute is corrections and layout.step <= 2 and settings.method.name == "adaptive"
+    kernels = compile_pool.CORRECTION if compute is corrections else compile_pool.FIELD
+    engine.expect_kernels(kernels + compile_pool.STENCILS * shares, settings)
+    size = _BLOCK if shares else 256
+    everything, todo = layout.blocks(size // layout.step if layout.step == 2 else size), []
+
+    def ready() -> Iterator[tuple[Window, Arrays]]:
+        for block in everything:
+            if saved := journal and journal.get(block_name(block)):
+                yield block, saved
+            else:
+                todo.append(block)
+        tasks = [(layout.on_dem(block), layout.step, settings) for block in todo]
+        answers: Iterator[tuple[int, Arrays]] = enumerate(compute(terrain, *task) for task in tasks)
+        if scheduler is not None:
+            from tcgrid.workflows.run import cluster
+
+            answers = cluster.run(scheduler, terrain, settings, compute, tasks)
+        for number, arrays in answers:
+            if journal:
+                journal.add(block_name(todo[number]), arrays)
+            yield todo[number], arrays
+
+    short, valid = 0, 0
+    for done, (block, arrays) in enumerate(ready(), 1):
+        short, valid = (
+            short + int((arrays["coverage"] < 1).sum()),
+            valid + int(np.isfinite(arrays["coverage"]).sum()),
+        )
+        parallel.report("Correcting nodes", done, len(everything))
+        yield block, arrays
+    if journal:
+        journal.complete = True
+    compare_dems(terrain)
+    terrain.tell_events()
+    if short:
+        checks.complain(
+            f"The DEM stops short of the {units.show_length(settings.radius)} radius at {short:,} "
+            f"of {count(valid, 'node')}, and missing terrain adds nothing. Add a wider DEM with "
+            "another --dem, or keep to the middle with --bounds; --coverage FILE maps it.",
+            settings.strict,
+        )  # fmt: skip
+
+
+def on_nodes(settings: Settings) -> Settings:
+    """For stations on the DEM's nodes, where bending the ground to them would move nothing."""
+    if settings.station_height == "free":
+        raise InputError("A grid's stations stand on the DEM. Leave out --station-height.")
+    refuse(
+        {"--fit": settings.fit is not None}, "needs a survey. A grid's stations stand on the DEM."
+    )
+    return replace(settings, station_height="dem")
+
+
+def tiles_for(
+    own: TerrainModel | None, bounds: str | Sequence[float] | None, radius: float
+) -> list[Path]:
+    """Fetch the terrain of a grid: about the user's own DEM, or else about bounds in degrees."""
+    if own is None:
+        refuse(
+            {"--dem auto": bounds is None},
+            "needs to know the grid's place. Give --bounds, in degrees.",
+        )
+        west, east, south, north = units.bounds(bounds or "", "--bounds")
+        steps = int(max(east - west, north - south) * 4) + 2
+        refuse(
+            {"--bounds": steps > 1500 or max(-south, north) > 90},
+            "must be in degrees for --dem auto.",
+        )
+        lon, lat = np.meshgrid(np.linspace(west, east, steps), np.linspace(south, north, steps))
+        return fetch((lon, lat, 0 * lon), radius=radius)
+    refuse(
+        {"--dem auto": own.surface.cell >= _FINER_THAN_ETOPO},
+        f"would fetch a finer DEM than {own.surface.name}, and move the grid to its nodes. Give "
+        "one or the other.",
+    )
+    nodes = plan(own, 1, None, bounds).lattice
+    lon, lat = nodes.lonlat(
+        *np.meshgrid(np.linspace(0, nodes.columns - 1, 64), np.linspace(0, nodes.rows - 1, 64))
+    )
+    # Copernicus serves as the middle distance only about a DEM that is finer still.
+    return fetch(
+        (lon, lat, 0 * lon),
+        radius=radius,
+        near="22km" if own.surface.cell < _FINER_THAN_COPERNICUS else 0,
+    )
+
+
+def empty_planes(number: int, shape: tuple[int, int]) -> np.ndarray:
+    if number * shape[0] * shape[1] <= 2 * _MOST_IN_MEMORY:
+        return np.empty((number, *shape), np.float32)
+    with tempfile.TemporaryFile() as file:
+        try:  # or a full disk would kill the process when the map is written to
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, 4 * number * shape[0] * shape[1])
+        except OSError as error:
+            if full := folders.lack_of_room(error):
+                raise WriteError(
+                    f"The grid is held in {tempfile.gettempdir()}, and {full}. Set TMPDIR to a "
+                    "folder with more room."
+                ) from None
+        return np.memmap(file, np.float32, "w+", shape=(number, *shape))
+
+
+@public(like=correct, refused=("zones", "topographic_effect", "uncertainty"))
+def correction_grid(
+    terrain: TerrainSource,
+    *,
+    step: int = 1,
+    spacing: Length | None = None,
+    bounds: str | Sequence[float] | None = None,
+    radius: Length | None = None,
+    inner_radius: Length = 0.0,
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    lake_density: Rho = LAKE_DENSITY,
+    ice_density: Rho = ICE_DENSITY,
+    method: MethodChoice = Settings.method,
+    tolerance: float = Settings.tolerance,
+    station_height: str = "dem",
+    flat_earth: bool = False,
+    threads: int | None = None,
+    max_memory: float | str | None = None,
+    strict: bool = False,
+    progress: Progress | None = None,
+    scheduler: "str | Client | None" = None,
+    resume: FilePath | None = None,
+) -> tuple[Grid, Grid]:
+    """Grids of the terrain correction in mGal and of its coverage, at the nodes of the finest DEM.
+
+    Parameters
+    ----------
+    step
+        Take every so many nodes.
+    spacing
+        Or the step that is nearest this length: metres, or text with a unit.
+    bounds
+        West, east, south and north, in the DEM's CRS.
+    station_height
+        The stations stand on the DEM, so 'auto', 'blend' and 'dem' are the same, and 'free' is
+        refused.
+    """
+    settings = on_nodes(resumed_settings(fields_from(Settings, locals()), resume))
+    model = as_model(terrain)
+    layout = plan(model, step, spacing, bounds)
+    planes, files = empty_planes(2, layout.lattice.window.shape), tuple(model.files)
+    with (
+        parallel.using(settings.threads, progress),
+        journal_in(resume, model, settings, nodes=[*layout.window, layout.step]) as journal,
+    ):
+        for block, arrays in blocks(model, layout, settings, journal, scheduler):
+            planes[:, *block.within(layout.lattice.window)] = arrays["tc"], arrays["coverage"]
+    return (
+        Grid(planes[0], column_names.TC, "mGal", layout.lattice, files),
+        Grid(planes[1], column_names.COVERAGE, "1", layout.lattice, files),
+    )

@@ -1,0 +1,166 @@
+"""The whole field of the terrain at the nodes of a grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tcgrid.base import parallel, units
+from tcgrid.base.arguments import fields_from, refuse
+from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
+from tcgrid.base.parallel import Progress
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho
+from tcgrid.forward.fields.masses import LEAST_CLEARANCE, WIDTH
+from tcgrid.forward.solution import Solution
+from tcgrid.io.dems.opening import as_model
+from tcgrid.io.dems.references import portable
+from tcgrid.io.journal import Arrays
+from tcgrid.io.kinds import FilePath, GridSource, TerrainSource
+from tcgrid.model import column_names
+from tcgrid.model.field_request import USUAL_FIELDS, FieldRequest
+from tcgrid.model.settings import Settings
+from tcgrid.model.terrain.lattice import Window
+from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.reductions.compensation import Isostasy
+from tcgrid.workflows import field as terrain_field
+from tcgrid.workflows import grid as gridding
+from tcgrid.workflows.results.grid import Grid
+from tcgrid.workflows.run.resume import journal_in, resumed_settings
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_UNITS = {"m2s2": "m2/s2", "m": "m", "mgal": "mGal", "arcsec": "arcsec", "eotvos": "E"}
+
+
+@dataclass(frozen=True)
+class FieldNodes:
+    """What is computed at each node, and how high: on the ground, above it, or at a level."""
+
+    request: FieldRequest
+    clearance: float | None
+    level: float | None
+
+    @classmethod
+    def of(
+        cls, request: FieldRequest, clearance: Length | None, level: Length | None
+    ) -> "FieldNodes":
+        refuse(
+            {"--clearance": clearance is not None and level is not None},
+            "and --level both set the height. Give one of them.",
+        )
+        above, at = (
+            None if each is None else units.length(each, option)
+            for each, option in ((clearance, "--clearance"), (level, "--level"))
+        )
+        refuse(
+            {
+                "--fields gradients": "gradients" in request.fields
+                and at is None
+                and abs(above or 0) < LEAST_CLEARANCE
+            },
+            "has no value on the ground, where gradients jump. Give --clearance or --level.",
+        )
+        return cls(replace(request, reference=portable(request.reference)), above, at)
+
+    def bands(self, settings: Settings) -> dict[str, str]:
+        """Their units, by name."""
+        names = terrain_field.field_columns(
+            self.request, np.zeros(1), Solution.blank(1, 1, settings, WIDTH)
+        )
+        return {name: _UNITS[name.rpartition("_")[2]] for name in names}
+
+    def __call__(
+        self, terrain: TerrainModel, window: Window, step: int, settings: Settings
+    ) -> Arrays:
+        column, row = (index[::step, ::step] for index in window.nodes())
+        lon, lat = (angle.ravel() for angle in terrain.surface.lattice.lonlat(column, row))
+        height = np.full(len(lon), self.level or 0.0)
+        if self.clearance is not None:  # above the sea too
+            height = (
+                terrain.layers.tops(terrain.heights(lon, lat), lambda: (lon, lat))[-1]
+                + self.clearance
+            )
+        if (self.clearance, self.level) != (None, None):
+            settings = replace(settings, station_height="free")
+        found = Solution.blank(len(lon), len(terrain.layers.names), settings, WIDTH)
+        for part in terrain_field.parts(self.request, terrain, lon, lat, height, settings):
+            found.put(part.rows, part.solution)
+        planes = np.array(
+            list(terrain_field.field_columns(self.request, lat, found).values()), np.float32
+        )
+        coverage = np.where(found.solved, found.coverage, np.nan).astype(np.float32)
+        return {"fields": planes.reshape(-1, *row.shape), "coverage": coverage.reshape(row.shape)}
+
+
+@public(like=terrain_field.field)
+def field_grid(
+    terrain: TerrainSource,
+    *,
+    fields: str | Sequence[str] = USUAL_FIELDS,
+    clearance: Length | None = None,
+    level: Length | None = None,
+    step: int = 1,
+    spacing: Length | None = None,
+    bounds: str | Sequence[float] | None = None,
+    reference: GridSource | Length | None = None,
+    isostasy: str | Isostasy | None = None,
+    radius: Length | None = None,
+    inner_radius: Length = 0.0,
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    lake_density: Rho = LAKE_DENSITY,
+    ice_density: Rho = ICE_DENSITY,
+    method: str = Settings.method,
+    tolerance: float = Settings.tolerance,
+    potential_tolerance: float = FieldRequest.potential_tolerance,
+    gradient_tolerance: float = FieldRequest.gradient_tolerance,
+    flat_earth: bool = False,
+    threads: int | None = None,
+    max_memory: float | str | None = None,
+    strict: bool = False,
+    progress: Progress | None = None,
+    scheduler: "str | Client | None" = None,
+    resume: FilePath | None = None,
+) -> dict[str, Grid]:
+    """The columns of ``field`` at the finest DEM's nodes, and their coverage, by name.
+
+    Parameters
+    ----------
+    clearance, level
+        The nodes' height above the ground or the water, or above sea level: metres, or text with a
+        unit. Default: on the ground.
+    step
+        Take every so many nodes.
+    spacing
+        Or the step nearest to this length: metres, or text with a unit.
+    bounds
+        West, east, south and north, in the DEM's CRS.
+    """
+    given = locals()
+    settings = gridding.on_nodes(resumed_settings(fields_from(Settings, given), resume))
+    nodes, model = (
+        FieldNodes.of(terrain_field.request_for(given), clearance, level),
+        as_model(terrain),
+    )
+    terrain_field.prepare(model, settings, nodes.request)
+    layout, bands = (
+        gridding.plan(model, step, spacing, bounds),
+        nodes.bands(settings) | {column_names.COVERAGE: "1"},
+    )
+    planes = gridding.empty_planes(len(bands), layout.lattice.window.shape)
+    with (
+        parallel.using(settings.threads, progress),
+        journal_in(resume, model, settings, nodes=[*layout.window, layout.step, nodes]) as journal,
+    ):
+        for block, arrays in gridding.blocks(model, layout, settings, journal, scheduler, nodes):
+            planes[:, *block.within(layout.lattice.window)] = [
+                *arrays["fields"],
+                arrays["coverage"],
+            ]
+    return {
+        name: Grid(plane, name, unit, layout.lattice, tuple(model.files))
+        for (name, unit), plane in zip(bands.items(), planes, strict=True)
+    }

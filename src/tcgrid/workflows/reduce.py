@@ -1,0 +1,453 @@
+"""From observed gravity to anomalies, with every term in its own column."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tcgrid.base import geodesy, memory, parallel, units
+from tcgrid.base.arguments import fields_from, refuse, tell_idle
+from tcgrid.base.constants import (
+    ICE_DENSITY,
+    LAKE_DENSITY,
+    ROCK_DENSITY,
+    SEA_DENSITY,
+    STANDARD_RADIUS,
+)
+from tcgrid.base.errors import count, log
+from tcgrid.base.flags import Flag
+from tcgrid.base.parallel import Progress
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho
+from tcgrid.forward.job import Job, job_for
+from tcgrid.forward.solution import Solution
+from tcgrid.io.dems.opening import as_model, read_terrain
+from tcgrid.io.kinds import StationSource, TerrainSource
+from tcgrid.io.stations.reader import as_survey
+from tcgrid.model import column_names
+from tcgrid.model.body import Values
+from tcgrid.model.column_names import Anomaly, Correction, Sigma
+from tcgrid.model.dem_fit import FitChoice
+from tcgrid.model.input_errors import Uncertainty
+from tcgrid.model.method_options import MethodChoice
+from tcgrid.model.settings import LONGEST_RADIUS, Settings
+from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.terrain_model import Terrain, TerrainModel
+from tcgrid.reductions import bouguer, isostasy, normal
+from tcgrid.reductions.anomaly_errors import anomaly_errors
+from tcgrid.reductions.bouguer import BouguerBody
+from tcgrid.reductions.compensation import Isostasy
+from tcgrid.reductions.conventions import PRESETS, Conventions
+from tcgrid.reductions.rudzki import inversion
+from tcgrid.reductions.valleys import deep_valley
+from tcgrid.workflows import correct as correction
+from tcgrid.workflows import readings
+from tcgrid.workflows.checks import stations as checks
+from tcgrid.workflows.results.outcome import Outcome
+from tcgrid.workflows.results.screening import screened
+from tcgrid.workflows.results.table import Result, result_of
+from tcgrid.workflows.run import memory_cost as appetite
+from tcgrid.workflows.run.fit import for_ship
+
+Columns = dict[str, np.ndarray]
+_LEAST_DENSITY_STEP = 50.0  # kg/m³; over a smaller one, the sums' own error would show
+
+
+@public(like=correction.correct)
+def reduce(
+    stations: StationSource,
+    terrain: TerrainSource | None = None,
+    *,
+    preset: str = "nagd2005",
+    normal_gravity: str | None = None,
+    atmosphere: bool | None = None,
+    deep_valley: bool | None = None,
+    potsdam_shift: float = 0.0,
+    gravity_offset: float = 0.0,
+    disturbance: bool = False,
+    faye: bool = False,
+    rudzki: bool = False,
+    isostasy: str | Isostasy | None = None,
+    gravity_column: str | int | None = None,
+    tc_column: str | int | None = None,
+    ground_column: str | int | None = None,
+    cap_radius: Length | None = None,
+    sea: bool = True,
+    radius: Length | None = None,
+    inner_radius: Length = 0.0,
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    lake_density: Rho = LAKE_DENSITY,
+    ice_density: Rho = ICE_DENSITY,
+    method: MethodChoice = Settings.method,
+    tolerance: float = Settings.tolerance,
+    station_height: str = Settings.station_height,
+    fit: FitChoice = None,
+    flat_earth: bool = False,
+    zones: str | Sequence[Length] | None = None,
+    topographic_effect: bool = False,
+    uncertainty: bool | Uncertainty = False,
+    threads: int | None = None,
+    max_memory: float | str | None = None,
+    strict: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Free-air, Bouguer and isostatic anomalies in mGal, with every term in its own column.
+
+    Parameters
+    ----------
+    stations
+        A table with observed gravity: anything that ``read_stations`` takes, or its result.
+    terrain
+        Anything that ``read_terrain`` takes, or its result. Without one, complete anomalies need
+        ``tc_column``.
+    preset
+        'nagd2005', 'usgs' or 'classical'. It sets each keyword below that is left as None.
+    normal_gravity
+        'grs80', 'wgs84', 'grs67' or '1930'.
+    atmosphere, deep_valley
+        Whether the free-air anomaly has the atmospheric term, and the deep-valley term.
+    potsdam_shift
+        In mGal, added to gravity on the Potsdam datum: about -14.
+    gravity_offset
+        Added to every reading, in the readings' own unit.
+    disturbance
+        Add gravity disturbances. The table's heights must be ellipsoidal.
+    faye, rudzki
+        Add the anomaly after Helmert's second condensation, and those after Rudzki's inversion.
+    isostasy
+        Add an isostatic anomaly: 'airy', 'pratt' or 'regional' with the preset's parameters, or an
+        ``Isostasy``.
+    gravity_column
+        Observed gravity, by header or by number from 1. Its unit is told from its size.
+    tc_column
+        Terrain corrections in mGal to use in place of a DEM's, likewise.
+    ground_column
+        With no terrain: the ground's height under each station, negative at sea, in the unit and
+        datum of the station heights.
+    cap_radius
+        How far the Bouguer body reaches: metres, or text with a unit. Default: 166.735 km, or
+        ``radius`` if that is longer; on a flat Earth, no end.
+    sea
+        Whether ground below zero is sea floor. A ``Terrain`` keeps what it was read with.
+    """
+    given = locals()
+    conventions, settings = (
+        Conventions(**fields_from(Conventions, given)),
+        Settings(**fields_from(Settings, given)),
+    )
+    model = terrain_with(terrain, sea)
+    with (
+        parallel.using(settings.threads, progress),
+        memory.bounded(settings.max_memory, appetite.of_run(appetite.REDUCTION, settings)),
+    ):
+        return result_of(
+            screened(run(as_survey(stations, model), model, settings, conventions, sea))
+        )
+
+
+def terrain_with(terrain: TerrainSource | None, sea: bool) -> TerrainModel | None:
+    if terrain is None:
+        return None
+    model = as_model(
+        terrain if isinstance(terrain, Terrain | TerrainModel) else read_terrain(terrain, sea=sea)
+    )
+    refuse(
+        {"sea=False": model.layers.sea and not sea},
+        "cannot change a Terrain. Give it to read_terrain.",
+    )
+    return model
+
+
+def _check_options(
+    stations: Survey, has_terrain: bool, settings: Settings, conventions: Conventions
+) -> None:
+    """Refuse what could not take effect."""
+    from_table = conventions.tc_column is not None
+    splits_isostasy = conventions.isostasy and str(settings.zones).lower() == "hayford"
+    of_the_sum = {
+        "--near-points or --near-zones": stations.measured is not None,
+        "--inner-radius": settings.inner_radius,
+        "--zones": settings.zones is not None and not splits_isostasy,
+        "--method": settings.method.name != "adaptive",
+        "--uncertainty": settings.uncertainty,
+    }
+    of_terrain = {
+        "--isostasy": conventions.isostasy,
+        "--rudzki": conventions.rudzki,
+        "--deep-valley": conventions.deep_valley and not PRESETS[conventions.preset].classical,
+        "--station-height dem": settings.station_height == "dem",
+        "--fit": settings.fit is not None,
+        "topographic_effect": settings.topographic_effect,
+    }
+    if from_table:
+        refuse(
+            of_the_sum,
+            "cannot apply to the corrections of --tc-column. Leave out one or the other.",
+        )
+    if has_terrain:
+        refuse(
+            {"--ground-column": conventions.ground_column is not None},
+            "stands in for a DEM. Give one or the other.",
+        )
+        return
+    refuse(of_the_sum | of_terrain, "needs terrain. Give --dem.")
+    refuse(
+        {"--faye": conventions.faye and not from_table},
+        "needs a terrain correction. Give --dem or --tc-column.",
+    )
+    groundless = (
+        settings.station_height == "free"
+        and conventions.ground_column is None
+        and "depth" not in stations.roles
+    )
+    refuse(
+        {"--station-height free": groundless},
+        "needs the ground's height under each station. Give --dem or --ground-column.",
+    )
+
+
+def _without_terrain(
+    stations: Survey, settings: Settings, conventions: Conventions, sea: bool
+) -> Outcome:
+    """What a correction would have said of the column under each station, from the table alone."""
+    if conventions.deep_valley:
+        log.warning(
+            "The deep-valley term needs terrain, and was left out. Give --dem, or --no-deep-valley."
+        )
+    tell_idle({"--tolerance": settings.tolerance != Settings.tolerance}, "without a DEM")
+    checks.tell_unused(settings, ["sea"] if sea else [])
+    usable, found = (
+        checks.usable_rows(stations, settings),
+        Solution.blank(len(stations), 2, settings),
+    )
+    found.height = ground = np.where(usable, stations.height, np.nan)
+    found.bits[~usable], columns = Flag.BAD_ROW, {}
+    if conventions.ground_column is not None or "depth" in stations.roles:
+        ground = (
+            readings.ground_under_ship(stations, settings.strict)
+            if conventions.ground_column is None
+            else readings.ground_heights(stations, conventions.ground_column, settings.strict)
+        )
+        found.bits |= (usable & np.isnan(ground)) * int(Flag.BAD_VALUE)
+        columns[column_names.GROUND_USED] = ground
+    elif (flooded := sea & (ground < 0)).any():
+        found.bits |= flooded * int(Flag.BELOW_SEA_LEVEL)
+        log.warning(
+            f"{count(int(flooded.sum()), 'station')} below sea level, flagged below_sea_level, "
+            "were taken as on the sea floor. For dry land give --no-sea."
+        )
+    found.bases = np.column_stack([ground, np.maximum(ground, 0) if sea else ground])
+    found.density[usable] = settings.density
+    return Outcome(stations, None, settings, columns, found.bits, found)
+
+
+def _materials(outcome: Outcome) -> list[str]:
+    return outcome.terrain.layers.names if outcome.terrain else ["rock", "sea"]
+
+
+def _bouguer_body(outcome: Outcome, found: Solution, radius: float) -> BouguerBody:
+    """A station outside the DEM has one too, if it stands on land."""
+    stations, settings, policy = outcome.stations, outcome.settings, outcome.settings.station_height
+    lost = ~found.solved & np.isfinite(stations.lon)
+    height = np.where(lost & (policy != "dem"), stations.height, found.height)
+    tops = np.where(
+        (lost & (height >= 0) & (policy != "free"))[:, None], height[:, None], found.bases
+    )
+    rock = np.where(lost, settings.density, found.density)
+    earth = None if settings.flat_earth else geodesy.local_radius(stations.lat)
+    return BouguerBody(
+        height, tops, [rock, *settings.densities(_materials(outcome)[1:])], radius, earth
+    )
+
+
+def _water_above(outcome: Outcome, body: BouguerBody) -> np.ndarray:
+    """The free-air term for the sea above a station."""
+    if "sea" not in _materials(outcome):
+        return np.zeros(len(body.height))
+    rock = body.tops[:, 0]
+    shell = bouguer.shell_above(np.maximum(body.height, rock), outcome.settings.water_density)
+    return np.where(body.tops[:, 1] > rock, shell, 0.0)
+
+
+def _free_air(
+    stations: Survey,
+    observed: np.ndarray,
+    height: np.ndarray,
+    water: np.ndarray,
+    conventions: Conventions,
+) -> Columns:
+    classical, system = PRESETS[conventions.preset].classical, conventions.normal_gravity
+    terms = {Correction.FREE_AIR: normal.free_air_correction(height, stations.lat, classical)}
+    if conventions.atmosphere:
+        terms[Correction.ATMOSPHERE] = normal.atmospheric_correction(height)
+    if np.nansum(water):
+        terms[Correction.WATER] = water
+    gamma = normal.normal_gravity(stations.lat, 0.0, system)
+    columns = {column_names.OBSERVED: observed, column_names.NORMAL: gamma, **terms}
+    if conventions.disturbance:
+        ellipsoidal = stations.height if stations.given_height is None else stations.given_height
+        at_height = normal.normal_gravity(stations.lat, ellipsoidal, system)
+        columns[column_names.DISTURBANCE] = (
+            observed + terms.get(Correction.ATMOSPHERE, 0.0) - at_height
+        )
+    return {**columns, Anomaly.FREE_AIR: observed - gamma + sum(terms.values())}
+
+
+def _simple(body: BouguerBody, conventions: Conventions) -> BouguerBody:
+    return body if PRESETS[conventions.preset].cap_in_simple else body.as_slab()
+
+
+def _bouguer(
+    columns: Columns, body: BouguerBody, water: np.ndarray, conventions: Conventions
+) -> Columns:
+    free_air, slab, whole = (
+        columns[Anomaly.FREE_AIR],
+        body.as_slab().correction(),
+        body.correction(),
+    )
+    added = {
+        Correction.BOUGUER: slab - water,
+        Correction.CURVATURE: whole - slab,
+        Anomaly.BOUGUER: free_air - water + _simple(body, conventions).correction(),
+    }
+    if column_names.TC not in columns:
+        log.warning(
+            "With no --dem and no --tc-column there is no terrain correction, so no complete "
+            "anomaly."
+        )
+        return added
+    added[Anomaly.COMPLETE] = free_air - water + whole + columns[column_names.TC]
+    if conventions.faye:
+        added[Anomaly.FAYE] = bouguer.faye_anomaly(free_air, columns[column_names.TC])
+    return added
+
+
+def _isostatic(
+    job: Job, model: Isostasy, cap: float, complete: np.ndarray
+) -> tuple[Columns, Values]:
+    """The columns, and the change of their terms for each kg/m³ of the rock."""
+    radius, errors = min(model.radius or LONGEST_RADIUS, LONGEST_RADIUS), job.settings.uncertainty
+    zones, radii = (
+        isostasy.hayford_rings(radius)
+        if str(job.settings.zones).lower() == "hayford"
+        else ([], [radius])
+    )
+    found = isostasy.effects(job, model, radii, cap)
+    isostasy.tell_reach(found.reach)
+    columns = {
+        Correction.COMPENSATION: found.compensation.sum(axis=1),
+        Correction.DISTANT_TERRAIN: found.topography.sum(axis=1),
+    }
+    if found.indirect is not None:
+        columns[Correction.INDIRECT] = found.indirect
+    columns[Anomaly.ISOSTATIC] = complete + found.total
+    columns |= zip(
+        map(column_names.isostatic_zone, zones),
+        (found.compensation + found.topography).T,
+        strict=False,
+    )
+    if not (errors and errors.density_error):
+        return columns, 0.0
+    step = max(errors.density_error, _LEAST_DENSITY_STEP)
+    return columns, (isostasy.effects(job, model, [radius], cap, step).total - found.total) / step
+
+
+def _terrain_terms(
+    outcome: Outcome, conventions: Conventions, cap: float, columns: Columns
+) -> tuple[Columns, Values]:
+    """The optional columns that need terrain, and isostasy's change with the rock's density."""
+    on, settings = outcome.on_terrain, outcome.settings
+    asked = conventions.deep_valley or conventions.rudzki or conventions.isostasy
+    if not (outcome.terrain and asked and on.any()):
+        return {}, 0.0
+    job = job_for(outcome.terrain, outcome.stations, on, settings)
+    free_air, added = columns[Anomaly.FREE_AIR][on], {}
+    by_density: Values = 0.0
+    if conventions.deep_valley:
+        added[Correction.DEEP_VALLEY] = deep_valley(job)
+    if conventions.rudzki:
+        own, helmerts = inversion(job)
+        added |= {Correction.RUDZKI: own, Anomaly.RUDZKI: free_air + own}
+        added |= {Correction.RUDZKI_HELMERT: helmerts, Anomaly.RUDZKI_HELMERT: free_air + helmerts}
+    if conventions.isostasy:
+        isostatic, by_density = _isostatic(
+            job_for(outcome.terrain, outcome.stations, on, settings.as_given()),
+            conventions.isostasy,
+            cap,
+            columns[Anomaly.COMPLETE][on],
+        )
+        added |= isostatic
+
+    def for_all(values: Values) -> np.ndarray:
+        whole = np.full(len(on), np.nan)
+        whole[on] = values
+        return whole
+
+    return {name: for_all(values) for name, values in added.items()}, for_all(by_density)
+
+
+def _tell_cap(settings: Settings, conventions: Conventions) -> None:
+    if conventions.cap_radius is None and settings.radius < 0.99 * STANDARD_RADIUS:
+        reach = "is the endless slab" if settings.flat_earth else "reaches 166.735 km"
+        log.info(
+            f"The Bouguer body {reach}, and terrain beyond {units.show_length(settings.radius)} "
+            "was taken as level. --cap-radius sets its reach."
+        )
+
+
+def run(
+    stations: Survey,
+    terrain: TerrainModel | None,
+    settings: Settings,
+    conventions: Conventions,
+    sea: bool = True,
+) -> Outcome:
+    settings = for_ship(stations, settings)
+    _check_options(stations, terrain is not None, settings, conventions)
+    cap = bouguer.cap_radius(conventions.cap_radius, settings)
+    observed = needed = readings.observed_gravity(stations, conventions, settings.strict)
+    given = {}
+    if conventions.tc_column is not None:
+        given[column_names.TC] = readings.given_corrections(
+            stations, conventions.tc_column, settings.strict
+        )
+        needed = observed + given[column_names.TC]
+        if terrain:
+            log.info("The terrain correction is the table's; the DEM serves the other terms.")
+    outcome = (
+        correction.run(
+            stations, terrain, settings, reach=LONGEST_RADIUS * bool(conventions.isostasy)
+        )
+        if terrain
+        else _without_terrain(stations, settings, conventions, sea)
+    )
+    assert outcome.solution
+    _tell_cap(settings, conventions)
+    body = _bouguer_body(outcome, outcome.solution, cap)
+    water = _water_above(outcome, body)
+    columns = {
+        name: values
+        for name, values in outcome.columns.items()
+        if not (given and name.startswith("tc_"))
+    } | given
+    columns |= _free_air(stations, observed, body.height, water, conventions)
+    columns |= _bouguer(columns, body, water, conventions)
+    added, by_density = _terrain_terms(outcome, conventions, cap, columns)
+    columns |= added
+    columns[Anomaly.FREE_AIR] = columns[Anomaly.FREE_AIR] + added.get(Correction.DEEP_VALLEY, 0.0)
+    if settings.uncertainty and outcome.on_terrain.any():
+        errors = anomaly_errors(
+            outcome.solution, settings, stations.lat, _simple(body, conventions), body, by_density
+        )
+        columns |= {
+            Sigma.FREE_AIR: errors.free_air,
+            Sigma.BOUGUER: errors.bouguer,
+            Sigma.COMPLETE: errors.complete,
+        }
+        columns |= {Sigma.ISOSTATIC: errors.isostatic} if conventions.isostasy else {}
+    unread = np.isnan(needed) & np.isfinite(stations.lon + body.height)
+    used = replace(conventions, cap_radius=cap if np.isfinite(cap) else None)
+    return replace(
+        outcome, columns=columns, bits=outcome.bits | unread * int(Flag.BAD_VALUE), conventions=used
+    )

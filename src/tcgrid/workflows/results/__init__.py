@@ -1,0 +1,1 @@
+"""The tables and grids that the workflows return, and their summaries."""

@@ -1,0 +1,98 @@
+"""What a run found for a survey, as the reports and the commands need it."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tcgrid.base.flags import spelled, tally
+from tcgrid.forward.solution import Solution
+from tcgrid.io.kinds import FilePath
+from tcgrid.io.write import output
+from tcgrid.io.write.output import write_stations
+from tcgrid.model import column_names
+from tcgrid.model.dem_fit import records_of
+from tcgrid.model.field_request import FieldRequest
+from tcgrid.model.settings import Settings
+from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.terrain_model import TerrainModel
+
+if TYPE_CHECKING:  # a correction starts sooner without the reductions
+    from tcgrid.reductions.conventions import Conventions
+    from tcgrid.reductions.neighbours import Misfit
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One row for each station, in the order given. Users see it through Result."""
+
+    stations: Survey
+    terrain: TerrainModel | None
+    settings: Settings
+    columns: dict[str, np.ndarray]  # by output name, without the flags
+    bits: np.ndarray
+    solution: Solution | None = None
+    conventions: "Conventions | None" = None  # of a reduction
+    counts: dict[str, int] = field(default_factory=dict)
+    seconds: float = 0.0
+    request: FieldRequest | None = None  # of a field
+    misfit: "Misfit | None" = None  # of a reduction's anomalies, from their neighbours'
+
+    @cached_property
+    def added(self) -> dict[str, np.ndarray]:
+        """The columns that follow the input's, with the flags after the coverage."""
+        # These go last, so that the others stand alike for any policy and any number of DEMs.
+        last = column_names.DEM_FILE, column_names.FITTED_HEIGHT
+        items = sorted(self.columns.items(), key=lambda item: item[0] in last)
+        after = (
+            list(self.columns).index(column_names.COVERAGE) + 1
+            if column_names.COVERAGE in self.columns
+            else len(items)
+        )
+        return dict([*items[:after], (column_names.FLAGS, spelled(self.bits)), *items[after:]])
+
+    @property
+    def files(self) -> list[str]:
+        return [*self.stations.files, *(self.terrain.files if self.terrain else ())]
+
+    def recorded_settings(self) -> dict[str, Any]:
+        given = dataclasses.asdict(self.conventions) if self.conventions else {}
+        return self.settings.record() | given | (self.request.record() if self.request else {})
+
+    def write(self, path: FilePath, as_typed: bool = False) -> None:
+        output.check_table_target(path, self.files, len(self.stations))
+        write_stations(path, self.stations, self.added, as_typed)
+
+    @property
+    def on_terrain(self) -> np.ndarray:
+        """Which stations were placed on a DEM."""
+        if self.terrain is None or self.solution is None:
+            return np.zeros(len(self.stations), bool)
+        return self.solution.solved
+
+    @property
+    def mismatch(self) -> np.ndarray:
+        """Each station's height above the surface that it stands on."""
+        return self.stations.height - (self.solution.footing if self.solution else np.nan)
+
+    @property
+    def mismatch_after_fit(self) -> np.ndarray:
+        """The same, less its DEM's vertical offset."""
+        on, offsets = self.on_terrain, np.zeros(len(self.stations))
+        if self.terrain and any(fit.offset_used for fit in self.settings.fitted):
+            owner = self.terrain.surface.owners(self.stations.lon[on], self.stations.lat[on])[1]
+            offsets[on] = np.array([fit.move[2] for fit in self.settings.fitted])[owner]
+        return self.mismatch - offsets
+
+    def record(self) -> dict[str, Any]:
+        """What OUT.json says of the run and its results."""
+        return {
+            "settings": self.recorded_settings(),
+            "stations": len(self.stations),
+            "flagged": tally(self.bits),
+            "formula_counts": self.counts,
+            **({"fit": records_of(self.settings.fitted)} if self.settings.fitted else {}),
+            **({"neighbour_misfit": self.misfit._asdict()} if self.misfit else {}),
+        }

@@ -1,0 +1,1 @@
+"""What every long computation shares: the fit, memory, saved work and clusters."""

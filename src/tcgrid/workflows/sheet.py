@@ -1,0 +1,230 @@
+"""The classical computation sheet: compartment heights and their corrections, zone by zone."""
+
+import functools
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tcgrid.base import units, zones
+from tcgrid.base.arguments import fields_from, refuse
+from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, MEAN_RADIUS, ROCK_DENSITY, SEA_DENSITY
+from tcgrid.base.errors import InputError
+from tcgrid.base.signatures import public
+from tcgrid.base.units import Length, Rho
+from tcgrid.base.zones import ZoneTemplate
+from tcgrid.forward.job import job_for
+from tcgrid.forward.methods import sector
+from tcgrid.forward.quantity import UPWARD
+from tcgrid.io.dems.opening import as_model
+from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
+from tcgrid.io.stations.headers import length_unit
+from tcgrid.io.stations.quantities import read_numbers
+from tcgrid.io.stations.reader import as_survey
+from tcgrid.io.stations.tables import read_table
+from tcgrid.model.dem_fit import FitChoice
+from tcgrid.model.method_options import Sector
+from tcgrid.model.settings import Settings
+from tcgrid.model.survey import Survey
+from tcgrid.model.table import as_text
+from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.workflows.check import placed
+from tcgrid.workflows.checks import stations as checks
+from tcgrid.workflows.checks.dems import compare_dems
+from tcgrid.workflows.correct import correct
+from tcgrid.workflows.run.fit import with_fit
+
+
+@dataclass(frozen=True)
+class SectorSheet:
+    """Compartment ``heights`` in metres and ``corrections`` in mGal, by zone. ``str(sheet)`` is the
+    printed sheet."""
+
+    title: str
+    heights: dict[str, np.ndarray]
+    corrections: dict[str, np.ndarray]
+
+    @property
+    def total(self) -> float:
+        return float(sum(values.sum() for values in self.corrections.values()))
+
+    def __str__(self) -> str:
+        rows = [["", *self.heights]]
+        for n in range(max(map(len, self.heights.values()))):
+            rows.append(
+                [
+                    str(n + 1),
+                    *(
+                        f"{values[n]:.0f}".replace("nan", "-") if n < len(values) else ""
+                        for values in self.heights.values()
+                    ),
+                ]
+            )
+        rows.append(["mGal", *(f"{values.sum():.3f}" for values in self.corrections.values())])
+        lines = ["".join(f"{cell:>8}" for cell in row).rstrip() for row in rows]
+        return "\n".join([self.title, *lines, f"Terrain correction: {self.total:.3f} mGal"])
+
+
+def _read_heights(path: FilePath) -> dict[str, np.ndarray]:
+    table, heights = read_table(path, header_first=True), {}
+    if table.misshapen:
+        raise InputError(
+            f"{table.name}, {table.where(min(table.misshapen))}: its cells do not line up with "
+            "the zones. Use commas, with empty cells where a zone has ended."
+        )
+    for column, name in enumerate(table.header):
+        if name.strip().lower() in ("", "#", "no", "compartment"):
+            continue
+        values, cells = (
+            read_numbers(table, column),
+            [as_text(cell).strip() for cell in table.column(column)],
+        )
+        last = max((row for row, cell in enumerate(cells) if cell), default=0)
+        if np.isnan(values[: last + 1]).any() or name in heights:
+            row = int(np.argmax(np.isnan(values)))
+            raise InputError(
+                f"{table.name}, {table.where(row)}: zone {name} has {cells[row]!r} for a height, "
+                "or stands twice. Correct it."
+            )
+        heights[name.split("(")[0].strip()] = values[: last + 1] * (
+            length_unit(name.partition("(")[2]) or 1.0
+        )
+    return heights
+
+
+@public(like=correct)
+def sector_sheet(
+    heights: Mapping[str, Sequence[float]] | FilePath,
+    station_height: float,
+    *,
+    template: ZoneTemplate = "hayford",
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    flat_earth: bool = False,
+    sea: bool = True,
+) -> SectorSheet:
+    """The terrain correction from compartment heights alone, with no DEM.
+
+    Parameters
+    ----------
+    heights
+        Maps zone names, such as 'J' or the merged 'A-I', to the heights in metres of as many equal
+        compartments as are given. Or a file with a column for each zone.
+    station_height
+        In metres.
+    template
+        'hayford', 'hammer', 'hammer82', or zones as for ``Sector``.
+    sea
+        Whether heights below zero are sea floor.
+    """
+    source = "the sheet" if isinstance(heights, Mapping) else os.fspath(heights)
+    given = {
+        name: np.asarray(values, float)
+        for name, values in (
+            heights if isinstance(heights, Mapping) else _read_heights(heights)
+        ).items()
+    }
+    rock, water = (
+        units.density(density, "--density"),
+        units.density(water_density, "--water-density") * sea,
+    )
+    known, earth = zones.template(template), None if flat_earth else MEAN_RADIUS
+    corrections, reached = {}, 0.0
+    for name, values in given.items():
+        radii = zones.span(known, name)
+        if radii is None or radii[0] < reached or not np.isfinite(values).all() or not values.size:
+            raise InputError(
+                f"{source}: zone {name!r} is unknown, out of order or without heights. The "
+                f"template's zones are {', '.join(zone.name for zone in known)}; give --template "
+                "for another."
+            )
+        reached = radii[1]
+        ring = functools.partial(UPWARD.of_ring, station_height, radii=np.array(radii), earth=earth)
+        bed = ring(station_height, values)
+        surface = ring(max(station_height, 0), np.maximum(values, 0))
+        corrections[name] = UPWARD.scale * ((rock - water) * bed + water * surface) / len(values)
+    return SectorSheet(
+        f"Station at {station_height:g} m, density {rock:g} kg/m³; compartment heights in metres",
+        given,
+        corrections,
+    )
+
+
+def sheets_from_terrain(
+    stations: Survey, terrain: TerrainModel, settings: Settings
+) -> Iterator[SectorSheet | str]:
+    """Each station's sheet, with compartments clockwise from north; or why it has none."""
+    refuse(
+        {"--near-points or --near-zones": stations.measured is not None},
+        "cannot apply to a sheet, which shows the DEM's compartments. Use tcgrid correct.",
+    )
+    checks.tell_unused(settings, terrain.layers.names)
+    compare_dems(terrain)
+    settings = with_fit(stations, terrain, settings)
+    checks.check(stations, terrain, settings, placed(stations, terrain, settings), settings.radius)
+    for row in range(len(stations)):
+        job = job_for(terrain, stations, slice(row, row + 1), settings)
+        sites = job.sites
+        if not np.isfinite(sites.dem_height + sites.height).all():
+            reason = stations.problems.get(row, "it has no height, or lies outside the DEM")
+            text = f"Station {stations.label(row)} has no sheet: {reason}."
+            checks.complain(text, settings.strict)
+            yield text
+            continue
+        bands = sector.bands(job)
+        heights, values = sector.compartments(job, bands, 0)
+        if np.isnan(heights).any():
+            checks.complain(
+                f"The DEM stops short of some compartments of station {stations.label(row)}, "
+                "which add nothing. Add a wider DEM, or give a smaller --radius.",
+                settings.strict,
+            )
+        ends = np.cumsum([band.compartments for band in bands])[:-1]
+        names = [
+            band.name
+            if [other.name for other in bands].count(band.name) == 1
+            else f"{band.name}.{n + 1}"
+            for n, band in enumerate(bands)
+        ]
+        title = (
+            f"Station {stations.label(row)} at {sites.height[0]:.1f} m, density "
+            f"{settings.density:g} kg/m³; compartment heights in metres"
+        )
+        yield SectorSheet(
+            title,
+            dict(zip(names, np.split(heights, ends), strict=True)),
+            dict(zip(names, np.split(values[0], ends), strict=True)),
+        )
+
+
+@public(like=correct)
+def terrain_sheets(
+    stations: StationSource,
+    terrain: TerrainSource,
+    *,
+    method: Sector | None = None,
+    radius: Length | None = None,
+    inner_radius: Length = 0.0,
+    density: Rho = ROCK_DENSITY,
+    water_density: Rho = SEA_DENSITY,
+    lake_density: Rho = LAKE_DENSITY,
+    ice_density: Rho = ICE_DENSITY,
+    station_height: str = Settings.station_height,
+    fit: FitChoice = None,
+    flat_earth: bool = False,
+    strict: bool = False,
+) -> list[SectorSheet | None]:
+    """Each station's classical sheet from a DEM; None, with a warning, for one that has none.
+
+    Parameters
+    ----------
+    method
+        The template and its options. Default: Hayford's zones with flat tops.
+    """
+    method = method or Sector()
+    settings = Settings(**fields_from(Settings, locals()))
+    refuse({"method": settings.method.name != "sector"}, "must be a Sector.")
+    model = as_model(terrain)
+    found = sheets_from_terrain(as_survey(stations, model), model, settings)
+    return [each if isinstance(each, SectorSheet) else None for each in found]
