@@ -1,25 +1,24 @@
-import subprocess
 import sys
 from types import SimpleNamespace
 
+import make_mountains
 import pytest
-from support import SHARED, require
+from support import public_data
 
 from tcgrid.cli import main
 
 
 @pytest.fixture
 def data():
-    return require(SHARED / "data")
+    """The folder of public DEMs and surveys."""
+    return public_data()
 
 
 @pytest.fixture(scope="session")
 def mountains(tmp_path_factory):
     """The folder of the standard benchmark job."""
     folder = tmp_path_factory.mktemp("mountains")
-    subprocess.run(
-        [sys.executable, require(SHARED / "tools/make_mountains.py"), folder], check=True
-    )
+    make_mountains.write_job(folder)
     return folder
 
 

@@ -3,6 +3,7 @@ formulas."""
 
 import contextlib
 import io
+import os
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,9 @@ from scipy import integrate
 import tcgrid
 
 ROOT = Path(__file__).resolve().parents[1]
-SHARED = ROOT.parent / "shared"
+TEST_DATA = ROOT / "tests/data"
+# Public DEMs and surveys, which are not in the repository. CONTRIBUTING.md lists them.
+PUBLIC_DATA = Path(os.environ.get("TCGRID_TEST_DATA") or ROOT.parent / "shared/data").resolve()
 G = 6.6743e-11 * 1e5  # mGal for a metre of unit density
 GEOD = Geod(ellps="WGS84")
 RADIUS_AT_45 = 6378101.0  # the Gaussian radius of WGS84 at 45°, where site grids are placed
@@ -29,10 +32,19 @@ REFERENCE = {
 }
 
 
-def require(path):
+def public_data(name=""):
+    """The path of a public file. If it is absent the test is skipped, or in CI it fails."""
+    path = PUBLIC_DATA / name
     if not path.exists():
-        pytest.skip(f"needs the shared test data, and {path} is absent")
+        reason = f"needs public data, and {path} is absent; see CONTRIBUTING.md"
+        if os.environ.get("CI"):
+            pytest.fail(reason, pytrace=False)
+        pytest.skip(reason)
     return path
+
+
+def reference_table(name):
+    return pd.read_csv(TEST_DATA / "reference" / f"{name}.csv")
 
 
 def table(source):

@@ -4,7 +4,7 @@ import re
 import shlex
 
 import pytest
-from support import ROOT, SHARED, require
+from support import ROOT, public_data
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -33,7 +33,7 @@ def examples(page, with_data):
     ],
 )
 def test_the_examples_run(page, with_data, command, tmp_path):
-    for path in (require(SHARED / "data" / name) for name in PUBLIC_DATA if with_data):
+    for path in (public_data(name) for name in PUBLIC_DATA if with_data):
         (tmp_path / path.name).symlink_to(path)
     command("demo")
     for language, text in examples(page, with_data):

@@ -12,10 +12,10 @@ import rasterio
 from scipy import integrate, ndimage
 from support import (
     RADIUS_AT_45,
-    SHARED,
     hill_stations,
     hills_file,
     level,
+    reference_table,
     rough,
     scattered,
     site_dem,
@@ -47,9 +47,7 @@ def at(*heights, x=0.0, y=0.0):
 @METHODS
 @pytest.mark.parametrize("name", ["full", "residual", "air"])
 def test_the_references(data, name, method):
-    stations = pd.read_csv(SHARED / f"reference/field_{name}.csv")[
-        :: 1 if method == "adaptive" else 5
-    ]
+    stations = reference_table(f"field_{name}")[:: 1 if method == "adaptive" else 5]
     dem, more = data / "rugged/N36W119.hgt", {"radius": 21900}
     if name == "full":
         dem, more = data / "everest/everest_15s.grd", {}

@@ -8,12 +8,12 @@ import pytest
 from support import (
     REFERENCE,
     ROOT,
-    SHARED,
     G,
     hill_stations,
     hills_file,
     inclined_plane,
     level,
+    reference_table,
     rough,
     round_hill,
     scattered,
@@ -101,7 +101,7 @@ def test_compartment_means_are_true_means(command):
 
 @pytest.mark.parametrize("name", ["turkey", "whitney"])
 def test_fft_against_the_reference(data, name):
-    stations = pd.read_csv(SHARED / f"reference/{name}.csv")
+    stations = reference_table(name)
     dem, radius = REFERENCE[name]
     error = (
         tcgrid.correct(stations, data / dem, radius=radius, method="fft", station_height="blend").tc

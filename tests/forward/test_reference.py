@@ -1,9 +1,8 @@
 """Against an independent slow integration, and against published surveys."""
 
 import numpy as np
-import pandas as pd
 import pytest
-from support import REFERENCE, SHARED, require, table
+from support import REFERENCE, public_data, reference_table, table
 
 import tcgrid
 
@@ -11,15 +10,8 @@ import tcgrid
 @pytest.fixture(scope="module", params=REFERENCE)
 def case(request):
     dem, radius = REFERENCE[request.param]
-    path = (
-        require(SHARED / "data" / dem) if dem else request.getfixturevalue("mountains") / "dem.tif"
-    )
-    return (
-        request.param,
-        pd.read_csv(SHARED / "reference" / f"{request.param}.csv"),
-        tcgrid.read_terrain(path),
-        radius,
-    )
+    path = public_data(dem) if dem else request.getfixturevalue("mountains") / "dem.tif"
+    return request.param, reference_table(request.param), tcgrid.read_terrain(path), radius
 
 
 @pytest.mark.parametrize("policy", ["blend", "dem"])

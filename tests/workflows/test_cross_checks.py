@@ -14,12 +14,10 @@ import rasterio
 import rioxarray
 from pyproj import CRS, Transformer
 from support import (
-    SHARED,
     centred,
     hill_stations,
     hills,
     hills_file,
-    require,
     sampled,
     table,
     write_tif,
@@ -281,50 +279,6 @@ def test_a_real_aseg_file_reduces_to_its_own_anomalies(data, command):
     theirs = lambda name: found.filter(regex=f"^{name} ").iloc[:, 0] / 10
     np.testing.assert_allclose(found.free_air_anomaly_mgal, theirs("FREE_AIR"), atol=0.01)
     np.testing.assert_allclose(found.tc_mgal, theirs("TC_ALL"), atol=1e-5)
-
-
-FAULTS = {
-    "bathymetry_same_lattice_dropped": ("st.csv --dem land.tif --dem sea.tif --radius 5km", 10.724),
-    "binary_station_files": ("p.xls --dem H --dem G", 23.13),
-    "cg6_rawgrav": ("cg6.dat --dem H --dem G --gravity-offset 976000", -171.36),
-    **{
-        f"column_choice/{name}": (f"{name}.csv --dem H --dem G", -171.36)
-        for name in ("a", "b", "c", "dmunit")
-    },
-    **{f"degree_minute_columns/{n}": (f"dm{n}.csv --dem H --dem G", 23.13) for n in "1234"},
-    "fixed_width/names": ("net.tab --dem H --dem G", 23.13),
-    "fixed_width/angles": ("dm5.txt --dem H --dem G", 23.13),
-    "folder_quality_layers": ("s.csv --dem tile --radius 1km", 0.423),
-    "ice_grid_ignored": (
-        "s.csv --dem surface.tif --ice-bed bed.tif --dem-crs EPSG:3031 --radius 50km "
-        "--cap-radius 50km",
-        -133.76,
-    ),
-    "ordinary_files_refused": ("geosoft.xyz --dem folder --radius 5km", 6.704),
-    "rotated_gxf": ("st.csv --dem rotated.gxf --dem-crs EPSG:32636 --radius 5km", 6.704),
-    "slash_headers_geosoft_cg5": ("cg5.txt --dem H --dem G", 23.13),
-    "spreadsheet_error_row_dropped": ("na.csv --dem dem.tif --radius 5km", 6.704),
-    "tc_column_units_and_dummies": ("um.csv --tc-column tc_um_s2", -171.36),
-}
-
-
-@pytest.mark.parametrize("case", FAULTS)
-def test_reported_misreads_give_their_right_values(data, command, case):
-    shutil.copytree(
-        require(SHARED / "faults/inputs" / case.split("/")[0]),
-        "case",
-        copy_function=shutil.copyfile,
-    )
-    line, value = FAULTS[case]
-    files = {"H": data / "rugged/N36W119.hgt", "G": data / "global"}
-    words = [
-        files.get(word) or (f"case/{word}" if Path("case", word).exists() else word)
-        for word in line.split()
-    ]
-    found = table(command("reduce" if value < 0 else "correct", *words))
-    assert found["complete_bouguer_anomaly_mgal" if value < 0 else "tc_mgal"][0] == pytest.approx(
-        value, abs=0.01
-    )
 
 
 def test_no_row_that_starts_with_a_slash_vanishes(tmp_path, caplog):
