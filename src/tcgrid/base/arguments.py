@@ -15,7 +15,7 @@ def choice(value: Any, allowed: Collection[str], option: str) -> str:
     raise InputError(f"{option}: {value!r} is not one of {', '.join(allowed)}.")
 
 
-def keep(frozen: object, **values: Any) -> None:
+def set_frozen(frozen: object, **values: Any) -> None:
     """Store checked values in a frozen dataclass."""
     for name, value in values.items():
         object.__setattr__(frozen, name, value)
@@ -40,7 +40,7 @@ def refuse(options: Mapping[str, object], reason: str) -> None:
             raise InputError(f"{option} {reason}")
 
 
-def tell_idle(options: Mapping[str, object], reason: str) -> None:
+def warn_unused(options: Mapping[str, object], reason: str) -> None:
     """Warn of each of these options that was given for something that this job does not have."""
     for option, asked in options.items():
         if asked:

@@ -15,7 +15,7 @@ LIBRARIES = 290e6  # Python, the libraries, the compiled code, and the stations 
 LEAST_TERRAIN = 30e6
 
 
-class Appetite(NamedTuple):
+class MemoryCost(NamedTuple):
     """The bytes that a run needs for its results and for writing them."""
 
     fixed: float = 0.0
@@ -25,22 +25,22 @@ class Appetite(NamedTuple):
 @dataclass
 class _Ledger:
     bound: float
-    appetite: Appetite
+    cost: MemoryCost
     rows: int = 0
     table: float = 0.0  # bytes
 
     @property
     def held(self) -> float:
-        return self.table + self.appetite.fixed + self.rows * self.appetite.per_station
+        return self.table + self.cost.fixed + self.rows * self.cost.per_station
 
 
 _ledger: ContextVar[_Ledger | None] = ContextVar("ledger", default=None)
 
 
 @contextlib.contextmanager
-def bounded(bound: float | None, appetite: Appetite) -> Iterator[None]:
+def bounded(bound: float | None, cost: MemoryCost) -> Iterator[None]:
     """An outer block's figures stand."""
-    token = _ledger.set(_ledger.get() or (_Ledger(bound, appetite) if bound else None))
+    token = _ledger.set(_ledger.get() or (_Ledger(bound, cost) if bound else None))
     try:
         yield
     finally:

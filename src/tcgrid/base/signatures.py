@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar
 
-from tcgrid.base.arguments import refuse, tell_idle
+from tcgrid.base.arguments import refuse, warn_unused
 from tcgrid.base.errors import InputError
 
 Target = TypeVar("Target", bound=Callable[..., Any])
@@ -106,7 +106,7 @@ def public(
                     raise _unknown(owner, name, parameters)
                 if not is_default(keywords.pop(name), others[name].default):
                     refuse({name: name in refused}, f"cannot apply to {owner}. Leave it out.")
-                    tell_idle({name: True}, f"on {owner}")
+                    warn_unused({name: True}, f"on {owner}")
             given = zip(parameters, arguments[inspect.isclass(target) :], strict=False)
             for name, value in (*given, *keywords.items()):
                 _check_value(owner, parameters[name], value)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from tcgrid.base.arguments import refuse, tell_idle
+from tcgrid.base.arguments import refuse, warn_unused
 from tcgrid.cli.groups import flags_of, given
 from tcgrid.cli.options import StationOptions, TerrainOptions
 from tcgrid.io.dems.fetch import fetch
@@ -41,7 +41,7 @@ def open_terrain(
         return _open(options, own)
     if not own:
         idle = {f"--{name.replace('_', '-')}": getattr(options, name) for name in _OF_EACH_DEM}
-        tell_idle(idle, "on fetched DEMs")
+        warn_unused(idle, "on fetched DEMs")
     return _open(options, own, tiles(_open(options, own) if own else None))
 
 

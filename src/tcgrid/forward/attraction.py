@@ -8,13 +8,13 @@ from tcgrid.base.arguments import choice
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.base.errors import InputError
 from tcgrid.base.signatures import public
-from tcgrid.kernels.formulas import prism as prism_formulas
+from tcgrid.kernels.formulas import prism
 
 _FORMULAS = {
-    "exact": prism_formulas.EXACT,
-    "macmillan": prism_formulas.MACMILLAN,
-    "point": prism_formulas.POINT,
-    "line": prism_formulas.LINE,
+    "exact": prism.EXACT,
+    "macmillan": prism.MACMILLAN,
+    "point": prism.POINT,
+    "line": prism.LINE,
 }
 
 
@@ -49,7 +49,7 @@ def prism_attraction(
             "as east, north, up."
         )
     faces = prisms - np.repeat(points, 2, axis=-1)
-    values = prism_formulas.attractions(
+    values = prism.attractions(
         np.ascontiguousarray(faces.reshape(-1, 6)), _FORMULAS[choice(formula, _FORMULAS, "formula")]
     )
     return (

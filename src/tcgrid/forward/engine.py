@@ -19,8 +19,7 @@ from tcgrid.forward.sites import Sites, place
 from tcgrid.forward.solution import Part, Solution
 from tcgrid.forward.uncertainty.budget import budget
 from tcgrid.kernels.formulas.geodesy import earth_centred
-from tcgrid.kernels.runtime import pool as compile_pool
-from tcgrid.kernels.runtime import precompile
+from tcgrid.kernels.runtime import pool, precompile
 from tcgrid.model.body import Sheet
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -67,7 +66,7 @@ def solution_of(
         Flag.HEIGHT_MISMATCH: sites.mismatched,
     }
     return Solution(
-        rings=values,
+        values=values,
         coverage=coverage,
         gap=gap,
         bits=np.sum([raised * int(flag) for flag, raised in flags.items()], axis=0),
@@ -170,5 +169,5 @@ def expect_kernels(names: tuple[str, ...], settings: Settings) -> None:
     short."""
     if not settings.max_memory:
         precompile.expect(
-            names + compile_pool.OF_METHOD.get(settings.method.name, ()), parallel.thread_count()
+            names + pool.OF_METHOD.get(settings.method.name, ()), parallel.thread_count()
         )

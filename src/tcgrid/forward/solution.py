@@ -48,7 +48,7 @@ class Budget:
 class Solution:
     """One row for each station, with NaN for one that was left out. Sites describes most fields."""
 
-    rings: np.ndarray  # the correction in mGal, as [station, ring]; or a field's components
+    values: np.ndarray  # the correction in mGal, as [station, ring]; or a field's components
     coverage: np.ndarray
     gap: np.ndarray  # the distance to missing terrain inside the radius, or infinity
     bits: np.ndarray  # of its flags
@@ -69,7 +69,7 @@ class Solution:
             return np.full((size, *more), np.nan)
 
         return cls(
-            rings=nothing(width or len(settings.rings()[1]) - 1), coverage=np.zeros(size),
+            values=nothing(width or len(settings.rings()[1]) - 1), coverage=np.zeros(size),
             gap=nothing(), bits=np.zeros(size, int), height=nothing(), ground=nothing(),
             dem_height=nothing(), footing=nothing(), cell=nothing(), bases=nothing(materials),
             density=nothing(), budget=Budget.blank(size) if settings.uncertainty else None,

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import norm
 
 from tcgrid.base import units
-from tcgrid.base.arguments import choice, tell_idle
+from tcgrid.base.arguments import choice, warn_unused
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.geodesy import CrsLike
 from tcgrid.base.signatures import public
@@ -171,8 +171,8 @@ def depth(
         "--smooth": smooth and shape in ("fault", "surface"),
         "--base-level": base_level is not None and shape == "surface",
     }
-    tell_idle(unused, f"on --shape {shape}")
-    tell_idle({"--contrast-error": contrast_error and not rock}, "without --contrast")
+    warn_unused(unused, f"on --shape {shape}")
+    warn_unused({"--contrast-error": contrast_error and not rock}, "without --contrast")
     profile = read_profile(source, column, distance_column, line, width, crs)
     if shape not in ("fault", "surface"):
         fit = fits.fit_bell(profile, fits.FACTORS.get(shape), base_level)

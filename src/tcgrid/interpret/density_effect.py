@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcgrid.base.arguments import refuse, tell_idle
+from tcgrid.base.arguments import refuse, warn_unused
 from tcgrid.base.constants import ROCK_DENSITY
 from tcgrid.base.errors import InputError, log, quietly
 from tcgrid.interpret import inputs
@@ -19,7 +19,7 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.bouguer import slab_correction
 from tcgrid.reductions.conventions import Conventions
 from tcgrid.workflows import readings
-from tcgrid.workflows import reduce as anomalies
+from tcgrid.workflows.reduce import reduce_survey
 
 _STEP = 1000.0  # kg/m³ between two reductions, which are linear in the density
 _REDUCED = {Anomaly.FREE_AIR, Correction.BOUGUER, Anomaly.BOUGUER}
@@ -90,7 +90,7 @@ def _from_reduction(stations: Survey, settings: Settings, conventions: Conventio
         changed,
         f"cannot apply to {table.name}, which is already reduced. Give --dem to reduce it again.",
     )
-    tell_idle(
+    warn_unused(
         {"--station-height": settings.station_height != Settings.station_height},
         "on a reduced table",
     )
@@ -137,7 +137,7 @@ def density_effect(
         )
 
     def anomaly(density: float) -> np.ndarray:
-        found = anomalies.run(
+        found = reduce_survey(
             stations, terrain, replace(settings, density=density), conventions, sea
         )
         return found.columns[Anomaly.COMPLETE if terrain else Anomaly.BOUGUER]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from tcgrid.base import geodesy, units, zones
-from tcgrid.base.arguments import choice, refuse, tell_idle
+from tcgrid.base.arguments import choice, refuse, warn_unused
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag
@@ -26,7 +26,7 @@ from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.layers import Layers
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows.checks import stations as checks
+from tcgrid.workflows.checks.stations import tell_bad_rows
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.results.table import Result, result_of
 
@@ -153,7 +153,7 @@ def _check_options(
             "--density": rock != ROCK_DENSITY,
             "--relief-error": error != _RELIEF_ERROR,
         }
-        tell_idle(unused, f"on --method {method}")
+        warn_unused(unused, f"on --method {method}")
 
 
 @public()
@@ -246,7 +246,7 @@ def interpolate(
     for name, values in found.items():
         added[name][rows - size] = values
     bad, outside = ~placed[size:], placed[size:] & np.isnan(local[size:])
-    checks.tell_bad_rows(
+    tell_bad_rows(
         stations, {row: stations.problems[row] for row in np.flatnonzero(bad).tolist()}, False
     )
     if outside.any():

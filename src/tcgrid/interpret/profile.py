@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tcgrid.base import geodesy, units
-from tcgrid.base.arguments import refuse, tell_idle
+from tcgrid.base.arguments import refuse, warn_unused
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.interpret import inputs
 from tcgrid.io.stations import headers
@@ -101,16 +101,16 @@ def _read(
 ) -> Profile:
     if surface := inputs.as_grid(source, crs):
         inputs.refuse_columns({"--column": column, "--distance-column": distance_column})
-        tell_idle({"--width": width is not None}, "on a grid")
+        warn_unused({"--width": width is not None}, "on a grid")
         return _across(surface, line, str(source)[:200])
-    tell_idle({"--width": width is not None and line is None}, "without --line")
+    warn_unused({"--width": width is not None and line is None}, "without --line")
     by_place = line is not None or isinstance(source, Stations)
     refuse(
         {"--distance-column": distance_column and by_place},
         "cannot apply where the stations' places give the distance. Leave it out.",
     )
     if isinstance(source, Stations):
-        tell_idle({"crs": crs is not None}, "on stations that were already read")
+        warn_unused({"crs": crs is not None}, "on stations that were already read")
         return _along(survey_of(source), column, line, width)
     table = read_table(
         {"distance": source[0], "gravity": source[1]} if isinstance(source, tuple) else source
@@ -122,7 +122,7 @@ def _read(
         log.info(f"{table.name}: the first column is the distance and the second the anomaly.")
     if along is None or line is not None:
         return _along(read_survey(table, Reading(crs=crs)), column, line, width)
-    tell_idle({"--crs": crs is not None}, "on a table of distances")
+    warn_unused({"--crs": crs is not None}, "on a table of distances")
     place = 1 - along if pair and column is None else inputs.anomaly_column(table, column)
     distance, values = inputs.numbers(table, along), inputs.in_mgal(table, place)
     whole = inputs.complete(table, distance, values)

@@ -24,7 +24,7 @@ from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.reductions.conventions import Conventions
-from tcgrid.workflows import reduce as anomalies
+from tcgrid.workflows.reduce import reduce, terrain_with
 from tcgrid.workflows.results.grid import Grid
 
 if TYPE_CHECKING:
@@ -152,7 +152,7 @@ def _blocks(
 
 
 @public(
-    like=anomalies.reduce,
+    like=reduce,
     idle=(
         "zones",
         "topographic_effect",
@@ -215,7 +215,7 @@ def density(
         Settings(**fields_from(Settings, given)),
     )
     size = None if block is None else units.positive_length(block, "--block")
-    terrain = anomalies.terrain_with(terrain, sea)
+    terrain = terrain_with(terrain, sea)
     stations = as_survey(stations, terrain)
     table = stations.as_table()
     if column_names.HEIGHT_USED in table.header and not stations.adjusted:

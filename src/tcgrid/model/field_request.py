@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from tcgrid.base.arguments import choice, keep
+from tcgrid.base.arguments import choice, set_frozen
 from tcgrid.base.errors import InputError
 
 FIELDS = ("potential", "attraction", "gradients")
@@ -30,7 +30,7 @@ class FieldRequest:
                 f"--fields takes one or more of {', '.join(FIELDS)}, not {self.fields!r}."
             )
         asked = {choice(str(name).strip(), FIELDS, "--fields") for name in names}
-        keep(self, fields=tuple(name for name in FIELDS if name in asked))
+        set_frozen(self, fields=tuple(name for name in FIELDS if name in asked))
         for name, unit in (("potential", "m²/s²"), ("gradient", "E")):
             value, usual = (
                 getattr(self, f"{name}_tolerance"),

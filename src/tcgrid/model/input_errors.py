@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tcgrid.base import units
-from tcgrid.base.arguments import keep
+from tcgrid.base.arguments import set_frozen
 from tcgrid.base.errors import InputError
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length
@@ -58,7 +58,7 @@ class Uncertainty:
                 number = units.length(value, option)
                 if number < 0:
                     raise InputError(f"{option} must not be negative, not {value}.")
-                keep(
+                set_frozen(
                     self,
                     **{name: 1000 * number if name == "density_error" and number < 1 else number},
                 )

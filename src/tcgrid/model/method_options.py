@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from tcgrid.base import units, zones
-from tcgrid.base.arguments import check_range, choice, keep
+from tcgrid.base.arguments import check_range, choice, set_frozen
 from tcgrid.base.errors import InputError
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length
@@ -79,17 +79,17 @@ class Prism(Method):
             else units.positive_length(self.middle_radius, "--middle-radius")
         )
         if self.option is not None:
-            keep(self, option=choice(self.option, _PRISM_PRESETS, "--option"))
+            set_frozen(self, option=choice(self.option, _PRISM_PRESETS, "--option"))
             if middle not in (None, _PRISM_PRESETS[self.option][0]):
                 raise InputError(
                     f"--option {self.option} sets the middle radius. Leave out --middle-radius."
                 )
-        keep(
+        set_frozen(
             self,
             middle_radius=middle or _PRISM_PRESETS[self.option or "IV"][0],
             middle_cell=str(self.middle_cell).lower(),
         )
-        keep(self, tops=choice(self.tops, TOPS, "--tops"))
+        set_frozen(self, tops=choice(self.tops, TOPS, "--tops"))
         outer = units.cell_size(self.outer_cell, "--outer-cell")
         if self.middle_cell != "dem":
             for side, middle_side in zip(
@@ -133,7 +133,7 @@ class Sector(Method):
     tops: str = "flat"
 
     def __post_init__(self) -> None:
-        keep(self, tops=choice(self.tops, TOPS, "--tops"))
+        set_frozen(self, tops=choice(self.tops, TOPS, "--tops"))
         check_range(self.refine, 1, 32, "--refine")
         if self.template is not None:
             zones.template(self.template)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tcgrid.base import constants, units
-from tcgrid.base.arguments import choice, keep, refuse
+from tcgrid.base.arguments import choice, refuse, set_frozen
 from tcgrid.base.errors import InputError
 from tcgrid.base.units import Length
 from tcgrid.base.zones import TEMPLATES, template
@@ -47,7 +47,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, Method):
-            keep(self, method=METHODS[choice(self.method, METHODS, "--method")]())
+            set_frozen(self, method=METHODS[choice(self.method, METHODS, "--method")]())
         preset = self.method.preset_radius if isinstance(self.method, Prism) else None
         reach = (
             self._settle_template()
@@ -71,14 +71,16 @@ class Settings:
                 f"--radius ({units.show_length(radius)}). A bare number is metres; write 21.9km "
                 "for kilometres."
             )
-        keep(
+        set_frozen(
             self,
             radius=radius,
             inner_radius=inner,
             station_height=choice(self.station_height, STATION_HEIGHTS, "--station-height"),
         )
         for name in ("density", "water_density", "lake_density", "ice_density"):
-            keep(self, **{name: units.density(getattr(self, name), "--" + name.replace("_", "-"))})
+            set_frozen(
+                self, **{name: units.density(getattr(self, name), "--" + name.replace("_", "-"))}
+            )
         if self.density == 0:
             raise InputError(
                 "--density must be more than zero. Write it like 2670 (kg/m³) or 2.67 (g/cm³)."
@@ -91,7 +93,7 @@ class Settings:
         if self.threads is not None and not 1 <= self.threads <= MOST_THREADS:
             raise InputError(f"--threads must be between 1 and {MOST_THREADS}, not {self.threads}.")
         if self.max_memory is not None:
-            keep(self, max_memory=units.memory(self.max_memory, "--max-memory"))
+            set_frozen(self, max_memory=units.memory(self.max_memory, "--max-memory"))
             if self.max_memory < LEAST_MEMORY:
                 raise InputError(
                     "--max-memory must be at least 400MB, which Python and the libraries nearly "
@@ -102,7 +104,7 @@ class Settings:
                 raise InputError(
                     f"uncertainty must be True, False or an Uncertainty, not {self.uncertainty!r}."
                 )
-            keep(self, uncertainty=Uncertainty() if self.uncertainty else False)
+            set_frozen(self, uncertainty=Uncertainty() if self.uncertainty else False)
         if (
             self.uncertainty
             and self.uncertainty.missing_relief
@@ -112,7 +114,7 @@ class Settings:
                 "--missing-relief is calibrated for --station-height auto and blend. Leave out one "
                 "or the other."
             )
-        keep(self, fit=given_fit(self.fit))
+        set_frozen(self, fit=given_fit(self.fit))
         refuse(
             {"--fit": self.fit is not None and self.station_height != "auto"},
             "belongs to --station-height auto. Leave out one or the other.",
@@ -124,7 +126,7 @@ class Settings:
         if self.method.template is not None:
             return template(self.method.template)[-1].outer
         named = isinstance(self.zones, str) and self.zones.lower() in TEMPLATES
-        keep(
+        set_frozen(
             self,
             method=dataclasses.replace(self.method, template=self.zones if named else "hayford"),
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcgrid.base import units
-from tcgrid.base.arguments import choice, keep, tell_idle
+from tcgrid.base.arguments import choice, set_frozen, warn_unused
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.base.errors import InputError
 from tcgrid.base.signatures import public
@@ -68,7 +68,7 @@ class Isostasy:
     ) -> None:
         model = choice(model, ("airy", "pratt", "regional"), "--isostasy")
         usual_depth, usual_balance = (113.7e3, "pressure") if model == "pratt" else (30e3, "mass")
-        keep(
+        set_frozen(
             self,
             model=model,
             depth=units.length(usual_depth if depth is None else depth, "--compensation-depth"),
@@ -93,7 +93,7 @@ class Isostasy:
             "contrast": model == "pratt" and self.contrast != _CONTRAST,
             "rigidity": model != "regional" and rigidity != _RIGIDITY,
         }
-        tell_idle(unused, f"on the model {model!r}")
+        warn_unused(unused, f"on the model {model!r}")
 
     def load(self, tops: Sequence[np.ndarray], densities: Sequence[Values]) -> np.ndarray:
         """The mass above sea level less that missing below it, in kg/m².

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from tcgrid.base.arguments import choice, keep
+from tcgrid.base.arguments import choice, set_frozen
 from tcgrid.base.errors import InputError
 from tcgrid.base.units import Length
 from tcgrid.reductions.compensation import Isostasy
@@ -46,18 +46,22 @@ class Conventions:
     cap_radius: Length | None = None
 
     def __post_init__(self) -> None:
-        keep(self, preset=choice(self.preset, PRESETS, "--preset"))
+        set_frozen(self, preset=choice(self.preset, PRESETS, "--preset"))
         preset = PRESETS[self.preset]
-        keep(
+        set_frozen(
             self,
             normal_gravity=choice(
                 self.normal_gravity or preset.normal_gravity, SYSTEMS, "--normal-gravity"
             ),
         )
-        keep(self, atmosphere=preset.atmosphere if self.atmosphere is None else self.atmosphere)
-        keep(self, deep_valley=preset.classical if self.deep_valley is None else self.deep_valley)
+        set_frozen(
+            self, atmosphere=preset.atmosphere if self.atmosphere is None else self.atmosphere
+        )
+        set_frozen(
+            self, deep_valley=preset.classical if self.deep_valley is None else self.deep_valley
+        )
         if isinstance(self.isostasy, str):
-            keep(self, isostasy=isostasy_for(self.preset, self.isostasy))
+            set_frozen(self, isostasy=isostasy_for(self.preset, self.isostasy))
         if not (self.isostasy in (None, False) or isinstance(self.isostasy, Isostasy)):
             raise InputError(
                 "isostasy must be 'airy', 'pratt', 'regional' or an Isostasy, not "

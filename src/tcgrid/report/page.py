@@ -18,9 +18,9 @@ from tcgrid.model.column_names import Anomaly
 from tcgrid.model.table import as_text
 from tcgrid.report import result_figures
 from tcgrid.report.html import render
+from tcgrid.workflows.checks.fit import findings
 from tcgrid.workflows.results.advice import advice
 from tcgrid.workflows.results.outcome import Outcome
-from tcgrid.workflows.run.fit import findings
 
 _MAPPED = (Anomaly.ISOSTATIC, Anomaly.COMPLETE, column_names.TC, column_names.TC_SIGMA)
 _METHODS = {

@@ -120,7 +120,7 @@ def _convergence(result: Outcome) -> Figure:
         ringed,
         measured,
     ):
-        sums[part.rows] = part.solution.rings.cumsum(axis=1)
+        sums[part.rows] = part.solution.values.cumsum(axis=1)
     figure = new_figure(9.5, 3.8)
     inside, beyond = figure.subplots(1, 2, subplot_kw={"xscale": "log", "xlabel": "Distance (km)"})
     rest = np.abs(sums[:, -1:] - sums)

@@ -26,9 +26,9 @@ from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.surface import Surface
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows import correct as correction
-from tcgrid.workflows.checks import stations as checks
 from tcgrid.workflows.checks.dems import compare_dems, extent_of, gaps_to
+from tcgrid.workflows.checks.stations import check_stations, complain, usable_rows
+from tcgrid.workflows.correct import check_measured, correct
 from tcgrid.workflows.run.fit import with_fit
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ def _reach(
             covered[~covered] = gaps_to(raster.lattice, lon[~covered], lat[~covered]) == 0
     shares = covered.reshape(len(rows), -1).mean(axis=1)
     if shares.min() < 1:
-        checks.complain(
+        complain(
             f"The DEMs stop short of the {units.show_length(settings.radius)} radius at about "
             f"{np.mean(shares < 1):.0%} of the stations; "
             f"{stations.label(int(rows[shares.argmin()]))} has about {shares.min():.0%} of its "
@@ -206,14 +206,14 @@ def inspect(read: Callable[[], tuple[Survey, TerrainModel]], settings: Settings)
     try:
         stations, terrain = read()
         lenient = replace(settings, strict=False)
-        checks.usable_rows(stations, lenient)
-        correction.check_measured(stations, lenient)
+        usable_rows(stations, lenient)
+        check_measured(stations, lenient)
         share_memory(terrain, settings)
         terrain.compared, terrain.said = False, {}
         compare_dems(terrain)
         lenient = with_fit(stations, terrain, lenient)
         found = placed(stations, terrain, lenient)
-        checks.check(stations, terrain, lenient, found, settings.radius)
+        check_stations(stations, terrain, lenient, found, settings.radius)
         facts = [*_facts(stations, terrain), *_reach(stations, terrain, lenient, found)]
         terrain.tell_events()
     finally:
@@ -226,7 +226,7 @@ def inspect(read: Callable[[], tuple[Survey, TerrainModel]], settings: Settings)
     )
 
 
-@public(like=correction.correct)
+@public(like=correct)
 def check(
     stations: StationSource,
     terrain: TerrainSource,

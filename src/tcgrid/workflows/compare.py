@@ -27,7 +27,7 @@ from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.input_errors import Uncertainty
 from tcgrid.model.method_options import Method, MethodChoice
 from tcgrid.model.settings import Settings
-from tcgrid.workflows import correct as correction
+from tcgrid.workflows.correct import correct, correct_survey
 from tcgrid.workflows.results.table import Result, outcome_of, result_of
 
 if TYPE_CHECKING:
@@ -70,7 +70,9 @@ class Comparison:
 
     def to_frame(self) -> pd.DataFrame:
         """The stations' table, with every method's correction in mGal."""
-        return output.as_frame(outcome_of(self.reference).stations.as_table(), per_station(self))
+        return output.as_frame(
+            outcome_of(self.reference).stations.as_table(), station_columns(self)
+        )
 
 
 def _label(method: Method) -> str:
@@ -125,7 +127,7 @@ def _each_settings(
     return wanted, replace(standard, tolerance=finest)
 
 
-@public(like=correction.correct)
+@public(like=correct)
 def compare(
     stations: StationSource,
     terrain: TerrainSource,
@@ -168,7 +170,7 @@ def compare(
     model, rows, results = as_model(terrain), [], {}
     with parallel.using(standard.threads, progress):
         survey = as_survey(stations, model)
-        base = result_of(correction.run(survey, model, standard))
+        base = result_of(correct_survey(survey, model, standard))
         first = np.flatnonzero(np.isfinite(base.tc))[:1]
         if not first.size:
             raise InputError(
@@ -181,7 +183,7 @@ def compare(
             each = replace(each, fitted=outcome_of(base).settings.fitted)
             try:
                 list(engine.parts(model, *one, each))  # so that compiling is not timed
-                results[label] = result_of(correction.run(survey, model, each))
+                results[label] = result_of(correct_survey(survey, model, each))
                 rows.append(_row(label, results[label], base))
                 if each.method.name == "fft":
                     _tell_whole_grid(
@@ -195,7 +197,7 @@ def compare(
     return Comparison(pd.DataFrame(rows, columns=_COLUMNS), results, base)
 
 
-def per_station(comparison: Comparison) -> dict[str, np.ndarray]:
+def station_columns(comparison: Comparison) -> dict[str, np.ndarray]:
     """The reference's and every method's corrections, and the flags."""
     every = {"reference": comparison.reference, **comparison.results}
     kinds = Counter(label.split()[0] for label in every)

@@ -20,7 +20,7 @@ from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Journal
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
-from tcgrid.kernels.runtime import pool as compile_pool
+from tcgrid.kernels.runtime import pool
 from tcgrid.model import column_names
 from tcgrid.model.body import Values, level_bodies
 from tcgrid.model.dem_fit import FitChoice
@@ -32,7 +32,7 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.results.table import Result, result_of
-from tcgrid.workflows.run import memory_cost as appetite
+from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.resume import journal_in, resumed_settings
 from tcgrid.workflows.run.solve import Task, common_columns, solve
 
@@ -122,12 +122,12 @@ def correct(
     model = as_model(terrain)
     with (
         parallel.using(settings.threads, progress),
-        memory.bounded(settings.max_memory, appetite.of_run(appetite.CORRECTION, settings)),
+        memory.bounded(settings.max_memory, memory_cost.of_run(memory_cost.CORRECTION, settings)),
     ):
         survey = as_survey(stations, model)
         places = survey.lon, survey.lat, survey.height, survey.measured
         with journal_in(resume, model, settings, stations=places) as journal:
-            return result_of(run(survey, model, settings, journal, scheduler))
+            return result_of(correct_survey(survey, model, settings, journal, scheduler))
 
 
 def check_measured(stations: Survey, settings: Settings) -> None:
@@ -146,7 +146,7 @@ def check_measured(stations: Survey, settings: Settings) -> None:
 def _columns(
     stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
 ) -> dict[str, np.ndarray]:
-    tc = found.rings.sum(axis=1)
+    tc = found.values.sum(axis=1)
     columns = {column_names.TC: tc, **common_columns(stations, terrain, settings, found)}
     if stations.measured is not None:
         columns[column_names.NEAR_RADIUS] = radii_of(stations.measured)
@@ -163,11 +163,11 @@ def _columns(
         inner, outer = (UPWARD.of_levels(bodies, found.height, edge, earth) for edge in edges)
         columns[column_names.TOPOGRAPHIC_EFFECT] = inner - outer - tc
     return columns | dict(
-        zip(map(column_names.tc_of, settings.rings()[0]), found.rings.T, strict=False)
+        zip(map(column_names.tc_of, settings.rings()[0]), found.values.T, strict=False)
     )
 
 
-def run(
+def correct_survey(
     stations: Survey,
     terrain: TerrainModel,
     settings: Settings,
@@ -181,7 +181,7 @@ def run(
         engine.parts,
         len(settings.rings()[1]) - 1,
         "Correcting stations",
-        compile_pool.CORRECTION,
+        pool.CORRECTION,
         reach,
     )
     found = solve(stations, terrain, settings, task, journal, scheduler)

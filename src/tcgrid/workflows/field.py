@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tcgrid.base import memory, parallel
-from tcgrid.base.arguments import fields_from, refuse, tell_idle
+from tcgrid.base.arguments import fields_from, refuse, warn_unused
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, MGAL, ROCK_DENSITY, SEA_DENSITY, G
 from tcgrid.base.errors import count, log
 from tcgrid.base.flags import Flag, has
@@ -31,7 +31,7 @@ from tcgrid.io.dems.references import portable, reference_for, write_reference
 from tcgrid.io.journal import Journal
 from tcgrid.io.kinds import FilePath, GridSource, StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
-from tcgrid.kernels.runtime import pool as compile_pool
+from tcgrid.kernels.runtime import pool
 from tcgrid.model import column_names
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.field_request import USUAL_FIELDS, FieldRequest
@@ -41,11 +41,11 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.normal import normal_gravity
 from tcgrid.reductions.roots import compensating_bodies, load_for
-from tcgrid.workflows.checks import stations as checks
+from tcgrid.workflows.checks.stations import complain
 from tcgrid.workflows.correct import correct
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.results.table import Result, result_of
-from tcgrid.workflows.run import memory_cost as appetite
+from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.resume import journal_in, resumed_settings
 from tcgrid.workflows.run.solve import Task, common_columns, solve
 
@@ -111,13 +111,15 @@ def field(
     request, model = request_for(given), as_model(terrain)
     with (
         parallel.using(settings.threads, progress),
-        memory.bounded(settings.max_memory, appetite.of_run(appetite.FIELD, settings)),
+        memory.bounded(settings.max_memory, memory_cost.of_run(memory_cost.FIELD, settings)),
     ):
         survey = as_survey(stations, model)
-        prepare(model, settings, request, survey, save_reference)
+        prepare_field(model, settings, request, survey, save_reference)
         asked = survey.lon, survey.lat, survey.height, vars(request)
         with journal_in(resume, model, settings, field=asked) as journal:
-            return result_of(run(survey, model, settings, request, journal, scheduler))
+            return result_of(
+                field_at_stations(survey, model, settings, request, journal, scheduler)
+            )
 
 
 def request_for(given: dict[str, Any]) -> FieldRequest:
@@ -135,7 +137,7 @@ def request_for(given: dict[str, Any]) -> FieldRequest:
     return replace(request, isostasy=model)
 
 
-def prepare(
+def prepare_field(
     terrain: TerrainModel,
     settings: Settings,
     request: FieldRequest,
@@ -166,7 +168,7 @@ def prepare(
             request.gradient_tolerance != FieldRequest.gradient_tolerance,
         ),
     ):
-        tell_idle(
+        warn_unused(
             {option: changed and (quantity not in request.fields or name == "exact")},
             "on these fields by this method",
         )
@@ -195,7 +197,7 @@ def _masses(terrain: TerrainModel, settings: Settings, request: FieldRequest) ->
     )
 
 
-def parts(
+def parts_for(
     request: FieldRequest,
     terrain: TerrainModel,
     lon: np.ndarray,
@@ -208,7 +210,7 @@ def parts(
 
 
 def field_columns(request: FieldRequest, lat: np.ndarray, found: Solution) -> dict[str, np.ndarray]:
-    values = found.rings.T
+    values = found.values.T
     columns: dict[str, np.ndarray] = {}
     gamma = normal_gravity(np.nan_to_num(lat), np.maximum(np.nan_to_num(found.height), 0)) / MGAL
     if "potential" in request.fields:
@@ -263,9 +265,9 @@ def _tell(stations: Survey, settings: Settings, request: FieldRequest, found: So
         )
     if (
         request.reference is not None
-        and (off := found.solved & np.isnan(found.rings[:, REFERENCE_HEIGHT])).any()
+        and (off := found.solved & np.isnan(found.values[:, REFERENCE_HEIGHT])).any()
     ):
-        checks.complain(
+        complain(
             f"--reference has no value under {count(int(off.sum()), 'station')}, first "
             f"{stations.label(int(np.argmax(off)))}. Where it has none, the terrain leaves no "
             "residual. Give a wider grid.",
@@ -273,7 +275,7 @@ def _tell(stations: Survey, settings: Settings, request: FieldRequest, found: So
         )
 
 
-def run(
+def field_at_stations(
     stations: Survey,
     terrain: TerrainModel,
     settings: Settings,
@@ -281,13 +283,13 @@ def run(
     journal: Journal | None = None,
     scheduler: Any = None,
 ) -> Outcome:
-    """``prepare`` must have been called."""
+    """``prepare_field`` must have been called."""
     sent = replace(request, reference=portable(request.reference))
     outcome = solve(
         stations,
         terrain,
         settings,
-        Task(functools.partial(parts, sent), WIDTH, "Summing the field", compile_pool.FIELD),
+        Task(functools.partial(parts_for, sent), WIDTH, "Summing the field", pool.FIELD),
         journal,
         scheduler,
     )

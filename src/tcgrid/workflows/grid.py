@@ -22,14 +22,14 @@ from tcgrid.io.dems.fetch import fetch
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Arrays, Journal
 from tcgrid.io.kinds import FilePath, TerrainSource
-from tcgrid.kernels.runtime import pool as compile_pool
+from tcgrid.kernels.runtime import pool
 from tcgrid.model import column_names
 from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows.checks import stations as checks
 from tcgrid.workflows.checks.dems import compare_dems
+from tcgrid.workflows.checks.stations import complain, warn_unused_settings
 from tcgrid.workflows.correct import correct
 from tcgrid.workflows.results.grid import Grid
 from tcgrid.workflows.run.resume import journal_in, resumed_settings
@@ -115,7 +115,7 @@ def _at_nodes(
         for part in engine.parts(terrain, lon, lat, 0 * lon, settings):
             if part.solution.solved.all():
                 out[:, piece.start + part.rows] = (
-                    part.solution.rings.sum(axis=1),
+                    part.solution.values.sum(axis=1),
                     part.solution.coverage,
                 )
     return out
@@ -164,10 +164,10 @@ def blocks(
 ) -> Iterator[tuple[Window, Arrays]]:
     """Every block of the grid, in the order in which they are ready. Then it warns of short
     coverage."""
-    checks.tell_unused(settings, terrain.layers.names)
+    warn_unused_settings(settings, terrain.layers.names)
     shares = compute is corrections and layout.step <= 2 and settings.method.name == "adaptive"
-    kernels = compile_pool.CORRECTION if compute is corrections else compile_pool.FIELD
-    engine.expect_kernels(kernels + compile_pool.STENCILS * shares, settings)
+    kernels = pool.CORRECTION if compute is corrections else pool.FIELD
+    engine.expect_kernels(kernels + pool.STENCILS * shares, settings)
     size = _BLOCK if shares else 256
     everything, todo = layout.blocks(size // layout.step if layout.step == 2 else size), []
 
@@ -201,7 +201,7 @@ def blocks(
     compare_dems(terrain)
     terrain.tell_events()
     if short:
-        checks.complain(
+        complain(
             f"The DEM stops short of the {units.show_length(settings.radius)} radius at {short:,} "
             f"of {count(valid, 'node')}, and missing terrain adds nothing. Add a wider DEM with "
             "another --dem, or keep to the middle with --bounds; --coverage FILE maps it.",

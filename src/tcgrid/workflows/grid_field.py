@@ -24,8 +24,8 @@ from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.lattice import Window
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.compensation import Isostasy
-from tcgrid.workflows import field as terrain_field
-from tcgrid.workflows import grid as gridding
+from tcgrid.workflows.field import field, field_columns, parts_for, prepare_field, request_for
+from tcgrid.workflows.grid import blocks, empty_planes, on_nodes, plan
 from tcgrid.workflows.results.grid import Grid
 from tcgrid.workflows.run.resume import journal_in, resumed_settings
 
@@ -67,9 +67,7 @@ class FieldNodes:
 
     def bands(self, settings: Settings) -> dict[str, str]:
         """Their units, by name."""
-        names = terrain_field.field_columns(
-            self.request, np.zeros(1), Solution.blank(1, 1, settings, WIDTH)
-        )
+        names = field_columns(self.request, np.zeros(1), Solution.blank(1, 1, settings, WIDTH))
         return {name: _UNITS[name.rpartition("_")[2]] for name in names}
 
     def __call__(
@@ -86,16 +84,14 @@ class FieldNodes:
         if (self.clearance, self.level) != (None, None):
             settings = replace(settings, station_height="free")
         found = Solution.blank(len(lon), len(terrain.layers.names), settings, WIDTH)
-        for part in terrain_field.parts(self.request, terrain, lon, lat, height, settings):
+        for part in parts_for(self.request, terrain, lon, lat, height, settings):
             found.put(part.rows, part.solution)
-        planes = np.array(
-            list(terrain_field.field_columns(self.request, lat, found).values()), np.float32
-        )
+        planes = np.array(list(field_columns(self.request, lat, found).values()), np.float32)
         coverage = np.where(found.solved, found.coverage, np.nan).astype(np.float32)
         return {"fields": planes.reshape(-1, *row.shape), "coverage": coverage.reshape(row.shape)}
 
 
-@public(like=terrain_field.field)
+@public(like=field)
 def field_grid(
     terrain: TerrainSource,
     *,
@@ -140,22 +136,22 @@ def field_grid(
         West, east, south and north, in the DEM's CRS.
     """
     given = locals()
-    settings = gridding.on_nodes(resumed_settings(fields_from(Settings, given), resume))
+    settings = on_nodes(resumed_settings(fields_from(Settings, given), resume))
     nodes, model = (
-        FieldNodes.of(terrain_field.request_for(given), clearance, level),
+        FieldNodes.of(request_for(given), clearance, level),
         as_model(terrain),
     )
-    terrain_field.prepare(model, settings, nodes.request)
+    prepare_field(model, settings, nodes.request)
     layout, bands = (
-        gridding.plan(model, step, spacing, bounds),
+        plan(model, step, spacing, bounds),
         nodes.bands(settings) | {column_names.COVERAGE: "1"},
     )
-    planes = gridding.empty_planes(len(bands), layout.lattice.window.shape)
+    planes = empty_planes(len(bands), layout.lattice.window.shape)
     with (
         parallel.using(settings.threads, progress),
         journal_in(resume, model, settings, nodes=[*layout.window, layout.step, nodes]) as journal,
     ):
-        for block, arrays in gridding.blocks(model, layout, settings, journal, scheduler, nodes):
+        for block, arrays in blocks(model, layout, settings, journal, scheduler, nodes):
             planes[:, *block.within(layout.lattice.window)] = [
                 *arrays["fields"],
                 arrays["coverage"],

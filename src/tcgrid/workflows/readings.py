@@ -11,7 +11,7 @@ from tcgrid.model.table import as_text
 from tcgrid.model.terrain.surface import HIGHEST_GROUND
 from tcgrid.reductions import normal
 from tcgrid.reductions.conventions import Conventions
-from tcgrid.workflows.checks import stations as checks
+from tcgrid.workflows.checks.stations import complain
 
 
 def _usable(
@@ -20,7 +20,7 @@ def _usable(
     """A column's values. Rows without one are reported."""
     if (bad := np.isnan(values) & np.isfinite(stations.lon)).any():
         table, row = stations.as_table(), int(np.argmax(bad))
-        checks.complain(
+        complain(
             f"{table.name}: {count(int(bad.sum()), 'row')} without a usable {what}, flagged "
             f"bad_value; first {stations.label(row)}, {table.header[column]} "
             f"{as_text(table.rows[row][column])!r}. Correct the file and run again.",

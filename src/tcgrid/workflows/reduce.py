@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tcgrid.base import geodesy, memory, parallel, units
-from tcgrid.base.arguments import fields_from, refuse, tell_idle
+from tcgrid.base.arguments import fields_from, refuse, warn_unused
 from tcgrid.base.constants import (
     ICE_DENSITY,
     LAKE_DENSITY,
@@ -40,20 +40,20 @@ from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.conventions import PRESETS, Conventions
 from tcgrid.reductions.rudzki import inversion
 from tcgrid.reductions.valleys import deep_valley
-from tcgrid.workflows import correct as correction
 from tcgrid.workflows import readings
-from tcgrid.workflows.checks import stations as checks
+from tcgrid.workflows.checks.stations import usable_rows, warn_unused_settings
+from tcgrid.workflows.correct import correct, correct_survey
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.results.screening import screened
 from tcgrid.workflows.results.table import Result, result_of
-from tcgrid.workflows.run import memory_cost as appetite
+from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.fit import for_ship
 
 Columns = dict[str, np.ndarray]
 _LEAST_DENSITY_STEP = 50.0  # kg/m³; over a smaller one, the sums' own error would show
 
 
-@public(like=correction.correct)
+@public(like=correct)
 def reduce(
     stations: StationSource,
     terrain: TerrainSource | None = None,
@@ -139,10 +139,10 @@ def reduce(
     model = terrain_with(terrain, sea)
     with (
         parallel.using(settings.threads, progress),
-        memory.bounded(settings.max_memory, appetite.of_run(appetite.REDUCTION, settings)),
+        memory.bounded(settings.max_memory, memory_cost.of_run(memory_cost.REDUCTION, settings)),
     ):
         return result_of(
-            screened(run(as_survey(stations, model), model, settings, conventions, sea))
+            screened(reduce_survey(as_survey(stations, model), model, settings, conventions, sea))
         )
 
 
@@ -215,10 +215,10 @@ def _without_terrain(
         log.warning(
             "The deep-valley term needs terrain, and was left out. Give --dem, or --no-deep-valley."
         )
-    tell_idle({"--tolerance": settings.tolerance != Settings.tolerance}, "without a DEM")
-    checks.tell_unused(settings, ["sea"] if sea else [])
+    warn_unused({"--tolerance": settings.tolerance != Settings.tolerance}, "without a DEM")
+    warn_unused_settings(settings, ["sea"] if sea else [])
     usable, found = (
-        checks.usable_rows(stations, settings),
+        usable_rows(stations, settings),
         Solution.blank(len(stations), 2, settings),
     )
     found.height = ground = np.where(usable, stations.height, np.nan)
@@ -396,7 +396,7 @@ def _tell_cap(settings: Settings, conventions: Conventions) -> None:
         )
 
 
-def run(
+def reduce_survey(
     stations: Survey,
     terrain: TerrainModel | None,
     settings: Settings,
@@ -416,7 +416,7 @@ def run(
         if terrain:
             log.info("The terrain correction is the table's; the DEM serves the other terms.")
     outcome = (
-        correction.run(
+        correct_survey(
             stations, terrain, settings, reach=LONGEST_RADIUS * bool(conventions.isostasy)
         )
         if terrain

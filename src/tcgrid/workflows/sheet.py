@@ -30,8 +30,8 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.table import as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.check import placed
-from tcgrid.workflows.checks import stations as checks
 from tcgrid.workflows.checks.dems import compare_dems
+from tcgrid.workflows.checks.stations import check_stations, complain, warn_unused_settings
 from tcgrid.workflows.correct import correct
 from tcgrid.workflows.run.fit import with_fit
 
@@ -159,23 +159,25 @@ def sheets_from_terrain(
         {"--near-points or --near-zones": stations.measured is not None},
         "cannot apply to a sheet, which shows the DEM's compartments. Use tcgrid correct.",
     )
-    checks.tell_unused(settings, terrain.layers.names)
+    warn_unused_settings(settings, terrain.layers.names)
     compare_dems(terrain)
     settings = with_fit(stations, terrain, settings)
-    checks.check(stations, terrain, settings, placed(stations, terrain, settings), settings.radius)
+    check_stations(
+        stations, terrain, settings, placed(stations, terrain, settings), settings.radius
+    )
     for row in range(len(stations)):
         job = job_for(terrain, stations, slice(row, row + 1), settings)
         sites = job.sites
         if not np.isfinite(sites.dem_height + sites.height).all():
             reason = stations.problems.get(row, "it has no height, or lies outside the DEM")
             text = f"Station {stations.label(row)} has no sheet: {reason}."
-            checks.complain(text, settings.strict)
+            complain(text, settings.strict)
             yield text
             continue
         bands = sector.bands(job)
         heights, values = sector.compartments(job, bands, 0)
         if np.isnan(heights).any():
-            checks.complain(
+            complain(
                 f"The DEM stops short of some compartments of station {stations.label(row)}, "
                 "which add nothing. Add a wider DEM, or give a smaller --radius.",
                 settings.strict,

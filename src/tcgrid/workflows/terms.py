@@ -21,10 +21,11 @@ from tcgrid.reductions import bouguer, isostasy
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.rudzki import inversion
 from tcgrid.reductions.valleys import deep_valley
-from tcgrid.workflows.checks import stations as checks
 from tcgrid.workflows.checks.dems import compare_dems
+from tcgrid.workflows.checks.fit import tell_fit
+from tcgrid.workflows.checks.stations import complain
 from tcgrid.workflows.reduce import reduce
-from tcgrid.workflows.run.fit import tell_fit, with_fit
+from tcgrid.workflows.run.fit import with_fit
 
 _OF_TABLES = "method", "zones", "topographic_effect", "uncertainty"
 _OF_COVERS = "water_density", "lake_density", "ice_density"
@@ -49,7 +50,7 @@ def _term(
             f"No station stands on {terrain.surface.name}. Check their coordinates and heights."
         )
     if not known.all():
-        checks.complain(
+        complain(
             f"No DEM or no height at {count(int((~known).sum()), 'station')}, first number "
             f"{np.argmin(known)}, left empty. Check them, or add a DEM that covers them.",
             settings.strict,

@@ -46,22 +46,21 @@ def compare(
     """Run several methods on the same stations, and tabulate their time and differences."""
     from tcgrid.cli import finish
     from tcgrid.cli.loading import read_inputs
-    from tcgrid.io.write import output as files
     from tcgrid.io.write import targets
+    from tcgrid.io.write.output import write_stations
     from tcgrid.report import figures
-    from tcgrid.workflows import compare as comparison
-    from tcgrid.workflows.run import memory_cost as appetite
+    from tcgrid.workflows.compare import USUAL_METHODS, station_columns
+    from tcgrid.workflows.compare import compare as run
+    from tcgrid.workflows.run import memory_cost
 
-    chosen = method_options.methods(
-        ",".join(methods or comparison.USUAL_METHODS).split(","), "--methods"
-    )
+    chosen = method_options.methods(",".join(methods or USUAL_METHODS).split(","), "--methods")
     settings = {
         "station_height": method_options.station_height or Settings.station_height,
         "fit": method_options.fit,
         **given(model),
     }
     first = Settings(method=chosen[0], **settings)
-    needed = appetite.of_run(appetite.COMPARISON, first, per_station, report)
+    needed = memory_cost.of_run(memory_cost.COMPARISON, first, per_station, report)
     figure = figure or finish.figure_beside(output)
     with (
         console.progress_bars() as progress,
@@ -74,7 +73,7 @@ def compare(
         finish.check_outputs(per_station, inputs, len(table))
         finish.check_distinct(output, per_station, figure)
         figures.check_figure(figure, inputs)
-        result = comparison.compare(table, terrain, chosen, reference, **settings)
+        result = run(table, terrain, chosen, reference, **settings)
     with targets.together():
         finish.deliver_frame(
             result.table,
@@ -84,7 +83,7 @@ def compare(
             fit=result.reference.fit,
         )
         if per_station:
-            files.write_stations(per_station, table, comparison.per_station(result), as_typed)
+            write_stations(per_station, table, station_columns(result), as_typed)
         if report:
             result.write_report(report)
         if figure:

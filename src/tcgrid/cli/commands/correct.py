@@ -53,8 +53,8 @@ def correct(
     from tcgrid.cli import finish
     from tcgrid.cli.loading import read_inputs
     from tcgrid.io.journal import defaults_for, folder_beside, journal_for
-    from tcgrid.workflows import correct as correction
-    from tcgrid.workflows.run import memory_cost as appetite
+    from tcgrid.workflows.correct import correct_survey
+    from tcgrid.workflows.run import memory_cost
 
     saved = folder_beside(output)
     settings = method_options.settings(
@@ -70,13 +70,14 @@ def correct(
         console.progress_bars() as progress,
         parallel.using(settings.threads, progress),
         memory.bounded(
-            settings.max_memory, appetite.of_run(appetite.CORRECTION, settings, output, report)
+            settings.max_memory,
+            memory_cost.of_run(memory_cost.CORRECTION, settings, output, report),
         ),
     ):
         table, terrain = read_inputs(stations, terrain_options, station_options, settings.radius)
         inputs = [*table.files, *terrain.files]
         finish.check_outputs(output, inputs, len(table), report)
         with journal_for(saved, inputs, settings, asked, long_run.restart) as journal:
-            result = correction.run(table, terrain, settings, journal, long_run.scheduler)
+            result = correct_survey(table, terrain, settings, journal, long_run.scheduler)
             finish.write(result, output, report, as_typed, **asked)
     finish.sum_up(result, output, column_names.TC, started)

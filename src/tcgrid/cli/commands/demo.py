@@ -4,6 +4,7 @@ import time
 from pathlib import Path
 from typing import Annotated
 
+import tcgrid
 from tcgrid.cli import console
 from tcgrid.cli.options import option
 from tcgrid.model import column_names
@@ -18,15 +19,13 @@ def demo(
     started = time.perf_counter()
     from tcgrid.cli import finish
     from tcgrid.report import figures, maps
-    from tcgrid.workflows import demo as sample
+    from tcgrid.workflows.demo import DEMO_FILES, DEMO_RADIUS
     from tcgrid.workflows.results.table import outcome_of
 
     with console.progress_bars() as progress:
-        result = outcome_of(sample.demo(output, progress=progress))
-    dem, stations, corrections, picture = (
-        output / name for name in (*sample.DEMO_FILES, "map.png")
-    )
-    radius, places = sample.DEMO_RADIUS, (result.stations.lon, result.stations.lat)
+        result = outcome_of(tcgrid.demo(output, progress=progress))
+    dem, stations, corrections, picture = (output / name for name in (*DEMO_FILES, "map.png"))
+    radius, places = DEMO_RADIUS, (result.stations.lon, result.stations.lat)
     title = f"Jacksboro fault, Tennessee: terrain corrections to {radius[:-2]} km"
     values = result.columns[column_names.TC]
     figures.save(

@@ -46,9 +46,9 @@ def density(
     as_json: JsonOutput = False,
 ) -> None:
     """Find the reduction density, from the output of reduce or from observed gravity and a DEM."""
+    from tcgrid import interpret
     from tcgrid.cli import finish
     from tcgrid.cli.loading import read_with_any_terrain
-    from tcgrid.interpret import density as run
     from tcgrid.io.write import targets
     from tcgrid.io.write.targets import check_target
     from tcgrid.report import figures
@@ -73,7 +73,9 @@ def density(
     options: dict[str, Any] = given(model) | {
         name: value for name, value in named.items() if value is not None
     }
-    found = run(read, terrain, trend=trend, block=block, sea=not terrain_options.no_sea, **options)
+    found = interpret.density(
+        read, terrain, trend=trend, block=block, sea=not terrain_options.no_sea, **options
+    )
     estimates = {name: getattr(found, name) for name in ("jung", "nettleton", "parasnis")}
     summary = {name: estimate._asdict() for name, estimate in estimates.items()}
     with targets.together():

@@ -68,8 +68,8 @@ def depth(
         for name, value in locals().items()
         if name not in ("profile", "output", "figure", "as_json")
     }
+    from tcgrid import interpret
     from tcgrid.cli import finish
-    from tcgrid.interpret import depth as run
     from tcgrid.io.write import targets
     from tcgrid.report import figures
 
@@ -77,7 +77,7 @@ def depth(
     finish.check_outputs(output, inputs, 0)
     figures.check_figure(figure, inputs)
     finish.check_distinct(output, figure)
-    found = run(profile, **settings)
+    found = interpret.depth(profile, **settings)
     summary = {
         "shape": found.shape,
         "depth": found.depth,

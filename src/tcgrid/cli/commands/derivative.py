@@ -29,8 +29,8 @@ def derivative(
     """Map an anomaly's second vertical derivative, horizontal gradient or contour curvature."""
     import numpy as np
 
+    from tcgrid import interpret
     from tcgrid.cli import console, finish
-    from tcgrid.interpret import derivative as run
     from tcgrid.io.write import targets
     from tcgrid.report import figures
 
@@ -38,7 +38,7 @@ def derivative(
     targets.check_target(output, inputs)
     figures.check_figure(figure, inputs)
     finish.check_distinct(output, figure)
-    grid = run(
+    grid = interpret.derivative(
         source, quantity=quantity, operator=operator, spacing=spacing, column=column, crs=crs
     )
     with targets.together():

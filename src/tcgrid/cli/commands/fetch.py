@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
+import tcgrid
 from tcgrid.base import parallel
-from tcgrid.base.arguments import tell_idle
+from tcgrid.base.arguments import warn_unused
 from tcgrid.cli import console
 from tcgrid.cli.groups import flags_of, given, with_groups
 from tcgrid.cli.options import StationFile, StationOptions, Text, option
@@ -38,10 +39,9 @@ class FetchOptions:
 def fetch(stations: StationFile, options: FetchOptions, station_options: StationOptions) -> None:
     """Download and cache the DEM tiles that a survey needs, and list them."""
     from tcgrid.cli.loading import read_table_of
-    from tcgrid.io.dems import fetch as library
 
     near = {name: True for name in flags_of(station_options) if name.startswith("--near")}
-    tell_idle(near, "on what is fetched")
+    warn_unused(near, "on what is fetched")
     with console.progress_bars() as progress, parallel.using(progress=progress):
-        paths = library.fetch(read_table_of(stations, station_options, None), **given(options))
+        paths = tcgrid.fetch(read_table_of(stations, station_options, None), **given(options))
     print(*paths, sep="\n")

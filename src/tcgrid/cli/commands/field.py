@@ -24,7 +24,7 @@ from tcgrid.cli.options import (
     Text,
     option,
 )
-from tcgrid.kernels.runtime import pool as compile_pool
+from tcgrid.kernels.runtime import pool
 from tcgrid.model import column_names
 from tcgrid.model.settings import Settings
 
@@ -50,12 +50,12 @@ def field(
 ) -> None:
     """The terrain's potential, attraction, deflections and gradients; whole, or residual."""
     started = time.perf_counter()
-    compile_early(model, compile_pool.FIELD)
+    compile_early(model, pool.FIELD)
     from tcgrid.cli import finish
     from tcgrid.cli.loading import read_inputs
     from tcgrid.io.journal import defaults_for, folder_beside, journal_for
-    from tcgrid.workflows import field as terrain_field
-    from tcgrid.workflows.run import memory_cost as appetite
+    from tcgrid.workflows.field import field_at_stations, prepare_field, request_for
+    from tcgrid.workflows.run import memory_cost
 
     saved, named = (
         folder_beside(output),
@@ -63,7 +63,7 @@ def field(
     )
     stated: dict[str, Any] = given(model) | {name: value for name, value in named.items() if value}
     settings = Settings(**defaults_for(saved, long_run.restart) | stated)
-    request = terrain_field.request_for(
+    request = request_for(
         given(field_options) | {"isostasy": isostasy_options.model("nagd2005") or None}
     )
     asked = {"terrain": given(terrain_options), "station_options": given(station_options)}
@@ -72,17 +72,17 @@ def field(
         console.progress_bars() as progress,
         parallel.using(settings.threads, progress),
         memory.bounded(
-            settings.max_memory, appetite.of_run(appetite.FIELD, settings, output, report)
+            settings.max_memory, memory_cost.of_run(memory_cost.FIELD, settings, output, report)
         ),
     ):
         table, terrain = read_inputs(stations, terrain_options, station_options, settings.radius)
-        terrain_field.prepare(terrain, settings, request, table, save_reference)
+        prepare_field(terrain, settings, request, table, save_reference)
         inputs = [*table.files, *terrain.files]
         finish.check_outputs(output, inputs, len(table), report)
         with journal_for(
             saved, inputs, settings, asked | request.record(), long_run.restart
         ) as journal:
-            result = terrain_field.run(
+            result = field_at_stations(
                 table, terrain, settings, request, journal, long_run.scheduler
             )
             finish.write(result, output, report, as_typed, **asked)

@@ -56,29 +56,27 @@ def grid(
     from tcgrid.cli.loading import open_terrain
     from tcgrid.io.journal import defaults_for, folder_beside, journal_for
     from tcgrid.io.write import gridfile, targets
-    from tcgrid.workflows import grid as gridding
+    from tcgrid.workflows.grid import block_name, blocks, corrections, on_nodes, plan, tiles_for
 
     folder, chosen = folder_beside(output), method_options.methods([method])[0]
-    settings = gridding.on_nodes(
+    settings = on_nodes(
         method_options.settings(chosen, model, defaults_for(folder, long_run.restart))
     )
-    terrain = open_terrain(
-        terrain_options, lambda own: gridding.tiles_for(own, bounds, settings.radius)
-    )
+    terrain = open_terrain(terrain_options, lambda own: tiles_for(own, bounds, settings.radius))
     bands, nodes = {column_names.TC: "mGal"}, None
     isostasy = isostasy_options.model("nagd2005") or None
     if given(field_options) or isostasy or (clearance, level) != (None, None):
-        from tcgrid.workflows import field as terrain_field
+        from tcgrid.workflows.field import prepare_field, request_for
         from tcgrid.workflows.grid_field import FieldNodes
 
         nodes = FieldNodes.of(
-            terrain_field.request_for(given(field_options) | {"isostasy": isostasy}),
+            request_for(given(field_options) | {"isostasy": isostasy}),
             clearance,
             level,
         )
-        terrain_field.prepare(terrain, settings, nodes.request)
+        prepare_field(terrain, settings, nodes.request)
         bands = nodes.bands(settings)
-    layout, inputs = gridding.plan(terrain, step, spacing, bounds), terrain.files
+    layout, inputs = plan(terrain, step, spacing, bounds), terrain.files
     gridfile.check_grid_target(output, inputs, layout.lattice)
     if coverage:
         gridfile.check_grid_target(coverage, inputs, layout.lattice, "--coverage")
@@ -99,20 +97,15 @@ def grid(
     ):
         if journal is None:
             raise InputError(f"-o {output} is not a regular file. Give a file name.")
-        every = gridding.blocks(
-            terrain, layout, settings, journal, long_run.scheduler, nodes or gridding.corrections
-        )
-        blocks = sorted(block for block, _ in every)
+        every = blocks(terrain, layout, settings, journal, long_run.scheduler, nodes or corrections)
+        windows = sorted(block for block, _ in every)
         with targets.together():
             for path, plane, names in (
                 (output, "fields" if nodes else "tc", bands),
                 (coverage, "coverage", {"coverage": "1"}),
             ):
                 if path:
-                    saved = (
-                        (block, journal.piece(gridding.block_name(block))[plane])
-                        for block in blocks
-                    )
+                    saved = ((block, journal.piece(block_name(block))[plane]) for block in windows)
                     gridfile.write_grid(path, layout.lattice, names, saved)
             finish.record(output, inputs, settings=settings.record(), **asked)
     size = count(layout.lattice.rows * layout.lattice.columns, "node")

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 from typing import Annotated
 
-from tcgrid.base.arguments import tell_idle
+from tcgrid.base.arguments import warn_unused
 from tcgrid.cli.groups import with_groups
 from tcgrid.cli.options import (
     AsTyped,
@@ -47,16 +47,16 @@ def interpolate(
     started = time.perf_counter()
     import numpy as np
 
+    from tcgrid import interpret
     from tcgrid.cli import console, finish
     from tcgrid.cli.loading import read_with_any_terrain
-    from tcgrid.interpret import interpolate as run
     from tcgrid.io.write import targets
     from tcgrid.workflows.results.table import outcome_of
 
     (new, known), terrain = read_with_any_terrain(
         [stations, markers], terrain_options, station_options, _REACH
     )
-    tell_idle({"--no-sea": terrain_options.no_sea and not terrain}, "without a DEM")
+    warn_unused({"--no-sea": terrain_options.no_sea and not terrain}, "without a DEM")
     inputs = [*new.files, *known.files, *(terrain.files if terrain else ())]
     finish.check_outputs(output, inputs, len(new))
     settings = {
@@ -65,7 +65,7 @@ def interpolate(
         "density": density,
         "relief_error": relief_error,
     }
-    found = run(new, known, terrain, tc_column=tc_column, **settings)  # type: ignore[arg-type]
+    found = interpret.interpolate(new, known, terrain, tc_column=tc_column, **settings)  # type: ignore[arg-type]
     rms, worst = (
         float(np.sqrt(np.nanmean(found.leave_one_out**2))),
         int(np.nanargmax(np.abs(found.leave_one_out))),

@@ -110,9 +110,9 @@ def reduce(
     from tcgrid.cli import finish
     from tcgrid.cli.loading import read_with_any_terrain
     from tcgrid.reductions.conventions import Conventions
-    from tcgrid.workflows import reduce as anomalies
+    from tcgrid.workflows.reduce import reduce_survey
     from tcgrid.workflows.results.screening import screened
-    from tcgrid.workflows.run import memory_cost as appetite
+    from tcgrid.workflows.run import memory_cost
 
     conventions = Conventions(
         **vars(reductions), isostasy=isostasy_options.model(reductions.preset)
@@ -121,7 +121,7 @@ def reduce(
         console.progress_bars() as progress,
         parallel.using(settings.threads, progress),
         memory.bounded(
-            settings.max_memory, appetite.of_run(appetite.REDUCTION, settings, output, report)
+            settings.max_memory, memory_cost.of_run(memory_cost.REDUCTION, settings, output, report)
         ),
     ):
         (table,), terrain = read_with_any_terrain(
@@ -131,7 +131,7 @@ def reduce(
             output, [*table.files, *(terrain.files if terrain else ())], len(table), report
         )
         result = screened(
-            anomalies.run(table, terrain, settings, conventions, not terrain_options.no_sea)
+            reduce_survey(table, terrain, settings, conventions, not terrain_options.no_sea)
         )
     last = next(
         name

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+import tcgrid
 from tcgrid.base import parallel
 from tcgrid.base.arguments import refuse
 from tcgrid.cli import console
@@ -31,21 +32,21 @@ def reproduce(
     from tcgrid.cli.loading import open_terrain, read_table_of
     from tcgrid.io.write import targets
     from tcgrid.io.write.targets import check_target, make_folder
-    from tcgrid.workflows import reproduce as study
+    from tcgrid.workflows.reproduce import FILES, fetch_regions
 
     with console.progress_bars() as progress, parallel.using(progress=progress):
         if not stations:
             refuse(flags_of(station_options), "needs --stations. Give both, or neither.")
         terrain_options.dem = terrain_options.dem or ["auto"]
-        terrain = open_terrain(terrain_options, lambda _: study.fetch_regions())
+        terrain = open_terrain(terrain_options, lambda _: fetch_regions())
         own = read_table_of(stations, station_options, terrain) if stations else None
         make_folder(output)
         inputs = [*(own.files if own else ()), *terrain.files]
-        for name in study.FILES:
+        for name in FILES:
             check_target(output / name, inputs)
-        found = study.reproduce(terrain, own, seed=seed, draws=draws)
+        found = tcgrid.reproduce(terrain, own, seed=seed, draws=draws)
     with targets.together():
         found.write(output)
-        finish.record(output / study.FILES[-1], inputs, seed=seed, draws=draws)
+        finish.record(output / FILES[-1], inputs, seed=seed, draws=draws)
     console.say(found.table7.to_string(index=False, float_format="{:.2f}".format))
-    console.say(f"Open {output / study.FILES[-1]} for the tables and maps.")
+    console.say(f"Open {output / FILES[-1]} for the tables and maps.")

@@ -41,7 +41,7 @@ def sheet(
     """Print the classical sector sheet, from compartment heights or from a DEM."""
     from tcgrid.cli.loading import read_inputs
     from tcgrid.io.write.targets import check_target, write_text
-    from tcgrid.workflows import sheet as library
+    from tcgrid.workflows.sheet import sector_sheet, sheets_from_terrain
 
     if bool(terrain_options.dem) == (height is not None):
         raise InputError(
@@ -63,12 +63,12 @@ def sheet(
         }:
             raise InputError(f"--{name.replace('_', '-')} has no use without a DEM. Leave it out.")
         sea = not options.pop("no_sea", False)
-        text = str(library.sector_sheet(file, units.length(height, "--height"), sea=sea, **options))
+        text = str(sector_sheet(file, units.length(height, "--height"), sea=sea, **options))
     else:
         settings = method_options.settings(method_options.methods(["sector"])[0], model)
         stations, terrain = read_inputs(file, terrain_options, station_options, settings.radius)
         inputs += terrain.files
-        text = "\n\n".join(map(str, library.sheets_from_terrain(stations, terrain, settings)))
+        text = "\n\n".join(map(str, sheets_from_terrain(stations, terrain, settings)))
     if output:
         check_target(output, inputs)
         write_text(output, text + "\n")

@@ -17,8 +17,7 @@ from tcgrid.forward.grid.node_rules import (
     row_geometry,
     surface_rule,
 )
-from tcgrid.kernels.correction import grid as node_stencil
-from tcgrid.kernels.correction import mean_planes
+from tcgrid.kernels.correction import grid, mean_planes
 from tcgrid.model.terrain.lattice import Lattice, Window
 
 _BAND, BREADTH = 32, 512  # rows and columns of one piece of work
@@ -62,7 +61,7 @@ class Parcel:
             table = row_geometry(self.lattice, middle, all_rows, self.flat_earth)
             for rows in parallel.slices(len(table), _BAND):
                 part = Window(rows.start, rows.stop, columns.start, columns.stop)
-                plain = table[rows, node_stencil.CELL].max() < _PLAIN_CELL and (
+                plain = table[rows, grid.CELL].max() < _PLAIN_CELL and (
                     whole or not np.isnan(self.around(part, *self.halo).min())
                 )
                 found.append(_Piece(part, table[rows], bool(plain)))
@@ -101,7 +100,7 @@ def _add_surface(parcel: Parcel, effort: Effort, density: float, close: np.ndarr
     def add(piece: _Piece) -> None:
         sums, (top, bottom, left, _) = piece.blank(), piece.window
         heights = parcel.around(Window(top, bottom, left, left + sums.shape[1] + 16), rim).copy()
-        node_stencil.sum_surface(heights, rim, piece.rows, *rule, piece.plain, sums)
+        grid.sum_surface(heights, rim, piece.rows, *rule, piece.plain, sums)
         piece.add(sums, density, close)
 
     parallel.share(add, parcel.pieces)
@@ -143,10 +142,10 @@ def close_terrain(
         sums, (top, bottom, left, right) = piece.blank(), piece.window
         rows = slice(*np.searchsorted(controls.nodes[0], (top, bottom)))
         columns = slice(*np.searchsorted(controls.nodes[1], (left, right)))
-        kind = node_stencil.MEANS if number else node_stencil.NODES
-        found = node_stencil.sum_columns(
+        kind = grid.MEANS if number else grid.NODES
+        found = grid.sum_columns(
             planes, parcel.heights, (parcel.halo[0] + top, parcel.halo[1] + left), piece.rows,
-            rules[number], kind + node_stencil.PLAIN * piece.plain,
+            rules[number], kind + grid.PLAIN * piece.plain,
             (controls.nodes[0][rows] - top, controls.nodes[1][columns] - left),
             controls.levels[rows, columns].copy(), sums,
         )  # fmt: skip

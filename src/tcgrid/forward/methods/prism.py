@@ -10,7 +10,7 @@ from tcgrid.base import geodesy, parallel, units
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.base.errors import InputError
 from tcgrid.forward.job import Job, Rings
-from tcgrid.kernels.methods import prism as prism_zones
+from tcgrid.kernels.methods import prism
 from tcgrid.model.body import Relief, Strata
 from tcgrid.model.method_options import Prism
 from tcgrid.model.terrain.lattice import Lattice, Window
@@ -222,13 +222,11 @@ def _cluster(
         if top:
             # A zone without this material has the sum of the one below.
             differs = np.nan_to_num(outer[top] - outer[top - 1]) != 0
-            wanted[:, prism_zones.OUTER] = _any_in(differs, windows)
-            wanted[:, prism_zones.MIDDLE] = _any_in(differs, middles - origin + [-1, 1, -1, 1])
+            wanted[:, prism.OUTER] = _any_in(differs, windows)
+            wanted[:, prism.MIDDLE] = _any_in(differs, middles - origin + [-1, 1, -1, 1])
             lowest = np.minimum(corners[0].min(axis=(1, 2)), sites.height)
             may_dip = lowest < np.ptp(corners[0], axis=(1, 2)) / 2
-            wanted[:, prism_zones.INNER] = (corners[top] != corners[top - 1]).any(
-                axis=(1, 2)
-            ) | may_dip
+            wanted[:, prism.INNER] = (corners[top] != corners[top - 1]).any(axis=(1, 2)) | may_dip
             wanted |= (relief.base != sites.bases[:, top - 1])[:, None]
             coast = (corners[top] == np.maximum(corners[0], 0)).all(
                 axis=(1, 2)
@@ -272,11 +270,11 @@ def _run(
     def run(rows: slice) -> np.ndarray:
         counts = np.zeros(3)
         if per_station[-1][rows].any():
-            prism_zones.sum_zones(
+            prism.sum_zones(
                 *grids,
                 *(array[rows] for array in per_station),
                 *settings,
-                *prism_zones.work_arrays(*grids[0].shape[1:]),
+                *prism.work_arrays(*grids[0].shape[1:]),
                 sums[rows],
                 counts,
             )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tcgrid.base import memory
-from tcgrid.base.arguments import choice, tell_idle
+from tcgrid.base.arguments import choice, warn_unused
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.geodesy import CrsLike
 from tcgrid.base.signatures import public
@@ -148,7 +148,7 @@ def read_terrain(
         cover(ice_surface, ice_bed, "ice"),
         layer(density_grid, "--density-grid", False),
     )
-    tell_idle(
+    warn_unused(
         {"--layer-units": layer_units and not (layers.lake or layers.ice)},
         "with no grid of a lake or of ice",
     )

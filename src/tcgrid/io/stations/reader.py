@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from tcgrid.base import geodesy, units
-from tcgrid.base.arguments import choice, fields_from, keep, refuse, tell_idle
+from tcgrid.base.arguments import choice, fields_from, refuse, set_frozen, warn_unused
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.geodesy import CrsLike
 from tcgrid.base.signatures import is_default, public
@@ -56,14 +56,14 @@ class Reading:
 
     def __post_init__(self) -> None:
         if self.height_units is not None:
-            keep(self, height_units=units.height_unit(self.height_units, "--height-units"))
+            set_frozen(self, height_units=units.height_unit(self.height_units, "--height-units"))
         if self.height_positive is not None:
-            keep(
+            set_frozen(
                 self,
                 height_positive=choice(self.height_positive, ("up", "down"), "--height-positive"),
             )
         try:
-            keep(self, dummies=tuple(map(float, as_list(self.dummies))))
+            set_frozen(self, dummies=tuple(map(float, as_list(self.dummies))))
         except (TypeError, ValueError):
             raise InputError(
                 f"--dummy takes numbers, such as -1 or 999.9, not {self.dummies!r}."
@@ -211,7 +211,7 @@ def read_survey(source: Any, reading: Reading, terrain: TerrainModel | None = No
             {"layout": reading.layout, "depth_column": reading.depth_column},
             "needs a table, and these are arrays.",
         )
-        tell_idle(
+        warn_unused(
             {name: getattr(reading, name) is not None for name in of_tables},
             "on stations given as arrays",
         )

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tcgrid.base import memory
-from tcgrid.base.arguments import refuse, tell_idle
+from tcgrid.base.arguments import refuse, warn_unused
 from tcgrid.base.errors import InputError, log
 from tcgrid.io import archives, truncated
 from tcgrid.io.stations import dialects, features, layouts, textfile
@@ -217,13 +217,13 @@ def _from_file(request: _Request) -> Table:
         table = from_records(
             name, workbook_records(path, name, sheet), False, request.header_first, "row"
         )
-        tell_idle({"--encoding": request.encoding}, f"on the workbook {name}")
+        warn_unused({"--encoding": request.encoding}, f"on the workbook {name}")
     elif archives.is_packed(data[:512]) and not request.nested:
         table = replace(_from_archive(request), files=())
     elif is_gis:
         shapes = _beside(path, *_SHAPEFILE_PARTS) if path.lower().endswith(_SHAPEFILE_PARTS) else []
         table = replace(features.from_gis(path, name, sheet, request.encoding), files=tuple(shapes))
     else:
-        tell_idle({"--sheet": sheet}, f"on {name}, which is not a workbook")
+        warn_unused({"--sheet": sheet}, f"on {name}, which is not a workbook")
         table = features.from_netcdf(path, name) if is_netcdf else _from_text(request, data)
     return replace(table, files=tuple(dict.fromkeys((path, *table.files))))

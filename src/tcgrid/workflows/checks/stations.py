@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from tcgrid.base.arguments import tell_idle
+from tcgrid.base.arguments import warn_unused
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag, has
 from tcgrid.base.units import show_length
@@ -15,9 +15,9 @@ from tcgrid.io.stations.quantities import read_heights
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows.checks import diagnose as remedies
+from tcgrid.workflows.checks import diagnose
 from tcgrid.workflows.checks.dems import extent_of, gaps_to, is_within, tell_out_of_reach
-from tcgrid.workflows.run.fit import offset_cause, tell_fit
+from tcgrid.workflows.checks.fit import offset_cause, tell_fit
 
 COARSE_SIGMA = 1.0  # mGal; a DEM is too coarse where the relief that it misses may be worth more
 _ALOFT = 50.0  # metres above the ground, past which stations may be flying
@@ -133,8 +133,8 @@ def _check_places(
         terrain, stations.lon[placed], stations.lat[placed]
     )
     doubtful = off_finest or (outside | mismatch).mean() > 0.3
-    cause = remedies.other_coordinates(stations, terrain) if doubtful else ""
-    cause = cause or remedies.other_heights(
+    cause = diagnose.other_coordinates(stations, terrain) if doubtful else ""
+    cause = cause or diagnose.other_heights(
         stations, terrain, found.footing, settings.station_height != "free"
     )
     if outside.any():
@@ -213,7 +213,7 @@ def _check_coverage(
     )
 
 
-def check(
+def check_stations(
     stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution, reach: float
 ) -> None:
     """Add the flags that need no terrain sum to the solution, and give each warning once.
@@ -261,14 +261,14 @@ def usable_rows(stations: Survey, settings: Settings) -> np.ndarray:
     return usable
 
 
-def tell_unused(settings: Settings, materials: Collection[str]) -> None:
+def warn_unused_settings(settings: Settings, materials: Collection[str]) -> None:
     """Warn of settings for what this job does not have."""
     governed = settings.method.has_tolerance or settings.uncertainty
     reason = f"on --method {settings.method.name}, whose own options set its accuracy"
-    tell_idle({"--tolerance": settings.tolerance != Settings.tolerance and not governed}, reason)
+    warn_unused({"--tolerance": settings.tolerance != Settings.tolerance and not governed}, reason)
     for material, name in (("sea", "water"), ("lake", "lake"), ("ice", "ice")):
         given = getattr(settings, f"{name}_density") != getattr(Settings, f"{name}_density")
-        tell_idle(
+        warn_unused(
             {f"--{name}-density": given and material not in materials},
             f"on a terrain with no {material}",
         )

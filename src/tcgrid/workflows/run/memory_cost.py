@@ -6,24 +6,24 @@ comparison is given those of a reduction, with room for its figure.
 
 from pathlib import Path
 
-from tcgrid.base.memory import Appetite
+from tcgrid.base.memory import MemoryCost
 from tcgrid.model.settings import Settings
 
-CORRECTION, FIELD = Appetite(0, 195), Appetite(0, 400)
-REDUCTION, COMPARISON = Appetite(40e6, 1150), Appetite(90e6, 1150)
-_ERRORS, _REPORT, _PER_RING = Appetite(25e6, 200), Appetite(80e6, 200), 12
+CORRECTION, FIELD = MemoryCost(0, 195), MemoryCost(0, 400)
+REDUCTION, COMPARISON = MemoryCost(40e6, 1150), MemoryCost(90e6, 1150)
+_ERRORS, _REPORT, _PER_RING = MemoryCost(25e6, 200), MemoryCost(80e6, 200), 12
 _OUTPUTS = {
-    ".gpkg": Appetite(70e6, 300),
-    ".geojson": Appetite(0, 200),
-    ".json": Appetite(0, 200),
-    ".xlsx": Appetite(10e6, 60),
+    ".gpkg": MemoryCost(70e6, 300),
+    ".geojson": MemoryCost(0, 200),
+    ".json": MemoryCost(0, 200),
+    ".xlsx": MemoryCost(10e6, 60),
 }
 
 
 def of_run(
-    kind: Appetite, settings: Settings, output: Path | None = None, report: Path | None = None
-) -> Appetite:
-    parts = [kind, Appetite(0, _PER_RING * (len(settings.rings()[1]) - 2))]
+    kind: MemoryCost, settings: Settings, output: Path | None = None, report: Path | None = None
+) -> MemoryCost:
+    parts = [kind, MemoryCost(0, _PER_RING * (len(settings.rings()[1]) - 2))]
     parts += [_ERRORS] * bool(settings.uncertainty) + [_REPORT] * bool(report)
-    parts.append(_OUTPUTS.get(output.suffix.lower() if output else "", Appetite()))
-    return Appetite(*map(sum, zip(*parts, strict=True)))
+    parts.append(_OUTPUTS.get(output.suffix.lower() if output else "", MemoryCost()))
+    return MemoryCost(*map(sum, zip(*parts, strict=True)))

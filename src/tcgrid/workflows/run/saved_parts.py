@@ -24,10 +24,16 @@ _COUNT = "count "
 _BY_AN_EDGE = 8  # cells, within which the near surface feels missing nodes
 
 
+def _stored_arrays(solution: Solution) -> Arrays:
+    """A solution's arrays by their keys in a piece, which stores ``values`` as 'rings'."""
+    arrays = solution.arrays()
+    return {"rings": arrays.pop("values"), **arrays}
+
+
 def as_piece(part: Part, settings: Settings) -> Arrays:
     counts = {_COUNT + name: np.array(number) for name, number in part.counts.items()}
     fit = {"fit": np.array(json.dumps(records_of(settings.fitted)))} if settings.fitted else {}
-    return {"rows": part.rows, **part.solution.arrays(), **counts, **fit}
+    return {"rows": part.rows, **_stored_arrays(part.solution), **counts, **fit}
 
 
 def with_saved_fit(settings: Settings, journal: Journal | None) -> Settings:
@@ -95,7 +101,7 @@ def saved_parts(
             stale += len(saved["rows"])
             continue
         solution = Solution.blank(len(piece["rows"]), len(terrain.layers.names), settings, width)
-        for name, values in solution.arrays().items():
+        for name, values in _stored_arrays(solution).items():
             values[:] = piece.get(name, values)
         counts = {
             name.removeprefix(_COUNT): int(piece[name]) for name in piece if name.startswith(_COUNT)

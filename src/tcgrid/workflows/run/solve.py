@@ -17,8 +17,8 @@ from tcgrid.model import column_names
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows.checks import stations as checks
 from tcgrid.workflows.checks.dems import compare_dems
+from tcgrid.workflows.checks.stations import check_stations, usable_rows, warn_unused_settings
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.run.fit import with_fit
 from tcgrid.workflows.run.saved_parts import as_piece, saved_parts, with_saved_fit
@@ -28,7 +28,7 @@ _TILES = 32  # of stations, at least, for a cluster
 
 class Task(NamedTuple):
     parts: Callable[..., Iterable[Part]]  # with the arguments of engine.parts; it must pickle
-    width: int  # of the solution's rings
+    width: int  # the number of values for each station
     stage: str
     kernels: tuple[str, ...]  # the slow ones that it needs, besides those of the method
     reach: float = 0.0  # how far any later term will look, if that is past the radius
@@ -143,8 +143,8 @@ def solve(
     """An outcome that has no columns yet."""
     memory.admit(stations.name, len(stations))
     expect_kernels(task.kernels, settings)
-    usable = checks.usable_rows(stations, settings)
-    checks.tell_unused(settings, terrain.layers.names)
+    usable = usable_rows(stations, settings)
+    warn_unused_settings(settings, terrain.layers.names)
     share_memory(terrain, settings)
     compare_dems(terrain)
     settings = with_fit(stations, terrain, with_saved_fit(settings, journal))
@@ -158,5 +158,5 @@ def solve(
         seconds, done = seconds + part.seconds, done + len(part.rows)
         parallel.report(task.stage, done, total)
     terrain.tell_events()
-    checks.check(stations, terrain, settings, found, max(task.reach, settings.radius))
+    check_stations(stations, terrain, settings, found, max(task.reach, settings.radius))
     return Outcome(stations, terrain, settings, {}, found.bits, found, None, dict(counts), seconds)
