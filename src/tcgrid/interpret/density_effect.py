@@ -121,14 +121,15 @@ def density_effect(
     instead."""
     header = stations.as_table().header
     if terrain is None and set(header) >= _REDUCED:
-        refuse(
-            {"--no-sea": not sea}, "cannot apply to a table that is already reduced. Give --dem."
-        )
+        if not sea:
+            raise InputError(
+                "--no-sea cannot apply to a table that is already reduced. Give --dem."
+            )
         return _from_reduction(stations, settings, conventions)
-    refuse(
-        {"--density-grid": terrain and terrain.layers.density},
-        "fixes the density, which is what this command finds. Leave it out.",
-    )
+    if terrain and terrain.layers.density:
+        raise InputError(
+            "--density-grid fixes the density, which is what this command finds. Leave it out."
+        )
     if column_names.OBSERVED in header and conventions.gravity_column is None:
         conventions = replace(conventions, gravity_column=column_names.OBSERVED)
     if terrain is None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tcgrid.base import geodesy, units
-from tcgrid.base.arguments import refuse, warn_unused
+from tcgrid.base.arguments import warn_unused
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.interpret import inputs
 from tcgrid.io.stations import headers
@@ -105,10 +105,11 @@ def _read(
         return _across(surface, line, str(source)[:200])
     warn_unused({"--width": width is not None and line is None}, "without --line")
     by_place = line is not None or isinstance(source, Stations)
-    refuse(
-        {"--distance-column": distance_column and by_place},
-        "cannot apply where the stations' places give the distance. Leave it out.",
-    )
+    if distance_column and by_place:
+        raise InputError(
+            "--distance-column cannot apply where the stations' places give the distance. Leave "
+            "it out."
+        )
     if isinstance(source, Stations):
         warn_unused({"crs": crs is not None}, "on stations that were already read")
         return _along(survey_of(source), column, line, width)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tcgrid.base import constants, units
-from tcgrid.base.arguments import choice, refuse, set_frozen
+from tcgrid.base.arguments import choice, set_frozen
 from tcgrid.base.errors import InputError
 from tcgrid.base.units import Length
 from tcgrid.base.zones import TEMPLATES, template
@@ -115,10 +115,8 @@ class Settings:
                 "or the other."
             )
         set_frozen(self, fit=given_fit(self.fit))
-        refuse(
-            {"--fit": self.fit is not None and self.station_height != "auto"},
-            "belongs to --station-height auto. Leave out one or the other.",
-        )
+        if self.fit is not None and self.station_height != "auto":
+            raise InputError("--fit belongs to --station-height auto. Leave out one or the other.")
         self.rings()
 
     def _settle_template(self) -> float:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tcgrid.base import memory, parallel
-from tcgrid.base.arguments import fields_from, refuse, warn_unused
+from tcgrid.base.arguments import fields_from, warn_unused
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, MGAL, ROCK_DENSITY, SEA_DENSITY, G
-from tcgrid.base.errors import count, log
+from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag, has
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
@@ -130,10 +130,8 @@ def request_for(given: dict[str, Any]) -> FieldRequest:
     model = (
         request.isostasy if isinstance(request.isostasy, Isostasy) else Isostasy(request.isostasy)
     )
-    refuse(
-        {"--isostasy-radius": model.radius},
-        "cannot apply to a field, whose masses end at --radius.",
-    )
+    if model.radius:
+        raise InputError("--isostasy-radius cannot apply to a field, whose masses end at --radius.")
     return replace(request, isostasy=model)
 
 
@@ -146,15 +144,17 @@ def prepare_field(
 ) -> None:
     """Refuse what a field cannot honour, and open and save any reference."""
     name, measured = settings.method.name, stations is not None and stations.measured is not None
-    refuse(
-        {f"--method {name}": name not in ("adaptive", "exact")},
-        "gives only the terrain correction. Give adaptive or exact.",
-    )
-    refuse(
-        {"--near-points or --near-zones": measured},
-        "cannot apply to a field. Give a finer DEM with another --dem.",
-    )
-    refuse({"--save-reference": reference_path and request.reference is None}, "needs --reference.")
+    if name not in ("adaptive", "exact"):
+        raise InputError(
+            f"--method {name} gives only the terrain correction. Give adaptive or exact."
+        )
+    if measured:
+        raise InputError(
+            "--near-points or --near-zones cannot apply to a field. Give a finer DEM with another "
+            "--dem."
+        )
+    if reference_path and request.reference is None:
+        raise InputError("--save-reference needs --reference.")
     for option, quantity, changed in (
         ("--tolerance", "attraction", settings.tolerance != Settings.tolerance and name != "exact"),
         (

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tcgrid.base import folders, parallel, units
-from tcgrid.base.arguments import fields_from, refuse
+from tcgrid.base.arguments import fields_from
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError, WriteError, count
 from tcgrid.base.parallel import Progress
@@ -213,9 +213,8 @@ def on_nodes(settings: Settings) -> Settings:
     """For stations on the DEM's nodes, where bending the ground to them would move nothing."""
     if settings.station_height == "free":
         raise InputError("A grid's stations stand on the DEM. Leave out --station-height.")
-    refuse(
-        {"--fit": settings.fit is not None}, "needs a survey. A grid's stations stand on the DEM."
-    )
+    if settings.fit is not None:
+        raise InputError("--fit needs a survey. A grid's stations stand on the DEM.")
     return replace(settings, station_height="dem")
 
 
@@ -224,23 +223,21 @@ def tiles_for(
 ) -> list[Path]:
     """Fetch the terrain of a grid: about the user's own DEM, or else about bounds in degrees."""
     if own is None:
-        refuse(
-            {"--dem auto": bounds is None},
-            "needs to know the grid's place. Give --bounds, in degrees.",
-        )
+        if bounds is None:
+            raise InputError(
+                "--dem auto needs to know the grid's place. Give --bounds, in degrees."
+            )
         west, east, south, north = units.bounds(bounds or "", "--bounds")
         steps = int(max(east - west, north - south) * 4) + 2
-        refuse(
-            {"--bounds": steps > 1500 or max(-south, north) > 90},
-            "must be in degrees for --dem auto.",
-        )
+        if steps > 1500 or max(-south, north) > 90:
+            raise InputError("--bounds must be in degrees for --dem auto.")
         lon, lat = np.meshgrid(np.linspace(west, east, steps), np.linspace(south, north, steps))
         return fetch((lon, lat, 0 * lon), radius=radius)
-    refuse(
-        {"--dem auto": own.surface.cell >= _FINER_THAN_ETOPO},
-        f"would fetch a finer DEM than {own.surface.name}, and move the grid to its nodes. Give "
-        "one or the other.",
-    )
+    if own.surface.cell >= _FINER_THAN_ETOPO:
+        raise InputError(
+            f"--dem auto would fetch a finer DEM than {own.surface.name}, and move the grid to its "
+            "nodes. Give one or the other."
+        )
     nodes = plan(own, 1, None, bounds).lattice
     lon, lat = nodes.lonlat(
         *np.meshgrid(np.linspace(0, nodes.columns - 1, 64), np.linspace(0, nodes.rows - 1, 64))

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tcgrid.base import parallel, units
-from tcgrid.base.arguments import fields_from, refuse
+from tcgrid.base.arguments import fields_from
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
+from tcgrid.base.errors import InputError
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
@@ -47,22 +48,17 @@ class FieldNodes:
     def of(
         cls, request: FieldRequest, clearance: Length | None, level: Length | None
     ) -> "FieldNodes":
-        refuse(
-            {"--clearance": clearance is not None and level is not None},
-            "and --level both set the height. Give one of them.",
-        )
+        if clearance is not None and level is not None:
+            raise InputError("--clearance and --level both set the height. Give one of them.")
         above, at = (
             None if each is None else units.length(each, option)
             for each, option in ((clearance, "--clearance"), (level, "--level"))
         )
-        refuse(
-            {
-                "--fields gradients": "gradients" in request.fields
-                and at is None
-                and abs(above or 0) < LEAST_CLEARANCE
-            },
-            "has no value on the ground, where gradients jump. Give --clearance or --level.",
-        )
+        if "gradients" in request.fields and at is None and abs(above or 0) < LEAST_CLEARANCE:
+            raise InputError(
+                "--fields gradients has no value on the ground, where gradients jump. Give "
+                "--clearance or --level."
+            )
         return cls(replace(request, reference=portable(request.reference)), above, at)
 
     def bands(self, settings: Settings) -> dict[str, str]:

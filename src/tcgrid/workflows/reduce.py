@@ -14,7 +14,7 @@ from tcgrid.base.constants import (
     SEA_DENSITY,
     STANDARD_RADIUS,
 )
-from tcgrid.base.errors import count, log
+from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
@@ -152,10 +152,8 @@ def terrain_with(terrain: TerrainSource | None, sea: bool) -> TerrainModel | Non
     model = as_model(
         terrain if isinstance(terrain, Terrain | TerrainModel) else read_terrain(terrain, sea=sea)
     )
-    refuse(
-        {"sea=False": model.layers.sea and not sea},
-        "cannot change a Terrain. Give it to read_terrain.",
-    )
+    if model.layers.sea and not sea:
+        raise InputError("sea=False cannot change a Terrain. Give it to read_terrain.")
     return model
 
 
@@ -186,25 +184,22 @@ def _check_options(
             "cannot apply to the corrections of --tc-column. Leave out one or the other.",
         )
     if has_terrain:
-        refuse(
-            {"--ground-column": conventions.ground_column is not None},
-            "stands in for a DEM. Give one or the other.",
-        )
+        if conventions.ground_column is not None:
+            raise InputError("--ground-column stands in for a DEM. Give one or the other.")
         return
     refuse(of_the_sum | of_terrain, "needs terrain. Give --dem.")
-    refuse(
-        {"--faye": conventions.faye and not from_table},
-        "needs a terrain correction. Give --dem or --tc-column.",
-    )
+    if conventions.faye and not from_table:
+        raise InputError("--faye needs a terrain correction. Give --dem or --tc-column.")
     groundless = (
         settings.station_height == "free"
         and conventions.ground_column is None
         and "depth" not in stations.roles
     )
-    refuse(
-        {"--station-height free": groundless},
-        "needs the ground's height under each station. Give --dem or --ground-column.",
-    )
+    if groundless:
+        raise InputError(
+            "--station-height free needs the ground's height under each station. Give --dem or "
+            "--ground-column."
+        )
 
 
 def _without_terrain(

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tcgrid.base.arguments import refuse
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.signatures import public
 from tcgrid.io.dems.fetch import fetch
@@ -72,10 +71,8 @@ def _drawn(terrain: TerrainModel, seed: int, draws: range) -> pd.DataFrame:
 
 def _own(source: Any, terrain: TerrainModel) -> pd.DataFrame:
     given = as_survey(source, terrain)
-    refuse(
-        {"--near-points or --near-zones": given.measured is not None},
-        "has no part in the study. Leave it out.",
-    )
+    if given.measured is not None:
+        raise InputError("--near-points or --near-zones has no part in the study. Leave it out.")
     stations = pd.DataFrame(
         {
             "id": [given.label(row) for row in range(len(given))],

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcgrid.base import units, zones
-from tcgrid.base.arguments import fields_from, refuse
+from tcgrid.base.arguments import fields_from
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, MEAN_RADIUS, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError
 from tcgrid.base.signatures import public
@@ -155,10 +155,11 @@ def sheets_from_terrain(
     stations: Survey, terrain: TerrainModel, settings: Settings
 ) -> Iterator[SectorSheet | str]:
     """Each station's sheet, with compartments clockwise from north; or why it has none."""
-    refuse(
-        {"--near-points or --near-zones": stations.measured is not None},
-        "cannot apply to a sheet, which shows the DEM's compartments. Use tcgrid correct.",
-    )
+    if stations.measured is not None:
+        raise InputError(
+            "--near-points or --near-zones cannot apply to a sheet, which shows the DEM's "
+            "compartments. Use tcgrid correct."
+        )
     warn_unused_settings(settings, terrain.layers.names)
     compare_dems(terrain)
     settings = with_fit(stations, terrain, settings)
@@ -226,7 +227,8 @@ def terrain_sheets(
     """
     method = method or Sector()
     settings = Settings(**fields_from(Settings, locals()))
-    refuse({"method": settings.method.name != "sector"}, "must be a Sector.")
+    if settings.method.name != "sector":
+        raise InputError("method must be a Sector.")
     model = as_model(terrain)
     found = sheets_from_terrain(as_survey(stations, model), model, settings)
     return [each if isinstance(each, SectorSheet) else None for each in found]

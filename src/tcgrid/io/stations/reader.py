@@ -101,10 +101,8 @@ def _settled(
 ) -> Coordinates:
     """With the sign of the longitudes, and one operation to WGS84."""
     crs, x, y = given
-    refuse(
-        {"--west-positive": reading.west_positive and not crs.is_geographic},
-        "is for longitudes, and these are projected coordinates.",
-    )
+    if reading.west_positive and not crs.is_geographic:
+        raise InputError("--west-positive is for longitudes, and these are projected coordinates.")
     x = -x if reading.west_positive else x
     if (known := np.isfinite(x + y)).any():
         systems = [surface.lattice.crs for surface in terrain.surface.chain()] if terrain else []

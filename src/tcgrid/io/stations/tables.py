@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tcgrid.base import memory
-from tcgrid.base.arguments import refuse, warn_unused
+from tcgrid.base.arguments import warn_unused
 from tcgrid.base.errors import InputError, log
 from tcgrid.io import archives, truncated
 from tcgrid.io.stations import dialects, features, layouts, textfile
@@ -68,7 +68,8 @@ def read_table(
     if isinstance(source, Table):
         return source
     if not isinstance(source, str | os.PathLike):
-        refuse({"layout": layout}, "is for a text file. Leave it out.")
+        if layout:
+            raise InputError("layout is for a text file. Leave it out.")
         return from_columns(source)
     return _from_file(
         _Request(os.fspath(source), os.fspath(source), sheet, encoding, layout, header_first)
@@ -207,10 +208,8 @@ def _from_file(request: _Request) -> Table:
     )
     is_netcdf = data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
     is_workbook = _is_workbook(request, data)
-    refuse(
-        {"--layout": request.layout and (is_gis or is_netcdf or is_workbook)},
-        f"is for a text file, and {name} is not one.",
-    )
+    if request.layout and (is_gis or is_netcdf or is_workbook):
+        raise InputError(f"--layout is for a text file, and {name} is not one.")
     if is_workbook or is_gis or is_netcdf:
         _admit_whole(request, "workbook" if is_workbook else "gis" if is_gis else "netcdf")
     if is_workbook:

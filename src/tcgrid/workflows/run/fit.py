@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from tcgrid.base.arguments import refuse
 from tcgrid.base.errors import InputError, log
 from tcgrid.forward.fitting.survey_fit import fit_survey, name_of
 from tcgrid.model.dem_fit import DemFit
@@ -33,10 +32,11 @@ def for_ship(stations: Survey, settings: Settings) -> Settings:
     """Stations that have a column of the water's depth float above the terrain."""
     if "depth" not in stations.roles or settings.station_height == "free":
         return settings
-    refuse(
-        {f"--station-height {settings.station_height}": settings.station_height != "auto"},
-        "would put a ship on the ground. Leave it out, or --depth-column.",
-    )
+    if settings.station_height != "auto":
+        raise InputError(
+            f"--station-height {settings.station_height} would put a ship on the ground. Leave it "
+            "out, or --depth-column."
+        )
     log.info("With --depth-column the stations float, as under --station-height free.")
     return replace(settings, station_height="free")
 
