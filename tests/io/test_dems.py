@@ -278,13 +278,13 @@ def test_damaged_and_oversized_grids_are_refused(tmp_path):
 
 
 def test_every_shared_raster_gives_gdals_heights(data):
-    own_readers = ("bushveld_topography.nc", "brasil_dem.xyz", "nmdtm", "elevation")
-    not_gdals = (*own_readers, "geosoft_test.grd", "wittichica_dem.grd")
-    not_grids = (".csv", ".xlsx", ".lfH", ".dat", ".dfn", ".xml", "")
+    # tcgrid has its own readers for these.
+    not_gdals = ("bushveld_topography.nc", "geosoft_test.grd", "wittichica_dem.grd")
+    rasters = (".tif", ".nc", ".grd", ".hgt", ".dt0", ".ers")
     paths = [
         path
         for path in data.glob("*/*")
-        if path.suffix not in not_grids and path.name not in not_gdals
+        if path.suffix.lower() in rasters and path.name not in not_gdals
     ]
     assert len(paths) > 20
     for path in paths:
