@@ -70,13 +70,6 @@ def test_wellington_outer_zone_agrees_with_gsolve(data, command):
     assert wellington(data, command, "200m", 2160, 21900).max() < 0.02
 
 
-@pytest.mark.xfail(
-    strict=True,
-    reason="one station is 0.031 off: gsolve takes whole cells from 156 m; see docs/accuracy.md",
-)
-def test_wellington_inner_zone_agrees_with_gsolve(data, command):
-    assert wellington(data, command, "8m", 160, 2160).max() < 0.02
-
-
 def test_wellington_inner_zone_agrees_over_the_cells_that_gsolve_takes(data, command):
+    """Its zone begins at 160 m, but it takes whole cells, which begin at 156 m."""
     assert wellington(data, command, "8m", 156, 2160).max() < 0.02

@@ -5,6 +5,7 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import hill_stations, hills_file, table
 
@@ -100,7 +101,7 @@ def test_flags_and_the_closing_summary(survey, command):
 def test_the_figures_from_python(survey):
     result = tcgrid.correct("in.csv", "dem.tif", radius=5000)
     assert result.figure("convergence").axes[0].lines[0].get_ydata()[-1] == pytest.approx(
-        sorted(result.tc)[2:4][0] / 2 + sorted(result.tc)[3] / 2, abs=0.01
+        np.median(result.tc), abs=0.01
     )
     assert sum(
         bar.get_width() for bar in result.station_figure("005").axes[1].patches
