@@ -124,6 +124,19 @@ def test_the_default_is_within_two_microgals(seed, relief, raised):
     )
 
 
+def test_a_summit_of_8000_metres_is_within_a_tolerance_of_one_microgal():
+    """So high above the distant terrain, the ellipsoid's difference from a sphere counts."""
+    east, north = np.meshgrid(LON - CENTRE[0], LAT - CENTRE[1])
+    massif = 7000 * np.exp(-(east**2 + north**2) / 0.3**2)
+    heights = rough(3, SIZE // 2, 1, 200).heights + massif
+    lon, lat = CENTRE + [0.01, 0.02]
+    place = lon, lat, surface(heights, lon, lat)
+    found = tcgrid.correct(
+        tuple([each] for each in place), tcgrid.Dem(heights, LON, LAT), tolerance=0.001
+    )
+    assert found.tc[0] == pytest.approx(correction(heights, place), abs=0.001)
+
+
 def test_a_station_does_not_feel_which_distant_pages_are_held(mountains):
     """Blocks of several pages straddle the radius here, and other stations complete them."""
     stations = tcgrid.read_stations(mountains / "stations.csv")

@@ -1,3 +1,5 @@
+import itertools
+
 import calibrate
 import numpy as np
 import pytest
@@ -48,6 +50,52 @@ def test_dem_error_agrees_with_monte_carlo(hills, policy, length):
         result["tc_sigma_dem_mgal"],
         [run(dem.heights + each).tc - result.tc for each in 3 * noise / noise.std()],
     )
+
+
+@pytest.mark.parametrize("policy", ["blend", "dem", "free"])
+def test_dem_error_agrees_with_finite_differences_at_every_station(policy):
+    """An error with the correlation exp(-r²/L²) is a sum of bells exp(-2r²/L²) with independent
+    heights. For bells that lie s apart, each height has the variance 4s²/(πL²). So the correction's
+    variance is that times the sum of its squared derivatives by the bells' heights."""
+    length, spacing, step, apart = 150, 100, 0.1, 2000
+    dem, random = rough(11, 3000, CELL, relief=150), np.random.default_rng(0)
+    # The stations are too far apart to share terrain, so one run raises a bell near each of them.
+    x, y = np.reshape(np.meshgrid(*[[-apart, 0, apart]] * 2), (2, 9))
+    x, y = x + random.uniform(-25, 25, 9), y + random.uniform(-25, 25, 9)
+    east, north = np.meshgrid(*((axis + apart / 2) % apart - apart / 2 for axis in (dem.x, dem.y)))
+    ground = tcgrid.correct((x, y, 0 * x), dem, radius=500, station_height="dem")["dem_height_m"]
+    stations = x, y, ground + (30 if policy == "free" else random.normal(0, 8, 9))
+
+    def run(change, **more):
+        changed = tcgrid.Dem(dem.heights + change, dem.x, dem.y, "local")
+        return tcgrid.correct(
+            stations, changed, radius=500, station_height=policy, tolerance=0.001, threads=1, **more
+        )
+
+    # So small an error has no part of second order.
+    result = run(0, uncertainty=Uncertainty(dem_error=0.01, dem_correlation=length))
+    derivatives = []
+    for a, b in itertools.product(range(-700, 701, spacing), repeat=2):
+        bell = np.exp(-2 * ((east - a) ** 2 + (north - b) ** 2) / length**2)
+        derivatives.append((run(step * bell).tc - result.tc) / step)
+    variance = 4 * spacing**2 / (np.pi * length**2) * np.sum(np.square(derivatives), axis=0)
+    np.testing.assert_allclose(result["tc_sigma_dem_mgal"], 0.01 * np.sqrt(variance), rtol=0.05)
+
+
+def test_height_error_agrees_with_finite_differences_just_outside_a_nested_dem():
+    """There the bend is as wide as a coarse cell, so it lifts distant columns of the fine DEM."""
+    wavy = lambda x, y: 1500 + 200 * np.sin(x / 900) * np.cos(y / 1300)
+    terrain = tcgrid.read_terrain([site_dem(wavy, 1500, 30), site_dem(wavy, 9000, 900)])
+    x, y = np.array([[1560.0, 1600, 1700, 1900], [0, 300, -500, 700]])
+
+    def run(rise, **more):
+        stations = x, y, wavy(x, y) + 100 + rise
+        return tcgrid.correct(
+            stations, terrain, radius=5000, station_height="blend", tolerance=0.001, **more
+        )
+
+    sigma = run(0, uncertainty=Uncertainty(height_error=1))["tc_sigma_height_mgal"]
+    np.testing.assert_allclose(sigma, np.abs(run(0.5).tc - run(-0.5).tc), rtol=0.01)
 
 
 @pytest.mark.parametrize("policy", ["blend", "dem"])

@@ -12,6 +12,7 @@ import zlib
 from pathlib import Path
 
 import geopandas
+import harmonica
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -52,16 +53,18 @@ def expected():
     return correct(STATIONS, tcgrid.Dem(HEIGHTS, X, Y, UTM)).tc
 
 
-def geosoft(values, compressed=False, by_columns=False):
+def geosoft(values, compressed=False, by_columns=False, cell=(CELL, CELL), rotation=0):
+    """The file's bytes, for rows from north to south and a cell of this width and height."""
     vectors = np.nan_to_num(values[::-1].T if by_columns else values[::-1], nan=-1e32).astype("<f4")
-    numbers = CELL, CELL, X[0], Y[-1], 0, 0, 1
+    # The header gives the spacing along a vector, and then that between vectors.
+    numbers = *(cell[::-1] if by_columns else cell), X[0], Y[-1], rotation, 0, 1
     header = struct.pack(
-        "<5i7d", 4 + 1024 * compressed, 2, SIZE, SIZE, 1 - 2 * by_columns, *numbers
+        "<5i7d", 4 + 1024 * compressed, 2, *vectors.shape[::-1], 1 - 2 * by_columns, *numbers
     )
     body = vectors.tobytes()
     if compressed:
         block = bytes(16) + zlib.compress(body)
-        body = struct.pack("<4iqi", -119023417, 2, 1, SIZE, 540, len(block)) + block
+        body = struct.pack("<4iqi", -119023417, 2, 1, len(vectors), 540, len(block)) + block
     return header.ljust(512, b"\0") + body
 
 
@@ -299,6 +302,22 @@ def test_a_damaged_grid_gives_a_result_or_an_input_error(form, packing, edits, c
         )
         with contextlib.suppress(tcgrid.InputError):
             assert len(correct(STATIONS, tcgrid.read_terrain(path, **said))) == 6
+
+
+@pytest.mark.parametrize("rotation", [0, 25])
+@pytest.mark.parametrize("by_columns", [False, True], ids=["rows", "columns"])
+def test_a_geosoft_grid_of_oblong_cells_lies_where_harmonica_puts_it(
+    tmp_path, by_columns, rotation
+):
+    heights = np.random.default_rng(0).uniform(500, 600, (14, 20))
+    path = tmp_path / "dem.grd"
+    path.write_bytes(geosoft(heights, False, by_columns, (100, 70), rotation))
+    nodes = harmonica.load_oasis_montaj_grid(path).to_dataframe("height").reset_index()
+    lon, lat = Transformer.from_crs(UTM, 4326, always_xy=True).transform(
+        nodes.easting, nodes.northing
+    )
+    found = tcgrid.read_terrain(path, crs=UTM).heights(lon, lat)
+    np.testing.assert_allclose(found, nodes.height, rtol=0, atol=0.01)
 
 
 def test_a_geopackage_keeps_text_numbers_and_places(tmp_path, expected, caplog):

@@ -28,6 +28,8 @@ SAVINGS = {
     "quoted": '"Station","Long","Lat","Elev"\n'
     '"007","32.5","39.25","1,200.5"\n"Çığ","−0.125","-8.5","7.0E+00"\n',
     "dms": "id;lon;lat;height\n007;32°30'00\"E;39 15 0 N;1200.5\nÇığ;-0°07.5';S8:30:00;7 m\n",
+    # The hemispheres in Turkish: doğu (east), kuzey (north), batı (west) and güney (south).
+    "dms-turkish": "id;lon;lat;height\n007;32°30'D;39°15'K;1200.5\nÇığ;0°07.5'B;8°30'G;7\n",
     "dms-columns": "id,lon_deg,lon_min,lat_deg,lat_min,z\n"
     "007,32,30,39,15,1200.5\nÇığ,-0,7.5,-8,30,7\n",
     "feet": "id,lon,lat,Elevation_ft\n"

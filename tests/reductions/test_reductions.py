@@ -292,6 +292,36 @@ def test_regional_compensation_tends_to_airy_and_follows_the_plate(caplog):
     assert effect(model="regional", rigidity=1e23) == pytest.approx(expected, rel=0.02)
 
 
+def test_the_indirect_effect_of_regional_compensation_follows_a_hankel_transform():
+    """The hill is low, so it and its root act as thin sheets. On the axis their potential is
+    V = 2πGρ ∫ H(k) (1 - F(k) exp(-k depth)) dk, where H is the hill's Hankel transform and F the
+    plate's filter. Removing both lowers the geoid by V/g, which adds 2V/R to the anomaly."""
+    height, width, depth, contrast, rigidity = 300, 40e3, 30e3, 600, 1e23
+    terrain = tcgrid.read_terrain(
+        site_dem(lambda x, y: height * np.exp(-(x**2 + y**2) / width**2), 900e3, 3000)
+    )
+
+    def effect(indirect):
+        model = Isostasy(
+            "regional",
+            depth=depth,
+            contrast=contrast,
+            rigidity=rigidity,
+            balance="pressure",
+            indirect=indirect,
+        )
+        return reductions.isostatic_effect([0], [0], [height], terrain, model)[0]
+
+    def integrand(k):
+        hill = height * width**2 / 2 * np.exp(-((k * width) ** 2) / 4)
+        plate = 1 / (1 + rigidity * k**4 / (9.81 * contrast))
+        return hill * (1 - plate * np.exp(-k * depth))
+
+    potential = 2 * np.pi * G * 2670 * quad(integrand, 0, 3e-4)[0]
+    # The effect is subtracted from the anomaly.
+    assert effect(True) - effect(False) == pytest.approx(-2 * potential / EARTH, rel=0.02)
+
+
 def test_rudzkis_image_keeps_the_potential_on_the_geoid():
     def potential(top, angle):
         return quad(
