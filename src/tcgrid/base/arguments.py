@@ -1,6 +1,5 @@
 """Checks of the values that users give."""
 
-import dataclasses
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -24,13 +23,6 @@ def set_frozen(frozen: object, **values: Any) -> None:
 def check_range(value: int, least: int, most: int, option: str) -> None:
     if value not in range(least, most + 1):
         raise InputError(f"{option} must be a whole number from {least} to {most}, not {value}.")
-
-
-def fields_from(kind: Any, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a function's arguments that are fields of a dataclass."""
-    return {
-        each.name: values[each.name] for each in dataclasses.fields(kind) if each.name in values
-    }
 
 
 def refuse(options: Mapping[str, object], reason: str) -> None:

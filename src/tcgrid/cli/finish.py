@@ -13,22 +13,10 @@ from tcgrid.base.errors import InputError, count
 from tcgrid.base.flags import tally
 from tcgrid.cli import console
 from tcgrid.io.write import output, targets
-from tcgrid.io.write.record import record_path, write_record
+from tcgrid.io.write.record import write_record
 from tcgrid.model.table import Table
 from tcgrid.workflows.results.advice import advice
 from tcgrid.workflows.results.outcome import Outcome
-
-
-def check_outputs(
-    path: Path | None, inputs: Iterable[str], rows: int, report: Path | None = None
-) -> None:
-    inputs = list(inputs)
-    if report:
-        targets.check_page_target(report, inputs)
-    if path:
-        output.check_table_target(path, inputs, rows)
-        if not targets.is_stream(path):
-            targets.check_target(record_path(path), inputs, "The run's record")
 
 
 def check_distinct(*paths: Path | None) -> None:

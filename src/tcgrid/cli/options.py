@@ -343,7 +343,7 @@ class MethodOptions:
     ) -> Settings:
         """``defaults`` hold where the user gave nothing."""
         policy = {"station_height": self.station_height} if self.station_height else {}
-        return Settings(
+        return Settings.parse(
             method=method, fit=self.fit, **{**(defaults or {}), **policy, **given(model), **more}
         )
 

@@ -1,4 +1,4 @@
-"""The reduction density that a survey's own gravity points to."""
+"""Estimates the reduction density from a survey's own gravity, by three classical methods."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from tcgrid.base import geodesy, parallel, units
-from tcgrid.base.arguments import fields_from
+from tcgrid.base import geodesy, units
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.parallel import Progress
@@ -17,15 +16,18 @@ from tcgrid.interpret import inputs
 from tcgrid.interpret.density_effect import density_effect
 from tcgrid.interpret.relations import Estimate
 from tcgrid.io.kinds import StationSource, TerrainSource
-from tcgrid.io.stations.reader import as_survey
 from tcgrid.model import column_names
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.method_options import MethodChoice
-from tcgrid.model.settings import Settings
+from tcgrid.model.settings import USUAL_METHOD, Settings
+from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.lattice import Lattice
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.conventions import Conventions
-from tcgrid.workflows.reduce import reduce, terrain_with
+from tcgrid.workflows.reduce import reader_with_optional_terrain, reduce
 from tcgrid.workflows.results.grid import Grid
+from tcgrid.workflows.run import memory_cost
+from tcgrid.workflows.run.runner import Reader, Runner
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -184,7 +186,7 @@ def density(
     water_density: Rho = SEA_DENSITY,
     lake_density: Rho = LAKE_DENSITY,
     ice_density: Rho = ICE_DENSITY,
-    method: MethodChoice = Settings.method,
+    method: MethodChoice = USUAL_METHOD,
     tolerance: float = Settings.tolerance,
     station_height: str = Settings.station_height,
     fit: FitChoice = None,
@@ -207,23 +209,68 @@ def density(
     block
         The side of the squares of a density grid: metres, or text with a unit.
     """
-    given = locals()
+    conventions = Conventions(
+        preset=preset,
+        normal_gravity=normal_gravity,
+        atmosphere=atmosphere,
+        potsdam_shift=potsdam_shift,
+        gravity_offset=gravity_offset,
+        gravity_column=gravity_column,
+        ground_column=ground_column,
+        cap_radius=cap_radius,
+    )
+    settings = Settings.parse(
+        radius=radius,
+        inner_radius=inner_radius,
+        water_density=water_density,
+        lake_density=lake_density,
+        ice_density=ice_density,
+        method=method,
+        tolerance=tolerance,
+        station_height=station_height,
+        fit=fit,
+        flat_earth=flat_earth,
+        threads=threads,
+        max_memory=max_memory,
+        strict=strict,
+    )
+    read = reader_with_optional_terrain(stations, terrain, sea)
+    return run_density(read, settings, conventions, sea, trend, block, Runner(progress=progress))
+
+
+def run_density(
+    read: Reader[TerrainModel | None],
+    settings: Settings,
+    conventions: Conventions,
+    sea: bool,
+    trend: int,
+    block: Length | None,
+    runner: Runner,
+) -> Density:
+    """The whole workflow, for the command and for Python."""
     if trend not in range(6):
         raise InputError(f"--trend is the degree of a polynomial, from 0 to 5, not {trend}.")
-    conventions, settings = (
-        Conventions(**fields_from(Conventions, given)),
-        Settings(**fields_from(Settings, given)),
-    )
     size = None if block is None else units.positive_length(block, "--block")
-    terrain = terrain_with(terrain, sea)
-    stations = as_survey(stations, terrain)
+    with runner.opened(read, settings, memory_cost.REDUCTION) as (stations, terrain):
+        return _survey_density(stations, terrain, settings, conventions, sea, trend, size)
+
+
+def _survey_density(
+    stations: Survey,
+    terrain: TerrainModel | None,
+    settings: Settings,
+    conventions: Conventions,
+    sea: bool,
+    trend: int,
+    size: float | None,
+) -> Density:
+    """``size`` is the side of the density grid's blocks in metres, if a grid is wanted."""
     table = stations.as_table()
     if column_names.HEIGHT_USED in table.header and not stations.adjusted:
         # It holds the reduction's unit, offset or geoid.
         used = inputs.numbers(table, table.header.index(column_names.HEIGHT_USED), stations.decimal)
         stations = replace(stations, height=used)
-    with parallel.using(settings.threads, progress):
-        free, effect = density_effect(stations, terrain, settings, conventions, sea)
+    free, effect = density_effect(stations, terrain, settings, conventions, sea)
     whole = inputs.complete(table, stations.lon, stations.height, free, effect)
     if whole.sum() < (least := (trend + 1) * (trend + 2) // 2 + 5):
         raise InputError(

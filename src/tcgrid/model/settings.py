@@ -1,19 +1,20 @@
-"""What a correction is asked to do, checked once."""
+"""The settings of a correction: its radii, densities and method, and the limits on its run."""
 
 import dataclasses
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from tcgrid.base import constants, units
-from tcgrid.base.arguments import choice, set_frozen
+from tcgrid.base.arguments import choice
 from tcgrid.base.errors import InputError
-from tcgrid.base.units import Length
+from tcgrid.base.units import Length, Rho
 from tcgrid.base.zones import TEMPLATES, template
-from tcgrid.model.dem_fit import DemFit, given_fit
+from tcgrid.model.dem_fit import DemFit, FitChoice, Move, given_fit
 from tcgrid.model.input_errors import Uncertainty
-from tcgrid.model.method_options import METHODS, Method, Prism, Sector
+from tcgrid.model.method_options import METHODS, Adaptive, Method, Prism, Sector
 
+USUAL_METHOD = "adaptive"
 STATION_HEIGHTS = ("auto", "blend", "dem", "free")
 LONGEST_RADIUS = 20_040e3  # the antipode
 FINEST_TOLERANCE = 1e-4
@@ -24,111 +25,87 @@ LEAST_MEMORY = 400e6
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The keyword arguments of ``correct``. docs/api.md describes each."""
+    """The keywords of ``correct`` after checking, in metres, kg/m³, mGal and bytes.
 
-    radius: Any = None
-    inner_radius: Any = 0.0
+    Make one from a user's values with ``Settings.parse``.
+    """
+
+    radius: float = constants.STANDARD_RADIUS
+    inner_radius: float = 0.0
     density: float = constants.ROCK_DENSITY
     water_density: float = constants.SEA_DENSITY
     lake_density: float = constants.LAKE_DENSITY
     ice_density: float = constants.ICE_DENSITY
-    method: Any = "adaptive"
+    method: Any = Adaptive()  # a Method; each method's module reads its own subclass's options
     tolerance: float = 0.005
     station_height: str = "auto"
-    fit: Any = None
+    fit: Move | tuple[DemFit, ...] | None = None
     flat_earth: bool = False
     zones: str | Sequence[Length] | None = None
     topographic_effect: bool = False
-    uncertainty: Any = False
+    uncertainty: Any = False  # an Uncertainty, or False
     threads: int | None = None
-    max_memory: Any = None
+    max_memory: float | None = None
     strict: bool = False
     fitted: tuple[DemFit, ...] = ()  # no keyword: what 'auto' found for each DEM, finest first
 
+    @classmethod
+    def parse(
+        cls,
+        *,
+        radius: Length | None = None,
+        inner_radius: Length = inner_radius,
+        density: Rho = density,
+        water_density: Rho = water_density,
+        lake_density: Rho = lake_density,
+        ice_density: Rho = ice_density,
+        method: str | Method = USUAL_METHOD,
+        tolerance: float = tolerance,
+        station_height: str = station_height,
+        fit: FitChoice = None,
+        flat_earth: bool = False,
+        zones: str | Sequence[Length] | None = None,
+        topographic_effect: bool = False,
+        uncertainty: bool | Uncertainty = False,
+        threads: int | None = None,
+        max_memory: float | str | None = None,
+        strict: bool = False,
+    ) -> "Settings":
+        """Check each value as the user gave it, and convert it to its field's type and unit."""
+        if not isinstance(method, Method):
+            method = METHODS[choice(method, METHODS, "--method")]()
+        outer = _outer_radius(radius, method)
+        return cls(
+            radius=outer,
+            inner_radius=_inner_radius(inner_radius, outer),
+            density=_rock_density(density),
+            water_density=units.density(water_density, "--water-density"),
+            lake_density=units.density(lake_density, "--lake-density"),
+            ice_density=units.density(ice_density, "--ice-density"),
+            method=_with_template(method, zones),
+            tolerance=_tolerance(tolerance),
+            station_height=choice(station_height, STATION_HEIGHTS, "--station-height"),
+            fit=given_fit(fit),
+            flat_earth=flat_earth,
+            zones=zones,
+            topographic_effect=topographic_effect,
+            uncertainty=_uncertainty(uncertainty),
+            threads=_threads(threads),
+            max_memory=_max_memory(max_memory),
+            strict=strict,
+        )
+
     def __post_init__(self) -> None:
-        if not isinstance(self.method, Method):
-            set_frozen(self, method=METHODS[choice(self.method, METHODS, "--method")]())
-        preset = self.method.preset_radius if isinstance(self.method, Prism) else None
-        reach = (
-            self._settle_template()
-            if isinstance(self.method, Sector)
-            else constants.STANDARD_RADIUS
-        )
-        radius = units.positive_length(_first(self.radius, preset, reach), "--radius")
-        if preset and radius != preset:
-            raise InputError(
-                f"--option {self.method.option} sets the radius to {units.show_length(preset)}. "
-                "Leave out --radius."
-            )
-        if radius > LONGEST_RADIUS:
-            raise InputError(
-                f"--radius {units.show_length(radius)} is past the antipode. The limit is 20040km."
-            )
-        inner = units.length(self.inner_radius, "--inner-radius")
-        if not 0 <= inner < radius:
-            raise InputError(
-                f"--inner-radius ({units.show_length(inner)}) must be at least 0 and less than "
-                f"--radius ({units.show_length(radius)}). A bare number is metres; write 21.9km "
-                "for kilometres."
-            )
-        set_frozen(
-            self,
-            radius=radius,
-            inner_radius=inner,
-            station_height=choice(self.station_height, STATION_HEIGHTS, "--station-height"),
-        )
-        for name in ("density", "water_density", "lake_density", "ice_density"):
-            set_frozen(
-                self, **{name: units.density(getattr(self, name), "--" + name.replace("_", "-"))}
-            )
-        if self.density == 0:
-            raise InputError(
-                "--density must be more than zero. Write it like 2670 (kg/m³) or 2.67 (g/cm³)."
-            )
-        if not FINEST_TOLERANCE <= self.tolerance <= 10:
-            raise InputError(
-                f"--tolerance must be between {FINEST_TOLERANCE} and 10 mGal, not "
-                f"{self.tolerance}. For the plain sum with no shortcuts, give --method exact."
-            )
-        if self.threads is not None and not 1 <= self.threads <= MOST_THREADS:
-            raise InputError(f"--threads must be between 1 and {MOST_THREADS}, not {self.threads}.")
-        if self.max_memory is not None:
-            set_frozen(self, max_memory=units.memory(self.max_memory, "--max-memory"))
-            if self.max_memory < LEAST_MEMORY:
-                raise InputError(
-                    "--max-memory must be at least 400MB, which Python and the libraries nearly "
-                    "fill."
-                )
-        if not isinstance(self.uncertainty, Uncertainty):
-            if self.uncertainty not in (True, False, None):
-                raise InputError(
-                    f"uncertainty must be True, False or an Uncertainty, not {self.uncertainty!r}."
-                )
-            set_frozen(self, uncertainty=Uncertainty() if self.uncertainty else False)
-        if (
-            self.uncertainty
-            and self.uncertainty.missing_relief
-            and self.station_height in ("dem", "free")
-        ):
+        """Refuse settings that contradict each other. This also runs after ``replace``."""
+        missing_relief = self.uncertainty and self.uncertainty.missing_relief
+        if missing_relief and self.station_height in ("dem", "free"):
             raise InputError(
                 "--missing-relief is calibrated for --station-height auto and blend. Leave out one "
                 "or the other."
             )
-        set_frozen(self, fit=given_fit(self.fit))
         if self.fit is not None and self.station_height != "auto":
             raise InputError("--fit belongs to --station-height auto. Leave out one or the other.")
-        self.rings()
-
-    def _settle_template(self) -> float:
-        """The default radius of a sector method: its template's own if one was named."""
-        if self.method.template is not None:
-            return template(self.method.template)[-1].outer
-        named = isinstance(self.zones, str) and self.zones.lower() in TEMPLATES
-        set_frozen(
-            self,
-            method=dataclasses.replace(self.method, template=self.zones if named else "hayford"),
-        )
-        return constants.STANDARD_RADIUS
+        self.rings()  # refuses zones that do not lie between the radii
 
     def as_given(self) -> "Settings":
         """For the terms that take each station's place and height as they are, with no fit."""
@@ -146,8 +123,7 @@ class Settings:
         return [known[name] for name in materials]
 
     def rings(self) -> tuple[list[str], list[float]]:
-        """The names of the rings of the breakdown, and their edges from the inner radius to the
-        radius."""
+        """The names of the rings that get a column each, and the radii of their edges in metres."""
         if self.zones is None:
             return [], [self.inner_radius, self.radius]
         if isinstance(self.zones, str) and self.zones.lower() in TEMPLATES:
@@ -201,5 +177,87 @@ class Settings:
         }
 
 
-def _first(*values: Any) -> Any:
-    return next(value for value in values if value is not None)
+def _outer_radius(given: Length | None, method: Method) -> float:
+    """The given radius, or else the one that belongs to the method's options."""
+    preset = method.preset_radius if isinstance(method, Prism) else None
+    if given is not None:
+        radius = units.positive_length(given, "--radius")
+    elif preset:
+        radius = preset
+    elif isinstance(method, Sector) and method.template is not None:
+        radius = float(template(method.template)[-1].outer)
+    else:
+        radius = constants.STANDARD_RADIUS
+    if isinstance(method, Prism) and preset and radius != preset:
+        raise InputError(
+            f"--option {method.option} sets the radius to {units.show_length(preset)}. "
+            "Leave out --radius."
+        )
+    if radius > LONGEST_RADIUS:
+        raise InputError(
+            f"--radius {units.show_length(radius)} is past the antipode. The limit is 20040km."
+        )
+    return radius
+
+
+def _inner_radius(given: Length, radius: float) -> float:
+    inner = units.length(given, "--inner-radius")
+    if not 0 <= inner < radius:
+        raise InputError(
+            f"--inner-radius ({units.show_length(inner)}) must be at least 0 and less than "
+            f"--radius ({units.show_length(radius)}). A bare number is metres; write 21.9km "
+            "for kilometres."
+        )
+    return inner
+
+
+def _rock_density(given: Rho) -> float:
+    density = units.density(given, "--density")
+    if density == 0:
+        raise InputError(
+            "--density must be more than zero. Write it like 2670 (kg/m³) or 2.67 (g/cm³)."
+        )
+    return density
+
+
+def _with_template(method: Method, zones: str | Sequence[Length] | None) -> Method:
+    """A sector method without a template takes the one that ``zones`` names, or else Hayford's."""
+    if not isinstance(method, Sector) or method.template is not None:
+        return method
+    if isinstance(zones, str) and zones.lower() in TEMPLATES:
+        return dataclasses.replace(method, template=zones)
+    return dataclasses.replace(method, template="hayford")
+
+
+def _tolerance(given: float) -> float:
+    if not FINEST_TOLERANCE <= given <= 10:
+        raise InputError(
+            f"--tolerance must be between {FINEST_TOLERANCE} and 10 mGal, not {given}. For the "
+            "plain sum with no shortcuts, give --method exact."
+        )
+    return given
+
+
+def _uncertainty(given: bool | Uncertainty | None) -> Uncertainty | Literal[False]:
+    if isinstance(given, Uncertainty):
+        return given
+    if given not in (True, False, None):
+        raise InputError(f"uncertainty must be True, False or an Uncertainty, not {given!r}.")
+    return Uncertainty() if given else False
+
+
+def _threads(given: int | None) -> int | None:
+    if given is not None and not 1 <= given <= MOST_THREADS:
+        raise InputError(f"--threads must be between 1 and {MOST_THREADS}, not {given}.")
+    return given
+
+
+def _max_memory(given: float | str | None) -> float | None:
+    if given is None:
+        return None
+    size = units.memory(given, "--max-memory")
+    if size < LEAST_MEMORY:
+        raise InputError(
+            "--max-memory must be at least 400MB, which Python and the libraries nearly fill."
+        )
+    return size

@@ -14,7 +14,7 @@ from tcgrid.forward import engine
 from tcgrid.forward.job import job_for
 from tcgrid.forward.methods import sector
 from tcgrid.model import column_names
-from tcgrid.model.method_options import Sector
+from tcgrid.model.method_options import Adaptive, Sector
 from tcgrid.model.table import as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.report.figures import new_figure
@@ -108,7 +108,7 @@ def _convergence(result: Outcome) -> Figure:
         25,
     )[1:]
     ringed = dataclasses.replace(
-        settings, method="adaptive", zones=radii.tolist(), uncertainty=False, tolerance=0.005
+        settings, method=Adaptive(), zones=radii.tolist(), uncertainty=False, tolerance=0.005
     )
     measured = None if stations.measured is None else stations.measured[rows]
     sums = np.empty((len(rows), len(radii)))

@@ -1,14 +1,13 @@
-"""Says what was understood of a survey and its terrain, without summing any of it."""
+"""The workflow of ``check``: reports how a survey and its DEMs were read, with every warning."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tcgrid.base import geodesy, parallel, units
-from tcgrid.base.arguments import fields_from
+from tcgrid.base import geodesy, units
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag, spelled, tally
 from tcgrid.base.signatures import public
@@ -16,10 +15,8 @@ from tcgrid.base.units import Length
 from tcgrid.forward.batching import share_memory
 from tcgrid.forward.sites import place_rows
 from tcgrid.forward.solution import Solution
-from tcgrid.io.dems.opening import as_model
 from tcgrid.io.kinds import StationSource, TerrainSource
 from tcgrid.io.stations import by_values
-from tcgrid.io.stations.reader import as_survey
 from tcgrid.kernels.formulas.geodesy import destinations
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.settings import Settings
@@ -29,7 +26,9 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks.dems import compare_dems, extent_of, gaps_to
 from tcgrid.workflows.checks.stations import check_stations, complain, usable_rows
 from tcgrid.workflows.correct import check_measured, correct
+from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.fit import with_fit
+from tcgrid.workflows.run.runner import Reader, Runner, reader_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -198,24 +197,27 @@ class _Listener(logging.Handler):
         )
 
 
-def inspect(read: Callable[[], tuple[Survey, TerrainModel]], settings: Settings) -> Inspection:
-    """``read`` opens the inputs, so that what it says of them is heard too."""
+def run_check(read: Reader[TerrainModel], settings: Settings) -> Inspection:
+    """The whole workflow, for the command and for Python.
+
+    The messages that are logged while the inputs are read become part of the answer.
+    """
     heard, level = _Listener(), log.level
     log.addHandler(heard)
     log.setLevel(logging.INFO)
     try:
-        stations, terrain = read()
-        lenient = replace(settings, strict=False)
-        usable_rows(stations, lenient)
-        check_measured(stations, lenient)
-        share_memory(terrain, settings)
-        terrain.compared, terrain.said = False, {}
-        compare_dems(terrain)
-        lenient = with_fit(stations, terrain, lenient)
-        found = placed(stations, terrain, lenient)
-        check_stations(stations, terrain, lenient, found, settings.radius)
-        facts = [*_facts(stations, terrain), *_reach(stations, terrain, lenient, found)]
-        terrain.tell_events()
+        with Runner().opened(read, settings, memory_cost.CORRECTION) as (stations, terrain):
+            lenient = replace(settings, strict=False)
+            usable_rows(stations, lenient)
+            check_measured(stations, lenient)
+            share_memory(terrain, settings)
+            terrain.compared, terrain.said = False, {}
+            compare_dems(terrain)
+            lenient = with_fit(stations, terrain, lenient)
+            found = placed(stations, terrain, lenient)
+            check_stations(stations, terrain, lenient, found, settings.radius)
+            facts = [*_facts(stations, terrain), *_reach(stations, terrain, lenient, found)]
+            terrain.tell_events()
     finally:
         log.removeHandler(heard)
         log.setLevel(level)
@@ -237,11 +239,7 @@ def check(
     threads: int | None = None,
 ) -> Inspection:
     """Read the inputs and check them against each other, without summing any terrain."""
-    settings = Settings(**fields_from(Settings, locals()))
-
-    def read() -> tuple[Survey, TerrainModel]:
-        model = as_model(terrain)
-        return as_survey(stations, model), model
-
-    with parallel.using(settings.threads):
-        return inspect(read, settings)
+    settings = Settings.parse(
+        radius=radius, station_height=station_height, fit=fit, threads=threads
+    )
+    return run_check(reader_of(stations, terrain), settings)

@@ -1,16 +1,14 @@
-"""Several methods on the same stations, against one reference."""
+"""The workflow of ``compare``: several methods on the same stations, against one reference."""
 
 import dataclasses
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from tcgrid.base import parallel
-from tcgrid.base.arguments import fields_from
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.parallel import Progress
@@ -18,17 +16,19 @@ from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho, show_length
 from tcgrid.forward import engine
 from tcgrid.forward.job import Job, job_for
-from tcgrid.io.dems.opening import as_model
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
-from tcgrid.io.stations.reader import as_survey
 from tcgrid.io.write import output
 from tcgrid.model import column_names
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.input_errors import Uncertainty
 from tcgrid.model.method_options import Method, MethodChoice
 from tcgrid.model.settings import Settings
+from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.correct import correct, correct_survey
 from tcgrid.workflows.results.table import Result, outcome_of, result_of
+from tcgrid.workflows.run import memory_cost
+from tcgrid.workflows.run.runner import Reader, Runner, reader_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -108,16 +108,18 @@ def _tell_whole_grid(label: str, job: Job, seconds: float) -> None:
 
 
 def _each_settings(
-    methods: Sequence[Any], reference: Any, given: dict[str, Any]
+    methods: Sequence[Any], reference: Any, given: Mapping[str, Any]
 ) -> tuple[list[Settings], Settings]:
-    """Those of the methods, and of the reference. The tolerance goes to the methods that have
-    one."""
-    wanted = [Settings(method=method, **given) for method in methods]
+    """The settings of each method, and those of the reference.
+
+    A given tolerance is used only for the methods that have one.
+    """
+    wanted = [Settings.parse(method=method, **given) for method in methods]
     if len({each.radius for each in wanted}) != 1:
         raise InputError(
             "The methods must share one radius, and there must be at least one. Give --radius."
         )
-    standard = Settings(method=reference, **given | {"radius": wanted[0].radius})
+    standard = Settings.parse(method=reference, **{**given, "radius": wanted[0].radius})
     finest = _REFERENCE_TOLERANCE if standard.method.has_tolerance else Settings.tolerance
     if any(each.method.has_tolerance for each in wanted):
         wanted = [
@@ -166,34 +168,78 @@ def compare(
     """
     if isinstance(methods, str | Method):
         raise InputError(f"methods must be a list, such as [{methods!r}].")
-    wanted, standard = _each_settings(methods, reference, fields_from(Settings, locals()))
-    model, rows, results = as_model(terrain), [], {}
-    with parallel.using(standard.threads, progress):
-        survey = as_survey(stations, model)
-        base = result_of(correct_survey(survey, model, standard))
-        first = np.flatnonzero(np.isfinite(base.tc))[:1]
-        if not first.size:
-            raise InputError(
-                f"No station of {survey.name} could be computed, so there is nothing to compare. "
-                "See the warnings."
-            )
-        one = survey.lon[first], survey.lat[first], survey.height[first]
-        for method, each in zip(methods, wanted, strict=True):
-            label = _label(method) if isinstance(method, Method) else each.method.name
-            each = replace(each, fitted=outcome_of(base).settings.fitted)
-            try:
-                list(engine.parts(model, *one, each))  # so that compiling is not timed
-                results[label] = result_of(correct_survey(survey, model, each))
-                rows.append(_row(label, results[label], base))
-                if each.method.name == "fft":
-                    _tell_whole_grid(
-                        label,
-                        job_for(model, survey, np.isfinite(base.tc), each),
-                        results[label].seconds,
-                    )
-            except InputError as error:
-                log.warning(f"{label} was left out: {error}")
-                rows.append({"method": label, "note": str(error)})
+    shared = {
+        "radius": radius,
+        "inner_radius": inner_radius,
+        "density": density,
+        "water_density": water_density,
+        "lake_density": lake_density,
+        "ice_density": ice_density,
+        "tolerance": tolerance,
+        "station_height": station_height,
+        "fit": fit,
+        "flat_earth": flat_earth,
+        "zones": zones,
+        "topographic_effect": topographic_effect,
+        "uncertainty": uncertainty,
+        "threads": threads,
+        "max_memory": max_memory,
+        "strict": strict,
+    }
+    read = reader_of(stations, terrain)
+    return run_compare(read, methods, reference, shared, Runner(progress=progress))
+
+
+def run_compare(
+    read: Reader[TerrainModel],
+    methods: Sequence[MethodChoice],
+    reference: MethodChoice,
+    shared: Mapping[str, Any],
+    runner: Runner,
+) -> Comparison:
+    """The whole workflow, for the command and for Python.
+
+    ``shared`` holds the keywords of Settings that all the methods have in common.
+    """
+    wanted, standard = _each_settings(methods, reference, shared)
+    with runner.opened(read, standard, memory_cost.COMPARISON) as (survey, model):
+        runner.check_outputs(survey, model)
+        return _compare_survey(survey, model, methods, wanted, standard)
+
+
+def _compare_survey(
+    survey: Survey,
+    model: TerrainModel,
+    methods: Sequence[MethodChoice],
+    wanted: Sequence[Settings],
+    standard: Settings,
+) -> Comparison:
+    """Run the reference with the ``standard`` settings, then each method with its own."""
+    rows, results = [], {}
+    base = result_of(correct_survey(survey, model, standard))
+    first = np.flatnonzero(np.isfinite(base.tc))[:1]
+    if not first.size:
+        raise InputError(
+            f"No station of {survey.name} could be computed, so there is nothing to compare. "
+            "See the warnings."
+        )
+    one = survey.lon[first], survey.lat[first], survey.height[first]
+    for method, each in zip(methods, wanted, strict=True):
+        label = _label(method) if isinstance(method, Method) else each.method.name
+        each = replace(each, fitted=outcome_of(base).settings.fitted)
+        try:
+            list(engine.parts(model, *one, each))  # so that compiling is not timed
+            results[label] = result_of(correct_survey(survey, model, each))
+            rows.append(_row(label, results[label], base))
+            if each.method.name == "fft":
+                _tell_whole_grid(
+                    label,
+                    job_for(model, survey, np.isfinite(base.tc), each),
+                    results[label].seconds,
+                )
+        except InputError as error:
+            log.warning(f"{label} was left out: {error}")
+            rows.append({"method": label, "note": str(error)})
     return Comparison(pd.DataFrame(rows, columns=_COLUMNS), results, base)
 
 

@@ -1,4 +1,4 @@
-"""Terrain corrections for a set of stations."""
+"""The workflow of ``correct``: terrain corrections for a set of stations."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tcgrid.base import geodesy, memory, parallel
-from tcgrid.base.arguments import fields_from
+from tcgrid.base import geodesy
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError
 from tcgrid.base.parallel import Progress
@@ -16,10 +15,8 @@ from tcgrid.base.units import Length, Rho
 from tcgrid.forward import engine
 from tcgrid.forward.quantity import UPWARD
 from tcgrid.forward.solution import Solution
-from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Journal
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
-from tcgrid.io.stations.reader import as_survey
 from tcgrid.kernels.runtime import pool
 from tcgrid.model import column_names
 from tcgrid.model.body import Values, level_bodies
@@ -27,13 +24,14 @@ from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.input_errors import Uncertainty
 from tcgrid.model.measured import radii_of
 from tcgrid.model.method_options import MethodChoice
-from tcgrid.model.settings import Settings
+from tcgrid.model.settings import USUAL_METHOD, Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.results.table import Result, result_of
 from tcgrid.workflows.run import memory_cost
-from tcgrid.workflows.run.resume import journal_in, resumed_settings
+from tcgrid.workflows.run.resume import with_saved_defaults
+from tcgrid.workflows.run.runner import Reader, Runner, Writer, reader_of
 from tcgrid.workflows.run.solve import Task, common_columns, solve
 
 if TYPE_CHECKING:
@@ -51,7 +49,7 @@ def correct(
     water_density: Rho = SEA_DENSITY,
     lake_density: Rho = LAKE_DENSITY,
     ice_density: Rho = ICE_DENSITY,
-    method: MethodChoice = Settings.method,
+    method: MethodChoice = USUAL_METHOD,
     tolerance: float = Settings.tolerance,
     station_height: str = Settings.station_height,
     fit: FitChoice = None,
@@ -118,16 +116,44 @@ def correct(
         A folder for the finished pieces, from which the same call goes on after an interruption.
         It is removed at the end.
     """
-    settings = resumed_settings(fields_from(Settings, locals()), resume)
-    model = as_model(terrain)
-    with (
-        parallel.using(settings.threads, progress),
-        memory.bounded(settings.max_memory, memory_cost.of_run(memory_cost.CORRECTION, settings)),
-    ):
-        survey = as_survey(stations, model)
-        places = survey.lon, survey.lat, survey.height, survey.measured
-        with journal_in(resume, model, settings, stations=places) as journal:
-            return result_of(correct_survey(survey, model, settings, journal, scheduler))
+    settings = Settings.parse(
+        radius=radius,
+        inner_radius=inner_radius,
+        density=density,
+        water_density=water_density,
+        lake_density=lake_density,
+        ice_density=ice_density,
+        method=method,
+        tolerance=tolerance,
+        station_height=station_height,
+        fit=fit,
+        flat_earth=flat_earth,
+        zones=zones,
+        topographic_effect=topographic_effect,
+        uncertainty=uncertainty,
+        threads=threads,
+        max_memory=max_memory,
+        strict=strict,
+    )
+    settings = with_saved_defaults(settings, resume)
+    runner = Runner(progress=progress, scheduler=scheduler, resume=resume)
+    return result_of(run_correct(reader_of(stations, terrain), settings, runner))
+
+
+def run_correct(
+    read: Reader[TerrainModel], settings: Settings, runner: Runner, write: Writer | None = None
+) -> Outcome:
+    """The whole workflow, for the command and for Python."""
+    with runner.opened(read, settings, memory_cost.CORRECTION) as (stations, terrain):
+        runner.check_outputs(stations, terrain)
+        places = stations.lon, stations.lat, stations.height, stations.measured
+        with runner.journal(
+            settings, stations, terrain, for_python={"stations": places}, for_command={}
+        ) as journal:
+            outcome = correct_survey(stations, terrain, settings, journal, runner.scheduler)
+            if write:  # the saved work is kept until the results are written
+                write(outcome)
+    return outcome
 
 
 def check_measured(stations: Survey, settings: Settings) -> None:
@@ -175,7 +201,9 @@ def correct_survey(
     scheduler: Any = None,
     reach: float = 0.0,
 ) -> Outcome:
-    """``reach`` is how far any later term will look, if that is past the radius."""
+    """Correct stations that were already read. ``reach`` is the distance in metres out to which a
+    later term of a reduction needs the terrain, if that is past the radius.
+    """
     check_measured(stations, settings)
     task = Task(
         engine.parts,

@@ -1,4 +1,4 @@
-"""The whole field of the terrain at a set of stations."""
+"""The workflow of ``field``: the terrain's potential, attraction and gradients at stations."""
 
 import functools
 from collections.abc import Iterator, Sequence
@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tcgrid.base import memory, parallel
-from tcgrid.base.arguments import fields_from, warn_unused
+from tcgrid.base.arguments import warn_unused
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, MGAL, ROCK_DENSITY, SEA_DENSITY, G
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag, has
@@ -26,16 +25,14 @@ from tcgrid.forward.fields.masses import (
 from tcgrid.forward.fields.walk import EOTVOS
 from tcgrid.forward.job import Job
 from tcgrid.forward.solution import Part, Solution
-from tcgrid.io.dems.opening import as_model
 from tcgrid.io.dems.references import portable, reference_for, write_reference
 from tcgrid.io.journal import Journal
 from tcgrid.io.kinds import FilePath, GridSource, StationSource, TerrainSource
-from tcgrid.io.stations.reader import as_survey
 from tcgrid.kernels.runtime import pool
 from tcgrid.model import column_names
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.field_request import USUAL_FIELDS, FieldRequest
-from tcgrid.model.settings import Settings
+from tcgrid.model.settings import USUAL_METHOD, Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.compensation import Isostasy
@@ -46,7 +43,8 @@ from tcgrid.workflows.correct import correct
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.results.table import Result, result_of
 from tcgrid.workflows.run import memory_cost
-from tcgrid.workflows.run.resume import journal_in, resumed_settings
+from tcgrid.workflows.run.resume import with_saved_defaults
+from tcgrid.workflows.run.runner import Reader, Runner, Writer, reader_of
 from tcgrid.workflows.run.solve import Task, common_columns, solve
 
 if TYPE_CHECKING:
@@ -70,7 +68,7 @@ def field(
     water_density: Rho = SEA_DENSITY,
     lake_density: Rho = LAKE_DENSITY,
     ice_density: Rho = ICE_DENSITY,
-    method: str = Settings.method,
+    method: str = USUAL_METHOD,
     tolerance: float = Settings.tolerance,
     potential_tolerance: float = FieldRequest.potential_tolerance,
     gradient_tolerance: float = FieldRequest.gradient_tolerance,
@@ -106,33 +104,68 @@ def field(
     tolerance, potential_tolerance, gradient_tolerance
         The numerical errors allowed to the adaptive method, in mGal, m²/s² and Eötvös.
     """
-    given = locals()
-    settings = resumed_settings(fields_from(Settings, given), resume)
-    request, model = request_for(given), as_model(terrain)
-    with (
-        parallel.using(settings.threads, progress),
-        memory.bounded(settings.max_memory, memory_cost.of_run(memory_cost.FIELD, settings)),
-    ):
-        survey = as_survey(stations, model)
-        prepare_field(model, settings, request, survey, save_reference)
-        asked = survey.lon, survey.lat, survey.height, vars(request)
-        with journal_in(resume, model, settings, field=asked) as journal:
-            return result_of(
-                field_at_stations(survey, model, settings, request, journal, scheduler)
-            )
-
-
-def request_for(given: dict[str, Any]) -> FieldRequest:
-    """From a function's arguments."""
-    request = FieldRequest(**fields_from(FieldRequest, given))
-    if request.isostasy is None:
-        return request
-    model = (
-        request.isostasy if isinstance(request.isostasy, Isostasy) else Isostasy(request.isostasy)
+    settings = Settings.parse(
+        radius=radius,
+        inner_radius=inner_radius,
+        density=density,
+        water_density=water_density,
+        lake_density=lake_density,
+        ice_density=ice_density,
+        method=method,
+        tolerance=tolerance,
+        station_height=station_height,
+        fit=fit,
+        flat_earth=flat_earth,
+        threads=threads,
+        max_memory=max_memory,
+        strict=strict,
     )
+    settings = with_saved_defaults(settings, resume)
+    request = FieldRequest(
+        fields=fields,
+        reference=reference,
+        isostasy=isostasy_of_field(isostasy),
+        potential_tolerance=potential_tolerance,
+        gradient_tolerance=gradient_tolerance,
+    )
+    runner = Runner(progress=progress, scheduler=scheduler, resume=resume)
+    read = reader_of(stations, terrain)
+    return result_of(run_field(read, settings, request, save_reference, runner))
+
+
+def run_field(
+    read: Reader[TerrainModel],
+    settings: Settings,
+    request: FieldRequest,
+    save_reference: FilePath | None,
+    runner: Runner,
+    write: Writer | None = None,
+) -> Outcome:
+    """The whole workflow, for the command and for Python."""
+    with runner.opened(read, settings, memory_cost.FIELD) as (stations, terrain):
+        prepare_field(terrain, settings, request, stations, save_reference)
+        runner.check_outputs(stations, terrain)
+        asked = stations.lon, stations.lat, stations.height, vars(request)
+        with runner.journal(
+            settings, stations, terrain, for_python={"field": asked}, for_command=request.record()
+        ) as journal:
+            outcome = _field_at_stations(
+                stations, terrain, settings, request, journal, runner.scheduler
+            )
+            if write:  # the saved work is kept until the results are written
+                write(outcome)
+    return outcome
+
+
+def isostasy_of_field(given: str | Isostasy | None) -> Isostasy | None:
+    """The model that the keyword ``isostasy`` names, if a field can use it."""
+    if given is None:
+        return None
+    model = given if isinstance(given, Isostasy) else Isostasy(given)
     if model.radius:
         raise InputError("--isostasy-radius cannot apply to a field, whose masses end at --radius.")
-    return replace(request, isostasy=model)
+    warn_unused({"indirect": model.indirect}, "on a field")
+    return model
 
 
 def prepare_field(
@@ -275,7 +308,7 @@ def _tell(stations: Survey, settings: Settings, request: FieldRequest, found: So
         )
 
 
-def field_at_stations(
+def _field_at_stations(
     stations: Survey,
     terrain: TerrainModel,
     settings: Settings,

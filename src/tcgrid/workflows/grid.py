@@ -1,16 +1,19 @@
-"""Terrain corrections at the nodes of a DEM, for stations that stand on it."""
+"""The workflow of ``grid``: results at the nodes of the finest DEM, computed block by block.
+
+``run_grid`` serves every kind of grid. The terrain correction's kind is here, and the field's is in
+grid_field.py.
+"""
 
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
 from tcgrid.base import folders, parallel, units
-from tcgrid.base.arguments import fields_from
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError, WriteError, count
 from tcgrid.base.parallel import Progress
@@ -25,22 +28,26 @@ from tcgrid.io.kinds import FilePath, TerrainSource
 from tcgrid.kernels.runtime import pool
 from tcgrid.model import column_names
 from tcgrid.model.method_options import MethodChoice
-from tcgrid.model.settings import Settings
+from tcgrid.model.settings import USUAL_METHOD, Settings
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks.dems import compare_dems
 from tcgrid.workflows.checks.stations import complain, warn_unused_settings
 from tcgrid.workflows.correct import correct
 from tcgrid.workflows.results.grid import Grid
-from tcgrid.workflows.run.resume import journal_in, resumed_settings
+from tcgrid.workflows.run import memory_cost
+from tcgrid.workflows.run.resume import with_saved_defaults
+from tcgrid.workflows.run.runner import Runner
 
 if TYPE_CHECKING:
     from distributed import Client
 
 MOST_NODES = 2e11
 _MOST_IN_MEMORY = 2**28  # nodes; a larger grid is held in a temporary file
+_SHARE_OF_BOUND = 0.05  # of max_memory; a grid that needs more is held in a temporary file too
 _FINER_THAN_ETOPO, _FINER_THAN_COPERNICUS = 300.0, 20.0  # the longest such cells, in metres
-_BLOCK = 1024  # nodes each way that are finished, and saved, together
+BLOCK = 256  # nodes each way that are finished, and saved, together
+_SHARING_BLOCK = 1024  # the same, where neighbouring nodes share their sums
 _CHECKS = 150  # random nodes of a block at which sharing is checked, besides its suspects
 
 
@@ -64,9 +71,73 @@ class Plan:
         )
 
 
-def plan(
-    terrain: TerrainModel, step: int, spacing: Any, bounds: str | Sequence[float] | None
-) -> Plan:
+@dataclass(frozen=True)
+class Extent:
+    """Which nodes the user asked for. ``correction_grid`` describes each field."""
+
+    step: int = 1
+    spacing: Length | None = None
+    bounds: str | Sequence[float] | None = None
+
+
+class GridKind(Protocol):
+    """What is computed at each node. It is sent to a cluster's workers, so it must pickle."""
+
+    key: ClassVar[str]  # of the results in a block's arrays, beside 'coverage'
+
+    def prepare(self, terrain: TerrainModel, settings: Settings) -> None:
+        """Refuse settings that cannot be used, and open any further inputs."""
+
+    def bands(self, settings: Settings) -> dict[str, str]:
+        """The name and the unit of each band."""
+
+    def kernels(self, step: int, settings: Settings) -> tuple[str, ...]:
+        """The slow kernels that will be needed."""
+
+    def block_size(self, step: int, settings: Settings) -> int:
+        """The number of output nodes along a block's side. Saved pieces depend on it."""
+
+    def record(self) -> dict[str, Any]:
+        """What the run's record stores besides the settings."""
+
+    def __call__(
+        self, terrain: TerrainModel, window: Window, step: int, settings: Settings
+    ) -> Arrays:
+        """Compute one block: every ``step``-th node of a window of the finest DEM."""
+
+
+@dataclass(frozen=True)
+class GridJob:
+    """One grid that is ready to be computed."""
+
+    terrain: TerrainModel
+    settings: Settings
+    kind: GridKind
+    plan: Plan
+
+    @property
+    def nodes(self) -> list[int]:
+        """The window and the step, as the journal and the run's record store them."""
+        return [*self.plan.window, self.plan.step]
+
+    def record(self) -> dict[str, Any]:
+        return {"nodes": self.nodes, **self.kind.record()}
+
+
+class GridOutput(Protocol):
+    """Where the blocks go: into arrays for Python, or into files for the command."""
+
+    def prepare(self, job: GridJob) -> None:
+        """Called before the work begins, and before any saved work is touched."""
+
+    def write(
+        self, job: GridJob, blocks: Iterator[tuple[Window, Arrays]], journal: Journal | None
+    ) -> None:
+        """Take every block. Each is computed when it is asked for."""
+
+
+def _plan(terrain: TerrainModel, extent: Extent) -> Plan:
+    step, spacing, bounds = extent.step, extent.spacing, extent.bounds
     lattice = terrain.surface.lattice
     window: Window | None = lattice.window
     if spacing is not None:
@@ -122,8 +193,11 @@ def _at_nodes(
 
 
 def _shared(terrain: TerrainModel, window: Window, settings: Settings) -> np.ndarray:
-    """The same by sharing, at the least effort that passes the check; NaN at nodes that it does not
-    serve."""
+    """The correction and the coverage, with sums that neighbouring nodes share.
+
+    It takes the least effort whose results pass a check against the ordinary method. A node that
+    cannot be computed in this way is NaN.
+    """
     finer = replace(settings, tolerance=settings.tolerance / 2)
     for effort in sharing.efforts(terrain, window, settings):
         tc, coverage, suspects = sharing.block(terrain, window, settings, effort)
@@ -137,39 +211,62 @@ def _shared(terrain: TerrainModel, window: Window, settings: Settings) -> np.nda
     return np.full((2, *window.shape), np.nan)
 
 
-def corrections(terrain: TerrainModel, window: Window, step: int, settings: Settings) -> Arrays:
-    with terrain.lock:
-        if step <= 2:
-            found = _shared(terrain, window, settings)[:, ::step, ::step]
-        else:
-            found = np.full((2, -(-window.shape[0] // step), -(-window.shape[1] // step)), np.nan)
-        row, column = np.nonzero(np.isnan(found[0]))
-        found[:, row, column] = _at_nodes(
-            terrain, step * column + window.left, step * row + window.top, settings
-        )
-    return {"tc": found[0].astype(np.float32), "coverage": found[1].astype(np.float32)}
+def _shares_sums(step: int, settings: Settings) -> bool:
+    """Whether the nodes are close enough to share their sums, and the method allows it."""
+    return step <= 2 and settings.method.name == "adaptive"
+
+
+class CorrectionNodes:
+    """The GridKind of the terrain correction."""
+
+    key: ClassVar[str] = "tc"
+
+    def prepare(self, terrain: TerrainModel, settings: Settings) -> None:
+        """Every method can be used, and there is no further input."""
+
+    def bands(self, settings: Settings) -> dict[str, str]:
+        return {column_names.TC: "mGal"}
+
+    def kernels(self, step: int, settings: Settings) -> tuple[str, ...]:
+        return pool.CORRECTION + (pool.STENCILS if _shares_sums(step, settings) else ())
+
+    def block_size(self, step: int, settings: Settings) -> int:
+        size = _SHARING_BLOCK if _shares_sums(step, settings) else BLOCK
+        return size // 2 if step == 2 else size
+
+    def record(self) -> dict[str, Any]:
+        return {}
+
+    def __call__(
+        self, terrain: TerrainModel, window: Window, step: int, settings: Settings
+    ) -> Arrays:
+        with terrain.lock:
+            if step <= 2:
+                found = _shared(terrain, window, settings)[:, ::step, ::step]
+            else:
+                found = np.full(
+                    (2, -(-window.shape[0] // step), -(-window.shape[1] // step)), np.nan
+                )
+            row, column = np.nonzero(np.isnan(found[0]))
+            found[:, row, column] = _at_nodes(
+                terrain, step * column + window.left, step * row + window.top, settings
+            )
+        return {"tc": found[0].astype(np.float32), "coverage": found[1].astype(np.float32)}
 
 
 def block_name(block: Window) -> str:
     return "-".join(map(str, block))
 
 
-def blocks(
-    terrain: TerrainModel,
-    layout: Plan,
-    settings: Settings,
-    journal: Journal | None = None,
-    scheduler: Any = None,
-    compute: Callable[[TerrainModel, Window, int, Settings], Arrays] = corrections,
+def _blocks(
+    job: GridJob, journal: Journal | None, scheduler: Any
 ) -> Iterator[tuple[Window, Arrays]]:
-    """Every block of the grid, in the order in which they are ready. Then it warns of short
-    coverage."""
+    """Yield each block of the grid when it is ready. At the end, warn of short coverage."""
+    terrain, settings, kind, layout = job.terrain, job.settings, job.kind, job.plan
     warn_unused_settings(settings, terrain.layers.names)
-    shares = compute is corrections and layout.step <= 2 and settings.method.name == "adaptive"
-    kernels = pool.CORRECTION if compute is corrections else pool.FIELD
-    engine.expect_kernels(kernels + pool.STENCILS * shares, settings)
-    size = _BLOCK if shares else 256
-    everything, todo = layout.blocks(size // layout.step if layout.step == 2 else size), []
+    engine.expect_kernels(kind.kernels(layout.step, settings), settings)
+    everything = layout.blocks(kind.block_size(layout.step, settings))
+    todo = []
 
     def ready() -> Iterator[tuple[Window, Arrays]]:
         for block in everything:
@@ -178,11 +275,11 @@ def blocks(
             else:
                 todo.append(block)
         tasks = [(layout.on_dem(block), layout.step, settings) for block in todo]
-        answers: Iterator[tuple[int, Arrays]] = enumerate(compute(terrain, *task) for task in tasks)
+        answers: Iterator[tuple[int, Arrays]] = enumerate(kind(terrain, *task) for task in tasks)
         if scheduler is not None:
             from tcgrid.workflows.run import cluster
 
-            answers = cluster.run(scheduler, terrain, settings, compute, tasks)
+            answers = cluster.run(scheduler, terrain, settings, kind, tasks)
         for number, arrays in answers:
             if journal:
                 journal.add(block_name(todo[number]), arrays)
@@ -209,8 +306,8 @@ def blocks(
         )  # fmt: skip
 
 
-def on_nodes(settings: Settings) -> Settings:
-    """For stations on the DEM's nodes, where bending the ground to them would move nothing."""
+def _on_nodes(settings: Settings) -> Settings:
+    """The settings for stations on the DEM's nodes, where no height needs adjusting."""
     if settings.station_height == "free":
         raise InputError("A grid's stations stand on the DEM. Leave out --station-height.")
     if settings.fit is not None:
@@ -238,7 +335,7 @@ def tiles_for(
             f"--dem auto would fetch a finer DEM than {own.surface.name}, and move the grid to its "
             "nodes. Give one or the other."
         )
-    nodes = plan(own, 1, None, bounds).lattice
+    nodes = _plan(own, Extent(bounds=bounds)).lattice
     lon, lat = nodes.lonlat(
         *np.meshgrid(np.linspace(0, nodes.columns - 1, 64), np.linspace(0, nodes.rows - 1, 64))
     )
@@ -250,13 +347,16 @@ def tiles_for(
     )
 
 
-def empty_planes(number: int, shape: tuple[int, int]) -> np.ndarray:
-    if number * shape[0] * shape[1] <= 2 * _MOST_IN_MEMORY:
+def _empty_planes(number: int, shape: tuple[int, int], max_memory: float | None) -> np.ndarray:
+    """Room for so many float32 grids: in memory if they are small enough, or else in a file."""
+    size = 4 * number * shape[0] * shape[1]  # bytes
+    fits_bound = max_memory is None or size <= _SHARE_OF_BOUND * max_memory
+    if size <= 8 * _MOST_IN_MEMORY and fits_bound:
         return np.empty((number, *shape), np.float32)
     with tempfile.TemporaryFile() as file:
         try:  # or a full disk would kill the process when the map is written to
             if hasattr(os, "posix_fallocate"):
-                os.posix_fallocate(file.fileno(), 0, 4 * number * shape[0] * shape[1])
+                os.posix_fallocate(file.fileno(), 0, size)
         except OSError as error:
             if full := folders.lack_of_room(error):
                 raise WriteError(
@@ -264,6 +364,52 @@ def empty_planes(number: int, shape: tuple[int, int]) -> np.ndarray:
                     "folder with more room."
                 ) from None
         return np.memmap(file, np.float32, "w+", shape=(number, *shape))
+
+
+class GridArrays:
+    """The GridOutput for Python. ``grids`` holds each band, and then the coverage, by name."""
+
+    grids: dict[str, Grid]
+
+    def prepare(self, job: GridJob) -> None:
+        bands = job.kind.bands(job.settings) | {column_names.COVERAGE: "1"}
+        lattice = job.plan.lattice
+        self._planes = _empty_planes(len(bands), lattice.window.shape, job.settings.max_memory)
+        self.grids = {
+            name: Grid(plane, name, unit, lattice, tuple(job.terrain.files))
+            for (name, unit), plane in zip(bands.items(), self._planes, strict=True)
+        }
+
+    def write(
+        self, job: GridJob, blocks: Iterator[tuple[Window, Arrays]], journal: Journal | None
+    ) -> None:
+        for block, arrays in blocks:
+            rows, columns = block.within(job.plan.lattice.window)
+            self._planes[:-1, rows, columns] = arrays[job.kind.key]
+            self._planes[-1, rows, columns] = arrays["coverage"]
+
+
+def run_grid(
+    read: Callable[[float], TerrainModel],
+    settings: Settings,
+    kind: GridKind,
+    extent: Extent,
+    runner: Runner,
+    output: GridOutput,
+) -> Plan:
+    """The whole workflow, for the command and for Python. It returns the nodes that were used."""
+    settings = _on_nodes(settings)
+    with runner.limited(settings, memory_cost.GRID):
+        terrain = read(settings.radius)
+        kind.prepare(terrain, settings)
+        job = GridJob(terrain, settings, kind, _plan(terrain, extent))
+        output.prepare(job)
+        nodes = [*job.nodes, kind] if kind.record() else job.nodes  # a kind with options counts too
+        with runner.journal(
+            settings, None, terrain, for_python={"nodes": nodes}, for_command=job.record()
+        ) as journal:
+            output.write(job, _blocks(job, journal, runner.scheduler), journal)
+    return job.plan
 
 
 @public(like=correct, refused=("zones", "topographic_effect", "uncertainty"))
@@ -279,7 +425,7 @@ def correction_grid(
     water_density: Rho = SEA_DENSITY,
     lake_density: Rho = LAKE_DENSITY,
     ice_density: Rho = ICE_DENSITY,
-    method: MethodChoice = Settings.method,
+    method: MethodChoice = USUAL_METHOD,
     tolerance: float = Settings.tolerance,
     station_height: str = "dem",
     flat_earth: bool = False,
@@ -304,17 +450,24 @@ def correction_grid(
         The stations stand on the DEM, so 'auto', 'blend' and 'dem' are the same, and 'free' is
         refused.
     """
-    settings = on_nodes(resumed_settings(fields_from(Settings, locals()), resume))
-    model = as_model(terrain)
-    layout = plan(model, step, spacing, bounds)
-    planes, files = empty_planes(2, layout.lattice.window.shape), tuple(model.files)
-    with (
-        parallel.using(settings.threads, progress),
-        journal_in(resume, model, settings, nodes=[*layout.window, layout.step]) as journal,
-    ):
-        for block, arrays in blocks(model, layout, settings, journal, scheduler):
-            planes[:, *block.within(layout.lattice.window)] = arrays["tc"], arrays["coverage"]
-    return (
-        Grid(planes[0], column_names.TC, "mGal", layout.lattice, files),
-        Grid(planes[1], column_names.COVERAGE, "1", layout.lattice, files),
+    settings = Settings.parse(
+        radius=radius,
+        inner_radius=inner_radius,
+        density=density,
+        water_density=water_density,
+        lake_density=lake_density,
+        ice_density=ice_density,
+        method=method,
+        tolerance=tolerance,
+        station_height=station_height,
+        flat_earth=flat_earth,
+        threads=threads,
+        max_memory=max_memory,
+        strict=strict,
     )
+    settings = with_saved_defaults(settings, resume)
+    extent = Extent(step, spacing, bounds)
+    runner = Runner(progress=progress, scheduler=scheduler, resume=resume)
+    arrays = GridArrays()
+    run_grid(lambda _radius: as_model(terrain), settings, CorrectionNodes(), extent, runner, arrays)
+    return arrays.grids[column_names.TC], arrays.grids[column_names.COVERAGE]

@@ -1,13 +1,12 @@
-"""The whole field of the terrain at the nodes of a grid."""
+"""The terrain's potential, attraction and gradients at the nodes of a grid."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from tcgrid.base import parallel, units
-from tcgrid.base.arguments import fields_from
+from tcgrid.base import units
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError
 from tcgrid.base.parallel import Progress
@@ -19,16 +18,17 @@ from tcgrid.io.dems.opening import as_model
 from tcgrid.io.dems.references import portable
 from tcgrid.io.journal import Arrays
 from tcgrid.io.kinds import FilePath, GridSource, TerrainSource
-from tcgrid.model import column_names
+from tcgrid.kernels.runtime import pool
 from tcgrid.model.field_request import USUAL_FIELDS, FieldRequest
-from tcgrid.model.settings import Settings
+from tcgrid.model.settings import USUAL_METHOD, Settings
 from tcgrid.model.terrain.lattice import Window
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.compensation import Isostasy
-from tcgrid.workflows.field import field, field_columns, parts_for, prepare_field, request_for
-from tcgrid.workflows.grid import blocks, empty_planes, on_nodes, plan
+from tcgrid.workflows.field import field, field_columns, isostasy_of_field, parts_for, prepare_field
+from tcgrid.workflows.grid import BLOCK, Extent, GridArrays, run_grid
 from tcgrid.workflows.results.grid import Grid
-from tcgrid.workflows.run.resume import journal_in, resumed_settings
+from tcgrid.workflows.run.resume import with_saved_defaults
+from tcgrid.workflows.run.runner import Runner
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -38,8 +38,9 @@ _UNITS = {"m2s2": "m2/s2", "m": "m", "mgal": "mGal", "arcsec": "arcsec", "eotvos
 
 @dataclass(frozen=True)
 class FieldNodes:
-    """What is computed at each node, and how high: on the ground, above it, or at a level."""
+    """The GridKind of a field. The nodes are on the ground, above it, or at a constant height."""
 
+    key: ClassVar[str] = "fields"
     request: FieldRequest
     clearance: float | None
     level: float | None
@@ -61,8 +62,19 @@ class FieldNodes:
             )
         return cls(replace(request, reference=portable(request.reference)), above, at)
 
+    def prepare(self, terrain: TerrainModel, settings: Settings) -> None:
+        prepare_field(terrain, settings, self.request)
+
+    def kernels(self, step: int, settings: Settings) -> tuple[str, ...]:
+        return pool.FIELD
+
+    def block_size(self, step: int, settings: Settings) -> int:
+        return BLOCK // 2 if step == 2 else BLOCK
+
+    def record(self) -> dict[str, Any]:
+        return {"field": self.request.record() | {"clearance": self.clearance, "level": self.level}}
+
     def bands(self, settings: Settings) -> dict[str, str]:
-        """Their units, by name."""
         names = field_columns(self.request, np.zeros(1), Solution.blank(1, 1, settings, WIDTH))
         return {name: _UNITS[name.rpartition("_")[2]] for name in names}
 
@@ -105,7 +117,7 @@ def field_grid(
     water_density: Rho = SEA_DENSITY,
     lake_density: Rho = LAKE_DENSITY,
     ice_density: Rho = ICE_DENSITY,
-    method: str = Settings.method,
+    method: str = USUAL_METHOD,
     tolerance: float = Settings.tolerance,
     potential_tolerance: float = FieldRequest.potential_tolerance,
     gradient_tolerance: float = FieldRequest.gradient_tolerance,
@@ -131,28 +143,31 @@ def field_grid(
     bounds
         West, east, south and north, in the DEM's CRS.
     """
-    given = locals()
-    settings = on_nodes(resumed_settings(fields_from(Settings, given), resume))
-    nodes, model = (
-        FieldNodes.of(request_for(given), clearance, level),
-        as_model(terrain),
+    settings = Settings.parse(
+        radius=radius,
+        inner_radius=inner_radius,
+        density=density,
+        water_density=water_density,
+        lake_density=lake_density,
+        ice_density=ice_density,
+        method=method,
+        tolerance=tolerance,
+        flat_earth=flat_earth,
+        threads=threads,
+        max_memory=max_memory,
+        strict=strict,
     )
-    prepare_field(model, settings, nodes.request)
-    layout, bands = (
-        plan(model, step, spacing, bounds),
-        nodes.bands(settings) | {column_names.COVERAGE: "1"},
+    settings = with_saved_defaults(settings, resume)
+    request = FieldRequest(
+        fields=fields,
+        reference=reference,
+        isostasy=isostasy_of_field(isostasy),
+        potential_tolerance=potential_tolerance,
+        gradient_tolerance=gradient_tolerance,
     )
-    planes = empty_planes(len(bands), layout.lattice.window.shape)
-    with (
-        parallel.using(settings.threads, progress),
-        journal_in(resume, model, settings, nodes=[*layout.window, layout.step, nodes]) as journal,
-    ):
-        for block, arrays in blocks(model, layout, settings, journal, scheduler, nodes):
-            planes[:, *block.within(layout.lattice.window)] = [
-                *arrays["fields"],
-                arrays["coverage"],
-            ]
-    return {
-        name: Grid(plane, name, unit, layout.lattice, tuple(model.files))
-        for (name, unit), plane in zip(bands.items(), planes, strict=True)
-    }
+    kind = FieldNodes.of(request, clearance, level)
+    extent = Extent(step, spacing, bounds)
+    runner = Runner(progress=progress, scheduler=scheduler, resume=resume)
+    arrays = GridArrays()
+    run_grid(lambda _radius: as_model(terrain), settings, kind, extent, runner, arrays)
+    return arrays.grids

@@ -1,12 +1,12 @@
-"""From observed gravity to anomalies, with every term in its own column."""
+"""The workflow of ``reduce``: from observed gravity to anomalies, with a column for each term."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from tcgrid.base import geodesy, memory, parallel, units
-from tcgrid.base.arguments import fields_from, refuse, warn_unused
+from tcgrid.base import geodesy, units
+from tcgrid.base.arguments import refuse, warn_unused
 from tcgrid.base.constants import (
     ICE_DENSITY,
     LAKE_DENSITY,
@@ -30,7 +30,7 @@ from tcgrid.model.column_names import Anomaly, Correction, Sigma
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.input_errors import Uncertainty
 from tcgrid.model.method_options import MethodChoice
-from tcgrid.model.settings import LONGEST_RADIUS, Settings
+from tcgrid.model.settings import LONGEST_RADIUS, USUAL_METHOD, Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import Terrain, TerrainModel
 from tcgrid.reductions import bouguer, isostasy, normal
@@ -48,6 +48,7 @@ from tcgrid.workflows.results.screening import screened
 from tcgrid.workflows.results.table import Result, result_of
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.fit import for_ship
+from tcgrid.workflows.run.runner import Reader, Runner, Writer
 
 Columns = dict[str, np.ndarray]
 _LEAST_DENSITY_STEP = 50.0  # kg/m³; over a smaller one, the sums' own error would show
@@ -79,7 +80,7 @@ def reduce(
     water_density: Rho = SEA_DENSITY,
     lake_density: Rho = LAKE_DENSITY,
     ice_density: Rho = ICE_DENSITY,
-    method: MethodChoice = Settings.method,
+    method: MethodChoice = USUAL_METHOD,
     tolerance: float = Settings.tolerance,
     station_height: str = Settings.station_height,
     fit: FitChoice = None,
@@ -131,24 +132,75 @@ def reduce(
     sea
         Whether ground below zero is sea floor. A ``Terrain`` keeps what it was read with.
     """
-    given = locals()
-    conventions, settings = (
-        Conventions(**fields_from(Conventions, given)),
-        Settings(**fields_from(Settings, given)),
+    conventions = Conventions(
+        preset=preset,
+        normal_gravity=normal_gravity,
+        atmosphere=atmosphere,
+        deep_valley=deep_valley,
+        potsdam_shift=potsdam_shift,
+        gravity_offset=gravity_offset,
+        disturbance=disturbance,
+        faye=faye,
+        rudzki=rudzki,
+        isostasy=isostasy,
+        gravity_column=gravity_column,
+        tc_column=tc_column,
+        ground_column=ground_column,
+        cap_radius=cap_radius,
     )
-    model = terrain_with(terrain, sea)
-    with (
-        parallel.using(settings.threads, progress),
-        memory.bounded(settings.max_memory, memory_cost.of_run(memory_cost.REDUCTION, settings)),
-    ):
-        return result_of(
-            screened(reduce_survey(as_survey(stations, model), model, settings, conventions, sea))
-        )
+    settings = Settings.parse(
+        radius=radius,
+        inner_radius=inner_radius,
+        density=density,
+        water_density=water_density,
+        lake_density=lake_density,
+        ice_density=ice_density,
+        method=method,
+        tolerance=tolerance,
+        station_height=station_height,
+        fit=fit,
+        flat_earth=flat_earth,
+        zones=zones,
+        topographic_effect=topographic_effect,
+        uncertainty=uncertainty,
+        threads=threads,
+        max_memory=max_memory,
+        strict=strict,
+    )
+    read = reader_with_optional_terrain(stations, terrain, sea)
+    return result_of(run_reduce(read, settings, conventions, sea, Runner(progress=progress)))
 
 
-def terrain_with(terrain: TerrainSource | None, sea: bool) -> TerrainModel | None:
-    if terrain is None:
-        return None
+def run_reduce(
+    read: Reader[TerrainModel | None],
+    settings: Settings,
+    conventions: Conventions,
+    sea: bool,
+    runner: Runner,
+    write: Writer | None = None,
+) -> Outcome:
+    """The whole workflow, for the command and for Python."""
+    with runner.opened(read, settings, memory_cost.REDUCTION) as (stations, terrain):
+        runner.check_outputs(stations, terrain)
+        outcome = screened(reduce_survey(stations, terrain, settings, conventions, sea))
+        if write:
+            write(outcome)
+    return outcome
+
+
+def reader_with_optional_terrain(
+    stations: StationSource, terrain: TerrainSource | None, sea: bool
+) -> Reader[TerrainModel | None]:
+    """The reader for the arguments of a Python function that also works without a DEM."""
+
+    def read(_radius: float) -> tuple[Survey, TerrainModel | None]:
+        model = None if terrain is None else _terrain_with(terrain, sea)
+        return as_survey(stations, model), model
+
+    return read
+
+
+def _terrain_with(terrain: TerrainSource, sea: bool) -> TerrainModel:
     model = as_model(
         terrain if isinstance(terrain, Terrain | TerrainModel) else read_terrain(terrain, sea=sea)
     )
@@ -398,6 +450,7 @@ def reduce_survey(
     conventions: Conventions,
     sea: bool = True,
 ) -> Outcome:
+    """Reduce stations that were already read."""
     settings = for_ship(stations, settings)
     _check_options(stations, terrain is not None, settings, conventions)
     cap = bouguer.cap_radius(conventions.cap_radius, settings)

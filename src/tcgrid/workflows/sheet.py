@@ -1,4 +1,4 @@
-"""The classical computation sheet: compartment heights and their corrections, zone by zone."""
+"""The workflow of ``sheet``: compartment heights and their corrections, zone by zone."""
 
 import functools
 import os
@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcgrid.base import units, zones
-from tcgrid.base.arguments import fields_from
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, MEAN_RADIUS, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError
 from tcgrid.base.signatures import public
@@ -17,11 +16,9 @@ from tcgrid.base.zones import ZoneTemplate
 from tcgrid.forward.job import job_for
 from tcgrid.forward.methods import sector
 from tcgrid.forward.quantity import UPWARD
-from tcgrid.io.dems.opening import as_model
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.headers import length_unit
 from tcgrid.io.stations.quantities import read_numbers
-from tcgrid.io.stations.reader import as_survey
 from tcgrid.io.stations.tables import read_table
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.method_options import Sector
@@ -33,7 +30,9 @@ from tcgrid.workflows.check import placed
 from tcgrid.workflows.checks.dems import compare_dems
 from tcgrid.workflows.checks.stations import check_stations, complain, warn_unused_settings
 from tcgrid.workflows.correct import correct
+from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.fit import with_fit
+from tcgrid.workflows.run.runner import Reader, Runner, files_of, reader_of
 
 
 @dataclass(frozen=True)
@@ -151,7 +150,7 @@ def sector_sheet(
     )
 
 
-def sheets_from_terrain(
+def _sheets_from_terrain(
     stations: Survey, terrain: TerrainModel, settings: Settings
 ) -> Iterator[SectorSheet | str]:
     """Each station's sheet, with compartments clockwise from north; or why it has none."""
@@ -216,6 +215,8 @@ def terrain_sheets(
     station_height: str = Settings.station_height,
     fit: FitChoice = None,
     flat_earth: bool = False,
+    threads: int | None = None,
+    max_memory: float | str | None = None,
     strict: bool = False,
 ) -> list[SectorSheet | None]:
     """Each station's classical sheet from a DEM; None, with a warning, for one that has none.
@@ -225,10 +226,33 @@ def terrain_sheets(
     method
         The template and its options. Default: Hayford's zones with flat tops.
     """
-    method = method or Sector()
-    settings = Settings(**fields_from(Settings, locals()))
+    settings = Settings.parse(
+        method=method or Sector(),
+        radius=radius,
+        inner_radius=inner_radius,
+        density=density,
+        water_density=water_density,
+        lake_density=lake_density,
+        ice_density=ice_density,
+        station_height=station_height,
+        fit=fit,
+        flat_earth=flat_earth,
+        threads=threads,
+        max_memory=max_memory,
+        strict=strict,
+    )
     if settings.method.name != "sector":
         raise InputError("method must be a Sector.")
-    model = as_model(terrain)
-    found = sheets_from_terrain(as_survey(stations, model), model, settings)
-    return [each if isinstance(each, SectorSheet) else None for each in found]
+    sheets, _ = run_sheets(reader_of(stations, terrain), settings)
+    return [each if isinstance(each, SectorSheet) else None for each in sheets]
+
+
+def run_sheets(
+    read: Reader[TerrainModel], settings: Settings
+) -> tuple[list[SectorSheet | str], list[str]]:
+    """The whole workflow, for the command and for Python.
+
+    It returns each station's sheet, or the reason why it has none, and the input files' paths.
+    """
+    with Runner().opened(read, settings, memory_cost.CORRECTION) as (stations, terrain):
+        return list(_sheets_from_terrain(stations, terrain, settings)), files_of(stations, terrain)

@@ -5,18 +5,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcgrid.base import parallel
-from tcgrid.base.arguments import fields_from
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError, count
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
 from tcgrid.forward.job import Job, job_for
-from tcgrid.io.dems.opening import as_model
 from tcgrid.io.kinds import TerrainSource
-from tcgrid.io.stations.reader import as_survey
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.settings import LONGEST_RADIUS, Settings
+from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions import bouguer, isostasy
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.rudzki import inversion
@@ -25,7 +23,9 @@ from tcgrid.workflows.checks.dems import compare_dems
 from tcgrid.workflows.checks.fit import tell_fit
 from tcgrid.workflows.checks.stations import complain
 from tcgrid.workflows.reduce import reduce
+from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.fit import with_fit
+from tcgrid.workflows.run.runner import Runner, reader_of
 
 _OF_TABLES = "method", "zones", "topographic_effect", "uncertainty"
 _OF_COVERS = "water_density", "lake_density", "ice_density"
@@ -38,8 +38,14 @@ def _term(
     term: Callable[[Job], np.ndarray],
 ) -> np.ndarray:
     """A term at the places that lie on the terrain, and NaN at the others."""
-    terrain = as_model(source)
-    stations = as_survey(places, terrain)
+    read = reader_of(places, source)
+    with Runner().opened(read, settings, memory_cost.CORRECTION) as (stations, terrain):
+        return _term_at_stations(stations, terrain, settings, term)
+
+
+def _term_at_stations(
+    stations: Survey, terrain: TerrainModel, settings: Settings, term: Callable[[Job], np.ndarray]
+) -> np.ndarray:
     compare_dems(terrain)
     settings = with_fit(stations, terrain, settings)
     tell_fit(terrain, settings)
@@ -56,8 +62,7 @@ def _term(
             settings.strict,
         )
     out = np.full(len(known), np.nan)
-    with parallel.using(settings.threads):
-        out[known] = term(job.only(known))
+    out[known] = term(job.only(known))
     return out
 
 
@@ -95,7 +100,19 @@ def isostatic_effect(
     radius
         That of the terrain correction: metres, or text with a unit. Default: 166.735 km.
     """
-    settings = Settings(**fields_from(Settings, locals()))
+    settings = Settings.parse(
+        radius=radius,
+        density=density,
+        water_density=water_density,
+        lake_density=lake_density,
+        ice_density=ice_density,
+        tolerance=tolerance,
+        station_height=station_height,
+        flat_earth=flat_earth,
+        threads=threads,
+        max_memory=max_memory,
+        strict=strict,
+    )
     chosen = model if isinstance(model, Isostasy) else Isostasy(model)
     cap = bouguer.cap_radius(cap_radius, settings)
 
@@ -135,7 +152,18 @@ def rudzki_correction(
     helmert
         Take the image's attraction on the geoid.
     """
-    settings = Settings(**fields_from(Settings, locals()))
+    settings = Settings.parse(
+        radius=radius,
+        inner_radius=inner_radius,
+        density=density,
+        tolerance=tolerance,
+        station_height=station_height,
+        fit=fit,
+        flat_earth=flat_earth,
+        threads=threads,
+        max_memory=max_memory,
+        strict=strict,
+    )
     return _term((lon, lat, height), terrain, settings, lambda job: inversion(job)[bool(helmert)])
 
 
@@ -164,5 +192,14 @@ def deep_valley_correction(
     lon, lat, height
         WGS84 degrees, or metres on a site grid; and metres above sea level.
     """
-    settings = Settings(**fields_from(Settings, locals()))
+    settings = Settings.parse(
+        radius=radius,
+        inner_radius=inner_radius,
+        density=density,
+        station_height=station_height,
+        fit=fit,
+        flat_earth=flat_earth,
+        threads=threads,
+        strict=strict,
+    )
     return _term((lon, lat, height), terrain, settings, deep_valley)

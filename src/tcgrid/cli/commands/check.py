@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-from tcgrid.base import parallel
 from tcgrid.base.errors import InputError, count
 from tcgrid.cli import console
 from tcgrid.cli.groups import with_groups
@@ -40,25 +39,25 @@ def check(
     from tcgrid.cli.loading import read_inputs
     from tcgrid.model.survey import Survey
     from tcgrid.model.terrain.terrain_model import TerrainModel
-    from tcgrid.workflows.check import inspect
+    from tcgrid.workflows.check import run_check
 
-    settings = Settings(
+    settings = Settings.parse(
         radius=radius,
         station_height=station_height or Settings.station_height,
         fit=fit,
         threads=threads,
     )
 
-    def read() -> tuple[Survey, TerrainModel]:
-        table, terrain = read_inputs(stations, terrain_options, station_options, settings.radius)
+    def read(reach: float) -> tuple[Survey, TerrainModel]:
+        table, terrain = read_inputs(stations, terrain_options, station_options, reach)
         if figure:
             from tcgrid.report.figures import check_figure
 
             check_figure(figure, [*table.files, *terrain.files])
         return table, terrain
 
-    with console.held_back(), parallel.using(settings.threads):
-        found = inspect(read, settings)
+    with console.held_back():
+        found = run_check(read, settings)
     print(found)
     if figure:
         from tcgrid.report.figures import save

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-from tcgrid.base import memory, parallel
 from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
@@ -45,45 +44,46 @@ def compare(
 ) -> None:
     """Run several methods on the same stations, and tabulate their time and differences."""
     from tcgrid.cli import finish
-    from tcgrid.cli.loading import read_inputs
+    from tcgrid.cli.table_files import TableFiles
     from tcgrid.io.write import targets
+    from tcgrid.io.write.destinations import check_outputs
     from tcgrid.io.write.output import write_stations
+    from tcgrid.model.survey import Survey
+    from tcgrid.model.terrain.terrain_model import TerrainModel
     from tcgrid.report import figures
-    from tcgrid.workflows.compare import USUAL_METHODS, station_columns
-    from tcgrid.workflows.compare import compare as run
-    from tcgrid.workflows.run import memory_cost
+    from tcgrid.workflows.compare import USUAL_METHODS, run_compare, station_columns
+    from tcgrid.workflows.results.table import outcome_of
+    from tcgrid.workflows.run.runner import files_of
 
     chosen = method_options.methods(",".join(methods or USUAL_METHODS).split(","), "--methods")
-    settings = {
+    shared = {
         "station_height": method_options.station_height or Settings.station_height,
         "fit": method_options.fit,
         **given(model),
     }
-    first = Settings(method=chosen[0], **settings)
-    needed = memory_cost.of_run(memory_cost.COMPARISON, first, per_station, report)
     figure = figure or finish.figure_beside(output)
-    with (
-        console.progress_bars() as progress,
-        parallel.using(progress=progress),
-        memory.bounded(first.max_memory, needed),
-    ):
-        table, terrain = read_inputs(stations, terrain_options, station_options, first.radius)
-        inputs = [*table.files, *terrain.files]
-        finish.check_outputs(output, inputs, len(chosen), report)
-        finish.check_outputs(per_station, inputs, len(table))
+    files = TableFiles(stations, terrain_options, station_options, per_station, report)
+
+    def read(radius: float) -> tuple[Survey, TerrainModel]:
+        table, terrain = files.read(radius)
+        check_outputs(output, files_of(table, terrain), len(chosen))
         finish.check_distinct(output, per_station, figure)
-        figures.check_figure(figure, inputs)
-        result = run(table, terrain, chosen, reference, **settings)
+        figures.check_figure(figure, files_of(table, terrain))
+        return table, terrain
+
+    with console.progress_bars() as progress:
+        result = run_compare(read, chosen, reference, shared, files.runner(progress))
+    outcome = outcome_of(result.reference)
     with targets.together():
         finish.deliver_frame(
             result.table,
             output,
-            inputs,
+            outcome.files,
             settings=result.reference.settings,
             fit=result.reference.fit,
         )
         if per_station:
-            write_stations(per_station, table, station_columns(result), as_typed)
+            write_stations(per_station, outcome.stations, station_columns(result), as_typed)
         if report:
             result.write_report(report)
         if figure:

@@ -18,7 +18,7 @@ def compile_kernels(
     from tcgrid.kernels.runtime import precompile
     from tcgrid.kernels.runtime.cache import cache_folder
 
-    Settings(threads=threads)  # checks the option
+    Settings.parse(threads=threads)  # checks the option
     remedy = "Set NUMBA_CACHE_DIR to a writable folder with 20 MB free."
     if not (folder := cache_folder()):
         raise InputError(f"There is no folder to keep the kernels in. {remedy}")

@@ -22,6 +22,10 @@ from tcgrid.cli.options import (
 from tcgrid.model.settings import Settings
 
 
+def _stated(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
 @with_groups
 def density(
     stations: StationFile,
@@ -46,36 +50,45 @@ def density(
     as_json: JsonOutput = False,
 ) -> None:
     """Find the reduction density, from the output of reduce or from observed gravity and a DEM."""
-    from tcgrid import interpret
-    from tcgrid.cli import finish
-    from tcgrid.cli.loading import read_with_any_terrain
+    from tcgrid.cli import console, finish
+    from tcgrid.cli.table_files import TableFiles
+    from tcgrid.interpret.reduction_density import run_density
     from tcgrid.io.write import targets
-    from tcgrid.io.write.targets import check_target
+    from tcgrid.model.survey import Survey
+    from tcgrid.model.terrain.terrain_model import TerrainModel
+    from tcgrid.reductions.conventions import Conventions
     from tcgrid.report import figures
+    from tcgrid.workflows.run.runner import files_of
 
     if (block is None) != (output is None):
         raise InputError(
             "--block and -o, the grid of the blocks' densities, go together. Give both."
         )
-    reach = Settings(**given(model)).radius
-    (read,), terrain = read_with_any_terrain([stations], terrain_options, station_options, reach)
-    inputs = [*read.files, *(terrain.files if terrain else ())]
-    figures.check_figure(figure, inputs)
-    if output:
-        check_target(output, inputs)
-    named = {
-        "station_height": station_height,
-        "fit": fit,
-        "cap_radius": cap_radius,
-        "ground_column": ground_column,
-        "gravity_column": gravity_column,
-    }
-    options: dict[str, Any] = given(model) | {
-        name: value for name, value in named.items() if value is not None
-    }
-    found = interpret.density(
-        read, terrain, trend=trend, block=block, sea=not terrain_options.no_sea, **options
+    of_settings = given(model) | _stated(station_height=station_height, fit=fit)
+    of_conventions = _stated(
+        cap_radius=cap_radius, ground_column=ground_column, gravity_column=gravity_column
     )
+    files = TableFiles(stations, terrain_options, station_options)
+    inputs: list[str] = []
+
+    def read(radius: float) -> tuple[Survey, TerrainModel | None]:
+        table, terrain = files.read_with_optional_dem(radius)
+        inputs.extend(files_of(table, terrain))
+        figures.check_figure(figure, inputs)
+        if output:
+            targets.check_target(output, inputs)
+        return table, terrain
+
+    with console.progress_bars() as progress:
+        found = run_density(
+            read,
+            Settings.parse(**of_settings),
+            Conventions(**of_conventions),
+            sea=not terrain_options.no_sea,
+            trend=trend,
+            block=block,
+            runner=files.runner(progress),
+        )
     estimates = {name: getattr(found, name) for name in ("jung", "nettleton", "parasnis")}
     summary = {name: estimate._asdict() for name, estimate in estimates.items()}
     with targets.together():
@@ -84,7 +97,7 @@ def density(
             finish.record(
                 output,
                 inputs,
-                settings={"trend": trend, "block": block, **options},
+                settings={"trend": trend, "block": block, **of_settings, **of_conventions},
                 densities=summary,
             )
         if figure:

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -63,20 +63,30 @@ def depth(
     as_json: JsonOutput = False,
 ) -> None:
     """Find the depth of a sphere, cylinder, fault or dense surface under a profile."""
-    settings = {
-        name: value
-        for name, value in locals().items()
-        if name not in ("profile", "output", "figure", "as_json")
-    }
     from tcgrid import interpret
     from tcgrid.cli import finish
     from tcgrid.io.write import targets
+    from tcgrid.io.write.destinations import check_outputs
     from tcgrid.report import figures
 
     inputs, figure = [str(profile)], figure or finish.figure_beside(output)
-    finish.check_outputs(output, inputs, 0)
+    check_outputs(output, inputs, 0)
     figures.check_figure(figure, inputs)
     finish.check_distinct(output, figure)
+    settings: dict[str, Any] = {
+        "shape": shape,
+        "base_level": base_level,
+        "smooth": smooth,
+        "confidence": confidence,
+        "contrast": contrast,
+        "contrast_error": contrast_error,
+        "surface_depth": surface_depth,
+        "line": line,
+        "width": width,
+        "column": column,
+        "distance_column": distance_column,
+        "crs": crs,
+    }
     found = interpret.depth(profile, **settings)
     summary = {
         "shape": found.shape,

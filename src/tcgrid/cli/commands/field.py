@@ -4,7 +4,6 @@ import time
 from pathlib import Path
 from typing import Annotated, Any
 
-from tcgrid.base import memory, parallel
 from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import given, with_groups
@@ -26,6 +25,7 @@ from tcgrid.cli.options import (
 )
 from tcgrid.kernels.runtime import pool
 from tcgrid.model import column_names
+from tcgrid.model.field_request import FieldRequest
 from tcgrid.model.settings import Settings
 
 
@@ -52,39 +52,19 @@ def field(
     started = time.perf_counter()
     compile_early(model, pool.FIELD)
     from tcgrid.cli import finish
-    from tcgrid.cli.loading import read_inputs
-    from tcgrid.io.journal import defaults_for, folder_beside, journal_for
-    from tcgrid.workflows.field import field_at_stations, prepare_field, request_for
-    from tcgrid.workflows.run import memory_cost
+    from tcgrid.cli.table_files import TableFiles
+    from tcgrid.io.journal import defaults_for, folder_beside
+    from tcgrid.workflows.field import run_field
 
-    saved, named = (
-        folder_beside(output),
-        {"method": method, "station_height": station_height, "fit": fit},
-    )
+    named = {"method": method, "station_height": station_height, "fit": fit}
     stated: dict[str, Any] = given(model) | {name: value for name, value in named.items() if value}
-    settings = Settings(**defaults_for(saved, long_run.restart) | stated)
-    request = request_for(
-        given(field_options) | {"isostasy": isostasy_options.model("nagd2005") or None}
-    )
-    asked = {"terrain": given(terrain_options), "station_options": given(station_options)}
+    settings = Settings.parse(**defaults_for(folder_beside(output), long_run.restart) | stated)
+    isostasy = isostasy_options.model("nagd2005") or None
+    request = FieldRequest(**given(field_options), isostasy=isostasy)
     finish.check_distinct(output, save_reference)
-    with (
-        console.progress_bars() as progress,
-        parallel.using(settings.threads, progress),
-        memory.bounded(
-            settings.max_memory, memory_cost.of_run(memory_cost.FIELD, settings, output, report)
-        ),
-    ):
-        table, terrain = read_inputs(stations, terrain_options, station_options, settings.radius)
-        prepare_field(terrain, settings, request, table, save_reference)
-        inputs = [*table.files, *terrain.files]
-        finish.check_outputs(output, inputs, len(table), report)
-        with journal_for(
-            saved, inputs, settings, asked | request.record(), long_run.restart
-        ) as journal:
-            result = field_at_stations(
-                table, terrain, settings, request, journal, long_run.scheduler
-            )
-            finish.write(result, output, report, as_typed, **asked)
+    files = TableFiles(stations, terrain_options, station_options, output, report, as_typed)
+    with console.progress_bars() as progress:
+        runner = files.runner(progress, long_run)
+        result = run_field(files.read, settings, request, save_reference, runner, files.write)
     shown = column_names.GRADIENTS[2], column_names.ATTRACTION[2], column_names.HEIGHT_ANOMALY
     finish.sum_up(result, output, next(name for name in shown if name in result.columns), started)

@@ -2,10 +2,9 @@
 
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-from tcgrid.base import parallel
-from tcgrid.base.errors import InputError, count
+from tcgrid.base.errors import count
 from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
@@ -19,7 +18,7 @@ from tcgrid.cli.options import (
     Text,
     option,
 )
-from tcgrid.model import column_names
+from tcgrid.model.field_request import FieldRequest
 
 
 @with_groups
@@ -52,62 +51,39 @@ def grid(
     Any option of the field gives that in its place, as named bands.
     """
     started = time.perf_counter()
-    from tcgrid.cli import finish
+    from tcgrid.cli.grid_files import GridFiles
     from tcgrid.cli.loading import open_terrain
-    from tcgrid.io.journal import defaults_for, folder_beside, journal_for
-    from tcgrid.io.write import gridfile, targets
-    from tcgrid.workflows.grid import block_name, blocks, corrections, on_nodes, plan, tiles_for
+    from tcgrid.io.journal import defaults_for, folder_beside
+    from tcgrid.model.terrain.terrain_model import TerrainModel
+    from tcgrid.workflows.grid import CorrectionNodes, Extent, GridKind, run_grid, tiles_for
+    from tcgrid.workflows.run.runner import Runner
 
-    folder, chosen = folder_beside(output), method_options.methods([method])[0]
-    settings = on_nodes(
-        method_options.settings(chosen, model, defaults_for(folder, long_run.restart))
+    folder = folder_beside(output)
+    settings = method_options.settings(
+        method_options.methods([method])[0], model, defaults_for(folder, long_run.restart)
     )
-    terrain = open_terrain(terrain_options, lambda own: tiles_for(own, bounds, settings.radius))
-    bands, nodes = {column_names.TC: "mGal"}, None
     isostasy = isostasy_options.model("nagd2005") or None
+    kind: GridKind = CorrectionNodes()
     if given(field_options) or isostasy or (clearance, level) != (None, None):
-        from tcgrid.workflows.field import prepare_field, request_for
         from tcgrid.workflows.grid_field import FieldNodes
 
-        nodes = FieldNodes.of(
-            request_for(given(field_options) | {"isostasy": isostasy}),
-            clearance,
-            level,
+        request = FieldRequest(**given(field_options), isostasy=isostasy)
+        kind = FieldNodes.of(request, clearance, level)
+
+    def read(radius: float) -> TerrainModel:
+        return open_terrain(terrain_options, lambda own: tiles_for(own, bounds, radius))
+
+    input_options = {"terrain": given(terrain_options)}
+    files = GridFiles(output, coverage, input_options)
+    with console.progress_bars() as progress:
+        runner = Runner(
+            progress=progress,
+            scheduler=long_run.scheduler,
+            resume=folder,
+            restart=long_run.restart,
+            input_options=input_options,
         )
-        prepare_field(terrain, settings, nodes.request)
-        bands = nodes.bands(settings)
-    layout, inputs = plan(terrain, step, spacing, bounds), terrain.files
-    gridfile.check_grid_target(output, inputs, layout.lattice)
-    if coverage:
-        gridfile.check_grid_target(coverage, inputs, layout.lattice, "--coverage")
-    finish.check_distinct(output, coverage)
-    asked: dict[str, Any] = {
-        "terrain": given(terrain_options),
-        "nodes": [*layout.window, layout.step],
-    }
-    if nodes:
-        asked["field"] = nodes.request.record() | {
-            "clearance": nodes.clearance,
-            "level": nodes.level,
-        }
-    with (
-        console.progress_bars() as progress,
-        parallel.using(settings.threads, progress),
-        journal_for(folder, inputs, settings, asked, long_run.restart) as journal,
-    ):
-        if journal is None:
-            raise InputError(f"-o {output} is not a regular file. Give a file name.")
-        every = blocks(terrain, layout, settings, journal, long_run.scheduler, nodes or corrections)
-        windows = sorted(block for block, _ in every)
-        with targets.together():
-            for path, plane, names in (
-                (output, "fields" if nodes else "tc", bands),
-                (coverage, "coverage", {"coverage": "1"}),
-            ):
-                if path:
-                    saved = ((block, journal.piece(block_name(block))[plane]) for block in windows)
-                    gridfile.write_grid(path, layout.lattice, names, saved)
-            finish.record(output, inputs, settings=settings.record(), **asked)
+        layout = run_grid(read, settings, kind, Extent(step, spacing, bounds), runner, files)
     size = count(layout.lattice.rows * layout.lattice.columns, "node")
     console.say(
         f"Computed {size} ({layout.lattice.rows} x {layout.lattice.columns}) in "

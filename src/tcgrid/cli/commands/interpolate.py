@@ -51,6 +51,7 @@ def interpolate(
     from tcgrid.cli import console, finish
     from tcgrid.cli.loading import read_with_any_terrain
     from tcgrid.io.write import targets
+    from tcgrid.io.write.destinations import check_outputs
     from tcgrid.workflows.results.table import outcome_of
 
     (new, known), terrain = read_with_any_terrain(
@@ -58,7 +59,7 @@ def interpolate(
     )
     warn_unused({"--no-sea": terrain_options.no_sea and not terrain}, "without a DEM")
     inputs = [*new.files, *known.files, *(terrain.files if terrain else ())]
-    finish.check_outputs(output, inputs, len(new))
+    check_outputs(output, inputs, len(new))
     settings = {
         "method": method,
         "neighbours": neighbours,

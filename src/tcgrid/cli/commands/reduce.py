@@ -4,10 +4,9 @@ import time
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from tcgrid.base import memory, parallel
 from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
-from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.groups import with_groups
 from tcgrid.cli.options import (
     AsTyped,
     CapRadius,
@@ -108,43 +107,25 @@ def reduce(
         method_options.methods([method])[0], model, zones=zones, uncertainty=errors.errors()
     )
     from tcgrid.cli import finish
-    from tcgrid.cli.loading import read_with_any_terrain
+    from tcgrid.cli.table_files import TableFiles
     from tcgrid.reductions.conventions import Conventions
-    from tcgrid.workflows.reduce import reduce_survey
-    from tcgrid.workflows.results.screening import screened
-    from tcgrid.workflows.run import memory_cost
+    from tcgrid.workflows.reduce import run_reduce
 
     conventions = Conventions(
         **vars(reductions), isostasy=isostasy_options.model(reductions.preset)
     )
-    with (
-        console.progress_bars() as progress,
-        parallel.using(settings.threads, progress),
-        memory.bounded(
-            settings.max_memory, memory_cost.of_run(memory_cost.REDUCTION, settings, output, report)
-        ),
-    ):
-        (table,), terrain = read_with_any_terrain(
-            [stations], terrain_options, station_options, settings.radius
+    files = TableFiles(stations, terrain_options, station_options, output, report, as_typed)
+    with console.progress_bars() as progress:
+        result = run_reduce(
+            files.read_with_optional_dem,
+            settings,
+            conventions,
+            sea=not terrain_options.no_sea,
+            runner=files.runner(progress),
+            write=files.write,
         )
-        finish.check_outputs(
-            output, [*table.files, *(terrain.files if terrain else ())], len(table), report
-        )
-        result = screened(
-            reduce_survey(table, terrain, settings, conventions, not terrain_options.no_sea)
-        )
-    last = next(
-        name
-        for name in (
-            Anomaly.ISOSTATIC,
-            Anomaly.COMPLETE,
-            Anomaly.BOUGUER,
-        )
-        if name in result.columns
-    )
-    asked = {"terrain": given(terrain_options), "station_options": given(station_options)}
-    finish.write(result, output, report, as_typed, **asked)
-    finish.sum_up(result, output, last, started)
+    shown = Anomaly.ISOSTATIC, Anomaly.COMPLETE, Anomaly.BOUGUER
+    finish.sum_up(result, output, next(name for name in shown if name in result.columns), started)
     console.say(
         "  Normal gravity is subtracted, and each correction is added to the anomalies that take "
         "it."

@@ -39,9 +39,9 @@ def sheet(
     ] = None,
 ) -> None:
     """Print the classical sector sheet, from compartment heights or from a DEM."""
-    from tcgrid.cli.loading import read_inputs
+    from tcgrid.cli.table_files import TableFiles
     from tcgrid.io.write.targets import check_target, write_text
-    from tcgrid.workflows.sheet import sector_sheet, sheets_from_terrain
+    from tcgrid.workflows.sheet import run_sheets, sector_sheet
 
     if bool(terrain_options.dem) == (height is not None):
         raise InputError(
@@ -66,9 +66,9 @@ def sheet(
         text = str(sector_sheet(file, units.length(height, "--height"), sea=sea, **options))
     else:
         settings = method_options.settings(method_options.methods(["sector"])[0], model)
-        stations, terrain = read_inputs(file, terrain_options, station_options, settings.radius)
-        inputs += terrain.files
-        text = "\n\n".join(map(str, sheets_from_terrain(stations, terrain, settings)))
+        files = TableFiles(file, terrain_options, station_options)
+        sheets, inputs = run_sheets(files.read, settings)
+        text = "\n\n".join(map(str, sheets))
     if output:
         check_target(output, inputs)
         write_text(output, text + "\n")

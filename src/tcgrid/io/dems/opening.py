@@ -24,8 +24,6 @@ from tcgrid.model.terrain.raster import Raster
 from tcgrid.model.terrain.surface import Surface
 from tcgrid.model.terrain.terrain_model import Terrain, TerrainModel, chain, model_of
 
-_NOT_PATHS = "crs", "units", "nodata", "nodata_value", "positive", "shift", "layer_units"
-
 
 def _in_kilograms(raster: Raster) -> Raster:
     def read(window: Window) -> np.ndarray:
@@ -100,7 +98,26 @@ def read_terrain(
     layer_units
         The unit of the grids of lakes and ice that declare none.
     """
-    arguments = dict(locals())
+    # The arguments with which a cluster's worker opens the same terrain. A journal stores their
+    # hash, so their order must not change.
+    reopen = {
+        "dem": _absolute(dem),
+        "crs": crs,
+        "units": units,
+        "nodata": nodata,
+        "sea": sea,
+        "sea_mask": _absolute(sea_mask),
+        "lake_surface": _absolute(lake_surface),
+        "lake_bed": _absolute(lake_bed),
+        "ice_surface": _absolute(ice_surface),
+        "ice_bed": _absolute(ice_bed),
+        "density_grid": _absolute(density_grid),
+        "nodata_value": nodata_value,
+        "positive": positive,
+        "shift": shift,
+        "geoid": _absolute(geoid),
+        "layer_units": layer_units,
+    }
     if not as_list(dem):
         raise InputError("No DEM was given. Name one with --dem.")
     if sea_mask is not None and not sea:
@@ -153,9 +170,7 @@ def read_terrain(
         "with no grid of a lake or of ice",
     )
     terrain = TerrainModel(surface, layers, cache)
-    terrain.reopen = {
-        name: value if name in _NOT_PATHS else _absolute(value) for name, value in arguments.items()
-    }
+    terrain.reopen = reopen
     return Terrain(terrain)
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from tcgrid.base import geodesy, units
-from tcgrid.base.arguments import choice, fields_from, refuse, set_frozen, warn_unused
+from tcgrid.base.arguments import choice, refuse, set_frozen, warn_unused
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.geodesy import CrsLike
 from tcgrid.base.signatures import is_default, public
@@ -304,7 +304,27 @@ def read_stations(
         The water's depth under a ship, in the unit of the heights. The stations are then at sea
         level, unless ``height_column`` is given.
     """
-    reading = Reading(**fields_from(Reading, locals()))
+    reading = Reading(
+        crs=crs,
+        lon_column=lon_column,
+        lat_column=lat_column,
+        height_column=height_column,
+        id_column=id_column,
+        height_units=height_units,
+        height_offset=height_offset,
+        geoid=geoid,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        near_points=near_points,
+        near_zones=near_zones,
+        near_radius=near_radius,
+        layout=layout,
+        dummies=dummies,
+        west_positive=west_positive,
+        height_positive=height_positive,
+        depth_column=depth_column,
+    )
     return stations_of(read_survey(source, reading, None if terrain is None else as_model(terrain)))
 
 

@@ -1,6 +1,7 @@
 """Chooses the fit of each DEM to the survey: the one given, an earlier run's, or a new one."""
 
 from dataclasses import replace
+from typing import Any
 
 from tcgrid.base.errors import InputError, log
 from tcgrid.forward.fitting.survey_fit import fit_survey, name_of
@@ -46,7 +47,8 @@ def with_fit(stations: Survey, terrain: TerrainModel, settings: Settings) -> Set
     settings = for_ship(stations, settings)
     if settings.station_height != "auto" or settings.fitted:
         return settings
-    if settings.fit and isinstance(settings.fit[0], DemFit):
-        return replace(settings, fitted=_reused(settings.fit, terrain))
+    given: Any = settings.fit  # an earlier run's fits, a shift set by hand, or None
+    if given and isinstance(given[0], DemFit):
+        return replace(settings, fitted=_reused(given, terrain))
     places = stations.lon, stations.lat, stations.height
-    return replace(settings, fitted=fit_survey(terrain, places, settings, settings.fit))
+    return replace(settings, fitted=fit_survey(terrain, places, settings, given))

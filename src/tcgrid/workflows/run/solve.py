@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcgrid.base import memory, parallel
+from tcgrid.base import parallel
 from tcgrid.base.flags import Flag
 from tcgrid.forward.batching import share_memory, spatial_order
 from tcgrid.forward.engine import expect_kernels
@@ -141,7 +141,6 @@ def solve(
     scheduler: Any,
 ) -> Outcome:
     """An outcome that has no columns yet."""
-    memory.admit(stations.name, len(stations))
     expect_kernels(task.kernels, settings)
     usable = usable_rows(stations, settings)
     warn_unused_settings(settings, terrain.layers.names)
