@@ -3,6 +3,7 @@
 import inspect
 import json
 import logging
+import re
 import threading
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from worlds import grid, station
 import tcgrid
 from tcgrid import interpret, reductions
 from tcgrid.base.errors import quietly
-from tcgrid.base.signatures import documented
+from tcgrid.base.signatures import KEYWORDS_OF
 
 PUBLIC = [
     getattr(module, name)
@@ -32,6 +33,14 @@ METHODS = [
 ]
 
 
+def documented(function):
+    """The names that a NumPy-style docstring describes."""
+    section = r"(?m)^(?:Parameters|Other Parameters|Attributes)\n-+\n((?:.+\n?)+)"
+    entries = "".join(re.findall(section, inspect.getdoc(function)))
+    lines = re.findall(r"(?m)^(\w.*)\n +\S", entries)
+    return [name for line in lines for name in line.split(", ")]
+
+
 @pytest.mark.parametrize("function", PUBLIC + METHODS, ids=lambda each: each.__qualname__)
 def test_every_parameter_is_named_typed_and_described(function):
     assert function.__doc__
@@ -39,7 +48,20 @@ def test_every_parameter_is_named_typed_and_described(function):
         if name != "self" and name[0] != "_":
             assert each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
             assert str(each.annotation) not in ("typing.Any", str(each.empty)), name
-            assert name in documented(function)
+            assert documented(function).count(name) == 1, name
+    assert set(documented(function)) <= set(inspect.signature(function).parameters)
+
+
+@pytest.mark.parametrize(
+    "function", list(filter(inspect.isfunction, PUBLIC)), ids=lambda each: each.__name__
+)
+def test_every_function_says_what_it_returns(function):
+    assert "\nReturns\n-------\n" in inspect.getdoc(function)
+
+
+@pytest.mark.parametrize("name", KEYWORDS_OF)
+def test_the_advice_on_keywords_matches_the_signatures(name):
+    assert KEYWORDS_OF[name] == tuple(inspect.signature(getattr(tcgrid, name)).parameters)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,10 @@
-"""Gravity terrain corrections from DEMs. The public API is ``__all__`` here, in ``reductions`` and
-in ``interpret``."""
+"""Gravity terrain corrections and gravity anomalies from digital elevation models (DEMs).
+
+Start with ``correct`` for terrain corrections, or ``reduce`` for anomalies. The public API is the
+names in ``__all__`` here, in ``tcgrid.reductions`` and in ``tcgrid.interpret``.
+
+Input that cannot be used raises ``InputError``. Notes and warnings go to the logger named 'tcgrid'.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -25,6 +25,11 @@ def check_range(value: int, least: int, most: int, option: str) -> None:
         raise InputError(f"{option} must be a whole number from {least} to {most}, not {value}.")
 
 
+def is_default(value: Any, default: Any) -> bool:
+    """Whether an argument has its default value. It is safe for arrays, unlike ``==``."""
+    return value is default or (isinstance(value, str | int | float) and value == default)
+
+
 def refuse(options: Mapping[str, object], reason: str) -> None:
     """Refuse the first of these options that was asked for, since the answer would ignore it."""
     for option, asked in options.items():

@@ -11,7 +11,7 @@ log.addFilter(lambda _: not _quiet.get())
 
 
 class InputError(ValueError):
-    """A file, value or option that cannot be used. The message names it and gives the remedy."""
+    """A file, value or option cannot be used. The message names it and says what to do."""
 
 
 class WriteError(InputError):

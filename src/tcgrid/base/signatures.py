@@ -1,22 +1,18 @@
-"""Makes a function or a class public: its keywords are checked, and all of them are documented."""
+"""Checks the keywords of public functions and classes, and explains an unknown one."""
 
 import difflib
 import functools
 import inspect
-import itertools
 import numbers
-import re
 import typing
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
-from tcgrid.base.arguments import refuse, warn_unused
+from tcgrid.base.arguments import is_default, warn_unused
 from tcgrid.base.errors import InputError
 
 Target = TypeVar("Target", bound=Callable[..., Any])
 
-_HEADING = "Parameters\n----------\n"
 # The command's options that Python spells differently.
 _SPELLINGS = {
     "no_sea": "sea",
@@ -27,51 +23,64 @@ _SPELLINGS = {
     "isostasy_radius": "radius",
     "indirect_effect": "indirect",
 }
-_homes: dict[str, list[str]] = defaultdict(list)  # the readers and classes that take each keyword
+# A command takes all its options at once, but in Python these belong to a reader or a class. A
+# user who gives one to another function is told so. tests/test_api.py checks this table.
+KEYWORDS_OF = {
+    "read_terrain": (
+        "dem", "crs", "units", "nodata", "sea", "sea_mask", "lake_surface", "lake_bed",
+        "ice_surface", "ice_bed", "density_grid", "nodata_value", "positive", "shift", "geoid",
+        "layer_units",
+    ),
+    "read_stations": (
+        "source", "crs", "terrain", "lon_column", "lat_column", "height_column", "id_column",
+        "height_units", "height_offset", "geoid", "sheet", "encoding", "decimal", "near_points",
+        "near_zones", "near_radius", "layout", "dummies", "west_positive", "height_positive",
+        "depth_column",
+    ),
+    "Dem": ("heights", "x", "y", "crs"),
+    "Prism": (
+        "option", "middle_radius", "middle_cell", "outer_cell", "exact_below", "point_above",
+        "tops",
+    ),
+    "Sector": ("template", "refine", "tops"),
+    "Cone": ("rays", "rings"),
+    "Triangle": ("rays", "rings"),
+    "Fft": ("linear",),
+    "Isostasy": ("model", "depth", "contrast", "rigidity", "balance", "radius", "indirect"),
+    "Uncertainty": (
+        "dem_error", "dem_correlation", "position_error", "height_error", "density_error",
+        "missing_relief",
+    ),
+}  # fmt: skip
 
 
 class UnknownKeyword(InputError, TypeError):
-    """Python itself raises TypeError for these, so programs may catch either."""
+    """Python itself raises TypeError for an unknown keyword, so programs may catch either."""
 
 
-def documented(target: Callable[..., Any]) -> dict[str, str]:
-    """The text of each parameter in a docstring."""
-    section = (inspect.getdoc(target) or "").partition(_HEADING)[2].partition("\n\n")[0]
-    entries = re.findall(r"(?m)^(\w.*)\n((?: +.*\n?)+)", section)
-    return {name: text.rstrip() for names, text in entries for name in names.split(", ")}
-
-
-def _borrow(target: Any, parameters: Iterable[str], source: Callable[..., Any]) -> None:
-    """Add the source's text for each parameter that the target does not describe."""
-    own, known = documented(target), documented(source)
-    borrowed = [name for name in parameters if name not in own and name in known]
-    lines = [
-        f"{', '.join(names)}\n{text}" for text, names in itertools.groupby(borrowed, known.get)
-    ]
-    opening, _, rest = (inspect.getdoc(target) or "").partition(_HEADING)
-    entries, gap, closing = rest.partition("\n\n")
-    target.__doc__ = opening + _HEADING + "\n".join([entries, *lines]) + gap + closing
-
-
-def _unknown(owner: str, keyword: str, parameters: Collection[str]) -> UnknownKeyword:
-    spelled, start = _SPELLINGS.get(keyword, keyword), f"{owner} has no keyword {keyword!r}."
+def _advice(owner: str, keyword: str, parameters: Collection[str]) -> str:
+    """What to write in place of an unknown keyword."""
     if keyword == "no_sea" and "sea" in parameters:
-        return UnknownKeyword(f"{start} Give sea=False.")
-    if homes := [home for home in _homes.get(spelled, ()) if home != owner]:
-        calls = " or ".join(f"{home}({spelled}=...)" for home in homes)
-        return UnknownKeyword(f"{start} Use {calls}, and pass on what that gives.")
-    close = difflib.get_close_matches(spelled, parameters, 1)
-    return UnknownKeyword(
-        f"{start} " + (f"Did you mean {close[0]!r}?" if close else f"See help({owner}).")
-    )
+        return "Give sea=False."
+    spelled = _SPELLINGS.get(keyword, keyword)
+    takers = [name for name, known in KEYWORDS_OF.items() if spelled in known and name != owner]
+    if takers:
+        calls = " or ".join(f"{name}({spelled}=...)" for name in takers)
+        return f"Use {calls}, and pass on what that gives."
+    if close := difflib.get_close_matches(spelled, parameters, 1):
+        return f"Did you mean {close[0]!r}?"
+    return f"See help({owner})."
 
 
-def _check_value(owner: str, parameter: inspect.Parameter, value: Any) -> None:
-    """For plain truth values and numbers. Where text will do, whatever reads it checks it."""
+def _check_type(owner: str, parameter: inspect.Parameter, value: Any) -> None:
+    """Check a parameter that is annotated as bool, int or float.
+
+    A parameter that also takes text is checked by the code that parses it.
+    """
     kinds = set(typing.get_args(parameter.annotation) or [parameter.annotation])
     if value is None and (type(None) in kinds or bool in kinds):
         return
-    plain = value.item() if getattr(value, "shape", None) == () else value
+    plain = value.item() if getattr(value, "shape", None) == () else value  # from a NumPy scalar
     for kind, fits, wanted in (
         (bool, isinstance(plain, int) and plain in (0, 1), "True or False"),
         (int, isinstance(plain, numbers.Real) and plain % 1 == 0, "a whole number"),
@@ -82,45 +91,43 @@ def _check_value(owner: str, parameter: inspect.Parameter, value: Any) -> None:
 
 
 def public(
-    like: Callable[..., Any] | None = None,
-    idle: Collection[str] = (),
-    refused: Collection[str] = (),
+    ignored: Mapping[str, Any] | None = None, refused: Mapping[str, Any] | None = None
 ) -> Callable[[Target], Target]:
-    """``like`` is a public function whose text serves for the keywords that the two share.
+    """Check the names and types of the arguments of a function, or of a class's constructor.
 
-    ``idle`` and ``refused`` are those of its keywords that this function once took without using
-    them. At their defaults they pass. Otherwise the first draw a warning, and the second an error.
+    ``ignored`` and ``refused`` list keywords that a release accepted although they have no use in
+    this function, each with its default. They are not in the signature, but they still pass at
+    their defaults. Any other value draws a warning if it is ignored, and an error if it is refused.
     """
+    hidden = {**(ignored or {}), **(refused or {})}
 
     def decorate(target: Any) -> Any:
-        owner, parameters = target.__name__, inspect.signature(target).parameters
-        function = target.__init__ if inspect.isclass(target) else target
-        others = inspect.signature(like).parameters if like else {}
-        for name in parameters if inspect.isclass(target) or owner.startswith("read_") else ():
-            _homes[name].append(owner)
+        owner = target.__name__
+        parameters = inspect.signature(target).parameters
+        is_class = inspect.isclass(target)
+        function = target.__init__ if is_class else target
+
+        def check_hidden(name: str, value: Any) -> None:
+            if name not in hidden:
+                advice = _advice(owner, name, parameters)
+                raise UnknownKeyword(f"{owner} has no keyword {name!r}. {advice}")
+            changed = not is_default(value, hidden[name])
+            if changed and refused and name in refused:
+                raise InputError(f"{name} cannot apply to {owner}. Leave it out.")
+            warn_unused({name: changed}, f"on {owner}")
 
         @functools.wraps(function)
         def checked(*arguments: Any, **keywords: Any) -> Any:
             for name in [name for name in keywords if name not in parameters]:
-                if name not in (*idle, *refused):
-                    raise _unknown(owner, name, parameters)
-                if not is_default(keywords.pop(name), others[name].default):
-                    refuse({name: name in refused}, f"cannot apply to {owner}. Leave it out.")
-                    warn_unused({name: True}, f"on {owner}")
-            given = zip(parameters, arguments[inspect.isclass(target) :], strict=False)
-            for name, value in (*given, *keywords.items()):
-                _check_value(owner, parameters[name], value)
+                check_hidden(name, keywords.pop(name))
+            without_self = arguments[1:] if is_class else arguments
+            for name, value in (*zip(parameters, without_self, strict=False), *keywords.items()):
+                _check_type(owner, parameters[name], value)
             return function(*arguments, **keywords)
 
-        if inspect.isclass(target):
-            target.__init__ = checked  # type: ignore[method-assign]
-        made = target if inspect.isclass(target) else checked
-        if like:
-            _borrow(made, parameters, like)
-        return made
+        if is_class:
+            target.__init__ = checked
+            return target
+        return checked
 
     return decorate
-
-
-def is_default(value: Any, default: Any) -> bool:
-    return value is default or (isinstance(value, str | int | float) and value == default)

@@ -25,18 +25,28 @@ def prism_attraction(
     density: float = ROCK_DENSITY,
     formula: str = "exact",
 ) -> np.ndarray:
-    """Downward attraction in mGal of each prism at each point, with the two broadcast together.
+    """Compute the downward attraction of rectangular prisms at points.
+
+    The prisms and the points are broadcast against each other, apart from their last axes.
 
     Parameters
     ----------
     prisms
-        West, east, south, north, bottom and top in metres, along the last axis.
+        The positions of the west, east, south, north, bottom and top faces in metres, along the
+        last axis.
     points
-        East, north and up in metres, along the last axis.
+        The east, north and up coordinates in metres, along the last axis.
     density
-        In kg/m³; under 20, in g/cm³. It may be negative.
+        The prisms' density, in kg/m³. A value under 20 is read as g/cm³. It may be negative.
     formula
-        'exact' (Nagy's; also on and inside the prism), 'macmillan', 'point' or 'line'.
+        'exact' is Nagy's closed form, which is also valid on and inside the prism. The
+        approximations are 'macmillan' (MacMillan's series), 'point' (a point mass) and 'line' (a
+        vertical line mass).
+
+    Returns
+    -------
+    numpy.ndarray
+        The attraction of each prism at its point, in mGal.
     """
     prisms, points = np.asarray(prisms, float), np.asarray(points, float)
     if (

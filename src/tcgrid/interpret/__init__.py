@@ -1,5 +1,7 @@
-"""From a corrected survey to a first interpretation. Lengths are in metres, gravity in mGal,
-densities in kg/m³."""
+"""Tools for a first interpretation of a gravity survey: density, derivatives and depth.
+
+Lengths are in metres, gravity in mGal and densities in kg/m³.
+"""
 
 from tcgrid.interpret.body_depth import Depth, depth
 from tcgrid.interpret.derivative_maps import derivative

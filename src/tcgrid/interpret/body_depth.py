@@ -26,19 +26,21 @@ SHAPES = (*fits.FACTORS, "auto", "fault", "surface")
 
 @dataclass(frozen=True)
 class Depth:
-    """The body under a profile.
+    """The body that ``depth`` fitted to a profile.
 
-    Parameters
+    Attributes
     ----------
     shape
-        As it was asked for.
+        The shape that was asked for.
     depth
-        In metres: of a sphere's or horizontal cylinder's centre, of the top of a vertical cylinder
-        or fault, or of a surface's shallowest point.
-    interval, confidence
-        The depth's interval in metres, and the share of fits that it should cover.
+        The depth in metres. It is that of the centre of a sphere or horizontal cylinder, the top of
+        a vertical cylinder or fault, or the shallowest point of a surface.
+    interval
+        The confidence interval of the depth, in metres.
+    confidence
+        The probability that goes with that interval, such as 0.95.
     estimates
-        The other quantities by name, in metres and mGal.
+        The other fitted quantities by name, with their standard errors, in metres or mGal.
     """
 
     shape: str
@@ -51,7 +53,7 @@ class Depth:
     _columns: dict[str, np.ndarray]
 
     def to_frame(self) -> "pd.DataFrame":
-        """The profile, with the fit or the dense surface, and the directions of attraction."""
+        """Return the profile as a table, with the fitted model and the directions of attraction."""
         import pandas as pd
 
         _, distance, gravity = self._profile
@@ -70,7 +72,7 @@ class Depth:
         )
 
     def figure(self) -> "Figure":
-        """The profile and its fit, over a section."""
+        """Return a figure of the profile and its fit, above a cross-section of the body."""
         from tcgrid.report.interpretation import depth_figure
 
         return depth_figure(self, self._profile, self._curve, self._columns.values())
@@ -124,36 +126,46 @@ def depth(
     width: float | str | None = None,
     crs: CrsLike | None = None,
 ) -> Depth:
-    """Fit a body to a profile.
+    """Estimate the depth of a simple body by fitting its anomaly to a profile.
 
     Parameters
     ----------
     source
-        A table, arrays ``(distance, gravity)`` in metres and mGal, or stations or a grid with
-        ``line``.
+        The profile, as a table or as arrays ``(distance, gravity)`` in metres and mGal. With
+        ``line``, it may also be a table of stations or a grid.
     shape
-        'sphere', 'horizontal-cylinder', 'vertical-cylinder', 'auto' to fit the shape factor,
-        'fault' or 'surface'.
+        'sphere', 'horizontal-cylinder', 'vertical-cylinder', 'fault', or 'surface' for the top of a
+        dense layer. 'auto' also fits the shape factor, which distinguishes the first three.
     base_level
-        The anomaly far away, in mGal. Default: fitted.
+        The anomaly far from the body, in mGal. By default it is fitted.
     smooth
-        Average three points for the normalised depth. The fit needs no smoothing.
+        If True, average each three neighbouring points for the estimate 'normalised_depth'. The fit
+        itself needs no smoothing.
     confidence
-        Of the interval, from 0 to 1.
+        The probability for the depth's confidence interval, between 0 and 1.
     contrast, contrast_error
-        Of density, and its standard error, in kg/m³; under 20, in g/cm³. A fault and a surface need
-        it, and for a sphere it adds Yaşar's depths.
+        The body's density contrast and its standard error, in kg/m³. If the contrast is under 20,
+        both are read as g/cm³. A fault and a surface need the contrast. For a sphere it adds
+        Yaşar's estimates of the depth.
     surface_depth
-        The dense surface's, under the first point: metres, or text with a unit.
-    column, distance_column
-        A table's anomaly in mGal, and its distance, in metres unless the header names a unit.
+        For the shape 'surface': its depth under the profile's first point, in metres or as text
+        with a unit.
+    column
+        The table's column with the anomaly, in mGal.
+    distance_column
+        The table's column with the distance. It is in metres unless the header names a unit.
     line
-        X1, Y1, X2, Y2, in the source's coordinates.
+        The ends of the profile, as x1, y1, x2, y2 in the source's coordinates.
     width
-        Of the band of stations along the line: metres, or text with a unit. Default: a tenth of the
-        line.
+        The width of the band along the line from which stations are taken, in metres or as text
+        with a unit. The default is a tenth of the line's length.
     crs
-        Of a source that has none.
+        The coordinate reference system of a source that states none.
+
+    Returns
+    -------
+    Depth
+        The depth in metres, its confidence interval, and the other fitted quantities.
     """
     shape, rock = choice(shape, SHAPES, "--shape"), _contrast(contrast, contrast_error)
     if not 0 < confidence < 1:

@@ -121,23 +121,31 @@ def derivative(
     column: str | None = None,
     crs: CrsLike | None = None,
 ) -> Grid:
-    """A map of a derivative of an anomaly.
+    """Map an anomaly's second vertical derivative, horizontal gradient or contour curvature.
 
     Parameters
     ----------
     source
-        A grid in mGal, or a table of stations.
+        The anomaly in mGal, as a grid or as a table of stations.
     quantity
         'second-derivative' (vertical, in mGal/km²), 'gradient' (horizontal, in mGal/km) or
         'curvature' (of the contours, in 1/km).
     operator
-        For the second derivative: 'yasar' (the default), 'haalck', 'elkins', 'rosenbach' or 'fft'.
+        The formula for the second derivative: 'yasar' (the default), 'haalck', 'elkins',
+        'rosenbach' or 'fft'.
     spacing
-        Of the nodes: metres, or text with a unit. Default: that of the grid or the stations.
+        The distance between the map's nodes, in metres or as text with a unit. The default is the
+        spacing of the grid or of the stations.
     column
-        A table's anomaly, in mGal. Default: the Bouguer anomaly of ``reduce``.
+        The table's column with the anomaly. The default is the Bouguer anomaly that
+        ``tcgrid.reduce`` wrote.
     crs
-        Of a source that has none.
+        The coordinate reference system of a source that states none.
+
+    Returns
+    -------
+    Grid
+        The map, in the unit of ``quantity``.
     """
     quantity = choice(quantity, QUANTITIES, "--quantity")
     if operator and quantity != "second-derivative":

@@ -39,14 +39,15 @@ _SAMPLES = 3  # along each side of a compartment
 
 @dataclass(frozen=True)
 class Interpolation:
-    """Corrections from markers.
+    """The terrain corrections that ``interpolate`` returns.
 
-    Parameters
+    Attributes
     ----------
     result
-        The new stations' table.
+        The table of the new stations, with their corrections and standard errors in mGal.
     leave_one_out
-        Each marker's estimate from the other markers less its known correction, in mGal.
+        A test of the method. For each marker, it is the estimate from the other markers minus the
+        known correction, in mGal.
     """
 
     result: Result
@@ -55,12 +56,21 @@ class Interpolation:
 
 @public()
 def adjust(estimates: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The mean, the standard error of one estimate, and that of the mean.
+    """Combine repeated estimates of one quantity into their mean, with standard errors.
 
     Parameters
     ----------
     estimates
-        Of one quantity along the last axis, in any unit.
+        The estimates along the last axis, in any unit. The results have the same unit.
+
+    Returns
+    -------
+    mean : numpy.ndarray
+        The mean of the estimates.
+    single_error : numpy.ndarray
+        The standard error of one estimate.
+    mean_error : numpy.ndarray
+        The standard error of the mean.
     """
     values = np.asarray(estimates, float)
     number = values.shape[-1]
@@ -168,24 +178,36 @@ def interpolate(
     density: float | str = ROCK_DENSITY,
     relief_error: Length = _RELIEF_ERROR,
 ) -> Interpolation:
-    """Terrain corrections in mGal, as the mean of one estimate from each of the nearest markers.
+    """Estimate terrain corrections at new stations from marker stations, after Yaşar.
+
+    A marker is a station whose correction is known. The nearest markers give several estimates for
+    each new station, and their mean is used.
 
     Parameters
     ----------
     stations, markers
-        Anything that ``read_stations`` takes, or its result. The markers have known corrections.
+        The new stations and the markers: anything that ``read_stations`` takes, or its result.
     terrain
-        Anything that ``read_terrain`` takes, or its result. Its heights are all taken as rock's.
+        One or more DEMs: anything that ``read_terrain`` takes, or its result. Only its heights are
+        used, and all of it is treated as rock.
     method
-        'differential', which needs a terrain, or a profile method: 'height' or 'slope'.
+        'differential' adds to a marker's correction the difference in the effect of the nearby
+        relief, and needs a DEM. 'height' and 'slope' are Yaşar's two profile methods, which need
+        none.
     neighbours
-        The number of markers for each station.
+        The number of markers to use for each station, at least 2.
     tc_column
-        The markers' corrections in mGal. Default: 'tc_mgal' or 'tc'.
+        The header of the markers' corrections, which are in mGal. The default is 'tc_mgal' or 'tc'.
     density
-        That the markers were corrected with, in kg/m³; under 20, in g/cm³.
+        The density with which the markers were corrected, in kg/m³. A value under 20 is read as
+        g/cm³.
     relief_error
-        Of a zone's mean relief: metres, or text with a unit.
+        The standard error of a zone's mean relief, in metres or as text with a unit.
+
+    Returns
+    -------
+    Interpolation
+        The corrections in mGal, and a test of the method on the markers themselves.
     """
     method, rock = choice(method, METHODS, "--method"), units.density(density, "--density")
     error = units.positive_length(relief_error, "--relief-error")

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from tcgrid.base import geodesy, units
-from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, SEA_DENSITY
+from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
@@ -24,7 +24,7 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.conventions import Conventions
-from tcgrid.workflows.reduce import reader_with_optional_terrain, reduce
+from tcgrid.workflows.reduce import reader_with_optional_terrain
 from tcgrid.workflows.results.grid import Grid
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.runner import Reader, Runner
@@ -64,16 +64,16 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Density:
-    """The reduction density that a survey points to.
+    """The estimates of the reduction density that ``density`` returns.
 
-    Parameters
+    Attributes
     ----------
     jung, nettleton, parasnis
-        The three estimates, in kg/m³.
+        Each method's density and its standard error, in kg/m³.
     stations
-        How many were used.
+        The number of stations that were used.
     grid
-        With ``block``, Parasnis' estimate for each block, in kg/m³.
+        Parasnis' estimate for each block in kg/m³, if ``block`` was given. Otherwise None.
     """
 
     jung: Estimate
@@ -84,7 +84,7 @@ class Density:
     _sample: Sample  # less its trend
 
     def figure(self) -> "Figure":
-        """Parasnis' regression, Jung's correlation and Nettleton's curves."""
+        """Return a figure of Parasnis' regression, Jung's correlation and Nettleton's curves."""
         from tcgrid.report.interpretation import density_figure
 
         return density_figure(self, self._sample)
@@ -154,17 +154,16 @@ def _blocks(
 
 
 @public(
-    like=reduce,
-    idle=(
-        "zones",
-        "topographic_effect",
-        "uncertainty",
-        "deep_valley",
-        "disturbance",
-        "faye",
-        "rudzki",
-    ),
-    refused=("density", "isostasy", "tc_column"),
+    ignored={
+        "zones": None,
+        "topographic_effect": False,
+        "uncertainty": False,
+        "deep_valley": None,
+        "disturbance": False,
+        "faye": False,
+        "rudzki": False,
+    },
+    refused={"density": ROCK_DENSITY, "isostasy": None, "tc_column": None},
 )
 def density(
     stations: StationSource,
@@ -196,18 +195,42 @@ def density(
     strict: bool = False,
     progress: Progress | None = None,
 ) -> Density:
-    """The rock's density in kg/m³, by Jung's, Nettleton's and Parasnis' methods.
+    """Estimate the rock's density from a survey, by Jung's, Nettleton's and Parasnis' methods.
+
+    Each method looks for the density at which the Bouguer anomaly no longer follows the terrain.
+    The stations must differ in height.
 
     Parameters
     ----------
     stations
-        The output of ``reduce``, or a table with observed gravity.
+        A table that ``tcgrid.reduce`` wrote, or a table with observed gravity.
     terrain
-        With one, observed gravity is reduced afresh, by the keywords of ``reduce`` below.
+        One or more DEMs: anything that ``read_terrain`` takes, or its result. If it is given,
+        observed gravity is reduced again, with the keywords under Other Parameters.
     trend
-        The degree of the regional polynomial that is removed first, from 0 to 5.
+        The degree of the polynomial that is first removed as the regional field, from 0 to 5.
     block
-        The side of the squares of a density grid: metres, or text with a unit.
+        Also estimate a density for each square with this side, in metres or as text with a unit.
+
+    Returns
+    -------
+    Density
+        The three estimates with their standard errors, in kg/m³.
+
+    Other Parameters
+    ----------------
+    preset, normal_gravity, atmosphere, potsdam_shift, gravity_offset
+        The conventions of the reduction. See ``tcgrid.reduce``.
+    gravity_column, ground_column, cap_radius, sea
+        The table's columns and the Bouguer body. See ``tcgrid.reduce``.
+    radius, inner_radius
+        The extent of the terrain, in metres or as text with a unit. See ``tcgrid.correct``.
+    water_density, lake_density, ice_density
+        In kg/m³. See ``tcgrid.correct``.
+    method, tolerance, station_height, fit, flat_earth
+        How the terrain is modelled and summed. See ``tcgrid.correct``.
+    threads, max_memory, strict, progress
+        How the run is carried out. See ``tcgrid.correct``.
     """
     conventions = Conventions(
         preset=preset,

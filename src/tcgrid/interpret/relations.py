@@ -13,12 +13,12 @@ Observed = float | tuple[float, float]
 
 
 class Estimate(NamedTuple):
-    """A value and its standard error.
+    """A value with its standard error.
 
-    Parameters
+    Attributes
     ----------
     value, error
-        In the quantity's own unit.
+        The value and its standard error, both in the quantity's own unit.
     """
 
     value: float
@@ -53,18 +53,23 @@ def _propagate(
 def sphere_from_second_derivative(
     zero_distance: Observed, peak: Observed, contrast: Observed
 ) -> dict[str, Estimate]:
-    """'depth' of the centre, 'radius' and 'top' in metres, from the second vertical derivative.
+    """Find the depth and size of a buried sphere from its second vertical derivative.
 
-    Each argument is a number, or a pair of a number and its standard error.
+    Each argument is a number, or a tuple of a number and its standard error.
 
     Parameters
     ----------
     zero_distance
-        From the derivative's peak to where it is zero, in metres.
+        The horizontal distance from the derivative's peak to where it is zero, in metres.
     peak
-        In mGal/km².
+        The derivative's value at its peak, in mGal/km².
     contrast
-        Of density, in kg/m³.
+        The sphere's density contrast, in kg/m³.
+
+    Returns
+    -------
+    dict of str to Estimate
+        The 'depth' of the centre, the 'radius', and the depth of the 'top', all in metres.
     """
 
     def formula(distance: float, peak: float, contrast: float) -> dict[str, float]:
@@ -85,18 +90,24 @@ def sphere_from_second_derivative(
 def sphere_from_curvature(
     curvature: Observed, gradient: Observed, second_derivative: Observed
 ) -> dict[str, Estimate]:
-    """'depth' of the centre in metres, and 'dip' of the line to it in degrees, from one place.
+    """Find the depth of a buried sphere from three values at one point on the anomaly's flank.
 
-    Each argument is a number, or a pair of a number and its standard error.
+    Each argument is a number, or a tuple of a number and its standard error.
 
     Parameters
     ----------
     curvature
-        Of the contour on the flank, in 1/km.
+        The curvature of the anomaly's contour through the point, in 1/km.
     gradient
-        Horizontal, in mGal/km.
+        The horizontal gradient, in mGal/km.
     second_derivative
-        Vertical, in mGal/km².
+        The second vertical derivative, in mGal/km².
+
+    Returns
+    -------
+    dict of str to Estimate
+        The 'depth' of the centre in metres, and the 'dip' in degrees of the line from the point to
+        the centre.
     """
 
     def formula(curvature: float, gradient: float, second: float) -> dict[str, float]:
@@ -112,18 +123,23 @@ def sphere_from_curvature(
 def fault_depths(
     gradient: Observed, half_width: Observed, contrast: Observed
 ) -> dict[str, Estimate]:
-    """'top' and 'bottom' of a vertical step, in metres.
+    """Find the depths of a vertical fault's step from the anomaly's horizontal gradient.
 
-    Each argument is a number, or a pair of a number and its standard error.
+    Each argument is a number, or a tuple of a number and its standard error.
 
     Parameters
     ----------
     gradient
-        The steepest, in mGal/km.
+        The steepest horizontal gradient, in mGal/km.
     half_width
-        The distance at which it has halved, in metres.
+        The distance from the steepest point to where the gradient is half as large, in metres.
     contrast
-        Of density, in kg/m³.
+        The density contrast across the fault, in kg/m³.
+
+    Returns
+    -------
+    dict of str to Estimate
+        The depths of the step's 'top' and 'bottom', in metres.
     """
 
     def formula(gradient: float, width: float, contrast: float) -> dict[str, float]:

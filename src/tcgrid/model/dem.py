@@ -11,16 +11,18 @@ from tcgrid.base.signatures import public
 @public()
 @dataclass(frozen=True)
 class Dem:
-    """A DEM in memory.
+    """A digital elevation model (DEM) given as arrays.
 
     Parameters
     ----------
     heights
-        In metres, as [row, column]. NaN is a void.
+        The heights above sea level in metres, as [row, column]. NaN marks a missing value.
     x, y
-        The evenly spaced coordinates of the columns' and the rows' nodes, in the units of ``crs``.
+        The coordinates of the columns and of the rows, in the unit of ``crs``. They must be evenly
+        spaced.
     crs
-        Anything that pyproj reads, or 'local' for a site grid in metres.
+        The coordinate reference system: anything that pyproj reads, or 'local' for a local grid in
+        metres.
     """
 
     heights: ArrayLike

@@ -17,23 +17,28 @@ class _Unstated(float):
 @public()
 @dataclass(frozen=True, kw_only=True)
 class Uncertainty:
-    """Standard errors of the inputs. Lengths are metres, or text with a unit.
+    """The standard errors of the inputs, for the keyword ``uncertainty``.
+
+    Each length is a number of metres, or text with a unit.
 
     Parameters
     ----------
     dem_error
-        Of the DEM's heights. Default: what the survey shows, or else a thirtieth of a cell, at
-        most 5 m.
+        The error of the DEM's heights, as a length. By default it is estimated from the survey. If
+        that is not possible, it is 1/30 of the cell size, and at most 5 m.
     dem_correlation
-        The distance over which that error's correlation falls by 1/e. Default: two cells.
+        The length over which the correlation of the DEM's errors falls to 1/e. The default is two
+        cells.
     position_error
-        Of the stations, for each of east and north. Default: what the survey shows, or else 0.1 m.
+        The error of the stations' positions in each of east and north, as a length. By default it
+        is estimated from the survey. If that is not possible, it is 0.1 m.
     height_error
-        Of the stations' heights.
+        The error of the stations' heights, as a length.
     density_error
-        Of the rock's density, in kg/m³; under 1, in g/cm³.
+        The error of the rock's density, in kg/m³. A value under 1 is read as g/cm³.
     missing_relief
-        Add a column with the expected effect of relief finer than the DEM.
+        If True, add a column with the expected effect of relief that is too fine for the DEM to
+        show, in mGal.
     """
 
     dem_error: Length | None = None

@@ -44,22 +44,25 @@ _PRISM_PRESETS = {
 @public()
 @dataclass(frozen=True, kw_only=True)
 class Prism(Method):
-    """Ayhan and Kahveci's three zones of prisms.
+    """The options of the prism method, which uses Ayhan and Kahveci's three zones of prisms.
 
     Parameters
     ----------
     option
-        'I' to 'IV': the paper's middle radius and radius.
+        One of the paper's options, 'I' to 'IV'. It sets both the middle radius and the outer
+        radius.
     middle_radius
-        Metres, or text with a unit. Default: 21.9 km.
+        The outer radius of the middle zone, in metres or as text with a unit. The default is 21.9
+        km.
     middle_cell, outer_cell
-        Angles as text, such as '15sx20s' (latitude by longitude) or '5min'. The middle cell may be
-        'dem', the DEM's own.
+        The size of the prisms in the middle and the outer zone, as angles in text. Examples are
+        '15sx20s' (arcseconds of latitude by longitude) and '5min'. For the DEM's own cells, give
+        'dem' as ``middle_cell``.
     exact_below, point_above
-        Limits of a prism's squared distance over its squared diagonal. It takes the exact formula
-        below the first, a point mass above the second, and MacMillan's series between.
+        Limits on the ratio (distance / diagonal)² of a prism. The exact formula is used below the
+        first, a point mass above the second, and MacMillan's series between them.
     tops
-        'flat' or 'sloping'.
+        The shape of the prisms' tops: 'flat' or 'sloping'.
     """
 
     name = "prism"
@@ -114,17 +117,19 @@ class Prism(Method):
 @public()
 @dataclass(frozen=True, kw_only=True)
 class Sector(Method):
-    """Compartments of rings, each at its mean height.
+    """The options of the sector method, which divides rings around the station into compartments.
+
+    Each compartment is given the mean height of the terrain in it.
 
     Parameters
     ----------
     template
-        'hayford' (the default), 'hammer', 'hammer82', or zones as outer radius and compartments:
-        text such as '50m:4,200m:8', or pairs.
+        The zones: 'hayford' (the default), 'hammer' or 'hammer82'. For your own, give each zone's
+        outer radius and number of compartments, as pairs or as text such as '50m:4,200m:8'.
     refine
-        Cuts every compartment into so many parts each way.
+        Divide every compartment into ``refine`` by ``refine`` parts, from 1 to 32.
     tops
-        'flat' or 'sloping'.
+        The shape of the compartments' tops: 'flat' or 'sloping'.
     """
 
     name = "sector"
@@ -152,14 +157,14 @@ class _Polar(Method):
 @public()
 @dataclass(frozen=True, kw_only=True)
 class Cone(_Polar):
-    """Mathisen's conical shells.
+    """The options of the cone method, which uses Mathisen's conical shells.
 
     Parameters
     ----------
     rays
-        The number of points on each circle.
+        The number of points on each circle around the station, from 8 to 1440.
     rings
-        The number of circles for each doubling of distance.
+        The number of circles for each doubling of the distance, from 1 to 128.
     """
 
     name = "cone"
@@ -168,14 +173,14 @@ class Cone(_Polar):
 @public()
 @dataclass(frozen=True, kw_only=True)
 class Triangle(_Polar):
-    """Triangular prisms with sloping tops, on a polar mesh.
+    """The options of the triangle method, which uses triangular prisms with sloping tops.
 
     Parameters
     ----------
     rays
-        The number of points on each circle.
+        The number of points on each circle around the station, from 8 to 1440.
     rings
-        The number of circles for each doubling of distance.
+        The number of circles for each doubling of the distance, from 1 to 128.
     """
 
     name = "triangle"
@@ -184,12 +189,13 @@ class Triangle(_Polar):
 @public()
 @dataclass(frozen=True, kw_only=True)
 class Fft(Method):
-    """Convolution by FFT.
+    """The options of the FFT method, which computes the correction as a convolution.
 
     Parameters
     ----------
     linear
-        The paper's form: one term, no direct near zone, and the DEM's own heights.
+        If True, use only the classical linear approximation. It keeps one term of the series, has
+        no direct sum near the station, and uses the DEM's own heights.
     """
 
     name = "fft"

@@ -11,12 +11,12 @@ from tcgrid.model.survey import Survey
 class Stations:
     """Stations that were read and checked. Make them with ``read_stations``.
 
-    Parameters
+    Attributes
     ----------
     lon, lat
-        WGS84 degrees; NaN where a row could not be read.
+        The positions in WGS84 degrees. They are NaN where a row could not be read.
     height
-        Metres above sea level; NaN where a row has none.
+        The heights above sea level in metres. It is NaN where a row has no height.
     """
 
     lon: np.ndarray

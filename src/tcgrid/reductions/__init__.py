@@ -1,5 +1,8 @@
-"""The classical gravity reductions, as plain functions on arrays. Heights are in metres, latitudes
-in degrees and results in mGal. Every correction is added to observed gravity."""
+"""The classical gravity reductions, as functions on arrays.
+
+Heights are in metres, latitudes in degrees and gravity in mGal. Every correction is added to
+observed gravity.
+"""
 
 from typing import TYPE_CHECKING, Any
 

@@ -43,24 +43,32 @@ def bouguer_correction(
     density: float = ROCK_DENSITY,
     water_density: float = SEA_DENSITY,
 ) -> np.ndarray:
-    """The slab correction in mGal, to add to a free-air anomaly: -0.1119 mGal/m on land.
+    """Compute the Bouguer correction for an infinite slab, to add to a free-air anomaly.
+
+    On land it is -2πGρh, which is about -0.112 mGal for each metre at 2670 kg/m³.
 
     Parameters
     ----------
     height
-        Of the stations, in metres.
+        The stations' heights above sea level, in metres.
     ground
-        The rock's top in metres, under a ship or an aircraft, or over a tunnel. Below zero it is
-        sea floor. Default: the height.
+        The height of the rock's surface in metres, if the station is not on it: on a ship, in an
+        aircraft or in a tunnel. Below sea level it is sea floor. The default is ``height``.
     density, water_density
-        Of the rock and the sea, in kg/m³; under 20, in g/cm³. Give 0 for the second on dry land.
+        The densities of the rock and the sea, in kg/m³. A value under 20 is read as g/cm³. For dry
+        land below sea level, give ``water_density=0``.
+
+    Returns
+    -------
+    numpy.ndarray
+        The correction, in mGal.
     """
     height = np.asarray(height, float)
     bodies = _bodies(height, ground, density, water_density)
     return shell_above(height, bodies[0].density) + slab_correction(height, bodies)
 
 
-@public(like=bouguer_correction)
+@public()
 def curvature_correction(
     height: ArrayLike,
     ground: ArrayLike | None = None,
@@ -69,15 +77,30 @@ def curvature_correction(
     radius: float | str = STANDARD_RADIUS,
     lat: ArrayLike | None = None,
 ) -> np.ndarray:
-    """In mGal, what turns the slab correction into the spherical cap's: minus Bullard's B.
+    """Compute the term that turns the slab correction into that of a spherical cap.
+
+    Add it to ``bouguer_correction``. It is Bullard's B correction with the opposite sign.
 
     Parameters
     ----------
+    height
+        The stations' heights above sea level, in metres.
+    ground
+        The height of the rock's surface in metres, if the station is not on it: on a ship, in an
+        aircraft or in a tunnel. Below sea level it is sea floor. The default is ``height``.
+    density, water_density
+        The densities of the rock and the sea, in kg/m³. A value under 20 is read as g/cm³. For dry
+        land below sea level, give ``water_density=0``.
     radius
-        Of the cap: metres, or text with a unit.
+        The radius of the cap along the surface, in metres or as text with a unit.
     lat
-        In degrees. The sphere fits the ellipsoid there, as the terrain correction's does. Without
-        it the Earth's radius is 6371 km.
+        The stations' latitudes, in degrees. If they are given, the sphere is fitted to the
+        ellipsoid at each station, as in the terrain correction. Otherwise its radius is 6371 km.
+
+    Returns
+    -------
+    numpy.ndarray
+        The correction, in mGal.
     """
     height = np.asarray(height, float)
     bodies = _bodies(height, ground, density, water_density)
@@ -88,12 +111,20 @@ def curvature_correction(
 
 @public()
 def faye_anomaly(free_air_anomaly: ArrayLike, terrain_correction: ArrayLike) -> np.ndarray:
-    """The anomaly after Helmert's second condensation, which presses the terrain on to the geoid.
+    """Compute the Faye anomaly: the free-air anomaly plus the terrain correction.
+
+    It follows from Helmert's second condensation, which compresses the terrain into a layer on the
+    geoid.
 
     Parameters
     ----------
     free_air_anomaly, terrain_correction
-        In mGal.
+        The values at each station, in mGal.
+
+    Returns
+    -------
+    numpy.ndarray
+        The anomaly, in mGal.
     """
     return np.add(free_air_anomaly, terrain_correction)
 

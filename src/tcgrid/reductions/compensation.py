@@ -25,26 +25,30 @@ def _thickness_with_mass(height: np.ndarray) -> np.ndarray:
 @public()
 @dataclass(frozen=True, init=False)
 class Isostasy:
-    """A model of isostatic compensation.
+    """A model of isostatic compensation, with its parameters.
 
     Parameters
     ----------
     model
         'airy' (Airy–Heiskanen), 'pratt' (Pratt–Hayford) or 'regional' (Vening Meinesz).
     depth
-        The normal crust's thickness (30 km), or Pratt's depth of compensation below the rock's top
-        (113.7 km): metres, or text with a unit.
+        A length, in metres or as text with a unit. For 'airy' and 'regional' it is the thickness of
+        the normal crust, by default 30 km. For 'pratt' it is the depth of compensation below the
+        rock's surface, by default 113.7 km.
     contrast
-        The mantle's density less the crust's, in kg/m³ or g/cm³. Not for 'pratt'.
+        The density of the mantle minus that of the crust, in kg/m³. A value under 20 is read as
+        g/cm³. 'pratt' does not use it.
     rigidity
-        The plate's, in N·m. Only for 'regional'.
+        The flexural rigidity of the plate, in N·m. Only 'regional' uses it.
     balance
-        'mass' allows for columns narrowing with depth, as Heiskanen did, and is the default.
-        'pressure' does not, as Hayford did not, and is the default for 'pratt'.
+        'mass' gives all columns equal mass, and so allows for their narrowing with depth, as
+        Heiskanen did. 'pressure' gives them equal pressure, as Hayford did. The default is
+        'pressure' for 'pratt', and 'mass' for the others.
     radius
-        Limits the sum: metres, or text with a unit. Default: the antipode.
+        The distance out to which the compensation is summed, in metres or as text with a unit. The
+        default is the whole Earth.
     indirect
-        Add Bowie's indirect effect.
+        If True, include Bowie's indirect effect.
     """
 
     model: str
@@ -96,24 +100,36 @@ class Isostasy:
         warn_unused(unused, f"on the model {model!r}")
 
     def load(self, tops: Sequence[np.ndarray], densities: Sequence[Values]) -> np.ndarray:
-        """The mass above sea level less that missing below it, in kg/m².
+        """Compute the load of a column: its mass above sea level, minus the mass missing below.
 
         Parameters
         ----------
-        tops, densities
-            Of each material, from the rock up, in metres and kg/m³.
+        tops
+            The height of the top of each material in metres, from the rock upwards.
+        densities
+            The density of each material, in kg/m³.
+
+        Returns
+        -------
+        numpy.ndarray
+            The load, in kg/m².
         """
         levels = [_thickness_with_mass(top) if self.balance == "mass" else top for top in tops]
         steps = zip(density_steps(densities), levels, strict=True)
         return sum((step * level for step, level in steps), np.zeros(()))
 
     def root(self, load: np.ndarray) -> np.ndarray:
-        """Airy's root, in metres.
+        """Compute the thickness of the Airy root that compensates a load.
 
         Parameters
         ----------
         load
-            In kg/m².
+            The load, in kg/m².
+
+        Returns
+        -------
+        numpy.ndarray
+            The thickness in metres. It is negative for an antiroot.
         """
         if self.balance == "pressure":
             return load / self.contrast
@@ -123,25 +139,39 @@ class Isostasy:
         )
 
     def added_density(self, rock: np.ndarray, load: np.ndarray) -> np.ndarray:
-        """What Pratt's compensation adds to a column's density, in kg/m³.
+        """Compute the density that Pratt's compensation adds to a column.
 
         Parameters
         ----------
-        rock, load
-            The rock's top in metres, and the load in kg/m².
+        rock
+            The height of the rock's surface, in metres.
+        load
+            The load, in kg/m².
+
+        Returns
+        -------
+        numpy.ndarray
+            The added density, in kg/m³.
         """
         if self.balance == "pressure":
             return -load / self.depth
         return -load / (_thickness_with_mass(rock) - _thickness_with_mass(rock - self.depth))
 
     def layer(self, rock: np.ndarray, load: np.ndarray) -> tuple[Values, np.ndarray, Values]:
-        """The compensation of a column as two heights in metres and a density in kg/m³, which
-        counts as negative where the second height is the lower.
+        """Describe the compensation of a column as one layer.
 
         Parameters
         ----------
-        rock, load
-            The rock's top in metres, and the load in kg/m².
+        rock
+            The height of the rock's surface, in metres.
+        load
+            The load, in kg/m².
+
+        Returns
+        -------
+        tuple
+            Two heights in metres, and the density between them in kg/m³. The density counts as
+            negative where the second height is below the first.
         """
         if self.model == "pratt":
             return rock - self.depth, rock, self.added_density(rock, load)

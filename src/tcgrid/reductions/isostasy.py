@@ -24,6 +24,9 @@ from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.indirect import indirect_effect
 from tcgrid.reductions.roots import compensating_bodies, load_for
 
+# Keywords of Isostasy that the first release accepted here, with their defaults. See ``public``.
+_OF_ISOSTASY = {"rigidity": 1e22, "radius": None, "indirect": False}
+
 
 class Effects(NamedTuple):
     """Corrections in mGal, the first two as [station, ring]."""
@@ -47,7 +50,7 @@ def _sea_load(
     return height, model.load([height, np.maximum(height, 0)], densities)
 
 
-@public(like=Isostasy, idle=("rigidity", "radius", "indirect"))
+@public(ignored=_OF_ISOSTASY)
 def airy_root(
     height: ArrayLike,
     density: Rho = ROCK_DENSITY,
@@ -57,20 +60,31 @@ def airy_root(
     contrast: Rho = 600.0,
     balance: str | None = None,
 ) -> np.ndarray:
-    """Metres of root under ground of this height; negative, an antiroot, under the sea.
+    """Compute the thickness of the crustal root in the Airy–Heiskanen model.
 
     Parameters
     ----------
     height
-        Of the rock's top, in metres.
+        The height of the rock's surface, in metres. Below sea level it is sea floor.
     density, water_density
-        Of the rock and the sea, in kg/m³; under 20, in g/cm³.
+        The densities of the rock and the sea, in kg/m³. A value under 20 is read as g/cm³.
+    depth
+        The thickness of the normal crust, in metres or as text with a unit. The default is 30 km.
+    contrast
+        The density of the mantle minus that of the crust, in kg/m³.
+    balance
+        'mass' (the default) or 'pressure'. See ``tcgrid.Isostasy``.
+
+    Returns
+    -------
+    numpy.ndarray
+        The thickness in metres. Under the sea it is negative, which means an antiroot.
     """
     airy = Isostasy("airy", depth=depth, contrast=contrast, balance=balance)
     return airy.root(_sea_load(height, density, water_density, airy)[1])
 
 
-@public(like=Isostasy, idle=("contrast", "rigidity", "radius", "indirect"))
+@public(ignored={**_OF_ISOSTASY, "contrast": 600.0})
 def pratt_density(
     height: ArrayLike,
     density: Rho = ROCK_DENSITY,
@@ -79,14 +93,24 @@ def pratt_density(
     depth: Length | None = None,
     balance: str | None = None,
 ) -> np.ndarray:
-    """The density in kg/m³ that compensation adds to a column: negative under land.
+    """Compute the density that compensation adds to a column in the Pratt–Hayford model.
 
     Parameters
     ----------
     height
-        Of the rock's top, in metres.
+        The height of the rock's surface, in metres. Below sea level it is sea floor.
     density, water_density
-        Of the rock and the sea, in kg/m³; under 20, in g/cm³.
+        The densities of the rock and the sea, in kg/m³. A value under 20 is read as g/cm³.
+    depth
+        The depth of compensation below the rock's surface, in metres or as text with a unit. The
+        default is 113.7 km.
+    balance
+        'pressure' (the default) or 'mass'. See ``tcgrid.Isostasy``.
+
+    Returns
+    -------
+    numpy.ndarray
+        The added density in kg/m³. It is negative under land.
     """
     pratt = Isostasy("pratt", depth=depth, balance=balance)
     return pratt.added_density(*_sea_load(height, density, water_density, pratt))

@@ -69,16 +69,24 @@ def _closed_form(system: _System, latitude: np.ndarray, height: np.ndarray | flo
 
 @public()
 def normal_gravity(lat: ArrayLike, height: ArrayLike = 0.0, system: str = "grs80") -> np.ndarray:
-    """Normal gravity in mGal. Observed gravity less this is the gravity disturbance.
+    """Compute the normal gravity of a reference ellipsoid, on it or above it.
+
+    Observed gravity minus normal gravity at the station's ellipsoidal height is the gravity
+    disturbance.
 
     Parameters
     ----------
     lat
-        In degrees.
+        The geodetic latitudes, in degrees.
     height
-        Above the ellipsoid, in metres.
+        The heights above the ellipsoid, in metres.
     system
-        'grs80', 'wgs84', 'grs67' or '1930'.
+        The reference system: 'grs80', 'wgs84', 'grs67' or '1930'.
+
+    Returns
+    -------
+    numpy.ndarray
+        Normal gravity, in mGal.
     """
     known, latitude = (
         SYSTEMS[choice(system, SYSTEMS, "--normal-gravity")],
@@ -92,16 +100,21 @@ def normal_gravity(lat: ArrayLike, height: ArrayLike = 0.0, system: str = "grs80
 
 @public()
 def free_air_correction(height: ArrayLike, lat: ArrayLike, classical: bool = False) -> np.ndarray:
-    """The free-air correction in mGal, to second order, by Hinze et al. (2005).
+    """Compute the free-air correction to second order in height, after Hinze et al. (2005).
 
     Parameters
     ----------
     height
-        Of the stations, in metres.
+        The stations' heights above sea level, in metres.
     lat
-        In degrees.
+        The geodetic latitudes, in degrees.
     classical
-        Take the formula for the International ellipsoid.
+        If True, use the classical formula for the International ellipsoid.
+
+    Returns
+    -------
+    numpy.ndarray
+        The correction in mGal, to add to observed gravity.
     """
     height, latitude = np.asarray(height, float), np.radians(np.asarray(lat, float))
     if classical:
@@ -111,15 +124,21 @@ def free_air_correction(height: ArrayLike, lat: ArrayLike, classical: bool = Fal
 
 @public()
 def atmospheric_correction(height: ArrayLike) -> np.ndarray:
-    """In mGal, for the air above the station, which normal gravity counts as below it.
+    """Compute the correction for the atmosphere above the station.
 
-    The fit of Hinze et al. (2005) holds to 10 km. Above, the air thins with a scale height of 6.4
-    km.
+    Normal gravity includes the mass of the whole atmosphere, but the air above a station does not
+    attract it. The formula of Hinze et al. (2005) is used up to 10 km. Above that, the correction
+    decays with a scale height of 6.4 km.
 
     Parameters
     ----------
     height
-        Of the stations, in metres.
+        The stations' heights above sea level, in metres.
+
+    Returns
+    -------
+    numpy.ndarray
+        The correction in mGal, to add to observed gravity.
     """
     height = np.asarray(height, float)
     fitted = np.clip(height, 0, 10e3)
@@ -143,12 +162,17 @@ def gravity_unit(values: np.ndarray, where: str) -> tuple[str, float]:
 
 @public()
 def to_mgal(gravity: ArrayLike) -> np.ndarray:
-    """Observed gravity in mGal. Values unlike the others in size become NaN.
+    """Convert observed gravity to mGal, recognising its unit from the size of the values.
 
     Parameters
     ----------
     gravity
-        In mGal, Gal, m/s², µm/s² or µGal, which is told from its size.
+        Absolute gravity in mGal, Gal, m/s², µm/s² or µGal. All values must have the same unit.
+
+    Returns
+    -------
+    numpy.ndarray
+        Gravity in mGal. A value that cannot be gravity on Earth in that unit becomes NaN.
     """
     values = np.asarray(gravity, float)
     values = values * gravity_unit(values, "gravity")[1]

@@ -14,16 +14,21 @@ from tcgrid.model.body import Body, Shape, Strata, level_bodies, rock_beyond_lev
 
 @public()
 def rudzki_image(height: ArrayLike) -> np.ndarray:
-    """The level down to which rock of the same density stands for the image of terrain of this
-    height.
+    """Compute how deep the image of the terrain reaches in Rudzki's inversion.
 
-    Inversion in a sphere of radius a takes a mass m at r to m a / r at a² / r, which keeps the
-    potential on it.
+    Inversion in a sphere of radius a replaces a mass m at radius r with a mass m a / r at radius a²
+    / r. This leaves the potential on the sphere unchanged. The image is represented by rock of the
+    terrain's density, from sea level down to the returned height.
 
     Parameters
     ----------
     height
-        Of the terrain, in metres. The result is in metres too.
+        The height of the terrain above sea level, in metres.
+
+    Returns
+    -------
+    numpy.ndarray
+        The height of the image's base in metres, which is negative under land.
     """
     height = np.maximum(np.asarray(height, float), 0) / MEAN_RADIUS
     return MEAN_RADIUS * np.expm1(np.log1p(-1.5 * height * (2 + height)) / 3)

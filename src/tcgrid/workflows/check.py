@@ -25,7 +25,7 @@ from tcgrid.model.terrain.surface import Surface
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks.dems import compare_dems, extent_of, gaps_to
 from tcgrid.workflows.checks.stations import check_stations, complain, usable_rows
-from tcgrid.workflows.correct import check_measured, correct
+from tcgrid.workflows.correct import check_measured
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.fit import with_fit
 from tcgrid.workflows.run.runner import Reader, Runner, reader_of
@@ -39,16 +39,17 @@ _MOST_PROBED = 300  # stations
 
 @dataclass(frozen=True, repr=False)
 class Inspection:
-    """What ``check`` understood. ``print`` shows it all.
+    """What ``check`` found. Print it to see everything.
 
-    Parameters
+    Attributes
     ----------
     facts
-        The columns, units and CRS, each DEM's role and reach, and the fit, a line for each.
+        Lines of text that state the columns, units and coordinate system, the role and extent of
+        each DEM, and its fit to the stations.
     doubts
-        Every warning.
+        The text of every warning.
     flags
-        Each station's flags, as far as they need no sum.
+        Each station's flags, except those that need a computed correction.
     """
 
     facts: list[str]
@@ -67,7 +68,7 @@ class Inspection:
         )
 
     def figure(self) -> "Figure":
-        """A matplotlib figure of the stations over the outlines of the DEMs."""
+        """Return a matplotlib figure of the stations over the outlines of the DEMs."""
         from tcgrid.report import outlines
 
         return outlines.outline_figure(self._stations, self._terrain, self.flags != "")
@@ -228,7 +229,7 @@ def run_check(read: Reader[TerrainModel], settings: Settings) -> Inspection:
     )
 
 
-@public(like=correct)
+@public()
 def check(
     stations: StationSource,
     terrain: TerrainSource,
@@ -238,7 +239,31 @@ def check(
     fit: FitChoice = None,
     threads: int | None = None,
 ) -> Inspection:
-    """Read the inputs and check them against each other, without summing any terrain."""
+    """Read the stations and the DEMs and check them against each other, without a correction.
+
+    Use it before a long run, to see which columns, units and coordinate systems were recognised.
+
+    Parameters
+    ----------
+    stations
+        A file, a DataFrame, arrays ``(lon, lat, height)``, or the result of ``read_stations``.
+    terrain
+        One or more DEMs: anything that ``read_terrain`` takes, or its result.
+
+    Returns
+    -------
+    Inspection
+        What was recognised, and every warning. Print it to read them.
+
+    Other Parameters
+    ----------------
+    radius
+        The extent of the terrain, in metres or as text with a unit. See ``tcgrid.correct``.
+    station_height, fit
+        How the terrain is modelled and summed. See ``tcgrid.correct``.
+    threads
+        How the run is carried out. See ``tcgrid.correct``.
+    """
     settings = Settings.parse(
         radius=radius, station_height=station_height, fit=fit, threads=threads
     )

@@ -25,7 +25,7 @@ from tcgrid.model.method_options import Method, MethodChoice
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows.correct import correct, correct_survey
+from tcgrid.workflows.correct import correct_survey
 from tcgrid.workflows.results.table import Result, outcome_of, result_of
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.runner import Reader, Runner, reader_of
@@ -49,27 +49,43 @@ _COLUMNS = [
 
 @dataclass(frozen=True)
 class Comparison:
-    """``table`` has a row for each method: its time, and its differences from ``reference`` in
-    mGal."""
+    """The results of several methods on the same stations.
+
+    Attributes
+    ----------
+    table
+        One row for each method: its time in seconds, and its differences from the reference in
+        mGal.
+    results
+        Each method's ``Result``, under its name in the table.
+    reference
+        The reference method's ``Result``.
+    """
 
     table: pd.DataFrame
     results: dict[str, Result]
     reference: Result
 
     def figure(self) -> "Figure":
-        """Error against time."""
+        """Return a matplotlib figure of each method's error against its time."""
         from tcgrid.report.charts import error_against_time
 
         return error_against_time(self.table)
 
     def write_report(self, path: FilePath) -> None:
-        """Write one HTML page with the comparison, and the reference's report."""
+        """Write one HTML page with the comparison and the reference method's report.
+
+        Parameters
+        ----------
+        path
+            A file name that ends in .html.
+        """
         from tcgrid.report import page
 
         page.write(path, outcome_of(self.reference), self)
 
     def to_frame(self) -> pd.DataFrame:
-        """The stations' table, with every method's correction in mGal."""
+        """Return the table of stations, with every method's correction in mGal."""
         return output.as_frame(
             outcome_of(self.reference).stations.as_table(), station_columns(self)
         )
@@ -129,7 +145,7 @@ def _each_settings(
     return wanted, replace(standard, tolerance=finest)
 
 
-@public(like=correct)
+@public()
 def compare(
     stations: StationSource,
     terrain: TerrainSource,
@@ -154,17 +170,40 @@ def compare(
     strict: bool = False,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Run several methods with the same settings, and find their times and differences.
+    """Run several methods on the same stations, and compare their results and their times.
 
-    Times leave out compiling and reading the DEM. A method that cannot honour the settings keeps
-    its row, with the reason in ``note``.
+    The times do not include compiling or reading the DEM. If a method cannot be used with these
+    settings, its row gives the reason in the column 'note'.
 
     Parameters
     ----------
+    stations
+        A file, a DataFrame, arrays ``(lon, lat, height)``, or the result of ``read_stations``.
+    terrain
+        One or more DEMs: anything that ``read_terrain`` takes, or its result.
     methods
-        Each is a name, or an object such as ``Prism(option="IV")``.
+        The methods to compare. Each is a name, or an object such as ``Prism(option="IV")``.
     reference
-        The method that the others are measured from. 'adaptive' runs at a tolerance of 0.0002 mGal.
+        The method whose result is subtracted from the others. As the reference, 'adaptive' runs at
+        a tolerance of 0.0002 mGal.
+
+    Returns
+    -------
+    Comparison
+        Each method's time and differences in ``table``, and its whole result in ``results``.
+
+    Other Parameters
+    ----------------
+    radius, inner_radius
+        The extent of the terrain, in metres or as text with a unit. See ``tcgrid.correct``.
+    density, water_density, lake_density, ice_density
+        In kg/m³. See ``tcgrid.correct``.
+    tolerance, station_height, fit, flat_earth
+        How the terrain is modelled and summed. See ``tcgrid.correct``.
+    zones, topographic_effect, uncertainty
+        Optional columns. See ``tcgrid.correct``.
+    threads, max_memory, strict, progress
+        How the run is carried out. See ``tcgrid.correct``.
     """
     if isinstance(methods, str | Method):
         raise InputError(f"methods must be a list, such as [{methods!r}].")

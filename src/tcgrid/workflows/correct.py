@@ -64,57 +64,89 @@ def correct(
     scheduler: "str | Client | None" = None,
     resume: FilePath | None = None,
 ) -> Result:
-    """Terrain corrections in mGal: the attraction of the Bouguer body less that of the real
-    terrain.
+    """Compute the terrain correction at each station.
 
-    Bad input raises ``InputError``. Notes and warnings go to the logger named 'tcgrid'.
+    The terrain correction is the downward attraction of the Bouguer body minus that of the real
+    terrain, both out to ``radius``. The Bouguer body is the column under the station, continued
+    sideways at a constant height. Add the correction to a simple Bouguer anomaly to get the
+    complete Bouguer anomaly.
+
+    A length is a number of metres, or text with a unit, such as '21.9km'. A density is in kg/m³,
+    but a value under 20 is read as g/cm³. Other functions take the keywords below with the same
+    meaning.
 
     Parameters
     ----------
     stations
-        Anything that ``read_stations`` takes, or its result.
+        A file, a DataFrame, arrays ``(lon, lat, height)`` in WGS84 degrees and metres above sea
+        level, or the result of ``read_stations``.
     terrain
-        Anything that ``read_terrain`` takes, or its result, which keeps what was read.
+        One or more DEMs: anything that ``read_terrain`` takes, or its result. Pass its result if
+        you make several calls, so that the DEMs are read only once.
     radius
-        How far the terrain counts: metres, or text such as '21.9km'. Default: 166.735 km.
+        The distance out to which the terrain is included, as a length. The default is 166.735 km,
+        the outer edge of Hayford's zone O, unless the method's options set another.
     inner_radius
-        Terrain inside this distance is left out: metres, or text with a unit.
+        Terrain closer to the station than this length is left out.
     density
-        Of the rock, in kg/m³; under 20, in g/cm³.
+        The density of the rock, in kg/m³.
     water_density, lake_density, ice_density
-        Of sea water, lake water and ice, in kg/m³; under 20, in g/cm³.
+        The densities of sea water, lake water and ice, in kg/m³.
     method
-        'adaptive', 'exact', 'prism', 'sector', 'cone', 'triangle' or 'fft'; or a ``Prism``,
-        ``Sector``, ``Cone``, ``Triangle`` or ``Fft`` with its options.
+        How the terrain is summed. 'adaptive' is fast and keeps to ``tolerance``. 'exact' sums every
+        cell with no shortcut, and is slow. The classical methods are 'prism', 'sector', 'cone',
+        'triangle' and 'fft'. To set their options, pass a ``Prism``, ``Sector``, ``Cone``,
+        ``Triangle`` or ``Fft``.
     tolerance
-        The numerical error allowed to the adaptive method, in mGal.
+        The numerical error allowed to the adaptive method, in mGal, from 0.0001 to 10. It does not
+        include the errors of the DEM.
     station_height
-        'blend' bends the ground to the station, 'dem' puts the station on the DEM, and 'free'
-        moves nothing. 'auto' is 'blend', but for what the survey shows is not relief.
+        What to do when a station's height differs from the DEM's. 'blend' treats the whole
+        difference as real ground, and adjusts the DEM near the station to meet it. 'auto' does the
+        same, but first removes the errors that it finds in the survey, such as a datum shift. 'dem'
+        puts the station on the DEM. 'free' changes neither; use it for stations in the air, on a
+        ship or underground.
     fit
-        For 'auto', the move that brings the terrain to the stations: metres east, north and up;
-        'none'; or an earlier run's record or ``Result.fit``. Default: estimated from the survey.
+        For ``station_height='auto'``: the shift that aligns the DEM with the stations. By default
+        it is estimated from the survey. Give three lengths (east, north, up), 'none' for no shift,
+        or an earlier run's fit as ``Result.fit`` or as the path of its JSON record.
     flat_earth
-        Ignore the Earth's curve.
+        If True, ignore the curvature of the Earth.
     zones
-        Add a column for each ring: 'hammer', 'hayford', or radii in metres or with units.
+        Add a column with the correction from each ring around the station, in mGal. Give 'hammer',
+        'hayford', or the rings' outer radii as lengths.
     topographic_effect
-        Add the attraction of all the terrain, in mGal.
+        If True, add a column with the downward attraction of all the terrain, in mGal.
     uncertainty
-        Add standard errors in mGal: True, or an ``Uncertainty`` with the errors of the inputs.
+        Add columns with the correction's standard error and its parts, in mGal. Give True, or an
+        ``Uncertainty`` that states the errors of the inputs.
     threads
-        How many to use. Default: one for each core.
+        The number of threads. The default is one for each core.
     max_memory
-        A bound in bytes, or text such as '700MB'. Default: 4 GB for the terrain alone.
+        A limit on the run's memory, in bytes or as text such as '700MB'. It must be at least 400
+        MB. A run that cannot fit is refused. By default the terrain uses up to 4 GB, and the
+        stations take what they need.
     strict
-        Stop at bad rows, stations outside the DEM and short coverage.
+        If True, raise an error for an unreadable row, a station outside the DEM, or a DEM that does
+        not reach the radius. Otherwise these stations are flagged, with a warning.
     progress
-        Called with the name of a stage, the work done and the work in all.
+        A function that is called as ``progress(stage, done, total)``, with the name of a stage, the
+        work done so far and the total work.
     scheduler
-        A Dask client or address, to run on a cluster.
+        A Dask client, or the address of a Dask scheduler, to run on a cluster.
     resume
-        A folder for the finished pieces, from which the same call goes on after an interruption.
-        It is removed at the end.
+        A folder in which finished work is saved. After an interruption, the same call continues
+        from there. The folder is removed when the run ends.
+
+    Returns
+    -------
+    Result
+        One row for each station, in the order given. ``Result.tc`` is the correction in mGal.
+
+    Raises
+    ------
+    InputError
+        If a file or a value cannot be used.
     """
     settings = Settings.parse(
         radius=radius,

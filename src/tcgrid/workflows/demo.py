@@ -1,5 +1,4 @@
-"""The demo's inputs: the Jacksboro fault DEM (3″) from matplotlib's sample data, and seeded
-stations on it."""
+"""The workflow of ``demo``: random stations on the Jacksboro DEM of matplotlib's sample data."""
 
 import filecmp
 from collections.abc import Callable
@@ -77,14 +76,22 @@ def _write_sample(dem_path: Path, stations_path: Path) -> None:
 
 @public()
 def demo(folder: FilePath = "tcgrid-demo", *, progress: Progress | None = None) -> Result:
-    """Correct made-up stations on a real DEM, offline.
+    """Correct made-up stations on a small real DEM. It needs no network.
 
     Parameters
     ----------
     folder
-        Gets dem.tif, stations.csv and corrections.csv.
+        The folder to which dem.tif, stations.csv and corrections.csv are written.
+
+    Returns
+    -------
+    Result
+        The terrain corrections of 500 stations, out to 8 km.
+
+    Other Parameters
+    ----------------
     progress
-        As for ``correct``.
+        How the run is carried out. See ``tcgrid.correct``.
     """
     make_folder(folder)
     dem, stations, corrections = (Path(folder, name) for name in DEMO_FILES)

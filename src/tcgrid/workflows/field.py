@@ -39,7 +39,6 @@ from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.normal import normal_gravity
 from tcgrid.reductions.roots import compensating_bodies, load_for
 from tcgrid.workflows.checks.stations import complain
-from tcgrid.workflows.correct import correct
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.results.table import Result, result_of
 from tcgrid.workflows.run import memory_cost
@@ -53,7 +52,7 @@ if TYPE_CHECKING:
 _ARCSECONDS = np.degrees(3600)  # in a radian
 
 
-@public(like=correct)
+@public()
 def field(
     stations: StationSource,
     terrain: TerrainSource,
@@ -82,27 +81,51 @@ def field(
     scheduler: "str | Client | None" = None,
     resume: FilePath | None = None,
 ) -> Result:
-    """The Newtonian field of the terrain, on axes north, east and down.
+    """Compute the terrain's gravitational potential, attraction and gradients at each station.
 
-    The potential is positive, in m²/s². The attraction points towards mass, in mGal, and its
-    gradients are in Eötvös.
+    The axes point north, east and down. The potential is positive, and the attraction points
+    towards the mass.
 
     Parameters
     ----------
+    stations
+        A file, a DataFrame, arrays ``(lon, lat, height)``, or the result of ``read_stations``.
+    terrain
+        One or more DEMs: anything that ``read_terrain`` takes, or its result.
     fields
-        Any of 'potential', 'attraction' and 'gradients'.
+        One or more of 'potential', 'attraction' and 'gradients'.
     reference
-        For residual terrain: a grid of heights in metres, or the length over which the DEM is
-        smoothed, as metres or text with a unit.
+        For residual terrain modelling: the smooth surface that is subtracted from the terrain. Give
+        a grid of heights in metres, or the length over which to smooth the DEM, in metres or as
+        text with a unit.
     save_reference
-        A .tif or .nc file for the reference surface about the stations.
+        A .tif or .nc file to which the reference surface around the stations is written.
     isostasy
-        Add the masses that compensate the terrain within the radius: 'airy', 'pratt', 'regional' or
-        an ``Isostasy``.
+        Include the masses that compensate the terrain within the radius. Give 'airy', 'pratt',
+        'regional' or an ``Isostasy``.
     method
         'adaptive' or 'exact'.
     tolerance, potential_tolerance, gradient_tolerance
-        The numerical errors allowed to the adaptive method, in mGal, m²/s² and Eötvös.
+        The numerical errors allowed to the adaptive method: for the attraction in mGal, for the
+        potential in m²/s², and for the gradients in Eötvös.
+
+    Returns
+    -------
+    Result
+        One row for each station. 'potential' gives the potential in m²/s² and the height anomaly in
+        metres. 'attraction' gives three components in mGal and the deflections of the vertical in
+        arcseconds. 'gradients' gives the gradient tensor in Eötvös.
+
+    Other Parameters
+    ----------------
+    radius, inner_radius
+        The extent of the terrain, in metres or as text with a unit. See ``tcgrid.correct``.
+    density, water_density, lake_density, ice_density
+        In kg/m³. See ``tcgrid.correct``.
+    station_height, fit, flat_earth
+        How the terrain is modelled and summed. See ``tcgrid.correct``.
+    threads, max_memory, strict, progress, scheduler, resume
+        How the run is carried out. See ``tcgrid.correct``.
     """
     settings = Settings.parse(
         radius=radius,

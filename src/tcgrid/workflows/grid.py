@@ -33,7 +33,6 @@ from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks.dems import compare_dems
 from tcgrid.workflows.checks.stations import complain, warn_unused_settings
-from tcgrid.workflows.correct import correct
 from tcgrid.workflows.results.grid import Grid
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.resume import with_saved_defaults
@@ -412,7 +411,7 @@ def run_grid(
     return job.plan
 
 
-@public(like=correct, refused=("zones", "topographic_effect", "uncertainty"))
+@public(refused={"zones": None, "topographic_effect": False, "uncertainty": False})
 def correction_grid(
     terrain: TerrainSource,
     *,
@@ -436,19 +435,41 @@ def correction_grid(
     scheduler: "str | Client | None" = None,
     resume: FilePath | None = None,
 ) -> tuple[Grid, Grid]:
-    """Grids of the terrain correction in mGal and of its coverage, at the nodes of the finest DEM.
+    """Compute the terrain correction at the nodes of the finest DEM.
 
     Parameters
     ----------
+    terrain
+        One or more DEMs: anything that ``read_terrain`` takes, or its result.
     step
-        Take every so many nodes.
+        Use every ``step``-th node of the DEM in each direction.
     spacing
-        Or the step that is nearest this length: metres, or text with a unit.
+        The wanted distance between nodes, in metres or as text with a unit. The nearest whole step
+        is used. Give this or ``step``.
     bounds
-        West, east, south and north, in the DEM's CRS.
+        The area to compute, as west, east, south and north in the DEM's coordinates. The default is
+        the whole DEM.
     station_height
-        The stations stand on the DEM, so 'auto', 'blend' and 'dem' are the same, and 'free' is
+        The nodes lie on the DEM, so 'auto', 'blend' and 'dem' give the same result. 'free' is
         refused.
+
+    Returns
+    -------
+    correction : Grid
+        The terrain correction, in mGal.
+    coverage : Grid
+        The fraction of each node's circle that the DEMs cover, from 0 to 1.
+
+    Other Parameters
+    ----------------
+    radius, inner_radius
+        The extent of the terrain, in metres or as text with a unit. See ``tcgrid.correct``.
+    density, water_density, lake_density, ice_density
+        In kg/m³. See ``tcgrid.correct``.
+    method, tolerance, flat_earth
+        How the terrain is modelled and summed. See ``tcgrid.correct``.
+    threads, max_memory, strict, progress, scheduler, resume
+        How the run is carried out. See ``tcgrid.correct``.
     """
     settings = Settings.parse(
         radius=radius,

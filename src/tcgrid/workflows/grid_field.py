@@ -24,7 +24,7 @@ from tcgrid.model.settings import USUAL_METHOD, Settings
 from tcgrid.model.terrain.lattice import Window
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.compensation import Isostasy
-from tcgrid.workflows.field import field, field_columns, isostasy_of_field, parts_for, prepare_field
+from tcgrid.workflows.field import field_columns, isostasy_of_field, parts_for, prepare_field
 from tcgrid.workflows.grid import BLOCK, Extent, GridArrays, run_grid
 from tcgrid.workflows.results.grid import Grid
 from tcgrid.workflows.run.resume import with_saved_defaults
@@ -99,7 +99,7 @@ class FieldNodes:
         return {"fields": planes.reshape(-1, *row.shape), "coverage": coverage.reshape(row.shape)}
 
 
-@public(like=field)
+@public()
 def field_grid(
     terrain: TerrainSource,
     *,
@@ -129,19 +129,46 @@ def field_grid(
     scheduler: "str | Client | None" = None,
     resume: FilePath | None = None,
 ) -> dict[str, Grid]:
-    """The columns of ``field`` at the finest DEM's nodes, and their coverage, by name.
+    """Compute the terrain's potential, attraction and gradients at the nodes of the finest DEM.
+
+    The nodes lie on the ground unless ``clearance`` or ``level`` is given. Gradients need one of
+    these, because they are discontinuous at the ground.
 
     Parameters
     ----------
-    clearance, level
-        The nodes' height above the ground or the water, or above sea level: metres, or text with a
-        unit. Default: on the ground.
+    terrain
+        One or more DEMs: anything that ``read_terrain`` takes, or its result.
+    clearance
+        The height of the nodes above the ground or the water, in metres or as text with a unit.
+    level
+        A constant height above sea level for all nodes, in metres or as text with a unit.
     step
-        Take every so many nodes.
+        Use every ``step``-th node of the DEM in each direction.
     spacing
-        Or the step nearest to this length: metres, or text with a unit.
+        The wanted distance between nodes, in metres or as text with a unit. The nearest whole step
+        is used. Give this or ``step``.
     bounds
-        West, east, south and north, in the DEM's CRS.
+        The area to compute, as west, east, south and north in the DEM's coordinates. The default is
+        the whole DEM.
+
+    Returns
+    -------
+    dict of str to Grid
+        A grid for each quantity of ``field``, under its column's name, and one named 'coverage'.
+
+    Other Parameters
+    ----------------
+    fields, reference, isostasy, potential_tolerance, gradient_tolerance
+        Which parts of the field are computed, from which masses, and how accurately. See
+        ``tcgrid.field``.
+    radius, inner_radius
+        The extent of the terrain, in metres or as text with a unit. See ``tcgrid.correct``.
+    density, water_density, lake_density, ice_density
+        In kg/m³. See ``tcgrid.correct``.
+    method, tolerance, flat_earth
+        How the terrain is modelled and summed. See ``tcgrid.correct``.
+    threads, max_memory, strict, progress, scheduler, resume
+        How the run is carried out. See ``tcgrid.correct``.
     """
     settings = Settings.parse(
         radius=radius,

@@ -42,7 +42,7 @@ from tcgrid.reductions.rudzki import inversion
 from tcgrid.reductions.valleys import deep_valley
 from tcgrid.workflows import readings
 from tcgrid.workflows.checks.stations import usable_rows, warn_unused_settings
-from tcgrid.workflows.correct import correct, correct_survey
+from tcgrid.workflows.correct import correct_survey
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.results.screening import screened
 from tcgrid.workflows.results.table import Result, result_of
@@ -54,7 +54,7 @@ Columns = dict[str, np.ndarray]
 _LEAST_DENSITY_STEP = 50.0  # kg/m³; over a smaller one, the sums' own error would show
 
 
-@public(like=correct)
+@public()
 def reduce(
     stations: StationSource,
     terrain: TerrainSource | None = None,
@@ -93,44 +93,73 @@ def reduce(
     strict: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Free-air, Bouguer and isostatic anomalies in mGal, with every term in its own column.
+    """Reduce observed gravity to free-air, Bouguer and isostatic anomalies.
+
+    Normal gravity is subtracted, and each correction is added to the anomalies that use it.
 
     Parameters
     ----------
     stations
         A table with observed gravity: anything that ``read_stations`` takes, or its result.
     terrain
-        Anything that ``read_terrain`` takes, or its result. Without one, complete anomalies need
-        ``tc_column``.
+        One or more DEMs: anything that ``read_terrain`` takes, or its result. Without a DEM, the
+        complete Bouguer anomaly needs ``tc_column``.
     preset
-        'nagd2005', 'usgs' or 'classical'. It sets each keyword below that is left as None.
+        The set of conventions: 'nagd2005' (the 2005 North American standard), 'usgs' or
+        'classical'. It decides ``normal_gravity``, ``atmosphere`` and ``deep_valley`` if they are
+        None.
     normal_gravity
-        'grs80', 'wgs84', 'grs67' or '1930'.
+        The reference system: 'grs80', 'wgs84', 'grs67' or '1930'.
     atmosphere, deep_valley
-        Whether the free-air anomaly has the atmospheric term, and the deep-valley term.
+        Whether the free-air anomaly includes the atmospheric correction, and the deep-valley
+        correction.
     potsdam_shift
-        In mGal, added to gravity on the Potsdam datum: about -14.
+        Added to observed gravity that is on the Potsdam datum, in mGal. It is about -14.
     gravity_offset
-        Added to every reading, in the readings' own unit.
+        Added to every reading, in the unit of the readings. For relative readings, give the gravity
+        at the base station.
     disturbance
-        Add gravity disturbances. The table's heights must be ellipsoidal.
-    faye, rudzki
-        Add the anomaly after Helmert's second condensation, and those after Rudzki's inversion.
+        If True, add the gravity disturbance. The table's heights must be ellipsoidal.
+    faye
+        If True, add the Faye anomaly, which follows from Helmert's second condensation.
+    rudzki
+        If True, add the anomalies after Rudzki's inversion, in his form and in Helmert's.
     isostasy
-        Add an isostatic anomaly: 'airy', 'pratt' or 'regional' with the preset's parameters, or an
-        ``Isostasy``.
+        Add an isostatic anomaly. Give 'airy', 'pratt' or 'regional' to use the preset's parameters,
+        or an ``Isostasy`` with your own.
     gravity_column
-        Observed gravity, by header or by number from 1. Its unit is told from its size.
+        The column of observed gravity, as a header or as a number from 1. Its unit is recognised
+        from the size of the values.
     tc_column
-        Terrain corrections in mGal to use in place of a DEM's, likewise.
+        A column of terrain corrections in mGal, as a header or as a number from 1. They are used in
+        place of corrections from a DEM.
     ground_column
-        With no terrain: the ground's height under each station, negative at sea, in the unit and
-        datum of the station heights.
+        Without a DEM: the column with the height of the ground under each station, negative at sea.
+        It has the unit and datum of the station heights.
     cap_radius
-        How far the Bouguer body reaches: metres, or text with a unit. Default: 166.735 km, or
-        ``radius`` if that is longer; on a flat Earth, no end.
+        The radius of the Bouguer body, in metres or as text with a unit. The default is 166.735 km,
+        or ``radius`` if that is longer. On a flat Earth the default is an infinite slab.
     sea
-        Whether ground below zero is sea floor. A ``Terrain`` keeps what it was read with.
+        If True, ground below sea level is sea floor; if False, it is dry land. For a ``Terrain``,
+        give this to ``read_terrain``.
+
+    Returns
+    -------
+    Result
+        One row for each station, with a column in mGal for each correction and each anomaly.
+
+    Other Parameters
+    ----------------
+    radius, inner_radius
+        The extent of the terrain, in metres or as text with a unit. See ``tcgrid.correct``.
+    density, water_density, lake_density, ice_density
+        In kg/m³. See ``tcgrid.correct``.
+    method, tolerance, station_height, fit, flat_earth
+        How the terrain is modelled and summed. See ``tcgrid.correct``.
+    zones, topographic_effect, uncertainty
+        Optional columns. See ``tcgrid.correct``.
+    threads, max_memory, strict, progress
+        How the run is carried out. See ``tcgrid.correct``.
     """
     conventions = Conventions(
         preset=preset,

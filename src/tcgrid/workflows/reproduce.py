@@ -1,4 +1,4 @@
-"""Computes the study's tables beside the published ones."""
+"""The workflow of ``reproduce``: repeats a published study, and compares the tables."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +25,16 @@ FILES = ("stations.csv", "table4.csv", "table6.csv", "table7.csv", "study.html")
 
 @dataclass(frozen=True)
 class Study:
-    """Every correction at every station, and tables 4, 6 and 7 beside the paper's values."""
+    """The results of ``reproduce``.
+
+    Attributes
+    ----------
+    stations
+        Every correction at every station, in mGal.
+    table4, table6, table7
+        The paper's tables beside the new values: the station heights in metres, the differences
+        between methods in mGal, and the effect of each ring in mGal.
+    """
 
     stations: pd.DataFrame
     table4: pd.DataFrame
@@ -36,7 +45,13 @@ class Study:
     _seed: int | None  # None for the user's own stations
 
     def write(self, folder: FilePath) -> None:
-        """Write the tables as CSV, and a page that shows them with maps."""
+        """Write the tables as CSV files, and an HTML page that shows them with maps.
+
+        Parameters
+        ----------
+        folder
+            The folder to write to. It is made if it does not exist.
+        """
         from tcgrid.report.study_page import page
 
         targets.make_folder(folder)
@@ -152,19 +167,28 @@ def reproduce(
     seed: int = 1,
     draws: int = 40,
 ) -> Study:
-    """Ayhan and Kahveci's study of Ankara and Afyon, computed again.
+    """Repeat Ayhan and Kahveci's comparison of terrain corrections near Ankara and Afyon.
+
+    By default the stations are drawn at random, so the results are comparable with the published
+    ones but not equal to them.
 
     Parameters
     ----------
     terrain
-        Anything that ``read_terrain`` takes, or its result. Default: one is fetched.
+        DEMs that cover both regions: anything that ``read_terrain`` takes, or its result. By
+        default they are downloaded.
     stations
-        Your own, in the two regions. Default: 109 are drawn in each.
+        Your own stations in the two regions. By default 109 are drawn in each.
     seed
-        Of the drawn stations.
+        The seed of the random stations.
     draws
-        The number of further sets of drawn stations, which show how much table 7 depends on where
-        the stations stand.
+        The number of further sets of random stations, from 2 to 1000. They show how much the
+        paper's table 7 depends on where the stations are.
+
+    Returns
+    -------
+    Study
+        The corrections at every station, and the paper's tables 4, 6 and 7 beside the new values.
     """
     if not (2 <= draws <= 1000 and seed >= 0):
         raise InputError(

@@ -29,7 +29,6 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.check import placed
 from tcgrid.workflows.checks.dems import compare_dems
 from tcgrid.workflows.checks.stations import check_stations, complain, warn_unused_settings
-from tcgrid.workflows.correct import correct
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.fit import with_fit
 from tcgrid.workflows.run.runner import Reader, Runner, files_of, reader_of
@@ -37,8 +36,17 @@ from tcgrid.workflows.run.runner import Reader, Runner, files_of, reader_of
 
 @dataclass(frozen=True)
 class SectorSheet:
-    """Compartment ``heights`` in metres and ``corrections`` in mGal, by zone. ``str(sheet)`` is the
-    printed sheet."""
+    """One station's classical computation sheet. Print it to see the sheet.
+
+    Attributes
+    ----------
+    title
+        The heading, with the station's height and the density.
+    heights
+        For each zone's name, the heights of its compartments in metres.
+    corrections
+        For each zone's name, the corrections of its compartments in mGal.
+    """
 
     title: str
     heights: dict[str, np.ndarray]
@@ -46,6 +54,7 @@ class SectorSheet:
 
     @property
     def total(self) -> float:
+        """The terrain correction from all the compartments, in mGal."""
         return float(sum(values.sum() for values in self.corrections.values()))
 
     def __str__(self) -> str:
@@ -92,7 +101,7 @@ def _read_heights(path: FilePath) -> dict[str, np.ndarray]:
     return heights
 
 
-@public(like=correct)
+@public()
 def sector_sheet(
     heights: Mapping[str, Sequence[float]] | FilePath,
     station_height: float,
@@ -103,19 +112,29 @@ def sector_sheet(
     flat_earth: bool = False,
     sea: bool = True,
 ) -> SectorSheet:
-    """The terrain correction from compartment heights alone, with no DEM.
+    """Compute a terrain correction from the mean heights of compartments, without a DEM.
 
     Parameters
     ----------
     heights
-        Maps zone names, such as 'J' or the merged 'A-I', to the heights in metres of as many equal
-        compartments as are given. Or a file with a column for each zone.
+        A mapping from each zone's name to its compartments' heights in metres, or a file with a
+        column for each zone. A name is one zone, such as 'J', or several merged, such as 'A-I'.
+        Each zone is divided into as many equal compartments as it has heights.
     station_height
-        In metres.
+        The station's height above sea level, in metres.
     template
-        'hayford', 'hammer', 'hammer82', or zones as for ``Sector``.
+        The zones: 'hayford', 'hammer', 'hammer82', or your own as described in ``Sector``.
+    density, water_density
+        The densities of the rock and the sea, in kg/m³. A value under 20 is read as g/cm³.
+    flat_earth
+        If True, ignore the curvature of the Earth.
     sea
-        Whether heights below zero are sea floor.
+        If True, heights below sea level are sea floor; if False, they are dry land.
+
+    Returns
+    -------
+    SectorSheet
+        Each compartment's height and correction. ``total`` is their sum in mGal.
     """
     source = "the sheet" if isinstance(heights, Mapping) else os.fspath(heights)
     given = {
@@ -200,7 +219,7 @@ def _sheets_from_terrain(
         )
 
 
-@public(like=correct)
+@public()
 def terrain_sheets(
     stations: StationSource,
     terrain: TerrainSource,
@@ -219,12 +238,34 @@ def terrain_sheets(
     max_memory: float | str | None = None,
     strict: bool = False,
 ) -> list[SectorSheet | None]:
-    """Each station's classical sheet from a DEM; None, with a warning, for one that has none.
+    """Make each station's classical computation sheet, with compartment heights from a DEM.
 
     Parameters
     ----------
+    stations
+        A file, a DataFrame, arrays ``(lon, lat, height)``, or the result of ``read_stations``.
+    terrain
+        One or more DEMs: anything that ``read_terrain`` takes, or its result.
     method
-        The template and its options. Default: Hayford's zones with flat tops.
+        A ``Sector`` with the template and its options. The default is Hayford's zones with flat
+        tops.
+
+    Returns
+    -------
+    list of SectorSheet
+        One for each station, with compartments clockwise from north. A station that has no height
+        or lies outside the DEM gets None, with a warning.
+
+    Other Parameters
+    ----------------
+    radius, inner_radius
+        The extent of the terrain, in metres or as text with a unit. See ``tcgrid.correct``.
+    density, water_density, lake_density, ice_density
+        In kg/m³. See ``tcgrid.correct``.
+    station_height, fit, flat_earth
+        How the terrain is modelled and summed. See ``tcgrid.correct``.
+    threads, max_memory, strict
+        How the run is carried out. See ``tcgrid.correct``.
     """
     settings = Settings.parse(
         method=method or Sector(),

@@ -12,7 +12,7 @@ from tcgrid.base.units import Length, Rho
 from tcgrid.forward.job import Job, job_for
 from tcgrid.io.kinds import TerrainSource
 from tcgrid.model.dem_fit import FitChoice
-from tcgrid.model.settings import LONGEST_RADIUS, Settings
+from tcgrid.model.settings import LONGEST_RADIUS, USUAL_METHOD, Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions import bouguer, isostasy
@@ -22,13 +22,22 @@ from tcgrid.reductions.valleys import deep_valley
 from tcgrid.workflows.checks.dems import compare_dems
 from tcgrid.workflows.checks.fit import tell_fit
 from tcgrid.workflows.checks.stations import complain
-from tcgrid.workflows.reduce import reduce
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.fit import with_fit
 from tcgrid.workflows.run.runner import Runner, reader_of
 
-_OF_TABLES = "method", "zones", "topographic_effect", "uncertainty"
-_OF_COVERS = "water_density", "lake_density", "ice_density"
+# Keywords that the first release accepted here, with their defaults. See ``public``.
+_OF_TABLES = {
+    "method": USUAL_METHOD,
+    "zones": None,
+    "topographic_effect": False,
+    "uncertainty": False,
+}
+_OF_COVERS = {
+    "water_density": SEA_DENSITY,
+    "lake_density": LAKE_DENSITY,
+    "ice_density": ICE_DENSITY,
+}
 
 
 def _term(
@@ -66,7 +75,7 @@ def _term_at_stations(
     return out
 
 
-@public(like=reduce, idle=(*_OF_TABLES, "inner_radius"))
+@public(ignored={**_OF_TABLES, "inner_radius": 0.0})
 def isostatic_effect(
     lon: ArrayLike,
     lat: ArrayLike,
@@ -87,18 +96,41 @@ def isostatic_effect(
     strict: bool = False,
     cap_radius: Length | None = None,
 ) -> np.ndarray:
-    """In mGal, to subtract from a complete Bouguer anomaly with the same radii.
+    """Compute the isostatic effect, to subtract from a complete Bouguer anomaly.
 
-    It is the downward attraction of the compensation, and of the terrain that the anomaly left.
+    It is the downward attraction of the compensating masses, plus that of the distant terrain which
+    the Bouguer anomaly did not remove. Give the radii with which that anomaly was computed.
 
     Parameters
     ----------
-    lon, lat, height
-        WGS84 degrees, or metres on a site grid; and metres above sea level.
+    lon, lat
+        The stations' positions in WGS84 degrees, or in metres if the DEM is on a local grid.
+    height
+        The stations' heights above sea level, in metres.
+    terrain
+        One or more DEMs: anything that ``read_terrain`` takes, or its result.
     model
-        'airy', 'pratt', 'regional' or an ``Isostasy``.
+        'airy', 'pratt', 'regional', or an ``Isostasy`` with its parameters.
     radius
-        That of the terrain correction: metres, or text with a unit. Default: 166.735 km.
+        The radius of the anomaly's terrain correction, in metres or as text with a unit. The
+        default is 166.735 km.
+    cap_radius
+        The radius of the anomaly's Bouguer body. See ``tcgrid.reduce``.
+
+    Returns
+    -------
+    numpy.ndarray
+        In mGal, for each station. It is NaN at a station that has no height or lies outside the
+        DEM.
+
+    Other Parameters
+    ----------------
+    density, water_density, lake_density, ice_density
+        In kg/m³. See ``tcgrid.correct``.
+    tolerance, station_height, flat_earth
+        How the terrain is modelled and summed. See ``tcgrid.correct``.
+    threads, max_memory, strict
+        How the run is carried out. See ``tcgrid.correct``.
     """
     settings = Settings.parse(
         radius=radius,
@@ -124,7 +156,7 @@ def isostatic_effect(
     return _term((lon, lat, height), terrain, settings.as_given(), term)
 
 
-@public(like=reduce, idle=(*_OF_TABLES, *_OF_COVERS))
+@public(ignored={**_OF_TABLES, **_OF_COVERS})
 def rudzki_correction(
     lon: ArrayLike,
     lat: ArrayLike,
@@ -143,14 +175,39 @@ def rudzki_correction(
     max_memory: float | str | None = None,
     strict: bool = False,
 ) -> np.ndarray:
-    """In mGal, to add to a free-air anomaly: the rock above sea level gives way to its image.
+    """Compute the correction for Rudzki's inversion, to add to a free-air anomaly.
+
+    The inversion replaces the rock above sea level with its image below sea level, so that the
+    potential on the geoid does not change.
 
     Parameters
     ----------
-    lon, lat, height
-        WGS84 degrees, or metres on a site grid; and metres above sea level.
+    lon, lat
+        The stations' positions in WGS84 degrees, or in metres if the DEM is on a local grid.
+    height
+        The stations' heights above sea level, in metres.
+    terrain
+        One or more DEMs: anything that ``read_terrain`` takes, or its result.
     helmert
-        Take the image's attraction on the geoid.
+        If True, use Helmert's form, in which the image's attraction is taken on the geoid and not
+        at the station.
+
+    Returns
+    -------
+    numpy.ndarray
+        In mGal, for each station. It is NaN at a station that has no height or lies outside the
+        DEM.
+
+    Other Parameters
+    ----------------
+    radius, inner_radius
+        The extent of the terrain, in metres or as text with a unit. See ``tcgrid.correct``.
+    density
+        In kg/m³. See ``tcgrid.correct``.
+    tolerance, station_height, fit, flat_earth
+        How the terrain is modelled and summed. See ``tcgrid.correct``.
+    threads, max_memory, strict
+        How the run is carried out. See ``tcgrid.correct``.
     """
     settings = Settings.parse(
         radius=radius,
@@ -167,7 +224,7 @@ def rudzki_correction(
     return _term((lon, lat, height), terrain, settings, lambda job: inversion(job)[bool(helmert)])
 
 
-@public(like=reduce, idle=(*_OF_TABLES, *_OF_COVERS, "tolerance", "max_memory"))
+@public(ignored={**_OF_TABLES, **_OF_COVERS, "tolerance": Settings.tolerance, "max_memory": None})
 def deep_valley_correction(
     lon: ArrayLike,
     lat: ArrayLike,
@@ -183,14 +240,36 @@ def deep_valley_correction(
     threads: int | None = None,
     strict: bool = False,
 ) -> np.ndarray:
-    """In mGal, to add to a free-air anomaly: the upward pull of the rock above the station.
+    """Compute the deep-valley correction, to add to a free-air anomaly.
 
-    It is zero unless the station is 80 m or more below the mean height within 8.44 km.
+    It is the upward attraction of the rock above the station. It is zero unless the station is at
+    least 80 m below the mean height of the terrain within 8.44 km.
 
     Parameters
     ----------
-    lon, lat, height
-        WGS84 degrees, or metres on a site grid; and metres above sea level.
+    lon, lat
+        The stations' positions in WGS84 degrees, or in metres if the DEM is on a local grid.
+    height
+        The stations' heights above sea level, in metres.
+    terrain
+        One or more DEMs: anything that ``read_terrain`` takes, or its result.
+
+    Returns
+    -------
+    numpy.ndarray
+        In mGal, for each station. It is NaN at a station that has no height or lies outside the
+        DEM.
+
+    Other Parameters
+    ----------------
+    radius, inner_radius
+        The extent of the terrain, in metres or as text with a unit. See ``tcgrid.correct``.
+    density
+        In kg/m³. See ``tcgrid.correct``.
+    station_height, fit, flat_earth
+        How the terrain is modelled and summed. See ``tcgrid.correct``.
+    threads, strict
+        How the run is carried out. See ``tcgrid.correct``.
     """
     settings = Settings.parse(
         radius=radius,

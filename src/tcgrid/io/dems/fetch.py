@@ -210,25 +210,33 @@ def fetch(
     max_size: float | str = "20GB",
     dry_run: bool = False,
 ) -> list[Path]:
-    """The paths of the DEM tiles for these stations. Those not in the cache are downloaded.
+    """Download the public DEM tiles that a survey needs. Tiles already in the cache are reused.
 
     Parameters
     ----------
     stations
-        Anything that ``read_stations`` takes, or its result.
-    radius, near
-        ETOPO 2022 is fetched within the first of a station, and Copernicus within the second:
-        metres, or text with a unit.
+        A file, a DataFrame, arrays ``(lon, lat, height)``, or the result of ``read_stations``.
+    radius
+        ETOPO 2022 is fetched out to this distance from each station, in metres or as text with a
+        unit.
+    near
+        The finer Copernicus DEM is fetched out to this distance, in metres or as text with a unit.
     resolution
-        Of Copernicus: 30 or 90 m.
+        The cell size of the Copernicus DEM in metres: 30 or 90.
     cache
-        A folder. Default: TCGRID_CACHE, or the user's cache folder.
+        The folder that keeps the tiles. The default is the environment variable TCGRID_CACHE, or
+        else the user's cache folder.
     offline
-        Use the cache alone.
+        If True, use only the cache, and raise an error if a tile is missing.
     max_size
-        Refuse a larger download: bytes, or text such as '700MB'.
+        A larger download is refused. Give bytes, or text such as '700MB'.
     dry_run
-        State the size, and download no tile.
+        If True, log the size of the download, but download no tile.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The paths of the tiles. Pass them as the ``terrain`` of other functions.
     """
     radius, near = units.positive_length(radius, "--radius"), units.length(near, "--near")
     if resolution not in (30, 90):

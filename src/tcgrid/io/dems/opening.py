@@ -69,34 +69,51 @@ def read_terrain(
     geoid: GridSource | None = None,
     layer_units: str | None = None,
 ) -> Terrain:
-    """Open DEMs, and any grids of water, ice and density.
+    """Open DEMs, with any grids of water, ice and density.
+
+    You can pass DEM files straight to ``correct``. Use this function to set the options below, or
+    to read the DEMs only once for several calls.
 
     Parameters
     ----------
     dem
-        A file, a folder, a glob, a ``Dem`` or an xarray DataArray or Dataset, or a list. Heights
-        are in metres, and the finest valid data counts at each place.
-    crs, units
-        For DEMs that declare none: anything that pyproj reads, or 'local'; and a unit such as 'm',
-        'ft', 'us-ft', 'dm' or 'fathom'. Give one, or a list with one for each DEM.
+        A file, a folder, a pattern such as 'tiles/*.tif', a ``Dem``, an xarray DataArray or
+        Dataset, or a list of these. At each place, the finest DEM that has a value is used.
+    crs
+        The coordinate reference system of DEMs that state none: anything that pyproj reads, or
+        'local' for a local grid in metres. Give one, or a list with one for each DEM.
+    units
+        The height unit of DEMs that state none, such as 'm', 'ft', 'us-ft', 'dm' or 'fathom'. The
+        default is metres. Give one, or a list with one for each DEM.
     nodata
-        'fill' fills voids, and 'sea' takes them as sea.
+        What to do with missing values: 'fill' fills them, and 'sea' treats them as sea.
     sea
-        Whether heights below zero are sea floor.
+        If True, heights below sea level are sea floor; if False, they are dry land.
     sea_mask
-        A grid that is 0 where ground below zero is dry.
+        A grid that is 0 where ground below sea level is dry land.
     lake_surface, lake_bed, ice_surface, ice_bed
-        Grids of heights in metres. A lake or ice lies wherever its surface is above its bed. Give
-        either or both; the DEM stands for the other.
+        Grids of heights in metres. There is a lake, or ice, wherever its surface is above its bed.
+        If you give only the surface or only the bed, the DEM is used as the other.
     density_grid
-        The rock's density, in kg/m³ or g/cm³.
+        A grid of the rock's density, in kg/m³ or g/cm³.
     nodata_value
-        A stored value that marks voids: one for all the DEMs, or a list with one for each.
-    positive, shift, geoid
-        One for each DEM, with None or 'auto' to say nothing: 'down' for depths, or 'up'; metres to
-        add to its heights; and a grid of geoid heights in metres, to subtract from them.
+        The stored number that marks a missing value. Give one, or a list with one for each DEM.
+    positive
+        For each DEM: 'down' if it contains depths, or 'up' if it contains heights. None or 'auto'
+        leaves it as the file states.
+    shift
+        For each DEM: a length to add to its heights, in metres or as text with a unit. None or
+        'auto' adds nothing.
+    geoid
+        For each DEM of ellipsoidal heights: a grid of geoid heights in metres, which is subtracted
+        from it. None or 'auto' subtracts nothing.
     layer_units
-        The unit of the grids of lakes and ice that declare none.
+        The height unit of the grids of lakes and ice that state none.
+
+    Returns
+    -------
+    Terrain
+        The terrain, to pass to ``correct`` and the other functions.
     """
     # The arguments with which a cluster's worker opens the same terrain. A journal stores their
     # hash, so their order must not change.

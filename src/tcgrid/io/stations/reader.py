@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from tcgrid.base import geodesy, units
-from tcgrid.base.arguments import choice, refuse, set_frozen, warn_unused
+from tcgrid.base.arguments import choice, is_default, refuse, set_frozen, warn_unused
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.geodesy import CrsLike
-from tcgrid.base.signatures import is_default, public
+from tcgrid.base.signatures import public
 from tcgrid.io.dems.declared import as_list
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.dems.settling import read_geoid, undulations
@@ -261,48 +261,60 @@ def read_stations(
     height_positive: str | None = None,
     depth_column: str | int | None = None,
 ) -> Stations:
-    """Read and check stations.
+    """Read a table of stations and check it.
+
+    You can pass a table straight to ``correct``. Use this function to set the options below.
 
     Parameters
     ----------
     source
-        A file, a DataFrame, a GeoDataFrame, a Dataset, a mapping of columns, or arrays
+        A file, a DataFrame, a GeoDataFrame, an xarray Dataset, a mapping of columns, or arrays
         ``(lon, lat, height)``.
     crs
-        That of the coordinates, as anything that pyproj reads. Default: WGS84 degrees.
+        The coordinate reference system of the positions, as anything that pyproj reads. The default
+        is the one that the file states, or else WGS84 degrees.
     terrain
-        Projected coordinates with no ``crs`` are taken to be in this terrain's.
+        If the positions are projected and no system is known for them, this terrain's is used.
     lon_column, lat_column, height_column, id_column
-        A header, or a number from 1. By default the columns are found by their usual names.
+        The columns of longitude or easting, latitude or northing, height, and the station's name.
+        Give a header, or a number from 1. By default they are found by their usual names.
     height_units
-        Such as 'm', 'ft', 'us-ft' or 'dm'. Default: the header's unit, the CRS's, or metres.
+        The unit of the heights, such as 'm', 'ft', 'us-ft' or 'dm'. The default is the unit in the
+        header, then that of ``crs``, then metres.
     height_offset
-        Added to every height: metres, or text with a unit.
+        A length to add to every height, in metres or as text with a unit.
     geoid
-        A grid of geoid heights in metres, which are subtracted from ellipsoidal heights.
+        A grid of geoid heights in metres, which is subtracted from ellipsoidal heights.
     sheet
-        A workbook's sheet, a GIS file's layer, or an archive's member.
+        The name of a workbook's sheet, a GIS file's layer, or a file in an archive.
     encoding
-        A text file's, such as 'cp1254'.
+        The encoding of a text file, such as 'cp1254'.
     decimal
-        'point' or 'comma', where the file leaves it open.
-    near_points, near_zones
-        Tables of surveyed points, or of field estimates in Hammer's zones, that replace the DEM
-        near each station.
+        The decimal mark, 'point' or 'comma', if the file does not make it clear.
+    near_points
+        A table of surveyed points that replace the DEM near each station.
+    near_zones
+        A table of field estimates of the relief in Hammer's inner zones, which replace the DEM near
+        each station.
     near_radius
-        How far they replace it: metres, or text with a unit.
+        The distance out to which those tables replace the DEM, in metres or as text with a unit.
     layout
-        The places of fixed columns, as 'id:1-8,lat:9-15:4,...' with any implied decimals; or
-        'usgs'.
+        For a file with fixed columns: 'usgs', or each column's character positions and any implied
+        decimals, as in 'id:1-8,lat:9-15:4,...'.
     dummies
-        Numbers that stand for no value in any column, beside the usual ones such as -9999.
+        Numbers that mean "no data" in any column, in addition to the usual ones such as -9999.
     west_positive
-        The longitudes count westwards.
+        If True, the longitudes increase towards the west.
     height_positive
-        'down' if the heights are depths below sea level, as of a meter on the sea floor.
+        'down' if the heights are depths below sea level, as for a gravimeter on the sea floor.
     depth_column
-        The water's depth under a ship, in the unit of the heights. The stations are then at sea
-        level, unless ``height_column`` is given.
+        The column with the water depth under a ship, in the unit of the heights. The stations are
+        then at sea level, unless ``height_column`` is given.
+
+    Returns
+    -------
+    Stations
+        The stations, to pass to ``correct`` and the other functions.
     """
     reading = Reading(
         crs=crs,

@@ -155,10 +155,10 @@ class TerrainModel:
 
 
 class Terrain:
-    """DEMs and their layers, ready for any number of corrections. Make one with ``read_terrain``.
+    """DEMs, with any grids of water, ice and density. Make one with ``read_terrain``.
 
-    Nothing is read until stations need it. What was read and built is kept, so a later correction
-    in the same area starts at once.
+    Heights are read only when stations need them. They are then kept, so that a later correction in
+    the same area starts at once.
     """
 
     def __init__(self, _model: TerrainModel) -> None:
@@ -168,12 +168,17 @@ class Terrain:
         return f"<Terrain: {'; '.join(each.name for each in self._model.surface.chain())}>"
 
     def heights(self, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
-        """Heights of the DEM's surface in metres; NaN outside it.
+        """Interpolate the DEM at any positions.
 
         Parameters
         ----------
         lon, lat
-            WGS84 degrees, broadcast together.
+            The positions in WGS84 degrees. They are broadcast against each other.
+
+        Returns
+        -------
+        numpy.ndarray
+            The heights in metres, with NaN outside the DEM.
         """
         return self._model.heights(lon, lat)
 

@@ -17,14 +17,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Grid:
-    """A grid of results.
+    """One quantity on a regular grid.
 
-    Parameters
+    Attributes
     ----------
     values
-        As [row, column], north row first, at the nodes ``x`` and ``y``; NaN where there is none.
+        The values as [row, column], with the northern row first. NaN marks a node that has none.
     name, units
-        Of the quantity.
+        The name of the quantity, and its unit.
     """
 
     values: np.ndarray
@@ -40,32 +40,32 @@ class Grid:
 
     @property
     def x(self) -> np.ndarray:
-        """Along the first row."""
+        """The x coordinates of the nodes in the first row, in the unit of ``crs``."""
         return self._lattice.coordinates(np.arange(self._lattice.columns), 0)[0]
 
     @property
     def y(self) -> np.ndarray:
-        """Down the first column."""
+        """The y coordinates of the nodes in the first column, in the unit of ``crs``."""
         return self._lattice.coordinates(0, np.arange(self._lattice.rows))[1]
 
     @property
     def crs(self) -> CRS:
-        """That of ``x`` and ``y``."""
+        """The coordinate reference system of ``x`` and ``y``."""
         return self._lattice.crs
 
     def figure(self) -> "Figure":
-        """A map of it."""
+        """Return a map of the grid as a matplotlib figure."""
         from tcgrid.report.maps import grid_figure
 
         return grid_figure(self.values, self._lattice, self.name, self.units)
 
     def write(self, path: FilePath) -> None:
-        """Write it as GeoTIFF or netCDF.
+        """Write the grid as GeoTIFF or netCDF.
 
         Parameters
         ----------
         path
-            A name that ends in .tif or .nc.
+            A file name that ends in .tif or .nc.
         """
         lattice = self._lattice
         check_grid_target(path, self._inputs, lattice)

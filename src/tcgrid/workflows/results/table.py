@@ -20,16 +20,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """One row for each station, in the order given. ``result[name]`` is an output column.
+    """A table of results, with one row for each station in the order given.
 
-    Parameters
+    ``result[name]`` returns one column as an array, and ``columns`` lists the names.
+
+    Attributes
     ----------
     stations
-        As they were read.
+        The stations as they were read.
     counts
-        How often each formula ran, for the methods that choose between several.
+        How often each formula was used, for the methods that choose between several.
     seconds
-        Spent computing, without reading the terrain.
+        The time spent computing, without the time to read the terrain.
     """
 
     stations: Stations
@@ -53,7 +55,7 @@ class Result:
 
     @property
     def tc(self) -> np.ndarray:
-        """Terrain corrections in mGal; NaN where the flags say why there is none."""
+        """The terrain corrections in mGal. Where one is NaN, ``flags`` gives the reason."""
         return self[column_names.TC]
 
     @property
@@ -68,64 +70,81 @@ class Result:
 
     @property
     def fit(self) -> list[dict[str, Any]]:
-        """How each DEM was fitted to the stations, finest first; empty unless the policy is
-        'auto'."""
+        """How each DEM was fitted to the stations, finest DEM first.
+
+        The list is empty unless ``station_height`` was 'auto'. Pass it as ``fit`` to use the same
+        fit in another run.
+        """
         return self._outcome.record().get("fit", [])
 
     def to_frame(self) -> "pd.DataFrame":
-        """The input's columns as they were typed, and then the new ones."""
+        """Return a DataFrame with the input's columns unchanged, followed by the new ones."""
         return output.as_frame(self._outcome.stations.as_table(), self._outcome.added)
 
     def figure(self, kind: str = "map", column: str = "tc_mgal") -> "Figure":
-        """A matplotlib figure.
+        """Draw one figure of the results.
 
         Parameters
         ----------
         kind
-            'map', 'convergence' with distance, 'mismatch' of heights, the 'fit' to the DEM,
-            or a map of 'outliers' or of a field's 'deflections'.
+            'map' maps a column. 'convergence' shows how the correction grows with distance.
+            'mismatch' shows the height differences (station minus DEM). 'fit' shows how the DEM was
+            fitted to the stations. 'outliers' maps the anomalies that disagree with their
+            neighbours. 'deflections' maps a field's deflections of the vertical.
         column
-            The one to map.
+            The column to map.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure. Use its ``savefig`` to write it.
         """
         from tcgrid.report import result_figures
 
         return result_figures.figure(self._outcome, kind, column)
 
     def station_figure(self, station: int | str) -> "Figure":
-        """Rings and sectors that show what drives one station's correction.
+        """Draw how much each ring and sector adds to one station's correction.
 
         Parameters
         ----------
         station
-            Its identifier as text, or its row from 0.
+            The station's identifier as text, or its row number from 0.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure. Use its ``savefig`` to write it.
         """
         from tcgrid.report import result_figures
 
         return result_figures.station_figure(self._outcome, station)
 
     def write_report(self, path: FilePath) -> None:
-        """Write one HTML page that needs no network.
+        """Write a report as one HTML page, which needs no network to be read.
 
         Parameters
         ----------
         path
-            A name that ends in .html.
+            A file name that ends in .html.
         """
         from tcgrid.report import page
 
         page.write(path, self._outcome)
 
     def write(self, path: FilePath, *, record: bool = False, as_typed: bool = False) -> None:
-        """Write the input's columns and the new ones.
+        """Write the input's columns and the new ones to a file.
 
         Parameters
         ----------
         path
-            A name that ends in .csv, .tsv, .xlsx, .geojson or .gpkg.
+            A file name that ends in .csv, .tsv, .xlsx, .geojson or .gpkg.
         record
-            Also write the settings and the inputs beside it, to that name with '.json' added.
+            If True, also write a record of the settings and the inputs. Its name is ``path`` with
+            '.json' added.
         as_typed
-            In CSV, put no apostrophe before text that a spreadsheet would run as a formula.
+            In CSV, an apostrophe is put before any text that a spreadsheet would run as a formula.
+            If True, such text is written unchanged.
         """
         if record:
             targets.check_target(record_path(path), self._outcome.files, "The run's record")
