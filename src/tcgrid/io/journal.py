@@ -2,7 +2,8 @@
 
 It is a folder: for a command, the output's name with '.resume' added. run.json says which run it
 belongs to, and each finished piece is one .npz file. Every file appears whole or not at all, so a
-kill loses only the piece in hand. Later releases finish the runs of earlier ones.
+kill loses only the piece in hand. Later releases finish the runs of earlier ones, with the
+conversions in journal_formats.py.
 """
 
 import contextlib
@@ -17,21 +18,11 @@ import numpy as np
 
 from tcgrid._version import __version__
 from tcgrid.base.errors import InputError, WriteError, count, log
+from tcgrid.io.journal_formats import FORMAT, FORMAT_1_DEFAULTS, Arrays, upgraded_run
 from tcgrid.io.write.record import describe_file
 from tcgrid.io.write.targets import atomic, is_stream, make_folder, write_text
 from tcgrid.model.settings import Settings
 
-Arrays = dict[str, np.ndarray]
-FORMAT = 2  # format 1 has no 'format' or 'defaults' in run.json
-# The settings whose defaults a run keeps, and those defaults in the release that wrote format 1.
-_FORMAT_1_DEFAULTS = {
-    "station_height": "blend",
-    "tolerance": 0.005,
-    "density": 2670.0,
-    "water_density": 1027.0,
-    "lake_density": 1000.0,
-    "ice_density": 917.0,
-}
 _ABOUT_THE_WRITER = ("tcgrid version", "format", "defaults")
 _PATIENCE = 1.0  # seconds; a run that is over sooner leaves nothing behind
 _IDLE_SETTINGS = ("threads", "max_memory", "strict")  # these do not change a result
@@ -48,15 +39,16 @@ def _pieces(folder: Path) -> list[Path]:
 
 def _saved_run(folder: Path) -> dict[str, Any]:
     try:
-        return dict(json.loads((folder / "run.json").read_text("utf-8")))
+        saved = dict(json.loads((folder / "run.json").read_text("utf-8")))
     except (OSError, ValueError, TypeError):
-        return {}
+        saved = {}
+    return upgraded_run(saved)
 
 
 def _check_same_run(folder: Path, identity: dict[str, Any]) -> None:
     # A setting that an earlier release lacked was at its default.
     saved = _plain(_changing_results(Settings())) | _saved_run(folder)
-    if saved.get("format", 1) not in range(1, FORMAT + 1):
+    if saved["format"] not in range(1, FORMAT + 1):
         raise InputError(
             f"{folder} was written by a later tcgrid, {saved.get('tcgrid version')}. Finish the "
             "run with that one, or give --restart to drop it."
@@ -74,16 +66,14 @@ def _changing_results(settings: Settings) -> dict[str, Any]:
 
 
 def usual_defaults() -> dict[str, Any]:
-    return {name: getattr(Settings, name) for name in _FORMAT_1_DEFAULTS}
+    return {name: getattr(Settings, name) for name in FORMAT_1_DEFAULTS}
 
 
 def defaults_for(folder: Path | None, restart: bool = False) -> dict[str, Any]:
     """The settings that hold unless they are given: an interrupted run's own, or else today's."""
     if folder is None or restart or not _pieces(folder):
         return usual_defaults()
-    saved = _saved_run(folder).get("defaults")
-    known = saved if isinstance(saved, dict) else {}
-    return {name: known.get(name, value) for name, value in _FORMAT_1_DEFAULTS.items()}
+    return _saved_run(folder)["defaults"]
 
 
 def folder_beside(output: Path | None) -> Path | None:

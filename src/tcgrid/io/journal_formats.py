@@ -1,0 +1,111 @@
+"""Converts the saved work of earlier releases to the journal's current format.
+
+Format 1 was written by release 0.1, and format 2 by later releases. To add a format, raise
+``FORMAT``, write one function that converts the format before it, and call that function last in
+``upgraded_run`` or ``upgraded_pieces``.
+"""
+
+import functools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from tcgrid.base.constants import MGAL, G
+from tcgrid.base.errors import count, log
+from tcgrid.base.flags import Flag
+from tcgrid.forward.sites import place_rows
+from tcgrid.model.input_errors import dem_error_at
+from tcgrid.model.settings import Settings
+from tcgrid.model.survey import Survey
+from tcgrid.model.terrain.terrain_model import TerrainModel
+
+Arrays = dict[str, np.ndarray]
+FORMAT = 2
+# The settings whose defaults a run keeps, and those defaults in the release that wrote format 1.
+FORMAT_1_DEFAULTS = {
+    "station_height": "blend",
+    "tolerance": 0.005,
+    "density": 2670.0,
+    "water_density": 1027.0,
+    "lake_density": 1000.0,
+    "ice_density": 917.0,
+}
+_BY_AN_EDGE = 8  # cells; within this distance, missing nodes affect the surface near a station
+
+
+def upgraded_run(saved: dict[str, Any]) -> dict[str, Any]:
+    """The contents of run.json, with the keys 'format' and 'defaults' that format 1 lacked."""
+    defaults = saved.get("defaults")
+    known = defaults if isinstance(defaults, dict) else {}
+    return saved | {
+        "format": saved.get("format", 1),
+        "defaults": {name: known.get(name, value) for name, value in FORMAT_1_DEFAULTS.items()},
+    }
+
+
+def upgraded_pieces(
+    pieces: Iterable[Arrays], stations: Survey, terrain: TerrainModel, settings: Settings
+) -> Iterator[Arrays]:
+    """Yield saved pieces of stations in the current format.
+
+    A piece is left out if it may contain results that a later release corrected.
+    """
+    may_borrow_depth = functools.cache(lambda: _may_borrow_depth(terrain))
+    stale = 0
+    for piece in pieces:
+        if "footing" in piece:  # an array that format 2 added
+            yield piece
+        elif converted := _from_format_1(piece, stations, terrain, settings, may_borrow_depth()):
+            yield converted
+        else:
+            stale += len(piece["rows"])
+    if stale:
+        log.info(
+            f"This release corrects the saved results of {count(stale, 'station')}; they are "
+            "computed again."
+        )
+
+
+def _may_borrow_depth(terrain: TerrainModel) -> bool:
+    """Whether a coarser grid shows sea floor under one of the DEMs."""
+    for surface in terrain.surface.chain() if terrain.layers.sea else ():
+        rows, columns = (np.linspace(0, size - 1, 48) for size in surface.lattice.window.shape)
+        lon, lat = surface.lattice.lonlat(*(each.ravel() for each in np.meshgrid(columns, rows)))
+        if surface.coarser and (surface.coarser.owners(lon, lat)[0] < 0).any():
+            return True
+    return False
+
+
+def _from_format_1(
+    piece: Arrays, stations: Survey, terrain: TerrainModel, settings: Settings, borrowed: bool
+) -> Arrays | None:
+    """Add the arrays that a piece of format 1 lacks.
+
+    It returns None if the piece may contain results that were later corrected. docs/upgrading.md
+    lists those cases.
+    """
+    if "rings" not in piece:  # its stations were left out
+        return piece | {"footing": piece["dem_height"]}
+    under_water = (piece["bases"] != piece["bases"][:, :1]).any()
+    if (
+        borrowed
+        or (piece["gap"] < _BY_AN_EDGE * piece["cell"]).any()
+        or (settings.method.name == "exact" and len(terrain.grids) > 1)
+        or terrain.layers.lake
+        or terrain.layers.ice
+        or (stations.measured is not None and stations.measured[piece["rows"]].any())
+        or (under_water and (settings.uncertainty or getattr(settings.method, "linear", False)))
+    ):
+        return None
+    mismatched = place_rows(terrain, stations, piece["rows"], settings).mismatched
+    bits = piece["bits"] | mismatched * int(Flag.HEIGHT_MISMATCH)
+    added = {"footing": piece["dem_height"], "ground": piece["height"], "bits": bits}
+    if settings.uncertainty:
+        free, size = (
+            settings.station_height == "free",
+            dem_error_at(settings.uncertainty, piece["cell"]),
+        )
+        added["sigma_dem_of_slab"] = 2 * np.pi * G * MGAL * piece["density"] * size * free
+        added["sigma_dem_of_terrain"] = piece["sigma_dem_of_terrain" if free else "sigma_dem"]
+    return piece | added
