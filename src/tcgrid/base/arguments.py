@@ -1,4 +1,4 @@
-"""Checks of the values that users give."""
+"""Helpers that check a user's arguments, and refuse or report those that would have no effect."""
 
 from collections.abc import Collection, Mapping
 from typing import Any

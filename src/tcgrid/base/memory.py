@@ -1,4 +1,9 @@
-"""Shares --max-memory between the libraries, the stations and the terrain."""
+"""Keeps a run within ``max_memory``.
+
+The limit is shared by the libraries, the stations with their results, and the terrain. Inside
+``bounded``, ``admit`` and ``require`` refuse work that cannot fit, and ``taken`` says how much is
+not available for the terrain.
+"""
 
 import contextlib
 import math
@@ -39,7 +44,7 @@ _ledger: ContextVar[_Ledger | None] = ContextVar("ledger", default=None)
 
 @contextlib.contextmanager
 def bounded(bound: float | None, cost: MemoryCost) -> Iterator[None]:
-    """An outer block's figures stand."""
+    """Limit the memory of the work in the block. If blocks are nested, the outer limit is used."""
     token = _ledger.set(_ledger.get() or (_Ledger(bound, cost) if bound else None))
     try:
         yield
@@ -54,8 +59,10 @@ def refusal(what: str, needed: float) -> InputError:
 
 
 def admit(name: str, rows: int, table: float = 0.0, reading: float = 0.0) -> None:
-    """Make room for stations, or refuse them. Their table takes so many bytes, and so many more
-    while it is read."""
+    """Count a table of stations against the limit, or refuse it.
+
+    ``table`` is its size in bytes, and ``reading`` is the further bytes needed while it is read.
+    """
     if ledger := _ledger.get():
         ledger.table, ledger.rows = max(table, ledger.table), max(rows, ledger.rows)
         needed = LIBRARIES + max(ledger.held + LEAST_TERRAIN, ledger.table + reading)

@@ -1,4 +1,4 @@
-"""What the commands that give a table of stations do before and after their work."""
+"""Writes a command's table, report and record, and prints its summary."""
 
 import io
 import sys

@@ -1,4 +1,4 @@
-"""Gives the other cores a head start on compiling, while this one imports and reads."""
+"""On the first run, starts compiling kernels on other cores while this one reads the inputs."""
 
 from collections.abc import Sequence
 

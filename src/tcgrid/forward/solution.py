@@ -1,4 +1,4 @@
-"""What the engine finds for each station."""
+"""The arrays in which the engine returns its results, with one row for each station."""
 
 import dataclasses
 from collections import Counter

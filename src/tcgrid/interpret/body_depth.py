@@ -1,4 +1,4 @@
-"""The depth of the body under a profile."""
+"""Estimates the depth of a simple body by fitting its anomaly to a profile."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

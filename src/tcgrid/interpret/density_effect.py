@@ -1,4 +1,4 @@
-"""How a survey's Bouguer anomalies depend on the rock's density."""
+"""Finds how each station's Bouguer anomaly changes with the density of the rock."""
 
 import dataclasses
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Which parts of the terrain's field are asked for, and how closely."""
+"""The settings of a field: which quantities are computed, and how accurately."""
 
 import dataclasses
 import os

@@ -1,4 +1,4 @@
-"""The errors of the inputs."""
+"""The standard errors of the DEM, the stations and the density, and their defaults."""
 
 from dataclasses import dataclass
 from typing import Any

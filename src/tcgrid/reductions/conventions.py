@@ -1,4 +1,4 @@
-"""What a reduction is asked to do, and the presets that fill in the rest."""
+"""The settings of a reduction, and the presets that supply their defaults."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple

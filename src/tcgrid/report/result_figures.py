@@ -1,4 +1,4 @@
-"""Figures of a result."""
+"""Draws the figures of a result: maps, convergence, height differences and one station's zones."""
 
 import dataclasses
 

@@ -24,7 +24,7 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.surface import Surface
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks.dems import compare_dems, extent_of, gaps_to
-from tcgrid.workflows.checks.stations import check_stations, complain, usable_rows
+from tcgrid.workflows.checks.stations import check_stations, usable_rows, warn_or_raise
 from tcgrid.workflows.correct import check_measured
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.fit import with_fit
@@ -74,8 +74,8 @@ class Inspection:
         return outlines.outline_figure(self._stations, self._terrain, self.flags != "")
 
 
-def placed(stations: Survey, terrain: TerrainModel, settings: Settings) -> Solution:
-    """All that placing the stations tells, with no sums and no coverage."""
+def place_stations(stations: Survey, terrain: TerrainModel, settings: Settings) -> Solution:
+    """Place the stations on the terrain. The solution has no sums and no coverage."""
     usable = np.isfinite(
         stations.lon + (0 if settings.station_height == "dem" else stations.height)
     )
@@ -120,7 +120,7 @@ def _reach(
             covered[~covered] = gaps_to(raster.lattice, lon[~covered], lat[~covered]) == 0
     shares = covered.reshape(len(rows), -1).mean(axis=1)
     if shares.min() < 1:
-        complain(
+        warn_or_raise(
             f"The DEMs stop short of the {units.show_length(settings.radius)} radius at about "
             f"{np.mean(shares < 1):.0%} of the stations; "
             f"{stations.label(int(rows[shares.argmin()]))} has about {shares.min():.0%} of its "
@@ -215,7 +215,7 @@ def run_check(read: Reader[TerrainModel], settings: Settings) -> Inspection:
             terrain.compared, terrain.said = False, {}
             compare_dems(terrain)
             lenient = with_fit(stations, terrain, lenient)
-            found = placed(stations, terrain, lenient)
+            found = place_stations(stations, terrain, lenient)
             check_stations(stations, terrain, lenient, found, settings.radius)
             facts = [*_facts(stations, terrain), *_reach(stations, terrain, lenient, found)]
             terrain.tell_events()

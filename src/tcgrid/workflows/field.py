@@ -25,7 +25,7 @@ from tcgrid.forward.fields.masses import (
 from tcgrid.forward.fields.walk import EOTVOS
 from tcgrid.forward.job import Job
 from tcgrid.forward.solution import Part, Solution
-from tcgrid.io.dems.references import portable, reference_for, write_reference
+from tcgrid.io.dems.references import reference_for, with_absolute_path, write_reference
 from tcgrid.io.journal import Journal
 from tcgrid.io.kinds import FilePath, GridSource, StationSource, TerrainSource
 from tcgrid.kernels.runtime import pool
@@ -38,7 +38,7 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.normal import normal_gravity
 from tcgrid.reductions.roots import compensating_bodies, load_for
-from tcgrid.workflows.checks.stations import complain
+from tcgrid.workflows.checks.stations import warn_or_raise
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.results.table import Result, result_of
 from tcgrid.workflows.run import memory_cost
@@ -301,7 +301,9 @@ def field_columns(request: FieldRequest, lat: np.ndarray, found: Solution) -> di
     return columns
 
 
-def _tell(stations: Survey, settings: Settings, request: FieldRequest, found: Solution) -> None:
+def _warn_of_stations(
+    stations: Survey, settings: Settings, request: FieldRequest, found: Solution
+) -> None:
     if (on := has(found.bits, Flag.ON_SURFACE)).any():
         remedy = (
             "Raise them"
@@ -323,7 +325,7 @@ def _tell(stations: Survey, settings: Settings, request: FieldRequest, found: So
         request.reference is not None
         and (off := found.solved & np.isnan(found.values[:, REFERENCE_HEIGHT])).any()
     ):
-        complain(
+        warn_or_raise(
             f"--reference has no value under {count(int(off.sum()), 'station')}, first "
             f"{stations.label(int(np.argmax(off)))}. Where it has none, the terrain leaves no "
             "residual. Give a wider grid.",
@@ -340,7 +342,7 @@ def _field_at_stations(
     scheduler: Any = None,
 ) -> Outcome:
     """``prepare_field`` must have been called."""
-    sent = replace(request, reference=portable(request.reference))
+    sent = replace(request, reference=with_absolute_path(request.reference))
     outcome = solve(
         stations,
         terrain,
@@ -350,7 +352,7 @@ def _field_at_stations(
         scheduler,
     )
     assert outcome.solution
-    _tell(stations, outcome.settings, request, outcome.solution)
+    _warn_of_stations(stations, outcome.settings, request, outcome.solution)
     columns = field_columns(request, stations.lat, outcome.solution)
     columns |= common_columns(stations, terrain, outcome.settings, outcome.solution)
     return replace(outcome, columns=columns, request=request)

@@ -32,7 +32,7 @@ from tcgrid.model.settings import USUAL_METHOD, Settings
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks.dems import compare_dems
-from tcgrid.workflows.checks.stations import complain, warn_unused_settings
+from tcgrid.workflows.checks.stations import warn_or_raise, warn_unused_settings
 from tcgrid.workflows.results.grid import Grid
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.resume import with_saved_defaults
@@ -297,7 +297,7 @@ def _blocks(
     compare_dems(terrain)
     terrain.tell_events()
     if short:
-        complain(
+        warn_or_raise(
             f"The DEM stops short of the {units.show_length(settings.radius)} radius at {short:,} "
             f"of {count(valid, 'node')}, and missing terrain adds nothing. Add a wider DEM with "
             "another --dem, or keep to the middle with --bounds; --coverage FILE maps it.",

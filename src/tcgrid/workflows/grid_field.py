@@ -15,7 +15,7 @@ from tcgrid.base.units import Length, Rho
 from tcgrid.forward.fields.masses import LEAST_CLEARANCE, WIDTH
 from tcgrid.forward.solution import Solution
 from tcgrid.io.dems.opening import as_model
-from tcgrid.io.dems.references import portable
+from tcgrid.io.dems.references import with_absolute_path
 from tcgrid.io.journal import Arrays
 from tcgrid.io.kinds import FilePath, GridSource, TerrainSource
 from tcgrid.kernels.runtime import pool
@@ -60,7 +60,7 @@ class FieldNodes:
                 "--fields gradients has no value on the ground, where gradients jump. Give "
                 "--clearance or --level."
             )
-        return cls(replace(request, reference=portable(request.reference)), above, at)
+        return cls(replace(request, reference=with_absolute_path(request.reference)), above, at)
 
     def prepare(self, terrain: TerrainModel, settings: Settings) -> None:
         prepare_field(terrain, settings, self.request)

@@ -1,4 +1,6 @@
-"""The columns of a station table that a reduction reads: gravity, and what stands in for a DEM."""
+"""Reads the columns that a reduction needs: observed gravity, and any corrections or ground heights
+that replace a DEM.
+"""
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from tcgrid.model.table import as_text
 from tcgrid.model.terrain.surface import HIGHEST_GROUND
 from tcgrid.reductions import normal
 from tcgrid.reductions.conventions import Conventions
-from tcgrid.workflows.checks.stations import complain
+from tcgrid.workflows.checks.stations import warn_or_raise
 
 
 def _usable(
@@ -20,7 +22,7 @@ def _usable(
     """A column's values. Rows without one are reported."""
     if (bad := np.isnan(values) & np.isfinite(stations.lon)).any():
         table, row = stations.as_table(), int(np.argmax(bad))
-        complain(
+        warn_or_raise(
             f"{table.name}: {count(int(bad.sum()), 'row')} without a usable {what}, flagged "
             f"bad_value; first {stations.label(row)}, {table.header[column]} "
             f"{as_text(table.rows[row][column])!r}. Correct the file and run again.",

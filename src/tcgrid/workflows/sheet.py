@@ -26,9 +26,9 @@ from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows.check import placed
+from tcgrid.workflows.check import place_stations
 from tcgrid.workflows.checks.dems import compare_dems
-from tcgrid.workflows.checks.stations import check_stations, complain, warn_unused_settings
+from tcgrid.workflows.checks.stations import check_stations, warn_or_raise, warn_unused_settings
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.fit import with_fit
 from tcgrid.workflows.run.runner import Reader, Runner, files_of, reader_of
@@ -182,7 +182,7 @@ def _sheets_from_terrain(
     compare_dems(terrain)
     settings = with_fit(stations, terrain, settings)
     check_stations(
-        stations, terrain, settings, placed(stations, terrain, settings), settings.radius
+        stations, terrain, settings, place_stations(stations, terrain, settings), settings.radius
     )
     for row in range(len(stations)):
         job = job_for(terrain, stations, slice(row, row + 1), settings)
@@ -190,13 +190,13 @@ def _sheets_from_terrain(
         if not np.isfinite(sites.dem_height + sites.height).all():
             reason = stations.problems.get(row, "it has no height, or lies outside the DEM")
             text = f"Station {stations.label(row)} has no sheet: {reason}."
-            complain(text, settings.strict)
+            warn_or_raise(text, settings.strict)
             yield text
             continue
         bands = sector.bands(job)
         heights, values = sector.compartments(job, bands, 0)
         if np.isnan(heights).any():
-            complain(
+            warn_or_raise(
                 f"The DEM stops short of some compartments of station {stations.label(row)}, "
                 "which add nothing. Add a wider DEM, or give a smaller --radius.",
                 settings.strict,

@@ -21,7 +21,7 @@ from tcgrid.reductions.rudzki import inversion
 from tcgrid.reductions.valleys import deep_valley
 from tcgrid.workflows.checks.dems import compare_dems
 from tcgrid.workflows.checks.fit import tell_fit
-from tcgrid.workflows.checks.stations import complain
+from tcgrid.workflows.checks.stations import warn_or_raise
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.fit import with_fit
 from tcgrid.workflows.run.runner import Runner, reader_of
@@ -65,7 +65,7 @@ def _term_at_stations(
             f"No station stands on {terrain.surface.name}. Check their coordinates and heights."
         )
     if not known.all():
-        complain(
+        warn_or_raise(
             f"No DEM or no height at {count(int((~known).sum()), 'station')}, first number "
             f"{np.argmin(known)}, left empty. Check them, or add a DEM that covers them.",
             settings.strict,

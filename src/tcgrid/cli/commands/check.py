@@ -1,4 +1,4 @@
-"""tcgrid check"""
+"""The command ``tcgrid check``: reports how the inputs were read."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""tcgrid compare"""
+"""The command ``tcgrid compare``: compares the methods on the same stations."""
 
 from pathlib import Path
 from typing import Annotated

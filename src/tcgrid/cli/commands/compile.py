@@ -1,4 +1,4 @@
-"""tcgrid compile"""
+"""The command ``tcgrid compile``: compiles every kernel ahead of use."""
 
 import time
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""tcgrid correct"""
+"""The command ``tcgrid correct``: terrain corrections for a table of stations."""
 
 import time
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""tcgrid demo"""
+"""The command ``tcgrid demo``: a small example that needs no network."""
 
 import time
 from pathlib import Path

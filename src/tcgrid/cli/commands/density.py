@@ -1,4 +1,4 @@
-"""tcgrid density"""
+"""The command ``tcgrid density``: estimates the reduction density."""
 
 import json
 from pathlib import Path

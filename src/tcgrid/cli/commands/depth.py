@@ -1,4 +1,4 @@
-"""tcgrid depth"""
+"""The command ``tcgrid depth``: estimates the depth of a body under a profile."""
 
 import json
 from pathlib import Path

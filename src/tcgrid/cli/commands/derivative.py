@@ -1,4 +1,4 @@
-"""tcgrid derivative"""
+"""The command ``tcgrid derivative``: maps a derivative of an anomaly."""
 
 from pathlib import Path
 from typing import Annotated

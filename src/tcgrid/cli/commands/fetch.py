@@ -1,4 +1,4 @@
-"""tcgrid fetch"""
+"""The command ``tcgrid fetch``: downloads the DEM tiles that a survey needs."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""tcgrid field"""
+"""The command ``tcgrid field``: the terrain's potential, attraction and gradients at stations."""
 
 import time
 from pathlib import Path

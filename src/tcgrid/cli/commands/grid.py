@@ -1,4 +1,4 @@
-"""tcgrid grid"""
+"""The command ``tcgrid grid``: terrain corrections or fields at the nodes of a DEM."""
 
 import time
 from pathlib import Path

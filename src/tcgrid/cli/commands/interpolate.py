@@ -1,4 +1,4 @@
-"""tcgrid interpolate"""
+"""The command ``tcgrid interpolate``: estimates corrections from marker stations."""
 
 import time
 from pathlib import Path

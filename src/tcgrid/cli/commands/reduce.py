@@ -1,4 +1,4 @@
-"""tcgrid reduce"""
+"""The command ``tcgrid reduce``: from observed gravity to anomalies."""
 
 import time
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""tcgrid reproduce"""
+"""The command ``tcgrid reproduce``: repeats a published study."""
 
 from pathlib import Path
 from typing import Annotated

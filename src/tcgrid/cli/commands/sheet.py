@@ -1,4 +1,4 @@
-"""tcgrid sheet"""
+"""The command ``tcgrid sheet``: prints the classical sector sheet."""
 
 from pathlib import Path
 from typing import Annotated

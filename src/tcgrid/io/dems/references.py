@@ -42,15 +42,15 @@ def _length(source: Any) -> float | None:
     return length
 
 
-def portable(source: Any) -> Any:
-    """As a worker in another folder must be given it."""
+def with_absolute_path(source: Any) -> Any:
+    """The source with any path made absolute, for a worker that runs in another folder."""
     is_path = isinstance(source, str | os.PathLike) and _length(source) is None
     return os.path.abspath(source) if is_path else source
 
 
 def reference_for(terrain: TerrainModel, source: Any) -> Surface:
     """The terrain keeps it, so that its pyramids serve the next call too."""
-    key = hashlib.sha256(pickle.dumps(portable(source))).hexdigest()
+    key = hashlib.sha256(pickle.dumps(with_absolute_path(source))).hexdigest()
     if key not in terrain.references:
         if length := _length(source):
             if length < terrain.surface.cell:

@@ -1,4 +1,4 @@
-"""From a table or arrays to stations."""
+"""Reads stations from a table or from arrays: finds the columns, and converts the values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Reads a table from any source that holds one, by what its first bytes say that it is."""
+"""Reads a table from a file or an object. A file's format is recognised from its first bytes."""
 
 import contextlib
 import os

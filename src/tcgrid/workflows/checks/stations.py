@@ -23,7 +23,7 @@ COARSE_SIGMA = 1.0  # mGal; a DEM is too coarse where the relief that it misses 
 _ALOFT = 50.0  # metres above the ground, past which stations may be flying
 
 
-def complain(message: str, strict: bool) -> None:
+def warn_or_raise(message: str, strict: bool) -> None:
     if strict:
         raise InputError(f"{message} (--strict makes this an error.)")
     log.warning(message)
@@ -44,7 +44,7 @@ def tell_bad_rows(stations: Survey, problems: dict[int, str], strict: bool) -> N
                 else "."
             )
         )
-    complain(
+    warn_or_raise(
         f"{stations.name}: {count(len(rows), 'row')} could not be used, flagged bad_row. "
         f"{listed}. Correct the file and run again.",
         strict,
@@ -146,7 +146,7 @@ def _check_places(
             f"The DEM spans {extent_of(finest.chain()[-1].lattice)}. Add a DEM that covers them, "
             f"or check their CRS{as_sea}."
         )
-        complain(
+        warn_or_raise(
             f"No DEM under {_first(stations, outside)} flagged outside_dem and left empty. "
             f"{advice}",
             settings.strict,
@@ -159,7 +159,7 @@ def _check_places(
             f"{extent_of(finest.lattice)}. Check its CRS and theirs."
         )
     if (polar := has(found.bits, Flag.NEAR_POLE)).any():
-        complain(
+        warn_or_raise(
             f"A grid of longitudes is too narrow at {_first(stations, polar)} flagged near_pole "
             "and left empty. Give a polar stereographic DEM.",
             settings.strict,
@@ -204,7 +204,7 @@ def _check_coverage(
     if reach > 2 * settings.inner_radius + 10:
         smaller = f", or give --radius {show_length(float(f'{0.95 * reach:.2g}')).replace(' ', '')}"
     as_sea = " If its voids or absent tiles are sea, give --nodata sea." * _has_gaps(terrain)
-    complain(
+    warn_or_raise(
         f"The DEM stops short of the {show_length(settings.radius)} radius at "
         f"{count(int(short.sum()), 'station')}, flagged low_coverage; the lowest coverage is "
         f"{found.coverage[worst]:.4g}, at {stations.label(worst)}. Missing terrain adds nothing. "

@@ -1,4 +1,4 @@
-"""The table that a correction or a reduction returns."""
+"""``Result``, the table that ``correct``, ``reduce`` and ``field`` return."""
 
 import sys
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Runs a sum over a survey: the checks, the fit, the journal and the cluster."""
+"""Computes a correction or a field at every station of a survey.
+
+It sets bad rows aside, fits the DEMs to the survey, takes finished parts from the journal, computes
+the rest here or on a cluster, and then flags the doubtful stations.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
