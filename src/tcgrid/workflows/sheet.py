@@ -295,5 +295,5 @@ def run_sheets(
 
     It returns each station's sheet, or the reason why it has none, and the input files' paths.
     """
-    with Runner().opened(read, settings, memory_cost.CORRECTION) as (stations, terrain):
+    with Runner().opened(read, settings, memory_cost.SHEETS) as (stations, terrain):
         return list(_sheets_from_terrain(stations, terrain, settings)), files_of(stations, terrain)

@@ -48,7 +48,7 @@ def _term(
 ) -> np.ndarray:
     """A term at the places that lie on the terrain, and NaN at the others."""
     read = reader_of(places, source)
-    with Runner().opened(read, settings, memory_cost.CORRECTION) as (stations, terrain):
+    with Runner().opened(read, settings, memory_cost.TERM) as (stations, terrain):
         return _term_at_stations(stations, terrain, settings, term)
 
 

@@ -1,6 +1,6 @@
 """The memory that each kind of run needs, besides its input table and its terrain.
 
-Each cost is a straight line through the peak memory of runs with 40,000 and 200,000 stations,
+Most costs are a straight line through the peak memory of runs with 40,000 and 200,000 stations,
 rounded up. A comparison has the cost of a reduction, plus room for its figure.
 """
 
@@ -13,6 +13,8 @@ CORRECTION = MemoryCost(0, 195)
 FIELD = MemoryCost(0, 400)
 REDUCTION = MemoryCost(40e6, 1150)
 COMPARISON = MemoryCost(90e6, 1150)
+TERM = MemoryCost(0, 600)  # one function of tcgrid.reductions that needs terrain
+SHEETS = MemoryCost(0, 8000)  # the size of one sheet with all of Hayford's zones
 GRID = MemoryCost()  # it has no stations, and its blocks are small
 
 _ERRORS = MemoryCost(25e6, 200)
