@@ -124,10 +124,12 @@ def test_the_default_is_within_two_microgals(seed, relief, raised):
     )
 
 
-def test_a_summit_of_8000_metres_is_within_a_tolerance_of_one_microgal():
-    """So high above the distant terrain, the ellipsoid's difference from a sphere counts."""
+@pytest.mark.parametrize("length", [0.3, np.inf], ids=["round", "long"])
+def test_a_summit_of_8000_metres_is_within_a_tolerance_of_one_microgal(length):
+    """The ellipsoid curves more towards the north than towards the east. A round mountain feels
+    only the mean curvature, and a long range from west to east feels the difference too."""
     east, north = np.meshgrid(LON - CENTRE[0], LAT - CENTRE[1])
-    massif = 7000 * np.exp(-(east**2 + north**2) / 0.3**2)
+    massif = 7000 * np.exp(-((east / length) ** 2) - (north / 0.3) ** 2)
     heights = rough(3, SIZE // 2, 1, 200).heights + massif
     lon, lat = CENTRE + [0.01, 0.02]
     place = lon, lat, surface(heights, lon, lat)
