@@ -1,11 +1,16 @@
+import functools
 import sys
 from types import SimpleNamespace
 
 import make_mountains
 import pytest
+import typer.main
 from support import public_data
 
 from tcgrid.cli import main
+
+# Typer builds every command's parser for each call, which takes longer than a small job does.
+parser_of = functools.cache(typer.main.get_command)
 
 
 @pytest.fixture
@@ -26,6 +31,7 @@ def mountains(tmp_path_factory):
 def command(monkeypatch, capsys, tmp_path):
     """Runs the command in this process, in a scratch folder, and checks its exit code."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(typer.main, "get_command", parser_of)
 
     def run(*words, code=0):
         monkeypatch.setattr(sys, "argv", ["tcgrid", *map(str, words)])

@@ -29,8 +29,12 @@ TIMES = ("seconds", "stations_per_second")
 
 
 def each(part):
+    """A case for each entry in this part of each release. The first release's are not quick tests,
+    because the later ones repeat them."""
     cases = [
-        (folder, name) for folder, release in RELEASES.items() for name in release.get(part, ())
+        pytest.param(folder, name, marks=[pytest.mark.slow] if folder == FIRST_RELEASE else [])
+        for folder, release in RELEASES.items()
+        for name in release.get(part, ())
     ]
     return pytest.mark.parametrize(("folder", "name"), cases, ids=lambda value: Path(value).name)
 
@@ -140,6 +144,7 @@ def test_an_interrupted_run_finishes(folder, name, command):
     assert not Path(f"cut-{name}.resume").exists()
 
 
+@pytest.mark.slow
 @each("interrupted")
 def test_the_saved_pieces_are_used(folder, name, command):
     """The saved values are raised by 1000, which must show at their places and nowhere else."""
@@ -189,6 +194,7 @@ def test_hidden_keywords_are_taken_and_change_nothing(folder, name):
     np.testing.assert_array_equal(call(**ignored), expected)
 
 
+@pytest.mark.slow
 def test_the_keywords_that_signatures_did_not_show(tmp_path):
     """Release 5eb82ef took these as ``**settings``, and returned types that it did not export."""
     dem, stations = hills_file(tmp_path / "dem.tif"), hill_stations(12).assign(gravity=979900.0)
@@ -241,6 +247,7 @@ def test_the_keywords_that_signatures_did_not_show(tmp_path):
     assert reductions.pratt_density(1000, **model) == pytest.approx(-2670 * 1000 / 30e3)
 
 
+@pytest.mark.slow
 @each("interrupted")
 def test_an_interrupted_run_keeps_the_defaults_that_it_began_with(
     folder, name, command, monkeypatch

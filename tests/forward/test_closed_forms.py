@@ -21,6 +21,7 @@ def test_a_plateau_is_the_spherical_cap(method):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("plain", [-3000, 0, 5000])
 def test_a_step_to_a_distant_plain_is_a_ring_of_the_cap(method, plain):
@@ -32,6 +33,7 @@ def test_a_step_to_a_distant_plain_is_a_ring_of_the_cap(method, plain):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("slope", "radius"), [(0.1, 5000), (0.6, 3000), (1.5, 70)])
 def test_inclined_plane(method, slope, radius):
@@ -42,6 +44,7 @@ def test_inclined_plane(method, slope, radius):
     assert result.tc[0] == pytest.approx(inclined_plane(slope, radius), abs=0.003)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_cone(method):
     # No smooth surface has an apex, so the rings are taken from beyond the cells around it.
@@ -62,6 +65,7 @@ def test_smooth_hill(method):
     assert result.tc[0] == pytest.approx(round_hill(profile, 8000), abs=0.003)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("ground", "station"),
@@ -91,6 +95,7 @@ def test_free_stations_over_level_ground_see_only_the_cap(method, ground, statio
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("base", "station"), [(0, 2500), (0, 400), (-3000, 0)], ids=["aircraft", "tunnel", "ship"]
@@ -113,6 +118,7 @@ def test_free_stations_on_a_hills_axis(method, base, station):
     ] == pytest.approx(expected, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("material", "density"), [("lake", 1000), ("ice", 917)])
 @pytest.mark.parametrize("dem_is", ["surface", "bed"])
@@ -152,6 +158,7 @@ def test_an_ice_shelf_floats_on_sea_water():
     assert result["topographic_effect_mgal"][0] == pytest.approx(expected, abs=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_density_grid(method):
     from scipy.integrate import quad
@@ -176,6 +183,7 @@ def test_a_density_grid(method):
     )
 
 
+@pytest.mark.slow
 def test_dry_land_below_sea_level(caplog):
     profile = lambda r: -400 * np.exp(-((r / 2000) ** 2))
     dem = site_dem(lambda x, y: profile(np.hypot(x - 13, y + 7)), 7000, 50)

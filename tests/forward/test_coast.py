@@ -27,6 +27,7 @@ def test_land_keeps_its_height_and_the_floor_falls_steadily(sea):
         np.testing.assert_allclose(heights(terrain, out, north), expected, atol=60)
 
 
+@pytest.mark.slow
 def test_the_floor_does_not_depend_on_what_was_read_first():
     island = site_dem(lambda x, y: np.maximum(80 - np.hypot(x - 900, y + 2000) / 20, 0), 12000, 30)
     x, y = np.random.default_rng(0).uniform(-11000, 11000, (2, 12))
@@ -43,6 +44,7 @@ def test_a_gap_in_a_dems_own_sea_floor_is_no_shoal():
     assert heights(tcgrid.read_terrain([own, DEEP]), np.array([3000.0]), 2200) < -1200
 
 
+@pytest.mark.slow
 def test_a_real_sea_floor_that_was_coarsened(data):
     found = coast.errors(data, 8)
     assert found["falling from the coast"] < found["full depth at the shore"] / 2

@@ -44,6 +44,7 @@ def at(*heights, x=0.0, y=0.0):
     return {"x": x, "y": y, "height": np.array(heights, float)}
 
 
+@pytest.mark.slow
 @METHODS
 @pytest.mark.parametrize("name", ["full", "residual", "air"])
 def test_the_references(data, name, method):
@@ -120,6 +121,7 @@ def test_a_full_shell():
     )
 
 
+@pytest.mark.slow
 @METHODS
 def test_an_inclined_plane(method):
     """Each ray's wedge pulls sideways by R sin(elevation), and up by R (1 - cos(elevation))."""
@@ -141,6 +143,7 @@ def test_an_inclined_plane(method):
     )
 
 
+@pytest.mark.slow
 def test_each_field_is_the_derivative_of_the_one_before_and_the_trace_is_poissons():
     terrain, step = (
         tcgrid.read_terrain(
@@ -173,6 +176,7 @@ def test_each_field_is_the_derivative_of_the_one_before_and_the_trace_is_poisson
         assert np.trace(tensor) == pytest.approx(-4e9 * np.pi * G_RHO * inside, abs=0.01)
 
 
+@pytest.mark.slow
 def test_signs_and_sizes_agree_with_harmonica():
     dem = site_dem(
         lambda x, y: 700 * np.exp(-((x - 1500) ** 2 + (y + 900) ** 2) / 600**2), 6000, 40
@@ -212,6 +216,7 @@ def cases():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", cases())
 def test_adaptive_keeps_its_tolerances_and_gives_corrects_topographic_effect(case):
     layers, options = cases()[case]
@@ -232,6 +237,7 @@ def test_adaptive_keeps_its_tolerances_and_gives_corrects_topographic_effect(cas
             np.testing.assert_allclose(found["g_d_mgal"], effect, atol=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["airy", "pratt", "regional"])
 def test_isostasy_adds_what_reduce_takes_away(model):
     dem = site_dem(lambda x, y: 2000 * np.exp(-(x**2 + y**2) / 30e3**2), 120e3, 2000)
@@ -287,6 +293,7 @@ def test_gradients_are_left_empty_at_the_ground_and_flagged_on_a_coarse_dem(capl
     assert "--station-height free" in caplog.text
 
 
+@pytest.mark.slow
 def test_new_mexico_is_as_smooth_as_with_gravsoft(data, command):
     folder = data / "new_mexico"
     words = (
@@ -318,6 +325,7 @@ def job(command):
     return "--dem", "dem.tif", "--radius", "4km"
 
 
+@pytest.mark.slow
 def test_a_saved_reference_gives_the_same_residual(job, command):
     command(
         "field",

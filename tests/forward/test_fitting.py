@@ -130,6 +130,7 @@ def test_each_dem_has_its_own_fit(world):
     assert not (outer["shift_used"] or outer["offset_used"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "prism", "sector", "cone", "triangle", "fft"])
 def test_every_method_takes_the_fit(world, method):
     stations, dem, _ = world
@@ -270,6 +271,7 @@ def test_an_interrupted_run_keeps_its_fit(world, tmp_path, monkeypatch):
     assert resumed.fit == whole.fit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "factor", "size", "seed"),
     [
@@ -289,6 +291,7 @@ def test_real_terrain_under_each_defect(data, caplog, name, factor, size, seed):
     assert found["σ / error"].max() <= 2.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Sierra Nevada 3″", "Pikes Peak 30″", "Everest 15″"])
 def test_missing_relief_helps_on_averaged_dems_and_does_no_harm_on_thinned(data, name):
     left = [

@@ -104,6 +104,7 @@ def correction(heights, place):
     return near + masses(lon[used], lat[used], heights.ravel()[used], 5) @ area[used]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "relief", "raised"), [(1, 1100, 3000), (2, 800, -900)], ids=["high", "coast"]
 )
@@ -139,6 +140,7 @@ def test_a_summit_of_8000_metres_is_within_a_tolerance_of_one_microgal(length):
     assert found.tc[0] == pytest.approx(correction(heights, place), abs=0.001)
 
 
+@pytest.mark.slow
 def test_a_station_does_not_feel_which_distant_pages_are_held(mountains):
     """Blocks of several pages straddle the radius here, and other stations complete them."""
     stations = tcgrid.read_stations(mountains / "stations.csv")

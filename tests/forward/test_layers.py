@@ -7,6 +7,7 @@ from worlds import bell, grid, pull, station
 import tcgrid
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("material", "density"), [("ice", 917), ("lake", 1000)])
 @pytest.mark.parametrize("mismatch", [10, -10])
 @pytest.mark.parametrize("method", ["adaptive", "exact", "cone"])

@@ -42,6 +42,7 @@ def on_axis(profile, dem, method, **settings):
     ).tc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REFINED)
 @pytest.mark.parametrize(("profile", "inner"), [(HILL, 0), (CONE, 50)], ids=["hill", "cone"])
 def test_methods_converge_on_closed_forms(name, profile, inner):
@@ -99,6 +100,7 @@ def test_compartment_means_are_true_means(command):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["turkey", "whitney"])
 def test_fft_against_the_reference(data, name):
     stations = reference_table(name)
@@ -124,6 +126,7 @@ def test_linear_fft_is_the_first_term_and_warns_on_steep_ground(caplog):
         on_axis(HILL, level(0), Fft(linear=True), station_height="free")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [
@@ -169,6 +172,7 @@ def test_a_station_does_not_depend_on_its_company(method):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ALL)
 def test_surveyed_points_replace_the_dem(method):
     terrain, random = tcgrid.read_terrain(level(100, 3000, 100)), np.random.default_rng(1)
@@ -215,6 +219,7 @@ def test_field_estimates_replace_the_dem(command):
         assert message in run("--near-zones", "near.csv", code=2).err
 
 
+@pytest.mark.slow
 def test_compare(command):
     hills_file("dem.tif")
     hill_stations(5).to_csv("in.csv", index=False)
@@ -233,6 +238,7 @@ def test_compare(command):
     assert "cannot honour" in refused.note[1]
 
 
+@pytest.mark.slow
 def test_the_study(data, command):
     command(
         "reproduce",

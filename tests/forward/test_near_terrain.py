@@ -10,6 +10,7 @@ FINE = 1 / 7200, 1500
 KNOLL = bell(80, 200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clearance", [1.5, 30, -20], ids=["tripod", "drone", "tunnel"])
 @pytest.mark.parametrize("dem_error", [0, 6])
 @pytest.mark.parametrize("kind", ["points", "zones"])
@@ -33,6 +34,7 @@ COVERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COVERS)
 @pytest.mark.parametrize("kind", ["points", "zones"])
 def test_measured_ground_is_made_of_what_lies_there(name, kind):
@@ -58,6 +60,7 @@ def test_a_density_grid_counts_under_measured_ground(kind):
     assert tcgrid.correct(read, terrain, radius=1400).tc[0] == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.slow
 def test_rudzki_and_the_deep_valley_see_measured_ground():
     valley = lambda r: 900 - 500 * np.exp(-((r / 2000) ** 2))
     bank = lambda r: valley(r) + 40 * np.sin(np.pi * np.minimum(r / 300, 1)) ** 2

@@ -21,6 +21,7 @@ def harmonicas(points, box=BOX):
     )
 
 
+@pytest.mark.slow
 def test_exact_formula_matches_harmonica():
     points = np.random.default_rng(1).uniform(-300, 300, (2000, 3))
     np.testing.assert_allclose(
@@ -42,6 +43,7 @@ def test_approximations_converge_at_their_order(formula, order):
     assert np.log2(error[0] / error[1]) == pytest.approx(order, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell", ["15sx20s", "dem"])
 def test_the_zones_meet_with_no_gap_or_overlap(cell):
     """With the Bouguer body cut down to the station, level ground above it must sum to a whole

@@ -11,6 +11,7 @@ from support import level, rough, scattered, site_dem
 import tcgrid
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_adaptive_is_within_its_tolerance_of_exact(seed):
     random = np.random.default_rng(seed)
@@ -33,6 +34,7 @@ def test_adaptive_is_within_its_tolerance_of_exact(seed):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["adaptive", "prism", "exact"])
 def test_results_do_not_depend_on_threads_order_or_company(method):
     dem = rough(2, 40000, 50, relief=900)  # many pages, and some sea
@@ -50,6 +52,7 @@ def test_results_do_not_depend_on_threads_order_or_company(method):
         np.testing.assert_array_equal(whole[column][order[:2]], few[column])
 
 
+@pytest.mark.slow
 def test_rings_add_up_and_match_separate_runs():
     terrain = tcgrid.read_terrain(rough(3))
     stations = scattered(terrain, 20, 1000)
@@ -65,6 +68,7 @@ def test_rings_add_up_and_match_separate_runs():
     np.testing.assert_allclose(result["tc_zone_E_mgal"], ring.tc, atol=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("height", [0, 1500], ids=["mountains", "a peak over a plain"])
 def test_every_ring_is_within_the_tolerance_of_exact(height):
     ground = (
@@ -138,6 +142,7 @@ def test_a_forked_child_can_correct():
     assert queue.get(timeout=60) == in_parent
 
 
+@pytest.mark.slow
 def test_a_sea_that_only_other_stations_have_in_range_changes_nothing():
     dem = site_dem(
         lambda x, y: 300 + 80 * np.sin(x / 900) * np.cos(y / 700) - 600 * (x > 30000), 36000, 30
@@ -151,6 +156,7 @@ def test_a_sea_that_only_other_stations_have_in_range_changes_nothing():
     assert alone.tolist() == beside[:2].tolist()
 
 
+@pytest.mark.slow
 def test_the_change_with_height_is_that_of_two_plain_sums():
     terrain, step = tcgrid.read_terrain(rough(3)), 0.5
     stations, options = scattered(terrain, 12, 1000), {"radius": 4000, "station_height": "blend"}

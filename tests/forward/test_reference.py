@@ -6,6 +6,8 @@ from support import REFERENCE, public_data, reference_table, table
 
 import tcgrid
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", params=REFERENCE)
 def case(request):

@@ -88,6 +88,7 @@ def world(seed, folder):
 
 
 # In these a station is off a collar's surface, or among single nodes between voids.
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", sorted({*range(WORLDS), 66, 147, 167, 178}))
 def test_corrections_at_seams_and_edges(seed, tmp_path):
     stations, terrain, settings = world(seed, tmp_path)
@@ -99,6 +100,7 @@ def test_corrections_at_seams_and_edges(seed, tmp_path):
     np.testing.assert_allclose(adaptive, exact, atol=0.005, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(0, WORLDS, 3))
 def test_fields_at_seams_and_edges(seed, tmp_path):
     stations, terrain, settings = world(seed, tmp_path)
@@ -112,6 +114,7 @@ def test_fields_at_seams_and_edges(seed, tmp_path):
         np.testing.assert_allclose(adaptive[name], exact[name], atol=atol, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["adaptive", "exact"])
 @pytest.mark.parametrize("inside", [0.001, 0.1])
 def test_the_ground_ends_at_the_edge_of_the_last_pixel(method, inside):
@@ -134,6 +137,7 @@ def test_the_ground_ends_at_the_edge_of_the_last_pixel(method, inside):
     assert found.tc[0] == pytest.approx(expected, abs=0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [3, 9])
 def test_unaligned_tiles_make_one_terrain(side, caplog):
     """Against one DEM of the same waves. The tiles overlap, as clipped lidar tiles do."""

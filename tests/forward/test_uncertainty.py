@@ -25,6 +25,7 @@ def agrees(sigma, trials):
     assert np.median(np.abs(sigma / spread - 1)) < 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("policy", "length"),
     [("blend", 60), ("blend", 150), ("blend", 600), ("dem", 150), ("free", 150)],
@@ -52,6 +53,7 @@ def test_dem_error_agrees_with_monte_carlo(hills, policy, length):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["blend", "dem", "free"])
 def test_dem_error_agrees_with_finite_differences_at_every_station(policy):
     """An error with the correlation exp(-r²/L²) is a sum of bells exp(-2r²/L²) with independent
@@ -98,6 +100,7 @@ def test_height_error_agrees_with_finite_differences_just_outside_a_nested_dem()
     np.testing.assert_allclose(sigma, np.abs(run(0.5).tc - run(-0.5).tc), rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["blend", "dem"])
 def test_position_and_height_errors_agree_with_monte_carlo(hills, policy):
     terrain, stations, random = tcgrid.read_terrain(hills[0]), hills[1], np.random.default_rng(1)
@@ -160,6 +163,7 @@ def test_height_and_density_errors_also_move_the_bouguer_term():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["Clear Lake 3″", "Grand Canyon 7″", "Exploradores 30 m", "Northern California 30″"]
 )
@@ -180,6 +184,7 @@ def test_sigma_on_real_dems_left_out_of_the_fit(data, name):
             ) < np.linalg.norm(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("base", "cover"),
     [(-1000, None), (2000, "ice_bed"), (2000, "ice_surface")],
@@ -208,6 +213,7 @@ def test_a_dems_error_counts_by_the_step_in_density_across_it(base, cover):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ground", [1000, -4000])
 def test_a_compensated_shells_anomaly_does_not_feel_an_error_of_density(ground):
     globe = tcgrid.Dem(np.full((180, 360), ground), np.arange(-179.5, 180), np.arange(-89.5, 90))

@@ -49,6 +49,7 @@ def survey(request, command):
     pd.DataFrame(columns).to_csv("in.csv", index=False)
 
 
+@pytest.mark.slow
 def test_stations_off_the_ground(survey, command):
     command("reduce", "in.csv", "--dem", "dem.tif", *WORLD, "--no-atmosphere", "-o", "reduced.csv")
     runs = ["reduced.csv"], ["in.csv", "--dem", "dem.tif", *WORLD]
@@ -58,6 +59,7 @@ def test_stations_off_the_ground(survey, command):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [

@@ -64,6 +64,7 @@ def test_interpolation_keeps_an_old_surveys_offset(command):
     assert "needs a DEM" in command("interpolate", "new.csv", "--markers", "old.csv", code=2).err
 
 
+@pytest.mark.slow
 def test_a_known_density_over_real_terrain(data, command):
     dem, rng = data / "rugged/N36W119.hgt", np.random.default_rng(4)
     lon, lat = rng.uniform(-118.6, -118.4, 300), rng.uniform(36.4, 36.6, 300)
@@ -165,6 +166,7 @@ def test_each_operator_converges_as_its_weights_say(name, moment):
     assert errors[1] < (1e-5 if name == "fft" else errors[0] / (14 if name == "rosenbach" else 3.8))
 
 
+@pytest.mark.slow
 def test_derivatives_and_depth_from_a_grid_file(command):
     values, r = sphere(0.05, 4)
     write_tif("g.tif", values, Affine(50, 0, 495975, 0, -50, 4304025), "EPSG:32636")
@@ -183,6 +185,7 @@ def test_derivatives_and_depth_from_a_grid_file(command):
     assert (found["depth"], found["shape_factor"]["value"]) == pytest.approx((1000, 1.5), rel=0.005)
 
 
+@pytest.mark.slow
 def test_derivatives_and_depth_from_stations():
     x, y = np.random.default_rng(2).uniform(-4000, 4000, (2, 8000))
     table = {
@@ -195,6 +198,7 @@ def test_derivatives_and_depth_from_stations():
     assert found.depth == pytest.approx(1000, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_depth_papers_check(shape, command):
     pd.DataFrame({"distance": X, "gravity": bell(X, shape)}).to_csv("p.csv", index=False)
@@ -217,6 +221,7 @@ def noisy_fits(shape, of_each_value):
     return [interpret.depth((x, clean + each + rng.uniform(-5, 5)), shape) for each in noise]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("of_each_value", [True, False])
 def test_intervals_cover_the_truth(shape, of_each_value):
@@ -229,6 +234,7 @@ def test_intervals_cover_the_truth(shape, of_each_value):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("of_each_value", [True, False])
 def test_noisy_depths(shape, of_each_value, request):
@@ -258,6 +264,7 @@ def test_yasars_relations_recover_their_models():
     assert fault["top"].error == pytest.approx(25 / 1060 * fault["top"].value, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_fault_a_surface_and_directions():
     x = np.linspace(-6000, 6000, 61)
     step = [
@@ -278,6 +285,7 @@ def test_a_fault_a_surface_and_directions():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "words"),
     [

@@ -224,6 +224,7 @@ STATION_FORMS = (
 PACKINGS = st.sampled_from([None, None, "zip", "gz", "bz2", "tar"])
 
 
+@pytest.mark.slow
 @SEEDED
 @given(
     st.sampled_from(STATION_FORMS), st.sampled_from(list(UNITS)), PACKINGS,
@@ -260,6 +261,7 @@ def damaged(data, edits, cut, within=None):
     return data[: int(cut * len(data))]
 
 
+@pytest.mark.slow
 @settings(SEEDED, max_examples=400)
 @given(
     st.sampled_from(["csv", "xyz", "dat", "dfn", "tab", "packed", "dms", "geojson"]),
@@ -281,6 +283,7 @@ def test_a_damaged_table_gives_a_result_or_an_input_error(form, packing, edits, 
             assert len(correct(tcgrid.read_stations(path, terrain=terrain, **said), terrain)) > 0
 
 
+@pytest.mark.slow
 @settings(SEEDED, max_examples=300)
 @given(
     st.sampled_from(["xyz", "geosoft", "compressed"]),

@@ -32,6 +32,7 @@ def same(result, expected, atol=0.01):
     assert (result["coverage"] == 1).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("crs", "cell"), [("EPSG:32636", 70), ("EPSG:3857", 100), ("EPSG:3035", 80), ("EPSG:23036", 70)]
 )
@@ -39,6 +40,7 @@ def test_projections(tmp_path, expected, crs, cell):
     same(corrections(hills_file(tmp_path / "dem.tif", cell, 350, crs)), expected)
 
 
+@pytest.mark.slow
 def test_south_up_and_rotated(tmp_path, expected):
     flipped = Affine(TRANSFORM.a, 0, TRANSFORM.c, 0, -TRANSFORM.e, TRANSFORM.f + 300 * TRANSFORM.e)
     same(corrections(write_tif(tmp_path / "south.tif", HEIGHTS[::-1], flipped)), expected)
@@ -88,6 +90,7 @@ def test_tiles_from_a_folder_a_glob_and_the_shell(tmp_path, expected, command):
     np.testing.assert_allclose(table(run).tc_mgal, whole.tc, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cell", "size", "crs"),
     [
@@ -104,6 +107,7 @@ def test_a_fine_patch_in_a_coarse_grid(tmp_path, expected, cell, size, crs):
     same(corrections([tcgrid.Dem(HEIGHTS, LON, LAT), patch]), expected)
 
 
+@pytest.mark.slow
 def test_three_grids_and_stations_along_the_seams(tmp_path):
     stations = hill_stations(60, 0.015, seed=8)
     dems = [
@@ -117,6 +121,7 @@ def test_three_grids_and_stations_along_the_seams(tmp_path):
     np.testing.assert_allclose(nested.tc[:6], exact.tc, atol=0.005)
 
 
+@pytest.mark.slow
 def test_grids_side_by_side_in_two_zones(tmp_path, expected):
     west = hills_file(tmp_path / "w.tif", 70, 300, "EPSG:32635", at=(32.895, 39))
     east = hills_file(tmp_path / "e.tif", 70, 300, "EPSG:32636", at=(33.105, 39))
@@ -138,6 +143,7 @@ def test_the_finest_grid_wins_whatever_lies_under_it(tmp_path, expected):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("centre", [(180.0, -17.0), (-110.0, 70.0)])
 def test_the_180th_meridian_and_longitudes_to_360(tmp_path, centre):
     surface = lambda lon, lat: hills(lon, lat, centre)
@@ -170,6 +176,7 @@ def test_a_polar_grid_with_a_station_at_the_pole(tmp_path):
     same(corrected((0.0, -90.0), "EPSG:3031"), corrected((33.0, 39.0), "EPSG:32636").tc)
 
 
+@pytest.mark.slow
 def test_a_global_grid_has_no_seam(data):
     path = data / "global/earth-topography-10arcmin.nc"
     grid = xr.load_dataarray(path)[:, :-1]
@@ -277,6 +284,7 @@ def test_damaged_and_oversized_grids_are_refused(tmp_path):
             corrections(tmp_path / name)
 
 
+@pytest.mark.slow
 def test_every_shared_raster_gives_gdals_heights(data):
     # tcgrid has its own readers for these.
     not_gdals = ("bushveld_topography.nc", "geosoft_test.grd", "wittichica_dem.grd")
@@ -307,6 +315,7 @@ def test_every_shared_raster_gives_gdals_heights(data):
         )
 
 
+@pytest.mark.slow
 def test_the_shared_grids_that_gdal_misreads(data):
     bushveld = xr.load_dataarray(data / "southern_africa/bushveld_topography.nc").sel(
         longitude=28, latitude=-25, method="nearest"

@@ -134,6 +134,7 @@ def test_limits_and_offline(service, command):
     assert cached() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [

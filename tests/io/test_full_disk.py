@@ -32,6 +32,7 @@ def job(command, monkeypatch):
     return command
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "output"),
     [(CORRECT, f"out.{kind}") for kind in ("csv", "tsv", "xlsx", "geojson", "gpkg")]
@@ -60,6 +61,7 @@ def test_a_full_disk_keeps_the_old_files_and_the_saved_work(job, monkeypatch, wo
         assert Path(output).read_bytes() == old[f"whole-{output}"]
 
 
+@pytest.mark.slow
 def test_a_report_that_does_not_fit_keeps_the_old_table_too(job):
     words = *CORRECT, "-o", "out.csv", "--report", "out.html"
     job(*words, "--density", 2000)
@@ -69,6 +71,7 @@ def test_a_report_that_does_not_fit_keeps_the_old_table_too(job):
     assert contents() == old
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 @pytest.mark.parametrize("words", [CORRECT, ["--help"], ["check", *CORRECT[1:-1]]], ids=str)
 def test_a_full_standard_output_gets_one_line(job, words):
@@ -81,6 +84,7 @@ def test_a_full_standard_output_gets_one_line(job, words):
     assert "Traceback" not in run.stderr
 
 
+@pytest.mark.slow
 def test_an_output_that_is_held_open_does_not_cost_the_result(job, monkeypatch):
     job(*CORRECT, "-o", "out.csv", "--density", 2000)
     old, replace = table("out.csv"), os.replace
@@ -107,6 +111,7 @@ def test_a_folder_is_probed_by_writing_before_the_work(job, monkeypatch):
     assert "Fit of" not in said
 
 
+@pytest.mark.slow
 def test_netcdf_needs_no_path_that_its_library_cannot_take(job, monkeypatch):
     import netCDF4
 

@@ -60,6 +60,7 @@ _PIECES = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=15, derandomize=True, deadline=None)
 @given(
     st.lists(st.lists(_PIECES | st.characters(), max_size=6).map("".join), min_size=20, max_size=20)
@@ -78,6 +79,7 @@ def test_text_too_long_for_a_sheet_is_refused(command):
     assert "40,000 letters" in command(*words, code=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["cp437", "cp932", "cp1251"])
 def test_help_prints_in_any_code_page(page):
     for name in ("correct", "field"):

@@ -127,6 +127,7 @@ def test_bad_rows_are_flagged_and_kept(survey):
     assert "line 3" in survey(text, "--strict", code=2).err
 
 
+@pytest.mark.slow
 def test_likely_causes_are_named(survey):
     good = hill_stations()
     assert "warning" not in survey(good).err
@@ -151,6 +152,7 @@ def test_height_offset_and_geoid(survey):
         np.testing.assert_allclose(result.height_used_m, good.height, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_text_stays_text_in_workbooks_and_geojson(survey, command, tmp_path):
     text = 'id,lon,lat,height,note\n007,33.0,39.00,1190,=1+1\n12,33.01,39,1300.50,"two\nlines"\n'
     expected = table(survey(text)).tc_mgal
@@ -171,6 +173,7 @@ def test_text_stays_text_in_workbooks_and_geojson(survey, command, tmp_path):
         assert list(again.tc_mgal) == list(again.tc_mgal_input) == list(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "count", "first"),
     [

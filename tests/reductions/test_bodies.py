@@ -9,6 +9,7 @@ import tcgrid
 from tcgrid import Isostasy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flat", [False, True])
 @pytest.mark.parametrize("graded", [False, True])
 @pytest.mark.parametrize("model", ["airy", "pratt"])
@@ -35,6 +36,7 @@ def test_the_indirect_effect_on_a_flat_earth():
     assert result["indirect_correction_mgal"][0] == pytest.approx(2 * potential / 6371e3, abs=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "density", [lambda r: 2000 + 0 * r, bell(600, 4e3, 2200)], ids=["even", "graded"]
 )

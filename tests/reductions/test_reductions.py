@@ -106,6 +106,7 @@ def test_the_complete_anomaly_removes_just_the_terrain(ground, height, radius):
     ] == pytest.approx(expected, abs=0.002)
 
 
+@pytest.mark.slow
 def test_the_classical_sheets(data):
     canyon = {
         "lon": [-112 - 6.8 / 60],
@@ -148,6 +149,7 @@ def airy_sheets():
     return sheets
 
 
+@pytest.mark.slow
 def test_the_airy_sheets_zone_by_zone():
     sheets = airy_sheets()
     # The Pacific sheet's zone M is misprinted: its column total of -93.0 asks for -27.2, not -21.0.
@@ -160,6 +162,7 @@ def globe(height):
     return tcgrid.read_terrain(tcgrid.Dem(np.full((180, 360), height), lon, lat))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("height", [1500, -4000])
 @pytest.mark.parametrize(
     ("model", "balance"),
@@ -221,6 +224,7 @@ def test_hayford_zones_reach_the_antipode_and_the_indirect_effect_is_the_dipoles
     )  # table X
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["airy", "pratt"])
 def test_real_topography_matches_harmonicas_tesseroids(data, model):
     grid = (
@@ -260,6 +264,7 @@ def test_real_topography_matches_harmonicas_tesseroids(data, model):
     np.testing.assert_allclose(found, expected, atol=0.3)
 
 
+@pytest.mark.slow
 def test_regional_compensation_tends_to_airy_and_follows_the_plate(caplog):
     from scipy.special import j0
 
@@ -292,6 +297,7 @@ def test_regional_compensation_tends_to_airy_and_follows_the_plate(caplog):
     assert effect(model="regional", rigidity=1e23) == pytest.approx(expected, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_indirect_effect_of_regional_compensation_follows_a_hankel_transform():
     """The hill is low, so it and its root act as thin sheets. On the axis their potential is
     V = 2πGρ ∫ H(k) (1 - F(k) exp(-k depth)) dk, where H is the hill's Hankel transform and F the
@@ -366,6 +372,7 @@ def test_rudzki_is_equations_17_and_18():
     )
 
 
+@pytest.mark.slow
 def test_clear_lake_with_the_usgs_preset(data, command):
     run = command(
         "reduce", data / "clear_lake/groundGrav_Combined_zEllipsoid_Full.csv", "--dem",

@@ -56,6 +56,7 @@ def survey(command):
     return "in.csv", "--dem", "dem.tif", "--radius", "5km"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words", ["correct --uncertainty", "reduce --isostasy airy", "compare --methods adaptive,cone"]
 )

@@ -47,6 +47,7 @@ def test_the_bouguer_body_is_the_standard_one(plateau, options, reach):
     assert result.settings["cap_radius"] == (None if np.isinf(reach) else reach)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{"radius": 21900}, {"radius": 21900, "cap_radius": 9000}, {"cap_radius": 230e3}],
@@ -97,6 +98,7 @@ def test_a_dummy_is_no_ground_and_no_correction(dummy):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("base", ["", "--tc-column old", "--tc-column old --dem dem.tif"])
 @pytest.mark.parametrize(
     "words",

@@ -55,6 +55,7 @@ def remedy(run):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
@@ -95,6 +96,7 @@ def test_a_geoid_brings_an_ellipsoidal_dem_down(right, command):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "given"),
     [
@@ -114,6 +116,7 @@ def test_stations_that_miss_get_a_remedy_that_works_even_over_a_global_grid(
     np.testing.assert_allclose(table(mended).tc_mgal, right, atol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "option", ["--height-units ft", "--dem-units ft", "--height-offset 40", "--west-positive"]
 )
@@ -122,6 +125,7 @@ def test_an_option_that_does_harm_is_to_be_left_out(right, command, option):
     assert f"leave out {option.split()[0]}" in run.err.lower()
 
 
+@pytest.mark.slow
 def test_unused_inputs_and_rival_files_are_named(right, command):
     hills_file("far.tif", 1 / 2400, 20, at=(35, 41))
     run = command("correct", *RUN, "--dem", "wide.tif", "--dem", "far.tif")
@@ -165,6 +169,7 @@ def test_absent_tiles_are_sea_if_nodata_is(command):
     )
 
 
+@pytest.mark.slow
 def test_a_compound_crs_gives_unit_and_direction(right, command):
     grid("feet.tif", lambda heights: heights * 3937 / 1200, crs="EPSG:4326+6360")
     stations = pd.read_csv("in.csv")
@@ -258,6 +263,7 @@ def test_check_says_what_it_understood_and_sums_nothing(right, command, monkeypa
     assert "stop short" in tcgrid.check("in.csv", "fine.tif").doubts[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["wittichica_dem.grd", "geosoft_test.grd"])
 def test_real_geosoft_grids_read_as_harmonica_reads_them(data, name):
     theirs = harmonica.load_oasis_montaj_grid(data / "formats" / name)[5:-5:7, 5:-5:7]
@@ -270,6 +276,7 @@ def test_real_geosoft_grids_read_as_harmonica_reads_them(data, name):
     )
 
 
+@pytest.mark.slow
 def test_a_real_aseg_file_reduces_to_its_own_anomalies(data, command):
     found = table(
         command(

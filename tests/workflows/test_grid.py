@@ -20,6 +20,7 @@ def at_nodes(grid, terrain, count=400, **settings):
     return (row, column), tcgrid.correct(stations, terrain, station_height="dem", **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lowered", "settings"),
     [(0, {}), (1320, {"density": 2400}), (0, {"flat_earth": True, "step": 2})],
@@ -56,6 +57,7 @@ def test_sharing_agrees_with_correct(lowered, settings, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_sharing_on_a_real_dem(data):
     terrain = tcgrid.read_terrain(data / "rugged/N36W119.hgt")
     grid, _ = tcgrid.correction_grid(terrain, radius=21900, bounds=(-118.45, -118.15, 36.45, 36.7))

@@ -66,6 +66,7 @@ def until_saved(output, words):
     return process
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "ending"), [(CORRECT, "csv"), (GRID, "tif")], ids=["correct", "grid"]
 )
@@ -80,6 +81,7 @@ def test_a_killed_run_resumes_to_the_same_result(files, command, words, ending):
     assert not Path(f"out.{ending}.resume").exists()
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_no_output_and_other_inputs_are_refused(files, command):
     with until_saved("out.csv", CORRECT) as process:
         process.send_signal(signal.SIGINT)
@@ -93,6 +95,7 @@ def test_ctrl_c_leaves_no_output_and_other_inputs_are_refused(files, command):
     assert len(Path("out.csv").read_text().splitlines()) == 4
 
 
+@pytest.mark.slow
 def test_a_memory_limit_bounds_what_is_held_and_changes_nothing(tmp_path, monkeypatch):
     heights = np.tile(rough(2, 12750, 50).heights[:-1, :-1].astype("f4"), (8, 8))
     path = write_tif(
@@ -141,6 +144,7 @@ def test_only_the_windows_near_the_stations_are_read(tmp_path):
     assert len(model_of(terrain).material_pyramids(2670)[0].pages) <= 9
 
 
+@pytest.mark.slow
 def test_a_dask_run_that_loses_a_worker_equals_a_local_one(files, command):
     distributed = pytest.importorskip("distributed")
     command(*CORRECT, "whole.csv")
@@ -166,6 +170,7 @@ def test_a_dask_run_that_loses_a_worker_equals_a_local_one(files, command):
     assert content("out.tif") == content("whole.tif")
 
 
+@pytest.mark.slow
 def test_workers_open_a_subdataset_and_a_lost_scheduler_keeps_the_work(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.chdir(tmp_path)

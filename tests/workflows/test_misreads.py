@@ -36,6 +36,7 @@ def ridge_dem(tmp_path_factory):
     return hills_file(path, cell=1 / 240, size=240, at=(-118.45, 36.5), surface=surface)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "stations",
     [
@@ -109,6 +110,7 @@ def test_a_rotated_gxf_grid(results):
     np.testing.assert_allclose(found, expected, rtol=0.01, equal_nan=False)
 
 
+@pytest.mark.slow
 def test_a_given_crs_reaches_a_layer_with_the_same_wrong_crs(results):
     start = "reduce stations.csv --dem surface.tif --dem-crs EPSG:3031 --radius 50km"
     found, expected, without_ice = results(

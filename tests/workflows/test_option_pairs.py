@@ -168,6 +168,7 @@ class World:
         return tcgrid.read_stations(station(height, gravity), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "case"),
     list(enumerate(covering(11))),

@@ -101,11 +101,13 @@ def test_check_keeps_to_its_threads(run, limits):
     assert (limits.threads, limits.bounded) == ({7}, {False})
 
 
+@pytest.mark.slow
 @all_except("check")
 def test_strict_stops_at_short_coverage(run, name):
     assert "stops short" in run(name, fails=True, radius="20km", strict=True)
 
 
+@pytest.mark.slow
 @all_except("check", "sheet")
 def test_progress_is_reported_to_the_end(run, name):
     calls = []
@@ -114,6 +116,7 @@ def test_progress_is_reported_to_the_end(run, name):
     assert done == total > 0
 
 
+@pytest.mark.slow
 @all_except("check", "correction_grid", "field_grid")
 def test_a_table_that_does_not_fit_is_refused(run, name):
     Path("in.csv").write_text("lon,lat,height,gravity\n" + "33,39,500,980000\n" * 500_000)
@@ -172,6 +175,7 @@ def test_a_field_reports_that_it_has_no_indirect_effect(tmp_path, caplog):
     assert "indirect has no effect on a field" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_grid_takes_the_finest_tolerance(tmp_path):
     """It checks its shared sums at half the tolerance, which is finer than a user may ask for."""
     dem = hills_file(tmp_path / "dem.tif")

@@ -71,6 +71,7 @@ def kriging_misfit(places, values):
     return np.sqrt(np.mean(np.square(misses), axis=0))
 
 
+@pytest.mark.slow
 def test_clear_lake_is_smoother_than_with_the_usgs_corrections(data, command):
     folder = data / "clear_lake"
     run = command(
