@@ -4,7 +4,7 @@ import re
 import shlex
 
 import pytest
-from support import ROOT, public_data
+from support import ROOT, TEST_DATA, public_data
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -23,6 +23,7 @@ def examples(page, with_data):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("page", "with_data"),
     [
@@ -47,7 +48,9 @@ def test_the_examples_run(page, with_data, command, tmp_path):
             assert "-o" not in words or (tmp_path / words[words.index("-o") + 1]).stat().st_size
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "CONTRIBUTING.md", TEST_DATA / "README.md"], ids=lambda page: page.stem
+)
 def test_the_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
     assert [
