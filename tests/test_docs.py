@@ -1,60 +1,66 @@
-"""The examples in the docs run, and their links lead somewhere."""
+"""The examples in README.md and docs/ run, their outputs are real, and the links lead somewhere.
 
+The examples of a page run in order, in an empty folder in which ``tcgrid demo`` has been run. The
+language of a fenced block says what is done with it:
+
+sh
+    Each ``tcgrid`` command is run. Other commands, such as those that install, are not.
+console
+    Each ``$ command`` is run, and the lines after it are compared with its standard error and then
+    its standard output. ``cat FILE`` and ``head -n N FILE`` also work. A command must succeed,
+    unless the page shows a line that starts with ``error:``.
+python, pycon
+    The code is run. In ``pycon``, the output of each ``>>>`` statement is compared.
+
+A block directly after a line ``<!-- file: NAME -->`` is saved under that name. A public data file
+is used by its plain name; doc_runner.py lists these files. doc_outputs.py says how outputs are
+compared. To rewrite the outputs that a page shows, run this and then read the changes:
+
+    TCGRID_UPDATE_DOCS=1 python -m pytest tests/test_docs.py -k PAGE
+"""
+
+import os
 import re
-import shlex
+import sys
 
 import pytest
-from support import ROOT, TEST_DATA, public_data
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PUBLIC_DATA = (
-    "southern_africa/southern-africa-gravity.csv",
-    "southern_africa/southern_africa_dted0_30s.tif",
-    "global/earth-topography-10arcmin.nc",
-)
+from doc_pages import PAGES, examples_in, without_blocks
+from doc_runner import check_page, commands_not_run
+from support import ROOT
 
 
-def examples(page, with_data):
-    return [
-        each
-        for each in EXAMPLE.findall(page.read_text("utf-8"))
-        if ("africa" in each[1]) == with_data
-    ]
+def named(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.stem)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("page", "with_data"),
-    [
-        pytest.param(page, each, id=f"{page.stem}-{each}")
-        for page in PAGES
-        for each in (False, True)
-        if examples(page, each)
-    ],
-)
-def test_the_examples_run(page, with_data, command, tmp_path):
-    for path in (public_data(name) for name in PUBLIC_DATA if with_data):
-        (tmp_path / path.name).symlink_to(path)
+@named([page for page in PAGES if examples_in(page.read_text("utf-8"))])
+def test_the_examples_run_as_shown(page, command, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
+    # Otherwise a usage line names the program "python -m pytest".
+    monkeypatch.setattr(sys.modules["__main__"], "__package__", None)
     command("demo")
-    for language, text in examples(page, with_data):
-        if language == "python":
-            exec(text, {})
-            continue
-        for words in (
-            shlex.split(line) for line in text.splitlines() if line.startswith("tcgrid ")
-        ):
-            command(*words[1:])
-            assert "-o" not in words or (tmp_path / words[words.index("-o") + 1]).stat().st_size
+    check_page(page, command, update=os.environ.get("TCGRID_UPDATE_DOCS") == "1")
 
 
-@pytest.mark.parametrize(
-    "page", [*PAGES, ROOT / "CONTRIBUTING.md", TEST_DATA / "README.md"], ids=lambda page: page.stem
-)
+@named(PAGES)
+def test_no_command_is_left_unrun(page):
+    assert commands_not_run(page.read_text("utf-8")) == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", without_blocks(page.read_text("utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def leads_somewhere(page, link):
+    name, _, anchor = link.partition("#")
+    target = page.parent / name if name else page
+    return target.exists() and (not anchor or anchor in anchors(target))
+
+
+@named(sorted({*PAGES, *ROOT.glob("*.md")}))
 def test_the_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
-    assert [
-        target
-        for target in targets
-        if not (target.startswith("https://") or (page.parent / target).exists())
-    ] == []
+    prose = re.sub(r"\$\$.*?\$\$", "", without_blocks(page.read_text("utf-8")), flags=re.DOTALL)
+    links = re.findall(r"\]\((?!https?://)([^)\s]+)\)", prose)
+    assert [link for link in links if not leads_somewhere(page, link)] == []
