@@ -26,7 +26,7 @@ import sys
 import pytest
 from doc_pages import PAGES, examples_in, without_blocks
 from doc_runner import check_page, commands_not_run
-from support import ROOT
+from support import ROOT, TEST_DATA
 
 
 def named(pages):
@@ -59,7 +59,7 @@ def leads_somewhere(page, link):
     return target.exists() and (not anchor or anchor in anchors(target))
 
 
-@named(sorted({*PAGES, *ROOT.glob("*.md")}))
+@named([*PAGES, ROOT / "CONTRIBUTING.md", TEST_DATA / "README.md"])
 def test_the_links_lead_somewhere(page):
     prose = re.sub(r"\$\$.*?\$\$", "", without_blocks(page.read_text("utf-8")), flags=re.DOTALL)
     links = re.findall(r"\]\((?!https?://)([^)\s]+)\)", prose)
