@@ -14,8 +14,8 @@ from tcgrid.forward.fields.levels import COMPONENTS
 from tcgrid.forward.job import Job
 from tcgrid.forward.methods import adaptive
 from tcgrid.forward.quantity import UPWARD
-from tcgrid.kernels.field import column as sums
-from tcgrid.kernels.field import driver as field_sum
+from tcgrid.kernels.field import context as sums
+from tcgrid.kernels.field.driver import FieldSum
 from tcgrid.model.body import Relief
 from tcgrid.model.field_request import FIELDS, FieldRequest
 from tcgrid.model.settings import Settings
@@ -54,26 +54,24 @@ def tolerances(request: FieldRequest, settings: Settings) -> Tolerances:
 def _integrate(
     job: Job, relief: Relief, limits: Tolerances, gradients: np.ndarray, inner: np.ndarray
 ) -> np.ndarray:
-    sites, stations = job.sites, adaptive.station_table(job, relief, field_sum.STATION_FIELDS)
-    stations[:, field_sum.S_INNER] = geodesy.chord(inner, sites.earth_radius)
-    stations[:, field_sum.S_OUTER] = geodesy.chord(job.edges[-1], sites.earth_radius)
-    stations[:, field_sum.S_NORMAL_RADIUS] = (
+    sites = job.sites
+    stations = adaptive.station_table(job, relief, sums.TABLE_WIDTH)
+    stations[:, sums.INNER_RADIUS] = geodesy.chord(inner, sites.earth_radius)
+    stations[:, sums.OUTER_RADIUS] = geodesy.chord(job.edges[-1], sites.earth_radius)
+    stations[:, sums.NORMAL_RADIUS] = (
         np.inf if job.earth is None else geodesy.radii_of_curvature(sites.lat)[1]
     )
-    stations[:, field_sum.S_GRADIENTS] = gradients
+    stations[:, sums.WANTS_GRADIENTS] = gradients
     out = np.zeros((len(sites), sums.SUMS + 1))
-    out[:, field_sum.LOWEST] = np.inf
+    out[:, sums.LOWEST] = np.inf
     # The same for every body, since a cover's sum may stand on the one under it.
-    first, second, third = (limits.strictness * max(job.settings.density, ROCK_DENSITY)).tolist()
-    sea = job.terrain.layers.sea and relief.material > 0
+    strictness = tuple((limits.strictness * max(job.settings.density, ROCK_DENSITY)).tolist())
 
     def adder(pyramid: Pyramid) -> Callable[[slice], None]:
-        grid, tree = pyramid.grid, pyramid.tree(job.sheets.index(relief.sheet))
-        weighted = grid.weighted or relief.sheet.share is not None
-        walk = field_sum.FieldWalk(
-            tree, grid.lattice.period, weighted, sea, (first, second, third), limits.reach
-        )
-        return lambda rows: walk.add(stations[rows], out[rows])
+        tree = pyramid.tree(job.sheets.index(relief.sheet))
+        grid = adaptive.kernel_grid(job, relief, pyramid)
+        field = FieldSum(tree, grid, strictness, limits.reach)
+        return lambda rows: field.add(stations[rows], out[rows])
 
     adaptive.over_grids(job, stations, adder, _CHUNK)
     return out
@@ -105,9 +103,7 @@ def on_pyramid(
         )
         if not is_cover:
             last = _integrate(job, relief, limits, gradients, inner)
-        elif (
-            rows := adaptive.present_at(job, relief, under, first[:, field_sum.LOWEST], outer)
-        ).any():
+        elif (rows := adaptive.present_at(job, relief, under, first[:, sums.LOWEST], outer)).any():
             last = last.copy()
             last[rows] = _integrate(
                 job.only(rows), relief.only(rows), limits, gradients[rows], inner[rows]

@@ -1,4 +1,12 @@
-"""Zones that double outwards, as a pyramid of blocks that keep the moments of their relief."""
+"""The adaptive method: quadrature near the station, and a pyramid of blocks beyond.
+
+    for each surface between two materials (rock, sea, lake, ice):              (sums)
+        for each grid of the terrain:                                           (integrate)
+            add the near and the far zone of each station    (kernels/correction/driver.py)
+        multiply by G and by the step in density across the surface
+
+docs/theory.md has the equations.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -9,8 +17,10 @@ import numpy as np
 from tcgrid.base import geodesy, parallel
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.forward.job import Job, Rings
-from tcgrid.kernels.correction.driver import BY_TERRAIN, COVERED, FIRST_RING, Walk
-from tcgrid.kernels.pyramid import layout as at
+from tcgrid.kernels.correction.context import COVERED, D_DRISE, FIRST_RING
+from tcgrid.kernels.correction.driver import CorrectionSum
+from tcgrid.kernels.pyramid import station_table as columns
+from tcgrid.kernels.surface.patch import Grid
 from tcgrid.model.body import ROCK, Relief
 from tcgrid.model.terrain.pyramid import Pyramid
 
@@ -50,27 +60,36 @@ def accuracy(tolerance: float, density: float = ROCK_DENSITY) -> Accuracy:
     )
 
 
-def station_table(job: Job, relief: Relief, fields: int = at.STATION_FIELDS) -> np.ndarray:
-    """As kernels/layout.py has it, but for each station's place in a grid."""
+def station_table(job: Job, relief: Relief, width: int = columns.WIDTH) -> np.ndarray:
+    """The table of kernels/pyramid/station_table.py. ``over_grids`` adds the columns and rows."""
     sites = job.sites
-    stations = np.empty((len(sites), fields))
-    stations[:, at.S_X : at.S_Z + 1] = sites.position
+    stations = np.empty((len(sites), width))
+    stations[:, columns.X : columns.Z + 1] = sites.position
     for column, values in (
-        (at.S_HEIGHT, sites.height),
-        (at.S_CURVATURE, job.curvature),
-        (at.S_BASE, relief.base),
-        (at.S_LEVEL, np.nan if relief.level is None else relief.level),
-        (at.S_BUMP, job.bump(relief)),
-        (at.S_BUMP_RADIUS, sites.bump_radius * relief.bends),
-        (at.S_GROUND, sites.bases[:, 0]),
-        (at.S_GROUND_BUMP, sites.bump(ROCK)),
+        (columns.HEIGHT, sites.height),
+        (columns.CURVATURE, job.curvature),
+        (columns.BASE, relief.base),
+        (columns.LEVEL, np.nan if relief.level is None else relief.level),
+        (columns.BUMP, job.bump(relief)),
+        (columns.BUMP_RADIUS, sites.bump_radius * relief.bends),
+        (columns.GROUND, sites.bases[:, 0]),
+        (columns.GROUND_BUMP, sites.bump(ROCK)),
     ):
         stations[:, column] = values
     return stations
 
 
+def kernel_grid(job: Job, relief: Relief, pyramid: Pyramid) -> Grid:
+    """What the near zone's kernels need to know of one surface on one grid."""
+    return Grid(
+        period=pyramid.grid.lattice.period,
+        weighted=pyramid.grid.weighted or relief.sheet.share is not None,
+        may_be_sea=job.terrain.layers.sea and relief.material > 0,
+    )
+
+
 class Integrals(NamedTuple):
-    """The first two are [station, sum], as kernels/adaptive_sum.py lists the sums."""
+    """The first two are [station, sum], as kernels/correction/context.py lists the sums."""
 
     own: np.ndarray
     of_sea: np.ndarray
@@ -80,7 +99,11 @@ class Integrals(NamedTuple):
 def over_grids(
     job: Job, stations: np.ndarray, adder: Callable[[Pyramid], Callable[[slice], None]], chunk: int
 ) -> None:
-    """Have each grid's adder add rows of the stations, once the table has their places in it."""
+    """Sum every grid at every station, in chunks of stations that the threads share.
+
+    ``adder(pyramid)`` gives the function that adds one grid to some rows of the result. Before it
+    is called, those rows of the station table get their column and row in that grid.
+    """
     grids = [
         (adder(pyramid), pyramid.grid.lattice.index(job.sites.lon, job.sites.lat))
         for pyramid in job.pyramids
@@ -89,7 +112,7 @@ def over_grids(
 
     def run(rows: slice) -> None:
         for add, (column, row) in grids:
-            stations[rows, at.S_COLUMN], stations[rows, at.S_ROW] = column[rows], row[rows]
+            stations[rows, columns.COLUMN], stations[rows, columns.ROW] = column[rows], row[rows]
             add(rows)
 
     parallel.share(run, parallel.shrinking(len(stations), chunk))
@@ -97,35 +120,31 @@ def over_grids(
 
 def integrate(job: Job, relief: Relief, limits: Accuracy, with_sea: bool = False) -> Integrals:
     """``with_sea`` also sums the sea's surface, from the same base."""
-    sites, sea = job.sites, job.terrain.layers.sea and relief.material > 0
-    stations, hollow = station_table(job, relief), bool(job.edges[0] > 0)
-    radii = geodesy.chord(job.edges[1 - hollow :], sites.earth_radius[:, None])
-    out, sheet = (
-        np.zeros((len(sites), 2, FIRST_RING + radii.shape[1])),
-        job.sheets.index(relief.sheet),
-    )
+    sites = job.sites
+    stations = station_table(job, relief)
+    has_hole = bool(job.edges[0] > 0)  # the kernels then sum the hole too, as their first ring
+    radii = geodesy.chord(job.edges if has_hole else job.edges[1:], sites.earth_radius[:, None])
+    sheet = job.sheets.index(relief.sheet)
+    out = np.zeros((len(sites), 2, FIRST_RING + radii.shape[1]))
     lowest = np.full(len(sites), np.inf)
 
     def adder(pyramid: Pyramid) -> Callable[[slice], None]:
-        grid, wet = pyramid.grid, with_sea and len(pyramid.differing(sheet + 1)) > 0
-        flooded = pyramid.tree(sheet + wet) if with_sea else None
-        allowed = 0.0 if limits.columns_only and not grid.finer else limits.near, limits.far
-        weighted = grid.weighted or relief.sheet.share is not None
-        walk = Walk(
-            pyramid.tree(sheet),
-            flooded,
-            wet,
-            grid.lattice.period,
-            weighted,
-            sea,
-            allowed,
-            limits.reach,
-            hollow,
+        sea_differs = with_sea and len(pyramid.differing(sheet + 1)) > 0
+        is_finest = not pyramid.grid.finer
+        correction = CorrectionSum(
+            tree=pyramid.tree(sheet),
+            sea_tree=pyramid.tree(sheet + 1 if sea_differs else sheet) if with_sea else None,
+            sea_differs=sea_differs,
+            grid=kernel_grid(job, relief, pyramid),
+            near_allowed=0.0 if limits.columns_only and is_finest else limits.near,
+            far_allowed=limits.far,
+            reach=limits.reach,
+            skip_first_ring=has_hole,
         )
-        return lambda rows: walk.add(stations[rows], radii[rows], out[rows], lowest[rows])
+        return lambda rows: correction.add(stations[rows], radii[rows], out[rows], lowest[rows])
 
     over_grids(job, stations, adder, _CHUNK)
-    sums = np.delete(out, FIRST_RING, axis=2) if hollow else out
+    sums = np.delete(out, FIRST_RING, axis=2) if has_hole else out
     return Integrals(sums[:, 0], sums[:, 0] + sums[:, 1], lowest)
 
 
@@ -142,30 +161,42 @@ def present_at(
 
 
 def sums(job: Job, limits: Accuracy, first_only: bool = False) -> Sums:
-    """The pages must be held. The tops of the materials, if any, must come first and in order."""
-    reliefs, layers = job.reliefs[:1] if first_only else job.reliefs, job.terrain.layers
+    """Sum the job's surfaces, whose pages must be in memory.
+
+    The tops of the materials, if there are any, must come first and from the bottom up. Where a
+    material is absent, its top is the top of the one under it, so that sum is used again.
+    """
+    reliefs = job.reliefs[:1] if first_only else job.reliefs
+    layers = job.terrain.layers
     radius = float(geodesy.chord(job.edges[-1], job.sites.earth_radius.max()))
-    # With no mask or cover, the sea's surface is the rock's, raised to sea level.
+    # With no mask, lake or ice, the sea's surface is the rock's, raised to sea level. One walk then
+    # sums both.
     plain_sea = layers.sea and not (layers.sea_mask or layers.lake or layers.ice)
     with_sea = plain_sea and [each.material for each in reliefs[:2]] == [0, 1]
+
     first, of_sea, lowest = integrate(job, reliefs[0], limits, with_sea)
-    last, total, wet = first, job.factor(reliefs[0])[:, None] * first, False
+    total = job.factor(reliefs[0])[:, None] * first
+    last = first
+    sea_matters = False
     for under, relief in itertools.pairwise(reliefs):
         if not relief.material:
             last = integrate(job, relief, limits).own
         else:
             if with_sea:
-                last, rows = of_sea, relief.base != under.base
+                last = of_sea
+                rows = relief.base != under.base  # that walk started from the rock's base
             else:
-                last, rows = last.copy(), present_at(job, relief, under, lowest, radius)
+                last = last.copy()
+                rows = present_at(job, relief, under, lowest, radius)
             if rows.any():
                 last[rows] = integrate(job.only(rows), relief.only(rows), limits).own
             if relief.material == 1 and layers.sea:
                 change = np.abs((last - first)[:, FIRST_RING:].sum(axis=1)).max()
-                wet = bool(change * job.field.scale * ROCK_DENSITY > _SLIGHT)
+                sea_matters = bool(change * job.field.scale * ROCK_DENSITY > _SLIGHT)
         total += job.factor(relief)[:, None] * last
     by_density = job.field.scale * first[:, FIRST_RING:].sum(axis=1)
-    return Sums(total[:, FIRST_RING:], first[:, COVERED], by_density, -total[:, BY_TERRAIN], wet)
+    by_height = -total[:, D_DRISE]  # to raise the station is to lower the terrain
+    return Sums(total[:, FIRST_RING:], first[:, COVERED], by_density, by_height, sea_matters)
 
 
 def rings(job: Job) -> Rings:

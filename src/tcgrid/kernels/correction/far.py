@@ -1,17 +1,38 @@
-"""Far terrain: a walk down the block pyramid that opens a block until its series is good enough.
+"""The correction from the far zone: one thin column for each DEM node (eqs. 1 and 2).
 
-One walk fills every ring. It may also carry a twin: the sea's surface, which is smoother than the
-rock's, and so is summed on the same blocks wherever the two differ.
+Summing every node would be slow, so distant nodes are summed in blocks. For each station,
+``sum_far`` runs the walk of pyramid/walk.py, which visits the blocks from large to small. Read that
+first. The walk calls four functions of this module:
+
+    _test_parts     estimate the errors of sixteen blocks (eq. 17), and open or queue each (eq. 18)
+    _add_nodes      add the columns of single nodes, where no block is accurate enough (eq. 5)
+    _sum_shallow    add queued blocks by the shallow series (eq. 14)
+    _sum_general    add queued blocks by the general series (eqs. 11 to 13)
+
+One walk fills all the rings. A block or a cell that radii cut is divided in this way:
+
+    before = 0
+    for each radius that may cut it, from the inside outwards:
+        part = the attraction of its share inside that radius (eq. 15)
+        ring[radius] += part - before
+        before = part
+    ring[last] += the whole attraction - before
+
+far_sums.py draws the running sums, and explains how the sea is added.
 """
 
-from tcgrid.kernels.correction.column import View, thin_column, view_of
+from tcgrid.kernels.correction import far_sums
+from tcgrid.kernels.correction.column import thin_column
+from tcgrid.kernels.correction.context import COVERED, D_DRISE, FIRST_RING, Context, prepare
+from tcgrid.kernels.correction.far_sums import add_part, sum_address
 from tcgrid.kernels.correction.series import (
-    Seen,
+    Blocks,
     Series,
-    any_series,
-    block_misses,
-    low_series,
-    seen_from,
+    blocks_seen,
+    estimate_error,
+    general_series,
+    rms_chord,
+    shallow_series,
 )
 from tcgrid.kernels.formulas.column import bump_shape
 from tcgrid.kernels.pyramid import layout as at
@@ -22,32 +43,29 @@ from tcgrid.kernels.pyramid.cuts import (
     rough_cell_share,
     rounded_part_inside,
 )
-from tcgrid.kernels.pyramid.geometry import block_nodes, fetch_nodes, origin_from, place_nodes
+from tcgrid.kernels.pyramid.geometry import node_heights, origin_from, place_nodes, prefetch_nodes
 from tcgrid.kernels.pyramid.lists import (
-    CUT,
-    LISTS_BYTES,
-    OTHER,
-    UNCUT,
+    GENERAL,
+    IS_SEA,
     Listed,
     append,
     clear_list,
     has_item,
-    is_long,
     item_of,
     list_blocks,
-    list_parts,
 )
-from tcgrid.kernels.pyramid.opening import FINAL, LOW, Radii, counted, open_blocks, radii_near
-from tcgrid.kernels.pyramid.stack import PENDING_BYTES, Opened, child_of, pop, push
+from tcgrid.kernels.pyramid.opening import narrow_rings, open_blocks
+from tcgrid.kernels.pyramid.rings import Rings, area_sign, inside_share, radius_at
+from tcgrid.kernels.pyramid.stack import FINAL, SEA_NODES, SHALLOW, Opened, child_of, flagged, push
+from tcgrid.kernels.pyramid.station import Station, bump_reaches_far_zone, is_level
+from tcgrid.kernels.pyramid.walk import PREFETCH_ROWS, make_walk, sea_blocks
+from tcgrid.kernels.runtime.addresses import ALL_LANES, Address, has_lane, without_lowest
 from tcgrid.kernels.runtime.arrays import Integers3, Reals2, Reals3
 from tcgrid.kernels.runtime.jit import address, inline, kernel
 from tcgrid.kernels.runtime.simd import (
     Lanes,
     add_to,
     bits,
-    get32,
-    get64,
-    get_address,
     inverse_sqrt,
     load,
     lowest_bit,
@@ -56,236 +74,240 @@ from tcgrid.kernels.runtime.simd import (
     splat,
     stack_room,
     store,
-    total,
     where,
 )
 
-_CHOSEN = 48  # for a twin's nodes, the shift in its kinds of the bits of those to be added
-# A sum is a vector for the nodes and one for each list, so that it does not matter when a list is
-# emptied. After the nodes' comes what their twins add; after that of the other groups come what is
-# taken away for twins and what they put back. The rings' sums follow those of the covered area and
-# of the change with the terrain's height.
-_TWIN, _UNCUT, _CUT, _OTHER, _SUM_BYTES = 64, 128, 192, 256, 448
-_AREA, _BY_RISE = -2 * _SUM_BYTES, -_SUM_BYTES
 
+@inline
+def _test_parts(
+    station: Station,
+    context: Context,
+    rings: Rings,
+    stack: Address,
+    lists: Address,
+    entry: Opened,
+    block: int,
+    sea_group: Address,
+) -> Address:
+    """Push the parts of an opened block that must be opened too, and queue the others."""
+    group = child_of(entry.group, block)
+    blocks = blocks_seen(group, station)
+    chord = rms_chord(blocks, station)
+    first_ring, last_ring = narrow_rings(group, rings, entry, chord)
 
-def far_room(rings: int) -> int:
-    return (rings + 3) * _SUM_BYTES + LISTS_BYTES + PENDING_BYTES
+    # A FINAL block comes here only if it has sea, or if several radii may cut it.
+    accepted = ALL_LANES
+    if not has_lane(flagged(entry, FINAL), block):
+        tested = Opened(group, sea_group, 0, 0, first_ring, last_ring)
+        estimate = estimate_error(station, context, group, blocks)
+        stack, accepted = open_blocks(stack, tested, station, rings, chord, estimate)
+
+    # Only the blocks that really have sea go to GENERAL for it. The list of any other block must
+    # not depend on a sea that is in memory for the sake of other stations.
+    is_shallow = has_lane(flagged(entry, SHALLOW), block)
+    with_sea = sea_blocks(group, sea_group) & accepted
+    if sea_group:
+        item = Listed(group, with_sea, first_ring, last_ring, sea_group, is_shallow)
+        append(lists + GENERAL, item)
+
+    # The list CUT finds shares only roughly, which is enough between two wanted rings.
+    allow_cut = area_sign(rings, first_ring) == 0
+    item = Listed(group, accepted & ~with_sea, first_ring, last_ring, 0, is_shallow)
+    list_blocks(lists, item, rings, chord + load(group + at.BOUND), allow_cut)
+    return stack
 
 
 @inline
-def _add(total: int, part: Lanes, wet: int) -> None:
-    """The twin will add its own part in the ``wet`` lanes."""
-    add_to(total, part)
-    if wet:
-        add_to(total + _TWIN, where(mask_of(wet), -part, 0.0))
+def _add_nodes(
+    station: Station, context: Context, rings: Rings, stack: Address, entry: Opened
+) -> Address:
+    """Add a thin column for each node in the opened blocks of a leaf.
+
+    A block with nodes under the sea is pushed again, as a block of the sea's surface.
+    """
+    leaf, sea_leaf, blocks, _, first_ring, last_ring = entry
+    sums = context.sums
+    origin = origin_from(leaf, station.x, station.y, station.z)
+    sea_nodes = flagged(entry, SEA_NODES)  # not 0 if this entry is for the sea's surface
+    source = far_sums.NODES_SEA if sea_nodes else far_sums.NODES
+    chosen = mask_of(sea_nodes or ALL_LANES)
+
+    while blocks:
+        block = lowest_bit(blocks)
+        blocks = without_lowest(blocks)
+        nodes = place_nodes(leaf, block, origin, station.cell)
+        height = node_heights(leaf, block)
+        under_sea = bits(node_heights(sea_leaf, block) > height) if sea_leaf else 0
+        if under_sea:
+            flags = under_sea << SEA_NODES
+            stack = push(stack, Opened(sea_leaf, 0, 1 << block, flags, first_ring, last_ring))
+
+        # 1. The top of each column.
+        counts = (height == height) & chosen  # a missing node is NaN
+        area = where(counts, nodes.area, 0.0)
+        if is_level(station):
+            rise = splat(station.level)
+        else:
+            rise = where(counts, height - station.height, 0.0)
+        bump_share = splat(0.0)
+        if bump_reaches_far_zone(station):
+            bump_share = bump_shape(nodes.chord2, 1 / station.bump_radius**2)
+            rise += station.bump * bump_share
+
+        # 2. Its attraction, divided among the rings.
+        column = thin_column(station, context, nodes.chord2, nodes.inv_chord, nodes.z, rise)
+        value = area * column.value
+        covered = area
+        if last_ring > first_ring:
+            before = splat(0.0)
+            covered = area * inside_share(rings, last_ring)
+            for ring in range(first_ring, last_ring):
+                sign = area_sign(rings, ring)
+                if sign:
+                    inside = cell_share_inside(leaf, nodes, radius_at(rings, ring))
+                else:
+                    inside = rough_cell_share(leaf, nodes, radius_at(rings, ring))
+                part = inside * value
+                add_part(sums, FIRST_RING + ring, source, part - before, under_sea)
+                covered += area * inside * sign
+                before = part
+            value -= before
+        add_part(sums, FIRST_RING + last_ring, source, value, under_sea)
+        add_part(sums, D_DRISE, source, covered * column.d_drise * (1 - bump_share), under_sea)
+        add_to(sum_address(sums, COVERED, source), covered)
+    return stack
 
 
 @inline
 def _part_inside(
-    group: int, view: View, seen: Seen, series: Series, radius: float, exactly: bool
+    station: Station, group: Address, blocks: Blocks, series: Series, radius: float, exact: bool
 ) -> tuple[Lanes, Lanes]:
-    """Each block's share inside a radius, and the attraction of that part over the whole area."""
-    by_chord = seen.by_d * view.stretch
-    rr, chord = seen.ahead * (by_chord * by_chord), seen.q * seen.by_d * (1 / view.stretch)
-    by_deviation, slope = inverse_sqrt(maximum(rr, 1e-12)), series.slope
-    if view.level != view.level:
-        slope += series.by_rise * (seen.tilt * by_chord * (by_deviation * by_deviation))
-    gap = radius - (chord - 0.5 * rr * by_chord)  # from the block's mean distance
-    if exactly:
-        first, second = block_sides(group, seen.x, seen.y, seen.z, by_chord, rr)
-        inside, moment = part_inside(gap, first, second)
+    """The share of each block inside a radius, and that part's attraction over the block's area.
+
+    The part lies nearer than the whole block does, and on a slope it is also higher or lower. So
+    its attraction is the share times the mean of F, plus its first moment times F's gradient.
+    """
+    inv_chord = blocks.inv_d * station.stretch
+    rr = blocks.rr_chord2 * (inv_chord * inv_chord)
+    chord = rms_chord(blocks, station)
+    inv_deviation = inverse_sqrt(maximum(rr, 1e-12))
+    gradient = series.d_ddistance
+    if not is_level(station):
+        terrain_slope = blocks.rh_chord * inv_chord * (inv_deviation * inv_deviation)  # rh/rr
+        gradient += series.d_drise * terrain_slope
+
+    mean_chord = chord - 0.5 * rr * inv_chord
+    gap = radius - mean_chord
+    if exact:
+        first_side, second_side = block_sides(group, blocks.x, blocks.y, blocks.z, inv_chord, rr)
+        share, moment = part_inside(gap, first_side, second_side)
     else:
-        inside, moment = rounded_part_inside(gap, by_deviation, rr * by_deviation)
-    return inside, inside * series.value + moment * slope
+        share, moment = rounded_part_inside(gap, inv_deviation, rr * inv_deviation)
+    return share, share * series.value + moment * gradient
 
 
 @inline
-def _wet_blocks(group: int, twin: int) -> int:
-    """The bits of the blocks whose twins differ."""
-    if not twin:
-        return 0
-    same = load(group + at.HEIGHT) == load(twin + at.HEIGHT)
-    return bits(~(same & (load(group + at.HH) == load(twin + at.HH))))
-
-
-@inline
-def _add_any(first: int, view: View, rings: Radii, rock: int) -> None:
-    """Add a list of any groups, whole or between the radii that cut them, and their twins."""
+def _sum_shallow(
+    station: Station, context: Context, rings: Rings, queue: Address, is_cut: bool
+) -> None:
+    """Add the list UNCUT, or the list CUT. This loop takes most of the time of a correction."""
+    sums = context.sums
+    source = far_sums.CUT if is_cut else far_sums.UNCUT
+    # These two sums stay in registers during the loop.
+    d_drise = load(sum_address(sums, D_DRISE, source))
+    covered = load(sum_address(sums, COVERED, source))
     n = 0
-    while has_item(first, n):
-        (group, lanes, low, high, twin, is_low), n = item_of(first, n), n + 1
-        sums, wet = rock + _OTHER + 2 * _TWIN * (twin < 0), lanes if twin > 0 else 0
-        if wet:
-            append(first, Listed(twin, wet, low, high, -1, is_low))
-        seen, mask = seen_from(group, view), mask_of(lanes)
-        series = low_series(group, view, seen) if is_low else any_series(group, view, seen)
-        # A block that is not used may have no finite series.
-        area, before = where(mask, load(group + at.AREA), 0.0), splat(0.0)
-        covered = area * int(high < rings.number)
-        for k in range(low, high):
-            # These blocks may be deep, or too far away to be opened and far past their allowance.
-            radius, counts = get64(rings.chords + 8 * k), counted(rings, k)
-            inside, part = _part_inside(group, view, seen, series, radius, True)
-            part = where(mask, area * part, 0.0)
-            _add(sums + k * _SUM_BYTES, part - before, wet)
-            covered, before = covered + where(mask, area * inside, 0.0) * counts, part
-        _add(sums + high * _SUM_BYTES, where(mask, area * series.value, 0.0) - before, wet)
-        _add(sums + _BY_RISE, where(mask, covered * series.by_rise, 0.0), wet)
-        add_to(sums + _AREA, covered)
-    clear_list(first)
-
-
-@inline
-def _add_low(first: int, view: View, rings: Radii, rock: int, cut: bool) -> None:
-    """Add a list of groups on a low line of sight, which are each ``cut`` by one radius or by
-    none."""
-    sums, n = rock + (_CUT if cut else _UNCUT), 0
-    by_rise, covered = load(sums + _BY_RISE), load(sums + _AREA)
-    while has_item(first, n):
-        item, n = item_of(first, n), n + 1
-        lanes, ring, seen = mask_of(item.lanes), item.low, seen_from(item.group, view)
-        series, area = low_series(item.group, view, seen), load(item.group + at.AREA)
-        value = where(lanes, area * series.value, 0.0)
-        if cut:
+    while has_item(queue, n):
+        item = item_of(queue, n)
+        n += 1
+        group, ring = item.group, item.first_ring
+        mask = mask_of(item.blocks)
+        blocks = blocks_seen(group, station)
+        series = shallow_series(station, context, group, blocks)
+        area = load(group + at.AREA)
+        value = where(mask, area * series.value, 0.0)
+        if is_cut:
             inside, part = _part_inside(
-                item.group, view, seen, series, get64(rings.chords + 8 * ring), False
+                station, group, blocks, series, radius_at(rings, ring), False
             )
-            part = where(lanes, area * part, 0.0)
-            add_to(sums + (ring + 1) * _SUM_BYTES, value - part)
-            value, area = (
-                part,
-                area * (inside * counted(rings, ring) + int(ring + 1 < rings.number)),
-            )
-        add_to(sums + ring * _SUM_BYTES, value)
-        by_rise = where(lanes, by_rise + area * series.by_rise, by_rise)
-        covered = where(lanes, covered + area, covered)
-    store(sums + _BY_RISE, by_rise)
-    store(sums + _AREA, covered)
-    clear_list(first)
+            part = where(mask, area * part, 0.0)
+            add_to(sum_address(sums, FIRST_RING + ring + 1, source), value - part)
+            value = part
+            area *= inside * area_sign(rings, ring) + inside_share(rings, ring + 1)
+        add_to(sum_address(sums, FIRST_RING + ring, source), value)
+        d_drise = where(mask, d_drise + area * series.d_drise, d_drise)
+        covered = where(mask, covered + area, covered)
+    store(sum_address(sums, D_DRISE, source), d_drise)
+    store(sum_address(sums, COVERED, source), covered)
+    clear_list(queue)
 
 
 @inline
-def _test_group(
-    top: int, entry: Opened, block: int, twin: int, view: View, rings: Radii, lists: int
-) -> int:
-    """List the parts of an opened block that can be used, and push the rest."""
-    group, used = child_of(entry.group, block), 0xFFFF
-    seen = seen_from(group, view)
-    chord = seen.q * seen.by_d * (1 / view.stretch)
-    low, high = radii_near(group, rings, entry.low, entry.high, chord)
-    if not entry.kinds >> block + FINAL & 1:
-        this, misses = Opened(group, twin, 0, 0, low, high), block_misses(group, view, seen)
-        top, used = open_blocks(top, this, view, rings, chord, misses)
-    # A block's list must not depend on a sea that only other stations have in range.
-    wet, is_low = (
-        _wet_blocks(group, twin) & used if twin else 0,
-        entry.kinds >> block + LOW & 1 == 1,
-    )
-    if twin:
-        append(lists + OTHER, Listed(group, wet, low, high, twin, is_low))
-    item = Listed(group, used ^ wet, low, high, 0, is_low)
-    list_blocks(lists, item, rings, chord + load(group + at.BOUND), counted(rings, low) == 0)
-    return top
+def _sum_general(station: Station, context: Context, rings: Rings, queue: Address) -> None:
+    """Add the list GENERAL. A group with sea appends the same group of the sea's surface to it."""
+    sums = context.sums
+    n = 0
+    while has_item(queue, n):
+        group, lanes, first_ring, last_ring, sea_group, is_shallow = item_of(queue, n)
+        n += 1
+        source = far_sums.GENERAL_SEA if sea_group == IS_SEA else far_sums.GENERAL
+        under_sea = lanes if sea_group > 0 else 0
+        if under_sea:
+            append(queue, Listed(sea_group, under_sea, first_ring, last_ring, IS_SEA, is_shallow))
+
+        blocks = blocks_seen(group, station)
+        if is_shallow:
+            series = shallow_series(station, context, group, blocks)
+        else:
+            series = general_series(station, context, group, blocks)
+
+        # The series of a block that is not in the item may be infinite, so mask every product.
+        mask = mask_of(lanes)
+        area = where(mask, load(group + at.AREA), 0.0)
+        before = splat(0.0)
+        covered = area * inside_share(rings, last_ring)
+        for ring in range(first_ring, last_ring):
+            radius = radius_at(rings, ring)
+            inside, part = _part_inside(station, group, blocks, series, radius, True)
+            part = where(mask, area * part, 0.0)
+            add_part(sums, FIRST_RING + ring, source, part - before, under_sea)
+            covered += where(mask, area * inside, 0.0) * area_sign(rings, ring)
+            before = part
+        value = where(mask, area * series.value, 0.0)
+        add_part(sums, FIRST_RING + last_ring, source, value - before, under_sea)
+        add_part(sums, D_DRISE, source, where(mask, covered * series.d_drise, 0.0), under_sea)
+        add_to(sum_address(sums, COVERED, source), covered)
+    clear_list(queue)
 
 
-@inline
-def _add_nodes(top: int, entry: Opened, view: View, rings: Radii, rock: int) -> int:
-    """Add the thin columns in the opened blocks of a fine group, and push any twins."""
-    group, twin, blocks, kinds, low, high = entry
-    origin, chosen = origin_from(group, view.x, view.y, view.z), kinds >> _CHOSEN & 0xFFFF
-    sums = rock + _TWIN * (chosen != 0)
-    while blocks:
-        block, blocks = lowest_bit(blocks), blocks & (blocks - 1)
-        u, v, x, y, z, chord2, by_chord, area = place_nodes(group, block, origin, view.cell)
-        height = block_nodes(get_address(group + at.CHILDREN), block)
-        wet = bits(block_nodes(get_address(twin + at.CHILDREN), block) > height) if twin else 0
-        if wet:
-            top = push(top, Opened(twin, 0, 1 << block, wet << _CHOSEN, low, high))
-        known = (height == height) & mask_of(chosen or 0xFFFF)
-        area, bent = where(known, area, 0.0), splat(0.0)
-        rise = (
-            splat(view.level)
-            if view.level == view.level
-            else where(known, height - view.height, 0.0)
-        )
-        if view.bump_radius > 3 * view.cell:
-            bent = bump_shape(chord2, 1 / view.bump_radius**2)
-            rise += view.bump * bent
-        value, _, by_rise = thin_column(view, chord2, by_chord, z, rise)
-        value, covered = area * value, area
-        if high > low:
-            before, covered = splat(0.0), covered * int(high < rings.number)
-            for k in range(low, high):
-                radius, counts = get64(rings.chords + 8 * k), counted(rings, k)
-                if counts:
-                    inside = cell_share_inside(group, u, v, x, y, z, chord2 * by_chord, radius)
-                else:
-                    inside = rough_cell_share(group, x, y, z, chord2, by_chord, radius)
-                _add(sums + k * _SUM_BYTES, inside * value - before, wet)
-                covered, before = covered + area * inside * counts, inside * value
-            value -= before
-        _add(sums + high * _SUM_BYTES, value, wet)
-        _add(sums + _BY_RISE, covered * by_rise * (1 - bent), wet)
-        add_to(sums + _AREA, covered)
-    return top
+_walk = make_walk(_test_parts, _add_nodes, _sum_shallow, _sum_general)
 
 
 @kernel
 def sum_far(
     table: Integers3,
-    root: int,
-    twin: int,
+    root: Address,
+    sea_root: Address,
     allowed: float,
     reach: float,
-    hollow: bool,
+    skip_first_ring: bool,
     stations: Reals2,
     radii: Reals2,
     out: Reals3,
-    room: int,
+    sums: Address,
+    scratch: Address,
 ) -> None:
-    """Add to ``out[station]`` the columns' sums, and then what the twin adds to them: the covered
-    area, the change with the terrain's height, and each ring's attraction."""
+    """Add the far zone of each station to ``out``. driver.py describes the arguments.
+
+    ``sums`` is memory for far_sums.py, and ``scratch`` is memory for the walk.
+    """
     stack_room()
-    count = radii.shape[1]
-    rock, lists = room - _AREA, room + (count + 3) * _SUM_BYTES
-    bottom = lists + LISTS_BYTES
-    for first in (UNCUT, CUT, OTHER):
-        clear_list(lists + first)
+    ring_count = radii.shape[1]
     for n in range(len(stations)):
-        station = address(stations) + n * stations.strides[0]
-        fetch_nodes(table, station, 14)
-        view = view_of(station, allowed)
-        rings = Radii(address(radii) + 8 * n * count, count, hollow, reach)
-        for line in range(room, lists, 64):
-            store(line, 0.0)
-        top = push(bottom, Opened(root, twin, 1, 0, 0, count))
-        while True:
-            if top == bottom or is_long(lists + UNCUT):
-                _add_low(lists + UNCUT, view, rings, rock, False)
-            if top == bottom or is_long(lists + CUT):
-                _add_low(lists + CUT, view, rings, rock, True)
-            if top == bottom or is_long(lists + OTHER):
-                _add_any(lists + OTHER, view, rings, rock)
-            if top == bottom:
-                break
-            top, entry = pop(top)
-            if get32(entry.group + at.NODES) == 4:
-                top = _add_nodes(top, entry, view, rings, rock)
-                continue
-            wet = _wet_blocks(entry.group, entry.twin)
-            small = entry.blocks & entry.kinds >> FINAL & ~wet if entry.high - entry.low < 2 else 0
-            rest = entry.blocks & ~small
-            if entry.twin and get32(entry.group + at.NODES) < 0:
-                wet = 0xFFFF  # above the pages, a mean may round a small sea away
-            while rest:
-                block, rest = lowest_bit(rest), rest & (rest - 1)
-                twins = child_of(entry.twin, block) if wet >> block & 1 else 0
-                top = _test_group(top, entry, block, twins, view, rings, lists)
-            list_parts(lists + (CUT if entry.high > entry.low else UNCUT), entry, small)
-        for k in range(count + 2):
-            sums, scale = room + k * _SUM_BYTES, view.stretch**2 if k else 1.0
-            listed = load(sums + _OTHER) + load(sums + _UNCUT) + load(sums + _CUT)
-            out[n, 0, k] += scale * total(load(sums) + listed)
-            twins_add = load(sums + _OTHER + _TWIN) + load(sums + _OTHER + 2 * _TWIN)
-            out[n, 1, k] += scale * total(load(sums + _TWIN) + twins_add)
+        station_row = address(stations) + n * stations.strides[0]
+        prefetch_nodes(table, station_row, PREFETCH_ROWS)
+        station, context = prepare(station_row, allowed, sums)
+        rings = Rings(address(radii) + n * radii.strides[0], ring_count, skip_first_ring, reach)
+        far_sums.clear_sums(sums, ring_count)
+        _walk(station, context, rings, root, sea_root, scratch)
+        far_sums.add_totals(sums, station.stretch, out, n)

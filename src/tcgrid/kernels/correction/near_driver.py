@@ -1,44 +1,44 @@
-"""The loop over stations for the near surface of one grid."""
+"""The loops over stations for the correction's near zone. driver.py describes their arguments.
 
-import math
+``out[station]`` has the totals of context.py, and then the lowest height that was met. The scratch
+memory is laid out as
 
-import numpy as np
+    | the sums of near.py | the stack of pieces | the patch |
+"""
 
-from tcgrid.kernels.correction.column import View, view_of
-from tcgrid.kernels.correction.near import STACK_BYTES, add_near_zone
-from tcgrid.kernels.correction.near_points import (
-    AREA,
-    BY_RISE,
-    LOWEST,
-    NEAR_SUM_BYTES,
-    VALUE,
-    clear_sums,
-)
-from tcgrid.kernels.correction.near_polar import add_near_ring
-from tcgrid.kernels.pyramid.geometry import fetch_nodes
+from tcgrid.kernels.correction import near
+from tcgrid.kernels.correction.context import COVERED, D_DRISE, FIRST_RING, prepare
+from tcgrid.kernels.correction.near_polar import add_between
+from tcgrid.kernels.pyramid.geometry import prefetch_nodes
+from tcgrid.kernels.pyramid.station import NEAR_ZONE_CELLS, Station
+from tcgrid.kernels.runtime.addresses import Address
 from tcgrid.kernels.runtime.arrays import Integers3, Reals2
 from tcgrid.kernels.runtime.jit import address, inline, kernel
-from tcgrid.kernels.runtime.simd import get64, largest, load, put64, stack_room, store, total
-from tcgrid.kernels.surface.patch import PATCH_BYTES, Patch, gather_patch
+from tcgrid.kernels.runtime.simd import largest, load, stack_room, total
+from tcgrid.kernels.surface.patch import PATCH_BYTES, PATCH_PREFETCH_ROWS, Grid, gather_patch
+from tcgrid.kernels.surface.pieces import PIECES_BYTES
 
-NEAR_ROOM = NEAR_SUM_BYTES + STACK_BYTES + PATCH_BYTES
-
-
-@inline
-def _gathered(table: np.ndarray, grid: tuple[int, bool, bool], station: int, room: int) -> Patch:
-    store(room + LOWEST, math.inf)
-    clear_sums(room)
-    return gather_patch(
-        table, grid[0], station, grid[1], grid[2], room + NEAR_SUM_BYTES + STACK_BYTES
-    )
+_PIECES = near.SUMS_BYTES
+_PATCH = _PIECES + PIECES_BYTES
+NEAR_BYTES = _PATCH + PATCH_BYTES
 
 
 @inline
-def _record(room: int, view: View, sign: float, out: int) -> float:
-    """Add the sums' area and change with height to a station's, and give their attraction."""
-    put64(out, get64(out) + sign * total(load(room + AREA)))
-    put64(out + 8, get64(out + 8) + sign * total(load(room + BY_RISE)) * view.stretch**2)
-    return total(load(room + VALUE)) * view.stretch**2
+def _attraction(sums: Address, station: Station) -> float:
+    # F is for a unit of area at the station's height, and the areas are on the ellipsoid.
+    return total(load(sums + near.VALUE)) * station.stretch**2
+
+
+@inline
+def _add_area(sums: Address, station: Station, sign: int, out: Reals2, n: int) -> None:
+    """Add the covered area and D_DRISE to station n, with the ``area_sign`` of pyramid/rings.py."""
+    out[n, COVERED] += sign * total(load(sums + near.AREA))
+    out[n, D_DRISE] += sign * total(load(sums + near.D_DRISE)) * station.stretch**2
+
+
+@inline
+def _lowest_height(sums: Address, station: Station) -> float:
+    return station.height - largest(-load(sums + near.LOWEST))
 
 
 @kernel
@@ -46,38 +46,40 @@ def sum_near(
     table: Integers3,
     grid: tuple[int, bool, bool],
     allowed: float,
-    hollow: bool,
+    skip_first_ring: bool,
     stations: Reals2,
     radii: Reals2,
     out: Reals2,
-    room: int,
+    scratch: Address,
 ) -> bool:
-    """Fill ``out[station]`` with the covered area, the change with the terrain's height, each
-    ring's attraction, and the lowest height met. Ring k ends at chord k; the first is not wanted if
-    the rings are ``hollow``. ``grid`` is the period, and whether it is weighted and may be the sea.
+    """Give the whole near zone of each station to the first ring that ends beyond it.
 
-    The whole near zone goes to the first ring that ends beyond it. If any end inside it, this says
-    so, and ``cut_near`` must follow. It also completes the station table, which is all that it does
-    if no error is ``allowed``.
+    Return whether any ring ends inside a near zone. If so, ``cut_near`` must be called next. This
+    also completes the station table, and that is all that it does if ``allowed`` is 0.
     """
     stack_room()
-    count, is_cut = radii.shape[1], False
+    ring_count = radii.shape[1]
+    any_cut = False
     for n in range(len(stations)):
-        station = address(stations) + n * stations.strides[0]
-        patch = _gathered(table, grid, station, room)
+        station_row = address(stations) + n * stations.strides[0]
+        near.clear_sums(scratch)
+        patch = gather_patch(table, Grid(*grid), station_row, scratch + _PATCH)
         if n + 1 < len(stations):
-            fetch_nodes(table, station + stations.strides[0], 10)
-        view, k = view_of(station, allowed), 0
-        while k < count and radii[n, k] < 6 * view.cell:
-            k += 1
+            prefetch_nodes(table, station_row + stations.strides[0], PATCH_PREFETCH_ROWS)
+        station, context = prepare(station_row, allowed, scratch)
+
+        ring = 0
+        while ring < ring_count and radii[n, ring] < NEAR_ZONE_CELLS * station.cell:
+            ring += 1
         if patch.rows and allowed > 0:
-            is_cut |= k > 0
-            if k < count:
-                add_near_zone(patch, view, room, room + NEAR_SUM_BYTES)
-                sign = 0.0 if hollow and k == 0 else 1.0
-                out[n, 2 + k] = _record(room, view, sign, address(out) + n * out.strides[0])
-        out[n, 2 + count] = view.height - largest(-load(room + LOWEST))
-    return is_cut
+            any_cut |= ring > 0
+            if ring < ring_count:
+                near.add_near_zone(station, context, patch, scratch + _PIECES)
+                is_wanted = not (skip_first_ring and ring == 0)
+                _add_area(scratch, station, int(is_wanted), out, n)
+                out[n, FIRST_RING + ring] = _attraction(scratch, station)
+        out[n, FIRST_RING + ring_count] = _lowest_height(scratch, station)
+    return any_cut
 
 
 @kernel
@@ -85,28 +87,40 @@ def cut_near(
     table: Integers3,
     grid: tuple[int, bool, bool],
     allowed: float,
-    hollow: bool,
+    skip_first_ring: bool,
     stations: Reals2,
     radii: Reals2,
     out: Reals2,
-    room: int,
+    scratch: Address,
 ) -> None:
-    """Move what lies in the rings that end inside the near zone to those rings. Few jobs have any,
-    so it is a kernel of its own, which the others need not compile."""
+    """Sum the rings that end inside the near zone, and take them from the ring that had all of it.
+
+    Few jobs have such rings. This is a separate kernel so that the others need not compile it.
+    """
     stack_room()
-    count = radii.shape[1]
+    ring_count = radii.shape[1]
+    lowest = FIRST_RING + ring_count
     for n in range(len(stations)):
-        station = address(stations) + n * stations.strides[0]
-        patch = _gathered(table, grid, station, room)
-        view, inner, value, k = view_of(station, allowed), 0.0, 0.0, 0
-        while patch.rows and k < count and radii[n, k] < 6 * view.cell:
-            is_hole, is_last = hollow and k == 0, k == count - 1
-            counts = is_hole or radii[n, count - 1] < 6 * view.cell
-            add_near_ring(patch, view, inner, radii[n, k], counts, room)
-            # The sums are of all that lies inside this radius.
-            sign, before = 1.0 * is_last - 1.0 * is_hole, value
-            value = _record(room, view, sign, address(out) + n * out.strides[0])
-            out[n, 2 + k], inner, k = value - before, radii[n, k], k + 1
-        if k < count:
-            out[n, 2 + k] -= value
-        out[n, 2 + count] = min(out[n, 2 + count], view.height - largest(-load(room + LOWEST)))
+        station_row = address(stations) + n * stations.strides[0]
+        near.clear_sums(scratch)
+        patch = gather_patch(table, Grid(*grid), station_row, scratch + _PATCH)
+        station, context = prepare(station_row, allowed, scratch)
+        near_radius = NEAR_ZONE_CELLS * station.cell
+
+        # The sums are not cleared between rings, so they hold all that lies inside ``inner``.
+        ring = 0
+        inner = inside = 0.0
+        while patch.rows and ring < ring_count and radii[n, ring] < near_radius:
+            is_hole = skip_first_ring and ring == 0
+            is_last = ring == ring_count - 1
+            in_total = is_hole or radii[n, ring_count - 1] < near_radius
+            add_between(station, context, patch, inner, radii[n, ring], in_total)
+            _add_area(scratch, station, int(is_last) - int(is_hole), out, n)
+            before = inside
+            inside = _attraction(scratch, station)
+            out[n, FIRST_RING + ring] = inside - before
+            inner = radii[n, ring]
+            ring += 1
+        if ring < ring_count:
+            out[n, FIRST_RING + ring] -= inside
+        out[n, lowest] = min(out[n, lowest], _lowest_height(scratch, station))

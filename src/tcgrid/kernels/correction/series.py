@@ -1,161 +1,219 @@
-"""The upward attraction of a group's blocks, and what its series may miss.
+"""The attraction of whole blocks from their moments, and an estimate of its error.
 
-A block's attraction is that of one column at its centroid plus the second-order terms in its
-moments: MacMillan's series, extended with the variance of height and its covariance with position.
+The mean of F over a block is F at its mean squared distance and mean height, plus terms in its
+moments (eq. 11). This is MacMillan's series for a prism, extended by the variance of height and the
+covariance of height with position. The symbols are those of formulas/column.py, and:
+
+    rr    the variance of position along the line from the station
+    rh    the covariance of that position with height
+    hh    the variance of height
+
+docs/derive_series.py derives the coefficients.
 """
 
 import math
 from typing import NamedTuple
 
-from tcgrid.kernels.correction.column import View, off_sphere
+from tcgrid.kernels.correction import fitted
+from tcgrid.kernels.correction.column import ellipsoid_term
+from tcgrid.kernels.correction.context import Context
 from tcgrid.kernels.formulas.column import bump_shape, column
 from tcgrid.kernels.pyramid import layout as at
-from tcgrid.kernels.pyramid.geometry import ahead_of, blocks_from, spread_of, tilt_of
-from tcgrid.kernels.pyramid.opening import Misses
+from tcgrid.kernels.pyramid.geometry import (
+    TINY2,
+    blocks_from,
+    spread_of,
+    tilt_along,
+    variance_along,
+)
+from tcgrid.kernels.pyramid.opening import ErrorEstimate
+from tcgrid.kernels.pyramid.station import Station, bump_reaches_far_zone, is_level
+from tcgrid.kernels.runtime.addresses import Address
 from tcgrid.kernels.runtime.jit import inline
 from tcgrid.kernels.runtime.simd import Lanes, inverse_sqrt, load, maximum, splat, sqrt
 
-# A block's error is estimated from the sizes of the terms that its series leaves out. These weights
-# are empirical: they were set, with a margin, against converged sums on real and made-up mountains.
-_SHAPE = 0.7  # the block's width over its distance, to the fourth power
-_TILT = 0.25  # that ratio squared, times the change of attraction over the block's relief
-_RELIEF = 0.12  # the third moments of relief, which the block does not keep
-_CUT_SHAPE, _CUT_RELIEF = 0.04, 0.12  # the same two kinds, for a block that a radius cuts
-_RELIEF_IN_A_PART = 3  # how much more the relief counts when it may all lie in a few parts
+# The fourth-order terms (eq. 13) remove the part of the remainder that always has one sign. The
+# pyramid keeps no fourth moments, so they are those of a square, averaged over direction.
+_STEEP_SHAPE = 6.8  # of rr², for 1/d: the attraction on a steep line of sight
+_LEVEL_SHAPE = 58  # what is added to that for 1/d³: the attraction on a level one
+_CURVED_SHAPE = _STEEP_SHAPE / 2  # of rr², for the curvature's term -k u / 2d
+_HH_HH = 0.8  # these three are for a block whose top is a plane
+_RH_RH = 5.25
+_RH_RR = 30.75
+_HH_RR = 2.0  # for a plane too; for relief that is unrelated to position it would be 3.75
 
-_PARTS = 1 / 50  # of a block's error, for each of its parts; theory gives 1/32 to 1/256
-_MOST_DEVIATIONS = 4  # no sixteenth part of a block lies farther from its mean height
-_LOW_SIGHT = 0.3  # the last coefficient of each short series is adjusted to serve up to this
+# The shallow series (eq. 14) is used while the tangent s of the line of sight is under this.
+_SHALLOW_TANGENT = 0.3
+# The last coefficient of each of its polynomials is lowered to stand for the powers that follow.
+_PLANAR_S6 = 0.293  # the Taylor series has 5/16
+_HH_S4 = 4.2  # 75/16
+_RR_S4 = 6  # 105/16
+_RH_S3 = 6.9  # 15/2
 
-# The fourth-order terms remove the part of the remainder that always has one sign. They follow from
-# expanding a column's attraction about the block's mean squared distance. Over a square, and
-# averaged over direction, a coordinate's fourth moment is 2.1 σ⁴.
-_STEEP_SHAPE = 6.8  # the term in rr² of 1/d, which is the attraction on a steep line of sight
-_LEVEL_SHAPE = 58  # added for 1/d³, which is that on a level one; the two are joined in cos²
-_CURVED_SHAPE = _STEEP_SHAPE / 2  # the curvature's term, -k u / 2d
-_HH_HH, _RH_RH, _RH_RR = 0.8, 5.25, 30.75  # for a block whose top is a plane
-_HH_RR = 2.0  # chosen between 2.0, for a plane, and 3.75, for relief unrelated to place
+_MOST_DEVIATIONS = 4  # no sixteenth of a block has a mean height farther than this from the block's
 
 
-class Seen(NamedTuple):
-    """A group's blocks from the station."""
+class Blocks(NamedTuple):
+    """The sixteen blocks of a group, as seen from the station."""
 
-    x: Lanes
+    x: Lanes  # each centroid, from the station's foot
     y: Lanes
     z: Lanes
-    q: Lanes  # the mean of d² over each
-    by_d: Lanes
-    ahead: Lanes  # the variance along the line to the station, times the squared chord
-    tilt: Lanes  # that line's covariance with height, times the chord
+    q: Lanes  # the mean of d² over the block, at the station's height
+    inv_d: Lanes  # 1/√q
+    rr_chord2: Lanes  # rr times the squared chord
+    rh_chord: Lanes  # rh times the chord
 
 
 class Series(NamedTuple):
-    """For each block, per unit of G, density and area."""
+    """The mean of F over each block, and its derivatives."""
 
     value: Lanes
-    slope: Lanes  # its change along the line from the station
-    by_rise: Lanes  # and with the block's height
+    d_ddistance: Lanes  # along the line from the station
+    d_drise: Lanes
 
 
 @inline
-def seen_from(group: int, view: View) -> Seen:
-    x, y, z = blocks_from(group, view.x, view.y, view.z)
-    # Rounding can make the spread of a lone node negative.
-    q = maximum(((x * x + spread_of(group)) + (y * y + z * z)) * view.stretch**2, 1e-6)
-    return Seen(x, y, z, q, inverse_sqrt(q), ahead_of(group, x, y, z), tilt_of(group, x, y, z))
+def blocks_seen(group: Address, station: Station) -> Blocks:
+    x, y, z = blocks_from(group, station.x, station.y, station.z)
+    mean_chord2 = (x * x + spread_of(group)) + (y * y + z * z)
+    q = maximum(mean_chord2 * station.stretch**2, TINY2)  # rounding can make a spread negative
+    rr_chord2 = variance_along(group, x, y, z)
+    return Blocks(x, y, z, q, inverse_sqrt(q), rr_chord2, tilt_along(group, x, y, z))
 
 
 @inline
-def _terms(seen: Seen, view: View, u: Lanes, tilt: Lanes, hh: Lanes) -> Series:
-    k, q, by_d, by_slant = view.curvature, seen.q, seen.by_d, inverse_sqrt(seen.q + u * u)
-    value, planar = column(q, u, by_d, by_slant, k)
-    by_slant2, t, rh_g = by_slant * by_slant, u * by_slant, tilt * view.stretch**2 * by_slant
-    rr, t2 = seen.ahead * view.stretch**4 * (by_d * by_d), t * t
-    width, g2, flat = rr * (by_d * by_d), 1 - t2, 0.5 - 1.5 * t2
-    terms = off_sphere(view, seen.z, by_d, t) + by_slant2 * (
+def rms_chord(blocks: Blocks, station: Station) -> Lanes:
+    """The root mean square of the chord over each block."""
+    return blocks.q * blocks.inv_d * (1 / station.stretch)
+
+
+@inline
+def _mean_column(
+    station: Station, context: Context, blocks: Blocks, u: Lanes, rh_chord: Lanes, hh: Lanes
+) -> Series:
+    """Eqs. 11 to 13, for columns that run from the station's level to the mean rise u."""
+    k, q, inv_d = station.curvature, blocks.q, blocks.inv_d
+    inv_slant = inverse_sqrt(q + u * u)
+    value, planar = column(q, u, inv_d, inv_slant, k)
+    inv_slant2 = inv_slant * inv_slant
+    t = u * inv_slant
+    rh_g = rh_chord * station.stretch**2 * inv_slant  # rh times the cosine g
+    rr = blocks.rr_chord2 * station.stretch**4 * (inv_d * inv_d)
+    t2 = t * t
+    width2 = rr * (inv_d * inv_d)  # rr/d²
+    g2 = 1 - t2
+    legendre = 0.5 - 1.5 * t2  # (1 - 3t²)/2
+
+    # The second order (eq. 12).
+    terms = ellipsoid_term(context, blocks.z, inv_d, t) + inv_slant2 * (
         (hh - rr) * (0.75 * k) * t * g2
-        + rh_g * (k * flat - t * (3 * by_slant))
-        + flat * (hh * by_slant * (1 - (0.75 * k * k) * q))
+        + rh_g * (k * legendre - t * (3 * inv_slant))
+        + legendre * (hh * inv_slant * (1 - (0.75 * k * k) * q))
     )
-    terms += 1.5 * width * (planar + by_slant * t2 * (1 + g2))
+    terms += 1.5 * width2 * (planar + inv_slant * t2 * (1 + g2))
+
+    # The fourth order (eq. 13).
     shape = planar * (_STEEP_SHAPE + _LEVEL_SHAPE * g2) - (_CURVED_SHAPE * k) * t * g2
     relief = g2 * (hh * (_HH_RR * rr - _HH_HH * hh) - _RH_RR * rr * rh_g * t) + _RH_RH * rh_g * rh_g
-    terms += width * width * shape + relief * (by_slant2 * by_slant2 * by_slant)
-    slope = (0.5 * k) * t * (q * by_d * by_slant2) - by_d * (planar + by_slant * t2)
-    return Series(value + terms, slope, (u - (0.5 * k) * q) * by_slant * by_slant2)
+    terms += width2 * width2 * shape + relief * (inv_slant2 * inv_slant2 * inv_slant)
+
+    # The derivatives of F (eq. 8).
+    d_ddistance = (0.5 * k) * t * (q * inv_d * inv_slant2) - inv_d * (planar + inv_slant * t2)
+    d_drise = (u - (0.5 * k) * q) * inv_slant * inv_slant2
+    return Series(value + terms, d_ddistance, d_drise)
 
 
 @inline
-def any_series(group: int, view: View, seen: Seen) -> Series:
-    """For any view and any line of sight."""
-    u, tilt, hh, zero = (
-        load(group + at.HEIGHT) - view.height,
-        seen.tilt,
-        load(group + at.HH),
-        splat(0.0),
-    )
-    if view.level == view.level:
-        u, tilt, hh = splat(view.level), zero, zero
-    bent = zero
-    if view.bump_radius > 3 * view.cell:  # a coarser DEM's bump reaches these blocks
-        bent = bump_shape(seen.q, 1 / (view.stretch * view.bump_radius) ** 2)
-        u += view.bump * bent
-    value, slope, by_rise = _terms(seen, view, u, tilt, hh)
-    if view.base != 0:
-        body = _terms(seen, view, splat(view.base), zero, zero)
-        value, slope = value - body.value, slope - body.slope
-    return Series(value, slope, by_rise * (1 - bent))
+def general_series(station: Station, context: Context, group: Address, blocks: Blocks) -> Series:
+    """The series for any station and any line of sight."""
+    zero = splat(0.0)
+    rise = load(group + at.HEIGHT) - station.height
+    rh_chord = blocks.rh_chord
+    hh = load(group + at.HH)
+    if is_level(station):
+        rise = splat(station.level)
+        rh_chord = hh = zero
+    bump_share = zero
+    if bump_reaches_far_zone(station):
+        bump_share = bump_shape(blocks.q, 1 / (station.stretch * station.bump_radius) ** 2)
+        rise += station.bump * bump_share
+
+    value, d_ddistance, d_drise = _mean_column(station, context, blocks, rise, rh_chord, hh)
+    if station.base != 0:
+        base = _mean_column(station, context, blocks, splat(station.base), zero, zero)
+        value -= base.value
+        d_ddistance -= base.d_ddistance
+    # The bump holds the ground at the station still when the rest of the terrain is raised.
+    return Series(value, d_ddistance, d_drise * (1 - bump_share))
 
 
 @inline
-def low_series(group: int, view: View, seen: Seen) -> Series:
-    """The same in powers of the tangent of the line of sight, which must be under _LOW_SIGHT, for a
-    station on its own base. It takes half the work."""
-    k, by_d, u = view.curvature, seen.by_d, load(group + at.HEIGHT) - view.height
-    by_d2, s, stretch2 = by_d * by_d, u * by_d, view.stretch**2
-    # The moments of place lack the stretch, which the coefficients make up.
-    s2, hh, rr, rh = (
-        s * s,
-        load(group + at.HH) * by_d2,
-        seen.ahead * (by_d2 * by_d2),
-        seen.tilt * (by_d2 * by_d),
-    )
-    planar = s2 * (0.5 + s2 * (-3 / 8 + 0.293 * s2)) + hh * (0.5 + s2 * (-2.25 + 4.2 * s2))
-    planar *= 1 - (0.75 * k * k) * seen.q
-    shape = (3.75 * stretch2**2 - 6 * s2) + (0.5 * (_STEEP_SHAPE + _LEVEL_SHAPE)) * rr
-    tilted = s * ((6.9 * s2 - 3 * stretch2) - _RH_RR * rr) + _RH_RH * rh
-    terms = planar + rr * (s2 * shape + _HH_RR * hh) + rh * tilted - _HH_HH * hh * hh
-    curved = (view.axial - 0.5 * k) - view.oblateness * (seen.z * seen.z) * by_d2
+def shallow_series(station: Station, context: Context, group: Address, blocks: Blocks) -> Series:
+    """The series in powers of the tangent s = u/d (eq. 14), for half the work.
+
+    It needs s under _SHALLOW_TANGENT, a base of 0, and no level and no bump.
+    """
+    k, inv_d = station.curvature, blocks.inv_d
+    u = load(group + at.HEIGHT) - station.height
+    inv_d2 = inv_d * inv_d
+    s = u * inv_d
+    s2 = s * s
+    # The moments, divided by d². Here rr and rh lack their factors of the stretch, which the
+    # leading coefficients supply.
+    stretch2 = station.stretch**2
+    hh = load(group + at.HH) * inv_d2
+    rr = blocks.rr_chord2 * (inv_d2 * inv_d2)
+    rh = blocks.rh_chord * (inv_d2 * inv_d)
+
+    planar = s2 * (0.5 + s2 * (-3 / 8 + _PLANAR_S6 * s2)) + hh * (0.5 + s2 * (-2.25 + _HH_S4 * s2))
+    planar *= 1 - (0.75 * k * k) * blocks.q
+    shape = (3.75 * stretch2**2 - _RR_S4 * s2) + (0.5 * (_STEEP_SHAPE + _LEVEL_SHAPE)) * rr
+    tilt = s * ((_RH_S3 * s2 - 3 * stretch2) - _RH_RR * rr) + _RH_RH * rh
+    terms = planar + rr * (s2 * shape + _HH_RR * hh) + rh * tilt - _HH_HH * hh * hh
+
+    # The terms in k, and those of the ellipsoid, divided by s.
+    curved = (context.axial - 0.5 * k) - context.oblateness * (blocks.z * blocks.z) * inv_d2
     curved += (5 / 12 * k) * s2 - rr * (0.75 * k + (_CURVED_SHAPE * k) * rr)
-    value = by_d * terms + (s * curved + (0.5 * k) * rh)
-    slope = by_d * ((0.5 * k) * s - 3 * by_d * planar)
-    return Series(value, slope, by_d * (s * by_d - 0.5 * k))
+
+    value = inv_d * terms + (s * curved + (0.5 * k) * rh)
+    d_ddistance = inv_d * ((0.5 * k) * s - 3 * inv_d * planar)
+    d_drise = inv_d * (s * inv_d - 0.5 * k)
+    return Series(value, d_ddistance, d_drise)
 
 
 @inline
-def block_misses(group: int, view: View, seen: Seen) -> Misses:
-    rise, hh, bound = (
-        load(group + at.HEIGHT) - view.height,
-        load(group + at.HH),
-        load(group + at.BOUND),
-    )
-    if view.level == view.level:
-        rise, hh = splat(view.level), splat(0.0)
-    by_slant, drop = inverse_sqrt(seen.q + rise * rise), (0.5 * view.curvature) * seen.q
-    by_slant2, ratio, deviation = by_slant * by_slant, bound * seen.by_d, sqrt(hh)
-    by_slant3, ratio2 = by_slant2 * by_slant, ratio * ratio + 3 * hh * by_slant2
-    size = abs((rise - view.base) * (0.5 * (rise + view.base) - drop) + 0.5 * hh)  # of F, roughly
-    size *= by_slant2 * seen.by_d if view.base == 0 else seen.by_d * seen.by_d * by_slant
-    swing = ((abs(rise) + drop) * deviation + hh) * by_slant3  # of F, over the relief
-    relief = _RELIEF * ratio * hh * by_slant3  # it may all lie in a few parts, as at a cliff
-    error, scale = (
-        ratio2 * (_SHAPE * ratio2 * size + _TILT * swing) + relief,
-        load(group + at.AREA) * (1 / view.allowed),
-    )
-    of_cut = (_CUT_SHAPE * size + _CUT_RELIEF * swing) * scale
-    steepest = _LOW_SIGHT if view.base == 0 and view.level != view.level else math.nan
-    return Misses(
-        error * scale, of_cut, (error + _RELIEF_IN_A_PART * relief) * scale * _PARTS,
-        of_cut * _PARTS,
-        abs(rise) + _MOST_DEVIATIONS * deviation < steepest * (seen.q * seen.by_d - bound),
-    )  # fmt: skip
+def estimate_error(
+    station: Station, context: Context, group: Address, blocks: Blocks
+) -> ErrorEstimate:
+    """The error of each block's series, from the sizes of the terms that it omits (eq. 17)."""
+    inv_d = blocks.inv_d
+    rise = load(group + at.HEIGHT) - station.height
+    hh = load(group + at.HH)
+    bound = load(group + at.BOUND)
+    if is_level(station):
+        rise = splat(station.level)
+        hh = splat(0.0)
+    inv_slant = inverse_sqrt(blocks.q + rise * rise)
+    drop = (0.5 * station.curvature) * blocks.q  # of the Earth's surface below the horizon
+    inv_slant2 = inv_slant * inv_slant
+    ratio = bound * inv_d
+    deviation = sqrt(hh)
+    inv_slant3 = inv_slant2 * inv_slant
+    ratio2 = ratio * ratio + 3 * hh * inv_slant2  # ε²: the block's size over its distance, squared
+
+    # Roughly, the size of F, and how much F changes over the block's relief.
+    size = abs((rise - station.base) * (0.5 * (rise + station.base) - drop) + 0.5 * hh)
+    size *= inv_slant2 * inv_d if station.base == 0 else inv_d * inv_d * inv_slant
+    change = ((abs(rise) + drop) * deviation + hh) * inv_slant3
+
+    relief = fitted.BLOCK_RELIEF * ratio * hh * inv_slant3
+    error = ratio2 * (fitted.BLOCK_SHAPE * ratio2 * size + fitted.BLOCK_TILT * change) + relief
+    scale = load(group + at.AREA) * (1 / context.allowed)
+    cut = (fitted.CUT_SHAPE * size + fitted.CUT_RELIEF * change) * scale
+    part = (error + fitted.PART_RELIEF * relief) * scale * fitted.PART_SHARE
+
+    # A comparison with NaN is false, so no block is shallow unless shallow_series applies.
+    steepest = _SHALLOW_TANGENT if station.base == 0 and not is_level(station) else math.nan
+    shallow = abs(rise) + _MOST_DEVIATIONS * deviation < steepest * (blocks.q * inv_d - bound)
+    return ErrorEstimate(error * scale, cut, part, cut * fitted.PART_SHARE, shallow)

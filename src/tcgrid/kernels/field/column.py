@@ -1,189 +1,204 @@
-"""The potential, attraction and gradients of a thin column on the Earth, sixteen at a time.
+"""The potential, attraction and gradients of thin columns on the Earth, sixteen at a time.
 
-A column is a straight segment along the normal at its foot. With s the sum of the distances to its
-ends and Δ its length, its potential is 2 atanh(Δ/s), which does not cancel however far away it is.
-Its cross-section widens with height; that is taken to first order about its middle.
+A column is a straight segment along the normal at its foot. Its field is found on its own axes,
+which start at the station, and is then turned to the station's axes:
 
-Values are first found in the column's own axes: ``a`` away from the station and square to the
-column, ``t`` to the left of that, and ``b`` up the column. All are per unit of G, density and area.
+                         b ^    . high
+                           |    |              a: from the station, square to the column
+                           |    |  length Δ    b: up the column
+                           |    ' low          t: to the left of a, out of the page
+                   station *----+---> a
+                            away
+
+With r₁ and r₂ the distances to its ends, and s = r₁ + r₂, its potential is 2 atanh(Δ/s) (eq. 20).
+That form has no cancellation, however far away the column is. The column widens with height, which
+is taken to first order about its middle. All values are for a unit of G, density and area.
 """
 
 from typing import NamedTuple
 
 from tcgrid.base.constants import ECCENTRICITY2
+from tcgrid.kernels.field import context as sums
+from tcgrid.kernels.field.context import Context, add_to_sum
 from tcgrid.kernels.formulas.column import log
+from tcgrid.kernels.pyramid.station import Station
 from tcgrid.kernels.runtime.jit import inline
-from tcgrid.kernels.runtime.simd import (
-    Lanes,
-    accumulate,
-    bits,
-    get64,
-    inverse_sqrt,
-    like,
-    maximum,
-    where,
-)
+from tcgrid.kernels.runtime.simd import Lanes, bits, inverse_sqrt, like, maximum, where
 
 _SECOND_ECCENTRICITY2 = ECCENTRICITY2 / (1 - ECCENTRICITY2)
-_SERIES_BELOW = 0.09  # of (Δ/s)²; the series is then off by under 4e-7
-# The sums, each in sixteen float64. East, north and up are the station's.
-POTENTIAL, EAST, NORTH, UP, EAST_EAST, NORTH_NORTH, EAST_NORTH, EAST_UP, NORTH_UP, AREA = range(10)
-SUMS, SUM_BYTES = 10, 128
+_SERIES_BELOW = 0.09  # while (Δ/s)² is under this, the series of atanh is wrong by under 4e-7
 
-Triple = tuple[Lanes, Lanes, Lanes]  # along a, t and b
-Tensor = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]  # tt, bb, at, ab, tb; the trace is zero
-
-
-class Eye(NamedTuple):
-    """A station, and what is asked of it. Heights are relative to the station's."""
-
-    x: float
-    y: float
-    z: float
-    east: tuple[float, float]  # Earth-centred axes; east has no z
-    north: tuple[float, float, float]
-    up: tuple[float, float, float]
-    height: float
-    curvature: float  # across the meridian, at the station's level; 0 on a flat Earth
-    stretch: float  # lengths at the station's level over lengths on the ellipsoid
-    base: float  # where the columns start
-    level: float  # a height that replaces the terrain's, or NaN
-    bump: float
-    bump_radius: float
-    cell: float
-    # One over the error allowed to a block, in the potential, the attraction and the gradients.
-    strictness: tuple[float, float, float]
-    gradients: bool
-    sums: int  # their address
+Triple = tuple[Lanes, Lanes, Lanes]
+Tensor = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]  # tt, bb, at, ab and tb; aa is -tt - bb
+# The potential, the attraction along a, t and b, and the gradients.
+Field = tuple[Lanes, Triple, Tensor]
 
 
-class Line(NamedTuple):
-    cos: Lanes  # of the direction to it, from east towards north
+class Column(NamedTuple):
+    """Where sixteen columns lie. Lengths are in metres."""
+
+    cos: Lanes  # of the direction to the column, from east towards north
     sin: Lanes
-    upright: Lanes  # the cosine and sine of its lean away from the station
-    lean: Lanes
-    away: Lanes  # the distance along a
-    low: Lanes  # its ends, along b
+    lean_cos: Lanes  # of the angle by which it leans away from the station's vertical
+    lean_sin: Lanes
+    away: Lanes  # its place along a
+    low: Lanes  # the places of its ends along b
     high: Lanes
-    by_low: Lanes  # one over the distances to them
-    by_high: Lanes
-    length: Lanes
-    width: Lanes  # of its middle, relative to the station's level
-    curvature: Lanes
+    inv_r_low: Lanes  # 1/r₁ and 1/r₂
+    inv_r_high: Lanes
+    length: Lanes  # Δ; negative if the top lies below the base
+    width: Lanes  # at its middle, as a multiple of its width at the station's height
+    curvature: Lanes  # of the Earth, in the direction to the column
 
 
 @inline
-def line_to(
-    eye: Eye, east: Lanes, north: Lanes, chord2: Lanes, z: Lanes, top: Lanes, spread: Lanes
-) -> Line:
-    """The column whose foot is at these offsets and this squared chord, with z along the Earth's
-    axis. A block's ``spread``, its variance of place, sinks its centroid under the Earth's
-    curve."""
-    plan2 = east * east + north * north + 1e-20
-    by_plan, by_chord = inverse_sqrt(plan2), inverse_sqrt(chord2)
-    k = eye.curvature * (1 + _SECOND_ECCENTRICITY2 * (z * by_chord) * (z * by_chord))
-    away = eye.stretch * (plan2 * by_plan if eye.curvature else chord2 * by_chord)
-    drop = (0.5 * eye.stretch**2) * k * chord2
-    raised = drop - (0.5 * k) * spread
-    low, high = eye.base + raised, top + raised
-    return Line(
-        east * by_plan, north * by_plan, 1 - k * drop, k * away, away, low, high,
-        inverse_sqrt(away * away + low * low), inverse_sqrt(away * away + high * high),
-        top - eye.base, 1 + (0.5 * k) * (top + eye.base), k,
-    )  # fmt: skip
+def east_and_north(context: Context, x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, Lanes]:
+    """Earth-centred offsets on the station's horizontal axes."""
+    east = x * context.east[0] + y * context.east[1]  # this axis has no z
+    north = x * context.north[0] + y * context.north[1] + z * context.north[2]
+    return east, north
 
 
 @inline
-def nearness(line: Line) -> Lanes:
-    """One over the least distance to the column."""
-    ends = maximum(line.by_low, line.by_high)
-    across = line.low * line.high < 0
-    return where(across, inverse_sqrt(line.away * line.away), ends) if bits(across) else ends
+def place_column(
+    station: Station, east: Lanes, north: Lanes, chord2: Lanes, z: Lanes, top: Lanes, spread: Lanes
+) -> Column:
+    """The columns from ``station.base`` up to the rise ``top``.
+
+    Their feet lie at these offsets and this squared chord, and at z along the Earth's axis. For a
+    block, ``spread`` is its variance of position; for a single column it is 0.
+    """
+    horizontal2 = east * east + north * north + 1e-20
+    inv_horizontal = inverse_sqrt(horizontal2)
+    inv_chord = inverse_sqrt(chord2)
+    # Euler's formula for the curvature in a direction, in which z/chord is cos(azimuth) cos φ.
+    k = station.curvature * (1 + _SECOND_ECCENTRICITY2 * (z * inv_chord) * (z * inv_chord))
+    is_curved = station.curvature != 0
+    away = station.stretch * (horizontal2 * inv_horizontal if is_curved else chord2 * inv_chord)
+
+    # On the column, the station's height lies at b = k d²/2. The centroid of a block lies a little
+    # below the curved surface.
+    drop = (0.5 * station.stretch**2) * k * chord2
+    zero_rise = drop - (0.5 * k) * spread
+    low = station.base + zero_rise
+    high = top + zero_rise
+    return Column(
+        east * inv_horizontal,
+        north * inv_horizontal,
+        1 - k * drop,
+        k * away,
+        away,
+        low,
+        high,
+        inverse_sqrt(away * away + low * low),
+        inverse_sqrt(away * away + high * high),
+        top - station.base,
+        1 + (0.5 * k) * (top + station.base),
+        k,
+    )
 
 
 @inline
-def line_field(line: Line, gradients: bool) -> tuple[Lanes, Triple, Tensor]:
-    away2, low, high, length = line.away * line.away, line.low, line.high, line.length
-    to_low, to_high = (away2 + low * low) * line.by_low, (away2 + high * high) * line.by_high
-    both, product = to_low + to_high, to_low * to_high
-    inner = product + low * high
-    if bits(inner < 0.05 * product):  # the column passes close by the station
-        stable = away2 * (away2 + low * low + high * high) / (product - low * high)
-        inner = where(low * high < 0, stable, inner)
-    half = away2 + inner  # (s² - Δ²) / 2
-    shared = 1 / (both * half)
-    by_both, by_half = shared * half, shared * both
-    t = length * by_both
+def inverse_distance(column: Column) -> Lanes:
+    """One over the least distance from the station to each column."""
+    to_end = maximum(column.inv_r_low, column.inv_r_high)
+    passes_station = column.low * column.high < 0
+    if bits(passes_station):
+        return where(passes_station, inverse_sqrt(column.away * column.away), to_end)
+    return to_end
+
+
+@inline
+def column_field(column: Column, gradients: bool) -> Field:
+    """Eq. 20 and its derivatives. The gradients are zero unless they are asked for."""
+    away, low, high, length = column.away, column.low, column.high, column.length
+    inv_r_low, inv_r_high = column.inv_r_low, column.inv_r_high
+
+    # 1. s, and p = (s² - Δ²)/2 = away² + r₁r₂ + low * high.
+    away2 = away * away
+    r_low = (away2 + low * low) * inv_r_low
+    r_high = (away2 + high * high) * inv_r_high
+    s = r_low + r_high
+    product = r_low * r_high
+    ends = product + low * high
+    if bits(ends < 0.05 * product):  # a column passes close to the station, and that sum cancels
+        without_cancelling = away2 * (away2 + low * low + high * high) / (product - low * high)
+        ends = where(low * high < 0, without_cancelling, ends)
+    p = away2 + ends
+    inv_both = 1 / (s * p)  # one division gives both reciprocals
+    inv_s = inv_both * p
+    inv_p = inv_both * s
+
+    # 2. The excess of 2 atanh t over 2t, for t = Δ/s.
+    t = length * inv_s
     t2 = t * t
-    rest = t * t2 * (2 / 3 + t2 * (2 / 5 + t2 * (2 / 7 + t2 * (2 / 9))))  # 2 atanh t - 2t
+    excess = t * t2 * (2 / 3 + t2 * (2 / 5 + t2 * (2 / 7 + t2 * (2 / 9))))
     if bits(t2 > _SERIES_BELOW):
-        whole = log((both + abs(length)) * (both + abs(length)) * (0.5 * by_half))
-        rest = where(t2 > _SERIES_BELOW, where(t < 0, -whole, whole) - 2 * t, rest)
-    area, widening = line.width * line.width, 2 * line.curvature * line.width
-    area += line.curvature * line.curvature * length * length * (1 / 12)
-    skew, steep = widening * (0.5 * (low + high)), length * by_half
-    first = steep * (area - skew * t2)
-    # The sum of the unit vectors to the ends.
-    out_a = line.away * (line.by_low + line.by_high)
-    out_b = half * by_both * (low + high) * line.by_low * line.by_high
+        size = log((s + abs(length)) * (s + abs(length)) * (0.5 * inv_p))  # 2 atanh |t|
+        excess = where(t2 > _SERIES_BELOW, where(t < 0, -size, size) - 2 * t, excess)
+
+    # 3. The mean cross-section, and its change with height.
+    area = column.width * column.width
+    widening = 2 * column.curvature * column.width
+    area += column.curvature * column.curvature * length * length * (1 / 12)
+    moment = widening * (0.5 * (low + high))
+
+    # 4. The potential depends on the station's place mainly through s. The gradient of s is minus
+    # the sum of the unit vectors to the two ends.
+    length_over_p = length * inv_p
+    first = length_over_p * (area - moment * t2)  # minus the derivative with respect to s
+    units_a = away * (inv_r_low + inv_r_high)
+    units_b = p * inv_s * (low + high) * inv_r_low * inv_r_high
     zero = like(length, 0.0)
     tensor = zero, zero, zero, zero, zero
     if gradients:
-        second = first * both * by_half - 2 * steep * skew * t2 * by_both
-        mixed = widening * steep * t2
-        low3, high3 = (
-            line.by_low * line.by_low * line.by_low,
-            line.by_high * line.by_high * line.by_high,
+        second = first * s * inv_p - 2 * length_over_p * moment * t2 * inv_s  # with respect to s
+        mixed = widening * length_over_p * t2
+        inv_r_low3 = inv_r_low * inv_r_low * inv_r_low
+        inv_r_high3 = inv_r_high * inv_r_high * inv_r_high
+        tt = -first * (inv_r_low + inv_r_high)
+        bb = (second * units_b + 2 * mixed) * units_b - first * away2 * (inv_r_low3 + inv_r_high3)
+        ab = (second * units_b + mixed) * units_a + first * away * (
+            low * inv_r_low3 + high * inv_r_high3
         )
-        tensor = (
-            -first * (line.by_low + line.by_high),
-            (second * out_b + 2 * mixed) * out_b - first * away2 * (low3 + high3),
-            zero,
-            (second * out_b + mixed) * out_a + first * line.away * (low * low3 + high * high3),
-            zero,
-        )
-    attraction = first * out_a, zero, first * out_b + widening * rest
-    return area * (2 * t + rest) - skew * rest, attraction, tensor
+        tensor = tt, bb, zero, ab, zero
+    attraction = first * units_a, zero, first * units_b + widening * excess
+    potential = area * (2 * t + excess) - moment * excess
+    return potential, attraction, tensor
 
 
 @inline
-def add_field(eye: Eye, line: Line, area: Lanes, field: tuple[Lanes, Triple, Tensor]) -> None:
-    """Turn a field to the station's axes, and add it to the sums. It must be finite."""
-    potential, (along, left, up), (tt, bb, at, ab, tb) = field
-    cos, sin, upright, lean = line.cos, line.sin, line.upright, line.lean
-    radial, left = area * (upright * along + lean * up), area * left
-    accumulate(eye.sums + POTENTIAL * SUM_BYTES, area * potential)
-    accumulate(eye.sums + EAST * SUM_BYTES, cos * radial - sin * left)
-    accumulate(eye.sums + NORTH * SUM_BYTES, sin * radial + cos * left)
-    accumulate(eye.sums + UP * SUM_BYTES, area * (upright * up - lean * along))
-    accumulate(eye.sums + AREA * SUM_BYTES, area)
-    if eye.gradients:
-        aa = -tt - bb
-        rr = upright * (upright * aa + 2 * lean * ab) + lean * lean * bb
-        ru = area * (upright * lean * (bb - aa) + (upright * upright - lean * lean) * ab)
-        rt, tu = area * (upright * at + lean * tb), area * (upright * tb - lean * at)
-        mean, half = area * (0.5 * (rr + tt)), area * (0.5 * (rr - tt))
-        cos2, sin2 = cos * cos - sin * sin, 2 * cos * sin
-        turned = cos2 * half - sin2 * rt
-        accumulate(eye.sums + EAST_EAST * SUM_BYTES, mean + turned)
-        accumulate(eye.sums + NORTH_NORTH * SUM_BYTES, mean - turned)
-        accumulate(eye.sums + EAST_NORTH * SUM_BYTES, sin2 * half + cos2 * rt)
-        accumulate(eye.sums + EAST_UP * SUM_BYTES, cos * ru - sin * tu)
-        accumulate(eye.sums + NORTH_UP * SUM_BYTES, sin * ru + cos * tu)
+def add_field(context: Context, column: Column, area: Lanes, field: Field) -> None:
+    """Turn a field to the station's axes, and add it to the sums. It must be finite in all lanes.
 
+    The first turn is about t, and takes a and b to the horizontal r and the vertical u. The second
+    is about the vertical, and takes r and t to east and north.
+    """
+    potential, (g_a, g_t, g_b), (tt, bb, at, ab, tb) = field
+    cos, sin, lean_cos, lean_sin = column.cos, column.sin, column.lean_cos, column.lean_sin
+    g_r = area * (lean_cos * g_a + lean_sin * g_b)
+    g_t = area * g_t
+    add_to_sum(context.sums, sums.POTENTIAL, area * potential)
+    add_to_sum(context.sums, sums.EAST, cos * g_r - sin * g_t)
+    add_to_sum(context.sums, sums.NORTH, sin * g_r + cos * g_t)
+    add_to_sum(context.sums, sums.UP, area * (lean_cos * g_b - lean_sin * g_a))
+    add_to_sum(context.sums, sums.AREA, area)
+    if not context.gradients:
+        return
 
-@inline
-def severity(eye: Eye, by_distance: Lanes) -> Lanes:
-    """What an error of one cubic metre at this nearness uses of the allowance. Each derivative of
-    the potential errs about five times more, for its size."""
-    steps = 5 * by_distance
-    worst = maximum(eye.strictness[1], eye.strictness[2] * steps)
-    return by_distance * maximum(steps * worst, eye.strictness[0])
+    aa = -tt - bb
+    rr = lean_cos * (lean_cos * aa + 2 * lean_sin * ab) + lean_sin * lean_sin * bb
+    ru = area * (lean_cos * lean_sin * (bb - aa) + (lean_cos * lean_cos - lean_sin * lean_sin) * ab)
+    rt = area * (lean_cos * at + lean_sin * tb)
+    tu = area * (lean_cos * tb - lean_sin * at)
 
-
-@inline
-def sum_of(sums: int, which: int) -> float:
-    found = 0.0
-    for lane in range(sums + which * SUM_BYTES, sums + (which + 1) * SUM_BYTES, 8):
-        found += get64(lane)
-    return found
+    mean = area * (0.5 * (rr + tt))
+    half_difference = area * (0.5 * (rr - tt))
+    cos_double = cos * cos - sin * sin
+    sin_double = 2 * cos * sin
+    turned = cos_double * half_difference - sin_double * rt
+    add_to_sum(context.sums, sums.EAST_EAST, mean + turned)
+    add_to_sum(context.sums, sums.NORTH_NORTH, mean - turned)
+    add_to_sum(context.sums, sums.EAST_NORTH, sin_double * half_difference + cos_double * rt)
+    add_to_sum(context.sums, sums.EAST_UP, cos * ru - sin * tu)
+    add_to_sum(context.sums, sums.NORTH_UP, sin * ru + cos * tu)

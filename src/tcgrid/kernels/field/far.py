@@ -1,52 +1,55 @@
-"""The far terrain's whole field: a walk down the block pyramid, as in far.py."""
+"""The whole field of the far zone: one thin column for each DEM node.
+
+The walk is that of pyramid/walk.py, as in correction/far.py. It calls four functions here:
+
+    _test_parts     estimate the errors of sixteen blocks (eq. 23), and open or queue each (eq. 18)
+    _add_nodes      add the columns of single nodes, where no block is accurate enough (eq. 20)
+    _sum_shallow    add queued blocks that are short beside their distance, as points (eq. 22)
+    _sum_general    add other queued blocks, as columns with moments (eq. 21)
+
+The field has only one wanted ring, between the inner and the outer radius. The sea is a separate
+body here, with a walk of its own.
+"""
 
 import math
 
-from tcgrid.kernels.field.column import Eye, add_field, line_field, line_to, severity
-from tcgrid.kernels.field.points import Five, add_point_sums, both, point_field
-from tcgrid.kernels.field.series import east_and_north, moments_of, tall_series
+from tcgrid.kernels.field import fitted
+from tcgrid.kernels.field.column import add_field, column_field, east_and_north, place_column
+from tcgrid.kernels.field.context import Context, severity
+from tcgrid.kernels.field.points import (
+    add_point_sums,
+    added,
+    load_cut_sums,
+    point_field,
+    store_cut_sums,
+    zero_sums,
+)
+from tcgrid.kernels.field.series import block_field, masked_moments, turned_moments
 from tcgrid.kernels.formulas.column import bump_shape
 from tcgrid.kernels.pyramid import layout as at
 from tcgrid.kernels.pyramid.cuts import block_sides, cell_share_inside, part_inside
 from tcgrid.kernels.pyramid.geometry import (
+    TINY2,
     Offsets,
-    ahead_of,
-    block_nodes,
+    blocks_are_pages,
     blocks_from,
+    node_heights,
     origin_from,
     place_nodes,
     spread_of,
-    tilt_of,
+    tilt_along,
+    variance_along,
 )
-from tcgrid.kernels.pyramid.lists import (
-    CUT,
-    LISTS_BYTES,
-    OTHER,
-    UNCUT,
-    Listed,
-    clear_list,
-    has_item,
-    is_long,
-    item_of,
-    list_blocks,
-    list_parts,
-)
-from tcgrid.kernels.pyramid.opening import (
-    FINAL,
-    LOW,
-    Misses,
-    Radii,
-    counted,
-    open_blocks,
-    radii_near,
-)
-from tcgrid.kernels.pyramid.stack import PENDING_BYTES, Opened, child_of, pop, push
+from tcgrid.kernels.pyramid.lists import Listed, clear_list, has_item, item_of, list_blocks
+from tcgrid.kernels.pyramid.opening import ErrorEstimate, narrow_rings, open_blocks
+from tcgrid.kernels.pyramid.rings import Rings, area_sign, inside_share, radius_at
+from tcgrid.kernels.pyramid.stack import SHALLOW, Opened, child_of, flagged
+from tcgrid.kernels.pyramid.station import Station, bump_reaches_far_zone, is_level
+from tcgrid.kernels.pyramid.walk import make_walk
+from tcgrid.kernels.runtime.addresses import Address, has_lane, without_lowest
 from tcgrid.kernels.runtime.jit import inline
 from tcgrid.kernels.runtime.simd import (
     Lanes,
-    get32,
-    get64,
-    get_address,
     inverse_sqrt,
     load,
     lowest_bit,
@@ -58,204 +61,228 @@ from tcgrid.kernels.runtime.simd import (
     where,
 )
 
-# A block's error is estimated from the sizes of the terms that its series leaves out. The weights
-# are empirical: benchmarks/fields.py shows the errors that they leave on real mountains.
-_SHAPE = 0.1  # of its length, for the fourth order in its width
-_RELIEF = 0.07  # of its relief, for the third moments that it does not keep
-_OBLONG = 0.6  # for taking the quadrupole at the middle of a steep column
-_CUT_SHAPE, _CUT_RELIEF = 0.01, 0.04  # for a block that a radius cuts
-_PARTS, _CUT_PARTS = 1 / 100, 1 / 40  # of a block's error, for each of its parts
-# What taking its parts for points would miss, in their length and in that with their width.
-_TALL, _TALL_AND_WIDE, _TALLEST = 0.005, 0.002, 0.3
-FAR_FIELD_ROOM = LISTS_BYTES + PENDING_BYTES
+_TALLEST_POINT = 0.3  # no block is taken as a point if its length is more of its distance than this
+_LEAST_SHARE = 1e-4  # a smaller part of a cut block is left at the block's centroid
 
 
 @inline
-def _misses(group: int, eye: Eye, chord2: Lanes, chord: Lanes, top: Lanes, is_low: bool) -> Misses:
-    hh = splat(0.0) if eye.level == eye.level else load(group + at.HH)
-    bound, length, deviation = load(group + at.BOUND), abs(top - eye.base), sqrt(hh)
-    gap = maximum(maximum(minimum(top, eye.base), -maximum(top, eye.base)), 0.0)
-    by = inverse_sqrt(chord2 + gap * gap)
-    ratio2 = (bound * bound + 3 * hh) * (by * by)
-    error = ratio2 * (_SHAPE * ratio2 * length + _RELIEF * deviation)
-    scale = load(group + at.AREA) * severity(eye, by)
-    whole = error
-    if not is_low:
-        xx, yy, zz = load(group + at.XX), load(group + at.YY), load(group + at.ZZ)
-        xy, xz, yz = load(group + at.XY), load(group + at.XZ), load(group + at.YZ)
-        oblong2 = 2 * (xx * xx + yy * yy + zz * zz) + 4 * (xy * xy + xz * xz + yz * yz)
-        oblong = sqrt(abs(oblong2 - (xx + yy + zz) * (xx + yy + zz))) * (by * by)
-        whole += _OBLONG * oblong * minimum(length * length * (by * by), 1.0) * length
-    of_cut = (_CUT_SHAPE * length * bound * by + _CUT_RELIEF * deviation) * scale
-    longest, start = length + 2 * deviation, chord - bound
-    tall = longest * longest / (start * start)
-    as_points = longest * tall * (_TALL * tall + _TALL_AND_WIDE * ratio2) * scale
-    steepest = _TALLEST if eye.curvature > 0 and eye.level != eye.level else math.nan
-    low = (longest < steepest * start) & (as_points < 1)
-    # The quarters of pages do not know their sides, which a cut needs here.
-    of_cut_parts = maximum(of_cut * _CUT_PARTS, 0.5 * (get32(group + at.NODES) == 0))
-    return Misses(whole * scale, of_cut, error * scale * _PARTS, of_cut_parts, low)
-
-
-@inline
-def _wanted_part(
-    group: int, eye: Eye, rings: Radii, low: int, high: int, foot: Offsets, top: Lanes
-) -> tuple[Lanes, Offsets, Lanes]:
-    """Each block's share between the radii, and that part's offsets and top."""
-    x, y, z = foot
-    chord2 = x * x + y * y + z * z + 1e-6
-    by_chord = inverse_sqrt(chord2)
-    along = maximum(ahead_of(group, x, y, z) * (by_chord * by_chord), 1e-12)
-    first, second = block_sides(group, x, y, z, by_chord, along)
-    mean = (chord2 + 0.5 * (spread_of(group) - along)) * by_chord
-    share, moment = splat(1.0 * (high < rings.number)), splat(0.0)
-    for k in range(low, high):
-        inside, its_moment = part_inside(get64(rings.chords + 8 * k) - mean, first, second)
-        share, moment = share + inside * counted(rings, k), moment + its_moment * counted(rings, k)
-    # The shift of its centre along the line, over its distance and its variance there.
-    shift = where(share > 1e-4, moment * by_chord / (share * along), 0.0)
-    if eye.level != eye.level:
-        top += shift * tilt_of(group, x, y, z)
-    longer = 1 + shift * along
-    return share, (x * longer, y * longer, z * longer), top
-
-
-@inline
-def _add_nodes(entry: Opened, eye: Eye, rings: Radii) -> None:
-    """Add the thin columns in the opened blocks of a fine group."""
-    group, blocks, origin = entry.group, entry.blocks, origin_from(entry.group, eye.x, eye.y, eye.z)
-    while blocks:
-        block, blocks = lowest_bit(blocks), blocks & (blocks - 1)
-        u, v, x, y, z, chord2, by_chord, area = place_nodes(group, block, origin, eye.cell)
-        height, share = (
-            block_nodes(get_address(group + at.CHILDREN), block),
-            splat(1.0 * (entry.high < rings.number)),
-        )
-        for k in range(entry.low, entry.high):
-            radius = get64(rings.chords + 8 * k)
-            share += cell_share_inside(group, u, v, x, y, z, chord2 * by_chord, radius) * counted(
-                rings, k
-            )
-        top = splat(eye.level) if eye.level == eye.level else height - eye.height
-        if eye.bump_radius > 3 * eye.cell:
-            top += eye.bump * bump_shape(chord2, 1 / eye.bump_radius**2)
-        known = (height == height) & (area > 0)
-        east, north = east_and_north(eye, x, y, z)
-        line = line_to(eye, east, north, chord2, z, where(known, top, eye.base), splat(0.0))
-        add_field(eye, line, where(known, area * share, 0.0), line_field(line, eye.gradients))
-
-
-@inline
-def _rise_of(group: int, eye: Eye, chord2: Lanes) -> Lanes:
-    rise = splat(eye.level) if eye.level == eye.level else load(group + at.HEIGHT) - eye.height
-    if eye.bump_radius > 3 * eye.cell:  # a coarser DEM's bump reaches this grid's blocks
-        rise += eye.bump * bump_shape(chord2, 1 / eye.bump_radius**2)
+def _top_of(station: Station, height: Lanes, chord2: Lanes) -> Lanes:
+    """The rise at which columns end, for terrain of this height at this squared distance."""
+    rise = splat(station.level) if is_level(station) else height - station.height
+    if bump_reaches_far_zone(station):
+        rise += station.bump * bump_shape(chord2, 1 / station.bump_radius**2)
     return rise
 
 
 @inline
-def _add_any(first: int, eye: Eye, rings: Radii) -> None:
-    """Add a list of any groups, and clear it."""
-    n = 0
-    while has_item(first, n):
-        (group, lanes, low, high, _, _), n = item_of(first, n), n + 1
-        x, y, z = blocks_from(group, eye.x, eye.y, eye.z)
-        used, area, spread = mask_of(lanes), load(group + at.AREA), spread_of(group)
-        top = _rise_of(group, eye, x * x + y * y + z * z + spread)
-        if high > low:
-            share, (x, y, z), top = _wanted_part(group, eye, rings, low, high, (x, y, z), top)
-            area *= share
-        if eye.level != eye.level:  # higher columns are wider, so relief adds a little mass
-            top += eye.curvature * load(group + at.HH)
-        chord2, (east, north) = x * x + y * y + z * z + 1e-6, east_and_north(eye, x, y, z)
-        line = line_to(eye, east, north, chord2, z, where(used, top, eye.base), spread)
-        by_chord = inverse_sqrt(chord2)
-        aa, tt, mixed, ah, th, hh = moments_of(
-            group, eye, line, x * by_chord, y * by_chord, z * by_chord
-        )
-        # A block that is not used may have no finite series, so it is given a harmless one.
-        moments = (
-            where(used, aa, 0.0), where(used, tt, 0.0), where(used, mixed, 0.0),
-            where(used, ah, 0.0), where(used, th, 0.0), where(used, hh, 0.0),
-        )  # fmt: skip
-        add_field(eye, line, where(used, area, 0.0), tall_series(eye, line, moments))
-    clear_list(first)
+def _oblong_part(group: Address) -> Lanes:
+    """The difference between the two principal variances of each block's position."""
+    xx, yy, zz = load(group + at.XX), load(group + at.YY), load(group + at.ZZ)
+    xy, xz, yz = load(group + at.XY), load(group + at.XZ), load(group + at.YZ)
+    twice_norm2 = 2 * (xx * xx + yy * yy + zz * zz) + 4 * (xy * xy + xz * xz + yz * yz)
+    return sqrt(abs(twice_norm2 - (xx + yy + zz) * (xx + yy + zz)))
 
 
 @inline
-def _add_low(
-    first: int, eye: Eye, rings: Radii, cut: bool, sums: tuple[Five, Five]
-) -> tuple[Five, Five]:
-    """The sums with a list of groups on a low line of sight, which are each ``cut`` by one radius
-    or by none. The list is cleared."""
-    (field, tensor), n = sums, 0
-    while has_item(first, n):
-        (group, lanes, ring, _, _, _), n = item_of(first, n), n + 1
-        foot, area = (
-            blocks_from(group, eye.x, eye.y, eye.z),
-            where(mask_of(lanes), load(group + at.AREA), 0.0),
-        )
-        rise = load(group + at.HEIGHT) - eye.height
-        if cut:
-            share, foot, rise = _wanted_part(group, eye, rings, ring, ring + 1, foot, rise)
-            area *= share
-        more = point_field(group, eye, foot, rise, area, not cut)
-        field = both(field, more[0])
-        if eye.gradients:
-            tensor = both(tensor, more[1])
-    clear_list(first)
-    return field, tensor
+def _estimate_error(
+    station: Station,
+    context: Context,
+    group: Address,
+    chord2: Lanes,
+    chord: Lanes,
+    is_shallow: bool,
+) -> ErrorEstimate:
+    """The error of each block's series, from the sizes of the terms that it omits (eq. 23)."""
+    top = _top_of(station, load(group + at.HEIGHT), chord2)
+    hh = splat(0.0) if is_level(station) else load(group + at.HH)
+    bound = load(group + at.BOUND)
+    length = abs(top - station.base)
+    deviation = sqrt(hh)
+    vertical_gap = maximum(maximum(minimum(top, station.base), -maximum(top, station.base)), 0.0)
+    inv_r = inverse_sqrt(chord2 + vertical_gap * vertical_gap)  # to the column's nearest point
+    inv_r2 = inv_r * inv_r
+    ratio2 = (bound * bound + 3 * hh) * inv_r2  # ε²: the block's size over its distance, squared
+    scale = load(group + at.AREA) * severity(context, inv_r)
+
+    error = ratio2 * (fitted.BLOCK_SHAPE * ratio2 * length + fitted.BLOCK_RELIEF * deviation)
+    whole = error
+    if not is_shallow:
+        oblong = _oblong_part(group) * inv_r2
+        whole += fitted.BLOCK_OBLONG * oblong * minimum(length * length * inv_r2, 1.0) * length
+    cut = (fitted.CUT_SHAPE * length * bound * inv_r + fitted.CUT_RELIEF * deviation) * scale
+    # The quarters of a page do not know their sides, which _wanted_part needs. This least error
+    # keeps them from being used where a radius cuts them.
+    part_cut = maximum(cut * fitted.PART_CUT_SHARE, 0.5 if blocks_are_pages(group) else 0.0)
+
+    # Whether the block's parts may be taken as points.
+    longest = length + 2 * deviation
+    near_edge = chord - bound
+    tall2 = longest * longest / (near_edge * near_edge)
+    as_points = longest * tall2 * (fitted.POINT_TALL * tall2 + fitted.POINT_WIDE * ratio2) * scale
+    # A comparison with NaN is false, so no block is shallow unless point_field applies.
+    tallest = _TALLEST_POINT if station.curvature > 0 and not is_level(station) else math.nan
+    shallow = (longest < tallest * near_edge) & (as_points < 1)
+    return ErrorEstimate(whole * scale, cut, error * scale * fitted.PART_SHARE, part_cut, shallow)
 
 
 @inline
-def _test_group(top: int, entry: Opened, block: int, eye: Eye, rings: Radii, lists: int) -> int:
-    """List the parts of an opened block that can be used, and push the rest."""
-    group, is_low = child_of(entry.group, block), entry.kinds >> block + LOW & 1 == 1
-    x, y, z = blocks_from(group, eye.x, eye.y, eye.z)
-    chord2 = maximum(x * x + y * y + z * z + spread_of(group), 1e-6)
+def _test_parts(
+    station: Station,
+    context: Context,
+    rings: Rings,
+    stack: Address,
+    lists: Address,
+    entry: Opened,
+    block: int,
+    _sea_group: Address,
+) -> Address:
+    """Push the parts of an opened block that must be opened too, and queue the others."""
+    group = child_of(entry.group, block)
+    is_shallow = has_lane(flagged(entry, SHALLOW), block)
+    x, y, z = blocks_from(group, station.x, station.y, station.z)
+    chord2 = maximum(x * x + y * y + z * z + spread_of(group), TINY2)  # the mean over each block
     chord = chord2 * inverse_sqrt(chord2)
-    low, high = radii_near(group, rings, entry.low, entry.high, chord)
-    misses = _misses(group, eye, chord2, chord, _rise_of(group, eye, chord2), is_low)
-    top, used = open_blocks(top, Opened(group, 0, 0, 0, low, high), eye, rings, chord, misses)
-    list_blocks(
-        lists,
-        Listed(group, used, low, high, 0, is_low),
-        rings,
-        chord + load(group + at.BOUND),
-        True,
-    )
-    return top
+    first_ring, last_ring = narrow_rings(group, rings, entry, chord)
+
+    tested = Opened(group, 0, 0, 0, first_ring, last_ring)
+    estimate = _estimate_error(station, context, group, chord2, chord, is_shallow)
+    stack, accepted = open_blocks(stack, tested, station, rings, chord, estimate)
+    item = Listed(group, accepted, first_ring, last_ring, 0, is_shallow)
+    list_blocks(lists, item, rings, chord + load(group + at.BOUND), True)
+    return stack
 
 
 @inline
-def add_far_zone(root: int, eye: Eye, rings: Radii, points: int, lists: int) -> None:
-    """``points`` is the address of the sums of field_points.py, and ``lists`` of room to work
-    in."""
-    for first in (UNCUT, CUT, OTHER):
-        clear_list(lists + first)
-    bottom, zero = lists + LISTS_BYTES, splat(0.0)
-    top = push(bottom, Opened(root, 0, 1, 0, 0, rings.number))
-    # When the list of cut groups is emptied depends on the pages held, so its sums run on.
-    nothing = of_cut = (zero, zero, zero, zero, zero), (zero, zero, zero, zero, zero)
-    while True:
-        if top == bottom or is_long(lists + UNCUT):
-            add_point_sums(points, eye, _add_low(lists + UNCUT, eye, rings, False, nothing))
-        if top == bottom or is_long(lists + CUT):
-            of_cut = _add_low(lists + CUT, eye, rings, True, of_cut)
-        if top == bottom or is_long(lists + OTHER):
-            _add_any(lists + OTHER, eye, rings)
-        if top == bottom:
-            break
-        top, entry = pop(top)
-        if get32(entry.group + at.NODES) == 4:
-            _add_nodes(entry, eye, rings)
-            continue
-        small = entry.blocks & entry.kinds >> FINAL if entry.high - entry.low < 2 else 0
-        rest = entry.blocks & ~small
-        while rest:
-            top, rest = (
-                _test_group(top, entry, lowest_bit(rest), eye, rings, lists),
-                rest & (rest - 1),
+def _add_nodes(
+    station: Station, context: Context, rings: Rings, stack: Address, entry: Opened
+) -> Address:
+    """Add a thin column for each node in the opened blocks of a leaf."""
+    leaf, blocks = entry.group, entry.blocks
+    origin = origin_from(leaf, station.x, station.y, station.z)
+    while blocks:
+        block = lowest_bit(blocks)
+        blocks = without_lowest(blocks)
+        nodes = place_nodes(leaf, block, origin, station.cell)
+        height = node_heights(leaf, block)
+        share = splat(inside_share(rings, entry.last_ring))
+        for ring in range(entry.first_ring, entry.last_ring):
+            share += cell_share_inside(leaf, nodes, radius_at(rings, ring)) * area_sign(rings, ring)
+
+        counts = (height == height) & (nodes.area > 0)  # a missing node is NaN
+        top = where(counts, _top_of(station, height, nodes.chord2), station.base)
+        east, north = east_and_north(context, nodes.x, nodes.y, nodes.z)
+        column = place_column(station, east, north, nodes.chord2, nodes.z, top, splat(0.0))
+        area = where(counts, nodes.area * share, 0.0)
+        add_field(context, column, area, column_field(column, context.gradients))
+    return stack
+
+
+@inline
+def _wanted_part(
+    station: Station,
+    rings: Rings,
+    group: Address,
+    first_ring: int,
+    last_ring: int,
+    foot: Offsets,
+    top: Lanes,
+) -> tuple[Lanes, Offsets, Lanes]:
+    """Each block's share between the radii (eq. 15), and that part's centroid and mean rise."""
+    x, y, z = foot
+    chord2 = x * x + y * y + z * z + TINY2
+    inv_chord = inverse_sqrt(chord2)
+    rr = maximum(variance_along(group, x, y, z) * (inv_chord * inv_chord), 1e-12)
+    first_side, second_side = block_sides(group, x, y, z, inv_chord, rr)
+    mean_chord = (chord2 + 0.5 * (spread_of(group) - rr)) * inv_chord
+
+    share = splat(inside_share(rings, last_ring))
+    moment = splat(0.0)
+    for ring in range(first_ring, last_ring):
+        gap = radius_at(rings, ring) - mean_chord
+        share_inside, moment_inside = part_inside(gap, first_side, second_side)
+        share += share_inside * area_sign(rings, ring)
+        moment += moment_inside * area_sign(rings, ring)
+
+    # The part's centroid lies moment/share farther out. This is that, divided by chord * rr.
+    shift = where(share > _LEAST_SHARE, moment * inv_chord / (share * rr), 0.0)
+    if not is_level(station):
+        top += shift * tilt_along(group, x, y, z)
+    farther = 1 + shift * rr
+    return share, (x * farther, y * farther, z * farther), top
+
+
+@inline
+def _sum_shallow(
+    station: Station, context: Context, rings: Rings, queue: Address, is_cut: bool
+) -> None:
+    """Add the list UNCUT, or the list CUT.
+
+    The moment at which CUT becomes full depends on the pages that are in memory. Its float32 sums
+    therefore run on from one call to the next, so that their rounding does not.
+    """
+    field, tensor = load_cut_sums(context) if is_cut else zero_sums()
+    n = 0
+    while has_item(queue, n):
+        item = item_of(queue, n)
+        n += 1
+        group, ring = item.group, item.first_ring
+        foot = blocks_from(group, station.x, station.y, station.z)
+        area = where(mask_of(item.blocks), load(group + at.AREA), 0.0)
+        top = load(group + at.HEIGHT) - station.height
+        if is_cut:
+            share, foot, top = _wanted_part(station, rings, group, ring, ring + 1, foot, top)
+            area *= share
+        more_field, more_tensor = point_field(station, context, group, foot, top, area, not is_cut)
+        field = added(field, more_field)
+        if context.gradients:
+            tensor = added(tensor, more_tensor)
+    clear_list(queue)
+    if is_cut:
+        store_cut_sums(context, (field, tensor))
+    else:
+        add_point_sums(context, (field, tensor))
+
+
+@inline
+def _sum_general(station: Station, context: Context, rings: Rings, queue: Address) -> None:
+    """Add the list GENERAL."""
+    n = 0
+    while has_item(queue, n):
+        group, lanes, first_ring, last_ring, _, _ = item_of(queue, n)
+        n += 1
+        x, y, z = blocks_from(group, station.x, station.y, station.z)
+        area = load(group + at.AREA)
+        spread = spread_of(group)
+        top = _top_of(station, load(group + at.HEIGHT), x * x + y * y + z * z + spread)
+        if last_ring > first_ring:
+            share, (x, y, z), top = _wanted_part(
+                station, rings, group, first_ring, last_ring, (x, y, z), top
             )
-        list_parts(lists + (CUT if entry.high > entry.low else UNCUT), entry, small)
-    add_point_sums(points, eye, of_cut)
+            area *= share
+        if not is_level(station):  # columns widen with height, so relief adds a little mass
+            top += station.curvature * load(group + at.HH)
+
+        # The series of a block that is not in the item may be infinite, so make that block empty.
+        mask = mask_of(lanes)
+        top = where(mask, top, station.base)
+        chord2 = x * x + y * y + z * z + TINY2
+        east, north = east_and_north(context, x, y, z)
+        column = place_column(station, east, north, chord2, z, top, spread)
+        inv_chord = inverse_sqrt(chord2)
+        direction = x * inv_chord, y * inv_chord, z * inv_chord
+        moments = masked_moments(mask, turned_moments(station, context, group, column, direction))
+        field = block_field(station, column, moments, context.gradients)
+        add_field(context, column, where(mask, area, 0.0), field)
+    clear_list(queue)
+
+
+_walk = make_walk(_test_parts, _add_nodes, _sum_shallow, _sum_general)
+
+
+@inline
+def add_far_zone(
+    station: Station, context: Context, rings: Rings, root: Address, scratch: Address
+) -> None:
+    """Add one station's far zone to the sums."""
+    _walk(station, context, rings, root, 0, scratch)
+    add_point_sums(context, load_cut_sums(context))

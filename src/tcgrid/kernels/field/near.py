@@ -1,237 +1,270 @@
-"""The near terrain's whole field: Gauss quadrature of the bicubic surface, as in near.py."""
+"""The whole field of the near zone: Gauss quadrature of the bicubic surface, out to six cells.
+
+The loops are those of surface/cells.py and surface/polar.py, as in correction/near.py. This module
+supplies the integrand (eq. 20) and the estimates of the quadrature's error:
+
+    _smooth_cells   the cells for which 2 x 2 points are enough
+    _add_points     add sixteen points to the sums
+    _add_cell       add one other cell, in pieces of 4 x 4 points
+"""
 
 import math
+from typing import NamedTuple
 
-from tcgrid.kernels.correction.near import (
-    STACK_BYTES,
-    piece_points,
-    push_cell,
-    push_piece,
-)
-from tcgrid.kernels.correction.near_polar import first_stretch, ray_points, ring_rays, turns_for
+from tcgrid.kernels.field import fitted
 from tcgrid.kernels.field.column import (
-    Eye,
-    Line,
+    Column,
     add_field,
-    line_field,
-    line_to,
-    nearness,
-    severity,
+    column_field,
+    inverse_distance,
+    place_column,
 )
+from tcgrid.kernels.field.context import LOWEST_RISE, Context, severity
 from tcgrid.kernels.formulas.column import bump_shape
+from tcgrid.kernels.formulas.pagemap import Vector, dot
 from tcgrid.kernels.pyramid.geometry import columns_share
+from tcgrid.kernels.pyramid.station import NEAR_ZONE_CELLS, Station, bump_reaches_far_zone, is_level
+from tcgrid.kernels.runtime.addresses import ALL_LANES, Address, LaneBits
 from tcgrid.kernels.runtime.jit import inline
 from tcgrid.kernels.runtime.simd import (
     Lanes,
     bits,
-    get64,
     inverse_sqrt,
-    largest,
-    lowest_bit,
+    load,
     maximum,
     minimum,
     splat,
     sqrt,
+    store,
     total,
     where,
 )
-from tcgrid.kernels.surface.bicubic import bicubic
-from tcgrid.kernels.surface.cell_rows import CellRow, cell_row, columns_in_range, row_point
+from tcgrid.kernels.surface.cell_rows import CellRow, Points
+from tcgrid.kernels.surface.cells import make_cell_loop
 from tcgrid.kernels.surface.patch import (
     Patch,
-    gap_between,
+    interpolate,
+    plane_offsets,
     rise_at_station,
-    side_down,
     surface_area,
-    weights_at,
 )
+from tcgrid.kernels.surface.pieces import (
+    SMALLEST_PIECE,
+    Piece,
+    is_last_split,
+    is_off_corner,
+    is_sliver,
+    piece_points,
+    pop_piece,
+    push_cell,
+    split_piece,
+)
+from tcgrid.kernels.surface.polar import make_ring_loop
 
-# A piece is quartered while an estimate of Gauss's error is too large. The weights are empirical,
-# as in field_far.py, and each is a share of the piece's volume.
-_CLOSE = 3e-4  # for the cube of its squared size over its squared distance
-_TOUCHING, _NOTCH = 0.002, 0.03  # at a station on the ground: always, and on a steep plane
-_OFF_GROUND = 0.1  # for a piece that is wider than the station's clearance
-_RIM, _COAST = 0.001, 0.01  # of the bump's height, and of the depth at a coast
-_ALLOWANCE = 3.0  # of a block's, for each piece
-_SMOOTH_FROM = 3.0  # a piece so many times its size away needs no test, but at a coast
-_SMALLEST = 1e-3  # metres
-# The mean error of 2 x 2 points in a cell, fitted as in near.py. The weights are for the fall with
-# distance, the slope, roughness alone and with relief; and where the surface's share fades, for
-# height, slope and roughness.
-_FEW, _FEW_ALLOWANCE = (6.6e-4, 6.8e-4, 1.9e-4, 7.7e-5, 1.5e-5, 1.1e-5, 3.5e-5), 0.5
-# The polar rule's rings: at most this many cells wide, shrinking so, down to so many metres.
-_RING_CELLS, _RING_RATIO, _LAST_RING = 0.25, 0.5, 0.005
+# The errors allowed to a piece and to a smooth cell, as multiples of that allowed to a block.
+_PIECE_ALLOWANCE = 3.0
+_CELL_ALLOWANCE = 0.5
+_SMOOTH_FROM = 3.0  # a piece this many times its size away needs no test, unless it may have a kink
+# A ring of the polar rule is at most _RING_CELLS wide. Towards the station its inner radius is
+# _RING_RATIO of its outer one, and the last ring is a disc of under _LAST_RING metres.
+_RING_CELLS = 0.25
+_RING_RATIO = 0.5
+_LAST_RING = 0.005
 
-Turn = tuple[float, float, float, float]  # east and north for each of a patch's two axes
+
+class NearContext(NamedTuple):
+    field: Context
+    x_axis: tuple[float, float]  # the east and north parts of the patch's two axes
+    y_axis: tuple[float, float]
+    clearance: float  # the distance from the station to the column through it; 0 if it is in it
 
 
 @inline
-def _columns(
-    patch: Patch, turn: Turn, eye: Eye, du: Lanes, dv: Lanes, rise: Lanes
-) -> tuple[Line, Lanes, Lanes]:
-    """At offsets from the station: the columns, the surface's share of a cell's area, and its
-    height before the sea is added."""
-    e, n = patch.east, patch.north
-    x = du * (e[0] + du * e[2] + dv * e[3]) + dv * (e[1] + dv * e[4])
-    y = du * (du * n[2] + dv * n[3]) + dv * (n[1] + dv * n[4])
+def near_context(
+    station: Station, context: Context, patch: Patch, grid_axes: tuple[Vector, Vector]
+) -> NearContext:
+    """``grid_axes`` are the Earth-centred steps to the next column and to the next row."""
+    u, v = grid_axes
+    cos = dot(u, context.east) / math.sqrt(dot(u, u))
+    sin = dot(u, context.north) / math.sqrt(dot(u, u))
+    # The patch's y axis lies to the left of its x axis (+1) or to the right (-1).
+    side = math.copysign(1.0, cos * dot(v, context.north) - sin * dot(v, context.east))
+
+    top = station.level if is_level(station) else rise_at_station(patch)
+    top = max(top + station.bump, patch.floor)
+    to_nearer_end = min(abs(top), abs(station.base))
+    is_outside = top * station.base > 0 and to_nearer_end > SMALLEST_PIECE
+    clearance = to_nearer_end if is_outside else 0.0
+    return NearContext(context, (cos, sin), (-side * sin, side * cos), clearance)
+
+
+@inline
+def _columns_at(
+    station: Station, context: NearContext, patch: Patch, du: Lanes, dv: Lanes, rise: Lanes
+) -> tuple[Column, Lanes, Lanes]:
+    """The columns at points of the surface, their ``surface_area``, and their adjusted rise."""
+    x, y = plane_offsets(patch, du, dv)
     chord2 = x * x + y * y + 1e-16
-    if eye.level == eye.level:
-        rise = splat(eye.level)
-    rise += eye.bump * bump_shape(chord2, 1 / eye.bump_radius**2)
-    east, north = x * turn[0] + y * turn[2], x * turn[1] + y * turn[3]
-    line = line_to(
-        eye, east, north, chord2, north * eye.north[2], maximum(rise, patch.floor), splat(0.0)
-    )
-    return line, surface_area(patch, du, dv, chord2 * inverse_sqrt(chord2), eye.cell), rise
+    if is_level(station):
+        rise = splat(station.level)
+    rise += station.bump * bump_shape(chord2, 1 / station.bump_radius**2)
+    east = x * context.x_axis[0] + y * context.y_axis[0]
+    north = x * context.x_axis[1] + y * context.y_axis[1]
+    z = north * context.field.north[2]
+    column = place_column(station, east, north, chord2, z, maximum(rise, patch.floor), splat(0.0))
+    area = surface_area(patch, du, dv, chord2 * inverse_sqrt(chord2), station.cell)
+    return column, area, rise
 
 
 @inline
-def _too_coarse(
+def _add_columns(context: Context, column: Column, area: Lanes, rise: Lanes) -> None:
+    add_field(context, column, area, column_field(column, context.gradients))
+    lowest = context.sums + LOWEST_RISE
+    store(lowest, minimum(rise, load(lowest)))
+
+
+@inline
+def _add_points(
+    station: Station, context: NearContext, patch: Patch, points: Points, _in_bump: bool
+) -> None:
+    column, area, rise = _columns_at(station, context, patch, points.du, points.dv, points.rise)
+    rise = where(points.weight > 0, rise, math.inf)
+    _add_columns(context.field, column, area * points.weight, rise)
+
+
+@inline
+def _smooth_cells(station: Station, context: NearContext, patch: Patch, row: CellRow) -> LaneBits:
+    """The cells in which the estimated error of 2 x 2 points is small enough."""
+    top = splat(station.level) if is_level(station) else maximum(row.middle, patch.floor)
+    length = abs(top - station.base)
+    slope, roughness = row.slope, row.roughness
+    inv_r = inverse_sqrt(row.distance2 + minimum(top * top, station.base**2) * 0.5)
+    ratio = station.cell * inv_r
+    share = columns_share(sqrt(row.distance2), station.cell)
+
+    of_plane = fitted.CELL_DISTANCE * ratio * length + fitted.CELL_SLOPE * slope
+    error = ratio * (ratio * ratio * of_plane + fitted.CELL_ROUGH * roughness)
+    error += fitted.CELL_ROUGH_RELIEF * roughness * (roughness + slope) * inv_r
+    error *= 1 - share
+    in_transition = (
+        fitted.TRANSITION_LENGTH * length
+        + fitted.TRANSITION_SLOPE * slope
+        + fitted.TRANSITION_ROUGH * roughness
+    )
+    error += where(share > 0, in_transition, 0.0)
+    error = error * patch.area[0] * severity(context.field, inv_r)
+    return row.regular & bits(error < _CELL_ALLOWANCE)
+
+
+@inline
+def _piece_error(
+    station: Station,
+    context: NearContext,
     patch: Patch,
-    eye: Eye,
-    line: Line,
+    piece: Piece,
+    column: Column,
     area: Lanes,
     rise: Lanes,
-    size: float,
-    near: float,
-    clearance: float,
-) -> bool:
-    """The nodes' weights have no part in it, so that sums which differ only in them cancel."""
-    by, relief = nearness(line), rise - total(rise) * 0.0625
-    # A long column's field comes from its nearest part.
-    length = abs(line.length)
-    length = length * inverse_sqrt(1 + length * length * by * by)
-    if near == 0 and size > clearance:
-        sine2 = length * length * by * by
-        error = length * (
-            splat(_OFF_GROUND) if clearance > 0 else _TOUCHING + _NOTCH * sine2 * sine2 * sine2
-        )
+) -> float:
+    """An estimate of the error of 4 x 4 points, as a multiple of the error allowed to a block.
+
+    It ignores the weights of the nodes. Two sums that differ only in those weights are then cut
+    into the same pieces, and their errors cancel.
+    """
+    size = piece.size
+    inv_r = inverse_distance(column)
+    relief = rise - total(rise) * (1 / 16)
+    length = abs(column.length)
+    length *= inverse_sqrt(1 + length * length * inv_r * inv_r)  # only its nearest part matters
+
+    if piece.gap2 == 0 and size > context.clearance:
+        sine2 = length * length * inv_r * inv_r
+        if context.clearance > 0:
+            error = length * fitted.PIECE_OFF_GROUND
+        else:  # on a steep slope, the integrand has a narrow notch along the contour line
+            error = length * (fitted.PIECE_TOUCHING + fitted.PIECE_NOTCH * sine2 * sine2 * sine2)
     else:
-        ratio2 = (size * size + 12 * relief * relief) * by * by
-        ratio2 = ratio2 / (1 + 0.2 * ratio2)
-        error = _CLOSE * ratio2 * ratio2 * ratio2 * (length + abs(relief))
-    if near < eye.bump_radius < near + 1.5 * size:  # the bump's second derivative jumps at its rim
-        error += _RIM * abs(eye.bump) * (size / eye.bump_radius) ** 2
-    wet = bits(rise < patch.floor)
-    if wet != 0 and wet != 0xFFFF:  # and the slope jumps at the coast
-        error += _COAST * abs(rise - patch.floor)
-    return total(error * abs(area) * severity(eye, by)) > _ALLOWANCE
+        ratio2 = (size * size + 12 * relief * relief) * inv_r * inv_r
+        ratio2 = ratio2 / (1 + 0.2 * ratio2)  # at most 5
+        error = fitted.PIECE_CLOSE * ratio2 * ratio2 * ratio2 * (length + abs(relief))
+
+    # The second derivative of the surface jumps at the rim of the bump.
+    gap = math.sqrt(piece.gap2)
+    if gap < station.bump_radius < gap + 1.5 * size:
+        error += fitted.PIECE_RIM * abs(station.bump) * (size / station.bump_radius) ** 2
+
+    # Its slope jumps at the coast.
+    under_sea = bits(rise < patch.floor)
+    if under_sea != 0 and under_sea != ALL_LANES:
+        error += fitted.PIECE_COAST * abs(rise - patch.floor)
+    return total(error * abs(area) * severity(context.field, inv_r))
+
+
+@inline
+def _try_piece(
+    station: Station,
+    context: NearContext,
+    patch: Patch,
+    i: int,
+    j: int,
+    piece: Piece,
+    touches: bool,
+    needs_test: bool,
+) -> bool:
+    """Add a piece of cell (i, j), unless its error is too large. Return whether it was added."""
+    triangles = 2 if touches else 1
+    for triangle in range(triangles):
+        du, dv, weight = piece_points(piece, touches, triangle)
+        rise = interpolate(patch, patch.heights, i, j, du, dv)
+        column, area, rise = _columns_at(station, context, patch, du, dv, rise)
+        area *= weight
+        if needs_test and triangle == 0:  # the first triangle is taken to stand for both
+            error = _piece_error(station, context, patch, piece, column, area * triangles, rise)
+            if error > _PIECE_ALLOWANCE:
+                return False
+        if patch.weights:
+            area *= interpolate(patch, patch.weights, i, j, du, dv)
+        _add_columns(context.field, column, area, rise)
+    return True
 
 
 @inline
 def _add_cell(
-    patch: Patch, turn: Turn, eye: Eye, i: int, j: int, clearance: float, stack: int
-) -> Lanes:
-    """Add one cell in as many pieces as it needs, and give its lowest heights."""
-    side_u, side_v = patch.east[0], side_down(patch)
-    nodes, lowest = patch.heights + 4 * ((i - 1) * patch.columns + j - 1), splat(math.inf)
-    tricky = patch.floor > -math.inf or eye.bump_radius > 3 * eye.cell
-    top = push_cell(stack, patch, i, j)
-    while top > stack:
-        top -= 32
-        u0, u1, v0, v1 = get64(top), get64(top + 8), get64(top + 16), get64(top + 24)
-        width, depth = (u1 - u0) * side_u, (v1 - v0) * side_v
-        size, um, vm = max(width, depth), (u0 + u1) / 2, (v0 + v1) / 2
-        near = math.sqrt((gap_between(u0, u1) * side_u) ** 2 + (gap_between(v0, v1) * side_v) ** 2)
-        last = size < _SMALLEST or top > stack + STACK_BYTES - 256
-        # Pieces that touch the station have it at a corner, and are mapped from two triangles.
-        touches = near == 0 and size > clearance
-        if touches and (u0 < 0 < u1 or v0 < 0 < v1):
-            um, vm = 0.0, 0.0
-            width = depth = size
-        elif last or not (touches and size > 2 * min(width, depth)):
-            split = False
-            for half in range(2 if touches else 1):
-                du, dv, weight = piece_points(u0, u1, v0, v1, touches, half)
-                u, v = du + (patch.u - j), dv + (patch.v - i)
-                line, area, rise = _columns(
-                    patch, turn, eye, du, dv, bicubic(nodes, 4 * patch.columns, u, v)
-                )
-                area *= weight
-                if not (half or last or (near > _SMOOTH_FROM * size and not tricky)):
-                    split = _too_coarse(
-                        patch, eye, line, area * (1 + touches), rise, size, near, clearance
-                    )
-                if split:
-                    break
-                if patch.weights:
-                    area *= weights_at(patch, i, j, u, v)
-                add_field(eye, line, area, line_field(line, eye.gradients))
-                lowest = minimum(rise, lowest)
-            if not split:
+    station: Station, context: NearContext, patch: Patch, i: int, j: int, bottom: Address
+) -> None:
+    """Add cell (i, j) in as many pieces as it needs. ``bottom`` is the start of their stack."""
+    may_have_kink = patch.floor > -math.inf or bump_reaches_far_zone(station)
+    stack = push_cell(bottom, patch, i, j)
+    while stack > bottom:
+        stack, piece = pop_piece(stack, patch)
+        # Under a station that is well above it, a piece has no singularity.
+        touches = piece.gap2 == 0 and piece.size > context.clearance
+        at_station = touches and is_off_corner(piece)
+        is_last = is_last_split(stack, bottom, piece)
+        sure_to_fail = touches and is_sliver(piece) and not is_last
+        if not (at_station or sure_to_fail):
+            is_far = math.sqrt(piece.gap2) > _SMOOTH_FROM * piece.size
+            needs_test = not is_last and (may_have_kink or not is_far)
+            if _try_piece(station, context, patch, i, j, piece, touches, needs_test):
                 continue
-        um, vm = (u1 if depth > 1.5 * width else um), (v1 if width > 1.5 * depth else vm)
-        top = push_piece(push_piece(top, u0, um, v0, vm), um, u1, v0, vm)
-        top = push_piece(push_piece(top, u0, um, vm, v1), um, u1, vm, v1)
-    return lowest
+        stack = split_piece(stack, piece, at_station)
+
+
+add_near_zone = make_cell_loop(_smooth_cells, _add_points, _add_cell)
+_add_ring = make_ring_loop(_add_points)
 
 
 @inline
-def _clearance(patch: Patch, eye: Eye) -> float:
-    """The distance from the station to the column through it."""
-    rise = eye.level if eye.level == eye.level else rise_at_station(patch)
-    rise = max(rise + eye.bump, patch.floor)
-    least = min(abs(rise), abs(eye.base))
-    return least if rise * eye.base > 0 and least > _SMALLEST else 0.0
-
-
-@inline
-def _needs_few_points(patch: Patch, eye: Eye, row: CellRow) -> int:
-    """The bits of the cells that 2 x 2 points will serve."""
-    top = splat(eye.level) if eye.level == eye.level else maximum(row.middle, patch.floor)
-    length, slope, rough = abs(top - eye.base), row.slope, row.rough
-    by = inverse_sqrt(row.distance2 + minimum(top * top, eye.base**2) * 0.5)
-    ratio, share = eye.cell * by, columns_share(sqrt(row.distance2), eye.cell)
-    error = ratio * (ratio * ratio * (_FEW[0] * ratio * length + _FEW[1] * slope) + _FEW[2] * rough)
-    error = (error + _FEW[3] * rough * (rough + slope) * by) * (1 - share)
-    error += where(share > 0, _FEW[4] * length + _FEW[5] * slope + _FEW[6] * rough, 0.0)
-    return row.plain & bits(error * patch.area[0] * severity(eye, by) < _FEW_ALLOWANCE)
-
-
-@inline
-def add_cells(patch: Patch, turn: Turn, eye: Eye, stack: int) -> float:
-    """Add the whole near zone, and give its lowest height."""
-    lowest, clearance = splat(math.inf), _clearance(patch, eye)
-    for i in range(1, patch.rows - 2):
-        first, end = columns_in_range(patch, eye.cell, i)
-        for j in range(first, end, 16):
-            row = cell_row(patch, i, j, end - j, max(eye.cell, eye.bump_radius))
-            few = _needs_few_points(patch, eye, row)
-            for n in range(4 if few else 0):
-                du, dv, rise, weight = row_point(patch, row, i, j, n, few)
-                line, area, rise = _columns(patch, turn, eye, du, dv, rise)
-                add_field(eye, line, area * weight, line_field(line, eye.gradients))
-                lowest = minimum(where(weight > 0, rise, math.inf), lowest)
-            rest = row.wanted & ~few
-            while rest:
-                lowest = minimum(
-                    _add_cell(patch, turn, eye, i, j + lowest_bit(rest), clearance, stack), lowest
-                )
-                rest &= rest - 1
-    return -float(largest(-lowest))
-
-
-@inline
-def add_rings(patch: Patch, turn: Turn, eye: Eye, first: float, last: float) -> float:
-    """The same in polar coordinates, for a near zone that these radii cut."""
-    outer, lowest = min(last, 6 * eye.cell), splat(math.inf)
+def add_between(
+    station: Station, context: NearContext, patch: Patch, first: float, last: float
+) -> None:
+    """Add the near zone between two radii, at least one of which cuts it."""
+    outer = min(last, NEAR_ZONE_CELLS * station.cell)
     while outer > first:
-        inner = max(
-            outer - _RING_CELLS * eye.cell,
-            _RING_RATIO * outer if outer > _LAST_RING else 0.0,
-            first,
-        )
-        if inner < eye.bump_radius < outer:
-            inner = eye.bump_radius
-        turns = turns_for(patch, 4 + int(4 * outer / eye.cell))
-        for turn_number in range(turns):
-            rest = ring_rays(patch, inner, outer, turn_number, turns)
-            while bits(rest.length > 0):
-                rays, rest = first_stretch(patch, rest)
-                for k in range(4):
-                    du, dv, rise, weight = ray_points(patch, rays, k)
-                    line, area, rise = _columns(patch, turn, eye, du, dv, rise)
-                    add_field(eye, line, area * weight, line_field(line, eye.gradients))
-                    lowest = minimum(where(weight > 0, rise, math.inf), lowest)
+        inner = _RING_RATIO * outer if outer > _LAST_RING else 0.0
+        inner = max(outer - _RING_CELLS * station.cell, inner, first)
+        if inner < station.bump_radius < outer:  # no ring may cross the rim of the bump
+            inner = station.bump_radius
+        fans = 4 + int(4 * outer / station.cell)
+        _add_ring(station, context, patch, inner, outer, fans)
         outer = inner
-    return -float(largest(-lowest))

@@ -1,120 +1,179 @@
-"""The whole field of a group's blocks, on any line of sight.
+"""The whole field of a group's blocks, on any line of sight (eq. 21).
 
-To second order in its moments a block is the column at its centroid, with a dipole at each end and
-a quadrupole in the middle. The dipoles carry its relief and the round part of its spread, which
-Laplace's equation moves to the ends. The quadrupole carries the oblong part.
+To second order in its moments, a block is the sum of four simple sources:
+
+    dipole at the top          its relief and its tilt, and the round part of its spread
+      |
+      |  column                its mean height, at its centroid
+      x  quadrupole            the oblong part of its spread
+      |
+    dipole at the base         the round part of its spread
+
+The round part is a horizontal Laplacian of the column's field. By Laplace's equation that is minus
+the second derivative along the column, which integrates to a dipole at each end. The axes a, t and
+b are those of column.py.
 """
 
-from tcgrid.kernels.field.column import Eye, Line, Tensor, Triple, line_field
+from typing import NamedTuple
+
+from tcgrid.kernels.field.column import Column, Field, Triple, column_field
+from tcgrid.kernels.field.context import Context
 from tcgrid.kernels.pyramid import layout as at
+from tcgrid.kernels.pyramid.station import Station, is_level
+from tcgrid.kernels.runtime.addresses import Address
 from tcgrid.kernels.runtime.jit import inline
-from tcgrid.kernels.runtime.simd import Lanes, inverse_sqrt, like, load, maximum
+from tcgrid.kernels.runtime.simd import Lanes, inverse_sqrt, like, load, maximum, where
 
-FOURTH = 3.15  # 9 <r⁴> / 64 for a square, in units of the square of half its variance
+# The fourth-order term of a square block, averaged over direction, is 9 <r⁴> / 64. This is that in
+# units of (σ²/2)², where σ² is the variance of one coordinate.
+FOURTH_ORDER = 3.15
 
-BlockMoments = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]  # aa, tt, at, ah, th, hh
+
+class Moments(NamedTuple):
+    """The covariances of a block's positions a and t, and its height h."""
+
+    aa: Lanes
+    tt: Lanes
+    at: Lanes
+    ah: Lanes
+    th: Lanes
+    hh: Lanes
 
 
 @inline
-def east_and_north(eye: Eye, x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, Lanes]:
-    return x * eye.east[0] + y * eye.east[1], x * eye.north[0] + y * eye.north[1] + z * eye.north[2]
+def turned_moments(
+    station: Station, context: Context, group: Address, column: Column, direction: Triple
+) -> Moments:
+    """A group's moments on each block's own axes. ``direction`` is the unit vector to the block."""
+    x, y, z = direction
+    tx = column.cos * context.north[0] - column.sin * context.east[0]  # the axis t
+    ty = column.cos * context.north[1] - column.sin * context.east[1]
+    tz = column.cos * context.north[2]
 
-
-@inline
-def moments_of(group: int, eye: Eye, line: Line, x: Lanes, y: Lanes, z: Lanes) -> BlockMoments:
-    """For the unit vector x, y, z towards each block."""
-    tx = line.cos * eye.north[0] - line.sin * eye.east[0]
-    ty = line.cos * eye.north[1] - line.sin * eye.east[1]
-    tz = line.cos * eye.north[2]
     xx, yy, zz = load(group + at.XX), load(group + at.YY), load(group + at.ZZ)
     xy, xz, yz = load(group + at.XY), load(group + at.XZ), load(group + at.YZ)
-    cx, cy, cz = x * xx + y * xy + z * xz, x * xy + y * yy + z * yz, x * xz + y * yz + z * zz
+    cx = x * xx + y * xy + z * xz  # the covariance matrix times the direction
+    cy = x * xy + y * yy + z * yz
+    cz = x * xz + y * yz + z * zz
     aa = maximum(x * cx + y * cy + z * cz, 1e-12)
-    tt, mixed = maximum(xx + yy + zz - aa, 1e-12), tx * cx + ty * cy + tz * cz
-    if eye.level == eye.level:
-        return aa, tt, mixed, like(aa, 0.0), like(aa, 0.0), like(aa, 0.0)
+    tt = maximum(xx + yy + zz - aa, 1e-12)
+    mixed = tx * cx + ty * cy + tz * cz
+    if is_level(station):
+        zero = like(aa, 0.0)
+        return Moments(aa, tt, mixed, zero, zero, zero)
+
     xh, yh, zh = load(group + at.XH), load(group + at.YH), load(group + at.ZH)
-    return (
-        aa,
-        tt,
-        mixed,
-        x * xh + y * yh + z * zh,
-        tx * xh + ty * yh + tz * zh,
-        load(group + at.HH),
+    ah = x * xh + y * yh + z * zh
+    th = tx * xh + ty * yh + tz * zh
+    return Moments(aa, tt, mixed, ah, th, load(group + at.HH))
+
+
+@inline
+def masked_moments(mask: Lanes, moments: Moments) -> Moments:
+    """The moments, with zero in the lanes that are not in the mask."""
+    return Moments(
+        where(mask, moments.aa, 0.0),
+        where(mask, moments.tt, 0.0),
+        where(mask, moments.at, 0.0),
+        where(mask, moments.ah, 0.0),
+        where(mask, moments.th, 0.0),
+        where(mask, moments.hh, 0.0),
     )
 
 
 @inline
 def _with_dipole(
-    field: tuple[Lanes, Triple, Tensor],
-    moment: Triple,
-    away: Lanes,
-    up: Lanes,
-    by: Lanes,
-    gradients: bool,
-) -> tuple[Lanes, Triple, Tensor]:
-    potential, (ga, gt, gb), tensor = field
-    (ma, mt, mb), a, b, by2 = moment, away * by, up * by, by * by
-    along, by3 = ma * a + mb * b, by2 * by
+    field: Field, dipole: Triple, away: Lanes, up: Lanes, inv_r: Lanes, gradients: bool
+) -> Field:
+    """The field plus that of a dipole m at (away, 0, up), whose potential is -m·e/r².
+
+    Here e = (a, 0, b) is the unit vector from the station to the dipole.
+    """
+    potential, (g_a, g_t, g_b), tensor = field
+    m_a, m_t, m_b = dipole
+    a = away * inv_r
+    b = up * inv_r
+    inv_r2 = inv_r * inv_r
+    along = m_a * a + m_b * b  # m·e
+    inv_r3 = inv_r2 * inv_r
     if gradients:
-        scale, (tt, bb, mixed, ab, tb) = 3 * by2 * by2, tensor
+        scale = 3 * inv_r2 * inv_r2
+        tt, bb, mixed, ab, tb = tensor
         tensor = (
             tt + scale * along,
-            bb + scale * (2 * mb * b + along * (1 - 5 * b * b)),
-            mixed + scale * mt * a,
-            ab + scale * (ma * b + mb * a - 5 * along * a * b),
-            tb + scale * mt * b,
+            bb + scale * (2 * m_b * b + along * (1 - 5 * b * b)),
+            mixed + scale * m_t * a,
+            ab + scale * (m_a * b + m_b * a - 5 * along * a * b),
+            tb + scale * m_t * b,
         )
-    attraction = ga + by3 * (ma - 3 * along * a), gt + by3 * mt, gb + by3 * (mb - 3 * along * b)
-    return potential - along * by2, attraction, tensor
+    attraction = (
+        g_a + inv_r3 * (m_a - 3 * along * a),
+        g_t + inv_r3 * m_t,
+        g_b + inv_r3 * (m_b - 3 * along * b),
+    )
+    return potential - along * inv_r2, attraction, tensor
 
 
 @inline
 def _with_quadrupole(
-    field: tuple[Lanes, Triple, Tensor],
-    line: Line,
-    oblong: Lanes,
-    mixed: Lanes,
-    spread: Lanes,
-    gradients: bool,
-) -> tuple[Lanes, Triple, Tensor]:
-    potential, (ga, gt, gb), tensor = field
-    up = 0.5 * (line.low + line.high)
-    by = inverse_sqrt(line.away * line.away + up * up)
-    a, b, scale = line.away * by, up * by, 1.5 * line.length * by * by * by
-    qa, qt = oblong * a, mixed * a
-    q, further = qa * a, scale * by
-    # The fourth order of a square block, averaged over direction, on a level line of sight.
-    fourth = (FOURTH * line.length) * (spread * by * by) * (spread * by * by) * by * a * a
-    potential, ga, gb = potential + fourth, ga + 5 * fourth * by * a, gb + 25 * fourth * by * b
+    field: Field, column: Column, q_aa: Lanes, q_at: Lanes, round_part: Lanes, gradients: bool
+) -> Field:
+    """The field plus that of a quadrupole Q at the column's middle, and the fourth-order term.
+
+    Q is horizontal and has no trace, so q_tt is -q_aa. Its potential is 3 Δ e·Q·e / 2r³.
+    """
+    potential, (g_a, g_t, g_b), tensor = field
+    up = 0.5 * (column.low + column.high)
+    inv_r = inverse_sqrt(column.away * column.away + up * up)
+    a = column.away * inv_r
+    b = up * inv_r
+    scale = 1.5 * column.length * inv_r * inv_r * inv_r
+    qe_a = q_aa * a  # Q·e
+    qe_t = q_at * a
+    eqe = qe_a * a
+    first = scale * inv_r
+
+    # The fourth order, as it is on a level line of sight.
+    ratio2 = round_part * inv_r * inv_r
+    fourth = (FOURTH_ORDER * column.length) * ratio2 * ratio2 * inv_r * a * a
+    potential += fourth
+    g_a += 5 * fourth * inv_r * a
+    g_b += 25 * fourth * inv_r * b
+
     if gradients:
-        last, (tt, bb, at_, ab, tb) = further * by, tensor
+        second = first * inv_r
+        tt, bb, mixed, ab, tb = tensor
         tensor = (
-            tt - last * (2 * oblong + 5 * q),
-            bb + last * q * (35 * b * b - 5),
-            at_ + last * (2 * mixed - 10 * qt * a),
-            ab + last * b * (35 * q * a - 10 * qa),
-            tb - last * 10 * qt * b,
+            tt - second * (2 * q_aa + 5 * eqe),
+            bb + second * eqe * (35 * b * b - 5),
+            mixed + second * (2 * q_at - 10 * qe_t * a),
+            ab + second * b * (35 * eqe * a - 10 * qe_a),
+            tb - second * 10 * qe_t * b,
         )
     attraction = (
-        ga + further * (5 * q * a - 2 * qa),
-        gt - further * 2 * qt,
-        gb + further * 5 * q * b,
+        g_a + first * (5 * eqe * a - 2 * qe_a),
+        g_t - first * 2 * qe_t,
+        g_b + first * 5 * eqe * b,
     )
-    return potential + scale * q, attraction, tensor
+    return potential + scale * eqe, attraction, tensor
 
 
 @inline
-def tall_series(eye: Eye, line: Line, moments: BlockMoments) -> tuple[Lanes, Triple, Tensor]:
-    aa, tt, mixed, ah, th, hh = moments
-    area, zero = line.width * line.width, like(aa, 0.0)
-    wide, long = area * eye.stretch**2, area * eye.stretch
-    spread, field = 0.25 * wide * (aa + tt), line_field(line, eye.gradients)
-    top = long * ah, long * th, 0.5 * area * hh - spread
-    field = _with_dipole(field, top, line.away, line.high, line.by_high, eye.gradients)
-    field = _with_dipole(
-        field, (zero, zero, spread), line.away, line.low, line.by_low, eye.gradients
-    )
-    return _with_quadrupole(
-        field, line, 0.5 * wide * (aa - tt), wide * mixed, spread, eye.gradients
-    )
+def block_field(station: Station, column: Column, moments: Moments, gradients: bool) -> Field:
+    """The mean field of each block's columns, for a unit of G, density and area."""
+    area = column.width * column.width
+    zero = like(area, 0.0)
+    # The moments of position are on the ellipsoid, so each position takes a factor of the stretch.
+    two_positions = area * station.stretch**2
+    one_position = area * station.stretch
+    round_part = 0.25 * two_positions * (moments.aa + moments.tt)
+
+    field = column_field(column, gradients)
+    upwards = 0.5 * area * moments.hh - round_part
+    top = one_position * moments.ah, one_position * moments.th, upwards
+    field = _with_dipole(field, top, column.away, column.high, column.inv_r_high, gradients)
+    base = zero, zero, round_part
+    field = _with_dipole(field, base, column.away, column.low, column.inv_r_low, gradients)
+    q_aa = 0.5 * two_positions * (moments.aa - moments.tt)
+    q_at = two_positions * moments.at
+    return _with_quadrupole(field, column, q_aa, q_at, round_part, gradients)

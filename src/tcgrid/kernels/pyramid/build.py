@@ -1,12 +1,31 @@
-"""Builds the fine groups of the block pyramid from a page of nodes. See layout.py."""
+"""Builds the leaf groups of a page from its nodes. layout.py draws the result.
+
+    for each of the page's 256 leaves:
+        fit the polynomials that place its nodes                           (_fit_shape)
+        sum the moments of its sixteen blocks, in columns and rows         (_grid_moments)
+        convert them to metres on Earth-centred axes, and store them       (_store_moments)
+
+merge.py then builds the higher groups from the leaves.
+"""
+
+from typing import NamedTuple
 
 from tcgrid.kernels.formulas.pagemap import cell_area, taylor
 from tcgrid.kernels.pyramid import layout as at
+from tcgrid.kernels.pyramid.shape import (
+    UU,
+    UV,
+    VV,
+    coefficient,
+    shape_area,
+    shape_edges,
+    shape_position,
+)
+from tcgrid.kernels.runtime.addresses import FLOAT32_BYTES, FLOAT64_BYTES, VECTOR_BYTES, Address
 from tcgrid.kernels.runtime.jit import inline, kernel
 from tcgrid.kernels.runtime.simd import (
     Lanes,
     constant,
-    get32,
     load_dealt,
     maximum,
     put32,
@@ -19,145 +38,198 @@ from tcgrid.kernels.runtime.simd import (
     where,
 )
 
-# Column and row of each lane in a 4 x 4 square, from the square's centre.
+# The column and row of each lane in a 4 x 4 square, from the square's centre.
 lane_column = constant(lane % 4 - 1.5 for lane in range(16))
 lane_row = constant(lane // 4 - 1.5 for lane in range(16))
 
-
-@inline
-def shape_position(shape: int, u: Lanes, v: Lanes) -> Lanes:
-    """One coordinate of the point that lies u columns and v rows from a fine group's centre."""
-    along = get32(shape) + u * get32(shape + 8) + v * get32(shape + 12)
-    return u * along + v * (get32(shape + 4) + v * get32(shape + 16))
+_LARGE_CELL = 1e6  # m²; in smaller cells, the second-order change of area is under 1e-6 of it
+_NO_AREA = 1e-20  # m²
 
 
-@inline
-def shape_edges(shape: int, u: Lanes, v: Lanes) -> tuple[Lanes, Lanes]:
-    """The change of that coordinate per column and per row."""
-    twist = get32(shape + 12)
-    return get32(shape) + 2 * u * get32(shape + 8) + v * twist, get32(shape + 4) + 2 * v * get32(
-        shape + 16
-    ) + u * twist
+class _GridMoments(NamedTuple):
+    """The moments of sixteen blocks, with positions in columns u and rows v."""
 
-
-@inline
-def shape_area(group: int, u: Lanes, v: Lanes) -> Lanes:
-    a = group + at.SHAPE + 60
-    return abs(
-        get32(a) + u * (get32(a + 4) + u * get32(a + 12)) + v * (get32(a + 8) + v * get32(a + 16))
-    )
+    area: Lanes
+    u: Lanes  # the centroid, from the block's centre
+    v: Lanes
+    height: Lanes
+    uu: Lanes  # covariances
+    uv: Lanes
+    vv: Lanes
+    uh: Lanes
+    vh: Lanes
+    hh: Lanes
 
 
 @inline
-def _area_at(page_map: int, column: float, row: float) -> float:
-    x, y, z = (
-        taylor(page_map, 0, column, row),
-        taylor(page_map, 1, column, row),
-        taylor(page_map, 2, column, row),
-    )
+def _area_at(page_map: Address, column: float, row: float) -> float:
+    x = taylor(page_map, 0, column, row)
+    y = taylor(page_map, 1, column, row)
+    z = taylor(page_map, 2, column, row)
     return cell_area(x, y, z)[0]
 
 
 @inline
-def _fit_shape(group: int, page_map: int, column: float, row: float) -> None:
+def _fit_shape(group: Address, page_map: Address, column: float, row: float) -> None:
+    """Store the ORIGIN and SHAPE of the leaf whose centre is at this column and row of its page."""
     axes = (
         taylor(page_map, 0, column, row),
         taylor(page_map, 1, column, row),
         taylor(page_map, 2, column, row),
     )
     for axis in range(3):
-        put64(group + at.ORIGIN + 8 * axis, axes[axis][0])
+        put64(group + at.ORIGIN + FLOAT64_BYTES * axis, axes[axis][0])
+        polynomial = group + at.SHAPE + at.SHAPE_BYTES * axis
         for k in range(5):
-            put32(group + at.SHAPE + 20 * axis + 4 * k, axes[axis][k + 1])
-    area, by_u, by_v = cell_area(axes[0], axes[1], axes[2])
-    by_uu = by_vv = 0.0
-    if area > 1e6:  # in smaller cells the second-order change of area is under 1e-6
-        by_uu = (
-            _area_at(page_map, column + 1, row) + _area_at(page_map, column - 1, row)
-        ) / 2 - area
-        by_vv = (
-            _area_at(page_map, column, row + 1) + _area_at(page_map, column, row - 1)
-        ) / 2 - area
-        if abs(by_vv) > 0.01 * area:  # a pole, where the area has a kink
-            by_vv = 0.0
-    for k, value in enumerate((area, by_u, by_v, by_uu, by_vv)):
-        put32(group + at.SHAPE + 60 + 4 * k, value)
+            put32(polynomial + FLOAT32_BYTES * k, axes[axis][k + 1])
+
+    area, area_u, area_v = cell_area(axes[0], axes[1], axes[2])
+    area_uu = area_vv = 0.0
+    if area > _LARGE_CELL:  # second differences give the quadratic terms
+        sides = _area_at(page_map, column + 1, row) + _area_at(page_map, column - 1, row)
+        area_uu = sides / 2 - area
+        sides = _area_at(page_map, column, row + 1) + _area_at(page_map, column, row - 1)
+        area_vv = sides / 2 - area
+        if abs(area_vv) > 0.01 * area:  # at a pole, the area has a kink and not a curve
+            area_vv = 0.0
+    for k, value in enumerate((area, area_u, area_v, area_uu, area_vv)):
+        put32(group + at.SHAPE_AREA + FLOAT32_BYTES * k, value)
 
 
 @inline
-def _node_areas(group: int, heights: Lanes, weights: Lanes, u: Lanes, v: Lanes) -> Lanes:
-    return where(heights == heights, weights * shape_area(group, u, v), 0.0)
+def _row_of_each_block(first_node: Address, row: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The four nodes in one row of a block, as four vectors that have one block in each lane."""
+    return load_dealt(first_node + row * at.ROW_BYTES, 4 * at.ROW_BYTES)
 
 
 @inline
-def _fine_group(group: int, heights: int, weights: int) -> None:
-    """The moments of sixteen 4 x 4 blocks of nodes, one block to a lane."""
-    u, v = 4 * lane_column(), 4 * lane_row()
-    one, zero = splat(1.0), splat(0.0)
-    area = su = sv = sh = suu = suv = svv = suh = svh = shh = zero
-    # Heights are taken from one of the block's own, or float32 would lose the variance.
+def _grid_moments(group: Address, heights: Address, weights: Address) -> _GridMoments:
+    """Eq. 9 for a leaf. ``heights`` and ``weights`` are the addresses of its first node."""
+    block_u = 4 * lane_column()
+    block_v = 4 * lane_row()
+
+    # Heights are measured from the block's highest node. Otherwise float32 would lose the variance.
     datum = splat(-1e9)
     for i in range(4):
-        for h in load_dealt(heights + i * at.ROW_BYTES, 4 * at.ROW_BYTES):
-            datum = maximum(h, datum)
+        for height in _row_of_each_block(heights, i):
+            datum = maximum(height, datum)
+
+    one = splat(1.0)
+    area = sum_u = sum_v = sum_h = splat(0.0)
+    sum_uu = sum_uv = sum_vv = sum_uh = sum_vh = sum_hh = splat(0.0)
     for i in range(4):
-        hs = load_dealt(heights + i * at.ROW_BYTES, 4 * at.ROW_BYTES)
-        ws = (
-            load_dealt(weights + i * at.ROW_BYTES, 4 * at.ROW_BYTES)
-            if weights
-            else (one, one, one, one)
-        )
+        row_heights = _row_of_each_block(heights, i)
+        row_weights = _row_of_each_block(weights, i) if weights else (one, one, one, one)
         for j in range(4):
-            du, dv = j - 1.5, i - 1.5
-            w = _node_areas(group, hs[j], ws[j], u + du, v + dv)
-            h = where(w > 0, hs[j] - datum, 0.0)
+            du = j - 1.5
+            dv = i - 1.5
+            is_known = row_heights[j] == row_heights[j]  # not NaN
+            w = where(is_known, row_weights[j] * shape_area(group, block_u + du, block_v + dv), 0.0)
+            h = where(w > 0, row_heights[j] - datum, 0.0)
             wh = w * h
-            area, su, sv, sh = area + w, su + w * du, sv + w * dv, sh + wh
-            suu, suv, svv = suu + w * (du * du), suv + w * (du * dv), svv + w * (dv * dv)
-            suh, svh, shh = suh + wh * du, svh + wh * dv, shh + wh * h
-    scale = where(area > 1e-20, 1 / area, 0.0)
-    mu, mv, mh = su * scale, sv * scale, sh * scale
-    uu, uv, vv = suu * scale - mu * mu, suv * scale - mu * mv, svv * scale - mv * mv
-    uh, vh = suh * scale - mu * mh, svh * scale - mv * mh
-    store(group + at.AREA, where(area > 1e-20, area, 0.0))
-    store(group + at.HEIGHT, where(area > 1e-20, datum + mh, 0.0))
-    store(group + at.HH, maximum(shh * scale - mh * mh, 0.0))
+            area += w
+            sum_u += w * du
+            sum_v += w * dv
+            sum_h += wh
+            sum_uu += w * (du * du)
+            sum_uv += w * (du * dv)
+            sum_vv += w * (dv * dv)
+            sum_uh += wh * du
+            sum_vh += wh * dv
+            sum_hh += wh * h
+
+    has_data = area > _NO_AREA
+    inv_area = where(has_data, 1 / area, 0.0)
+    mean_u = sum_u * inv_area
+    mean_v = sum_v * inv_area
+    mean_h = sum_h * inv_area
+    uu = sum_uu * inv_area - mean_u * mean_u
+    uv = sum_uv * inv_area - mean_u * mean_v
+    vv = sum_vv * inv_area - mean_v * mean_v
+    uh = sum_uh * inv_area - mean_u * mean_h
+    vh = sum_vh * inv_area - mean_v * mean_h
+    area = where(has_data, area, 0.0)
+    height = where(has_data, datum + mean_h, 0.0)
+    hh = maximum(sum_hh * inv_area - mean_h * mean_h, 0.0)
+    return _GridMoments(area, mean_u, mean_v, height, uu, uv, vv, uh, vh, hh)
+
+
+@inline
+def _covariance(moments: _GridMoments, au: Lanes, av: Lanes, bu: Lanes, bv: Lanes) -> Lanes:
+    """Of two coordinates a and b, from their changes per column and per row."""
+    return au * (bu * moments.uu + bv * moments.uv) + av * (bu * moments.uv + bv * moments.vv)
+
+
+@inline
+def _store_moments(group: Address, moments: _GridMoments) -> None:
+    block_u = 4 * lane_column()
+    block_v = 4 * lane_row()
+    store(group + at.AREA, moments.area)
+    store(group + at.HEIGHT, moments.height)
+    store(group + at.HH, moments.hh)
+
+    # The mean of a quadratic is its value at the centroid, plus its second-order terms applied to
+    # the covariances.
     for axis in range(3):
-        shape = group + at.SHAPE + 20 * axis
-        bend = uu * get32(shape + 8) + uv * get32(shape + 12) + vv * get32(shape + 16)
-        store(group + at.X + 64 * axis, shape_position(shape, u + mu, v + mv) + bend)
-    xu, xv = shape_edges(group + at.SHAPE, u, v)
-    yu, yv = shape_edges(group + at.SHAPE + 20, u, v)
-    zu, zv = shape_edges(group + at.SHAPE + 40, u, v)
-    for field, au, av, bu, bv in (
-        (at.XX, xu, xv, xu, xv), (at.YY, yu, yv, yu, yv), (at.ZZ, zu, zv, zu, zv),
-        (at.XY, xu, xv, yu, yv), (at.XZ, xu, xv, zu, zv), (at.YZ, yu, yv, zu, zv),
-    ):  # fmt: skip
-        store(group + field, au * (bu * uu + bv * uv) + av * (bu * uv + bv * vv))
-    store(group + at.XH, xu * uh + xv * vh)
-    store(group + at.YH, yu * uh + yv * vh)
-    store(group + at.ZH, zu * uh + zv * vh)
-    far_u, far_v = 2 + abs(mu), 2 + abs(mv)
+        polynomial = group + at.SHAPE + at.SHAPE_BYTES * axis
+        second_order = (
+            moments.uu * coefficient(polynomial, UU)
+            + moments.uv * coefficient(polynomial, UV)
+            + moments.vv * coefficient(polynomial, VV)
+        )
+        at_centroid = shape_position(polynomial, block_u + moments.u, block_v + moments.v)
+        store(group + at.X + VECTOR_BYTES * axis, at_centroid + second_order)
+
+    xu, xv = shape_edges(group + at.SHAPE_X, block_u, block_v)
+    yu, yv = shape_edges(group + at.SHAPE_Y, block_u, block_v)
+    zu, zv = shape_edges(group + at.SHAPE_Z, block_u, block_v)
+    for offset, au, av, bu, bv in (
+        (at.XX, xu, xv, xu, xv),
+        (at.YY, yu, yv, yu, yv),
+        (at.ZZ, zu, zv, zu, zv),
+        (at.XY, xu, xv, yu, yv),
+        (at.XZ, xu, xv, zu, zv),
+        (at.YZ, yu, yv, zu, zv),
+    ):
+        store(group + offset, _covariance(moments, au, av, bu, bv))
+    store(group + at.XH, xu * moments.uh + xv * moments.vh)
+    store(group + at.YH, yu * moments.uh + yv * moments.vh)
+    store(group + at.ZH, zu * moments.uh + zv * moments.vh)
+
+    # The bound is the distance from the centroid to the farthest corner.
+    far_u = 2 + abs(moments.u)
+    far_v = 2 + abs(moments.v)
     skew = 2 * far_u * far_v * abs(xu * xv + yu * yv + zu * zv)
-    corner = (
+    corner2 = (
         far_u * far_u * (xu * xu + yu * yu + zu * zu)
         + far_v * far_v * (xv * xv + yv * yv + zv * zv)
         + skew
     )
-    store(group + at.BOUND, sqrt(corner))
+    store(group + at.BOUND, sqrt(corner2))
 
 
 @kernel
-def build_fine(heights: int, weights: int, page_map: int, half_diagonal: float, fine: int) -> None:
-    """Fill a page's fine groups, family by family."""
+def build_fine(
+    heights: Address, weights: Address, page_map: Address, half_diagonal: float, leaves: Address
+) -> None:
+    """Fill the sixteen families of leaves of a page.
+
+    ``heights`` and ``weights`` are the page's nodes; ``weights`` is 0 if they are all 1.
+    ``half_diagonal`` is that of a cell, in metres.
+    """
     stack_room()
     for n in range(256):
-        m, f = n >> 4, n & 15
-        row, column = 64 * (m >> 2) + 16 * (f >> 2), 64 * (m & 3) + 16 * (f & 3)
-        group, offset = fine + (at.FAMILY * m + f) * at.GROUP_BYTES, row * at.ROW_BYTES + 4 * column
+        family = n // 16
+        member = n % 16
+        row = 64 * (family // 4) + 16 * (member // 4)
+        column = 64 * (family % 4) + 16 * (member % 4)
+        offset = row * at.ROW_BYTES + FLOAT32_BYTES * column
+        leaf_weights = weights + offset if weights else 0
+
+        group = leaves + (at.FAMILY * family + member) * at.GROUP_BYTES
         _fit_shape(group, page_map, column + 7.5, row + 7.5)
         put_address(group + at.CHILDREN, heights + offset)
-        put_address(group + at.WEIGHTS, weights + offset if weights else 0)
-        put32(group + at.SIZE, 4 * half_diagonal)
-        put32(group + at.NODES, 4.0)
-        _fine_group(group, heights + offset, weights + offset if weights else 0)
+        put_address(group + at.WEIGHTS, leaf_weights)
+        put32(group + at.SIZE, at.LEAF_WIDTH * half_diagonal)
+        put32(group + at.NODES, at.LEAF_WIDTH)
+        _store_moments(group, _grid_moments(group, heights + offset, leaf_weights))

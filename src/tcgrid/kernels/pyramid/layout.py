@@ -1,42 +1,92 @@
-"""How the block pyramid lies in memory. Offsets are in bytes.
+"""How the pyramid of blocks lies in memory. All offsets are in bytes.
 
-A page is 256 x 256 nodes. A block is 4 x 4 nodes, or 4 x 4 smaller blocks. The sixteen blocks that
-make up one larger block are stored together as a group, field by field, so that one vector holds
-one field. A page has one top group, 16 middle groups and 256 fine groups, whose blocks are 64, 16
-and 4 nodes wide.
+Blocks and groups
+-----------------
+A *block* is a square of 4 x 4 DEM nodes, or of 4 x 4 smaller blocks, which are its *parts*. The
+sixteen parts of a block are stored together as a *group*, with one part in each SIMD lane:
 
-The sixteen groups under one group are a family. Four more follow them, for blocks that would miss
-only narrowly: each has the quarters of 2 x 2 of the parent's blocks, four lanes to a block.
+         0  1  2  3
+         4  5  6  7        lane = 4 * row + column
+         8  9 10 11
+        12 13 14 15
+
+A *page* is 256 x 256 nodes, and is the unit that is read from a file. More levels of groups join
+the pages under one root (tree.py).
+
+        groups in a page      width of their blocks
+        1 top group           64 nodes
+        16 middle groups      16 nodes
+        256 leaf groups       4 nodes; the parts of these blocks are the nodes themselves
+
+One group
+---------
+Each moment (eq. 9) is stored for all sixteen blocks together, so one vector load gets it:
+
+        offset    lane 0   lane 1   ...  lane 15
+           0    | X      | X      | ... | X      |
+          64    | Y      | Y      | ... | Y      |
+         ...
+         960    | HH     | HH     | ... | HH     |
+        1024    | ORIGIN, CHILDREN, WEIGHTS, SIZE, NODES and SHAPE, once for the group |
+
+One family
+----------
+The groups that hold the parts of one group's blocks lie side by side, as a *family*:
+
+        CHILDREN -> | 0 | 1 | ... | 15 | 16 | 17 | 18 | 19 |
+                      parts of each      quarters of blocks
+                      block
+
+The last four groups are a level between a block and its sixteen parts. They hold each block cut
+into four quarters, so that one group serves four blocks:
+
+        group 16: blocks 0, 1, 4, 5        group 17: blocks 2, 3, 6, 7
+        group 18: blocks 8, 9, 12, 13      group 19: blocks 10, 11, 14, 15
+
+The quarters of the first of those blocks are in lanes 0 to 3, those of the second in lanes 4 to 7,
+and so on.
 """
 
-PAGE = 256
-ROW_BYTES = 4 * PAGE
+PAGE = 256  # nodes along a side of a page
+ROW_BYTES = 4 * PAGE  # a row of a page's float32 nodes
 
-# Fields, sixteen float32 each. Positions are those of the columns' feet on the ellipsoid,
-# Earth-centred and relative to the group's origin. Means and covariances are weighted by area.
-X, Y, Z, HEIGHT, AREA, BOUND = 0, 64, 128, 192, 256, 320
-XX, YY, ZZ, XY, XZ, YZ = 384, 448, 512, 576, 640, 704
-XH, YH, ZH, HH = 768, 832, 896, 960
+# The moments, sixteen float32 each. Positions are those of the columns' feet on the ellipsoid, on
+# Earth-centred axes, and relative to the group's ORIGIN. Means and covariances are weighted by
+# area.
+X, Y, Z = 0, 64, 128  # the centroid
+HEIGHT = 192  # the mean height
+AREA = 256  # 0 for a block with no data
+BOUND = 320  # the radius of a circle about the centroid that contains the block
+XX, YY, ZZ, XY, XZ, YZ = 384, 448, 512, 576, 640, 704  # the covariances of position
+XH, YH, ZH = 768, 832, 896  # the covariances of position and height
+HH = 960  # the variance of height
+MOMENTS = 16
 
-ORIGIN = 1024  # three float64
-CHILDREN = 1048  # address of the sixteen child groups; in a fine group, of its first node
-WEIGHTS = 1056  # fine groups: address of the first node's weight, or 0 where all weights are 1
-# Float32: nominal half diagonal of a block, which limits how far away it may be opened; 0: never.
-SIZE = 1064
-NODES = 1068  # float32: the width of a block in nodes; 0 for a page, and -1 for more
-SHAPE = 1072  # 20 float32: quadratics in column and row for x, y, z (5 each) and area (5)
+ORIGIN = 1024  # three float64: an Earth-centred point near the blocks
+CHILDREN = 1048  # the address of the family; in a leaf, the address of the first node's height
+WEIGHTS = 1056  # in a leaf, the address of the first node's weight, or 0 if all weights are 1
+SIZE = 1064  # float32: the nominal half diagonal of a block, or 0 if its parts are not in memory
+NODES = 1068  # float32: the width of a block in nodes, or one of the two codes below
+# 20 float32: four polynomials in the columns u and rows v from the centre of a leaf. A higher group
+# has a copy from one of its leaves.
+SHAPE = 1072
+SHAPE_BYTES = 20  # five coefficients
+SHAPE_X, SHAPE_Y, SHAPE_Z = SHAPE, SHAPE + 20, SHAPE + 40  # coefficients of u, v, u², uv and v²
+SHAPE_AREA = SHAPE + 60  # a cell's area: coefficients of 1, u, v, u² and v²
 GROUP_BYTES = 1152
-FAMILY = 20  # groups
 
-# A variance of height that no tolerance accepts. It marks a block that is not wholly in memory.
+FAMILY = 20  # groups in a family
+FIRST_QUARTERS = 16  # the first of its four groups of quarters
+
+# Values of NODES.
+LEAF_WIDTH = 4.0
+ONE_PAGE = 0.0  # each block is a whole page
+MANY_PAGES = -1.0  # each block is larger than a page
+
+# HH is set to this in a block of which some pages are not in memory. The walk always opens it.
 INCOMPLETE = 1e30
 
-# Planes of the table that gives, for each page of a grid, the address of its parts (0: not in
-# memory).
+# The page table is an array [plane, row of pages, column of pages] of addresses, with 0 for a page
+# that is not in memory. Its planes give the surface's heights, the nodes' weights, the heights of
+# the rock, and the page's map (formulas/pagemap.py).
 HEIGHT_PLANE, WEIGHT_PLANE, ROCK_PLANE, MAP_PLANE = 0, 1, 2, 3
-
-# Columns of the station table that the summing kernels take. The near zone's kernel fills in the
-# last two, for the grid that it sums.
-(S_COLUMN, S_ROW, S_X, S_Y, S_Z, S_HEIGHT, S_CURVATURE, S_BASE, S_LEVEL, S_BUMP,
- S_BUMP_RADIUS, S_GROUND, S_GROUND_BUMP, S_CELL, S_GRID_BUMP) = range(15)  # fmt: skip
-STATION_FIELDS = 15

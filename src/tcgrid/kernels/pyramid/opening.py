@@ -1,131 +1,171 @@
-"""Which blocks of a group a walk may use whole, and which it must open."""
+"""The opening rule: which blocks of a group may be summed whole, and which must be opened (eq. 18).
+
+A block is opened if its estimated error is more than is allowed. The correction and the field each
+make their own estimate. A block is also opened, whatever that estimate says, if
+
+* it touches the near zone, where the terrain model is not made of columns alone;
+* it is too wide for its distance, so that its series would converge slowly;
+* some of its pages are not in memory;
+* it is too wide for the bump that it touches, or for a radius that cuts it.
+
+The rule also looks one level ahead. If it is sure that the parts of an opened block will pass, it
+flags the block as FINAL, and the parts are then summed without a test.
+"""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tcgrid.kernels.pyramid import layout as at
-from tcgrid.kernels.pyramid.geometry import spread_of
-from tcgrid.kernels.pyramid.stack import Opened, push
+from tcgrid.kernels.pyramid.geometry import blocks_are_pages, blocks_span_pages, spread_of
+from tcgrid.kernels.pyramid.rings import Rings, area_sign, outer_radius, radius_at
+from tcgrid.kernels.pyramid.stack import FINAL, QUARTERS, SHALLOW, Opened, push
+from tcgrid.kernels.pyramid.station import NEAR_ZONE_CELLS, Station, bump_reaches_far_zone
+from tcgrid.kernels.runtime.addresses import Address, LaneBits
 from tcgrid.kernels.runtime.jit import inline
-from tcgrid.kernels.runtime.simd import Lanes, bits, get32, get64, largest, load, where
+from tcgrid.kernels.runtime.simd import Lanes, bits, get32, largest, load, where
 
-_WIDEST = 0.4  # no block is used whose bound is more than this share of its distance
-_WIDEST_CUT, _WIDEST_IN_BUMP = 1 / 12, 1 / 32  # a block's bound, over the radius or the bump's
-_COLUMNS_FROM = 6.1  # cells: the model's hand-over ends at 6, and a block must lie clear of it
-# The error of a cut between two rings leaves the total alone, and few blocks share a ring's.
-_BETWEEN_RINGS, _WIDEST_BETWEEN = 0.35, 1 / 5
-_WIDEST_SHARE = 2.3  # bounds from a block's centre, past which a radius takes all of it or none
+_CLEAR_OF_NEAR_ZONE = NEAR_ZONE_CELLS + 0.1  # cells
 
-# The kinds of an opened block, as shifts of its bit: its parts are seen on a low line of sight, and
-# they also need no test; and its four quarters would do for its sixteen parts.
-LOW, FINAL, QUARTERED = 0, 16, 32
-_IN_QUARTERS, _CUT_IN_QUARTERS = 3.0, 6.0  # the errors of a quarter, over those of a part
+# The largest BOUND that a block may have, as a share of
+_WIDEST = 0.4  # its distance,
+_WIDEST_IN_BUMP = 1 / 32  # the radius of a bump that it touches,
+_WIDEST_CUT = 1 / 12  # an outer or inner radius that cuts it,
+_WIDEST_BETWEEN_RINGS = 1 / 5  # and any other radius that cuts it.
 
-
-class Radii(NamedTuple):
-    """Ring k ends at radius k."""
-
-    chords: int  # their address
-    number: int
-    hollow: bool  # the first ring is not wanted
-    # No block is opened from farther than this many times its size, which is what lets distant
-    # pages drop their fine levels.
-    reach: float
+# An error in a cut between two rings does not change their total, so it counts for less.
+_BETWEEN_RINGS = 0.35
+# A radius that passes this many bounds from a block's centroid takes all of the block or none.
+_CUT_RANGE = 2.3
+# The error of a quarter of a block, as a multiple of the error of a sixteenth.
+_QUARTER_ERROR = 3.0
+_QUARTER_CUT_ERROR = 6.0
 
 
-class Misses(NamedTuple):
-    """What each block's series may miss, over what is allowed."""
+class ErrorEstimate(NamedTuple):
+    """The estimated errors of a group's blocks, as multiples of the error that is allowed."""
 
-    whole: Lanes
-    of_cut: Lanes  # more, if a radius cuts it
-    in_parts: Lanes  # the same two for each of its parts, if they were not tested
-    of_cut_parts: Lanes
-    low: Lanes  # a mask: its parts are all seen on a low line of sight
+    whole: Lanes  # if the block is summed whole
+    cut: Lanes  # what each radius that cuts it adds to that
+    part: Lanes  # the same two, for any one of its sixteen parts
+    part_cut: Lanes
+    shallow: Lanes  # a mask: all of the block's parts are seen at a shallow angle
 
 
 @inline
-def counted(rings: Radii, k: int) -> int:
-    """How the area inside radius k counts towards that of the rings that are wanted."""
-    return int(k == rings.number - 1) - int(rings.hollow and k == 0)
-
-
-@inline
-def radii_near(group: int, rings: Radii, low: int, high: int, chord: Lanes) -> tuple[int, int]:
-    """A range of radii, without those that pass all of a group's blocks by."""
-    if high - low > 1 and get32(group + at.NODES) >= 0:
-        there, margin = load(group + at.AREA) > 0, _WIDEST_SHARE * load(group + at.BOUND)
-        least = -largest(where(there, margin - chord, -math.inf))
-        most = largest(where(there, chord + margin, 0.0))
-        while low < high and get64(rings.chords + 8 * low) < least:
-            low += 1
-        while low < high and get64(rings.chords + 8 * (high - 1)) > most:
-            high -= 1
-    return low, high
+def narrow_rings(group: Address, rings: Rings, parent: Opened, chord: Lanes) -> tuple[int, int]:
+    """The first and last ring that a group's blocks can touch, out of those of their parent."""
+    first_ring, last_ring = parent.first_ring, parent.last_ring
+    if last_ring - first_ring > 1 and not blocks_span_pages(group):
+        has_data = load(group + at.AREA) > 0
+        margin = _CUT_RANGE * load(group + at.BOUND)
+        nearest = -largest(where(has_data, margin - chord, -math.inf))
+        farthest = largest(where(has_data, chord + margin, 0.0))
+        while first_ring < last_ring and radius_at(rings, first_ring) < nearest:
+            first_ring += 1
+        while first_ring < last_ring and radius_at(rings, last_ring - 1) > farthest:
+            last_ring -= 1
+    return first_ring, last_ring
 
 
 @inline
 def _push_by_ring(
-    top: int, whole: Opened, rings: Radii, start: Lanes, end: Lanes, sure: int
-) -> int:
-    """Blocks take with them only the radius that cuts them, if their extent is ``sure``."""
-    group, twin, rest, kinds, low, high = whole
-    for k in range(low, high + 1):
-        radius = get64(rings.chords + 8 * k) if k < high else math.inf
-        inside = rest & sure & bits(~(end > radius))
-        top, rest = push(top, Opened(group, twin, inside, kinds, k, k)), rest & ~inside
-        if k + 1 < high:
-            cut = bits(start < radius)
-            alone = rest & sure & cut & bits(~(end > get64(rings.chords + 8 * k + 8)))
-            top, rest = push(top, Opened(group, twin, alone, kinds, k, k + 1)), rest & ~alone
-        elif k < high:
-            cut = rest & sure & bits(start < radius)
-            top, rest = push(top, Opened(group, twin, cut, kinds, k, k + 1)), rest & ~cut
-        if k < high:
-            sure &= bits(~(start < radius))
-    return push(top, Opened(group, twin, rest, kinds, low, high))
+    stack: Address, entry: Opened, rings: Rings, near_edge: Lanes, far_edge: Lanes, known: LaneBits
+) -> Address:
+    """Push opened blocks in several entries, so that most have one ring or two to look at.
+
+    Only the blocks in ``known`` have edges that can be trusted. The others keep all their rings.
+    """
+    group, sea_group, rest, flags, first_ring, last_ring = entry
+    for ring in range(first_ring, last_ring + 1):
+        # From here on, ``known`` holds only blocks that start beyond the previous radius.
+        radius = radius_at(rings, ring) if ring < last_ring else math.inf
+        inside = rest & known & bits(~(far_edge > radius))
+        stack = push(stack, Opened(group, sea_group, inside, flags, ring, ring))
+        rest &= ~inside
+        if ring < last_ring:
+            cut_once = rest & known & bits(near_edge < radius)
+            if ring + 1 < last_ring:
+                cut_once &= bits(~(far_edge > radius_at(rings, ring + 1)))
+            stack = push(stack, Opened(group, sea_group, cut_once, flags, ring, ring + 1))
+            rest &= ~cut_once
+            known &= bits(~(near_edge < radius))
+    return push(stack, Opened(group, sea_group, rest, flags, first_ring, last_ring))
 
 
 @inline
 def open_blocks(
-    top: int, this: Opened, view: Any, rings: Radii, chord: Lanes, misses: Misses
-) -> tuple[int, int]:
-    """Push the blocks of a group that cannot be used whole. It gives the stack's top, and the bits
-    of the blocks to use. ``chord`` is the root mean square over each, and the view has a ``cell``
-    and a ``bump_radius``."""
-    group, low, high = this.group, this.low, this.high
-    if low == rings.number or (rings.hollow and high == 0):
-        return top, 0
-    bound, nodes = load(group + at.BOUND), get32(group + at.NODES)
-    start, end = chord - bound, chord + bound
-    incomplete, wanted = load(group + at.HH) > 0.1 * at.INCOMPLETE, load(group + at.AREA) > 0
-    unfit = (start < _COLUMNS_FROM * view.cell) | (bound > _WIDEST * chord) | incomplete
-    miss, in_parts, is_low = misses.whole, misses.in_parts, misses.low
-    if view.bump_radius > 3 * view.cell:
-        unfit = unfit | ((start < view.bump_radius) & (bound > view.bump_radius * _WIDEST_IN_BUMP))
-        is_low = is_low & (start > view.bump_radius)
-    coarse, in_quarters = unfit, _IN_QUARTERS * in_parts
-    if high > low:
-        start -= spread_of(group) / chord  # the centroid is nearer than the root mean square
-        wanted = wanted & (start < get64(rings.chords + 8 * (rings.number - 1)))
-        if nodes < 0:  # whether all of such a block is held depends on the other stations
-            is_low = is_low & (end < get64(rings.chords + 8 * (rings.number - 1)))
-        if rings.hollow:
-            wanted = wanted & (end > get64(rings.chords))
-        for k in range(low, high):
-            radius, counts = get64(rings.chords + 8 * k), counted(rings, k) != 0
-            cut = (start < radius) & (end > radius)
-            weight = where(cut, 1.0 if counts else _BETWEEN_RINGS, 0.0)
-            miss, in_parts = miss + weight * misses.of_cut, in_parts + weight * misses.of_cut_parts
-            # Small cut blocks keep the covered area right where there is no relief to force them.
-            widest = radius * (_WIDEST_CUT if counts else _WIDEST_BETWEEN)
-            unfit = unfit | (cut & (bound > widest * (nodes > 0)))
-            coarse = coarse | (cut & (bound > 4 * widest * (nodes >= 0)))
-            in_quarters += weight * _CUT_IN_QUARTERS * misses.of_cut_parts
-            in_quarters = where(cut & (bound > 2 * widest), 1.0, in_quarters)
-    opened = bits(wanted & (unfit | (miss > 1)) & (chord < rings.reach * get32(group + at.SIZE)))
-    final = bits(is_low & ~coarse & (in_parts < 1))
-    kinds = bits(is_low) << LOW | final << FINAL | (final & bits(in_quarters < 1)) << QUARTERED
-    entry, used = Opened(group, this.twin, opened, kinds, low, high), bits(wanted) & ~opened
-    if high > low and nodes >= 0 and opened:
-        return _push_by_ring(top, entry, rings, start, end, bits(~incomplete)), used
-    return push(top, entry), used
+    stack: Address,
+    tested: Opened,
+    station: Station,
+    rings: Rings,
+    chord: Lanes,
+    estimate: ErrorEstimate,
+) -> tuple[Address, LaneBits]:
+    """Test the blocks of a group, and push those that must be opened.
+
+    ``tested`` gives the group and its rings. ``chord`` is each block's root mean square distance.
+    Return the stack, and the blocks that are accepted whole. Blocks that have no data, or that lie
+    outside the wanted rings, are neither pushed nor accepted.
+    """
+    group, first_ring, last_ring = tested.group, tested.first_ring, tested.last_ring
+    if first_ring == rings.ring_count or (rings.skip_first and last_ring == 0):
+        return stack, 0
+    bound = load(group + at.BOUND)
+    near_edge = chord - bound
+    far_edge = chord + bound
+    wanted = load(group + at.AREA) > 0
+    spans_pages = blocks_span_pages(group)
+    inside_page = not (spans_pages or blocks_are_pages(group))
+
+    # 1. The limits that do not depend on the estimate.
+    incomplete = load(group + at.HH) > 0.1 * at.INCOMPLETE
+    touches_near_zone = near_edge < _CLEAR_OF_NEAR_ZONE * station.cell
+    must_open = touches_near_zone | (bound > _WIDEST * chord) | incomplete
+    shallow = estimate.shallow
+    if bump_reaches_far_zone(station):
+        touches_bump = near_edge < station.bump_radius
+        must_open = must_open | (touches_bump & (bound > station.bump_radius * _WIDEST_IN_BUMP))
+        shallow = shallow & (near_edge > station.bump_radius)
+    must_test_parts = must_open
+
+    # 2. The errors, and what the radii that cut a block add to them.
+    error = estimate.whole
+    part_error = estimate.part
+    quarter_error = _QUARTER_ERROR * part_error
+    if last_ring > first_ring:
+        near_edge -= spread_of(group) / chord  # the centroid is nearer than the root mean square
+        wanted = wanted & (near_edge < outer_radius(rings))
+        if rings.skip_first:
+            wanted = wanted & (far_edge > radius_at(rings, 0))
+        if spans_pages:
+            # Other stations decide whether the pages beyond the radius are in memory. They must not
+            # decide which formula this station uses.
+            shallow = shallow & (far_edge < outer_radius(rings))
+        for ring in range(first_ring, last_ring):
+            radius = radius_at(rings, ring)
+            bounds_area = area_sign(rings, ring) != 0
+            cut = (near_edge < radius) & (far_edge > radius)
+            weight = where(cut, 1.0 if bounds_area else _BETWEEN_RINGS, 0.0)
+            error += weight * estimate.cut
+            part_error += weight * estimate.part_cut
+            quarter_error += weight * _QUARTER_CUT_ERROR * estimate.part_cut
+
+            # Cut blocks are kept small even on a plain, so that the covered area is right. A cut
+            # block of a page or more is always opened.
+            widest = radius * (_WIDEST_CUT if bounds_area else _WIDEST_BETWEEN_RINGS)
+            must_open = must_open | (cut & (bound > (widest if inside_page else 0.0)))
+            parts_too_wide = bound > (0.0 if spans_pages else 4 * widest)
+            must_test_parts = must_test_parts | (cut & parts_too_wide)
+            quarter_error = where(cut & (bound > 2 * widest), 1.0, quarter_error)
+
+    # 3. The decision, and the flags for the next level.
+    can_open = chord < rings.reach * get32(group + at.SIZE)
+    opened = bits(wanted & (must_open | (error > 1)) & can_open)
+    accepted = bits(wanted) & ~opened
+    final = bits(shallow & ~must_test_parts & (part_error < 1))
+    quarters = final & bits(quarter_error < 1)
+    flags = (bits(shallow) << SHALLOW) | (final << FINAL) | (quarters << QUARTERS)
+    entry = Opened(group, tested.sea_group, opened, flags, first_ring, last_ring)
+    if last_ring > first_ring and not spans_pages and opened:
+        return _push_by_ring(stack, entry, rings, near_edge, far_edge, bits(~incomplete)), accepted
+    return push(stack, entry), accepted

@@ -10,7 +10,15 @@ import numpy as np
 from tcgrid.base import parallel
 from tcgrid.kernels.formulas.geodesy import nearest
 from tcgrid.kernels.pyramid import layout as at
-from tcgrid.kernels.pyramid.tree import PAGE_BYTES, Blocks, Leaf, Tree, join, page_blocks, shallow
+from tcgrid.kernels.pyramid.tree import (
+    PAGE_BYTES,
+    Blocks,
+    Tree,
+    TreePage,
+    join,
+    page_blocks,
+    shallow,
+)
 from tcgrid.model.terrain.layers import LonLat
 from tcgrid.model.terrain.nesting import GridPage, WeightedGrid
 from tcgrid.model.terrain.surface import Key, page_window
@@ -235,10 +243,10 @@ class Pyramid:
         return self._once(sheet, lambda: self._tree(sheet))
 
     def _tree(self, sheet: int) -> Tree:
-        leaves = [
-            Leaf(place, page.map, page.sheets[sheet], page.sheets[0].heights)
+        tree_pages = [
+            TreePage(place, page.map, page.sheets[sheet], page.sheets[0].heights)
             if page.sheets
-            else Leaf(place, page.map, Blocks(), None)
+            else TreePage(place, page.map, Blocks(), None)
             for place, page in self.pages.items()
         ]
-        return join(self.grid.exists.shape, self.grid.keys, self.grid.spheres[0], leaves)
+        return join(self.grid.exists.shape, self.grid.keys, self.grid.spheres[0], tree_pages)
