@@ -1,0 +1,72 @@
+"""The settings of the manual's site. installation.md says how to build it.
+
+The build uses no network. Readers' browsers load MathJax from Sphinx's default address, unless
+TCGRID_MATHJAX names the node_modules folder in which npm has installed MathJax 4.
+"""
+
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from pygments.lexers.special import TextLexer
+from sphinx.application import Sphinx
+
+import tcgrid
+
+sys.path.insert(0, str(Path(__file__).parent / "_ext"))
+
+project = "tcgrid"
+author = "The tcgrid developers"
+release = tcgrid.__version__
+
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.mathjax",
+    "sphinx.ext.napoleon",
+    "command_options",
+    "repository_links",
+]
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 4
+smartquotes = False  # it would turn the two hyphens of an option into a dash
+highlight_language = "text"
+
+autodoc_member_order = "groupwise"
+autodoc_typehints = "none"  # most types are private aliases, and the docstrings explain each one
+napoleon_google_docstring = False
+napoleon_use_ivar = True
+napoleon_use_param = False  # keeps "lon, lat" together as one entry
+napoleon_use_rtype = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "sphinx_book_theme"
+html_title = f"tcgrid {release}"
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
+html_show_copyright = False
+html_theme_options = {
+    "home_page_in_toc": True,
+    "show_toc_level": 2,
+    "use_download_button": False,
+    "use_fullscreen_button": False,
+}
+
+if node_modules := os.environ.get("TCGRID_MATHJAX"):
+    html_static_path.append(str(Path(node_modules).resolve()))
+    mathjax_path = "mathjax/tex-mml-chtml.js"
+    mathjax4_config = {"loader": {"paths": {"fonts": "[mathjax]/../@mathjax"}}}
+
+
+def keep_wildcards(_app: Sphinx, *arguments: Any) -> None:
+    """Stop a file pattern in a docstring, such as 'tiles/*.tif', from being read as emphasis."""
+    lines = arguments[-1]
+    lines[:] = [re.sub(r"(?<!`)('\S*)\*", r"\1\\*", line) for line in lines]
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", keep_wildcards)
+    app.add_lexer("csv", TextLexer)
