@@ -1,4 +1,13 @@
-"""The error for input that tcgrid cannot use, and the log that carries its notes and warnings."""
+"""The error for input that tcgrid cannot use, and the log that carries its notes and warnings.
+
+There are three kinds of message:
+
+    warn(text, mgal)    the result may be wrong or incomplete
+    log.info(text)      a note on a choice that changes the result, which the user should check
+    routine(text)       a note on something that went as usual
+
+Write an option as it is typed on the command line, such as ``--station-height free``.
+"""
 
 import contextlib
 import logging
@@ -16,6 +25,18 @@ class InputError(ValueError):
 
 class WriteError(InputError):
     """An output that could not be put in place. The work behind it is sound, and is kept."""
+
+
+def warn(text: str, mgal: float) -> None:
+    """Log a warning. ``mgal`` is roughly the error that it may stand for, by which the command
+    orders its warnings: infinite for a missing or meaningless result, and 0 for no error at all.
+    """
+    log.warning(text, extra={"mgal": mgal})
+
+
+def routine(text: str) -> None:
+    """Log a note that the command records in OUT.json, and prints only under ``--verbose``."""
+    log.info(text, extra={"routine": True})
 
 
 def count(number: int, noun: str) -> str:
