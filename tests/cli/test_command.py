@@ -2,8 +2,9 @@ import json
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
-from support import hill_stations, hills_file, table
+from support import GEOD, G, hill_stations, hills_file, table
 
 import tcgrid
 
@@ -88,6 +89,28 @@ def test_demo(command):
     assert (result.coverage == 1).all()
     again = command(*run.err.splitlines()[-1].split()[1:-2], "--method", "adaptive")
     assert table(again).equals(result)
+
+
+def test_the_demos_gravity_shows_its_buried_sphere(command):
+    command("demo")
+    run = command(
+        "reduce", "tcgrid-demo/gravity.csv", "--dem", "tcgrid-demo/dem.tif", "--radius", "8km"
+    )
+    found = table(run)
+    assert set(found.source) == {"simulated"}
+    # The tutorial's sphere: 900 m in radius, 400 kg/m³ denser, and 1400 m below sea level.
+    distance = GEOD.inv(*np.broadcast_arrays(-84.24, 36.58, found.lon, found.lat))[2]
+    depth = found.height + 1400
+    sphere = G * 4 / 3 * np.pi * 900**3 * 400 * depth / np.hypot(distance, depth) ** 3
+    assert np.std(found.complete_bouguer_anomaly_mgal - sphere) < 0.025
+    assert abs(np.mean(found.complete_bouguer_anomaly_mgal - sphere)) < 0.005
+    assert np.std(found.bouguer_anomaly_mgal - sphere) > 0.5
+
+
+def test_demo_keeps_a_gravity_file_of_the_user(command):
+    Path("gravity.csv").write_text("my survey")
+    assert "gravity.csv exists" in command("demo", "-o", ".").err
+    assert Path("gravity.csv").read_text() == "my survey"
 
 
 def test_demo_leaves_the_users_files_alone(command):

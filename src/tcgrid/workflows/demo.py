@@ -1,4 +1,4 @@
-"""The workflow of ``demo``: random stations on the Jacksboro DEM of matplotlib's sample data."""
+"""The workflow of ``demo``: a simulated survey on matplotlib's sample DEM of Jacksboro."""
 
 import filecmp
 from collections.abc import Callable
@@ -9,19 +9,31 @@ import numpy as np
 import rasterio
 from matplotlib import cbook
 
-from tcgrid.base.errors import InputError
+from tcgrid.base import geodesy
+from tcgrid.base.constants import MGAL, G
+from tcgrid.base.errors import InputError, log, quietly
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.io.dems.opening import read_terrain
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.write.targets import atomic, make_folder
+from tcgrid.model import column_names
 from tcgrid.model.dem import Dem
 from tcgrid.workflows.correct import correct
+from tcgrid.workflows.reduce import reduce
 from tcgrid.workflows.results.table import Result
 
 DEMO_FILES = "dem.tif", "stations.csv", "corrections.csv"
 DEMO_RADIUS = "8km"  # the sample DEM is 30 km across
+GRAVITY_FILE = "gravity.csv"
 _STATIONS = 500
+
+# The buried body of the simulated gravity is a dense sphere.
+_SPHERE_LON, _SPHERE_LAT = -84.24, 36.58
+_SPHERE_HEIGHT = -1400.0  # of its centre, in metres above sea level
+_SPHERE_RADIUS = 900.0  # metres
+_SPHERE_CONTRAST = 400.0  # kg/m³
+_READING_ERROR = 0.02  # mGal
 
 
 def _write_new(path: Path, write: Callable[[Path], object]) -> None:
@@ -74,14 +86,51 @@ def _write_sample(dem_path: Path, stations_path: Path) -> None:
     )
 
 
+def _sphere_attraction(lon: np.ndarray, lat: np.ndarray, height: np.ndarray) -> np.ndarray:
+    """The downward attraction of the buried sphere in mGal: G M z / r³."""
+    meridian, prime_vertical = geodesy.radii_of_curvature(_SPHERE_LAT)
+    east = np.radians(lon - _SPHERE_LON) * prime_vertical * np.cos(np.radians(_SPHERE_LAT))
+    north = np.radians(lat - _SPHERE_LAT) * meridian
+    depth = height - _SPHERE_HEIGHT
+    mass = 4 / 3 * np.pi * _SPHERE_RADIUS**3 * _SPHERE_CONTRAST
+    return MGAL * G * mass * depth / (east**2 + north**2 + depth**2) ** 1.5
+
+
+def _write_gravity(path: Path, dem: Path, stations: Path) -> None:
+    """Write the stations again, with the gravity of the Earth, the terrain and the sphere."""
+    number, lon, lat, height = np.loadtxt(stations, delimiter=",", skiprows=1, unpack=True)
+    # Any gravity, minus its own complete Bouguer anomaly, is the gravity that has no anomaly.
+    trial = 979_700.0
+    survey = {"lon": lon, "lat": lat, "height": height, "gravity": np.full(len(lon), trial)}
+    with quietly():
+        anomaly = reduce(survey, dem, radius=DEMO_RADIUS)[column_names.Anomaly.COMPLETE]
+    noise = np.random.default_rng(2).normal(0, _READING_ERROR, len(lon))
+    gravity = trial - anomaly + _sphere_attraction(lon, lat, height) + noise
+
+    rows = zip(number, lon, lat, height, gravity, strict=True)
+    lines = ["{:03.0f},{:.6f},{:.6f},{:.1f},{:.2f},simulated\n".format(*row) for row in rows]
+    text = "".join(["id,lon,lat,height,gravity,source\n", *lines])
+    if not path.exists():
+        with atomic(path) as temporary:
+            temporary.write_text(text, "ascii")
+    elif path.read_bytes().splitlines() != text.encode().splitlines():
+        log.warning(
+            f"{path} exists and differs from the demo's simulated gravity, so it was left as it "
+            "is. To get the demo's file, remove it or give another folder."
+        )
+
+
 @public()
 def demo(folder: FilePath = "tcgrid-demo", *, progress: Progress | None = None) -> Result:
-    """Correct made-up stations on a small real DEM. It needs no network.
+    """Write a simulated survey on a small real DEM, and correct it. It needs no network.
+
+    The file gravity.csv has the same stations with simulated gravity, for use with ``reduce``. Its
+    only anomaly is that of a buried sphere.
 
     Parameters
     ----------
     folder
-        The folder to which dem.tif, stations.csv and corrections.csv are written.
+        The folder to which dem.tif, stations.csv, gravity.csv and corrections.csv are written.
 
     Returns
     -------
@@ -98,4 +147,5 @@ def demo(folder: FilePath = "tcgrid-demo", *, progress: Progress | None = None) 
     _write_sample(dem, stations)
     result = correct(stations, dem, radius=DEMO_RADIUS, progress=progress)
     result.write(corrections)
+    _write_gravity(Path(folder, GRAVITY_FILE), dem, stations)
     return result
