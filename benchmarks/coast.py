@@ -3,7 +3,7 @@
     python benchmarks/coast.py DATA_FOLDER
 
 The truth is a real grid with its sea floor. The land DEM is that grid with its sea at zero, and the
-coarse one is that grid averaged. It prints the table of docs/inputs.md.
+coarse one is that grid averaged. It prints the table of docs/accuracy.md.
 """
 
 import argparse
