@@ -1,6 +1,5 @@
 """The masses whose field is asked for, and that field at a piece of the stations."""
 
-import logging
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -136,7 +135,7 @@ def _tell_short_reference(job: Job, reference: Surface) -> None:
         job.terrain.tell_once(
             f"{reference.name} stops short of the radius, and the terrain beyond it leaves no "
             "residual. Give a wider --reference, or a smaller --radius.",
-            logging.WARNING,
+            mgal=1,
         )
 
 

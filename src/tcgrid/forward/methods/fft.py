@@ -8,7 +8,6 @@ stations.
 
 import dataclasses
 import itertools
-import logging
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -216,7 +215,7 @@ def _hybrid(job: Job, plane: _Plane) -> np.ndarray:
     if direct.any():
         job.terrain.tell_once(
             "--method fft: stations too far off the ground for its series were summed directly.",
-            logging.WARNING,
+            mgal=0,
         )
         values[direct] = adaptive.sums(job.only(direct), limits)[0]
     return values
@@ -243,7 +242,7 @@ def _linear(job: Job, plane: _Plane) -> np.ndarray:
                 job.terrain.tell_once(
                     "--linear overstates the correction on slopes over 27°, and some stations "
                     "stand on such. Leave it out.",
-                    logging.WARNING,
+                    mgal=1,
                 )
             spectra = [plane.transform(weight * heights**power) for power in range(3)]
             depth = np.nan_to_num(plane.tops[relief.material] - plane.tops[0])
@@ -312,7 +311,7 @@ def rings(job: Job) -> Rings:
             job.terrain.tell_once(
                 f"--linear: the DEM was resampled to cells of {show_length(round(cell))} to fit "
                 "the radius.",
-                logging.WARNING,
+                mgal=1,
             )
         terrain = sum(pyramid.held_bytes() for pyramid in job.pyramids) + job.terrain.cache.budget
         memory.require("--method fft", terrain + _NODE_BYTES[linear] * (2 * half / cell) ** 2)
@@ -320,6 +319,6 @@ def rings(job: Job) -> Rings:
         values[rows] = (_linear if linear else _hybrid)(job.only(rows), plane)
     if linear and job.settings.station_height in ("auto", "blend"):
         job.terrain.tell_once(
-            "--linear puts every station on the DEM, as --station-height dem does.", logging.WARNING
+            "--linear puts every station on the DEM, as --station-height dem does.", mgal=1
         )
     return Rings(values)

@@ -1,14 +1,14 @@
 """The terrain that every method works on."""
 
 import functools
-import logging
+import math
 import threading
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcgrid.base.errors import count, log
+from tcgrid.base.errors import count, log, warn
 from tcgrid.kernels.pyramid.tree import PAGE_BYTES
 from tcgrid.model.body import PlacedStrata, Shape, Sheet, Top
 from tcgrid.model.terrain.cache import Cache
@@ -61,7 +61,7 @@ class TerrainModel:
         self.grids = nest(surface)
         self._pyramids: dict[Hashable, list[Pyramid]] = {}
         self._budget = 0.0  # to which they were last held
-        self.said: dict[str, int] = {}  # messages, with their levels
+        self.said: dict[str, float | None] = {}  # the arguments of each call of tell_once
         # Pyramids are read by address, so one correction runs at a time.
         self.lock = threading.RLock()
         self.references: dict[str, Surface] = {}  # for residual terrain, by what was asked
@@ -145,13 +145,18 @@ class TerrainModel:
         """Say, once each, what had to be done to the DEMs."""
         for surface in self.surface.chain():
             for event in sorted(surface.events & _EVENTS.keys()):
-                level = logging.WARNING if event == "impossible" else logging.INFO
-                self.tell_once(_EVENTS[event].format(name=surface.name), level)
+                mgal = math.inf if event == "impossible" else None
+                self.tell_once(_EVENTS[event].format(name=surface.name), mgal)
 
-    def tell_once(self, message: str, level: int = logging.INFO) -> None:
-        if message not in self.said:
-            self.said[message] = level
-            log.log(level, message)
+    def tell_once(self, message: str, mgal: float | None = None) -> None:
+        """Log a note, or a warning if ``mgal`` is given as for ``warn``, but never repeat it."""
+        if message in self.said:
+            return
+        self.said[message] = mgal
+        if mgal is None:
+            log.info(message)
+        else:
+            warn(message, mgal)
 
 
 class Terrain:

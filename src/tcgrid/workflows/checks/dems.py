@@ -1,7 +1,6 @@
 """Lets the DEMs check each other, from small samples, and finds the inputs that nothing uses."""
 
 import itertools
-import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -276,7 +275,7 @@ def compare_dems(terrain: TerrainModel) -> None:
                 _collar(terrain, raster) for raster in _spread_over(surface.mosaic.rasters, 4)
             ]
         for text in filter(None, found):
-            terrain.tell_once(text, logging.WARNING)
+            terrain.tell_once(text, mgal=10)
 
 
 def gaps_to(lattice: Lattice, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:

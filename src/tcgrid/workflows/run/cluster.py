@@ -4,7 +4,6 @@ own windows."""
 import asyncio
 import concurrent.futures
 import contextlib
-import logging
 import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -28,7 +27,7 @@ def _work(
     threads: int | None,
     function: Callable[..., Any],
     arguments: tuple[Any, ...],
-) -> tuple[Any, dict[str, int]]:
+) -> tuple[Any, dict[str, float | None]]:
     from distributed import get_worker
 
     if version != __version__:
@@ -107,9 +106,7 @@ def run(
         from distributed import as_completed
 
         if not client.nthreads():
-            terrain.tell_once(
-                f"Waiting for a worker to join {client.scheduler.address}.", logging.WARNING
-            )
+            terrain.tell_once(f"Waiting for a worker to join {client.scheduler.address}.", mgal=0)
         name, waiting = uuid.uuid4().hex, list(enumerate(tasks))[::-1]
         numbers: dict[str, int] = {}
         finishing = as_completed(loop=client.loop)
@@ -136,7 +133,7 @@ def run(
         submit()
         for future in finishing:
             answer, said = future.result()
-            for message, level in said.items():
-                terrain.tell_once(message, level)
+            for message, mgal in said.items():
+                terrain.tell_once(message, mgal)
             yield numbers.pop(future.key), answer
             submit()
