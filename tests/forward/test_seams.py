@@ -156,7 +156,7 @@ def test_unaligned_tiles_make_one_terrain(side, caplog):
         found, expected = (tcgrid.correct(stations, each, radius=350) for each in (tiles, whole))
     np.testing.assert_allclose(found.tc, expected.tc, atol=0.001)
     assert (found["coverage"] == 1).all()
-    assert ("81 different lattices" in caplog.text) == (side == 9)
+    assert ("81 grids whose nodes are not aligned" in caplog.text) == (side == 9)
 
 
 def test_too_many_kinds_of_grid_are_refused():

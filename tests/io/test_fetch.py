@@ -90,7 +90,7 @@ def test_fetch_states_the_size_falls_back_credits_and_then_needs_no_network(
     run = command("fetch", "in.csv")
     size = sum(len(body) for path, body in files.items() if path.endswith(".tif"))
     assert f"3 tiles, {size / 1e6:.1f} MB" in run.err
-    assert f"90 m was taken: {EAST}" in run.err
+    assert f"90 m data are used instead: {EAST}" in run.err
     assert "Airbus Defence and Space" in run.err
     assert "10.25921/fd45-gt74" in run.err
     assert sorted(Path(line).name for line in run.out.splitlines()) == cached()

@@ -293,4 +293,4 @@ def test_no_row_that_starts_with_a_slash_vanishes(tmp_path, caplog):
     assert len(tcgrid.read_stations(path)) == 2
     path.write_text("/ id lon lat height\nLine 1\nA 33 39 900\n/B 33.1 39 910\nC 33.2 39 920\n")
     assert len(tcgrid.read_stations(path)) == 2
-    assert "first line 4" in caplog.text
+    assert "The first is line 4" in caplog.text

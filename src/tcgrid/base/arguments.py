@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, warn
 
 
 def choice(value: Any, allowed: Collection[str], option: str) -> str:
@@ -41,4 +41,4 @@ def warn_unused(options: Mapping[str, object], reason: str) -> None:
     """Warn of each of these options that was given for something that this job does not have."""
     for option, asked in options.items():
         if asked:
-            log.warning(f"{option} has no effect {reason}.")
+            warn(f"{option} has no effect {reason}.", mgal=0)

@@ -10,7 +10,7 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
 from tcgrid.base.constants import ECCENTRICITY2, SEMI_MAJOR_AXIS
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, warn
 
 CrsLike = CRS | str | int
 WGS84 = CRS.from_epsg(4326)
@@ -134,10 +134,12 @@ def pinned(crs: CRS, x: float, y: float, others: Iterable[CRS] = ()) -> CRS:
 
 def tell_ballpark(crs: CRS, name: str, option: str) -> None:
     if getattr(crs, "ballpark", False):
-        log.warning(
-            f"{name}: PROJ knows no shift from its datum to WGS84 here, and made only a ballpark "
-            f"one, which may be hundreds of metres off. Give {option} an EPSG code that names the "
-            "datum, or add +towgs84."
+        warn(
+            f"{name}: positions may be wrong by hundreds of metres. The PROJ library knows no "
+            "transformation from this datum to WGS84 in this area, so it used a rough "
+            f"('ballpark') one. Give {option} an EPSG code that names the datum, or add +towgs84 "
+            "to the PROJ string.",
+            mgal=1,
         )
 
 

@@ -172,11 +172,16 @@ def journal_for(
         yield journal
     except KeyboardInterrupt:
         if journal.folder.exists():
-            log.info(f"Stopped. The same command resumes from {journal.folder}.")
+            log.info(
+                f"The run was stopped, and its work is saved in {journal.folder}. Run the same "
+                "command again to resume."
+            )
         raise
     except WriteError:
         if _pieces(journal.folder):
-            log.info(f"The work is saved in {journal.folder}, from which the same command resumes.")
+            log.info(
+                f"The work is saved in {journal.folder}. Run the same command again to resume."
+            )
         raise
     except InputError:
         # The results are refused, so there is nothing to resume.

@@ -62,8 +62,8 @@ def upgraded_pieces(
             stale += len(piece["rows"])
     if stale:
         log.info(
-            f"This release corrects the saved results of {count(stale, 'station')}; they are "
-            "computed again."
+            "An older release saved results that this release corrects. This affects "
+            f"{count(stale, 'station')}; they are computed again."
         )
 
 

@@ -41,9 +41,9 @@ def _meant(field: str, grids: list[StoredGrid]) -> list[bool]:
         for grid in grids
     ]
     if 0 < sum(lacking) < len(grids):
-        log.info(f"{OPTIONS[field]} was applied to the grids that declare none.")
+        log.info(f"{OPTIONS[field]} was applied only to the grids that do not state their own.")
     elif not any(lacking) and (field == "units" or grids[0].crs is not None):
-        log.info(f"{OPTIONS[field]} was applied to every grid, in place of its own.")
+        log.info(f"{OPTIONS[field]} was applied to every grid, and replaces what the files state.")
     return [lacks or not any(lacking) for lacks in lacking]
 
 
@@ -56,7 +56,7 @@ def _spread(field: str, given: Any, groups: Sequence[list[StoredGrid]]) -> list[
         names = [grid.name for grid, it in zip(grids, meant, strict=True) if it]
         if field == "units" and len(groups) > 1:
             log.info(
-                f"--dem-units {values[0]} scaled "
+                f"--dem-units {values[0]} was applied to the heights of "
                 f"{', '.join(names[:4])}{' and more' * (len(names) > 4)}."
             )
         return [values[0] if it else None for it in meant]

@@ -14,7 +14,7 @@ from rasterio.errors import RasterioError
 
 from tcgrid.base import parallel, units
 from tcgrid.base.constants import STANDARD_RADIUS
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.errors import InputError, count, log, routine, warn
 from tcgrid.base.signatures import public
 from tcgrid.io.dems.download import Faulty, download, size_of
 from tcgrid.io.kinds import FilePath, StationSource
@@ -130,9 +130,10 @@ def _copernicus(
         }
         found = {square: name for square, name in names.items() if name in listed}
         if found and metres != resolution:
-            log.warning(
-                f"Copernicus has no 30 m data for {count(len(found), 'tile')}, so 90 m was taken: "
-                f"{', '.join(found.values())}."
+            warn(
+                f"Copernicus has no 30 m data for {count(len(found), 'tile')}, so the 90 m data "
+                f"are used instead: {', '.join(found.values())}.",
+                mgal=0.5,
             )
         base = _service(f"TCGRID_COPERNICUS_{metres}_URL")
         tiles += [
@@ -272,10 +273,12 @@ def fetch(
             f"--offline: the cache {folder} lacks {count(len(missing), 'tile')}, first "
             f"{missing[0].path.name}. Run tcgrid fetch with a connection."
         )
+    # To use tiles that are already in the cache is routine, unless the user asks what is needed.
+    tell = log.info if missing or dry_run else routine
     if missing:
         _download(missing, folder, units.memory(max_size, "--max-size"), dry_run)
     else:
-        log.info(f"Nothing to download: {count(len(tiles), 'tile')} in {folder}.")
+        tell(f"There is nothing to download: {folder} has the {count(len(tiles), 'tile')} needed.")
     for credit in credits(str(tile.path) for tile in tiles):
-        log.info(f"Credit: {credit}.")
+        tell(f"Credit: {credit}.")
     return [tile.path for tile in tiles]

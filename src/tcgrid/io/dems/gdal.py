@@ -77,7 +77,7 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
         )
     truncated.check_dataset(dataset, name)
     if dataset.count > 1 + (ColorInterp.alpha in dataset.colorinterp):
-        log.info(f"{name} has {dataset.count} bands; the first was used.")
+        log.info(f"{name} has {dataset.count} bands. Only the first band was used.")
     crs = CRS.from_wkt(dataset.crs.to_wkt()) if dataset.crs else None
     tags = {key.lower(): value for key, value in dataset.tags(1).items()}
     unit = unit_named(dataset.units[0] or tags.get("units") or tags.get("unit"))

@@ -107,7 +107,7 @@ def _choose(name: str, grids: list[str], wanted: str | None) -> str:
         example = f"dataset[{grids[0]!r}]" if name == "the Dataset" else f"'{name}?{grids[0]}'"
         raise InputError(f"{name} holds the grids {', '.join(grids)}. Name one, as in {example}.")
     if len(grids) > 1:
-        log.info(f"{name}: the grid '{likely[0]}' was used.")
+        log.info(f"{name} contains several grids. The one named '{likely[0]}' was used.")
     return likely[0]
 
 
@@ -172,7 +172,7 @@ def from_xarray(source: Any) -> StoredGrid:
         shared = {key: value for key, value in source.attrs.items() if key not in _OF_VALUES}
     name, array = f"the DataArray {array.name or ''}".strip(), array.squeeze()
     if array.ndim == 3 and "band" in array.dims:
-        log.info(f"{name} has {array.sizes['band']} bands; the first was used.")
+        log.info(f"{name} has {array.sizes['band']} bands. Only the first band was used.")
         array = array.isel(band=0)
     if array.ndim != 2 or not set(array.dims) <= set(array.coords):
         raise InputError(

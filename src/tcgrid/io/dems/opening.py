@@ -9,7 +9,7 @@ import numpy as np
 
 from tcgrid.base import memory
 from tcgrid.base.arguments import choice, warn_unused
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, warn
 from tcgrid.base.geodesy import CrsLike
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length
@@ -163,9 +163,10 @@ def read_terrain(
             and (first := rasters[0].provenance)
             and first.unit == 1
         ):
-            log.warning(
-                f"--dem-units does not reach {rasters[0].name}, which was taken as metres. Give "
-                "its unit with --layer-units."
+            warn(
+                f"The heights in {rasters[0].name} were read as metres, because --dem-units "
+                "applies only to the DEMs. Give the unit of this grid with --layer-units.",
+                mgal=10,
             )
         return chain(
             list(map(_in_kilograms, rasters)) if option == "--density-grid" else rasters, cache

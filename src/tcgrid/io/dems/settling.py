@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from tcgrid.base import geodesy, units
 from tcgrid.base.arguments import choice
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, log, warn
 from tcgrid.io.dems.declared import OPTIONS, Declared, as_list, for_each_grid
 from tcgrid.io.dems.sources import open_source
 from tcgrid.io.dems.stored import StoredGrid, height_unit, middle, settle_crs, to_raster
@@ -38,12 +38,13 @@ class Systems:
             )
             if given is not None:
                 log.info(
-                    f"{grid.name} has the CRS that --dem-crs replaces, and took the new one too."
+                    f"{grid.name} states the same CRS as the DEM's file, so --dem-crs was applied "
+                    "to it too."
                 )
         crs = settle_crs(grid, given, option)
         if crs is None and self.fallback is not None:
             crs = self.fallback
-            log.info(f"{grid.name} has no CRS; the DEM's was used.")
+            log.info(f"{grid.name} states no CRS, so the DEM's CRS was assumed.")
         if crs is None:
             raise InputError(
                 f"{grid.name} has no CRS, and its coordinates (from {grid.origin[0]:.8g}, "
@@ -89,9 +90,10 @@ def _as_heights(grid: StoredGrid, crs: CRS, said: Declared, option: str) -> Rast
     positive = said.positive and choice(said.positive, ("up", "down"), "--dem-positive")
     unit = height_unit(grid, said.crs, given_units, positive, option == "--dem")
     if abs(unit) == 1 and not (given_units or grid.unit) and "f" in crs.axis_info[0].unit_name:
-        log.warning(
-            f"{grid.name} has coordinates in feet and names no height unit. Heights were taken as "
-            f"metres; if they are feet, give {named} ft."
+        warn(
+            f"{grid.name} has coordinates in feet, but states no unit for its heights. The "
+            f"heights were assumed to be in metres. If they are in feet, give {named} ft.",
+            mgal=10,
         )
     shift = 0.0 if said.shift is None else units.length(said.shift, "--dem-shift")
     return to_raster(grid, crs, unit, _void(said.void), shift)
@@ -131,8 +133,8 @@ def open_rasters(
     if inferred:
         more = f" and {len(inferred) - 1} more" if len(inferred) > 1 else ""
         log.info(
-            f"{inferred[0]}{more}: no CRS in the file; its coordinates were taken as WGS84 "
-            "longitude and latitude."
+            f"{inferred[0]}{more}: the file states no CRS. Its coordinates were assumed to be "
+            "WGS84 longitude and latitude."
         )
     return rasters
 

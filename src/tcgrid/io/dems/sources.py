@@ -94,8 +94,8 @@ def _files(pattern: str, option: str) -> list[str]:
             if path.suffix.lower() not in _GRID_SUFFIXES and f"{path}.ers" not in files
         ]:
             log.info(
-                f"{pattern}: passed over {count(len(others), 'file')} not named like a grid "
-                f"({', '.join(others[:3])})."
+                f"{pattern}: skipped {count(len(others), 'file')} without the extension of a grid "
+                f"format, such as {', '.join(others[:3])}."
             )
     elif (
         os.path.exists(pattern)
@@ -206,8 +206,8 @@ def _without_companions(grids: list[StoredGrid], name: str) -> list[StoredGrid]:
     ]
     if passed:
         log.info(
-            f"{name}: passed over {count(len(passed), 'file')} named like a quality layer or a "
-            f"preview ({', '.join(Path(each).name for each in passed[:3])})."
+            f"{name}: skipped {count(len(passed), 'file')} named like a quality layer or a "
+            f"preview, such as {', '.join(Path(each).name for each in passed[:3])}."
         )
     return [grid for grid in grids if grid.name not in set(passed)] if passed else grids
 
@@ -223,7 +223,10 @@ def _open_all(names: dict[str, str], whole: str, nested: bool = False) -> list[S
     if pictures and not grids:
         raise InputError(str(pictures[0][1]))
     if pictures:
-        log.info(f"{whole}: passed over {count(len(pictures), 'picture')}, first {pictures[0][0]}.")
+        log.info(
+            f"{whole}: skipped {count(len(pictures), 'picture')}, because a picture contains no "
+            f"heights. The first is {pictures[0][0]}."
+        )
     return _without_companions(grids, whole)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from pyproj import CRS
 
 from tcgrid.base import geodesy
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, log, warn
 from tcgrid.base.units import HEIGHT_UNITS
 from tcgrid.kernels.pyramid.layout import PAGE
 from tcgrid.model.terrain.lattice import Lattice, Window
@@ -151,13 +151,15 @@ def height_unit(
     if {"depth", "depths", "thickness"} & named and _holds_depths(grid):
         if is_dem and "thickness" not in named:
             log.info(
-                f"{grid.name} holds depths ({grid.label}), which were counted downwards. If they "
-                "are heights, give --dem-positive up."
+                f"{grid.name} labels its values {grid.label!r}, so they were read as depths, "
+                "positive downwards. If they are heights, give --dem-positive up."
             )
             return -unit
-        log.warning(
-            f"{grid.name} holds {grid.label!r}, which was taken as heights above sea level. If it "
-            "counts down from a surface, subtract it from that surface first."
+        warn(
+            f"{grid.name} labels its values {grid.label!r}, but they were read as heights above "
+            "sea level. If they are measured downwards from a surface, subtract them from that "
+            "surface first.",
+            mgal=10,
         )
     return unit
 

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, log, warn
 from tcgrid.io.dems.stored import StoredGrid, check_size, from_axes
 from tcgrid.io.stations.headers import role_of
 from tcgrid.model.terrain.raster import window_reader
@@ -83,7 +83,9 @@ def _gravsoft(path: str, name: str, encoding: str, first: int) -> StoredGrid:
                 "file ends first. Copy it again, or correct the header."
             )
         if next(words, None) is not None:
-            log.info(f"{name}: more follows its first GRAVSOFT grid; only that grid was used.")
+            log.info(
+                f"{name} has more data after its first GRAVSOFT grid. Only the first grid was used."
+            )
     x, y = np.linspace(west, east, columns), np.linspace(north, south, rows)
     return from_axes(
         name,
@@ -121,10 +123,10 @@ def _check_last_line(path: str, name: str, lines: np.ndarray) -> None:
     with open(path, "rb") as file:
         file.seek(-2, os.SEEK_END)
         ended = b"\n" in file.read()
-    said = f"{name} stops partway along its last line of nodes"
+    said = f"{name} ends in the middle of its last line of nodes"
     if not ended:
-        raise InputError(f"{said}: it is cut short. Copy or download it again.")
-    log.warning(f"{said}. If it is cut short, copy or download it again.")
+        raise InputError(f"{said}, so the file is cut short. Copy or download it again.")
+    warn(f"{said}. The file may be cut short. If so, copy or download it again.", mgal=1)
 
 
 def _xyz(path: str, name: str, encoding: str, lines: list[str], first: int) -> StoredGrid:

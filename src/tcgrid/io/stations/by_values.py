@@ -6,7 +6,7 @@ import numpy as np
 from pyproj import CRS
 
 from tcgrid.base import geodesy, units
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, warn
 from tcgrid.io.stations import headers, numbers
 from tcgrid.io.stations.quantities import read_heights, read_numbers
 from tcgrid.model.table import Table, as_text
@@ -37,7 +37,7 @@ def _usual_order(table: Table) -> tuple[list[str], str] | None:
     first = [as_text(cell) for cell in table.column(0)]
     numbered = not any("." in cell or "," in cell for cell in first)
     if len(table.header) >= 4 and table.spaced and numbered:
-        return ["id", "lat", "lon", "height"], "GRAVSOFT's order, id lat lon height"
+        return ["id", "lat", "lon", "height"], "GRAVSOFT's order (id lat lon height)"
     if (
         len(table.header) >= 3
         and (len(table.header) == 3 or not numbered)
@@ -88,7 +88,7 @@ def name_bare_columns(table: Table, crs: CRS | None, terrain: TerrainModel | Non
             best, ("lon", "lat", "height") if degrees else ("x", "y", "height"), strict=True
         ):
             names[place] = role
-        layout = f"the order that fits the DEM, {' '.join(names[: max(best) + 1])}"
+        layout = f"the order that fits the DEM ({' '.join(names[: max(best) + 1])})"
     if not names:
         raise InputError(
             f"{table.name} has no header. Add one such as id,lon,lat,height, or give the columns' "
@@ -96,9 +96,10 @@ def name_bare_columns(table: Table, crs: CRS | None, terrain: TerrainModel | Non
             "with no gaps, give --layout."
         )
     table.header[: len(names)] = names
-    log.warning(
-        f"{table.name} has no header and was read in {layout}. If that is wrong, give "
-        "--lon-column and --lat-column."
+    warn(
+        f"{table.name} has no header, so its columns were read in {layout}. If that is wrong, "
+        "give --lon-column and --lat-column.",
+        mgal=10,
     )
 
 
@@ -134,10 +135,11 @@ def height_column(
         if misses[place] < np.inf
     )
     if clear and not aloft:
-        log.warning(
-            f"{table.name}: {table.header[chosen]!r} was taken as the height, since it fits the "
-            f"DEM and {table.header[rivals[0]]!r} does not. If that is wrong, give "
-            "--height-column."
+        warn(
+            f"{table.name}: the column {table.header[chosen]!r} was used as the height, because "
+            f"it agrees with the DEM and {table.header[rivals[0]]!r} does not. If that is wrong, "
+            "give --height-column.",
+            mgal=10,
         )
         return chosen
     if len(best) > 1:
@@ -177,16 +179,20 @@ def gravity_column(
             and is_absolute(place, (units.gravity_named(label) or 1.0,))
         ]  # fmt: skip
         if len(unnamed) == 1:
-            log.warning(
-                f"{table.name}: {table.header[unnamed[0]]!r} was taken as observed gravity by its "
-                "values. If that is wrong, give --gravity-column."
+            warn(
+                f"{table.name}: the column {table.header[unnamed[0]]!r} was used as observed "
+                "gravity, because its values are in the range of absolute gravity. If that is "
+                "wrong, give --gravity-column.",
+                mgal=10,
             )
             return unnamed[0]
     if len(best) > 1:
         raise headers.ambiguous(table, "gravity", best)
     if best and "raw" in headers.words(table.header[best[0]]):
-        log.warning(
-            f"{table.name}: {table.header[best[0]]!r} was taken as observed gravity. It must be "
-            "free of tides and drift."
+        warn(
+            f"{table.name}: the column {table.header[best[0]]!r} was used as observed gravity, "
+            "but its name suggests raw readings. Check that it has been corrected for tides and "
+            "drift.",
+            mgal=0.3,  # the range of the Earth's tide
         )
     return best[0] if best else None

@@ -8,7 +8,7 @@ import numpy as np
 from pyproj import CRS
 
 from tcgrid.base import geodesy
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, log, warn
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.by_values import name_bare_columns
 from tcgrid.io.stations.quantities import read_numbers
@@ -57,8 +57,12 @@ def _with_sixtieths(table: Table, place: int, axis: str) -> np.ndarray:
         joined.append(others[0])
     if len(joined) > 1:
         names = ", ".join(repr(table.header[each]) for each in joined)
-        sure = all(parts[each][1] for each in joined[1:])
-        (log.info if sure else log.warning)(f"{table.name}: {names} were joined as one angle.")
+        units = "degrees and minutes" if len(joined) == 2 else "degrees, minutes and seconds"
+        text = f"{table.name}: the columns {names} were read as the {units} of one angle."
+        if all(parts[each][1] for each in joined[1:]):
+            log.info(text)
+        else:
+            warn(f"{text} This is a guess, because not all of them have a name.", mgal=10)
     return angles
 
 
@@ -81,8 +85,8 @@ def _angles(table: Table, place: int, axis: str) -> np.ndarray:
     against = {"w", "west"} if axis == "lon" else {"s", "south"}
     if against & set(headers.words(table.labels[place])) and not (angles < 0).any():
         log.info(
-            f"{table.name}: {table.header[place]!r} was counted "
-            f"{'west' if axis == 'lon' else 'south'}wards, as its name says."
+            f"{table.name}: the column {table.header[place]!r} was read as degrees "
+            f"{'west' if axis == 'lon' else 'south'}, as its name says."
         )
         return -angles
     return _by_hemisphere(table, place, axis, angles)
@@ -136,12 +140,12 @@ def infer_crs(
         return geodesy.WGS84
     if len(projected) == 1 and not named_degrees:
         name = (
-            "the DEM's site grid"
+            "the DEM's local grid"
             if geodesy.is_local(projected[0])
             else f"the DEM's CRS, {projected[0].name}"
         )
         log.info(
-            f"{source}: its coordinates were taken to be in {name}. If they are not, give --crs."
+            f"{source}: the coordinates were assumed to be in {name}. If they are not, give --crs."
         )
         return projected[0]
     row = int(np.argmax(~in_range & np.isfinite(x + y)))
@@ -175,7 +179,7 @@ def read_coordinates(
     """The coordinates and their columns. ``crs`` and ``named`` are what the user said of them."""
     declared = geodesy.parse_crs(table.crs, table.name) if table.crs else None
     if crs and declared and not crs.equals(declared, ignore_axis_order=True):
-        log.info(f"{table.name}: --crs replaced its own CRS, {declared.name}.")
+        log.info(f"{table.name} states the CRS {declared.name}, but --crs was used instead.")
     system = crs or declared
     if not table.has_header and None in named:
         name_bare_columns(table, system, terrain)

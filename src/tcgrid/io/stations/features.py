@@ -1,13 +1,14 @@
 """Reads tables of points from GIS files."""
 
 import json
+import math
 import re
 import struct
 import warnings
 from collections import Counter
 from typing import Any
 
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, warn
 from tcgrid.base.geodesy import parse_crs
 from tcgrid.io import netcdf_files
 from tcgrid.io.dems.netcdf import crs_in
@@ -109,7 +110,11 @@ def _layers(path: str, name: str, wanted: str | None) -> list[str]:
             "grid."
         )
     if len(points) > 1 and not path.lower().endswith((".kml", ".kmz")):
-        log.warning(f"{name}: only the layer {points[0]!r} was read. Name another with --sheet.")
+        warn(
+            f"{name} has several layers, and only the layer {points[0]!r} was read. To read "
+            "another, name it with --sheet.",
+            mgal=math.inf,
+        )
         return points[:1]
     return points
 

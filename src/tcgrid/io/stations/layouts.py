@@ -65,7 +65,7 @@ def from_layout(name: str, lines: list[str], layout: str) -> Table:
             f"{name} has no numbers where --layout puts them. Check the columns' places."
         )
     if titles:
-        log.info(f"{name}: passed over {count(titles, 'title row')}.")
+        log.info(f"{name}: skipped {count(titles, 'title row')} at the top.")
     kept, rows, header = kept[titles:], rows[titles:], [slot.name for slot in slots]
     end = max(slot.end for slot in slots)
     if any(line[end:].strip() for _, line in kept):

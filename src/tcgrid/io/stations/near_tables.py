@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tcgrid.base import geodesy, units, zones
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.errors import InputError, count, log, warn
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.quantities import read_numbers
 from tcgrid.io.stations.tables import read_table
@@ -38,9 +38,10 @@ def _required_numbers(table: Table, name: str, stations: Survey) -> np.ndarray:
         raise InputError(f"{table.name} has no column {name!r} among {table.listing()}. Add it.")
     unit = headers.length_unit(table.labels[place])
     if name == "dh" and unit is None and stations.height_units not in (None, "m"):
-        log.warning(
-            f"{table.name}: --height-units does not reach dh, which was taken as metres. If it is "
-            "feet, name it dh_ft."
+        warn(
+            f"{table.name}: the column dh was read as metres, because --height-units does not "
+            "apply to it. If it is in feet, rename it dh_ft.",
+            mgal=1,
         )
     values = read_numbers(table, place, stations.decimal, 999) * (unit or 1.0)
     values[list(table.misshapen)] = np.nan
@@ -189,9 +190,10 @@ def with_measured(
             else _placed_points(read_points(table), stations, radius)
         )
         if both := len(found.keys() & surveyed):
-            log.warning(
-                f"{count(both, 'station')} had both points and field estimates; the points were "
-                "used."
+            warn(
+                "Both surveyed points and field estimates were given for "
+                f"{count(both, 'station')}. Only the points were used there.",
+                mgal=0,
             )
         found |= surveyed
     if not found:
@@ -201,7 +203,7 @@ def with_measured(
         )
     log.info(
         f"Measured terrain replaces the DEM near {len(found):,} of "
-        f"{count(len(stations), 'station')}; see the column near_radius_m."
+        f"{count(len(stations), 'station')}. The column near_radius_m shows out to what distance."
     )
     measured = np.full(len(stations), None)
     measured[list(found)] = list(found.values())

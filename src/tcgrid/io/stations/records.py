@@ -2,11 +2,12 @@
 
 import array
 import itertools
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.errors import InputError, count, log, warn
 from tcgrid.base.units import LENGTH_WORDS
 from tcgrid.io.stations.dialects import COMMENT_MARKS, SPACED_NAME
 from tcgrid.io.stations.headers import role_of, words
@@ -99,7 +100,7 @@ def from_records(
     else:
         first, header, body = head, _as_header(top[head][1], spaced), top[head + 1 :] + more
     if titles := [row for _, row in top[:first] if not _is_comment(row)]:
-        log.info(f"{name}: passed over {count(len(titles), 'title row')}.")
+        log.info(f"{name}: skipped {count(len(titles), 'title row')} at the top.")
     units: list[str] = []
     if (
         body
@@ -155,7 +156,9 @@ def _without_comments(name: str, body: _Stream, width: int, line_word: str) -> _
     if not unmarked:
         yield from whole
     elif whole:
-        log.warning(
-            f"{name}: {count(len(whole), 'row')} with numbers, first {line_word} {whole[0][0]}, "
-            "began with a comment mark and were left out. Remove the mark to include them."
+        warn(
+            f"{name}: a comment mark excludes {count(len(whole), 'row')} that may be data. The "
+            f"first is {line_word} {whole[0][0]}. To include such a row, remove the mark from its "
+            "start.",
+            mgal=math.inf,
         )

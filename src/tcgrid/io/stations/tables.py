@@ -132,7 +132,7 @@ def _from_archive(request: _Request) -> Table:
             "it."
         )
     if len(files) > 1:
-        log.info(f"{request.name}: {members[0]!r} was read.")
+        log.info(f"{request.name} contains several files. Only {members[0]!r} was read.")
     name = f"{request.name}/{members[0]}" if len(files) > 1 else request.name
     return _from_file(replace(request, path=str(files[members[0]]), name=name, nested=True))
 

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, warn
 from tcgrid.io.stations.dialects import COMMENT_MARKS, TextRecord, realigned
 from tcgrid.io.stations.numbers import looks_numeric
 
@@ -43,9 +43,10 @@ def _guess_encoding(data: bytes, name: str) -> str:
     if sum(map(len, re.findall(rb"[\xc0-\xff]{4,}", data[: 1 << 22]))) > len(high) / 2:
         encoding = "cp1251"
     encoding = "latin-1" if "�" in high.decode(encoding, "replace") else encoding
-    log.warning(
-        f"{name} is not UTF-8 and was read as {encoding}. If names look wrong, give --encoding, "
-        "such as cp1250."
+    warn(
+        f"{name} is not in UTF-8, and its encoding was guessed to be {encoding}. If names look "
+        "wrong, give the right encoding, such as --encoding cp1250.",
+        mgal=0,
     )
     return encoding
 

@@ -1,10 +1,11 @@
 """Reads the records of a workbook."""
 
+import math
 import warnings
 import zipfile
 from typing import Any
 
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, log, warn
 from tcgrid.io.stations.headers import role_of
 from tcgrid.io.stations.records import TITLE_ROWS, Records, is_data
 from tcgrid.model.table import MOST_BYTES
@@ -97,7 +98,12 @@ def workbook_records(path: str, name: str, sheet: str | None) -> Records:
     ]
     title = sheet or (placed or filled or list(sheets))[0]
     if sheet is None and len(filled) > 1:
-        (log.warning if len(placed) > 1 else log.info)(
-            f"{name}: only the sheet {title!r} was read. Name another with --sheet."
+        text = (
+            f"{name} has several sheets with data, and only the sheet {title!r} was read. To read "
+            "another, name it with --sheet."
         )
+        if len(placed) > 1:  # another sheet has stations too
+            warn(text, mgal=math.inf)
+        else:
+            log.info(text)
     return sheets[title]

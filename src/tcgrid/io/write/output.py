@@ -67,7 +67,9 @@ def merged_header(header: Sequence[str], added: Iterable[str], tell: bool = True
         while name in added and new in taken:
             new += "_input"
         if new != name and tell:
-            log.info(f"The input's column {name!r} is kept as {new!r}.")
+            log.info(
+                f"The input's column {name!r} was renamed {new!r}, because a result has that name."
+            )
         taken.add(new)
         names.append(new)
     return names + added
@@ -121,7 +123,8 @@ def write_csv(
     if live:
         log.info(
             f"An apostrophe was put before {count(len(live), 'cell')} that a spreadsheet would "
-            f"run, first {live[0][:40]!r}. --csv-as-typed leaves it out."
+            f"run as a formula. The first is {live[0][:40]!r}. To write such cells unchanged, "
+            "give --csv-as-typed."
         )
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tcgrid.base import folders
-from tcgrid.base.errors import InputError, WriteError, log
+from tcgrid.base.errors import InputError, WriteError, warn
 from tcgrid.io.kinds import FilePath
 
 
@@ -40,7 +40,11 @@ def check_target(path: FilePath, inputs: Iterable[FilePath], option: str = "-o")
             "Create it, or give another path."
         ) from None
     if _is_held_open(target):
-        log.warning(f"{path} is open in another program. Close it before this run ends.")
+        warn(
+            f"{path} is open in another program, so it cannot be replaced. Close it before this "
+            "run ends.",
+            mgal=0,
+        )
 
 
 def _is_held_open(path: Path) -> bool:

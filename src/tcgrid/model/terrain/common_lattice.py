@@ -51,9 +51,10 @@ def _as_one(alike: list[Mosaic], cache: Cache) -> Mosaic:
             rasters.append(raster)
             places.append((window.top, window.left))
     log.info(
-        f"{rasters[0].name} and {len(rasters) - 1:,} more lie on {len(alike):,} different "
-        f"lattices, more than the {MOST_LATTICES} that can be kept apart. Their bicubic surfaces "
-        "were sampled on the first one's, which smooths them slightly."
+        f"{rasters[0].name} and {len(rasters) - 1:,} more tiles form {len(alike):,} grids whose "
+        f"nodes are not aligned with each other. At most {MOST_LATTICES} grids can be kept "
+        "separate. The tiles were therefore resampled to the nodes of the first one by bicubic "
+        "interpolation, which smooths them slightly."
     )
     return Mosaic(rasters, places)
 

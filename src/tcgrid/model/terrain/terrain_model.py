@@ -20,13 +20,17 @@ from tcgrid.model.terrain.raster import Raster, mosaics
 from tcgrid.model.terrain.surface import Surface, refined_if_coarse
 
 _EVENTS = {
-    "depth": "{name}: its zero or missing sea took depths from a coarser grid.",
-    "sea": "{name}: nodata was taken as sea.",
-    "patched": "{name}: voids were filled from a coarser grid.",
-    "bridged": "{name}: small voids were interpolated. If its nodata is sea, give --nodata sea.",
+    "depth": "{name}: its zeros or no-data cells at sea were given depths from a coarser grid.",
+    "sea": "{name}: its no-data cells were treated as sea.",
+    "patched": "{name}: its voids were filled from a coarser grid.",
+    "bridged": (
+        "{name}: its small voids were filled by interpolation. If its no-data cells are sea, "
+        "give --nodata sea."
+    ),
     "impossible": (
-        "{name} holds heights above 9,000 m or below -11,100 m, which no ground has. If they mark "
-        "voids, give the mark with --dem-nodata; if its unit is not metres, give --dem-units."
+        "{name} contains impossible heights, above 9,000 m or below -11,100 m. If they mark "
+        "voids, give the no-data value with --dem-nodata. If the heights are not in metres, give "
+        "--dem-units."
     ),
 }
 
@@ -40,7 +44,8 @@ def chain(
         mosaic.zero_yields = nodata != "keep" and sea
         if nodata == "sea" and surface is None and (absent := mosaic.fill_gaps()):
             log.info(
-                f"{mosaic.name}: the {count(absent, 'tile')} absent between them count as sea."
+                f"{mosaic.name}: the gaps between these files ({count(absent, 'missing tile')}) "
+                "were treated as sea."
             )
         surface = Surface(
             mosaic if nodata == "keep" else refined_if_coarse(mosaic, cache),
