@@ -1,10 +1,11 @@
 """The error for input that tcgrid cannot use, and the log that carries its notes and warnings.
 
-There are three kinds of message:
+There are four kinds of message:
 
     warn(text, mgal)    the result may be wrong or incomplete
     log.info(text)      a note on a choice that changes the result, which the user should check
     routine(text)       a note on something that went as usual
+    announce(text)      a note on what is happening now, which the command prints at once
 
 Write an option as it is typed on the command line, such as ``--station-height free``.
 """
@@ -37,6 +38,11 @@ def warn(text: str, mgal: float) -> None:
 def routine(text: str) -> None:
     """Log a note that the command records in OUT.json, and prints only under ``--verbose``."""
     log.info(text, extra={"routine": True})
+
+
+def announce(text: str) -> None:
+    """Log a note that is of no use at the end of the run, such as the reason for a wait."""
+    log.info(text, extra={"at_once": True})
 
 
 def count(number: int, noun: str) -> str:

@@ -29,6 +29,7 @@ from tcgrid.cli.commands import (
     sheet,
 )
 from tcgrid.cli.commands.compile import compile_kernels
+from tcgrid.cli.common import with_common_options
 
 app = typer.Typer(
     help="Gravity terrain corrections from DEMs.",
@@ -53,8 +54,8 @@ for _command in (
     derivative.derivative,
     depth.depth,
 ):
-    app.command()(_command)
-app.command("compile")(compile_kernels)
+    app.command()(with_common_options(_command))
+app.command("compile")(with_common_options(compile_kernels))
 
 
 def _show_version(asked: bool) -> None:
@@ -110,12 +111,11 @@ def main() -> None:
             if sys.stdout:
                 sys.stdout.flush()
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        console.show_error(str(error))
         sys.exit(2)
     except MemoryError:
-        print(
-            "error: out of memory. Give --max-memory with less than this machine has free.",
-            file=sys.stderr,
+        console.show_error(
+            "The run is out of memory. Give --max-memory with less than this machine has free."
         )
         sys.exit(1)
     except BrokenPipeError:  # the reader of standard output has had enough
@@ -126,8 +126,5 @@ def main() -> None:
             raise
         _drop_standard_output()
         where = error.filename or "standard output"
-        print(
-            f"error: {where} cannot be written: {full}. Free some room, and run again.",
-            file=sys.stderr,
-        )
+        console.show_error(f"{where} cannot be written: {full}. Free some room, and run again.")
         sys.exit(2)

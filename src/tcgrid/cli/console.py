@@ -1,10 +1,19 @@
-"""Notes, warnings and progress on standard error."""
+"""Notes, warnings, the summary and progress, all on standard error.
+
+A run prints its notes, then its summary, then its warnings with the most costly first. Messages
+therefore wait until the run ends, however it ends. On a terminal they wait a few seconds at most.
+"""
 
 import codecs
 import contextlib
 import io
 import logging
+import math
+import shutil
+import signal
 import sys
+import textwrap
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,56 +24,181 @@ _PLAIN = {
     "²": "^2", "³": "^3", "·": " ", "±": "+/-", "ö": "o", "…": "...", "°": " deg", "′": "'",
     "″": '"', "×": "x", "−": "-",
 }  # fmt: skip
-said: list[str] = []  # every message of this run, for its record
+_LONGEST_WAIT = 5.0  # seconds for which a terminal's messages wait for the summary
+
+
+def _is_warning(record: logging.LogRecord) -> bool:
+    return record.levelno >= logging.WARNING
+
+
+def _line(record: logging.LogRecord) -> str:
+    return f"{'warning' if _is_warning(record) else 'note'}: {record.getMessage()}"
+
+
+def _cost(record: logging.LogRecord) -> float:
+    """A warning's size in mGal. One that could not be computed is treated as the largest."""
+    mgal = getattr(record, "mgal", 0.0)
+    return math.inf if math.isnan(mgal) else abs(mgal)
 
 
 class _Printer(logging.Handler):
-    holds_back = False
+    """Keeps the messages of one run, and prints each of them once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.verbose = self.quiet = False
+        self.on_terminal = bool(sys.stderr and sys.stderr.isatty())
+        self.said: list[str] = []
+        self._waiting: list[logging.LogRecord] = []
+        self._waits = True
+        self._guard = threading.RLock()
+        self.timer = threading.Timer(_LONGEST_WAIT, self.stop_waiting)
+        self.timer.daemon = True
 
     def emit(self, record: logging.LogRecord) -> None:
-        text = (
-            f"{'warning' if record.levelno >= logging.WARNING else 'note'}: {record.getMessage()}"
-        )
-        if text not in said:
-            said.append(text)
-            if not self.holds_back:
-                print(text, file=sys.stderr)
+        with self._guard:
+            if (line := _line(record)) in self.said:
+                return
+            self.said.append(line)
+            if not self._is_wanted(record):
+                return
+            if self._waits and not getattr(record, "at_once", False):
+                self._waiting.append(record)
+            else:
+                self.write(line)
+
+    def _is_wanted(self, record: logging.LogRecord) -> bool:
+        if _is_warning(record) or self.verbose:
+            return True
+        return not self.quiet and not getattr(record, "routine", False)
+
+    def write(self, line: str) -> None:
+        if self.on_terminal and "\n" not in line:  # a table keeps its own lines
+            line = textwrap.fill(
+                line,
+                shutil.get_terminal_size().columns,
+                subsequent_indent="    ",
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        print(line, file=sys.stderr)
+
+    def show_notes(self) -> None:
+        with self._guard:
+            notes = [record for record in self._waiting if not _is_warning(record)]
+            self._waiting = [record for record in self._waiting if _is_warning(record)]
+            for record in notes:
+                self.write(_line(record))
+
+    def stop_waiting(self) -> None:
+        """Print every message that is waiting, and from now on print each one when it comes."""
+        with self._guard:
+            self._waits = False
+            self.show_notes()
+            for record in sorted(self.take_waiting(), key=_cost, reverse=True):
+                self.write(_line(record))
+
+    def take_waiting(self) -> list[logging.LogRecord]:
+        with self._guard:
+            taken, self._waiting = self._waiting, []
+        return taken
+
+    def put_back(self, records: list[logging.LogRecord]) -> None:
+        with self._guard:
+            self._waiting[:0] = records
+
+
+_printer = _Printer()
+
+
+def _on_termination(number: int, _frame: Any) -> None:
+    """A batch system ends a job with SIGTERM. Its log must still get the messages."""
+    try:
+        _printer.stop_waiting()
+    finally:
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
 
 
 @contextlib.contextmanager
 def messages() -> Iterator[None]:
-    printer, level = _Printer(), log.level
-    said.clear()
-    log.addHandler(printer)
+    """Collect the library's messages during one run of the command."""
+    global _printer
+    _printer, level = _Printer(), log.level
+    log.addHandler(_printer)
     log.setLevel(logging.INFO)
+    if _printer.on_terminal:
+        _printer.timer.start()
+    handles_termination = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    )
+    if handles_termination:
+        signal.signal(signal.SIGTERM, _on_termination)
     try:
         yield
     finally:
-        log.removeHandler(printer)
+        if handles_termination:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        _printer.timer.cancel()
+        log.removeHandler(_printer)
         log.setLevel(level)
+        _printer.stop_waiting()
+
+
+def set_verbosity(verbose: bool, quiet: bool) -> None:
+    _printer.verbose, _printer.quiet = verbose, quiet
+
+
+def said() -> list[str]:
+    """Every message of this run, printed or not, for its record."""
+    return _printer.said
 
 
 @contextlib.contextmanager
 def held_back() -> Iterator[None]:
     """For a command whose answer repeats its messages. They are printed only if it fails."""
-    _Printer.holds_back = True
+    _printer.timer.cancel()
+    earlier = _printer.take_waiting()
     try:
         yield
-    except BaseException:
-        print(*said, sep="\n", file=sys.stderr)
-        raise
+        _printer.take_waiting()
     finally:
-        _Printer.holds_back = False
+        _printer.put_back(earlier)
 
 
 def say(text: str) -> None:
-    print(text, file=sys.stderr)
+    """Print a line of the summary."""
+    _printer.show_notes()
+    if not _printer.quiet:
+        _printer.write(text)
+
+
+def suggest(text: str, wrap: bool = True) -> None:
+    """Print a line on what to do next. It follows the warnings."""
+    _printer.stop_waiting()
+    if _printer.quiet:
+        return
+    if wrap:
+        _printer.write(text)
+    else:
+        print(text, file=sys.stderr)
+
+
+def answer(text: str) -> None:
+    """Print a command's answer on standard output, even under --quiet."""
+    _printer.show_notes()
+    print(text, flush=True)
+
+
+def show_error(text: str) -> None:
+    _printer.write(f"error: {text}")
 
 
 @contextlib.contextmanager
 def progress_bars() -> Iterator[Progress | None]:
     """A bar for each stage on a terminal; nothing in a log file or a pipe."""
-    if not sys.stderr.isatty():
+    if _printer.quiet or not sys.stderr.isatty():
         yield None
         return
     import rich.console

@@ -43,7 +43,7 @@ def record(path: Path | None, inputs: Iterable[str], **parts: Any) -> None:
             ["tcgrid", *sys.argv[1:]],
             inputs,
             **parts,
-            messages=console.said,
+            messages=console.said(),
         )
 
 
@@ -90,7 +90,7 @@ def sum_up(result: Outcome, path: Path | None, column: str, started: float) -> N
                 f"  {title}: " + ", ".join(f"{name} {number:,}" for name, number in numbers.items())
             )
     for line in advice(result):
-        console.say(f"  {line}")
+        console.suggest(line)
 
 
 def deliver_frame(frame: Any, path: Path | None, inputs: Iterable[str], **recorded: Any) -> None:

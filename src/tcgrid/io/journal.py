@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from tcgrid._version import __version__
-from tcgrid.base.errors import InputError, WriteError, count, log
+from tcgrid.base.errors import InputError, WriteError, announce, count, log
 from tcgrid.io.journal_formats import FORMAT, FORMAT_1_DEFAULTS, Arrays, upgraded_run
 from tcgrid.io.write.record import describe_file
 from tcgrid.io.write.targets import atomic, is_stream, make_folder, write_text
@@ -93,7 +93,7 @@ class Journal:
             self.remove()
         elif pieces := _pieces(folder):
             _check_same_run(folder, self._identity)
-            log.info(f"Resuming from {count(len(pieces), 'saved piece')} in {folder}.")
+            announce(f"Resuming from {count(len(pieces), 'saved piece')} in {folder}.")
 
     def get(self, name: str) -> Arrays | None:
         """A saved piece. One that a crash of the machine has damaged is computed again."""

@@ -58,7 +58,7 @@ def check(
 
     with console.held_back():
         found = run_check(read, settings)
-    print(found)
+    console.answer(str(found))
     if figure:
         from tcgrid.report.figures import save
 

@@ -34,5 +34,11 @@ def demo(
     )
     finish.record(corrections, result.files, **result.record())
     finish.sum_up(result, corrections, column_names.TC, started)
-    console.say(f"The map is {picture}. This command gives the same table:")
-    console.say(f"  tcgrid correct {stations} --dem {dem} --radius {radius} -o {corrections}")
+    console.suggest(
+        f"The map is {picture}. To try tcgrid reduce, use {output / 'gravity.csv'}, which has "
+        "simulated gravity at the same stations."
+    )
+    console.suggest("This command computes the terrain corrections again:")
+    console.suggest(
+        f"  tcgrid correct {stations} --dem {dem} --radius {radius} -o {corrections}", wrap=False
+    )

@@ -103,7 +103,7 @@ def density(
         if figure:
             figures.save(found.figure(), figure)
     if as_json:
-        print(
+        console.answer(
             json.dumps(
                 finish.plain(
                     {"density": found.parasnis.value, **summary, "stations": found.stations}
@@ -111,6 +111,8 @@ def density(
             )
         )
         return
-    print(f"Density from {found.stations:,} stations, with a trend of degree {trend}:")
+    console.answer(f"Density from {found.stations:,} stations, with a trend of degree {trend}:")
     for name, estimate in estimates.items():
-        print(f"  {name.capitalize():10}{estimate.value:6.0f} ± {estimate.error:.0f} kg/m³")
+        console.answer(
+            f"  {name.capitalize():10}{estimate.value:6.0f} ± {estimate.error:.0f} kg/m³"
+        )

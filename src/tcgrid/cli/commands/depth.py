@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from tcgrid.cli import console
 from tcgrid.cli.options import AnomalyColumn, FigureOutput, JsonOutput, Text, option
 
 _UNITS = {"amplitude": " mGal", "base_level": " mGal", "shape_factor": ""}
@@ -105,13 +106,13 @@ def depth(
         if figure:
             figures.save(found.figure(), figure)
     if as_json:
-        print(json.dumps(summary))
+        console.answer(json.dumps(summary))
         return
-    print(
+    console.answer(
         f"Depth {found.depth:.5g} m; {confidence:.0%} interval {found.interval[0]:.5g} to "
         f"{found.interval[1]:.5g} m"
     )
     for name, (value, error) in found.estimates.items():
         rounded = float(f"{error:.2g}")
         spread = f" ± {rounded:g}" if error > 0 else ""
-        print(f"  {name.replace('_', ' ')}: {value:.5g}{spread}{_UNITS.get(name, ' m')}")
+        console.answer(f"  {name.replace('_', ' ')}: {value:.5g}{spread}{_UNITS.get(name, ' m')}")

@@ -44,4 +44,4 @@ def fetch(stations: StationFile, options: FetchOptions, station_options: Station
     warn_unused(near, "on what is fetched")
     with console.progress_bars() as progress, parallel.using(progress=progress):
         paths = tcgrid.fetch(read_table_of(stations, station_options, None), **given(options))
-    print(*paths, sep="\n")
+    console.answer("\n".join(map(str, paths)))

@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+from tcgrid.base.errors import routine
 from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import with_groups
@@ -115,6 +116,7 @@ def reduce(
         **vars(reductions), isostasy=isostasy_options.model(reductions.preset)
     )
     files = TableFiles(stations, terrain_options, station_options, output, report, as_typed)
+    routine("Normal gravity is subtracted from observed gravity, and every correction is added.")
     with console.progress_bars() as progress:
         result = run_reduce(
             files.read_with_optional_dem,
@@ -126,7 +128,3 @@ def reduce(
         )
     shown = Anomaly.ISOSTATIC, Anomaly.COMPLETE, Anomaly.BOUGUER
     finish.sum_up(result, output, next(name for name in shown if name in result.columns), started)
-    console.say(
-        "  Normal gravity is subtracted, and each correction is added to the anomalies that take "
-        "it."
-    )

@@ -7,6 +7,7 @@ import typer
 
 from tcgrid.base import units
 from tcgrid.base.errors import InputError
+from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.options import (
     MethodOptions,
@@ -73,4 +74,4 @@ def sheet(
         check_target(output, inputs)
         write_text(output, text + "\n")
     else:
-        print(text)
+        console.answer(text)

@@ -14,7 +14,7 @@ from rasterio.errors import RasterioError
 
 from tcgrid.base import parallel, units
 from tcgrid.base.constants import STANDARD_RADIUS
-from tcgrid.base.errors import InputError, count, log, routine, warn
+from tcgrid.base.errors import InputError, announce, count, log, routine, warn
 from tcgrid.base.signatures import public
 from tcgrid.io.dems.download import Faulty, download, size_of
 from tcgrid.io.kinds import FilePath, StationSource
@@ -182,7 +182,7 @@ def _download(tiles: list[Tile], folder: Path, limit: float, dry_run: bool) -> N
         else [None] * len(tiles)
     )
     size = sum(known or tile.usual_size for known, tile in zip(sizes, tiles, strict=True))
-    log.info(
+    announce(
         f"To download: {count(len(tiles), 'tile')}, "
         f"{'' if all(sizes) else 'about '}{size / 1e6:,.1f} MB, into {folder}."
     )

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numba
 from numba.core import event
 
-from tcgrid.base.errors import log
+from tcgrid.base.errors import announce
 from tcgrid.kernels.runtime import pool as compile_pool
 from tcgrid.kernels.runtime.cache import PACKAGE, KernelFiles, cache_folder, drop_cut_files
 
@@ -132,7 +132,7 @@ class _CompileNotice(event.Listener):
                 if cache_folder()
                 else "set NUMBA_CACHE_DIR to a writable folder"
             )
-            log.info("Compiling the kernels for this machine; %s.", later)
+            announce(f"Compiling the kernels for this machine; {later}.")
 
     def on_end(self, ended: Any) -> None:
         """Nothing is said at the end."""

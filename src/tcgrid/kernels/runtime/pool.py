@@ -15,7 +15,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tcgrid.base.errors import log
+from tcgrid.base.errors import announce
 from tcgrid.kernels.runtime.cache import cache_folder
 
 # The slow kernels that each kind of job needs: any that it needs early, and then the slowest first.
@@ -88,7 +88,7 @@ def finish_if_cold(names: Sequence[str]) -> None:
     """Have one process compile these and the common small ones, and wait for it. A compiler keeps
     its memory, and this one's is given back before the work starts."""
     if _is_cold():
-        log.info("Compiling the kernels for this machine; later runs start at once.")
+        announce("Compiling the kernels for this machine; later runs start at once.")
         start([*names, *SMALL], 2)
         for pool in _pools:
             for process in pool.processes:

@@ -42,9 +42,8 @@ def advice(result: Outcome) -> list[str]:
         )
         lines.append(
             f"Standard error: median {np.nanmedian(sigma):.3f} mGal; worst "
-            f"{_worst(result, sigma, sigma, ' mGal')}."
+            f"{_worst(result, sigma, sigma, ' mGal')}. What would help most: {_REMEDIES[part]}."
         )
-        lines.append(f"What would help most: {_REMEDIES[part]}.")
     if (off := has(result.bits, Flag.HEIGHT_MISMATCH)).any():
         mismatch = result.mismatch_after_fit
         mismatch = mismatch if np.nanmedian(np.abs(mismatch[off])) > 10 else result.mismatch

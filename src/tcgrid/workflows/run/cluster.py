@@ -11,7 +11,7 @@ from typing import Any
 
 from tcgrid._version import __version__
 from tcgrid.base import parallel
-from tcgrid.base.errors import InputError
+from tcgrid.base.errors import InputError, announce
 from tcgrid.io.dems.opening import read_terrain
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.terrain_model import TerrainModel, model_of
@@ -106,7 +106,7 @@ def run(
         from distributed import as_completed
 
         if not client.nthreads():
-            terrain.tell_once(f"Waiting for a worker to join {client.scheduler.address}.", mgal=0)
+            announce(f"Waiting for a worker to join {client.scheduler.address}.")
         name, waiting = uuid.uuid4().hex, list(enumerate(tasks))[::-1]
         numbers: dict[str, int] = {}
         finishing = as_completed(loop=client.loop)
