@@ -81,6 +81,7 @@ def test_a_failed_write_leaves_the_old_file(job, monkeypatch):
     assert sorted(os.listdir()) == ["dem.tif", "in.csv", "out.csv"]
 
 
+@pytest.mark.slow
 def test_demo(command):
     command("demo")
     run = command("demo")

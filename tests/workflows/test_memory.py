@@ -16,6 +16,7 @@ from tcgrid.model.terrain.nesting import WeightedGrid
 WORDS = "correct", "in.csv", "--dem", "dem.tif", "--radius", "300m", "-o", "out.csv"
 
 
+@pytest.mark.slow
 def test_a_table_that_cannot_fit_is_refused_unread_with_a_figure_that_will_do(command, monkeypatch):
     hills_file("dem.tif")
     hill_stations(1000).assign(note="x" * 40_000).to_csv("in.csv", index=False)
