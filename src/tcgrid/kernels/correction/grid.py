@@ -83,8 +83,11 @@ def _lay_out(
 def _pull(
     stencil: _Stencil, n: int, rise: Lanes, variance: Lanes, share: Lanes, excess: Lanes
 ) -> Lanes:
-    """Point n's area times F of column.py, to first order in curvature and to second in the relief
-    about a mean. The rounding of the difference averages out over a stencil."""
+    """Point n's area times F, to first order in curvature and to second in the relief about a mean.
+
+    The term in k t³ has 1/4, where eq. 6 has 1/6 and then higher powers of t. The rounding of the
+    difference 1/d - 1/L averages out over a stencil.
+    """
     point = stencil.table + (n >> 4) * _POINT_BYTES + 4 * (n & 15)
     if not stencil.kind & PLAIN:
         rise = where(rise == rise, rise, 0.0)

@@ -125,7 +125,7 @@ def add_points(
 def _smooth_cells(station: Station, context: Context, patch: Patch, row: CellRow) -> LaneBits:
     """The cells in which the estimated error of 2 x 2 points is small enough.
 
-    The estimate has a term for each cause of error. All of them fall as the cube of the distance.
+    The estimate has a term for each cause of error. They share the factor 1/L³.
     """
     rise = maximum(abs(maximum(row.middle, patch.floor)), abs(station.base))
     if is_level(station):

@@ -33,7 +33,8 @@ from tcgrid.kernels.runtime.jit import inline
 from tcgrid.kernels.runtime.simd import Lanes, inverse_sqrt, load, maximum, splat, sqrt
 
 # The fourth-order terms (eq. 13) remove the part of the remainder that always has one sign. The
-# pyramid keeps no fourth moments, so they are those of a square, averaged over direction.
+# pyramid keeps no fourth moments, so they are those of a square, averaged over direction. All
+# but 5.25 and 30.75 are rounded, by up to 2%.
 _STEEP_SHAPE = 6.8  # of rr², for 1/d: the attraction on a steep line of sight
 _LEVEL_SHAPE = 58  # what is added to that for 1/d³: the attraction on a level one
 _CURVED_SHAPE = _STEEP_SHAPE / 2  # of rr², for the curvature's term -k u / 2d
@@ -105,7 +106,7 @@ def _mean_column(
     g2 = 1 - t2
     legendre = 0.5 - 1.5 * t2  # (1 - 3t²)/2
 
-    # The second order (eq. 12).
+    # The second order (eq. 12). Its terms in k come from the leading one of eq. 6, -k t/2.
     terms = ellipsoid_term(context, blocks.z, inv_d, t) + inv_slant2 * (
         (hh - rr) * (0.75 * k) * t * g2
         + rh_g * (k * legendre - t * (3 * inv_slant))

@@ -6,7 +6,7 @@ which start at the station, and is then turned to the station's axes:
                          b ^    . high
                            |    |              a: from the station, square to the column
                            |    |  length Δ    b: up the column
-                           |    ' low          t: to the left of a, out of the page
+                           |    ' low          t: to the left of a, into the page
                    station *----+---> a
                             away
 

@@ -94,7 +94,8 @@ def cell_share_inside(leaf: Address, nodes: BlockNodes, radius: float) -> Lanes:
 
     A cell need not be small beside the radius, so this allows for the circle's curve. At a distance
     t along its tangent, the circle has fallen behind the tangent by t²/2R. The gap is shortened by
-    the mean of that over the line on which the tangent cuts the cell.
+    the mean of that over the line on which the tangent cuts the cell. From six cells outwards, the
+    share is then wrong by less than 0.15 (diagonal/R)².
     """
     x, y, z = nodes.x, nodes.y, nodes.z
     chord = nodes.chord2 * nodes.inv_chord

@@ -12,7 +12,7 @@ from tcgrid.kernels.runtime.jit import kernel
 def distances_to(marked: Truths2, across: float, down: float) -> np.ndarray:
     """From each node to the nearest marked one, by steps to any of its eight neighbours.
 
-    That overstates a distance by up to 8%.
+    That overstates a distance by up to 8% if the cells are square, and by more if they are not.
     """
     rows, columns = marked.shape
     out, diagonal = np.full((rows + 2, columns + 2), 1e30, np.float32), math.hypot(across, down)
