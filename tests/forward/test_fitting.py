@@ -242,7 +242,7 @@ def test_the_fit_is_printed_recorded_and_reused(shifted, command):
         ("--fit in.csv", "not JSON"),
         ("--fit other.json", "other.tif"),
         ("--fit bad.json", "east_m is 'far'"),
-        ("--fit none --station-height blend", "belongs to --station-height auto"),
+        ("--fit none --station-height blend", "only with --station-height auto"),
     ],
 )
 def test_a_bad_fit_is_refused(shifted, command, words, said):

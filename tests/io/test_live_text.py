@@ -76,7 +76,7 @@ def test_text_too_long_for_a_sheet_is_refused(command):
     hills_file("dem.tif")
     hill_stations(2).assign(note="x" * 40000).to_csv("in.csv", index=False)
     words = "correct", "in.csv", "--dem", "dem.tif", "--radius", "2km", "-o", "out.xlsx"
-    assert "40,000 letters" in command(*words, code=2).err
+    assert "40,000 characters" in command(*words, code=2).err
 
 
 @pytest.mark.slow

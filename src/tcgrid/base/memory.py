@@ -68,7 +68,7 @@ def admit(name: str, rows: int, table: float = 0.0, reading: float = 0.0) -> Non
         needed = LIBRARIES + max(ledger.held + LEAST_TERRAIN, ledger.table + reading)
         if needed > ledger.bound:
             size = f" ({count(rows, 'row')})" if rows else ""
-            raise refusal(f"{name}{size} with its results", needed)
+            raise refusal(f"{name}{size}, with its results,", needed)
 
 
 def taken() -> float:

@@ -98,7 +98,9 @@ def _quantity(value: float | str, units: dict[str, float], option: str, examples
 
 def length(value: float | str, option: str) -> float:
     """Metres, from a number or from text such as '21.9km'."""
-    return _quantity(value, _LENGTHS, option, "160m, 21.9km or 500ft; a bare number is metres")
+    return _quantity(
+        value, _LENGTHS, option, "160m, 21.9km or 500ft; a number without a unit is in metres"
+    )
 
 
 def positive_length(value: float | str, option: str) -> float:
@@ -151,7 +153,7 @@ def bounds(value: str | Sequence[float], option: str) -> tuple[float, float, flo
         west = east = south = north = math.nan
     if not (west < east and south < north and math.isfinite(east - west + north - south)):
         raise InputError(
-            f"{option}: cannot use {value!r}. Give WEST,EAST,SOUTH,NORTH, each pair rising, such "
-            "as 32,33,39.5,40."
+            f"{option}: cannot use {value!r}. Give WEST,EAST,SOUTH,NORTH, such as 32,33,39.5,40. "
+            "WEST must be less than EAST, and SOUTH less than NORTH."
         )
     return west, east, south, north

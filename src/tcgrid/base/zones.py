@@ -72,9 +72,9 @@ def template(given: Any) -> tuple[Zone, ...]:
         or not all(0 < zone.compartments <= 1440 for zone in zones)
     ):
         raise InputError(
-            f"--template: cannot use {given!r}. Give one of {', '.join(TEMPLATES)}, or up to 1000 "
-            "zones of rising outer radius with 1 to 1440 compartments each, such as "
-            "50m:4,200m:8,1km:12."
+            f"--template: cannot use {given!r}. Give one of {', '.join(TEMPLATES)}, or a list of "
+            "OUTER_RADIUS:COMPARTMENTS, such as 50m:4,200m:8,1km:12. The radii must increase. "
+            "There can be up to 1000 zones, each with 1 to 1440 compartments."
         )
     return zones
 

@@ -76,7 +76,7 @@ def unpacked(path: str, name: str, most_bytes: float) -> dict[str, Path]:
         if size > most_bytes or members > _MOST_MEMBERS:
             raise InputError(
                 f"{name} unpacks to more than the limit of {most_bytes / 1e9:g} GB or "
-                f"{_MOST_MEMBERS:,} files. Unpack what is needed yourself."
+                f"{_MOST_MEMBERS:,} files. Unpack the files that you need, and give those."
             )
 
     try:
@@ -105,12 +105,13 @@ def unpacked(path: str, name: str, most_bytes: float) -> dict[str, Path]:
     ) as error:
         if full := folders.lack_of_room(error):
             raise InputError(
-                f"{name} cannot be unpacked in {folder.parent}: {full}. Set TMPDIR to a folder "
-                "with more room."
+                f"{name} cannot be unpacked in {folder.parent}: {full}. Set the environment "
+                "variable TMPDIR to a folder with more free space."
             ) from None
         raise InputError(
-            f"{name} cannot be unpacked ({error}). As an archive or an xlsx workbook it is cut "
-            "short or locked: copy it again."
+            f"{name} cannot be unpacked ({error}). It looks like an archive or an xlsx workbook, "
+            "but it may be cut short or protected by a password. Copy it again, or save it "
+            "without a password."
         ) from None
     return files
 
@@ -118,7 +119,7 @@ def unpacked(path: str, name: str, most_bytes: float) -> dict[str, Path]:
 def refuse_unread(start: bytes, name: str, others: Mapping[bytes, str]) -> None:
     """Refuse these archives, and ``others``: formats by their first bytes, each with its remedy."""
     packed = {
-        mark: f"a {kind} archive. Unpack it, or pack it as zip or gzip"
+        mark: f"a {kind} archive, which tcgrid cannot read. Unpack it, or pack it as zip or gzip"
         for mark, kind in UNREAD.items()
     }
     for mark, kind in {**packed, **others}.items():

@@ -50,14 +50,15 @@ def _check_same_run(folder: Path, identity: dict[str, Any]) -> None:
     saved = _plain(_changing_results(Settings())) | _saved_run(folder)
     if saved["format"] not in range(1, FORMAT + 1):
         raise InputError(
-            f"{folder} was written by a later tcgrid, {saved.get('tcgrid version')}. Finish the "
-            "run with that one, or give --restart to drop it."
+            f"{folder} was written by a later tcgrid, version {saved.get('tcgrid version')}. "
+            "Finish the run with that version, or give --restart to discard the saved work."
         )
     names = [name for name in identity | saved if name not in _ABOUT_THE_WRITER]
     if changed := [name for name in names if saved.get(name) != identity.get(name)]:
         raise InputError(
-            f"{folder} holds an interrupted run that differs in: {', '.join(changed[:6])}. Run "
-            "that command again to finish it, give --restart to drop it, or give another -o."
+            f"{folder} contains the saved work of an interrupted run. This run differs in: "
+            f"{', '.join(changed[:6])}. To finish the interrupted run, repeat its command. To "
+            "discard it, give --restart. To keep it for later, give another -o."
         )
 
 
@@ -109,7 +110,8 @@ class Journal:
         """One that was added or found in this run."""
         if (arrays := self.get(name)) is None:
             raise WriteError(
-                f"{self.folder} has lost a piece of this run. Give the same command again."
+                f"Part of this run's saved work in {self.folder} is missing or damaged. Run the "
+                "same command again."
             )
         return arrays
 

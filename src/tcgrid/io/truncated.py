@@ -99,8 +99,8 @@ def _check(path: str | Path, name: str, needed: float) -> None:
         what = name if Path(name).name == Path(path).name else f"{name}: {Path(path).name}"
         wanted = f"{needed:,}" if size + 1 < needed < math.inf else "more"
         raise InputError(
-            f"{what} is cut short: it has {size:,} bytes, and its header asks for {wanted}. Copy "
-            "or download it again."
+            f"{what} is cut short: it has {size:,} bytes, but according to its header it should "
+            f"have {wanted}. Copy or download it again."
         )
 
 

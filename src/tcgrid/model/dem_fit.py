@@ -16,7 +16,10 @@ from tcgrid.base.units import Length
 FitChoice = str | os.PathLike[str] | Sequence[Length] | Sequence[Mapping[str, object]] | None
 Move = tuple[float, float, float]  # metres east, north and up
 FARTHEST_MOVE = 10e3
-_FORMS = "Give EAST,NORTH,UP in metres, such as 80,-105,0; 'none'; or an earlier run's OUT.json."
+_FORMS = (
+    "Give a shift as EAST,NORTH,UP in metres (such as 80,-105,0), or 'none', or the OUT.json of "
+    "an earlier run."
+)
 
 
 @dataclass(frozen=True)
@@ -91,10 +94,10 @@ def _from_record(entry: Any) -> DemFit:
 def fits_from_records(entries: Any, source: str) -> tuple[DemFit, ...]:
     try:
         if not entries or not isinstance(entries, Sequence):
-            raise ValueError("only a run with --station-height auto records one")
+            raise ValueError("only a run with --station-height auto records a fit")
         return tuple(each if isinstance(each, DemFit) else _from_record(each) for each in entries)
     except ValueError as error:
-        raise InputError(f"--fit: {source} holds no usable fit: {error}. {_FORMS}") from None
+        raise InputError(f"--fit: {source} contains no usable fit: {error}. {_FORMS}") from None
 
 
 def _from_file(path: Path) -> tuple[DemFit, ...]:
@@ -127,7 +130,7 @@ def given_fit(value: Any) -> Move | tuple[DemFit, ...] | None:
     east, north, up = (units.length(part, "--fit") for part in parts)
     if max(abs(east), abs(north), abs(up)) > FARTHEST_MOVE:
         raise InputError(
-            f"--fit moves the terrain by at most {units.show_length(FARTHEST_MOVE)}. For more, "
-            "correct --crs or --dem-crs."
+            f"--fit can shift the terrain by at most {units.show_length(FARTHEST_MOVE)} in each "
+            "direction. If the shift is larger, correct --crs or --dem-crs instead."
         )
     return east, north, up

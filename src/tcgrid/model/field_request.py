@@ -39,13 +39,13 @@ class FieldRequest:
             if not isinstance(value, int | float) or not usual / 50 <= value <= 2000 * usual:
                 raise InputError(
                     f"--{name}-tolerance must be between {usual / 50:g} and {2000 * usual:g} "
-                    f"{unit}, not {value}. For the plain sum with no shortcuts, give --method "
+                    f"{unit}, not {value}. To sum every cell of the DEM directly, give --method "
                     "exact."
                 )
         if self.reference is not None and self.isostasy is not None:
             raise InputError(
-                "--reference takes out the long waves that --isostasy compensates. Give one or "
-                "the other."
+                "--reference and --isostasy cannot be combined, because the reference surface "
+                "removes the long wavelengths that isostasy compensates. Give one or the other."
             )
 
     def record(self) -> dict[str, Any]:

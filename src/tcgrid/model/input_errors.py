@@ -62,7 +62,7 @@ class Uncertainty:
                 # g/cm³.
                 number = units.length(value, option)
                 if number < 0:
-                    raise InputError(f"{option} must not be negative, not {value}.")
+                    raise InputError(f"{option} must be zero or more, not {value}.")
                 set_frozen(
                     self,
                     **{name: 1000 * number if name == "density_error" and number < 1 else number},

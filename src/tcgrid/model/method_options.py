@@ -100,13 +100,14 @@ class Prism(Method):
             ):
                 if abs(side / middle_side - max(round(side / middle_side), 1)) > 1e-6:
                     raise InputError(
-                        f"--outer-cell {self.outer_cell} must hold a whole number of cells of "
-                        f"--middle-cell {self.middle_cell}, so that the zones meet. Change either."
+                        f"Each side of --outer-cell {self.outer_cell} must be a whole multiple of "
+                        f"that of --middle-cell {self.middle_cell}, so that the two zones meet. "
+                        "Change one of them."
                     )
         if not 1 <= self.exact_below <= self.point_above:
             raise InputError(
-                "--exact-below must be at least 1 and at most --point-above. The paper has 49 "
-                "and 81."
+                "--exact-below must be at least 1, and no larger than --point-above. Ayhan and "
+                "Kahveci use 49 and 81."
             )
 
     @property

@@ -100,11 +100,14 @@ class Settings:
         missing_relief = self.uncertainty and self.uncertainty.missing_relief
         if missing_relief and self.station_height in ("dem", "free"):
             raise InputError(
-                "--missing-relief is calibrated for --station-height auto and blend. Leave out one "
-                "or the other."
+                "--missing-relief is calibrated only for --station-height auto and "
+                "--station-height blend. Use one of these, or leave out --missing-relief."
             )
         if self.fit is not None and self.station_height != "auto":
-            raise InputError("--fit belongs to --station-height auto. Leave out one or the other.")
+            raise InputError(
+                "--fit can be used only with --station-height auto. Leave out --fit or "
+                "--station-height."
+            )
         self.rings()  # refuses zones that do not lie between the radii
 
     def as_given(self) -> "Settings":
@@ -152,9 +155,10 @@ class Settings:
             )
         if radii[0] < self.inner_radius or radii[-1] > self.radius:
             raise InputError(
-                "--zones must lie between --inner-radius "
+                "The radii of --zones must lie between --inner-radius "
                 f"({units.show_length(self.inner_radius)}) and --radius "
-                f"({units.show_length(self.radius)}). Drop the others, or change the radius."
+                f"({units.show_length(self.radius)}). Remove those that do not, or change these "
+                "limits."
             )
         return radii
 
@@ -195,7 +199,8 @@ def _outer_radius(given: Length | None, method: Method) -> float:
         )
     if radius > LONGEST_RADIUS:
         raise InputError(
-            f"--radius {units.show_length(radius)} is past the antipode. The limit is 20040km."
+            f"--radius ({units.show_length(radius)}) reaches beyond the opposite side of the "
+            "Earth. The limit is 20040km."
         )
     return radius
 
@@ -205,8 +210,8 @@ def _inner_radius(given: Length, radius: float) -> float:
     if not 0 <= inner < radius:
         raise InputError(
             f"--inner-radius ({units.show_length(inner)}) must be at least 0 and less than "
-            f"--radius ({units.show_length(radius)}). A bare number is metres; write 21.9km "
-            "for kilometres."
+            f"--radius ({units.show_length(radius)}). A number without a unit is in metres; for "
+            "kilometres, write 21.9km."
         )
     return inner
 
@@ -232,8 +237,8 @@ def _with_template(method: Method, zones: str | Sequence[Length] | None) -> Meth
 def _tolerance(given: float) -> float:
     if not FINEST_TOLERANCE <= given <= 10:
         raise InputError(
-            f"--tolerance must be between {FINEST_TOLERANCE} and 10 mGal, not {given}. For the "
-            "plain sum with no shortcuts, give --method exact."
+            f"--tolerance must be between {FINEST_TOLERANCE} and 10 mGal, not {given}. To sum "
+            "every cell of the DEM directly, give --method exact."
         )
     return given
 
@@ -258,6 +263,7 @@ def _max_memory(given: float | str | None) -> float | None:
     size = units.memory(given, "--max-memory")
     if size < LEAST_MEMORY:
         raise InputError(
-            "--max-memory must be at least 400MB, which Python and the libraries nearly fill."
+            "--max-memory must be at least 400MB, because Python and its libraries need most of "
+            "that."
         )
     return size

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, count, log
 from tcgrid.io.dems.stored import StoredGrid
 
 
@@ -64,8 +64,9 @@ def _spread(field: str, given: Any, groups: Sequence[list[StoredGrid]]) -> list[
     if len(values) != len(groups):
         once = "once, or " * (field in ("crs", "units", "void"))
         raise InputError(
-            f"Give {OPTIONS[field]} {once}once for each --dem in order ('auto' keeps the file's "
-            "own)."
+            f"{OPTIONS[field]} has {count(len(values), 'value')} for {count(len(groups), 'DEM')}. "
+            f"Give it {once}once for each --dem, in the same order. Write 'auto' for a DEM that "
+            "should be read as its file states."
         )
     return [value for value, group in zip(values, groups, strict=True) for _ in group]
 

@@ -46,7 +46,7 @@ def _receive(url: str, path: Path) -> None:
             if file.tell() > _LARGEST:
                 raise Faulty("it is far larger than any tile")
         if (promised := reply.headers["Content-Length"]) not in (None, str(file.tell())):
-            raise Faulty(f"only {file.tell()} of {promised} bytes came")
+            raise Faulty(f"only {file.tell()} of {promised} bytes arrived")
 
 
 def _asked_wait(error: Exception) -> float:
@@ -74,7 +74,8 @@ def download(url: str, target: Path, check: Callable[[Path], object]) -> None:
                 if folders.lack_of_room(error):
                     raise WriteError(
                         f"{target} cannot be written: {folders.lack_of_room(error)}. Free some "
-                        "room, or set TCGRID_CACHE to another folder; finished tiles are kept."
+                        "disk space, or set the environment variable TCGRID_CACHE to another "
+                        "folder. The tiles that were already downloaded are kept."
                     ) from None
                 refused = (
                     isinstance(error, urllib.error.HTTPError)
@@ -84,6 +85,7 @@ def download(url: str, target: Path, check: Callable[[Path], object]) -> None:
                 if refused or wait is None:
                     raise InputError(
                         f"{url} could not be downloaded ({error}). Check the connection and run "
-                        "again; finished tiles are kept. Or give a DEM of your own with --dem."
+                        "the command again; the tiles that were already downloaded are kept. You "
+                        "can also give your own DEM with --dem."
                     ) from None
                 time.sleep(max(wait, min(_asked_wait(error), _LONGEST_WAIT)))

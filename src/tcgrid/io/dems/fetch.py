@@ -110,7 +110,8 @@ def _tile_list(resolution: int, folder: Path, offline: bool) -> set[str]:
     except (OSError, Faulty):
         if offline:
             raise InputError(
-                f"--offline: {path} is not in the cache. Run tcgrid fetch once with a connection."
+                f"{path} is not in the cache, and --offline prevents its download. Run tcgrid "
+                "fetch once with an internet connection."
             ) from None
     download(f"{_service(f'TCGRID_COPERNICUS_{resolution}_URL')}/tileList.txt", path, _listed)
     return _listed(path)
@@ -167,12 +168,12 @@ def _check_tile(tile: Tile, path: Path) -> None:
             dataset.read(1)
             west, south, east, north = dataset.bounds
     except RasterioError:
-        raise Faulty("it is not a whole GeoTIFF") from None
+        raise Faulty("it is not a complete GeoTIFF") from None
     if (
         max(abs((west + east) / 2 - tile.centre[0]), abs((south + north) / 2 - tile.centre[1]))
         > 0.1
     ):
-        raise Faulty("it covers another place")
+        raise Faulty("the file covers another area")
 
 
 def _download(tiles: list[Tile], folder: Path, limit: float, dry_run: bool) -> None:
@@ -190,8 +191,8 @@ def _download(tiles: list[Tile], folder: Path, limit: float, dry_run: bool) -> N
         return
     if size > limit:
         raise InputError(
-            f"That is over the limit of {limit / 1e9:g} GB. Run tcgrid fetch with a larger "
-            "--max-size, or with --resolution 90."
+            f"The download is larger than the limit of {limit / 1e9:g} GB. Run tcgrid fetch with "
+            "a larger --max-size, or with --resolution 90."
         )
     for done, tile in enumerate(tiles):
         parallel.report("Downloading", done, len(tiles))
@@ -257,8 +258,8 @@ def fetch(
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
-            f"The cache {folder} cannot be made ({error.strerror}). Set TCGRID_CACHE to a "
-            "writable folder."
+            f"The cache folder {folder} cannot be created ({error.strerror}). Set the environment "
+            "variable TCGRID_CACHE to a writable folder."
         ) from None
     offline = offline or os.environ.get("TCGRID_OFFLINE", "0") not in ("", "0")
     tiles = (
@@ -270,8 +271,9 @@ def fetch(
     missing = [tile for tile in tiles if not tile.path.is_file()]
     if missing and offline:
         raise InputError(
-            f"--offline: the cache {folder} lacks {count(len(missing), 'tile')}, first "
-            f"{missing[0].path.name}. Run tcgrid fetch with a connection."
+            f"The cache {folder} lacks {count(len(missing), 'tile')}, and --offline prevents "
+            f"downloads. The first missing tile is {missing[0].path.name}. Run tcgrid fetch with "
+            "an internet connection."
         )
     # To use tiles that are already in the cache is routine, unless the user asks what is needed.
     tell = log.info if missing or dry_run else routine

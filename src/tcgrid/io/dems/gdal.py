@@ -64,7 +64,7 @@ def open_grid(path: str, name: str) -> StoredGrid | None:
 def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
     if dataset.count == 0:
         raise InputError(
-            f"{name} holds several grids. Give one of them as --dem: "
+            f"{name} contains several grids. Give one of them with --dem: "
             f"{', '.join(dataset.subdatasets[:8])}"
         )
     if ColorInterp.red in dataset.colorinterp or "complex" in dataset.dtypes[0]:
@@ -73,7 +73,8 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
         )
     if dataset.transform.is_identity:
         raise InputError(
-            f"{name} does not say where it lies. Georeference it, or put its world file beside it."
+            f"{name} has no georeferencing, so its position is unknown. Georeference it, or put "
+            "its world file in the same folder."
         )
     truncated.check_dataset(dataset, name)
     if dataset.count > 1 + (ColorInterp.alpha in dataset.colorinterp):

@@ -92,8 +92,8 @@ def open_grid(path: str, name: str) -> StoredGrid:
         )
     except (KeyError, ValueError, ZeroDivisionError, struct.error, zlib.error):
         raise InputError(
-            f"{name} is a Geosoft grid that is cut short, damaged or compressed for speed "
-            f"(LZRW1). {_CONVERT}"
+            f"{name} is a Geosoft grid that cannot be read. It is cut short or damaged, or it "
+            f"uses the compression for speed (LZRW1), which tcgrid does not support. {_CONVERT}"
         ) from None
     if order == -1:  # the vectors run northwards
         values, along, between = values.T, between, along

@@ -105,7 +105,10 @@ def _choose(name: str, grids: list[str], wanted: str | None) -> str:
     likely = grids if len(grids) == 1 else [grid for grid in grids if grid.lower() in _HEIGHT_NAMES]
     if wanted or len(likely) != 1:
         example = f"dataset[{grids[0]!r}]" if name == "the Dataset" else f"'{name}?{grids[0]}'"
-        raise InputError(f"{name} holds the grids {', '.join(grids)}. Name one, as in {example}.")
+        raise InputError(
+            f"{name} contains several grids: {', '.join(grids)}. Name the one to use, as in "
+            f"{example}."
+        )
     if len(grids) > 1:
         log.info(f"{name} contains several grids. The one named '{likely[0]}' was used.")
     return likely[0]
@@ -167,7 +170,10 @@ def from_xarray(source: Any) -> StoredGrid:
     if hasattr(source, "data_vars"):
         grids = [str(key) for key, each in source.data_vars.items() if each.squeeze().ndim >= 2]
         if not grids:
-            raise InputError("The Dataset holds no grid. Give one with two dimensions.")
+            raise InputError(
+                "The Dataset contains no grid. Give a Dataset that has a variable with two "
+                "dimensions."
+            )
         array = source[_choose("the Dataset", grids, None)]
         shared = {key: value for key, value in source.attrs.items() if key not in _OF_VALUES}
     name, array = f"the DataArray {array.name or ''}".strip(), array.squeeze()

@@ -30,8 +30,8 @@ def _in_kilograms(raster: Raster) -> Raster:
         values = raster.read(window)
         if (values < 0).any():
             raise InputError(
-                f"{raster.name} holds negative values. --density-grid takes whole densities, not "
-                "contrasts."
+                f"{raster.name} contains negative values. --density-grid needs absolute "
+                "densities, not density contrasts."
             )
         return np.where(values < 20, values * 1000, values)
 

@@ -36,8 +36,8 @@ def _length(source: Any) -> float | None:
         return None
     if (length := units.positive_length(source, "--reference (a grid, or a length)")) > _LONGEST:
         raise InputError(
-            f"--reference smooths over at most {units.show_length(_LONGEST)}. Give a shorter "
-            "length, or a grid."
+            f"The smoothing length of --reference can be at most {units.show_length(_LONGEST)}. "
+            "Give a shorter length, or a grid."
         )
     return length
 
@@ -55,8 +55,9 @@ def reference_for(terrain: TerrainModel, source: Any) -> Surface:
         if length := _length(source):
             if length < terrain.surface.cell:
                 raise InputError(
-                    f"--reference {units.show_length(length)} is shorter than a cell of the DEM. "
-                    "A bare number is metres; write 50km for kilometres."
+                    f"The smoothing length of --reference, {units.show_length(length)}, is "
+                    "shorter than a cell of the DEM. A number without a unit is in metres; for "
+                    "kilometres, write 50km."
                 )
             terrain.references[key] = smoothed(terrain.surface, length, terrain.cache)
         else:

@@ -47,9 +47,10 @@ class Systems:
             log.info(f"{grid.name} states no CRS, so the DEM's CRS was assumed.")
         if crs is None:
             raise InputError(
-                f"{grid.name} has no CRS, and its coordinates (from {grid.origin[0]:.8g}, "
-                f"{grid.origin[1]:.8g}) are not plainly degrees. Give it with {option}, such as "
-                "EPSG:32636, or 'local' for a site grid in metres."
+                f"{grid.name} has no CRS, and its coordinates (starting at {grid.origin[0]:.8g}, "
+                f"{grid.origin[1]:.8g}) are not clearly in degrees. Give its coordinate reference "
+                f"system, such as {option} EPSG:32636. For a local grid in metres, give {option} "
+                "local."
             )
         if geodesy.is_local(crs):  # site grids share the first one's stand-in
             crs = next(filter(geodesy.is_local, self.settled), crs)
@@ -67,7 +68,8 @@ def _void(value: Any) -> float | None:
         return None if value is None else float(value)
     except (TypeError, ValueError):
         raise InputError(
-            f"--dem-nodata: {value!r} is not a number. Give the stored value, such as 0 or -999."
+            f"--dem-nodata: {value!r} is not a number. Give the no-data value as it is stored in "
+            "the file, such as 0 or -999."
         ) from None
 
 
@@ -154,7 +156,7 @@ def undulations(geoid: Surface, lon: np.ndarray, lat: np.ndarray, option: str) -
     values = geoid.owners(lon, lat)[0]
     if np.nanmax(np.abs(values), initial=-math.inf) > _LARGEST_UNDULATION:
         raise InputError(
-            f"{option}: {geoid.name} holds values beyond {_LARGEST_UNDULATION:.0f} m, so it is "
-            "not a geoid. Give geoid heights in metres."
+            f"{option}: {geoid.name} contains values beyond ±{_LARGEST_UNDULATION:.0f} m, so it "
+            "is not a geoid. Give a grid of geoid heights in metres."
         )
     return values

@@ -51,11 +51,16 @@ _COMPANIONS = {
 }  # fmt: skip
 # Formats that are not read, by their first bytes.
 _OTHER_FORMATS = {
-    b"LASF": "a lidar point cloud. Grid its ground returns first, as with PDAL's writers.gdal",
-    b"!CBD": "a Geosoft database. Grid it in Oasis montaj, and give that grid",
-    b"\x00\x00\x27\x0a": "a shapefile. Grid its contours or points first, as with gdal_grid",
-    b"\x0e\x03\x13\x01": "an HDF4 file. Convert it with gdal_translate",
-    b"msid": "a MrSID image. Convert it with gdal_translate",
+    b"LASF": (
+        "a lidar point cloud, not a grid. Make a grid from its ground returns first, for example "
+        "with PDAL's writers.gdal"
+    ),
+    b"!CBD": "a Geosoft database. Make a grid from it in Oasis montaj, and give that grid",
+    b"\x00\x00\x27\x0a": (
+        "a shapefile. Make a grid from its contours or points first, as with gdal_grid"
+    ),
+    b"\x0e\x03\x13\x01": "an HDF4 file, which tcgrid cannot read. Convert it with gdal_translate",
+    b"msid": "a MrSID image, which tcgrid cannot read. Convert it with gdal_translate",
     b"%PDF": "a PDF. Give the DEM that it was made from",
 }
 
@@ -63,8 +68,8 @@ _OTHER_FORMATS = {
 def _check_number(files: int, pattern: str, option: str) -> None:
     if files > MOST_FILES:
         raise InputError(
-            f"{option} {pattern} names {files:,} files or more; the limit is {MOST_FILES:,}. Give "
-            "the tiles around the survey."
+            f"{option} {pattern} matches {files:,} files or more; the limit is {MOST_FILES:,}. "
+            "Give only the tiles around the survey."
         )
 
 
@@ -84,7 +89,9 @@ def _files(pattern: str, option: str) -> list[str]:
     """The files that a path, folder or glob names."""
     pattern = os.path.expanduser(pattern)
     if "://" in pattern:
-        raise InputError(f"{option} {pattern}: tcgrid reads local files. Download it first.")
+        raise InputError(
+            f"{option} {pattern}: tcgrid reads only local files. Download the file first."
+        )
     if os.path.isdir(pattern) and not Path(pattern, "hdr.adf").exists():
         found = _files_under(pattern, option)
         files = [str(path) for path in found if path.suffix.lower() in _GRID_SUFFIXES]
@@ -239,8 +246,9 @@ def open_source(source: Any, option: str) -> list[StoredGrid]:
         )
         if heights.shape != (y.size, x.size):
             raise InputError(
-                f"Dem: heights has shape {heights.shape}, but y and x ask for {(y.size, x.size)}. "
-                "Give heights[row, column]."
+                f"Dem: heights has the shape {heights.shape}, but the lengths of y and x are "
+                f"{(y.size, x.size)}. Give heights[row, column], with a row for each y and a "
+                "column for each x."
             )
         unit = geodesy.vertical_unit(source.crs, "crs") or 1.0
         grid = from_axes(

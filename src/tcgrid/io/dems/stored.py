@@ -117,8 +117,9 @@ def settle_crs(grid: StoredGrid, given: Any, option: str) -> CRS | None:
         and not _fits_degrees(grid)
     ):
         raise InputError(
-            f"{grid.name}: its coordinates (from {grid.origin[0]:.8g}, {grid.origin[1]:.8g}) are "
-            f"not degrees, but its CRS is {crs.name}. Give the right one with {option}."
+            f"{grid.name} has the CRS {crs.name}, which is in degrees, but its coordinates "
+            f"(starting at {grid.origin[0]:.8g}, {grid.origin[1]:.8g}) are not degrees. Give the "
+            f"right CRS with {option}."
         )
     return crs
 
@@ -176,8 +177,8 @@ def to_raster(
     area = grid.across[0] * grid.down[1] - grid.across[1] * grid.down[0]
     if min(grid.shape) < 2 or not 0 < abs(area) < math.inf:
         raise InputError(
-            f"{grid.name} has {grid.shape[0]} x {grid.shape[1]} nodes or cells of no size. Give a "
-            "real grid."
+            f"{grid.name} has {grid.shape[0]} x {grid.shape[1]} nodes, and cannot be used. A grid "
+            "needs at least 2 x 2 nodes and a cell size above zero."
         )
     scale, offset = grid.scale * (unit or 1), grid.offset * (unit or 1) + shift
     # 9999 is a fair height in feet or decimetres, and 65535 a fair packed value.

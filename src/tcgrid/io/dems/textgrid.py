@@ -75,12 +75,13 @@ def _gravsoft(path: str, name: str, encoding: str, first: int) -> StoredGrid:
             if isinstance(error, InputError):
                 raise
             raise InputError(
-                f"{name} starts as a GRAVSOFT grid but holds text ({error}). Write voids as 9999."
+                f"{name} starts as a GRAVSOFT grid, but contains text that is not a number "
+                f"({error}). Write missing values as 9999."
             ) from None
         if len(values) < rows * columns:
             raise InputError(
-                f"{name}: its GRAVSOFT header asks for {rows:,} x {columns:,} values, and the "
-                "file ends first. Copy it again, or correct the header."
+                f"{name}: its GRAVSOFT header states {rows:,} x {columns:,} values, but the file "
+                "has fewer. Copy the file again, or correct the header."
             )
         if next(words, None) is not None:
             log.info(
@@ -110,8 +111,8 @@ def _axis(name: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if np.abs(place - np.round(place)).max() < 0.1 and count <= 10 * len(distinct):
             return np.linspace(distinct[0], distinct[-1], count), np.round(place).astype(np.intp)
     raise InputError(
-        f"{name}: its points do not lie on a regular grid. Grid them first, for instance with "
-        "GMT's surface."
+        f"{name}: its points do not lie on a regular grid. Interpolate them to a grid first, for "
+        "example with GMT's surface command."
     )
 
 
@@ -147,8 +148,8 @@ def _xyz(path: str, name: str, encoding: str, lines: list[str], first: int) -> S
         )
     except ValueError as error:
         raise InputError(
-            f"{name} is not a list of x, y and height all the way down ({error}). Correct that "
-            "line."
+            f"{name} starts as a list of x, y and height, but a later line has another form "
+            f"({error}). Correct that line."
         ) from None
     words = re.sub(r"\s*[(\[].*?[)\]]", "", lines[first - 1] if first else "").strip("#%! ")
     roles = [role_of(word) for word in _SEPARATORS.split(words)]
@@ -161,13 +162,13 @@ def _xyz(path: str, name: str, encoding: str, lines: list[str], first: int) -> S
     if not (np.isfinite(x) & np.isfinite(y)).all():
         raise InputError(
             f"{name}: point {np.argmin(np.isfinite(x + y)) + 1} has no coordinates. Correct or "
-            "remove it; or copy the file again, if it is cut short."
+            "remove that point. If the file is cut short, copy it again."
         )
     (x_axis, column), (y_axis, row) = _axis(name, x), _axis(name, y)
     if len(x_axis) * len(y_axis) > 100 * len(x):
         raise InputError(
-            f"{name}: its points fill under 1% of a regular grid. Grid them first, for instance "
-            "with GMT's surface."
+            f"{name}: its points fill less than 1% of a regular grid. Interpolate them to a grid "
+            "first, for example with GMT's surface command."
         )
     _check_last_line(path, name, row if row[0] == row[1] else column)
     values = np.full((len(y_axis), len(x_axis)), np.nan, np.float32)

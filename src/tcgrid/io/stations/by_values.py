@@ -91,9 +91,9 @@ def name_bare_columns(table: Table, crs: CRS | None, terrain: TerrainModel | Non
         layout = f"the order that fits the DEM ({' '.join(names[: max(best) + 1])})"
     if not names:
         raise InputError(
-            f"{table.name} has no header. Add one such as id,lon,lat,height, or give the columns' "
-            "numbers, as in --lon-column 2 --lat-column 3 --height-column 4. For fixed columns "
-            "with no gaps, give --layout."
+            f"{table.name} has no header. Add one, such as id,lon,lat,height. Or give the numbers "
+            "of the columns, as in --lon-column 2 --lat-column 3 --height-column 4. For "
+            "fixed-width columns with no spaces between them, give --layout."
         )
     table.header[: len(names)] = names
     warn(

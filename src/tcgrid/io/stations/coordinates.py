@@ -30,8 +30,8 @@ def _coordinate_columns(
         if x is not None and y is not None:
             return x, y, "lon" in (headers.role_of(table.header[x]), east if first is None else "")
     raise InputError(
-        f"{table.name}: found no longitude and latitude (or x and y) among {table.listing()}. "
-        "Name them with --lon-column and --lat-column."
+        f"{table.name}: no columns of longitude and latitude (or x and y) were found. The columns "
+        f"are {table.listing()}. Name the right ones with --lon-column and --lat-column."
     )
 
 
@@ -150,8 +150,8 @@ def infer_crs(
         return projected[0]
     row = int(np.argmax(~in_range & np.isfinite(x + y)))
     raise InputError(
-        f"{source}, {where(row)}: {x[row]:.10g}, {y[row]:.10g} are not degrees. Give "
-        "their CRS with --crs, such as EPSG:32636."
+        f"{source}, {where(row)}: the coordinates {x[row]:.10g}, {y[row]:.10g} are not degrees. "
+        "Give their coordinate reference system, such as --crs EPSG:32636."
     )
 
 

@@ -106,8 +106,8 @@ def _layers(path: str, name: str, wanted: str | None) -> list[str]:
     points = points or [title for title, kind in layers.items() if kind == "None"]
     if not points:
         raise InputError(
-            f"{name} holds no layer of points. Give the stations as points, not lines, areas or a "
-            "grid."
+            f"{name} has no layer of points. Give the stations as points, not as lines, areas or "
+            "a grid."
         )
     if len(points) > 1 and not path.lower().endswith((".kml", ".kmz")):
         warn(
@@ -175,7 +175,7 @@ def from_netcdf(path: str, name: str) -> Table:
             lists = {key: each for key, each in lists.items() if each.dimensions[0] == along[0][0]}
             if len(lists) < 2 or not 0 < len(dataset.dimensions[along[0][0]]) <= MOST_ROWS:
                 raise InputError(
-                    f"{name} holds no list of points. If it is a DEM, give it with --dem."
+                    f"{name} contains no list of points. If it is a DEM, give it with --dem."
                 )
             values = [each[:] for each in lists.values()]
             columns = [

@@ -51,7 +51,8 @@ def from_columns(source: Any) -> Table:
     if hasattr(source, "data_vars"):
         if len(source.sizes) != 1:
             raise InputError(
-                "A Dataset of stations must have one dimension. Give a grid as the terrain."
+                "A Dataset of stations must have one dimension. If this Dataset is a DEM, give it "
+                "as the terrain."
             )
         units = {name: str(each.attrs.get("units", "")) for name, each in source.variables.items()}
         source = source.to_dataframe()
@@ -71,7 +72,7 @@ def from_columns(source: Any) -> Table:
     columns = list(map(_cells, given))
     sizes = {len(column) for column in columns if column is not None} or {int(bool(names))}
     if len(sizes) != 1 or not (size := sizes.pop()):
-        raise InputError("The table's columns must all have the same length, of at least one row.")
+        raise InputError("The table's columns must all have the same length, and at least one row.")
     whole = [
         [one.item() if isinstance(one, np.generic | np.ndarray) else one] * size
         if column is None

@@ -130,8 +130,8 @@ def named(table: Table, given: str | int, option: str) -> int:
     if wanted.isdigit() and 1 <= int(wanted) <= len(table.header):
         return int(wanted) - 1
     raise InputError(
-        f"{option}: {table.name} has no single column {wanted!r}. Give one of {table.listing()}, "
-        "or its number from 1."
+        f"{option}: {table.name} has no column {wanted!r}, or has more than one. Its columns are "
+        f"{table.listing()}. Give one of these names, or the column's number, counted from 1."
     )
 
 

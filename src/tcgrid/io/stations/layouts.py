@@ -44,9 +44,9 @@ def _slots(layout: str) -> list[_Slot]:
         found = _FIELD.fullmatch(part)
         if not found or not 0 < int(found[2]) <= int(found[3]):
             raise InputError(
-                f"--layout: cannot read {part!r}. Give {' or '.join(PRESETS)}, or NAME:FIRST-LAST "
-                "for each column, with :DECIMALS where the point is implied, as in "
-                "id:1-8,lat:9-15:4."
+                f"--layout: cannot read {part!r}. Give {' or '.join(PRESETS)}, or give "
+                "NAME:FIRST-LAST for each column, where FIRST and LAST are character positions. "
+                "Add :DECIMALS if the decimal point is implied. An example is id:1-8,lat:9-15:4."
             )
         first, last, decimals, added = (int(each or 0) for each in found.groups()[1:])
         slots.append(_Slot(found[1], first - 1, last, decimals, added))
@@ -62,7 +62,8 @@ def from_layout(name: str, lines: list[str], layout: str) -> Table:
     titles = next((n for n, row in enumerate(rows) if any(map(_NUMBER.fullmatch, row))), None)
     if titles is None:
         raise InputError(
-            f"{name} has no numbers where --layout puts them. Check the columns' places."
+            f"{name} has no numbers at the character positions that --layout gives. Check those "
+            "positions."
         )
     if titles:
         log.info(f"{name}: skipped {count(titles, 'title row')} at the top.")
@@ -103,7 +104,8 @@ def _defined(name: str, definitions: str) -> list[_Slot]:
                 at += width
     if len(slots) < 3:
         raise InputError(
-            f"{name} defines no fields of data. Give the .dfn file that came with the .dat."
+            f"{name} defines fewer than three data fields. Give the .dfn file that came with the "
+            ".dat file."
         )
     return slots
 

@@ -35,7 +35,10 @@ def _column(table: Table, name: str) -> int | None:
 def _required_numbers(table: Table, name: str, stations: Survey) -> np.ndarray:
     place = _column(table, name)
     if place is None:
-        raise InputError(f"{table.name} has no column {name!r} among {table.listing()}. Add it.")
+        raise InputError(
+            f"{table.name} has no column {name!r}. Its columns are {table.listing()}. Add the "
+            "missing column."
+        )
     unit = headers.length_unit(table.labels[place])
     if name == "dh" and unit is None and stations.height_units not in (None, "m"):
         warn(
@@ -59,8 +62,8 @@ def _rows_by_station(table: Table, stations: Survey) -> dict[int, list[int]]:
     place = headers.find(table, "id")
     if place is None or stations.table is None or "id" not in stations.roles:
         raise InputError(
-            f"{table.name} and {stations.name} must both have an id column, to say whose terrain "
-            "each row is."
+            f"{table.name} and {stations.name} must both have an id column, so that each row of "
+            "measured terrain can be matched to its station."
         )
     by_name = defaultdict(list)
     for row, name in enumerate(table.column(place)):
@@ -95,8 +98,8 @@ def _field_zones(table: Table, stations: Survey, radius: float | None) -> dict[i
         for (inner, outer, zone), rises in sorted(rings.items()):
             if inner not in (reached, max(reached, 2.0)):
                 raise InputError(
-                    f"{table.name}: the zones of station {stations.label(station)} skip or "
-                    f"overlap before {zone.name}. Give each once, from B outwards."
+                    f"{table.name}: the zones of station {stations.label(station)} skip a zone or "
+                    f"overlap before zone {zone.name}. Give each zone once, from B outwards."
                 )
             if len(rises) != zone.compartments:
                 raise InputError(
@@ -168,8 +171,8 @@ def with_measured(
     points."""
     if points is None and estimates is None:
         raise InputError(
-            "--near-radius is for measured terrain. Give --near-points or --near-zones, or use "
-            "--inner-radius."
+            "--near-radius applies only to measured terrain. Give --near-points or --near-zones "
+            "with it. To leave out the terrain near the stations, use --inner-radius instead."
         )
     radius = None if radius is None else units.positive_length(radius, "--near-radius")
     found: dict[int, Measured] = {}
@@ -180,7 +183,8 @@ def with_measured(
     if points is not None:
         if radius is None:
             raise InputError(
-                "--near-points needs --near-radius, the distance to which they replace the DEM."
+                "--near-points needs --near-radius, the distance out to which the points replace "
+                "the DEM."
             )
         tables.append(table := read_table(points, encoding=encoding))
         relative = _column(table, "dh") is not None

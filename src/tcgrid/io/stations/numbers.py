@@ -122,8 +122,8 @@ def _number(text: str, mark: str | None, suffixes: dict[str, float], where: str)
     }
     if len(set(readings.values())) > 1 and mark is None:
         raise InputError(
-            f"{where}: {text!r} can be read with a decimal or a thousands separator. Give "
-            "--decimal point or --decimal comma."
+            f"{where}: the separator in {text!r} could be a decimal mark or a thousands "
+            "separator. Give --decimal point or --decimal comma."
         )
     if not readings:
         return math.nan

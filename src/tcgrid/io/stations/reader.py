@@ -102,7 +102,10 @@ def _settled(
     """With the sign of the longitudes, and one operation to WGS84."""
     crs, x, y = given
     if reading.west_positive and not crs.is_geographic:
-        raise InputError("--west-positive is for longitudes, and these are projected coordinates.")
+        raise InputError(
+            "--west-positive applies only to longitudes, but these stations have projected "
+            "coordinates. Leave it out."
+        )
     x = -x if reading.west_positive else x
     if (known := np.isfinite(x + y)).any():
         systems = [surface.lattice.crs for surface in terrain.surface.chain()] if terrain else []
@@ -116,10 +119,10 @@ def _from_arrays(source: Any, reading: Reading, terrain: TerrainModel | None) ->
         x, y, height = (np.array(part, float).ravel() for part in np.broadcast_arrays(*source))
     except (ValueError, TypeError):
         raise InputError(
-            "Stations as arrays must be three of the same length: (lon, lat, height)."
+            "Stations given as arrays must be three arrays of the same length: (lon, lat, height)."
         ) from None
     if not 0 < len(x) <= MOST_ROWS:
-        raise InputError(f"There are {len(x):,} stations; give from 1 to {MOST_ROWS:,}.")
+        raise InputError(f"There are {len(x):,} stations. Give between 1 and {MOST_ROWS:,}.")
     for values in (x, y, height):
         values[np.isin(values, reading.dummies)] = np.nan
     own = terrain.surface.lattice.crs if terrain else geodesy.WGS84
@@ -155,7 +158,7 @@ def _from_table(table: Table, reading: Reading, terrain: TerrainModel | None) ->
     roles = {role: place for role, place in found.items() if place is not None}
     if len({place for role, place in roles.items() if role != "id"}) < len(roles.keys() - {"id"}):
         raise InputError(
-            f"{table.name}: one column was named for two things. Check --lon-column, "
+            f"{table.name}: the same column was chosen for two quantities. Check --lon-column, "
             "--lat-column and --height-column."
         )
     usual, sign = reading.vertical(table)
@@ -207,7 +210,7 @@ def read_survey(source: Any, reading: Reading, terrain: TerrainModel | None = No
         )
         refuse(
             {"layout": reading.layout, "depth_column": reading.depth_column},
-            "needs a table, and these are arrays.",
+            "needs a table, but the stations were given as arrays.",
         )
         warn_unused(
             {name: getattr(reading, name) is not None for name in of_tables},
@@ -372,8 +375,8 @@ def _mark_problems(survey: Survey, given: Coordinates) -> None:
 
     for row in table.misshapen if table else ():
         survey.problems[row] = (
-            "its cells do not line up with the header; quote text that holds the separator, and "
-            "decimal commas too"
+            "its cells do not match the columns of the header; put quotes around any cell that "
+            "contains the separator, such as a number with a decimal comma"
         )
         lon[row] = np.nan
     note(~np.isfinite(given.x), "x", "is not a coordinate", given.x)

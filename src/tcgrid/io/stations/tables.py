@@ -69,7 +69,10 @@ def read_table(
         return source
     if not isinstance(source, str | os.PathLike):
         if layout:
-            raise InputError("layout is for a text file. Leave it out.")
+            raise InputError(
+                "--layout is only for a text file, and these stations are not in a file. Leave it "
+                "out."
+            )
         return from_columns(source)
     return _from_file(
         _Request(os.fspath(source), os.fspath(source), sheet, encoding, layout, header_first)
@@ -80,7 +83,8 @@ def _bytes(path: str | Path, name: str, most: int = MOST_BYTES) -> bytes:
     try:
         if os.path.getsize(path) > MOST_BYTES:
             raise InputError(
-                f"{name} is larger than the limit of {MOST_BYTES / 1e9:g} GB for a table. Split it."
+                f"{name} is larger than the limit of {MOST_BYTES / 1e9:g} GB for a table. Split "
+                "it into smaller files."
             )
         with open(path, "rb") as file:
             return file.read(
@@ -128,8 +132,8 @@ def _from_archive(request: _Request) -> Table:
     if len(members) != 1:
         listing = ", ".join(map(repr, list(members or files)[:8])) or "no file"
         raise InputError(
-            f"{request.name} holds {listing}. Name the table of stations with --sheet, or unpack "
-            "it."
+            f"{request.name} contains {listing}. Name the file of stations with --sheet, or "
+            "unpack the archive."
         )
     if len(files) > 1:
         log.info(f"{request.name} contains several files. Only {members[0]!r} was read.")
@@ -154,8 +158,8 @@ def _admit_text(request: _Request, start: bytes) -> None:
     rows -= rows > 0  # the header
     if rows > MOST_ROWS:
         raise InputError(
-            f"{request.name} has {rows:,} rows; the limit is {MOST_ROWS:,}. Split it, or use "
-            "tcgrid grid for a grid."
+            f"{request.name} has {rows:,} rows; the limit is {MOST_ROWS:,}. Split it into smaller "
+            "files. If the points form a grid, use the command tcgrid grid."
         )
     letters = size * (1 if start.isascii() else 2)
     memory.admit(request.name, rows, _PACKED * size + 16 * rows, 2 * letters + _PER_LINE * rows)
@@ -196,7 +200,10 @@ def _from_file(request: _Request) -> Table:
     path, name, sheet = request.path, request.name, request.sheet
     if path.lower().endswith(".dfn") and os.path.isfile(path):
         if not (found := _beside(path, ".dat")):
-            raise InputError(f"{name} only describes a table. Put its .dat file beside it.")
+            raise InputError(
+                f"{name} describes the columns of a .dat file, which was not found. Put the .dat "
+                "file in the same folder, with the same name."
+            )
         return _from_file(replace(request, path=found[0], name=name[:-4] + found[0][-4:]))
     data = _bytes(path, name, _START)
     archives.refuse_unread(data, name, _OTHER_FORMATS)
@@ -209,7 +216,7 @@ def _from_file(request: _Request) -> Table:
     is_netcdf = data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
     is_workbook = _is_workbook(request, data)
     if request.layout and (is_gis or is_netcdf or is_workbook):
-        raise InputError(f"--layout is for a text file, and {name} is not one.")
+        raise InputError(f"--layout is only for a text file, and {name} is not one. Leave it out.")
     if is_workbook or is_gis or is_netcdf:
         _admit_whole(request, "workbook" if is_workbook else "gis" if is_gis else "netcdf")
     if is_workbook:

@@ -27,7 +27,8 @@ def _guess_encoding(data: bytes, name: str) -> str:
         return "utf-16-le" if odd > even else "utf-16-be"
     if 0 in head:
         raise InputError(
-            f"{name} is not a text table, nor another format that tcgrid reads. Export it as CSV."
+            f"{name} is neither a text table nor another format that tcgrid reads. Export it as "
+            "CSV."
         )
     try:
         data.decode("utf-8")
@@ -61,7 +62,8 @@ def decode(data: bytes, name: str, encoding: str | None) -> str:
         ) from None
     except UnicodeError as error:
         raise InputError(
-            f"{name} cannot be read as {encoding} ({error}). Give the right one with --encoding."
+            f"{name} cannot be read as {encoding} ({error}). Give the right encoding with "
+            "--encoding."
         ) from None
 
 

@@ -81,7 +81,7 @@ def _sheets(path: str, name: str) -> dict[str, Records]:
 
 def workbook_records(path: str, name: str, sheet: str | None) -> Records:
     if not (sheets := _sheets(path, name)):
-        raise InputError(f"{name} has no sheet of cells. Give a workbook with a table of stations.")
+        raise InputError(f"{name} has no worksheet. Give a workbook with a table of stations.")
     if sheet is not None and sheet not in sheets:
         raise InputError(
             f"--sheet: {name} has no sheet {sheet!r}. It has {', '.join(map(repr, sheets))}."

@@ -32,7 +32,9 @@ def check_grid_target(
             ".tif or .nc."
         )
     if suffix in _NETCDF and (lattice.across[1] or lattice.down[0]):
-        raise InputError(f"{option} {path}: netCDF cannot hold a rotated grid. Write a .tif file.")
+        raise InputError(
+            f"{option} {path}: netCDF cannot store a rotated grid. Write a .tif file instead."
+        )
 
 
 def _geotiff(path: Path, lattice: Lattice, bands: Bands, windows: Windows) -> None:
@@ -121,6 +123,6 @@ def write_grid(path: FilePath, lattice: Lattice, bands: Bands, windows: Windows)
                 temporary, lattice, bands, summed()
             )
             if list(map(_checksum, _read_back(temporary, bands, sums))) != list(sums.values()):
-                raise OSError("it does not read back as it was written")
+                raise OSError("the written file failed its check when it was read back")
         except (RasterioError, RuntimeError, OSError) as error:
             raise OSError(str(error)) from None

@@ -48,13 +48,13 @@ def check_table_target(path: FilePath, inputs: Iterable[FilePath], rows: int) ->
     suffix = Path(path).suffix.lower()
     if suffix not in _TABLE_SUFFIXES:
         raise InputError(
-            f"-o {path}: tables are written as .csv, .tsv, .xlsx, .geojson or .gpkg. Give one of "
-            "these endings."
+            f"-o {path}: tables are written as .csv, .tsv, .xlsx, .geojson or .gpkg. Give a name "
+            "with one of these extensions."
         )
     if suffix == ".xlsx" and rows > _MOST_SHEET_ROWS:
         raise InputError(
-            f"-o {path}: a sheet holds {_MOST_SHEET_ROWS:,} rows, and there are {rows:,}. Write a "
-            ".csv file."
+            f"-o {path}: an Excel sheet can have at most {_MOST_SHEET_ROWS:,} rows, but this "
+            f"table has {rows:,}. Write a .csv file instead."
         )
 
 
@@ -195,8 +195,9 @@ def _write_workbook(
             text = formula_escape.escaped_for_xlsx(str(value))
             if len(text) > _MOST_IN_A_CELL:
                 raise InputError(
-                    f"{table.name} has a cell of {len(text):,} letters ({text[:30]!r}...), and a "
-                    f"sheet's cell holds {_MOST_IN_A_CELL:,}. Write a .csv file."
+                    f"{table.name} has a cell of {len(text):,} characters ({text[:30]!r}...), but "
+                    f"an Excel cell can have at most {_MOST_IN_A_CELL:,}. Write a .csv file "
+                    "instead."
                 )
             made = WriteOnlyCell(sheet, text)
             made.data_type = "s"  # a leading '=' must not make a formula
@@ -216,8 +217,9 @@ def _write_workbook(
         if not isinstance(error, OSError) and type(error).__name__ != "SerialisationError":
             raise
         raise WriteError(
-            f"The workbook's sheet is first written in {tempfile.gettempdir()}, where the disk is "
-            f"full or refuses it ({error}). Free some room, or set TMPDIR to another folder."
+            f"The workbook needs a temporary file in {tempfile.gettempdir()}, but the disk is "
+            f"full or the file cannot be written ({error}). Free some disk space, or set the "
+            "environment variable TMPDIR to another folder."
         ) from None
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         ExcelWriter(book, archive).write_data()
@@ -292,7 +294,7 @@ def _write_geopackage(
         for ending in ("-journal", "-wal", "-shm"):
             Path(f"{path}{ending}").unlink(missing_ok=True)
     if (state, rows, indexed) != ("ok", len(points), len(points) - points.count(None)):
-        raise OSError("it does not read back as it was written")
+        raise OSError("the written file failed its check when it was read back")
 
 
 def _write_geojson(
@@ -340,8 +342,8 @@ def write_table(
     suffix = Path(path).suffix.lower()
     if suffix in (".geojson", ".json", ".gpkg") and lonlat is None:
         raise InputError(
-            f"-o {path}: this table has no places, so it cannot be a GIS file. Write a .csv or "
-            ".xlsx file."
+            f"-o {path}: this table has no coordinates, so it cannot be written as a GIS file. "
+            "Write a .csv or .xlsx file instead."
         )
     with atomic(path) as temporary:
         if suffix == ".xlsx":

@@ -33,7 +33,7 @@ def check_target(path: FilePath, inputs: Iterable[FilePath], option: str = "-o")
     except OSError as error:
         if full := folders.lack_of_room(error):
             raise WriteError(
-                f"{option} {path}: {full}. Free some room, or give another path."
+                f"{option} {path}: {full}. Free some disk space, or give another path."
             ) from None
         raise InputError(
             f"{option} {path}: the folder {target.parent} does not exist or is not writable. "
@@ -67,7 +67,8 @@ def make_folder(path: FilePath) -> None:
         Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise WriteError(
-            f"-o {path}: the folder cannot be made ({folders.reason_for(error)}). Give another."
+            f"-o {path}: the folder cannot be created ({folders.reason_for(error)}). Give another "
+            "path."
         ) from None
 
 
@@ -87,7 +88,7 @@ _drafts: ContextVar[list[_Draft] | None] = ContextVar("drafts", default=None)
 
 def _unwritten(path: FilePath, error: OSError) -> WriteError:
     if full := folders.lack_of_room(error):
-        return WriteError(f"{path} cannot be written: {full}. Free some room, and run again.")
+        return WriteError(f"{path} cannot be written: {full}. Free some disk space, and run again.")
     return WriteError(
         f"{path} cannot be written ({error.strerror or error}). Check the folder, its permissions "
         "and the free space."

@@ -80,6 +80,7 @@ def on_few_lattices(mosaics: list[Mosaic], cache: Cache) -> list[Mosaic]:
     if len(found) > MOST_LATTICES:
         raise InputError(
             f"{mosaics[0].name} and the other grids have {len(found):,} different cell sizes or "
-            f"CRSs; the limit is {MOST_LATTICES}. Merge those that are alike, as with gdalwarp."
+            f"CRSs; the limit is {MOST_LATTICES}. Merge similar grids first, for example with "
+            "gdalwarp."
         )
     return list(found.values())

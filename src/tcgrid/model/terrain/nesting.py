@@ -173,8 +173,8 @@ class WeightedGrid:
             radius = np.maximum(radius, np.linalg.norm(corner - middle, axis=1))
         if not np.isfinite(radius).all():
             raise InputError(
-                f"{self.surface.name} reaches outside the area where its CRS is defined. Check "
-                "the CRS (--dem-crs), or crop the grid."
+                f"{self.surface.name} extends outside the area where its CRS is defined. Give the "
+                "right CRS with --dem-crs, or crop the grid."
             )
         return middle, 1.02 * radius, np.hypot(*self.lattice.sides(centre[:, 1], centre[:, 0])) / 2
 
