@@ -1,4 +1,12 @@
-"""The compile options that every kernel shares."""
+"""The two decorators that compile Python functions with Numba.
+
+``@kernel`` marks a function that Python calls. Its annotations give its one signature, and its
+machine code is cached on disk.
+
+``@inline`` marks a helper that only compiled code calls. It is compiled into each caller, so a
+helper costs no time when the kernel runs. It takes whatever types the caller gives, and its
+annotations are only for the reader.
+"""
 
 import typing
 from collections.abc import Callable
@@ -19,17 +27,21 @@ except (ImportError, AttributeError):
 
 Kernel = Callable[..., Any]
 
-# Kernels are serial and release the GIL; a thread pool drives them. Numba's own parallel back ends
-# do not survive a fork or Dask's threads. Blanket fastmath would break the NaN tests.
 _OPTIONS = {
+    # Kernels are serial and release the GIL, and a thread pool runs them. Numba's own parallel back
+    # ends do not survive a fork or Dask's threads.
     "nogil": True,
+    # A division by zero gives infinity or NaN, and raises no exception.
     "error_model": "numpy",
+    # Only fused multiply-adds are allowed. Full fastmath would remove the tests for NaN.
     "fastmath": {"contract"},
+    # No kernel is called from C.
     "no_cfunc_wrapper": True,
 }
 
 
 def _numba_type(hint: Any) -> Any:
+    """Numba's type for the annotation of a kernel's argument."""
     if typing.get_origin(hint) is Annotated:
         return typing.get_args(hint)[1]
     if typing.get_origin(hint) is tuple:
@@ -41,17 +53,19 @@ def _numba_type(hint: Any) -> Any:
 
 @dataclass
 class DeclaredKernel:
-    """A kernel, for compiling it before it is called."""
+    """A kernel and its cache, by which it can be compiled before it is called."""
 
-    compiled: Any
-    cache: Any = None
+    compiled: Any  # Numba's dispatcher
+    cache: Any = None  # a numba_private.CheckedCache, if there is one
 
     @property
     def signature(self) -> tuple[Any, ...]:
+        """Numba's types of the arguments, from their annotations."""
         hints = typing.get_type_hints(self.compiled.py_func, include_extras=True)
         return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
 
     def is_cached(self) -> bool:
+        """Whether its machine code is known to be on disk."""
         return bool(self.cache and self.cache.holds(self.signature, self.compiled.targetctx))
 
     def is_ready(self) -> bool:
@@ -59,6 +73,7 @@ class DeclaredKernel:
         return self.signature in self.compiled.overloads or self.is_cached()
 
     def compile(self) -> None:
+        """Load it from the cache, or compile it and save it there."""
         self.compiled.compile(self.signature)
 
 
@@ -66,7 +81,9 @@ KERNELS: dict[str, DeclaredKernel] = {}  # by module and name, as in 'correction
 
 
 def _with_public_cache(function: Kernel) -> Kernel:
-    folder, users_folder = cache_folder(), numba.config.CACHE_DIR
+    """Compile with Numba's own cache, placed in our folder. It needs no private interface."""
+    folder = cache_folder()
+    users_folder = numba.config.CACHE_DIR
     if folder is None:
         return numba.njit(**_OPTIONS)(function)
     drop_cut_files(folder)
@@ -86,9 +103,8 @@ def kernel(function: Kernel) -> Kernel:
     if numba_private is None:
         KERNELS[name] = DeclaredKernel(_with_public_cache(function))
         return KERNELS[name].compiled
-    declared = DeclaredKernel(
-        numba.njit(**_OPTIONS, **numba_private.options_for(function, False))(function)
-    )
+    private_options = numba_private.options_for(function, is_helper=False)
+    declared = DeclaredKernel(numba.njit(**_OPTIONS, **private_options)(function))
     if folder := cache_folder():
         declared.cache = numba_private.CheckedCache(
             function,
@@ -103,19 +119,22 @@ def kernel(function: Kernel) -> Kernel:
 def inline(function: Kernel) -> Kernel:
     """Compile a function into each kernel that calls it.
 
-    A call that was left would reach one copy in the process that compiles and another from the
-    cache. The two round differently, so the first run would not equal later ones.
+    The inlining is forced. A real call would reach one copy of the helper in the process that
+    compiles it, and another copy when the kernel is loaded from the cache. The two can round
+    differently, so the first run would not equal later ones.
     """
     options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
     if numba_private is None:
         return numba.njit(**options)(function)
-    compiled = numba.njit(**options, **numba_private.options_for(function, True))(function)
+    private_options = numba_private.options_for(function, is_helper=True)
+    compiled = numba.njit(**options, **private_options)(function)
     numba_private.for_any_constant(compiled)
     return compiled
 
 
 @inline
 def address(array: Any) -> int:
+    """The address of an array's first element, for the functions of simd.py."""
     return numba.int64(array.ctypes.data)
 
 

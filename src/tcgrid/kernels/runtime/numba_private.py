@@ -1,9 +1,13 @@
-"""All that takes Numba's private interfaces. The import fails where they are missing, and jit.py
-then keeps to the public ones.
+"""Makes Numba compile and load kernels faster, through its private interfaces.
 
-Numba would optimise each helper and make machine code of it, and then do both again inside every
-caller. A helper is only ever inlined, so once in the kernel is enough. Its cache has no checksums,
-and before it loads anything it imports all that it could compile, which takes half a second.
+Nothing here is needed for a correct result. If an interface is missing, the import of this module
+fails, and jit.py uses only the public ones.
+
+Compiling: Numba would optimise each helper and make machine code of it, and then do both again
+inside every caller. A helper is always inlined, so it is enough to do this once, in the kernel.
+
+Loading: Numba's cache has no checksums. Before it loads anything, it also imports all that it
+would need to compile, which takes half a second. ``CheckedCache`` avoids both.
 """
 
 import gc
@@ -21,6 +25,7 @@ from numba.core.runtime import rtsys
 
 from tcgrid.kernels.runtime.cache import KernelFiles
 
+# Raise AttributeError now if this version of Numba lacks something that is used below.
 for _owner, _names in (
     (JITCodeLibrary, "add_llvm_module finalize _ensure_finalized _get_module_for_linking"),
     (FunctionCache, "_load_overload _save_overload _index_key"),
@@ -30,8 +35,8 @@ for _owner, _names in (
     for _name in _names.split():
         getattr(_owner, _name)
 
-# Passes for parts of Python that no kernel uses.
-_IDLE = {
+# Numba's compiler passes for parts of Python that no kernel uses.
+_UNUSED_PASSES = {
     "DeadBranchPrune", "FindLiterallyCalls", "InlineClosureLikes", "InlineInlinables",
     "LiteralPropagationSubPipelinePass", "LiteralUnroll", "MakeFunctionToJitFunction",
     "NopythonRewrites", "RewriteDynamicRaises", "RewriteSemanticConstants", "WithLifting",
@@ -47,11 +52,11 @@ class _OptimisedOnce(JITCodeLibrary):
 
 
 class _Unfinished(_OptimisedOnce):
-    """A helper's code, left in LLVM's language for its callers to take in."""
+    """A helper's code. It stays as LLVM instructions, which its callers link in."""
 
     @property
     def codegen(self) -> Any:
-        """Numba asks it only to fill in a variable of the machine code, and there is none."""
+        """A stand-in. Numba uses it only to set a variable in machine code, and there is none."""
         return SimpleNamespace(set_env=lambda *_: None)
 
     def finalize(self) -> None:
@@ -65,19 +70,23 @@ class _Unfinished(_OptimisedOnce):
 
 
 class KernelCompiler(Compiler):
+    """Numba's compiler without the unused passes, and with one optimisation at the end."""
+
     library = _OptimisedOnce
 
     def define_pipelines(self) -> list[Any]:
         pipelines = super().define_pipelines()
         for pipeline in pipelines:
-            pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in _IDLE]
+            pipeline.passes = [
+                step for step in pipeline.passes if step[0].__name__ not in _UNUSED_PASSES
+            ]
             pipeline.finalize()
         return pipelines
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__name__)
         self.state.library.enable_object_caching()
-        # Compiling makes millions of objects that stay in use, and searching them finds little.
+        # Compiling makes millions of objects that stay in use, so garbage collection is wasted.
         collecting = gc.isenabled()
         gc.disable()
         try:
@@ -88,28 +97,35 @@ class KernelCompiler(Compiler):
 
 
 class HelperCompiler(KernelCompiler):
+    """The same for a helper, of which it makes no machine code."""
+
     library = _Unfinished
 
 
 class CheckedCache(FunctionCache):
-    """``on_miss`` says whether to look again."""
+    """Numba's cache of one function, kept in the files of cache.py.
+
+    ``on_miss`` is called if the kernel is not there. It may wait for another process to compile
+    the kernel, and it returns whether to look again.
+    """
 
     def __init__(self, function: Any, files: KernelFiles, on_miss: Callable[[], bool]) -> None:
-        self._name, self._py_func, self._cache_file, self._on_miss = (
-            files.name,
-            function,
-            files,
-            on_miss,
-        )
+        self._name = files.name
+        self._py_func = function
+        self._cache_file = files
+        self._on_miss = on_miss
+        # Numba's own __init__ is skipped, because it would look for a folder and write to it.
         self._impl = self._impl_class.__new__(self._impl_class)
-        # Its own start would look for a folder, and write to it.
         vars(self._impl).update(_lineno=0, _locator=SimpleNamespace(ensure_cache_path=lambda: None))
-        self._cache_path, self._enabled = str(files.folder), True
+        self._cache_path = str(files.folder)
+        self._enabled = True
 
     def holds(self, signature: Any, context: Any) -> bool:
+        """Whether there is a file for this signature."""
         return self._cache_file.path(self._index_key(signature, context.codegen())).exists()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """The compiled kernel, or None. Only Numba's memory manager is started first."""
         rtsys.initialize(context)
         found = self._load_overload(signature, context)
         if found is None and self._on_miss():
@@ -118,18 +134,23 @@ class CheckedCache(FunctionCache):
 
 
 def options_for(function: Any, is_helper: bool) -> dict[str, Any]:
-    """A function that makes no array need not count references to arrays.
-    Counting is atomic, so threads that share an array would wait for each other."""
+    """The private options of ``numba.njit`` for a function.
+
+    Reference counting (``_nrt``) is turned off unless the function names ``np`` or ``carray``, and
+    so may make an array. Counting is atomic, so threads that share an array would wait for each
+    other.
+    """
     makes_arrays = bool({"np", "carray"} & set(function.__code__.co_names))
     return {"pipeline_class": HelperCompiler if is_helper else KernelCompiler, "_nrt": makes_arrays}
 
 
 def with_cache(compiled: Any, cache: CheckedCache) -> None:
+    """Make a compiled function use this cache."""
     vars(compiled)["_cache"] = cache
 
 
 def for_any_constant(compiled: Any) -> None:
-    """Numba would compile a helper again for every constant that it is called with."""
+    """Stop Numba from compiling a helper again for each constant that it is called with."""
     template = compiled.get_call_template
     compiled.get_call_template = lambda args, keywords: template(
         tuple(map(numba.types.unliteral, args)), keywords

@@ -1,7 +1,17 @@
-"""Other processes that compile kernels into the cache while this one reads and compiles.
+"""Worker processes that compile kernels into the cache, so that a first run starts sooner.
 
-Numba compiles one function at a time in a process. Each kernel is claimed by making a file, so none
-is compiled twice. Whatever a helper process fails to do, this one does when it gets there.
+Numba compiles only one function at a time in a process. The workers run precompile.py, and all of
+them get the same list of kernels:
+
+    for each kernel in the list:
+        try to create a file with its name in the folder of claims
+        if that succeeds: compile the kernel, which saves it in the cache
+
+So no kernel is compiled twice. The main process meanwhile reads its input. When it needs a kernel
+that is not ready, it claims work in the same way (``wait_for``). If a worker fails, the main
+process compiles the kernel itself.
+
+This module must not import Numba, so that the workers can start before that slow import.
 """
 
 import atexit
@@ -18,7 +28,8 @@ from typing import Any, NamedTuple
 from tcgrid.base.errors import announce
 from tcgrid.kernels.runtime.cache import cache_folder
 
-# The slow kernels that each kind of job needs: any that it needs early, and then the slowest first.
+# For each kind of job, the kernels that are slow to compile. Those that the job needs early come
+# first, and then the slowest. The names are the keys of jit.KERNELS.
 _PYRAMID = "pyramid.build.build_fine", "pyramid.merge.build_parents"
 CORRECTION = (
     "surface.roughness.describe",
@@ -33,6 +44,7 @@ OF_METHOD = {
     "sector": ("methods.sector.sum_compartments",),
     "triangle": ("methods.triangle.sum_mesh",),
 }
+# Kernels that compile quickly, and that nearly every job needs.
 SMALL = (
     "formulas.geodesy._earth_centred",
     "formulas.geodesy._nearest",
@@ -40,12 +52,15 @@ SMALL = (
     "surface.sample._sample",
     "surface.sample.pages_under",
 )
-_MOST_PROCESSES = 3  # each takes some 300 MB, and the slowest kernel soon sets the pace
+_MOST_PROCESSES = 3  # each takes about 300 MB, and the slowest kernel limits the gain
+_POLL_SECONDS = 0.02
 
 
 class _Pool(NamedTuple):
-    owner: int  # a forked child has no part in it
-    claims: Path
+    """The workers that share one list of kernels."""
+
+    owner: int  # the id of the process that started them; a forked child must leave them alone
+    claims: Path  # the folder of claims
     names: Sequence[str]  # in the order in which they are taken
     processes: list[subprocess.Popen[bytes]]
     mine: set[str]  # the kernels that this process has claimed
@@ -55,6 +70,7 @@ _pools: list[_Pool] = []
 
 
 def claim(claims: Path, name: str) -> bool:
+    """Try to claim a kernel. Of all the processes that try, only one gets True."""
     try:
         (claims / name).touch(exist_ok=False)
     except OSError:
@@ -63,7 +79,7 @@ def claim(claims: Path, name: str) -> bool:
 
 
 def start(names: Sequence[str], cores: int) -> None:
-    """Have all cores but one compile these kernels."""
+    """Start workers for these kernels, on all cores but one. It does not wait for them."""
     count = min(cores - 1, _MOST_PROCESSES)
     names = [name for name in names if not any(name in pool.names for pool in _pools)]
     if not names or count < 1 or getattr(sys, "frozen", False):
@@ -81,27 +97,31 @@ def start(names: Sequence[str], cores: int) -> None:
 
 
 def _is_cold() -> bool:
+    """Whether the cache is usable and empty. This can be told without Numba."""
     return (folder := cache_folder()) is not None and not any(folder.iterdir())
 
 
 def finish_if_cold(names: Sequence[str]) -> None:
-    """Have one process compile these and the common small ones, and wait for it. A compiler keeps
-    its memory, and this one's is given back before the work starts."""
+    """If the cache is empty, let one worker compile these and the small kernels, and wait for it.
+
+    A process keeps the memory that it used to compile. A worker's is freed before the job starts.
+    """
     if _is_cold():
         announce("Compiling the kernels for this machine; later runs start at once.")
-        start([*names, *SMALL], 2)
+        start([*names, *SMALL], cores=2)
         for pool in _pools:
             for process in pool.processes:
                 process.wait()
 
 
 def start_if_cold(names: Sequence[str], cores: int) -> None:
-    """The same if nothing at all is cached, which can be told before Numba is imported."""
+    """If the cache is empty, start workers for these kernels."""
     if _is_cold():
         start(names, cores)
 
 
 def _stop(pool: _Pool) -> None:
+    """End the workers and remove their claims, when the program exits."""
     if pool.owner == os.getpid():
         for process in pool.processes:
             process.kill()
@@ -110,15 +130,18 @@ def _stop(pool: _Pool) -> None:
 
 
 def wait_for(name: str, kernels: Mapping[str, Any]) -> bool:
-    """Take a share of the work until a kernel is cached. It says whether that may now be so; if
-    not, this process is to compile it."""
+    """Share the workers' list until the kernel ``name`` is ready, or until they have all ended.
+
+    It returns True if the kernel may now be in the cache, and False if the caller must compile it.
+    ``kernels`` is jit.KERNELS.
+    """
     for pool in _pools:
         if pool.owner != os.getpid() or name not in pool.names or name in pool.mine:
             continue
         others = list(pool.names)
         while not kernels[name].is_ready() and any(each.poll() is None for each in pool.processes):
             if not others:
-                time.sleep(0.02)
+                time.sleep(_POLL_SECONDS)
             elif claim(pool.claims, other := others.pop(0)):
                 pool.mine.add(other)
                 if other == name:

@@ -1,7 +1,7 @@
 """Compiles kernels before they are called, on several cores.
 
-Run as a module, with a folder of claims and kernels' names, it is one of compile_pool.py's
-processes.
+Run as a module, it is one of the workers of pool.py. Its arguments are then the folder of claims
+and the names of the kernels.
 """
 
 import functools
@@ -19,6 +19,7 @@ from tcgrid.kernels.runtime.pool import CORRECTION, FIELD, OF_METHOD
 
 
 def _declared(name: str) -> DeclaredKernel:
+    """The kernel with this dotted name. Its module is imported if need be."""
     importlib.import_module(f"{PACKAGE}.{name.rpartition('.')[0]}")
     return KERNELS[name]
 
@@ -39,9 +40,11 @@ def expect(names: tuple[str, ...], cores: int) -> None:
 
 
 def compile_all(cores: int) -> Iterator[tuple[int, int]]:
-    """Compile every kernel. After each it gives the number done, and the number in all."""
+    """Compile every kernel. After each, it yields the number done and the total number."""
     declare_all()
-    slow = tuple(dict.fromkeys([*FIELD[:2], *CORRECTION, *sum(OF_METHOD.values(), ())]))
+    of_methods = [name for names in OF_METHOD.values() for name in names]
+    slow = tuple(dict.fromkeys([*FIELD[:2], *CORRECTION, *of_methods]))
+    # The workers start with the slow kernels, and this process with the quick ones.
     expect(slow, cores)
     names = [*(name for name in KERNELS if name not in slow), *reversed(slow)]
     for done, name in enumerate(names, 1):
@@ -54,7 +57,8 @@ def unsaved() -> list[str]:
     return [name for name, each in KERNELS.items() if each.cache and not each.is_cached()]
 
 
-def _help(claims: Path, names: Sequence[str]) -> None:
+def _work(claims: Path, names: Sequence[str]) -> None:
+    """Compile each of these kernels that no other process has claimed."""
     gc.disable()
     for name in names:
         if compile_pool.claim(claims, name):
@@ -62,4 +66,4 @@ def _help(claims: Path, names: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    _help(Path(sys.argv[1]), sys.argv[2:])
+    _work(Path(sys.argv[1]), sys.argv[2:])

@@ -1,9 +1,29 @@
-"""What kernels can do with vectors, besides arithmetic. See vector_type.py.
+"""The functions that kernels call on SIMD vectors and on raw memory.
 
-Memory is reached by byte address, so that pages can be separate arrays; callers keep them alive.
+vector_type.py defines the vectors and their operators. Each function here becomes a few machine
+instructions, and can be called only from compiled code. **Leave out** ``builder`` **in a call**:
+a kernel writes ``load(address)``. The body runs at compile time, and writes LLVM instructions.
+
+Memory is reached by its address in bytes, so that the pages of a DEM can be separate arrays.
+Nothing is checked. The caller keeps the arrays alive, and leaves spare elements at the end of an
+array where a vector may reach past it. An address need only be a multiple of 4.
+
+The 16 lanes often stand for a square of 4 x 4 nodes or blocks, row after row:
+
+     0   1   2   3
+     4   5   6   7
+     8   9  10  11
+    12  13  14  15
+
+A set of lanes has two forms. A comparison gives a vector of truth values, which ``where`` takes.
+``bits`` turns that into an integer with bit n for lane n, which can be tested, stored and looped
+over (see addresses.py). ``mask_of`` turns it back.
+
+The sections are: making vectors; arithmetic; masks; across lanes; loading and storing vectors;
+gathering; single numbers in memory; the cache and the stack.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -12,11 +32,14 @@ from numba.core import cgutils
 
 from tcgrid.kernels.runtime.vector_type import (
     ADDRESS,
+    BIT,
     DOUBLES,
     F32,
+    F64,
     FUSE,
     I32,
     I64,
+    INTEGERS,
     LANES,
     VECTOR,
     WIDE,
@@ -29,7 +52,13 @@ from tcgrid.kernels.runtime.vector_type import (
     shuffle,
 )
 
-Lanes = Any
+Lanes = Any  # the annotation of a vector, which has no Python class
+
+# A float32 has a sign bit, 8 bits of exponent with a bias, and 23 bits of fraction.
+_FRACTION_BITS = 23
+_EXPONENT_BIAS = 127
+
+_FOUR_VECTORS = types.UniTuple(LANES, 4)
 
 
 def _read(builder: Any, address: Any, kind: Any) -> Any:
@@ -40,246 +69,417 @@ def _write(builder: Any, address: Any, value: Any) -> None:
     builder.store(value, builder.inttoptr(address, value.type.as_pointer()), align=4)
 
 
+# ---- Making vectors
+
+
+def constant(values: Iterable[float]) -> Any:
+    """Make a function of no arguments that gives these 16 values. Call this one from Python."""
+    numbers = [F32(float(value)) for value in values]
+    return primitive(result=LANES)(lambda builder: VECTOR(numbers))
+
+
+lane_number = constant(range(WIDTH))  # 0, 1, ..., 15
+
+
+@primitive(LANES, result=LANES)
+def splat(builder: Any, number: Any) -> Any:
+    """A number in all 16 lanes. The conversion of the argument does the work."""
+    return number
+
+
+@primitive(Floats, Floats, result=Floats)
+def like(builder: Any, model: Any, number: Any) -> Any:
+    """A number in as many lanes as ``model`` has."""
+    return number
+
+
+# ---- Arithmetic, lane by lane
+
+
+@primitive(Floats, result=Floats)
+def sqrt(builder: Any, x: Any) -> Any:
+    """The square root, correctly rounded."""
+    return call_intrinsic(builder, "sqrt", x)
+
+
+@primitive(Floats, result=Floats)
+def inverse_sqrt(builder: Any, x: Any) -> Any:
+    """1/√x for positive, finite x, with a relative error below 4e-7.
+
+    The flags let LLVM use the processor's estimate and one step of Newton's method. That is
+    quicker than a root and a division.
+    """
+    ones = x.type([F32(1)] * x.type.count)
+    root = call_intrinsic(builder, "sqrt", x, fastmath=("fast",))
+    return builder.fdiv(ones, root, flags=("fast",))
+
+
+@primitive(Floats, result=Floats)
+def floor(builder: Any, x: Any) -> Any:
+    """The largest whole number that is not above x, as a float32."""
+    return call_intrinsic(builder, "floor", x)
+
+
+@primitive(Floats, Floats, result=Floats)
+def minimum(builder: Any, x: Any, y: Any) -> Any:
+    """The smaller value. If either is NaN, the result is y."""
+    return builder.select(builder.fcmp_ordered("<", x, y), x, y)
+
+
+@primitive(Floats, Floats, result=Floats)
+def maximum(builder: Any, x: Any, y: Any) -> Any:
+    """The larger value. If either is NaN, the result is y."""
+    return builder.select(builder.fcmp_ordered(">", x, y), x, y)
+
+
+def _as_integers(builder: Any, x: Any) -> Any:
+    """The bits of each lane, as an int32."""
+    return builder.bitcast(x, ir.VectorType(I32, x.type.count))
+
+
+def _integers_like(model: Any, number: int) -> Any:
+    return model.type([number] * model.type.count)
+
+
+@primitive(Floats, result=Floats)
+def exponent(builder: Any, x: Any) -> Any:
+    """The whole number e in x = m 2^e, where 1 <= m < 2. x must be positive and normal."""
+    raw = _as_integers(builder, x)
+    biased = builder.lshr(raw, _integers_like(raw, _FRACTION_BITS))
+    return builder.sitofp(builder.sub(biased, _integers_like(raw, _EXPONENT_BIAS)), x.type)
+
+
+@primitive(Floats, result=Floats)
+def mantissa(builder: Any, x: Any) -> Any:
+    """The factor m in x = m 2^e, where 1 <= m < 2. x must be positive and normal."""
+    raw = _as_integers(builder, x)
+    fraction = builder.and_(raw, _integers_like(raw, (1 << _FRACTION_BITS) - 1))
+    bits_of_one = _integers_like(raw, _EXPONENT_BIAS << _FRACTION_BITS)
+    return builder.bitcast(builder.or_(fraction, bits_of_one), x.type)
+
+
+# ---- Masks
+
+
+@primitive(Mask, Floats, Floats, result=Floats)
+def where(builder: Any, condition: Any, x: Any, y: Any) -> Any:
+    """x in the lanes where the condition is true, and y in the others.
+
+    A NaN in a lane that is not chosen does no harm. That is not so for a product with 0.
+    """
+    return builder.select(condition, x, y)
+
+
+@primitive(Mask, result=types.int64)
+def bits(builder: Any, condition: Any) -> Any:
+    """A vector of truth values as an integer, with bit n for lane n. It is 0 if none is true."""
+    return builder.zext(builder.bitcast(condition, ir.IntType(condition.type.count)), I64)
+
+
+@primitive(types.int64, result=Mask)
+def mask_of(builder: Any, mask: Any) -> Any:
+    """The lowest 16 bits of an integer as a vector of truth values."""
+    return builder.bitcast(builder.trunc(mask, ir.IntType(WIDTH)), ir.VectorType(BIT, WIDTH))
+
+
+@primitive(types.int64, result=types.int64)
+def bit_count(builder: Any, mask: Any) -> Any:
+    """The number of bits that are set."""
+    return builder.ctpop(mask)
+
+
+@primitive(types.int64, result=types.int64)
+def lowest_bit(builder: Any, mask: Any) -> Any:
+    """The number of the lowest bit that is set. The mask must not be 0."""
+    return builder.cttz(mask, BIT(1))
+
+
+# ---- Across lanes
+
+
+@primitive(LANES, result=types.float32)
+def total(builder: Any, x: Any) -> Any:
+    """The sum of the 16 lanes, in float32 and in an order that LLVM chooses."""
+    return call_intrinsic(
+        builder, "vector.reduce.fadd", x, F32(-0.0), result=F32, fastmath=("reassoc",)
+    )
+
+
+@primitive(LANES, result=types.float32)
+def largest(builder: Any, x: Any) -> Any:
+    """The largest of the 16 lanes. None of them may be NaN."""
+    return call_intrinsic(builder, "vector.reduce.fmax", x, result=F32, fastmath=("nnan",))
+
+
+def _exchange(step: int) -> Any:
+    """Make a function that gives each lane n the value of lane n XOR ``step``."""
+    picks = [lane ^ step for lane in range(WIDTH)]
+    return primitive(LANES, result=LANES)(lambda builder, x: shuffle(builder, x, x, picks))
+
+
+# Exchanges of lanes within the 4 x 4 square, from which sums over its quarters are built.
+next_column = _exchange(1)  # columns 0 1 2 3 become 1 0 3 2
+second_column = _exchange(2)  # columns 0 1 2 3 become 2 3 0 1
+next_row = _exchange(4)  # rows 0 1 2 3 become 1 0 3 2
+second_row = _exchange(8)  # rows 0 1 2 3 become 2 3 0 1
+
+
+# ---- Loading and storing vectors
+
+
+@primitive(ADDRESS, result=LANES)
+def load(builder: Any, address: Any) -> Any:
+    """Read 16 float32."""
+    return _read(builder, address, VECTOR)
+
+
+@primitive(ADDRESS, result=WIDE)
+def load_wide(builder: Any, address: Any) -> Any:
+    """Read 32 float32 as a wide vector."""
+    return _read(builder, address, ir.VectorType(F32, WIDE.width))
+
+
 def _four_rows(builder: Any, address: Any, stride: Any, width: int) -> Any:
+    """Four rows of ``width`` float32, end to end. The rows start ``stride`` bytes apart."""
     starts = [builder.add(address, builder.mul(stride, I64(row))) for row in range(4)]
     return joined(builder, [_read(builder, start, ir.VectorType(F32, width)) for start in starts])
 
 
-def _every_fourth(builder: Any, address: Any, stride: Any) -> Any:
+@primitive(ADDRESS, ADDRESS, result=LANES)
+def load_square(builder: Any, address: Any, stride: Any) -> Any:
+    """Read 4 x 4 float32 from an array whose rows start ``stride`` bytes apart."""
+    return _four_rows(builder, address, stride, 4)
+
+
+@primitive(ADDRESS, ADDRESS, result=_FOUR_VECTORS)
+def load_dealt(builder: Any, address: Any, stride: Any) -> Any:
+    """Read 4 rows of 16 float32, and deal their columns into four squares, like cards.
+
+        column of the array    0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15
+        goes to result         0 1 2 3 0 1 2 3 0 1  2  3  0  1  2  3
+
+    The rows start ``stride`` bytes apart.
+    """
     rows = _four_rows(builder, address, stride, WIDTH)
-    return cgutils.pack_array(
-        builder, [shuffle(builder, rows, rows, range(j, 4 * WIDTH, 4)) for j in range(4)]
-    )
+    dealt = [shuffle(builder, rows, rows, range(j, 4 * WIDTH, 4)) for j in range(4)]
+    return cgutils.pack_array(builder, dealt)
 
 
-def _gather(builder: Any, address: Any, index: Any) -> Any:
-    base, offsets = (
-        builder.inttoptr(address, F32.as_pointer()),
-        builder.fptosi(index, ir.VectorType(I32, WIDTH)),
-    )
-    result = ir.Constant(VECTOR, None)
-    for lane in map(I32, range(WIDTH)):
-        value = builder.load(builder.gep(base, [builder.extract_element(offsets, lane)]))
-        result = builder.insert_element(result, value, lane)
-    return result
+@primitive(ADDRESS, result=types.UniTuple(LANES, 2))
+def load_parts(builder: Any, address: Any) -> Any:
+    """Read 16 float64 as two vectors: floor(x), and x - floor(x).
 
-
-def _prefetch(builder: Any, address: Any) -> None:
-    pointer = builder.inttoptr(address, ir.IntType(8).as_pointer())
-    kind = ir.FunctionType(ir.VoidType(), [pointer.type, I32, I32, I32])
-    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    builder.call(function, [pointer, I32(0), I32(3), I32(1)])
-
-
-def _stack_room(builder: Any) -> Any:
-    slot = cgutils.alloca_once(builder, VECTOR, size=8)
-    slot.align = 64
-    builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], side_effect=True)
-    return builder.ptrtoint(slot, I64)
-
-
-def _fours(builder: Any, starts: list[Any]) -> Any:
-    """Four numbers from each lane's pointer, as four vectors."""
-    kind = ir.VectorType(F32, 4).as_pointer()
-    fours = [builder.load(builder.bitcast(start, kind), align=4) for start in starts]
-
-    def mixed(first: Any, second: Any, picks: tuple[int, ...]) -> Any:
-        """The same shuffle in each quarter, which takes one instruction."""
-        return shuffle(builder, first, second, (n + m for n in range(0, WIDTH, 4) for m in picks))
-
-    a, b, c, d = (joined(builder, fours[m::4]) for m in range(4))
-    halves = [
-        (mixed(a, b, picks), mixed(c, d, picks)) for picks in ((0, 16, 1, 17), (2, 18, 3, 19))
-    ]
-    return cgutils.pack_array(
-        builder,
-        [mixed(*pair, picks) for pair in halves for picks in ((0, 1, 16, 17), (2, 3, 18, 19))],
-    )
-
-
-def _gather_four(builder: Any, address: Any, index: Any) -> Any:
-    base = builder.inttoptr(address, F32.as_pointer())
-    offsets = builder.fptosi(index, ir.VectorType(I32, WIDTH))
-    lanes = (builder.extract_element(offsets, I32(lane)) for lane in range(WIDTH))
-    return _fours(builder, [builder.gep(base, [offset]) for offset in lanes])
-
-
-def _four_from_each(builder: Any, addresses: Any, offset: Any) -> Any:
-    starts = (_read(builder, builder.add(addresses, I64(8 * n)), I64) for n in range(WIDTH))
-    return _fours(
-        builder,
-        [builder.inttoptr(builder.add(start, offset), F32.as_pointer()) for start in starts],
-    )
-
-
-def _less_three(builder: Any, address: Any, *numbers: Any) -> Any:
-    kind = ir.VectorType(ir.DoubleType(), 3)
-    taken = kind(None)
-    for lane, number in enumerate(numbers):
-        taken = builder.insert_element(taken, number, I32(lane))
-    rest = builder.fptrunc(
-        builder.fsub(_read(builder, address, kind), taken), ir.VectorType(F32, 3)
-    )
-    return cgutils.pack_array(
-        builder, [shuffle(builder, rest, rest, [n] * WIDTH) for n in range(3)]
-    )
-
-
-def _load_parts(builder: Any, address: Any) -> Any:
+    A large column number would lose its fraction if it were rounded to one float32.
+    """
     value = _read(builder, address, DOUBLES)
     kind = ir.FunctionType(DOUBLES, [DOUBLES])
-    floor = cgutils.get_or_insert_function(builder.module, kind, f"llvm.floor.v{WIDTH}f64")
-    whole = builder.call(floor, [value])
+    floor64 = cgutils.get_or_insert_function(builder.module, kind, f"llvm.floor.v{WIDTH}f64")
+    whole = builder.call(floor64, [value])
     parts = whole, builder.fsub(value, whole)
     return cgutils.pack_array(builder, [builder.fptrunc(part, VECTOR) for part in parts])
 
 
-def _float_bits(builder: Any, value: Any) -> tuple[Any, Callable[[int], Any]]:
-    kind = ir.VectorType(I32, value.type.count)
-    return builder.bitcast(value, kind), lambda number: kind([number] * kind.count)
+@primitive(ADDRESS, types.float64, types.float64, types.float64, result=types.UniTuple(LANES, 3))
+def less_three(builder: Any, address: Any, x: Any, y: Any, z: Any) -> Any:
+    """Read a point of three float64 and subtract (x, y, z). Each difference fills one vector.
 
-
-def _exponent(builder: Any, value: Any) -> Any:
-    raw, filled = _float_bits(builder, value)
-    return builder.sitofp(builder.sub(builder.lshr(raw, filled(23)), filled(127)), value.type)
-
-
-def _mantissa(builder: Any, value: Any) -> Any:
-    raw, filled = _float_bits(builder, value)
-    return builder.bitcast(
-        builder.or_(builder.and_(raw, filled(0x7FFFFF)), filled(0x3F800000)), value.type
+    The subtraction is in float64, so Earth-centred positions lose nothing before it.
+    """
+    kind = ir.VectorType(F64, 3)
+    subtracted = kind(None)
+    for lane, number in enumerate((x, y, z)):
+        subtracted = builder.insert_element(subtracted, number, I32(lane))
+    difference = builder.fsub(_read(builder, address, kind), subtracted)
+    rounded = builder.fptrunc(difference, ir.VectorType(F32, 3))
+    return cgutils.pack_array(
+        builder, [shuffle(builder, rounded, rounded, [axis] * WIDTH) for axis in range(3)]
     )
 
 
-def _accumulate(builder: Any, address: Any, value: Any) -> None:
-    kind = ir.VectorType(ir.DoubleType(), WIDTH)
-    total = _read(builder, address, kind)
-    for start in range(0, value.type.count, WIDTH):
-        total = builder.fadd(
-            total, builder.fpext(shuffle(builder, value, value, range(start, start + WIDTH)), kind)
-        )
-    _write(builder, address, total)
+@primitive(ADDRESS, Floats)
+def store(builder: Any, address: Any, x: Any) -> None:
+    """Write all the lanes as float32. A plain number is written 16 times."""
+    _write(builder, address, x)
 
 
-def _exchange(step: int) -> Any:
-    picks = [lane ^ step for lane in range(WIDTH)]
-    return primitive(LANES, [LANES], lambda b, x: shuffle(b, x, x, picks))
+@primitive(ADDRESS, LANES)
+def store_first(builder: Any, address: Any, x: Any) -> None:
+    """Write lane 0 as one float32."""
+    _write(builder, address, builder.extract_element(x, I32(0)))
 
 
-def constant(values: Iterable[float]) -> Any:
-    """A function of no arguments that gives these sixteen values."""
-    numbers = [float(value) for value in values]
-    return primitive(LANES, [], lambda b: VECTOR([F32(number) for number in numbers]))
+@primitive(ADDRESS, LANES)
+def store_corners(builder: Any, address: Any, x: Any) -> None:
+    """Write lanes 0, 2, 8 and 10 as four float32: the first lane of each quarter of the square."""
+    _write(builder, address, shuffle(builder, x, x, (0, 2, 8, 10)))
 
 
-lane_number = constant(range(WIDTH))
-splat = primitive(LANES, [LANES], lambda b, x: x)
-# A number in as many lanes as the model has.
-like = primitive(Floats, [Floats, Floats], lambda b, model, x: x)
-sqrt = primitive(Floats, [Floats], lambda b, x: call_intrinsic(b, "sqrt", x))
-# The processor's estimate and one Newton step: good to 2e-7, and quicker than a root and a
-# division.
-inverse_sqrt = primitive(
-    Floats,
-    [Floats],
-    lambda b, x: b.fdiv(
-        x.type([F32(1)] * x.type.count),
-        call_intrinsic(b, "sqrt", x, fastmath=("fast",)),
-        flags=("fast",),
-    ),
-)
-floor = primitive(Floats, [Floats], lambda b, x: call_intrinsic(b, "floor", x))
-exponent = primitive(Floats, [Floats], _exponent)
-mantissa = primitive(Floats, [Floats], _mantissa)
-where = primitive(Floats, [Mask, Floats, Floats], lambda b, m, x, y: b.select(m, x, y))
-# Both give their second argument where the first is NaN.
-minimum = primitive(
-    Floats, [Floats, Floats], lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y)
-)
-maximum = primitive(
-    Floats, [Floats, Floats], lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y)
-)
-accumulate = primitive(types.none, [ADDRESS, Floats], _accumulate)  # into sixteen float64
-total = primitive(
-    types.float32,
-    [LANES],
-    lambda b, x: call_intrinsic(
-        b, "vector.reduce.fadd", x, F32(-0.0), result=F32, fastmath=("reassoc",)
-    ),
-)
-largest = primitive(
-    types.float32,
-    [LANES],
-    lambda b, x: call_intrinsic(b, "vector.reduce.fmax", x, result=F32, fastmath=("nnan",)),
-)
-# A mask as an integer, lane 0 in the lowest bit; how many bits an integer has set, and the
-# place of the lowest.
-bits = primitive(
-    types.int64, [Mask], lambda b, m: b.zext(b.bitcast(m, ir.IntType(m.type.count)), I64)
-)
-mask_of = primitive(
-    Mask,
-    [types.int64],
-    lambda b, x: b.bitcast(b.trunc(x, ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)),
-)
-bit_count = primitive(types.int64, [types.int64], lambda b, x: b.ctpop(x))
-lowest_bit = primitive(types.int64, [types.int64], lambda b, x: b.cttz(x, ir.IntType(1)(1)))
-
-load = primitive(LANES, [ADDRESS], lambda b, at: _read(b, at, VECTOR))
-load_wide = primitive(WIDE, [ADDRESS], lambda b, at: _read(b, at, ir.VectorType(F32, WIDE.width)))
-store = primitive(types.none, [ADDRESS, Floats], _write)
-prefetch = primitive(types.none, [ADDRESS], _prefetch)  # any address will do
-# The address of 512 bytes on the stack. Every vector kernel should call it, needed or not: it
-# aligns the stack, and LLVM otherwise spills vectors across the lines of the cache.
-stack_room = primitive(ADDRESS, [], _stack_room)
-# In a 4 x 4 square, each lane exchanged with that one or two columns or rows away.
-next_column, second_column, next_row, second_row = (_exchange(step) for step in (1, 2, 4, 8))
-# The first lane of each quarter of the square, as four float32; and the very first.
-store_corners = primitive(
-    types.none, [ADDRESS, LANES], lambda b, at, x: _write(b, at, shuffle(b, x, x, (0, 2, 8, 10)))
-)
-store_first = primitive(
-    types.none, [ADDRESS, LANES], lambda b, at, x: _write(b, at, b.extract_element(x, I32(0)))
-)
-add_to = primitive(
-    types.none,
-    [ADDRESS, LANES],
-    lambda b, at, x: _write(b, at, b.fadd(_read(b, at, VECTOR), x, flags=FUSE)),
-)
-# The four numbers that start at each lane's index, as four vectors.
-gather_four = primitive(types.UniTuple(LANES, 4), [ADDRESS, LANES], _gather_four)
-# The same at an offset from each of sixteen stored addresses.
-four_from_each = primitive(types.UniTuple(LANES, 4), [ADDRESS] * 2, _four_from_each)
-# Three stored float64 less three numbers, each in all lanes.
-less_three = primitive(types.UniTuple(LANES, 3), [ADDRESS, *[types.float64] * 3], _less_three)
-# Sixteen float64 as their whole parts and their fractions; and a sum of two vectors as float64.
-load_parts = primitive(types.UniTuple(LANES, 2), [ADDRESS], _load_parts)
-store_sum = primitive(
-    types.none,
-    [ADDRESS, LANES, LANES],
-    lambda b, at, x, y: _write(b, at, b.fadd(b.fpext(x, DOUBLES), b.fpext(y, DOUBLES))),
-)
-store_whole = primitive(
-    types.none,
-    [ADDRESS, LANES],
-    lambda b, at, x: _write(b, at, b.fptosi(x, ir.VectorType(I32, WIDTH))),
-)
-get_whole = primitive(types.int64, [ADDRESS], lambda b, at: b.sext(_read(b, at, I32), I64))
-gather = primitive(LANES, [ADDRESS, LANES], _gather)
-# A 4 x 4 square of an array whose rows are a given number of bytes apart.
-load_square = primitive(LANES, [ADDRESS] * 2, lambda b, at, stride: _four_rows(b, at, stride, 4))
-# Four rows of sixteen, dealt into four results: result j holds columns j, j + 4, j + 8 and j + 12.
-load_dealt = primitive(types.UniTuple(LANES, 4), [ADDRESS] * 2, _every_fourth)
+@primitive(ADDRESS, LANES)
+def store_whole(builder: Any, address: Any, x: Any) -> None:
+    """Write 16 int32, rounded towards zero. ``get_whole`` reads one of them."""
+    _write(builder, address, builder.fptosi(x, INTEGERS))
 
 
-get32 = primitive(types.float32, [ADDRESS], lambda b, at: _read(b, at, F32))
-get64 = primitive(types.float64, [ADDRESS], lambda b, at: _read(b, at, ir.DoubleType()))
-get_address = primitive(ADDRESS, [ADDRESS], lambda b, at: _read(b, at, I64))
-put32 = primitive(types.none, [ADDRESS, types.float32], _write)
-put64 = primitive(types.none, [ADDRESS, types.float64], _write)
-put_address = primitive(types.none, [ADDRESS, ADDRESS], _write)
-pointer64 = primitive(
-    types.CPointer(types.float64),
-    [ADDRESS],
-    lambda b, at: b.inttoptr(at, ir.DoubleType().as_pointer()),
-)
+@primitive(ADDRESS, LANES, LANES)
+def store_sum(builder: Any, address: Any, x: Any, y: Any) -> None:
+    """Write x + y as 16 float64. The addition is in float64."""
+    _write(builder, address, builder.fadd(builder.fpext(x, DOUBLES), builder.fpext(y, DOUBLES)))
+
+
+@primitive(ADDRESS, LANES)
+def add_to(builder: Any, address: Any, x: Any) -> None:
+    """Add a vector to 16 float32 in memory."""
+    _write(builder, address, builder.fadd(_read(builder, address, VECTOR), x, flags=FUSE))
+
+
+@primitive(ADDRESS, Floats)
+def accumulate(builder: Any, address: Any, x: Any) -> None:
+    """Add a vector to 16 float64 in memory. Both halves of a wide vector go to the same 16."""
+    sums = _read(builder, address, DOUBLES)
+    for start in range(0, x.type.count, WIDTH):
+        part = shuffle(builder, x, x, range(start, start + WIDTH))
+        sums = builder.fadd(sums, builder.fpext(part, DOUBLES))
+    _write(builder, address, sums)
+
+
+# ---- Gathering: each lane reads from a place of its own
+
+
+def _pointers(builder: Any, address: Any, index: Any) -> list[Any]:
+    """For each lane, a pointer to element ``index`` of the float32 array at an address."""
+    array = builder.inttoptr(address, F32.as_pointer())
+    whole = builder.fptosi(index, INTEGERS)
+    return [builder.gep(array, [builder.extract_element(whole, I32(n))]) for n in range(WIDTH)]
+
+
+def _transposed_fours(builder: Any, pointers: list[Any]) -> Any:
+    """Read four float32 at each lane's pointer. Result j has the j-th of them in every lane.
+
+    This is a 4 x 4 transposition in each run of four lanes. For one run, whose lanes read
+    a, b, c and d:
+
+        read           interleaved      results
+        a0 a1 a2 a3    a0 b0 a1 b1      a0 b0 c0 d0
+        b0 b1 b2 b3    c0 d0 c1 d1      a1 b1 c1 d1
+        c0 c1 c2 c3    a2 b2 a3 b3      a2 b2 c2 d2
+        d0 d1 d2 d3    c2 d2 c3 d3      a3 b3 c3 d3
+    """
+    kind = ir.VectorType(F32, 4).as_pointer()
+    fours = [builder.load(builder.bitcast(pointer, kind), align=4) for pointer in pointers]
+
+    def mixed(first: Any, second: Any, picks: tuple[int, ...]) -> Any:
+        """The same shuffle in each run of four lanes. Picks from 16 on are the second's lanes."""
+        return shuffle(builder, first, second, (n + m for n in range(0, WIDTH, 4) for m in picks))
+
+    a, b, c, d = (joined(builder, fours[m::4]) for m in range(4))
+    interleaved = [
+        (mixed(a, b, picks), mixed(c, d, picks)) for picks in ((0, 16, 1, 17), (2, 18, 3, 19))
+    ]
+    results = [
+        mixed(*pair, picks) for pair in interleaved for picks in ((0, 1, 16, 17), (2, 3, 18, 19))
+    ]
+    return cgutils.pack_array(builder, results)
+
+
+@primitive(ADDRESS, LANES, result=LANES)
+def gather(builder: Any, address: Any, index: Any) -> Any:
+    """``array[index]`` for a float32 array. The indices count elements, not bytes."""
+    result = ir.Constant(VECTOR, None)
+    for lane, pointer in enumerate(_pointers(builder, address, index)):
+        result = builder.insert_element(result, builder.load(pointer), I32(lane))
+    return result
+
+
+@primitive(ADDRESS, LANES, result=_FOUR_VECTORS)
+def gather_four(builder: Any, address: Any, index: Any) -> Any:
+    """``array[index + j]`` for j = 0, 1, 2 and 3, as four vectors."""
+    return _transposed_fours(builder, _pointers(builder, address, index))
+
+
+@primitive(ADDRESS, ADDRESS, result=_FOUR_VECTORS)
+def four_from_each(builder: Any, addresses: Any, offset: Any) -> Any:
+    """As ``gather_four``, but lane n reads ``offset`` bytes after the n-th of 16 stored
+    addresses."""
+    pointers = []
+    for lane in range(WIDTH):
+        start = _read(builder, builder.add(addresses, I64(8 * lane)), I64)
+        pointers.append(builder.inttoptr(builder.add(start, offset), F32.as_pointer()))
+    return _transposed_fours(builder, pointers)
+
+
+# ---- Single numbers in memory
+
+
+@primitive(ADDRESS, result=types.float32)
+def get32(builder: Any, address: Any) -> Any:
+    """Read one float32."""
+    return _read(builder, address, F32)
+
+
+@primitive(ADDRESS, result=types.float64)
+def get64(builder: Any, address: Any) -> Any:
+    """Read one float64."""
+    return _read(builder, address, F64)
+
+
+@primitive(ADDRESS, result=types.int64)
+def get_whole(builder: Any, address: Any) -> Any:
+    """Read one int32."""
+    return builder.sext(_read(builder, address, I32), I64)
+
+
+@primitive(ADDRESS, result=ADDRESS)
+def get_address(builder: Any, address: Any) -> Any:
+    """Read one int64: an address, or any other integer."""
+    return _read(builder, address, I64)
+
+
+@primitive(ADDRESS, types.float32)
+def put32(builder: Any, address: Any, number: Any) -> None:
+    """Write one float32."""
+    _write(builder, address, number)
+
+
+@primitive(ADDRESS, types.float64)
+def put64(builder: Any, address: Any, number: Any) -> None:
+    """Write one float64."""
+    _write(builder, address, number)
+
+
+@primitive(ADDRESS, ADDRESS)
+def put_address(builder: Any, address: Any, number: Any) -> None:
+    """Write one int64: an address, or any other integer."""
+    _write(builder, address, number)
+
+
+@primitive(ADDRESS, result=types.CPointer(types.float64))
+def pointer64(builder: Any, address: Any) -> Any:
+    """The address as a pointer to float64, from which ``numba.carray`` can make an array."""
+    return builder.inttoptr(address, F64.as_pointer())
+
+
+# ---- The cache and the stack
+
+
+@primitive(ADDRESS)
+def prefetch(builder: Any, address: Any) -> None:
+    """Start to bring 64 bytes into the processor's cache. An invalid address does no harm."""
+    pointer = builder.inttoptr(address, ir.IntType(8).as_pointer())
+    kind = ir.FunctionType(ir.VoidType(), [pointer.type, I32, I32, I32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    for_reading, keep_in_all_levels, data_cache = I32(0), I32(3), I32(1)
+    builder.call(function, [pointer, for_reading, keep_in_all_levels, data_cache])
+
+
+@primitive(result=ADDRESS)
+def stack_room(builder: Any) -> Any:
+    """The address of 512 bytes (8 vectors) of scratch memory on the stack, aligned to 64 bytes.
+
+    Every vector kernel should call this, even if it needs no scratch memory. The call aligns the
+    stack. Without it, the vectors that LLVM saves there may each lie across two cache lines.
+    """
+    slot = cgutils.alloca_once(builder, VECTOR, size=8)
+    slot.align = 64
+    # This empty assembly statement uses the slot, so LLVM cannot remove it.
+    builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], side_effect=True)
+    return builder.ptrtoint(slot, I64)
