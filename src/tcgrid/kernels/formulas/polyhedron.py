@@ -1,40 +1,58 @@
-"""Vertical prisms with sloping tops, by the exact formula for a polyhedron.
+"""The attraction of vertical prisms with sloping tops, by the exact formula for a polyhedron.
 
-Upright faces add nothing to the vertical attraction, so a prism's is the integral of 1/r over its
-top, less that over its bottom, both per unit of plan area.
+The station is at the origin, z is upwards and lengths are in metres. Along a vertical line, the
+integral of z/r³ is -1/r. So a prism's upward attraction per unit of G and density is
+
+    ∬ dx dy / r over its bottom  -  ∬ dx dy / r over its top.
+
+Its vertical faces add nothing. Over a plane face with the unit normal n (Werner and Scheeres 1997),
+
+    ∬ dS / r  =  Σ over the edges of  h ln((r₁ + r₂ + e) / (r₁ + r₂ - e))  -  depth * ω.
+
+Here e is an edge's length, and r₁ and r₂ are the distances to its ends. h is the signed distance
+to the edge's line from the origin's projection on the plane. ``depth`` is the plane's distance
+along n, and ω is the solid angle of the face, with the same sign. Finally, dx dy = |n_z| dS.
 """
 
 import math
 
-from tcgrid.kernels.formulas.pagemap import Vector, cross, dot
+from tcgrid.kernels.formulas.pagemap import Vector, cross, difference, dot
 from tcgrid.kernels.runtime.jit import inline
+
+_ON_EDGE = 1e-14  # (r₁ + r₂ - e) / e, below which the origin is taken to lie on the edge
 
 
 @inline
-def _edge(a: Vector, b: Vector, length_a: float, length_b: float, normal: Vector) -> float:
-    side = b[0] - a[0], b[1] - a[1], b[2] - a[2]
+def _edge_term(a: Vector, b: Vector, r_a: float, r_b: float, normal: Vector) -> float:
+    """The term of the edge from a to b, whose ends are at the distances ``r_a`` and ``r_b``."""
+    side = difference(b, a)
     length = math.sqrt(dot(side, side))
-    if length_a + length_b - length <= 1e-14 * length:  # the origin is on this edge
-        return 0.0
-    return (
-        dot(normal, cross(a, b)) / length * math.log1p(2 * length / (length_a + length_b - length))
-    )
+    detour = r_a + r_b - length
+    if detour <= _ON_EDGE * length:
+        return 0.0  # the limit, since h goes to zero faster than the logarithm grows
+    h = dot(normal, cross(a, b)) / length
+    return h * math.log1p(2 * length / detour)
 
 
 @inline
 def face(a: Vector, b: Vector, c: Vector) -> float:
-    """The integral of 1/r over a triangle, per unit of plan area (Werner and Scheeres 1997)."""
-    normal = cross((b[0] - a[0], b[1] - a[1], b[2] - a[2]), (c[0] - a[0], c[1] - a[1], c[2] - a[2]))
-    size = math.sqrt(dot(normal, normal))
+    """∬ dx dy / r over the triangle with these corners, in metres. Their order does not matter."""
+    normal = cross(difference(b, a), difference(c, a))
+    twice_area = math.sqrt(dot(normal, normal))
     if normal[2] == 0:
         return 0.0
-    normal = normal[0] / size, normal[1] / size, normal[2] / size
-    la, lb, lc = math.sqrt(dot(a, a)), math.sqrt(dot(b, b)), math.sqrt(dot(c, c))
+    normal = normal[0] / twice_area, normal[1] / twice_area, normal[2] / twice_area
+    r_a, r_b, r_c = math.sqrt(dot(a, a)), math.sqrt(dot(b, b)), math.sqrt(dot(c, c))
     depth = dot(normal, a)
-    solid_angle = 2 * math.atan2(
-        depth * size, la * lb * lc + la * dot(b, c) + lb * dot(c, a) + lc * dot(a, b)
+    # tan(ω/2) is the triple product a · (b × c) over this denominator.
+    triple_product = depth * twice_area
+    denominator = r_a * r_b * r_c + r_a * dot(b, c) + r_b * dot(c, a) + r_c * dot(a, b)
+    solid_angle = 2 * math.atan2(triple_product, denominator)
+    edges = (
+        _edge_term(a, b, r_a, r_b, normal)
+        + _edge_term(b, c, r_b, r_c, normal)
+        + _edge_term(c, a, r_c, r_a, normal)
     )
-    edges = _edge(a, b, la, lb, normal) + _edge(b, c, lb, lc, normal) + _edge(c, a, lc, la, normal)
     return abs(normal[2]) * (edges - depth * solid_angle)
 
 
@@ -49,10 +67,18 @@ def sloping_prism(
     rise_x: float,
     rise_y: float,
 ) -> float:
-    """Upward attraction of a rectangular prism from a level base to a plane through ``top`` at its
-    centre."""
-    dx, dy = rise_x / 2, rise_y / 2
-    first, last = (x1, y1, top - dx - dy), (x2, y2, top + dx + dy)
-    upper = face(first, (x2, y1, top + dx - dy), last) + face(first, last, (x1, y2, top - dx + dy))
-    first, last = (x1, y1, base), (x2, y2, base)
-    return face(first, (x2, y1, base), last) + face(first, last, (x1, y2, base)) - upper
+    """The upward attraction of a rectangular prism per unit of G and density, in metres.
+
+    Its bottom is level, at z = ``base``. Its top is a plane, which is at z = ``top`` in the middle.
+    That plane rises by ``rise_x`` from x1 to x2, and by ``rise_y`` from y1 to y2.
+    """
+    half_x, half_y = rise_x / 2, rise_y / 2
+    # Each face is two triangles, which share the diagonal from ``first`` to ``last``.
+    first = x1, y1, top - half_x - half_y
+    last = x2, y2, top + half_x + half_y
+    upper = face(first, (x2, y1, top + half_x - half_y), last)
+    upper += face(first, last, (x1, y2, top - half_x + half_y))
+    first = x1, y1, base
+    last = x2, y2, base
+    lower = face(first, (x2, y1, base), last) + face(first, last, (x1, y2, base))
+    return lower - upper
