@@ -1,4 +1,21 @@
-"""The surface at scattered points, from a table of the pages that are held."""
+"""The height of the bicubic surface at scattered points. See bicubic.py for its terms.
+
+A point's *square* is the 4 x 4 nodes about it. Most squares lie on one page and have no missing
+node. Such points are done 16 at a time, one in each lane:
+
+    for each batch of 16 points:
+        find the squares of the next batch, and start to fetch them      (_find_squares)
+        interpolate in the squares of this batch                         (_interpolate)
+        for each point whose result is NaN: do it alone, with care       (_sample_one)
+
+Working one batch ahead hides the wait for memory. A square that is not on one held page is pointed
+at a block of NaN, so the fast path needs no branch for it. The two steps pass a *record*:
+
+    byte    0                              128           192           256
+            | the 16 squares' addresses    | 16 x u      | 16 x v      |
+
+Here u and v are the points' places in their cells, as float32.
+"""
 
 import math
 from collections.abc import Mapping
@@ -6,6 +23,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from tcgrid.kernels.pyramid import layout as at
+from tcgrid.kernels.runtime.addresses import (
+    ADDRESS_BYTES,
+    ALL_LANES,
+    FLOAT32_BYTES,
+    FLOAT64_BYTES,
+    VECTOR_BYTES,
+    is_known,
+    pop_lane,
+)
 from tcgrid.kernels.runtime.arrays import Integers2, Reals, Truths2
 from tcgrid.kernels.runtime.jit import address, inline, kernel
 from tcgrid.kernels.runtime.simd import (
@@ -20,7 +46,6 @@ from tcgrid.kernels.runtime.simd import (
     load,
     load_parts,
     load_square,
-    lowest_bit,
     mask_of,
     maximum,
     minimum,
@@ -32,109 +57,161 @@ from tcgrid.kernels.runtime.simd import (
     store_whole,
     where,
 )
-from tcgrid.kernels.surface.bicubic import EDGE_REACH, bicubic, copy_nodes, extend_edges, keys
-from tcgrid.kernels.surface.cell_rows import Four
+from tcgrid.kernels.runtime.vector_type import WIDTH
+from tcgrid.kernels.surface.bicubic import (
+    EDGE_REACH,
+    bicubic,
+    copy_nodes,
+    extend_edges,
+    in_table,
+    keys,
+    page_of,
+    within_page,
+    wrapped,
+)
 
-# The bicubic surface, the same kept within the range of the cell's corners, and the nearest node.
-BICUBIC, BOUNDED, NEAREST = 0, 1, 2
-_ACROSS, _DOWN = 128, 192  # in a record of 256 bytes, after sixteen addresses
+# The modes of sampling.
+BICUBIC = 0  # the surface
+BOUNDED = 1  # the surface, kept within the range of the cell's four corners
+NEAREST = 2  # the nearest node
+
+# Offsets in a record.
+_U = WIDTH * ADDRESS_BYTES
+_V = _U + VECTOR_BYTES
+_RECORD_BYTES = _V + VECTOR_BYTES
+
+_CELL_CORNERS = 0b0000_0110_0110_0000  # the four middle lanes of a square
+
+# A square of NaN, with the stride of a page.
 _VOID = np.full((4, at.PAGE), np.nan, np.float32)
-_VOID_AT = _VOID.ctypes.data
+_VOID_ADDRESS = _VOID.ctypes.data
 
 
 @inline
-def _lacks_page(pages: np.ndarray, period: int, row: int, column: int, side: int) -> bool:
+def _lacks_page(pages: np.ndarray, period: int, top: int, left: int, side: int) -> bool:
+    """Whether a window of ``side`` x ``side`` nodes has a corner on a page that is not held."""
     for corner in range(4):
-        r, c = row + (side - 1) * (corner >> 1), column + (side - 1) * (corner & 1)
-        c = c % period if period else c
-        if (
-            0 <= r >> 8 < pages.shape[0]
-            and 0 <= c >> 8 < pages.shape[1]
-            and not pages[r >> 8, c >> 8]
-        ):
+        down, across = divmod(corner, 2)
+        row = top + (side - 1) * down
+        column = wrapped(left + (side - 1) * across, period)
+        if in_table(pages, row, column) and not pages[page_of(row), page_of(column)]:
             return True
     return False
 
 
 @inline
-def _awkward_value(
-    pages: np.ndarray, period: int, column: float, row: float, mode: int, lacking: float, room: int
+def _sample_one(
+    pages: np.ndarray,
+    period: int,
+    column: float,
+    row: float,
+    mode: int,
+    lacking: float,
+    scratch: int,
 ) -> float:
-    """At a point whose nodes may be missing, or lie on several pages."""
+    """The value at one point, whose nodes may be missing or lie on several pages.
+
+    It copies the point's square to ``scratch``. If a node is missing there, it copies a wider
+    window of 10 x 10 nodes, and fills the gaps by ``extend_edges``.
+    """
     j, i = math.floor(column), math.floor(row)
-    first, stride = room, 16
-    for more in range(0, EDGE_REACH + 1, EDGE_REACH):  # the second time, to fill in what is missing
-        side = 4 + 2 * more
-        if lacking == lacking and _lacks_page(pages, period, i - 1 - more, j - 1 - more, side):
+    square = scratch
+    stride = 4 * FLOAT32_BYTES
+    for margin in range(0, EDGE_REACH + 1, EDGE_REACH):  # first none, and then EDGE_REACH
+        side = 4 + 2 * margin
+        top, left = i - 1 - margin, j - 1 - margin
+        if is_known(lacking) and _lacks_page(pages, period, top, left, side):
             return lacking
-        copy_nodes(pages, period, i - 1 - more, j - 1 - more, side, side, room, math.nan)
-        first, stride = room + 4 * more * (side + 1), 4 * side
-        value = float(
-            get32(first + stride * (1 + (row - i >= 0.5)) + 4 * (1 + (column - j >= 0.5)))
-        )
-        if mode == NEAREST or math.isnan(value):
-            return value
-        if more:
-            extend_edges(room, side, side)
-        elif bits(load(room) == load(room)) == 0xFFFF:
+        copy_nodes(pages, period, top, left, side, side, scratch, math.nan)
+        stride = FLOAT32_BYTES * side
+        square = scratch + margin * (stride + FLOAT32_BYTES)
+        nearest_row = 2 if row - i >= 0.5 else 1
+        nearest_column = 2 if column - j >= 0.5 else 1
+        nearest = float(get32(square + stride * nearest_row + FLOAT32_BYTES * nearest_column))
+        if mode == NEAREST or math.isnan(nearest):
+            return nearest
+        if margin:
+            extend_edges(scratch, side, side)
+        elif bits(is_known(load(scratch))) == ALL_LANES:
             break
-    value = bicubic(first, stride, column - j, row - i)
+    value = bicubic(square, stride, column - j, row - i)
     if mode == BOUNDED:
-        nodes = load_square(first, stride)
-        value = max(value, -largest(where(mask_of(0x0660), -nodes, -math.inf)))
-        value = min(value, largest(where(mask_of(0x0660), nodes, -math.inf)))
+        nodes = load_square(square, stride)
+        lowest = -largest(where(mask_of(_CELL_CORNERS), -nodes, -math.inf))
+        highest = largest(where(mask_of(_CELL_CORNERS), nodes, -math.inf))
+        value = min(max(value, lowest), highest)
     return value
 
 
 @inline
-def _row_at(squares: int, row: int, across: Four, datum: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Along one row of each square: the surface, and the two middle nodes, all less the datum."""
-    a, b, c, d = four_from_each(squares, row * at.ROW_BYTES)
-    a, b, c, d = a - datum, b - datum, c - datum, d - datum
-    return across[0] * a + across[1] * b + across[2] * c + across[3] * d, b, c
-
-
-@inline
 def _find_squares(
-    pages: np.ndarray, shape: tuple[int, int], column: int, row: int, void: int, record: int
+    pages: np.ndarray, shape: tuple[int, int], columns: int, rows: int, void: int, record: int
 ) -> None:
-    """From the addresses of sixteen columns and rows, fill a record with the address of each one's
-    4 x 4 nodes and its place among them, and start to fetch them. A square that no one page holds
-    is given the void's."""
-    (j, u), (i, v) = load_parts(column), load_parts(row)
-    across, down = floor((j - 1) * (1 / at.PAGE)), floor((i - 1) * (1 / at.PAGE))
-    left, top = j - 1 - at.PAGE * across, i - 1 - at.PAGE * down
-    whole = (j > 0) & (i > 0) & (j < shape[1] - 2) & (i < shape[0] - 2)
-    whole = whole & (left < at.PAGE - 3) & (top < at.PAGE - 3)
-    store_whole(record + _ACROSS, where(whole, down * pages.shape[1] + across, 0.0))
-    store_whole(record + _DOWN, where(whole, top * at.ROW_BYTES + 4 * left, -1.0))
-    for lane in range(16):
-        page = get_address(address(pages) + 8 * get_whole(record + _ACROSS + 4 * lane))
-        offset = get_whole(record + _DOWN + 4 * lane)
+    """Fill a record for 16 points, and start to fetch their squares.
+
+    ``columns`` and ``rows`` are the addresses of 16 float64 each. A square gets the address
+    ``void`` unless it lies inside the grid's ``shape`` and on one page that is held.
+    """
+    j, u = load_parts(columns)
+    i, v = load_parts(rows)
+    # The page of each square's first node, and that node's place on the page.
+    page_column = floor((j - 1) * (1 / at.PAGE))
+    page_row = floor((i - 1) * (1 / at.PAGE))
+    left = j - 1 - at.PAGE * page_column
+    top = i - 1 - at.PAGE * page_row
+    in_grid = (j > 0) & (i > 0) & (j < shape[1] - 2) & (i < shape[0] - 2)
+    on_one_page = in_grid & (left < at.PAGE - 3) & (top < at.PAGE - 3)
+
+    # The places of u and v first hold the index in the page table, and the offset in the page.
+    indices, offsets = record + _U, record + _V
+    store_whole(indices, where(on_one_page, page_row * pages.shape[1] + page_column, 0.0))
+    store_whole(offsets, where(on_one_page, top * at.ROW_BYTES + FLOAT32_BYTES * left, -1.0))
+    for lane in range(WIDTH):
+        page = get_address(
+            address(pages) + ADDRESS_BYTES * get_whole(indices + FLOAT32_BYTES * lane)
+        )
+        offset = get_whole(offsets + FLOAT32_BYTES * lane)
         square = page + offset if (page != 0) & (offset >= 0) else void
-        put_address(record + 8 * lane, square)
+        put_address(record + ADDRESS_BYTES * lane, square)
         prefetch(square)
         prefetch(square + 3 * at.ROW_BYTES)
-    store(record + _ACROSS, u)
-    store(record + _DOWN, v)
+    store(record + _U, u)
+    store(record + _V, v)
 
 
 @inline
-def _surface_at(record: int, mode: int) -> tuple[Lanes, Lanes]:
-    """The height of each square's second node in its second row, and the surface's above that."""
-    a, datum, c, d = four_from_each(record, at.ROW_BYTES)
-    across, down = keys(load(record + _ACROSS)), keys(load(record + _DOWN))
-    a, c, d = a - datum, c - datum, d - datum
-    rise = down[1] * (across[0] * a + across[2] * c + across[3] * d)
+def _along_row(
+    record: int, row: int, weights: tuple[Lanes, ...], datum: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """In one row of each square: the cubic at u, and the two middle nodes, all minus the datum."""
+    a, b, c, d = four_from_each(record, row * at.ROW_BYTES)
+    a, b, c, d = a - datum, b - datum, c - datum, d - datum
+    return weights[0] * a + weights[1] * b + weights[2] * c + weights[3] * d, b, c
+
+
+@inline
+def _interpolate(record: int, mode: int) -> tuple[Lanes, Lanes]:
+    """The surface at a record's points, as a datum and the rise above it.
+
+    The datum is the height of the cell's first corner. Float32 rounds the small differences from
+    it much less than it would round the heights themselves.
+    """
+    before, datum, upper_right, after = four_from_each(record, at.ROW_BYTES)
+    across = keys(load(record + _U))
+    down = keys(load(record + _V))
+    before, upper_right, after = before - datum, upper_right - datum, after - datum
+    rise = down[1] * (across[0] * before + across[2] * upper_right + across[3] * after)
     rise += (
-        down[0] * _row_at(record, 0, across, datum)[0]
-        + down[3] * _row_at(record, 3, across, datum)[0]
+        down[0] * _along_row(record, 0, across, datum)[0]
+        + down[3] * _along_row(record, 3, across, datum)[0]
     )
-    along, left, right = _row_at(record, 2, across, datum)
-    rise += down[2] * along
+    lower_row, lower_left, lower_right = _along_row(record, 2, across, datum)
+    rise += down[2] * lower_row
     if mode == BOUNDED:
-        least, most = minimum(minimum(left, right), c), maximum(maximum(left, right), c)
-        rise = minimum(maximum(most, 0.0), maximum(minimum(least, 0.0), rise))
+        # The fourth corner is the datum, whose rise is 0. A rise of NaN stays NaN.
+        lowest = minimum(minimum(minimum(lower_left, lower_right), upper_right), 0.0)
+        highest = maximum(maximum(maximum(lower_left, lower_right), upper_right), 0.0)
+        rise = minimum(highest, maximum(lowest, rise))
     return datum, rise
 
 
@@ -150,56 +227,74 @@ def _sample(
     void: int,
     out: Reals,
 ) -> None:
-    """At sixteen points or more: NaN outside the grid and where the nearest node is missing.
-    ``lacking`` is given where a page is not held, unless it is NaN, and ``void`` is the address of
-    four rows of NaN."""
-    records, room, last = stack_room(), stack_room(), len(column) - 16
-    inner = shape[0], min(shape[1], period or shape[1])
-    for step in range((last + 15) // 16 + 2):  # the squares are found one step ahead
-        ahead, start = min(16 * step, last), min(16 * step - 16, last)
-        record = records + 256 * (step & 1)
+    """The loop of ``Sampler.fill``, for 16 points or more. ``void`` is the address of _VOID."""
+    records = stack_room()  # two of them, which are used in turn
+    scratch = stack_room()
+    # The last batch ends with the last point, so it may overlap the batch before it.
+    last_start = len(column) - WIDTH
+    batches = (len(column) + WIDTH - 1) // WIDTH
+    one_turn = shape[0], min(shape[1], period or shape[1])
+    for ahead in range(batches + 1):
+        offset = FLOAT64_BYTES * min(WIDTH * ahead, last_start)
+        record = records + _RECORD_BYTES * (ahead % 2)
         _find_squares(
-            pages, inner, address(column) + 8 * ahead, address(row) + 8 * ahead, void, record
+            pages, one_turn, address(column) + offset, address(row) + offset, void, record
         )
-        if step == 0:
+        if ahead == 0:
             continue
-        record = records + 256 * (~step & 1)
-        datum, rise = _surface_at(record, mode)
-        store_sum(address(out) + 8 * start, datum, rise)
-        rest = bits(rise == rise) * (mode != NEAREST) ^ 0xFFFF
-        while rest:
-            n, rest = start + lowest_bit(rest), rest & (rest - 1)
-            u, v = column[n] % period if period else column[n], row[n]
+        batch = ahead - 1
+        start = min(WIDTH * batch, last_start)
+        datum, rise = _interpolate(records + _RECORD_BYTES * (batch % 2), mode)
+        store_sum(address(out) + FLOAT64_BYTES * start, datum, rise)
+
+        remaining = ALL_LANES if mode == NEAREST else bits(~is_known(rise))
+        while remaining:
+            lane, remaining = pop_lane(remaining)
+            n = start + lane
+            u, v = wrapped(column[n], period), row[n]
             out[n] = math.nan
+            # Pixels reach half a cell beyond their nodes. A point within 0.001 of a cell of the
+            # top or bottom edge, such as a pole, is moved just inside it.
             if -0.501 < u < shape[1] and -0.501 < v < shape[0] - 0.499:
                 v = min(max(v, -0.4999), shape[0] - 0.5001)
-                out[n] = _awkward_value(pages, period, u, v, mode, lacking, room)
+                out[n] = _sample_one(pages, period, u, v, mode, lacking, scratch)
 
 
 @kernel
-def pages_under(column: Reals, row: Reals, period: int, needed: Truths2, more: int) -> None:
-    """Mark the pages that hold the 4 x 4 nodes around each point, and so many more each way."""
+def pages_under(column: Reals, row: Reals, period: int, needed: Truths2, margin: int) -> None:
+    """Set ``needed[page row, page column]`` for the pages under each point's square.
+
+    The square is first widened by ``margin`` nodes on every side.
+    """
     for n in range(len(column)):
-        top, left = math.floor(row[n]) - 1 - more, math.floor(column[n]) - 1 - more
-        c, right = left, left + 3 + 2 * more
-        while c <= right:
-            wrapped = c % period if period else c
-            for r in range(max(top >> 8, 0), min((top + 3 + 2 * more >> 8) + 1, needed.shape[0])):
-                if 0 <= wrapped >> 8 < needed.shape[1]:
-                    needed[r, wrapped >> 8] = True
-            c += min(at.PAGE - (wrapped & 255), period - wrapped if period else at.PAGE)
+        top = math.floor(row[n]) - 1 - margin
+        left = math.floor(column[n]) - 1 - margin
+        bottom = top + 3 + 2 * margin
+        right = left + 3 + 2 * margin
+        j = left
+        while j <= right:
+            c = wrapped(j, period)
+            for page_row in range(max(page_of(top), 0), min(page_of(bottom) + 1, needed.shape[0])):
+                if 0 <= page_of(c) < needed.shape[1]:
+                    needed[page_row, page_of(c)] = True
+            # Go on to the next page, or to the start of the next turn round the Earth.
+            j += min(at.PAGE - within_page(c), period - c if period else at.PAGE)
 
 
 class Sampler:
-    """Values at places in a lattice, from the pages that it is given."""
+    """Samples a grid of ``shape`` rows and columns, from the pages that it is given."""
 
     def __init__(self, shape: tuple[int, int], period: int) -> None:
-        self.shape, self.period = shape, period
-        self.table = np.zeros([-(-nodes // at.PAGE) for nodes in shape], np.int64)
-        self._pages: dict[tuple[int, int], np.ndarray] = {}  # the table needs them alive
+        self.shape = shape
+        self.period = period
+        self.table = np.zeros([math.ceil(nodes / at.PAGE) for nodes in shape], np.int64)
+        self._pages: dict[tuple[int, int], np.ndarray] = {}  # keeps the table's addresses valid
 
     def hold(self, pages: Mapping[tuple[int, int], np.ndarray]) -> "Sampler":
-        """Pages are never replaced, so other threads may go on sampling."""
+        """Add pages of contiguous float32, by their page row and page column.
+
+        A page is never replaced, so other threads may go on sampling.
+        """
         for key, page in pages.items():
             if not self.table[key]:
                 self.table[key] = self._pages.setdefault(key, page).ctypes.data
@@ -208,10 +303,19 @@ class Sampler:
     def fill(
         self, column: np.ndarray, row: np.ndarray, mode: int, lacking: float, out: np.ndarray
     ) -> None:
-        if len(out) < 16:
-            padded = np.full((3, 16), np.nan)
-            padded[:2, : len(out)] = column, row
-            self.fill(padded[0], padded[1], mode, lacking, padded[2])
-            out[:] = padded[2, : len(out)]
-        else:
-            _sample(self.table, self.period, self.shape, column, row, mode, lacking, _VOID_AT, out)
+        """Fill ``out`` with the values at these fractional columns and rows.
+
+        The value is NaN outside the grid, and where the nearest node is missing. A point that needs
+        a page that is not held gets the value ``lacking``. If that is NaN, the nodes of such a page
+        count as missing.
+        """
+        count = len(out)
+        if count >= WIDTH:
+            _sample(
+                self.table, self.period, self.shape, column, row, mode, lacking, _VOID_ADDRESS, out
+            )
+            return
+        padded = np.full((3, WIDTH), np.nan)  # the columns, the rows and the values
+        padded[:2, :count] = column, row
+        self.fill(padded[0], padded[1], mode, lacking, padded[2])
+        out[:] = padded[2, :count]
