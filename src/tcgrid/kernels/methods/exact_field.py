@@ -1,15 +1,35 @@
-"""The whole field by a plain sum, in double precision: Gauss's rule up each column."""
+"""The exact method for the potential, the attraction and the gradients: a plain sum in float64.
+
+It takes the same columns as exact.py, but integrates along each by Gauss's rule, as a row of point
+masses. A mass m at the offset (north, east, down) = x, at the distance r, adds
+
+    m / r  to the potential,    m xᵢ / r³  to the attraction,    m (3 xᵢ xⱼ / r⁵ - δᵢⱼ / r³)
+
+to the gradients. The ten results are per unit of G and density, so they are in m², in m and without
+a unit. Their order is: the potential; north, east and down; nn, ee, dd, ne, nd and ed.
+"""
 
 import math
 
 import numpy as np
 
 from tcgrid.kernels.formulas.gauss import GAUSS_NODES, GAUSS_WEIGHTS
-from tcgrid.kernels.methods.exact import node_column, node_offset, share_of_cell
+from tcgrid.kernels.methods.exact import (
+    BASE,
+    EAST,
+    HEIGHT,
+    NORTH,
+    node_column,
+    node_offset,
+    share_of_cell,
+)
 from tcgrid.kernels.runtime.arrays import Reals, Reals2, Reals3
 from tcgrid.kernels.runtime.jit import inline, kernel
 
-_SHORT, _PANEL = 0.2, 0.35  # a column's length over its distance, and a panel's in asinh of that
+_COMPONENTS = 10
+_POINTS = len(GAUSS_NODES)  # in one panel
+_SHORT = 0.2  # a column is short if its length is below this share of its distance
+_PANEL = 0.35  # the greatest length in t of a panel of a long column
 
 
 @inline
@@ -24,37 +44,56 @@ def _add_column(
     bottom: float,
     top: float,
 ) -> None:
-    """Add the potential; the attraction north, east and down; and nn, ee, dd, ne, nd and ed.
+    """Add one radial column's ten components to ``out``.
 
-    ``east`` and ``north`` are a unit vector towards the column.
+    Its ``area``, ``chord`` and ``curvature`` are those on the ellipsoid, and (east, north) is the
+    unit vector towards it. ``station``, ``bottom`` and ``top`` are heights.
+
+    As in exact.py, v runs along the column from the point of its axis that is nearest the station,
+    at the distance p. A short column takes one panel in v. A long one takes several equal panels
+    in t, where v = p sinh t. That puts the points closest together where the column is nearest.
     """
     stretch = 1 + station * curvature
-    d2, k = (chord * stretch) ** 2, curvature / stretch
+    d2 = (chord * stretch) ** 2
+    k = curvature / stretch
     drop = k * d2 / 2
-    away = math.sqrt(max(d2 - drop * drop, 1e-14 * d2))
-    low, high = bottom - station + drop, top - station + drop
-    short = abs(high - low) < _SHORT * math.hypot(away, min(abs(low), abs(high)) * (low * high > 0))
-    if not short:
-        low, high = math.asinh(low / away), math.asinh(high / away)
-    panels = 1 if short else int(abs(high - low) / _PANEL) + 1
-    for point in range(4 * panels):
-        along = low + (high - low) * ((point >> 2) + GAUSS_NODES[point & 3]) / panels
-        weight = (high - low) * GAUSS_WEIGHTS[point & 3] / panels
-        if not short:
-            along, weight = away * math.sinh(along), weight * away * math.cosh(along)
-        width = 1 + k * (along - drop)
-        x, y, z = width * away * north, width * away * east, width * drop - (along - drop)
-        by2 = 1 / (x * x + y * y + z * z)
-        first = area * weight * (width * stretch) ** 2 * math.sqrt(by2)
-        second = first * by2
-        third = 3 * second * by2
+    p = math.sqrt(max(d2 - drop * drop, 1e-14 * d2))
+    low = bottom - station + drop
+    high = top - station + drop
+    least_v = min(abs(low), abs(high)) if low * high > 0 else 0.0
+    is_short = abs(high - low) < _SHORT * math.hypot(p, least_v)
+    if not is_short:
+        low, high = math.asinh(low / p), math.asinh(high / p)
+    panels = 1 if is_short else int(abs(high - low) / _PANEL) + 1
+    for n in range(_POINTS * panels):
+        panel, point = divmod(n, _POINTS)
+        v = low + (high - low) * (panel + GAUSS_NODES[point]) / panels
+        dv = (high - low) * GAUSS_WEIGHTS[point] / panels
+        if not is_short:  # these were t and dt
+            v, dv = p * math.sinh(v), dv * p * math.cosh(v)
+        rise = v - drop  # above the sphere through the station
+        widening = 1 + k * rise
+        x = widening * p * north
+        y = widening * p * east
+        z = widening * drop - rise
+        inv_r2 = 1 / (x * x + y * y + z * z)
+        over_r = area * dv * (widening * stretch) ** 2 * math.sqrt(inv_r2)
+        over_r3 = over_r * inv_r2
+        three_over_r5 = 3 * over_r3 * inv_r2
         terms = (
-            first, second * x, second * y, second * z, third * x * x - second,
-            third * y * y - second, third * z * z - second, third * x * y, third * x * z,
-            third * y * z,
-        )  # fmt: skip
-        for which in range(10):
-            out[which] += terms[which]
+            over_r,
+            over_r3 * x,
+            over_r3 * y,
+            over_r3 * z,
+            three_over_r5 * x * x - over_r3,
+            three_over_r5 * y * y - over_r3,
+            three_over_r5 * z * z - over_r3,
+            three_over_r5 * x * y,
+            three_over_r5 * x * z,
+            three_over_r5 * y * z,
+        )
+        for component in range(_COMPONENTS):
+            out[component] += terms[component]
 
 
 @kernel
@@ -67,8 +106,11 @@ def field_of_points(
     station: float,
     bottom: float,
 ) -> np.ndarray:
-    """Of columns at these chords and azimuths, with these areas on the ellipsoid."""
-    out = np.zeros(10)
+    """The ten components of the columns at the quadrature points of the near surface.
+
+    Azimuths are in radians, clockwise from north. A column whose top or area is NaN is skipped.
+    """
+    out = np.zeros(_COMPONENTS)
     for n in range(len(chord)):
         if math.isfinite(top[n] + area[n]) and top[n] != bottom:
             east, north = math.sin(azimuth[n]), math.cos(azimuth[n])
@@ -86,19 +128,21 @@ def field_of_nodes(
     edges: Reals,
     out: Reals,
 ) -> None:
-    """As exact_sum.sum_columns, for one ring. ``station`` goes on with the east and north axes."""
-    height, base = station[3], station[4]
+    """Add the ten components of the nodes' columns to ``out``.
+
+    The arguments are those of exact.sum_columns, with the two edges of a single ring.
+    """
+    height, base = station[HEIGHT], station[BASE]
     for n in range(len(heights)):
-        x, y, z, chord, counts = node_offset(positions, areas, heights, n, station, edges[-1])
-        if not counts:
+        x, y, z, chord, may_count = node_offset(positions, areas, heights, n, station, edges[-1])
+        if not may_count:
             continue
-        share = share_of_cell(sides, n, x, y, z, edges[1]) - share_of_cell(
-            sides, n, x, y, z, edges[0]
-        )
-        if share > 0:
-            handed_over, top, curvature = node_column(heights[n], x, y, z, chord, station)
-            east = x * station[11] + y * station[12] + z * station[13]
-            north = x * station[14] + y * station[15] + z * station[16]
+        inside_outer = share_of_cell(sides, n, x, y, z, edges[1])
+        in_ring = inside_outer - share_of_cell(sides, n, x, y, z, edges[0])
+        if in_ring > 0:
+            share, top, curvature = node_column(heights[n], x, y, z, chord, station)
+            east = x * station[EAST] + y * station[EAST + 1] + z * station[EAST + 2]
+            north = x * station[NORTH] + y * station[NORTH + 1] + z * station[NORTH + 2]
             plan = math.hypot(east, north) + 1e-30
-            area = areas[n] * share * handed_over
+            area = areas[n] * in_ring * share
             _add_column(out, area, chord, east / plan, north / plan, curvature, height, base, top)

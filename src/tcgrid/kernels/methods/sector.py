@@ -1,4 +1,21 @@
-"""The area and the mean height of the terrain in compartments of rings, from the block pyramid."""
+"""The area and the mean height of the terrain in the compartments of a template, such as Hammer's.
+
+A compartment lies between two circles and two azimuths about the station. A large one holds many
+nodes, so its sums are taken from the pyramid of blocks (see pyramid/layout.py):
+
+    for each compartment:
+        stack = [root]
+        while stack:
+            for each opened block of the group that is popped:
+                if it is made of nodes: add each node's share               (_node_areas)
+                otherwise, for its 16 children:                             (_block_areas)
+                    wholly outside: skip it
+                    large, and perhaps cut by an edge: push it
+                    otherwise: add its share
+
+The share of a block that an edge cuts is estimated from the depth of its centroid inside that edge.
+Lengths are in metres, and positions are Earth-centred.
+"""
 
 import math
 from typing import NamedTuple
@@ -17,7 +34,8 @@ from tcgrid.kernels.pyramid.geometry import (
 )
 from tcgrid.kernels.pyramid.stack import PENDING_BYTES, Opened, child_of, pop, push
 from tcgrid.kernels.pyramid.tree import Tree
-from tcgrid.kernels.runtime.arrays import Reals2, Reals3, aligned_room, reals
+from tcgrid.kernels.runtime.addresses import is_known, pop_lane
+from tcgrid.kernels.runtime.arrays import Reals3, aligned_room, reals
 from tcgrid.kernels.runtime.jit import inline, kernel
 from tcgrid.kernels.runtime.simd import (
     Lanes,
@@ -25,7 +43,6 @@ from tcgrid.kernels.runtime.simd import (
     get32,
     get_address,
     load,
-    lowest_bit,
     maximum,
     minimum,
     splat,
@@ -34,112 +51,153 @@ from tcgrid.kernels.runtime.simd import (
     total,
     where,
 )
-from tcgrid.kernels.surface.cell_rows import Four
 
-_FINEST = 1 / 8  # of a compartment's shorter side, for the bound of a block that its edge cuts
-# The columns of the table of compartments: the chords, the azimuths, and the shorter side.
+# The columns of the table of compartments. The radii are chords, and the azimuths are in radians,
+# clockwise from north. SIDE is the compartment's shorter side, or 0 to leave the compartment out.
 INNER, OUTER, FIRST_AZIMUTH, LAST_AZIMUTH, SIDE = range(5)
+# The rows of a station's axes: its position, and two unit vectors.
+_POSITION, _EAST, _NORTH = range(3)
+
+# A block that an edge may cut is opened while its radius exceeds this share of the shorter side.
+_FINEST = 1 / 8
+# As the size of a cell, this makes ``place_nodes`` leave no ground to the near surface.
+_NO_NEAR_ZONE = 1e-9
+# A block of 4 x 4 square cells of side c has the half diagonal 4c/√2. Along any line, a cell's area
+# has the standard deviation c/√12. This is the first over the second.
+_HALF_DIAGONAL_IN_DEVIATIONS = 4 * math.sqrt(6)
+
+Depths = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
-class _Wedge(NamedTuple):
+class _Compartment(NamedTuple):
+    """One compartment about one station. It must span less than half a turn."""
+
     inner: float
     outer: float
-    first: Vector  # the normals of its two straight edges, which point inwards
+    first: Vector  # the unit normals of its two straight edges, which point inwards
     last: Vector
     side: float
 
 
 @inline
-def _depths(wedge: _Wedge, x: Lanes, y: Lanes, z: Lanes) -> Four:
-    """How far inside each of the four edges."""
-    chord, first, last = sqrt(x * x + y * y + z * z), wedge.first, wedge.last
-    return (
-        chord - wedge.inner, wedge.outer - chord, x * first[0] + y * first[1] + z * first[2],
-        x * last[0] + y * last[1] + z * last[2],
-    )  # fmt: skip
-
-
-@inline
-def _share(depths: Four, deviation: Lanes) -> Lanes:
-    by, share = 1 / deviation, splat(1.0)
-    for depth in depths:
-        share *= rounded_part_inside(depth, by, deviation)[0]
-    return share
-
-
-@inline
-def _normal(axes: np.ndarray, azimuth: float, sign: float) -> Vector:
+def _edge_normal(axes: np.ndarray, azimuth: float, sign: float) -> Vector:
+    """The horizontal unit normal of a ray: clockwise for the sign 1, and anticlockwise for -1."""
     cos, sin = sign * math.cos(azimuth), sign * math.sin(azimuth)
     return (
-        cos * axes[1, 0] - sin * axes[2, 0],
-        cos * axes[1, 1] - sin * axes[2, 1],
-        cos * axes[1, 2] - sin * axes[2, 2],
+        cos * axes[_EAST, 0] - sin * axes[_NORTH, 0],
+        cos * axes[_EAST, 1] - sin * axes[_NORTH, 1],
+        cos * axes[_EAST, 2] - sin * axes[_NORTH, 2],
     )
 
 
 @inline
-def _add_station(
-    root: int, reach: float, axes: Reals2, table: Reals2, room: int, out: Reals2
-) -> None:
-    """Fill ``out[compartment]`` with the area, and the area times the height. ``axes`` has the
-    station's position, east and north. A compartment must span under half a turn, and one with no
-    side is left out."""
-    for n in range(len(table)):
-        if table[n, SIDE] == 0:
-            continue
-        first, last = (
-            _normal(axes, table[n, FIRST_AZIMUTH], 1.0),
-            _normal(axes, table[n, LAST_AZIMUTH], -1.0),
-        )
-        wedge = _Wedge(table[n, INNER], table[n, OUTER], first, last, table[n, SIDE])
-        area = volume = splat(0.0)
-        top = push(room, Opened(root, 0, 1, 0, 0, 0))
-        while top > room:
-            top, (parent, _, blocks, _, _, _) = pop(top)
-            while blocks:
-                block, blocks = lowest_bit(blocks), blocks & (blocks - 1)
-                if get32(parent + at.NODES) == 4:
-                    nodes = place_nodes(
-                        parent, block, origin_from(parent, axes[0, 0], axes[0, 1], axes[0, 2]), 1e-9
-                    )
-                    height = block_nodes(get_address(parent + at.CHILDREN), block)
-                    deviation = splat(get32(parent + at.SIZE) / (4 * math.sqrt(6)))
-                    part = nodes.area * _share(_depths(wedge, nodes.x, nodes.y, nodes.z), deviation)
-                    used = height == height
-                else:
-                    group = child_of(parent, block)
-                    x, y, z = blocks_from(group, axes[0, 0], axes[0, 1], axes[0, 2])
-                    depths, bound = _depths(wedge, x, y, z), load(group + at.BOUND)
-                    depth = minimum(minimum(depths[0], depths[1]), minimum(depths[2], depths[3]))
-                    height, part = load(group + at.HEIGHT), load(group + at.AREA)
-                    wanted, whole = (
-                        (part > 0) & (depth > -bound),
-                        load(group + at.HH) < 0.1 * at.INCOMPLETE,
-                    )
-                    opened = (depth < bound) & (bound > _FINEST * wedge.side) | ~whole
-                    opened = (
-                        wanted & opened & (depths[0] + wedge.inner < reach * get32(group + at.SIZE))
-                    )
-                    top, used = push(top, Opened(group, 0, bits(opened), 0, 0, 0)), wanted & ~opened
-                    part *= _share(depths, sqrt(maximum(0.5 * spread_of(group), 1e-6)))
-                area, volume = (
-                    where(used, area + part, area),
-                    where(used, volume + part * height, volume),
-                )
-        out[n, 0], out[n, 1] = total(area), total(volume)
+def _depths(compartment: _Compartment, x: Lanes, y: Lanes, z: Lanes) -> Depths:
+    """How far these offsets from the station lie inside the inner, outer, first and last edge."""
+    chord = sqrt(x * x + y * y + z * z)
+    first, last = compartment.first, compartment.last
+    return (
+        chord - compartment.inner,
+        compartment.outer - chord,
+        x * first[0] + y * first[1] + z * first[2],
+        x * last[0] + y * last[1] + z * last[2],
+    )
+
+
+@inline
+def _share(depths: Depths, deviation: Lanes) -> Lanes:
+    """The share of each block inside the compartment, as the product of its shares inside each
+    edge. ``deviation`` is the standard deviation of the block's area across an edge."""
+    inv_deviation = 1 / deviation
+    share = splat(1.0)
+    for depth in depths:
+        share *= rounded_part_inside(depth, inv_deviation, deviation)[0]
+    return share
+
+
+@inline
+def _node_areas(
+    group: int, block: int, station: Vector, compartment: _Compartment
+) -> tuple[Lanes, Lanes]:
+    """For the nodes of one block of a fine group: their areas in the compartment, and heights."""
+    nodes = place_nodes(group, block, origin_from(group, *station), _NO_NEAR_ZONE)
+    height = block_nodes(get_address(group + at.CHILDREN), block)
+    deviation = splat(get32(group + at.SIZE) / _HALF_DIAGONAL_IN_DEVIATIONS)
+    return nodes.area * _share(_depths(compartment, nodes.x, nodes.y, nodes.z), deviation), height
+
+
+@inline
+def _block_areas(
+    group: int, station: Vector, compartment: _Compartment, reach: float
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """For a group's blocks: their areas in the compartment, their mean heights, which of them to
+    use whole, and which to open."""
+    x, y, z = blocks_from(group, *station)
+    depths = _depths(compartment, x, y, z)
+    radius = load(group + at.BOUND)
+    depth = minimum(minimum(depths[0], depths[1]), minimum(depths[2], depths[3]))
+    height = load(group + at.HEIGHT)
+    area = load(group + at.AREA)
+    touches = (area > 0) & (depth > -radius)
+    is_complete = load(group + at.HH) < 0.1 * at.INCOMPLETE
+    is_too_coarse = (depth < radius) & (radius > _FINEST * compartment.side)
+    chord = depths[0] + compartment.inner
+    may_open = chord < reach * get32(group + at.SIZE)
+    opened = touches & (is_too_coarse | ~is_complete) & may_open
+    # Half of the mean squared distance from the centroid lies along each direction.
+    deviation = sqrt(maximum(0.5 * spread_of(group), 1e-6))
+    return area * _share(depths, deviation), height, touches & ~opened, opened
+
+
+@inline
+def _sum_compartment(
+    root: int, reach: float, station: Vector, compartment: _Compartment, scratch: int
+) -> tuple[float, float]:
+    """Walk the pyramid for one compartment. It returns the area, and the area times the height."""
+    area = volume = splat(0.0)
+    stack = push(scratch, Opened(root, 0, 1, 0, 0, 0))  # the root's first block holds everything
+    while stack > scratch:
+        stack, (parent, _, mask, _, _, _) = pop(stack)
+        while mask:
+            block, mask = pop_lane(mask)
+            if get32(parent + at.NODES) == 4:  # the parent's blocks are 4 nodes wide
+                part, height = _node_areas(parent, block, station, compartment)
+                used = is_known(height)
+            else:
+                group = child_of(parent, block)
+                part, height, used, opened = _block_areas(group, station, compartment, reach)
+                stack = push(stack, Opened(group, 0, bits(opened), 0, 0, 0))
+            area = where(used, area + part, area)
+            volume = where(used, volume + part * height, volume)
+    return total(area), total(volume)
 
 
 @kernel
 def sum_compartments(
-    root: int, reach: float, axes: Reals3, tables: Reals3, room: int, out: Reals3
+    root: int, reach: float, axes: Reals3, tables: Reals3, scratch: int, out: Reals3
 ) -> None:
+    """The loop of ``compartment_sums``. ``scratch`` is the address of memory for the stack."""
     stack_room()
     for n in range(len(axes)):
-        _add_station(root, reach, axes[n], tables[n], room, out[n])
+        station = axes[n, _POSITION, 0], axes[n, _POSITION, 1], axes[n, _POSITION, 2]
+        for k in range(tables.shape[1]):
+            row = tables[n, k]
+            if row[SIDE] == 0:
+                continue
+            first = _edge_normal(axes[n], row[FIRST_AZIMUTH], 1.0)
+            last = _edge_normal(axes[n], row[LAST_AZIMUTH], -1.0)
+            compartment = _Compartment(row[INNER], row[OUTER], first, last, row[SIDE])
+            area, volume = _sum_compartment(root, reach, station, compartment, scratch)
+            out[n, k, 0] = area
+            out[n, k, 1] = volume
 
 
 def compartment_sums(tree: Tree, reach: float, axes: np.ndarray, tables: np.ndarray) -> np.ndarray:
+    """The terrain's area in m² and its area times height in m³, as [station, compartment, 2].
+
+    ``axes`` is [station, position or east or north, axis], and ``tables`` is [station, compartment,
+    column]. A block may be opened only within ``reach`` times its half diagonal of the station.
+    """
     out = np.zeros((*tables.shape[:2], 2))
-    with aligned_room(PENDING_BYTES) as room:
-        sum_compartments(tree.root, reach, reals(axes), tables, room, out)
+    with aligned_room(PENDING_BYTES) as scratch:
+        sum_compartments(tree.root, reach, reals(axes), tables, scratch, out)
     return out

@@ -1,7 +1,26 @@
-"""Triangular prisms on a mesh of circles and rays.
+r"""The triangle method: vertical prisms with sloping tops, on a mesh of circles and rays.
 
-A prism that is small beside its distance takes Radon's rule of seven points, which agrees with the
-exact formula to about one part in a million. The others take the exact formula.
+The station is at the origin, z is upwards and lengths are in metres. Two neighbouring circles bound
+a *band*. Each quadrilateral of a band is cut into two triangles, and the diagonals alternate:
+
+    outer circle   o-----o-----o-----o
+                   |   / | \   |   / |
+                   | /   |   \ | /   |
+    inner circle   o-----o-----o-----o
+            ray    0     1     2     3
+
+So each triangle has its base on one circle, and its apex on the other. A prism's upward attraction
+per unit of G and density is the integral of 1/r_bottom - 1/r_top over its plan.
+
+    for each band, each 16 rays, and the bases on each of the two circles:
+        integrate the 16 prisms by Radon's rule of seven points          (_by_rule)
+        for each prism that is large beside its distance:
+            use the exact formula of formulas/polyhedron.py instead      (_exactly)
+
+For the small prisms, the rule agrees with the exact formula to about one part in a million.
+
+A mesh is a float32 array [plane, circle, ray]. Each circle's first ray comes again after its last,
+and 16 spare numbers follow.
 """
 
 import math
@@ -10,6 +29,7 @@ import numpy as np
 
 from tcgrid.kernels.formulas.pagemap import Vector
 from tcgrid.kernels.formulas.polyhedron import face
+from tcgrid.kernels.runtime.addresses import ALL_LANES, FLOAT32_BYTES, has_lane, pop_lane
 from tcgrid.kernels.runtime.arrays import Reals, Singles3
 from tcgrid.kernels.runtime.jit import address, inline, kernel
 from tcgrid.kernels.runtime.simd import (
@@ -18,7 +38,6 @@ from tcgrid.kernels.runtime.simd import (
     get32,
     lane_number,
     load,
-    lowest_bit,
     mask_of,
     maximum,
     put32,
@@ -28,32 +47,54 @@ from tcgrid.kernels.runtime.simd import (
     total,
     where,
 )
+from tcgrid.kernels.runtime.vector_type import WIDTH
 
-_SMALL = 0.25  # of the squared distance, for the square of the longest edge
+# The planes of a mesh. The thickness is the top minus the bottom, and may be negative.
+_X, _Y, _BOTTOM, _THICKNESS, _WEIGHT = range(5)
+_PLANES = 5
+_SPARE = 1 + WIDTH  # places after a circle's last ray
+_EVEN_LANES = 0b0101_0101_0101_0101
+
+# A prism is small if the square of its longest edge is below this share of its squared distance.
+_SMALL = 0.25
+
+# Radon's rule is exact for polynomials of degree 5. It takes the centroid and two sets of three
+# points. A set's points have the barycentric coordinates (s, s, 1 - 2s), in each order.
+_CENTROID_WEIGHT = 9 / 40
 _ROOT = math.sqrt(15)
-# Each point but the centre has one share of two corners. Its weight follows.
-_RULE = ((6 - _ROOT) / 21, (155 - _ROOT) / 1200), ((6 + _ROOT) / 21, (155 + _ROOT) / 1200)
+_SETS = (  # s, and the weight of each point
+    ((6 - _ROOT) / 21, (155 - _ROOT) / 1200),
+    ((6 + _ROOT) / 21, (155 + _ROOT) / 1200),
+)
 
-Corner = tuple[Lanes, Lanes, Lanes, Lanes]  # x, y, the bottom, and the height above that
+Corner = tuple[Lanes, Lanes, Lanes, Lanes]  # x, y, the bottom and the thickness, of 16 prisms
 
 
 @inline
 def _corner(first: int, plane: int) -> Corner:
-    return load(first), load(first + plane), load(first + 2 * plane), load(first + 3 * plane)
+    """The 16 corners from this address on. The mesh's planes are ``plane`` bytes apart."""
+    return (
+        load(first + _X * plane),
+        load(first + _Y * plane),
+        load(first + _BOTTOM * plane),
+        load(first + _THICKNESS * plane),
+    )
 
 
 @inline
-def _either(mask: Lanes, a: Corner, b: Corner) -> Corner:
+def _either(condition: Lanes, a: Corner, b: Corner) -> Corner:
+    """a in the lanes where the condition is true, and b in the others."""
     return (
-        where(mask, a[0], b[0]),
-        where(mask, a[1], b[1]),
-        where(mask, a[2], b[2]),
-        where(mask, a[3], b[3]),
+        where(condition, a[0], b[0]),
+        where(condition, a[1], b[1]),
+        where(condition, a[2], b[2]),
+        where(condition, a[3], b[3]),
     )
 
 
 @inline
 def _towards(a: Corner, b: Corner, share: float) -> Corner:
+    """The point that lies this share of the way from a to b."""
     return (
         a[0] + share * (b[0] - a[0]),
         a[1] + share * (b[1] - a[1]),
@@ -63,47 +104,61 @@ def _towards(a: Corner, b: Corner, share: float) -> Corner:
 
 
 @inline
-def _upward(place: Corner) -> Lanes:
-    """1/r at the bottom less 1/r at the top, in a form that does not cancel."""
-    x, y, bottom, height = place
-    plan2, top = x * x + y * y, bottom + height
-    low, high = sqrt(plan2 + bottom * bottom), sqrt(plan2 + top * top)
-    return height * (top + bottom) / (low * high * (low + high))
+def _integrand(place: Corner) -> Lanes:
+    """1/r_bottom - 1/r_top, written as a quotient so that it does not cancel."""
+    x, y, bottom, thickness = place
+    plan2 = x * x + y * y
+    top = bottom + thickness
+    r_bottom = sqrt(plan2 + bottom * bottom)
+    r_top = sqrt(plan2 + top * top)
+    return thickness * (top + bottom) / (r_bottom * r_top * (r_bottom + r_top))
 
 
 @inline
 def _edge2(a: Corner, b: Corner) -> Lanes:
-    x, y, z = a[0] - b[0], a[1] - b[1], abs(a[2] - b[2]) + abs(a[3] - b[3])
+    """A bound on the squared length of the edge from a to b, on both the bottom and the top."""
+    x = a[_X] - b[_X]
+    y = a[_Y] - b[_Y]
+    z = abs(a[_BOTTOM] - b[_BOTTOM]) + abs(a[_THICKNESS] - b[_THICKNESS])
     return x * x + y * y + z * z
 
 
 @inline
 def _by_rule(a: Corner, b: Corner, c: Corner) -> tuple[Lanes, int]:
-    """The prisms' attraction, and the bits of those that are too large for the rule."""
-    centre = _towards(_towards(a, b, 0.5), c, 1 / 3)
-    mean = (9 / 40) * _upward(centre)
-    for share, weight in _RULE:
-        out = 1 - 3 * share
+    """The attraction of 16 prisms by Radon's rule, and the mask of those too large for it."""
+    centroid = _towards(_towards(a, b, 0.5), c, 1 / 3)
+    mean = _CENTROID_WEIGHT * _integrand(centroid)
+    for s, weight in _SETS:
+        share = 1 - 3 * s  # of the way from the centroid to a corner
         mean += weight * (
-            _upward(_towards(centre, a, out))
-            + _upward(_towards(centre, b, out))
-            + _upward(_towards(centre, c, out))
+            _integrand(_towards(centroid, a, share))
+            + _integrand(_towards(centroid, b, share))
+            + _integrand(_towards(centroid, c, share))
         )
-    area = 0.5 * abs((b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]))
+    area = 0.5 * abs((b[_X] - a[_X]) * (c[_Y] - a[_Y]) - (b[_Y] - a[_Y]) * (c[_X] - a[_X]))
     longest2 = maximum(_edge2(a, b), maximum(_edge2(b, c), _edge2(c, a)))
-    return area * mean, bits(~(longest2 < _SMALL * (centre[0] * centre[0] + centre[1] * centre[1])))
+    distance2 = centroid[_X] * centroid[_X] + centroid[_Y] * centroid[_Y]
+    return area * mean, bits(~(longest2 < _SMALL * distance2))
 
 
 @inline
-def _point(first: int, plane: int, rise: float) -> Vector:
-    height = get32(first + 2 * plane) + rise * get32(first + 3 * plane)
-    return float(get32(first)) + 0.0, float(get32(first + plane)) + 0.0, height
+def _vertex(corner: int, plane: int, level: float) -> Vector:
+    """The corner at an address, in float64. ``level`` is 0 for its bottom and 1 for its top."""
+    z = get32(corner + _BOTTOM * plane) + level * get32(corner + _THICKNESS * plane)
+    # Adding 0.0 turns a float32 into a float64.
+    return get32(corner + _X * plane) + 0.0, get32(corner + _Y * plane) + 0.0, z
 
 
 @inline
-def _face_of(corners: tuple[int, int, int], plane: int, rise: float) -> float:
-    a, b, c = corners
-    return face(_point(a, plane, rise), _point(b, plane, rise), _point(c, plane, rise))
+def _face_at(a: int, b: int, c: int, plane: int, level: float) -> float:
+    """The integral of 1/r over the plan of a prism's bottom or top."""
+    return face(_vertex(a, plane, level), _vertex(b, plane, level), _vertex(c, plane, level))
+
+
+@inline
+def _exactly(a: int, b: int, c: int, plane: int) -> float:
+    """The attraction of the one prism whose corners are at these addresses."""
+    return _face_at(a, b, c, plane, 0.0) - _face_at(a, b, c, plane, 1.0)
 
 
 @kernel
@@ -116,64 +171,81 @@ def lay_mesh(
     top: Reals,
     weight: Reals,
 ) -> np.ndarray:
-    """The mesh about a station, from lists of its corners, circle after circle: their metres east
-    and north, their tops, and their weights if they have any."""
-    rays, stretch = len(top) // len(radii), 1 + station * curvature
-    mesh = np.empty((5, len(radii), rays + 17), np.float32)
+    """Make the mesh for a station at the height ``station``, with prisms from ``base`` to ``top``.
+
+    ``plan`` has the corners' metres east and north on the ellipsoid. Like ``top`` and ``weight``,
+    these run circle after circle. An empty ``weight`` means that all weights are 1.
+
+    To follow the Earth's ``curvature`` (in 1/m), the plan is stretched to the station's level, and
+    each circle is lowered by the drop of that level below the station's horizon.
+    """
+    rays = len(top) // len(radii)
+    stretch = 1 + station * curvature
+    mesh = np.empty((_PLANES, len(radii), rays + _SPARE), np.float32)
     for i in range(len(radii)):
-        datum, first = station + 0.5 * radii[i] ** 2 * stretch * curvature, i * rays
-        for plane in range(5):
-            values = (plan[0], plan[1], top, top, weight)[plane][first : first + rays]
-            scale = (stretch, stretch, 0.0, 1.0, 1.0)[plane]
-            shift = (0.0, 0.0, base - datum, -base, 0.0)[plane]
-            line = mesh[plane, i]
+        # The height at which the station's horizon passes over this circle.
+        horizon = station + 0.5 * radii[i] ** 2 * stretch * curvature
+        # Each plane is a source times a scale, plus a shift. One loop serves all five.
+        sources = plan[0], plan[1], top, top, weight
+        scales = stretch, stretch, 0.0, 1.0, 1.0
+        shifts = 0.0, 0.0, base - horizon, -base, 0.0
+        for plane in range(_PLANES):
+            values = sources[plane][i * rays : (i + 1) * rays]
+            scale, shift = scales[plane], shifts[plane]
+            circle = mesh[plane, i]
             for j in range(len(values)):
-                line[j] = values[j] * scale + shift
-            for j in range(len(values), rays):
-                line[j] = 1.0
-            for j in range(rays, rays + 17):
-                line[j] = line[0]
+                circle[j] = values[j] * scale + shift
+            for j in range(len(values), rays):  # only where no weights are given
+                circle[j] = 1.0
+            for j in range(rays, rays + _SPARE):
+                circle[j] = circle[0]
     return mesh
 
 
 @kernel
 def sum_mesh(mesh: Singles3, rays: int) -> np.ndarray:
-    """Each band's upward attraction at the origin, per unit of G and density.
+    """Each band's upward attraction per unit of G and density, in metres.
 
-    ``mesh`` is [plane, circle, ray], with the planes x, y, the bottom, the height above that, and a
-    weight. Each circle's first ray comes again after its last, and then sixteen spare numbers. The
-    diagonals between the circles alternate.
+    A prism counts with the mean of the weights at its three corners.
     """
-    room, plane, circle = stack_room(), mesh.strides[0], mesh.strides[1]
+    scratch = stack_room()
+    plane, circle = mesh.strides[0], mesh.strides[1]
     out = np.zeros(mesh.shape[1] - 1)
     for band in range(len(out)):
-        even = 0xAAAA if band & 1 else 0x5555
-        for ray in range(0, rays, 16):
-            first, there = address(mesh) + band * circle + 4 * ray, lane_number() < rays - ray
-            for outer in range(2):
-                # The triangle on the inner circle's side, and that on the outer's.
-                own, other = first + outer * circle, first + (1 - outer) * circle
-                to_next = even ^ 0xFFFF * outer
-                apex = _either(mask_of(to_next), _corner(other + 4, plane), _corner(other, plane))
-                value, large = _by_rule(_corner(own, plane), _corner(own + 4, plane), apex)
-                large &= bits(there)
-                if large:
-                    store(room, value)
-                    while large:
-                        lane, large = lowest_bit(large), large & (large - 1)
-                        corners = (
-                            own + 4 * lane,
-                            own + 4 * lane + 4,
-                            other + 4 * lane + 4 * (to_next >> lane & 1),
-                        )
-                        put32(
-                            room + 4 * lane,
-                            _face_of(corners, plane, 0.0) - _face_of(corners, plane, 1.0),
-                        )
-                    value = load(room)
-                weight = where(
-                    mask_of(to_next), load(other + 4 * plane + 4), load(other + 4 * plane)
+        # The lanes whose diagonal runs from the inner circle to the next ray of the outer circle.
+        rising = _EVEN_LANES if band % 2 == 0 else _EVEN_LANES ^ ALL_LANES
+        for ray in range(0, rays, WIDTH):
+            first = address(mesh) + band * circle + FLOAT32_BYTES * ray
+            in_mesh = lane_number() < rays - ray
+            for side in range(2):  # the base is on the inner circle, and then on the outer
+                base = first + side * circle
+                opposite = first + (1 - side) * circle
+                apex_on_next = rising if side == 0 else rising ^ ALL_LANES
+                apex = _either(
+                    mask_of(apex_on_next),
+                    _corner(opposite + FLOAT32_BYTES, plane),
+                    _corner(opposite, plane),
                 )
-                weight += load(own + 4 * plane) + load(own + 4 * plane + 4)
-                out[band] += total(where(there, value * weight, 0.0)) / 3
+                value, large = _by_rule(
+                    _corner(base, plane), _corner(base + FLOAT32_BYTES, plane), apex
+                )
+                large &= bits(in_mesh)
+                if large:
+                    store(scratch, value)  # so that single lanes can be replaced
+                    while large:
+                        lane, large = pop_lane(large)
+                        apex_lane = lane + 1 if has_lane(apex_on_next, lane) else lane
+                        a = base + FLOAT32_BYTES * lane
+                        c = opposite + FLOAT32_BYTES * apex_lane
+                        put32(
+                            scratch + FLOAT32_BYTES * lane, _exactly(a, a + FLOAT32_BYTES, c, plane)
+                        )
+                    value = load(scratch)
+                base_weights = base + _WEIGHT * plane
+                apex_weights = opposite + _WEIGHT * plane
+                weights = where(
+                    mask_of(apex_on_next), load(apex_weights + FLOAT32_BYTES), load(apex_weights)
+                )
+                weights += load(base_weights) + load(base_weights + FLOAT32_BYTES)
+                out[band] += total(where(in_mesh, value * weights, 0.0)) / 3
     return out
