@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -30,32 +31,38 @@ from tcgrid.cli.commands import (
 )
 from tcgrid.cli.commands.compile import compile_kernels
 from tcgrid.cli.common import with_common_options
+from tcgrid.cli.parsing import Command, Commands
+
+_JOBS: dict[str, dict[str, Callable[..., None]]] = {
+    "Correct gravity stations": {
+        "correct": correct.correct,
+        "reduce": reduce.reduce,
+        "check": check.check,
+    },
+    "Get started": {"demo": demo.demo, "fetch": fetch.fetch, "compile": compile_kernels},
+    "Compute grids and other quantities": {"grid": grid.grid, "field": field.field},
+    "Compare methods and repeat classical work": {
+        "compare": compare.compare,
+        "reproduce": reproduce.reproduce,
+        "sheet": sheet.sheet,
+        "interpolate": interpolate.interpolate,
+    },
+    "Interpret anomalies": {
+        "density": density.density,
+        "derivative": derivative.derivative,
+        "depth": depth.depth,
+    },
+}
 
 app = typer.Typer(
-    help="Gravity terrain corrections from DEMs.",
+    cls=Commands,
     add_completion=False,
-    no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (
-    correct.correct,
-    reduce.reduce,
-    field.field,
-    check.check,
-    grid.grid,
-    demo.demo,
-    fetch.fetch,
-    compare.compare,
-    sheet.sheet,
-    reproduce.reproduce,
-    interpolate.interpolate,
-    density.density,
-    derivative.derivative,
-    depth.depth,
-):
-    app.command()(with_common_options(_command))
-app.command("compile")(with_common_options(compile_kernels))
+for _job, _commands in _JOBS.items():
+    for _name, _command in _commands.items():
+        app.command(_name, cls=Command, rich_help_panel=_job)(with_common_options(_command))
 
 
 def _show_version(asked: bool) -> None:
@@ -71,7 +78,7 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
     ] = False,
 ) -> None:
-    """Gravity terrain corrections from DEMs."""
+    """Compute gravity terrain corrections and anomalies from digital elevation models (DEMs)."""
 
 
 def _with_each_dem_named(words: list[str]) -> list[str]:

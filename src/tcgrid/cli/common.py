@@ -5,21 +5,50 @@ import inspect
 from collections.abc import Callable
 from typing import Annotated, Any
 
+import typer
+
 from tcgrid.base.errors import InputError
 from tcgrid.cli import console
+from tcgrid.cli.help import command_help
 from tcgrid.cli.options import option
 
+
+def _show_every_option(context: typer.Context, asked: bool) -> None:
+    if asked:
+        command: Any = context.command
+        print(command_help(command, command.page, full=True))
+        raise typer.Exit
+
+
 _SWITCHES = {
-    "verbose": "Also print the routine notes, which are otherwise only in the run's JSON record.",
-    "quiet": "Print no summary, notes or progress. Warnings and errors are still printed.",
+    "verbose": option(
+        "Messages",
+        "Also print the routine notes. By default they are only in the JSON record beside the "
+        "output file.",
+        None,
+        "--verbose",
+    ),
+    "quiet": option(
+        "Messages",
+        "Print no summary, notes or progress. Warnings and errors are still printed.",
+        None,
+        "--quiet",
+    ),
+    "help_all": typer.Option(
+        "--help-all",
+        help="Show every option. For an example and the common options, give -h or --help.",
+        rich_help_panel="Messages",
+        callback=_show_every_option,
+        is_eager=True,
+    ),
 }
 
 
 def with_common_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add --verbose and --quiet to a command."""
+    """Add --verbose, --quiet and --help-all to a command."""
 
     @functools.wraps(command)
-    def run(verbose: bool, quiet: bool, **values: Any) -> None:
+    def run(verbose: bool, quiet: bool, help_all: bool, **values: Any) -> None:
         if verbose and quiet:
             raise InputError("--verbose and --quiet cannot be used together. Give one of them.")
         console.set_verbosity(verbose, quiet)
@@ -32,9 +61,9 @@ def with_common_options(command: Callable[..., None]) -> Callable[..., None]:
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=False,
-                annotation=Annotated[bool, option("Messages", text, None, f"--{name}")],
+                annotation=Annotated[bool, switch],
             )
-            for name, text in _SWITCHES.items()
+            for name, switch in _SWITCHES.items()
         ),
     ]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -6,6 +6,7 @@ from typing import Annotated
 from tcgrid.base.errors import InputError, count
 from tcgrid.cli import console
 from tcgrid.cli.groups import with_groups
+from tcgrid.cli.help import help_page
 from tcgrid.cli.options import (
     FitOption,
     StationFile,
@@ -18,24 +19,54 @@ from tcgrid.cli.options import (
 from tcgrid.model.settings import Settings
 
 
+@help_page(
+    example="""
+    tcgrid check tcgrid-demo/stations.csv --dem tcgrid-demo/dem.tif --radius 8km
+    """,
+    common="--dem --radius --crs --height-column --height-units --dem-units --station-height "
+    "--figure --strict",
+)
 @with_groups
 def check(
     stations: StationFile,
     terrain_options: TerrainOptions,
     station_options: StationOptions,
-    radius: Annotated[Text, option("Correction", "Default: 166.735km.", "LENGTH")] = None,
+    radius: Annotated[
+        Text,
+        option(
+            "Correction",
+            "Check that the DEMs reach this distance from each station. Default: 166.735km.",
+            "LENGTH",
+        ),
+    ] = None,
     station_height: StationHeight = None,
     fit: FitOption = None,
     figure: Annotated[
         Path | None,
-        option(None, "Draw the stations over the DEMs' outlines: .png, .pdf or .svg.", "FILE"),
+        option(
+            None,
+            "Draw the stations over the outlines of the DEMs, in a .png, .pdf or .svg file.",
+            "FILE",
+        ),
     ] = None,
-    threads: Annotated[int | None, option("Running", "Default: all cores.", "N")] = None,
+    threads: Annotated[
+        int | None, option("Running", "Use this many threads. Default: one for each core.", "N")
+    ] = None,
     strict: Annotated[
-        bool, option("Running", "Exit with 2 if there is any doubt.", None, "--strict")
+        bool,
+        option(
+            "Running",
+            "End with an error (exit code 2) if the check gives any warning.",
+            None,
+            "--strict",
+        ),
     ] = False,
 ) -> None:
-    """Say what was understood of the stations and the DEMs, and every doubt, without summing."""
+    """Show how the stations and DEMs are read, and what may be wrong with them.
+
+    It prints the columns, units and coordinate systems that it found, how well the stations fit the
+    DEMs, and every warning. It computes no correction, so it is a quick test before a long run.
+    """
     from tcgrid.cli.loading import read_inputs
     from tcgrid.model.survey import Survey
     from tcgrid.model.terrain.terrain_model import TerrainModel

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.help import help_page
 from tcgrid.cli.options import (
     AsTyped,
     FigureOutput,
@@ -20,6 +21,14 @@ from tcgrid.cli.options import (
 from tcgrid.model.settings import Settings
 
 
+@help_page(
+    example="""
+    tcgrid compare tcgrid-demo/stations.csv --dem tcgrid-demo/dem.tif --radius 8km \\
+        --methods adaptive,prism,sector,fft -o methods.csv
+    """,
+    common="--dem --output --methods --reference --radius --density --crs --per-station --figure "
+    "--report",
+)
 @with_groups
 def compare(
     stations: StationFile,
@@ -30,19 +39,37 @@ def compare(
     output: TableOutput = None,
     methods: Annotated[
         list[str] | None,
-        option(None, "Default: all but exact.", "A,B,...", "--methods", "--method"),
+        option(
+            None,
+            "Compare these methods, separated by commas: adaptive, prism, sector, cone, triangle, "
+            "fft or exact. Default: all except exact.",
+            "A,B,...",
+            "--methods",
+            "--method",
+        ),
     ] = None,
     reference: Annotated[
-        str, option(None, "Default: adaptive, at a tolerance of 0.0002 mGal.", "METHOD")
+        str,
+        option(
+            None,
+            "Subtract the result of this method from the others. Default: adaptive, with a "
+            "tolerance of 0.0002 mGal.",
+            "METHOD",
+        ),
     ] = "adaptive",
     figure: FigureOutput = None,
     report: ReportOutput = None,
     as_typed: AsTyped = False,
     per_station: Annotated[
-        Path | None, option(None, "Also write every method's correction at each station.", "FILE")
+        Path | None,
+        option(None, "Also write a table with every method's correction at every station.", "FILE"),
     ] = None,
 ) -> None:
-    """Run several methods on the same stations, and tabulate their time and differences."""
+    """Compare the methods, such as prism, sector and FFT, on the same stations.
+
+    The output has one row for each method, with its time and its differences from a reference
+    result, in mGal. It shows how much the choice of method matters in your terrain.
+    """
     from tcgrid.cli import finish
     from tcgrid.cli.table_files import TableFiles
     from tcgrid.io.write import targets

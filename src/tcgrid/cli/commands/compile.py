@@ -6,14 +6,27 @@ from typing import Annotated
 from tcgrid.base import parallel
 from tcgrid.base.errors import InputError
 from tcgrid.cli import console
+from tcgrid.cli.help import help_page
 from tcgrid.cli.options import option
 from tcgrid.model.settings import Settings
 
 
+@help_page(
+    example="""
+    tcgrid compile
+    """,
+    common="--threads",
+)
 def compile_kernels(
-    threads: Annotated[int | None, option(None, "The cores to use. Default: all.", "N")] = None,
+    threads: Annotated[
+        int | None, option(None, "Compile on this many cores. Default: all of them.", "N")
+    ] = None,
 ) -> None:
-    """Compile every kernel now, so that no later run waits. For images and clusters."""
+    """Compile the numerical code now, so that no later run waits for it.
+
+    Otherwise tcgrid compiles each part when it first needs it. This command is useful when you
+    build a container image or prepare a cluster.
+    """
     started = time.perf_counter()
     from tcgrid.kernels.runtime import precompile
     from tcgrid.kernels.runtime.cache import cache_folder

@@ -6,6 +6,7 @@ from typing import Annotated
 from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import with_groups
+from tcgrid.cli.help import help_page
 from tcgrid.cli.options import (
     AsTyped,
     LongRunOptions,
@@ -23,6 +24,13 @@ from tcgrid.cli.options import (
 from tcgrid.model import column_names
 
 
+@help_page(
+    example="""
+    tcgrid correct tcgrid-demo/stations.csv --dem tcgrid-demo/dem.tif --radius 8km -o out.csv
+    """,
+    common="--dem --output --radius --density --station-height --crs --method --zones "
+    "--uncertainty --report",
+)
 @with_groups
 def correct(
     stations: StationFile,
@@ -37,16 +45,31 @@ def correct(
     as_typed: AsTyped = False,
     method: MethodName = "adaptive",
     zones: Annotated[
-        str | None, option("Correction", "Add a column for each ring.", "hammer|hayford|R1,R2,...")
+        str | None,
+        option(
+            "Correction",
+            "Add a column with the correction from each ring around the station, in mGal. Give "
+            "Hammer's zones, Hayford's zones or a list of outer radii.",
+            "hammer|hayford|R1,R2,...",
+        ),
     ] = None,
     topographic_effect: Annotated[
         bool,
         option(
-            "Correction", "Add the attraction of all the terrain.", None, "--topographic-effect"
+            "Correction",
+            "Add a column with the downward attraction of all the terrain, in mGal.",
+            None,
+            "--topographic-effect",
         ),
     ] = False,
 ) -> None:
-    """Terrain corrections for a table of stations, in mGal."""
+    """Compute the terrain correction at each station.
+
+    A terrain correction removes the effect of the hills and valleys around a gravity station. The
+    stations need a position and a height, such as the columns id, lon, lat and height. The output
+    is your table with the correction added as tc_mgal, in mGal. Add that to a simple Bouguer
+    anomaly.
+    """
     started = time.perf_counter()
     compile_early(model)
     from tcgrid.cli import finish

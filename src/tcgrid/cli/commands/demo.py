@@ -6,16 +6,30 @@ from typing import Annotated
 
 import tcgrid
 from tcgrid.cli import console
+from tcgrid.cli.help import help_page
 from tcgrid.cli.options import option
 from tcgrid.model import column_names
 
 
+@help_page(
+    example="""
+    tcgrid demo
+    """,
+    common="--output",
+)
 def demo(
     output: Annotated[
-        Path, option(None, "The folder to write to. Default: tcgrid-demo.", "DIR", "--output", "-o")
+        Path,
+        option(
+            None, "Write the files to this folder. Default: tcgrid-demo.", "DIR", "--output", "-o"
+        ),
     ] = Path("tcgrid-demo"),
 ) -> None:
-    """Correct made-up stations on a real DEM, offline, and leave a CSV and a map."""
+    """Write example files, and compute their terrain corrections.
+
+    The demo needs no network. It writes a real DEM, simulated stations and simulated gravity, then
+    the stations' corrections and a map. The examples of the other commands use these files.
+    """
     started = time.perf_counter()
     from tcgrid.cli import finish
     from tcgrid.report import figures, maps

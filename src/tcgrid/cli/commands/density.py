@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from tcgrid.base.errors import InputError
 from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.help import help_page
 from tcgrid.cli.options import (
     CapRadius,
     FitOption,
@@ -26,6 +27,13 @@ def _stated(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
+@help_page(
+    example="""
+    tcgrid density tcgrid-demo/gravity.csv --dem tcgrid-demo/dem.tif --radius 8km --trend 2
+    """,
+    common="--dem --radius --trend --gravity-column --crs --block --output --figure --json",
+    hidden=("--density-grid",),
+)
 @with_groups
 def density(
     stations: StationFile,
@@ -33,23 +41,57 @@ def density(
     station_options: StationOptions,
     model: Annotated[ModelOptions, "density"],
     trend: Annotated[
-        int, option(None, "Degree of the regional polynomial; 0 for none. Default: 1.", "N")
+        int,
+        option(
+            None,
+            "Remove a regional polynomial of this degree, from 0 to 5. Give 0 to remove no trend. "
+            "Default: 1.",
+            "N",
+        ),
     ] = 1,
     station_height: StationHeight = None,
     fit: FitOption = None,
     cap_radius: CapRadius = None,
     ground_column: GroundColumn = None,
-    gravity_column: Annotated[Text, option("Stations", "Observed gravity.", "NAME")] = None,
+    gravity_column: Annotated[
+        Text,
+        option(
+            "Stations",
+            "Read the observed gravity from this column. Default: found by its name.",
+            "NAME",
+        ),
+    ] = None,
     block: Annotated[
-        Text, option(None, "Also find a density for each square of this side.", "LENGTH")
+        Text,
+        option(
+            None,
+            "Also estimate a density for each square block with sides of this length. Give -o "
+            "with it.",
+            "LENGTH",
+        ),
     ] = None,
     output: Annotated[
-        Path | None, option(None, "The blocks' grid, .tif or .nc.", "GRID", "--output", "-o")
+        Path | None,
+        option(
+            None,
+            "Write the densities of the blocks, in kg/m³, to this .tif or .nc grid. Give --block "
+            "with it.",
+            "GRID",
+            "--output",
+            "-o",
+        ),
     ] = None,
-    figure: Annotated[Path | None, option(None, "A .png, .pdf or .svg file.", "FILE")] = None,
+    figure: Annotated[
+        Path | None, option(None, "Draw the three estimates in a .png, .pdf or .svg file.", "FILE")
+    ] = None,
     as_json: JsonOutput = False,
 ) -> None:
-    """Find the reduction density, from the output of reduce or from observed gravity and a DEM."""
+    """Estimate the density of the rock for the Bouguer reduction.
+
+    It looks for the density that makes the Bouguer anomaly independent of the terrain, by the
+    methods of Jung, Nettleton and Parasnis. Give the output of tcgrid reduce, or observed gravity
+    and --dem.
+    """
     from tcgrid.cli import console, finish
     from tcgrid.cli.table_files import TableFiles
     from tcgrid.interpret.reduction_density import run_density

@@ -7,63 +7,142 @@ from typing import Annotated, Any
 import typer
 
 from tcgrid.cli import console
-from tcgrid.cli.options import AnomalyColumn, FigureOutput, JsonOutput, Text, option
+from tcgrid.cli.help import help_page
+from tcgrid.cli.options import (
+    AnomalyColumn,
+    FigureOutput,
+    JsonOutput,
+    Text,
+    option,
+)
 
 _UNITS = {"amplitude": " mGal", "base_level": " mGal", "shape_factor": ""}
 
 
+@help_page(
+    example="""
+    tcgrid reduce tcgrid-demo/gravity.csv --dem tcgrid-demo/dem.tif --radius 8km -o anomalies.csv
+    tcgrid depth anomalies.csv --line -84.31,36.58,-84.17,36.58 --shape sphere
+    """,
+    common="--shape --line --width --column --contrast --base-level --output --figure --json",
+)
 def depth(
     profile: Annotated[
         Path,
         typer.Argument(
-            metavar="PROFILE", help="A table of distance and gravity, stations, or a grid."
+            metavar="PROFILE",
+            help="A table with the columns distance and gravity, a table of stations, or a grid.",
         ),
     ],
     shape: Annotated[
         str,
         option(
             None,
-            "sphere, horizontal-cylinder, vertical-cylinder, fault, surface, or auto (default).",
+            "Fit this body: sphere, horizontal-cylinder, vertical-cylinder, fault, or surface "
+            "(the top of a dense layer). Default: auto, which also fits the shape factor of the "
+            "first three.",
             "SHAPE",
         ),
     ] = "auto",
     base_level: Annotated[
-        float | None, option(None, "The anomaly far away. Default: fitted.", "MGAL")
+        float | None,
+        option(None, "Set the anomaly far from the body, in mGal. Default: fitted.", "MGAL"),
     ] = None,
     smooth: Annotated[
-        bool, option(None, "Average three points for the normalised depth.", None, "--smooth")
+        bool,
+        option(
+            None,
+            "Average each three neighbouring points for the normalised depth. The fit itself is "
+            "not smoothed.",
+            None,
+            "--smooth",
+        ),
     ] = False,
-    confidence: Annotated[float, option(None, "Of the interval. Default: 0.95.", "SHARE")] = 0.95,
+    confidence: Annotated[
+        float,
+        option(
+            None,
+            "Set the probability of the depth's confidence interval, between 0 and 1. Default: "
+            "0.95.",
+            "SHARE",
+        ),
+    ] = 0.95,
     contrast: Annotated[
-        float | None, option(None, "Density contrast, in kg/m³ or g/cm³.", "RHO")
+        float | None,
+        option(
+            None,
+            "Set the body's density contrast, in kg/m³. A value under 20 is read as g/cm³. A "
+            "fault and a surface need it.",
+            "RHO",
+        ),
     ] = None,
     contrast_error: Annotated[
-        float, option(None, "Its standard error, in the same unit.", "RHO")
+        float,
+        option(None, "Set the standard error of --contrast, in the same unit. Default: 0.", "RHO"),
     ] = 0.0,
     surface_depth: Annotated[
-        Text, option(None, "The dense surface's depth under the first point.", "LENGTH")
+        Text,
+        option(
+            None,
+            "For --shape surface, set its depth under the first point of the profile.",
+            "LENGTH",
+        ),
     ] = None,
     line: Annotated[
-        Text, option(None, "The ends of a line across a grid or survey.", "X1,Y1,X2,Y2")
+        Text,
+        option(
+            None,
+            "Take the profile along the line between these two points, in the coordinates of the "
+            "grid or the stations.",
+            "X1,Y1,X2,Y2",
+        ),
     ] = None,
     width: Annotated[
-        Text, option(None, "Of the band of stations. Default: a tenth of the line.", "LENGTH")
+        Text,
+        option(
+            None,
+            "Use the stations in a band of this width along --line. Default: a tenth of the "
+            "line's length.",
+            "LENGTH",
+        ),
     ] = None,
     column: AnomalyColumn = None,
     distance_column: Annotated[
-        Text, option(None, "In metres, unless its header names a unit.", "NAME")
+        Text,
+        option(
+            None,
+            "Read the distance from this column. It is in metres unless the header names a unit. "
+            "Default: found by its name.",
+            "NAME",
+        ),
     ] = None,
-    crs: Annotated[Text, option(None, "Of an input that has none.", "CRS", "--crs")] = None,
+    crs: Annotated[
+        Text,
+        option(
+            None,
+            "Set the coordinate reference system of an input that states none, such as EPSG:32636.",
+            "CRS",
+            "--crs",
+        ),
+    ] = None,
     output: Annotated[
         Path | None,
         option(
-            None, "A table of the fit and the directions of attraction.", "FILE", "--output", "-o"
+            None,
+            "Write a table of the fitted profile and the directions of attraction to this file.",
+            "FILE",
+            "--output",
+            "-o",
         ),
     ] = None,
     figure: FigureOutput = None,
     as_json: JsonOutput = False,
 ) -> None:
-    """Find the depth of a sphere, cylinder, fault or dense surface under a profile."""
+    """Estimate the depth of a simple body under a gravity profile.
+
+    It fits the anomaly of a sphere, a cylinder, a fault or a dense layer to the profile. It prints
+    the depth in metres, with a confidence interval that is valid if the shape is right.
+    """
     from tcgrid import interpret
     from tcgrid.cli import finish
     from tcgrid.io.write import targets

@@ -7,7 +7,10 @@ from typing import Annotated, Any
 from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.help import help_page
 from tcgrid.cli.options import (
+    FIELD_ISOSTASY,
+    NEAR_TERRAIN,
     AsTyped,
     FieldOptions,
     FitOption,
@@ -29,6 +32,15 @@ from tcgrid.model.field_request import FieldRequest
 from tcgrid.model.settings import Settings
 
 
+@help_page(
+    example="""
+    tcgrid field tcgrid-demo/stations.csv --dem tcgrid-demo/dem.tif --radius 8km -o field.csv
+    """,
+    common="--dem --output --fields --reference --radius --density --isostasy --station-height "
+    "--crs --report",
+    hidden=NEAR_TERRAIN,
+    reworded=FIELD_ISOSTASY,
+)
 @with_groups
 def field(
     stations: StationFile,
@@ -42,13 +54,27 @@ def field(
     report: ReportOutput = None,
     as_typed: AsTyped = False,
     save_reference: Annotated[
-        Path | None, option("Field", "Write the reference surface, as .tif or .nc.", "GRID")
+        Path | None,
+        option("Field", "Write the surface of --reference to this .tif or .nc grid.", "GRID"),
     ] = None,
-    method: Annotated[Text, option("Correction", "Default: adaptive.", "adaptive|exact")] = None,
+    method: Annotated[
+        Text,
+        option(
+            "Correction",
+            "Sum the terrain by this method. 'exact' is a slow check with no shortcuts. Default: "
+            "adaptive.",
+            "adaptive|exact",
+        ),
+    ] = None,
     station_height: StationHeight = None,
     fit: FitOption = None,
 ) -> None:
-    """The terrain's potential, attraction, deflections and gradients; whole, or residual."""
+    """Compute the terrain's potential, attraction and gradients at each station.
+
+    The output is your table with the terrain's gravity field added, including the height anomaly
+    and the deflections of the vertical. The axes point north, east and down. Give --reference for
+    residual terrain modelling.
+    """
     started = time.perf_counter()
     compile_early(model, pool.FIELD)
     from tcgrid.cli import finish

@@ -7,7 +7,9 @@ from typing import Annotated
 from tcgrid.base.errors import count
 from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.help import help_page
 from tcgrid.cli.options import (
+    FIELD_ISOSTASY,
     FieldOptions,
     IsostasyOptions,
     LongRunOptions,
@@ -21,10 +23,37 @@ from tcgrid.cli.options import (
 from tcgrid.model.field_request import FieldRequest
 
 
+@help_page(
+    example="""
+    tcgrid grid --dem tcgrid-demo/dem.tif --radius 8km --step 4 -o corrections.tif
+    """,
+    common="--dem --output --radius --density --step --spacing --bounds --coverage --fields "
+    "--clearance",
+    hidden=("--fit",),
+    reworded=FIELD_ISOSTASY
+    | {
+        "--station-height": (
+            "auto|blend|dem",
+            "The nodes lie on the DEM, so these choices give the same result. Default: auto.",
+        ),
+        "--strict": (
+            None,
+            "Stop with an error if the DEMs do not reach the radius. By default this gives a "
+            "warning.",
+        ),
+    },
+)
 @with_groups
 def grid(
     output: Annotated[
-        Path, option(None, "A GeoTIFF (.tif) or netCDF (.nc) file.", "FILE", "--output", "-o")
+        Path,
+        option(
+            None,
+            "Write the grid to this GeoTIFF (.tif) or netCDF (.nc) file.",
+            "FILE",
+            "--output",
+            "-o",
+        ),
     ],
     terrain_options: TerrainOptions,
     model: ModelOptions,
@@ -33,22 +62,58 @@ def grid(
     field_options: FieldOptions,
     isostasy_options: Annotated[IsostasyOptions, "isostasy_radius", "indirect"],
     clearance: Annotated[
-        Text, option("Field", "So far above the ground or the water.", "LENGTH")
+        Text,
+        option(
+            "Field",
+            "Compute the field at this distance above the ground or the water. Default: 0m.",
+            "LENGTH",
+        ),
     ] = None,
-    level: Annotated[Text, option("Field", "At this height above sea level.", "LENGTH")] = None,
-    step: Annotated[int, option(None, "Take every so many nodes. Default: 1.", "N")] = 1,
-    spacing: Annotated[Text, option(None, "Or the step nearest this length.", "LENGTH")] = None,
+    level: Annotated[
+        Text,
+        option(
+            "Field",
+            "Compute the field at this constant height above sea level. Default: on the ground or "
+            "the water.",
+            "LENGTH",
+        ),
+    ] = None,
+    step: Annotated[
+        int, option(None, "Compute every Nth node in each direction. Default: 1.", "N")
+    ] = 1,
+    spacing: Annotated[
+        Text,
+        option(
+            None,
+            "Choose the --step that is nearest to this distance. Give either this or --step.",
+            "LENGTH",
+        ),
+    ] = None,
     bounds: Annotated[
-        Text, option(None, "A window, in the DEM's CRS.", "WEST,EAST,SOUTH,NORTH")
+        Text,
+        option(
+            None,
+            "Compute only this area, given in the DEM's coordinates. Terrain outside it is still "
+            "used. Default: the whole DEM.",
+            "WEST,EAST,SOUTH,NORTH",
+        ),
     ] = None,
     coverage: Annotated[
-        Path | None, option(None, "Also write each node's coverage.", "FILE")
+        Path | None,
+        option(
+            None,
+            "Also write a grid of coverage: the fraction of each node's circle that has DEM data, "
+            "from 0 to 1.",
+            "FILE",
+        ),
     ] = None,
     method: MethodName = "adaptive",
 ) -> None:
-    """The terrain correction at every node of the finest DEM, as a grid in mGal.
+    """Compute the terrain correction at the nodes of a DEM.
 
-    Any option of the field gives that in its place, as named bands.
+    The output is a grid in mGal, on the nodes of the finest DEM. With --fields, --reference,
+    --isostasy, --clearance, --level or a tolerance of the field, it contains the terrain's gravity
+    field instead, with one named band for each quantity.
     """
     started = time.perf_counter()
     from tcgrid.cli.grid_files import GridFiles

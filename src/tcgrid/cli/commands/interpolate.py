@@ -6,7 +6,9 @@ from typing import Annotated
 
 from tcgrid.base.arguments import warn_unused
 from tcgrid.cli.groups import with_groups
+from tcgrid.cli.help import help_page
 from tcgrid.cli.options import (
+    NEAR_TERRAIN,
     AsTyped,
     StationFile,
     StationOptions,
@@ -17,33 +19,74 @@ from tcgrid.cli.options import (
 )
 
 _REACH = 3000.0  # metres of DEM about each station, for Hammer's zone H
+_OF_LAYERS = (
+    "--sea-mask", "--lake-surface", "--lake-bed", "--ice-surface", "--ice-bed", "--layer-units",
+    "--density-grid",
+)  # fmt: skip
 
 
+@help_page(
+    example="""
+    tcgrid interpolate tcgrid-demo/gravity.csv --markers tcgrid-demo/corrections.csv \\
+        --dem tcgrid-demo/dem.tif -o interpolated.csv
+    """,
+    common="--markers --dem --output --method --neighbours --tc-column --density --crs",
+    hidden=(*NEAR_TERRAIN, *_OF_LAYERS),
+)
 @with_groups
 def interpolate(
     stations: StationFile,
     markers: Annotated[
-        Path, option(None, "Stations with known corrections, read with the same options.", "FILE")
+        Path,
+        option(
+            None,
+            "Read the markers, which are stations with known corrections, from this table. The "
+            "options for stations apply to both tables.",
+            "FILE",
+        ),
     ],
     terrain_options: TerrainOptions,
     station_options: StationOptions,
     output: TableOutput = None,
     as_typed: AsTyped = False,
     method: Annotated[
-        str, option(None, "Default: differential.", "differential|height|slope")
+        str,
+        option(
+            None,
+            "Choose the estimate. 'differential' allows for the relief near each station, and "
+            "needs --dem. 'height' and 'slope' need no DEM. Default: differential.",
+            "differential|height|slope",
+        ),
     ] = "differential",
-    neighbours: Annotated[int, option(None, "Markers for each station. Default: 4.", "N")] = 4,
+    neighbours: Annotated[
+        int, option(None, "Use this many markers for each station. Default: 4.", "N")
+    ] = 4,
     tc_column: Annotated[
-        Text, option(None, "The markers' corrections. Default: tc_mgal or tc.", "NAME")
+        Text,
+        option(
+            None,
+            "Read the markers' corrections, in mGal, from this column. Default: tc_mgal or tc.",
+            "NAME",
+        ),
     ] = None,
     density: Annotated[
-        str, option(None, "Of the markers' corrections. Default: 2670.", "RHO")
+        str,
+        option(
+            None,
+            "Set the density with which the markers were corrected, in kg/m³. Default: 2670.",
+            "RHO",
+        ),
     ] = "2670",
     relief_error: Annotated[
-        str, option(None, "Of a zone's mean relief. Default: 5m.", "LENGTH")
+        str, option(None, "Set the standard error of a zone's mean relief. Default: 5m.", "LENGTH")
     ] = "5",
 ) -> None:
-    """Tie new stations to the terrain corrections of marker stations."""
+    """Estimate corrections at new stations from stations that already have them.
+
+    The stations with known terrain corrections are called markers. Each new station gets the mean
+    of the estimates from its nearest markers. The summary gives the error that is found by leaving
+    out each marker in turn.
+    """
     started = time.perf_counter()
     import numpy as np
 

@@ -8,6 +8,7 @@ from tcgrid.base.errors import routine
 from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import with_groups
+from tcgrid.cli.help import help_page
 from tcgrid.cli.options import (
     AsTyped,
     CapRadius,
@@ -37,46 +38,106 @@ class ReductionOptions:
     preset: Annotated[
         str,
         _reduction(
-            "Default: nagd2005, the 2005 North American standard.", "nagd2005|usgs|classical"
+            "Follow this standard: the North American one of 2005, that of the US Geological "
+            "Survey, or the classical formulas of 1930. With usgs, the default crust is 25km "
+            "thick and its density contrast is 400 kg/m³. Default: nagd2005.",
+            "nagd2005|usgs|classical",
         ),
     ] = "nagd2005"
     normal_gravity: Annotated[
-        Text, _reduction("Default: the preset's.", "grs80|wgs84|grs67|1930")
+        Text,
+        _reduction(
+            "Use this formula for normal gravity. Default: grs80, or grs67 with --preset usgs, or "
+            "1930 with --preset classical.",
+            "grs80|wgs84|grs67|1930",
+        ),
     ] = None
     atmosphere: Annotated[
-        bool | None, _reduction("Default: the preset's.", None, "--atmosphere/--no-atmosphere")
+        bool | None,
+        _reduction(
+            "Include or leave out the atmospheric correction. Default: included only with "
+            "--preset nagd2005.",
+            None,
+            "--atmosphere/--no-atmosphere",
+        ),
     ] = None
     deep_valley: Annotated[
-        bool | None, _reduction("Default: the preset's.", None, "--deep-valley/--no-deep-valley")
+        bool | None,
+        _reduction(
+            "Include or leave out the correction for rock above a station in a deep valley. "
+            "Default: included only with --preset classical.",
+            None,
+            "--deep-valley/--no-deep-valley",
+        ),
     ] = None
     potsdam_shift: Annotated[
-        float, _reduction("Added to gravity on the Potsdam datum: about -14.", "MGAL")
+        float,
+        _reduction(
+            "Add this many mGal to gravity that is on the old Potsdam datum. The usual value is "
+            "about -14. Default: 0.",
+            "MGAL",
+        ),
     ] = 0.0
     gravity_offset: Annotated[
-        float, _reduction("Added to every reading, in the readings' unit.", "VALUE")
+        float,
+        _reduction(
+            "Add this value to every gravity reading, in the unit of the readings. For relative "
+            "gravity, give the gravity at the base station. Default: 0.",
+            "VALUE",
+        ),
     ] = 0.0
     disturbance: Annotated[
         bool,
         _reduction(
-            "Add gravity disturbances. The file's heights must be ellipsoidal.",
+            "Add the gravity disturbance, in mGal. The heights in the table must be ellipsoidal.",
             None,
             "--disturbance",
         ),
     ] = False
     faye: Annotated[
-        bool, _reduction("Add the anomaly after Helmert's second condensation.", None, "--faye")
+        bool,
+        _reduction(
+            "Add the Faye anomaly, in mGal: the free-air anomaly plus the terrain correction.",
+            None,
+            "--faye",
+        ),
     ] = False
     rudzki: Annotated[
-        bool, _reduction("Add Rudzki's inversion, in his form and in Helmert's.", None, "--rudzki")
+        bool,
+        _reduction(
+            "Add the correction and anomaly of Rudzki's inversion, in his form and in Helmert's, "
+            "in mGal.",
+            None,
+            "--rudzki",
+        ),
     ] = False
     cap_radius: CapRadius = None
-    gravity_column: Annotated[Text, _reduction("Observed gravity.", "NAME")] = None
+    gravity_column: Annotated[
+        Text,
+        _reduction(
+            "Read the observed gravity from this column. Its unit is recognised from the size of "
+            "the values. Default: found by its name.",
+            "NAME",
+        ),
+    ] = None
     tc_column: Annotated[
-        Text, _reduction("A terrain correction to use instead of a DEM's.", "NAME")
+        Text,
+        _reduction(
+            "Read terrain corrections, in mGal, from this column. By default they are computed "
+            "from the DEM.",
+            "NAME",
+        ),
     ] = None
     ground_column: GroundColumn = None
 
 
+@help_page(
+    example="""
+    tcgrid reduce tcgrid-demo/gravity.csv --dem tcgrid-demo/dem.tif --radius 8km -o anomalies.csv
+    """,
+    common="--dem --output --radius --density --gravity-column --preset --isostasy "
+    "--station-height --crs --uncertainty --report",
+)
 @with_groups
 def reduce(
     stations: StationFile,
@@ -95,13 +156,18 @@ def reduce(
         Text,
         option(
             "Correction",
-            "Add a column for each ring; hayford splits isostasy too.",
+            "Add a column with the terrain correction from each ring around the station, in mGal. "
+            "'hayford' also divides the isostatic correction into zones.",
             "hammer|hayford|R1,R2,...",
         ),
     ] = None,
 ) -> None:
-    """From observed gravity to free-air, Bouguer and isostatic anomalies, with every term in its
-    own column."""
+    """Compute free-air, Bouguer and isostatic anomalies from observed gravity.
+
+    The stations need a position, a height and absolute gravity. The output is your table with every
+    term in its own column, in mGal. Normal gravity is subtracted, and every correction is added.
+    With --dem, the result includes the terrain correction and the complete Bouguer anomaly.
+    """
     started = time.perf_counter()
     compile_early(model)
     settings = method_options.settings(

@@ -8,26 +8,58 @@ from tcgrid.base import parallel
 from tcgrid.base.arguments import refuse
 from tcgrid.cli import console
 from tcgrid.cli.groups import flags_of, with_groups
-from tcgrid.cli.options import StationOptions, TerrainOptions, option
+from tcgrid.cli.help import help_page
+from tcgrid.cli.options import NEAR_TERRAIN, StationOptions, TerrainOptions, option
 
 
+@help_page(
+    example="""
+    tcgrid reproduce -o study
+    """,
+    common="--dem --output --stations --seed --draws",
+    hidden=NEAR_TERRAIN,
+)
 @with_groups
 def reproduce(
     terrain_options: TerrainOptions,
     station_options: StationOptions,
     output: Annotated[
         Path,
-        option(None, "The folder to write to. Default: tcgrid-study.", "DIR", "--output", "-o"),
+        option(
+            None,
+            "Write the tables and maps to this folder. Default: tcgrid-study.",
+            "DIR",
+            "--output",
+            "-o",
+        ),
     ] = Path("tcgrid-study"),
     stations: Annotated[
-        Path | None, option(None, "Your own stations in the two regions.", "FILE")
+        Path | None,
+        option(
+            None,
+            "Use your own stations in the two regions. Default: 109 random stations in each.",
+            "FILE",
+        ),
     ] = None,
-    seed: Annotated[int, option(None, "Of the drawn stations. Default: 1.", "N")] = 1,
+    seed: Annotated[
+        int, option(None, "Choose another set of random stations with this seed. Default: 1.", "N")
+    ] = 1,
     draws: Annotated[
-        int, option(None, "Further draws, to show the spread. Default: 40.", "N")
+        int,
+        option(
+            None,
+            "Draw this many further sets of stations, to show how much the results depend on "
+            "them. Default: 40.",
+            "N",
+        ),
     ] = 40,
 ) -> None:
-    """Repeat Ayhan and Kahveci's study of Ankara and Afyon. With no --dem, one is fetched."""
+    """Repeat Ayhan and Kahveci's study of Ankara and Afyon.
+
+    It repeats the design of the study with random stations, so the results are comparable with the
+    published ones but not equal to them. It writes the tables and a page with maps. Without --dem,
+    it downloads a DEM.
+    """
     from tcgrid.cli import finish
     from tcgrid.cli.loading import open_terrain, read_table_of
     from tcgrid.io.write import targets

@@ -9,7 +9,9 @@ from tcgrid.base import units
 from tcgrid.base.errors import InputError
 from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
+from tcgrid.cli.help import help_page
 from tcgrid.cli.options import (
+    NEAR_TERRAIN,
     MethodOptions,
     ModelOptions,
     StationOptions,
@@ -18,14 +20,28 @@ from tcgrid.cli.options import (
     option,
 )
 
+_OF_OTHER_METHODS = (
+    "--option", "--middle-radius", "--middle-cell", "--outer-cell", "--exact-below",
+    "--point-above", "--rays", "--rings", "--linear", "--tolerance",
+)  # fmt: skip
 
+
+@help_page(
+    example="""
+    tcgrid sheet tcgrid-demo/stations.csv --dem tcgrid-demo/dem.tif --template hammer \\
+        --radius 2614.6m -o sheets.txt
+    """,
+    common="--dem --height --output --template --radius --density --flat-earth --crs",
+    hidden=(*NEAR_TERRAIN, *_OF_OTHER_METHODS),
+)
 @with_groups
 def sheet(
     file: Annotated[
         Path,
         typer.Argument(
             metavar="FILE",
-            help="Compartment heights, a column for each zone; or stations, with --dem.",
+            help="With --dem, a table of stations. With --height, a table of compartment heights "
+            "in metres, with one column for each zone.",
         ),
     ],
     terrain_options: TerrainOptions,
@@ -33,13 +49,25 @@ def sheet(
     model: ModelOptions,
     method_options: MethodOptions,
     height: Annotated[
-        Text, option(None, "The station's height, for a file of compartment heights.", "LENGTH")
+        Text,
+        option(None, "Set the station's height, for a table of compartment heights.", "LENGTH"),
     ] = None,
     output: Annotated[
-        Path | None, option(None, "Default: standard output.", "FILE", "--output", "-o")
+        Path | None,
+        option(
+            None,
+            "Write the sheets to this text file. Default: standard output.",
+            "FILE",
+            "--output",
+            "-o",
+        ),
     ] = None,
 ) -> None:
-    """Print the classical sector sheet, from compartment heights or from a DEM."""
+    """Print the classical computation sheet of the sector method.
+
+    A sheet lists the mean height of each compartment and the correction of each zone, in mGal. Give
+    a table of stations and --dem, or a table of heights that you read from a map and --height.
+    """
     from tcgrid.cli.table_files import TableFiles
     from tcgrid.io.write.targets import check_target, write_text
     from tcgrid.workflows.sheet import run_sheets, sector_sheet
