@@ -448,7 +448,9 @@ def isostasy() -> Figure:
 def as_svg(figure: Figure) -> str:
     """The figure without a date, and with its coordinates cut to two decimals to save space."""
     text = io.StringIO()
-    figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+    figure.savefig(
+        text, format="svg", bbox_inches="tight", metadata={"Date": None, "Creator": None}
+    )
     short = re.sub(r"(?<![\d.])([1-9]\d*\.\d\d)\d+", r"\1", text.getvalue())
     return re.sub(r" *\n\s*", "\n", short)
 
