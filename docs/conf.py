@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from docutils import nodes
 from pygments.lexers.special import TextLexer
 from sphinx.application import Sphinx
 
@@ -32,7 +33,7 @@ extensions = [
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
-smartquotes = False  # it would turn the two hyphens of an option into a dash
+smartquotes_action = "D"  # dashes only, so that a quoted value can be copied into Python
 highlight_language = "text"
 
 autodoc_member_order = "groupwise"
@@ -47,18 +48,21 @@ html_theme = "sphinx_book_theme"
 html_title = f"tcgrid {release}"
 html_static_path = ["_static"]
 html_css_files = ["site.css"]
+html_context = {"default_mode": "auto"}
 html_show_copyright = False
 html_theme_options = {
     "home_page_in_toc": True,
+    "navbar_persistent": [],  # the side bar already has a search button
     "show_toc_level": 2,
     "use_download_button": False,
     "use_fullscreen_button": False,
 }
 
+mathjax4_config: dict[str, Any] = {"output": {"scale": 0.9}}
 if node_modules := os.environ.get("TCGRID_MATHJAX"):
     html_static_path.append(str(Path(node_modules).resolve()))
     mathjax_path = "mathjax/tex-mml-chtml.js"
-    mathjax4_config = {"loader": {"paths": {"fonts": "[mathjax]/../@mathjax"}}}
+    mathjax4_config["loader"] = {"paths": {"fonts": "[mathjax]/../@mathjax"}}
 
 
 def keep_wildcards(_app: Sphinx, *arguments: Any) -> None:
@@ -67,6 +71,14 @@ def keep_wildcards(_app: Sphinx, *arguments: Any) -> None:
     lines[:] = [re.sub(r"(?<!`)('\S*)\*", r"\1\\*", line) for line in lines]
 
 
+def keep_equations(_app: Sphinx, page: nodes.document) -> None:
+    """Stop Sphinx from wrapping an equation of several lines in a split, which refuses a tag."""
+    for equation in page.findall(nodes.math_block):
+        equation["no-wrap"] = True
+        equation[:] = [nodes.Text(rf"\[{equation.astext()}\]")]
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("doctree-read", keep_equations)
     app.connect("autodoc-process-docstring", keep_wildcards)
     app.add_lexer("csv", TextLexer)
