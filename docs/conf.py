@@ -1,7 +1,7 @@
 """The settings of the manual's site. installation.md says how to build it.
 
 The build uses no network. Readers' browsers load MathJax from Sphinx's default address, unless
-TCGRID_MATHJAX names the node_modules folder in which npm has installed MathJax 4.
+TCGRID_MATHJAX is the full path of a node_modules folder in which npm has installed MathJax 4.
 """
 
 import os
@@ -42,6 +42,7 @@ napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_param = False  # keeps "lon, lat" together as one entry
 napoleon_use_rtype = False
+python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "sphinx_book_theme"
@@ -60,7 +61,7 @@ html_theme_options = {
 
 mathjax4_config: dict[str, Any] = {"output": {"scale": 0.9}}
 if node_modules := os.environ.get("TCGRID_MATHJAX"):
-    html_static_path.append(str(Path(node_modules).resolve()))
+    html_static_path.append(node_modules)
     mathjax_path = "mathjax/tex-mml-chtml.js"
     mathjax4_config["loader"] = {"paths": {"fonts": "[mathjax]/../@mathjax"}}
 
@@ -69,6 +70,12 @@ def keep_wildcards(_app: Sphinx, *arguments: Any) -> None:
     """Stop a file pattern in a docstring, such as 'tiles/*.tif', from being read as emphasis."""
     lines = arguments[-1]
     lines[:] = [re.sub(r"(?<!`)('\S*)\*", r"\1\\*", line) for line in lines]
+
+
+def hide_private_constructor(_app: Sphinx, kind: str, *arguments: Any) -> tuple[str, None] | None:
+    """Show no signature for a class that only tcgrid constructs, from a private argument."""
+    signature = arguments[-2] or ""
+    return ("", None) if kind == "class" and re.search(r"[( ]_", signature) else None
 
 
 def keep_equations(_app: Sphinx, page: nodes.document) -> None:
@@ -80,5 +87,6 @@ def keep_equations(_app: Sphinx, page: nodes.document) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("doctree-read", keep_equations)
+    app.connect("autodoc-process-signature", hide_private_constructor)
     app.connect("autodoc-process-docstring", keep_wildcards)
     app.add_lexer("csv", TextLexer)
