@@ -351,7 +351,7 @@ def test_a_saved_reference_gives_the_same_residual(job, command):
     ("words", "said"),
     [
         ("--fields geoid", "potential, attraction, gradients"),
-        ("--method prism", "adaptive or exact"),
+        ("--method prism", "adaptive or --method exact"),
         ("--reference 5", "shorter than a cell"),
         ("--reference absent.tif", "absent.tif"),
         ("--reference 3km --isostasy airy", "one or the other"),

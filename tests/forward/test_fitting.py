@@ -174,7 +174,7 @@ def test_flying_stations_are_told_of_free(world, caplog, height):
 def test_a_ship_is_told_of_free_and_is_not_sunk(world, caplog):
     stations, dem, _ = world
     result = correct(stations.assign(height=0.0), replace(dem, heights=dem.heights - 4000))
-    assert "For a ship give --station-height free" in caplog.text
+    assert "For a ship, give --station-height free" in caplog.text
     assert not result["fitted_height_m"].any()
 
 
@@ -213,7 +213,7 @@ def shifted(command):
 def test_the_fit_is_printed_recorded_and_reused(shifted, command):
     run = command("correct", "in.csv", *shifted, "-o", "out.csv", "--report", "out.html")
     assert "m east" in run.err
-    assert "another datum" in run.err
+    assert "a different datum" in run.err
     assert "The fit to the DEM" in Path("out.html").read_text("utf-8")
     (fit,) = json.loads(Path("out.csv.json").read_text())["fit"]
     assert (fit["dem"], fit["east_m"]) == (

@@ -115,7 +115,7 @@ def test_coverage_is_the_share_of_the_disc(method, caplog):
     np.testing.assert_allclose(result["coverage"], [1, 1, 1 - segment, 0.5, 0], atol=0.002)
     assert list(result.flags) == ["", "", "low_coverage", "low_coverage", "outside_dem"]
     assert np.isnan(result.tc[-1])
-    assert caplog.text.count("stops short") == 1
+    assert caplog.text.count("does not cover the whole") == 1
 
 
 def test_a_station_on_a_node_that_is_alone_in_its_block():

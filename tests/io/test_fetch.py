@@ -148,7 +148,7 @@ def test_every_command_that_offers_dem_auto_fetches(service, command, words):
     stations = hill_stations(centre=CENTRE)
     stations.assign(gravity=980000 - 0.2 * stations.height, tc=1.0).to_csv("in.csv", index=False)
     hills_file("own.tif", at=CENTRE, surface=lambda lon, lat: hills(lon, lat, CENTRE))
-    assert "stops short" not in command(*words.split(), "--dem", "auto").err
+    assert "does not cover the whole" not in command(*words.split(), "--dem", "auto").err
     assert ETOPO_PATH.split("/")[-1] in cached()
 
 

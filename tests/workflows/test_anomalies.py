@@ -128,5 +128,5 @@ def test_terms_that_need_terrain_are_refused_without_it(option):
 
 def test_an_inner_radius_must_leave_some_measured_terrain():
     read = tcgrid.read_stations(station(500), near_zones=estimated(10))
-    with pytest.raises(tcgrid.InputError, match="--inner-radius leaves out all"):
+    with pytest.raises(tcgrid.InputError, match="--inner-radius excludes all"):
         tcgrid.correct(read, grid(500, reach=9e3), radius=5000, inner_radius=170)

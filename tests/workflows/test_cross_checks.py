@@ -63,8 +63,8 @@ def remedy(run):
         (lambda heights: heights * 10, "10 times"),
         (lambda heights: heights * 100, "centimetres"),
         (lambda heights: heights + 37, "constant 37"),
-        (padded(0), "flat collar at 0 m"),
-        (padded(-500), "flat collar at -500 m"),
+        (padded(0), "flat border at 0 m"),
+        (padded(-500), "flat border at -500 m"),
     ],
 )
 def test_a_dem_that_contradicts_another_is_named_with_a_remedy_that_works(
@@ -129,10 +129,10 @@ def test_an_option_that_does_harm_is_to_be_left_out(right, command, option):
 def test_unused_inputs_and_rival_files_are_named(right, command):
     hills_file("far.tif", 1 / 2400, 20, at=(35, 41))
     run = command("correct", *RUN, "--dem", "wide.tif", "--dem", "far.tif")
-    assert "Nothing used far.tif" in run.err
+    assert "did not use far.tif" in run.err
     assert "No station lies on the finest DEM, far.tif" in run.err
     assert (
-        "Nothing used far.tif"
+        "did not use far.tif"
         in command("correct", *RUN, "--dem", "wide.tif", "--ice-bed", "far.tif").err
     )
     Path("tiles").mkdir()
@@ -167,6 +167,36 @@ def test_absent_tiles_are_sea_if_nodata_is(command):
     np.testing.assert_allclose(
         tiled[["tc_mgal", "coverage"]], joined[["tc_mgal", "coverage"]], atol=0.001
     )
+
+
+@pytest.fixture
+def coast(command):
+    """A land DEM with voids for its sea, and the words of a run on it."""
+    land = sampled(hills, FINE, (90, 90)).astype("f4")
+    land[:, 60:] = np.nan
+    write_tif("land.tif", land, FINE)
+    with_floor = lambda lon, lat: np.where(lon < 33 + 15 / 1200, hills(lon, lat), -1000)
+    hills_file("floor.tif", 1 / 400, 90, surface=with_floor)
+    hill_stations(3, 0.002).to_csv("in.csv", index=False)
+    return "correct", "in.csv", "--radius", "3km", "--dem", "land.tif"
+
+
+def test_a_grid_of_the_sea_floor_is_advised_before_nodata_sea(coast, command):
+    assert re.search(
+        "low_coverage.*grid that includes the sea floor; a global one.*"
+        "give --nodata sea, but the sea then has no depth unless another grid",
+        command(*coast).err,
+    )
+    assert "warning" not in command(*coast, "--dem", "floor.tif").err
+
+
+def test_sea_that_no_grid_gives_a_depth_draws_a_warning(coast, command):
+    no_depth = command(*coast, "--nodata", "sea")
+    assert re.search("warning: land.tif: the sea .* has no depth.*sea floor", no_depth.err)
+    with_depth = command(*coast, "--nodata", "sea", "--dem", "floor.tif")
+    assert "warning" not in with_depth.err
+    assert (table(with_depth).tc_mgal > table(no_depth).tc_mgal + 0.1).all()
+    assert "has no depth" not in command(*coast, "--nodata", "sea", "--no-sea").err
 
 
 @pytest.mark.slow
@@ -255,12 +285,12 @@ def test_check_says_what_it_understood_and_sums_nothing(right, command, monkeypa
         "under 8 stations: fine.tif",
         "surroundings: wide.tif",
         "Fit of fine.tif",
-        "No doubts",
+        "No warnings",
     ):
         assert fact in said
     assert Path("map.png").stat().st_size > 10_000
-    assert "stop short" in command(*words[:-2], "--strict", code=2).out
-    assert "stop short" in tcgrid.check("in.csv", "fine.tif").doubts[0]
+    assert "do not cover the whole" in command(*words[:-2], "--strict", code=2).out
+    assert "do not cover the whole" in tcgrid.check("in.csv", "fine.tif").doubts[0]
 
 
 @pytest.mark.slow

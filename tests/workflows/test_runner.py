@@ -104,7 +104,7 @@ def test_check_keeps_to_its_threads(run, limits):
 @pytest.mark.slow
 @all_except("check")
 def test_strict_stops_at_short_coverage(run, name):
-    assert "stops short" in run(name, fails=True, radius="20km", strict=True)
+    assert "does not cover" in run(name, fails=True, radius="20km", strict=True)
 
 
 @pytest.mark.slow

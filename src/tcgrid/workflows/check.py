@@ -23,7 +23,7 @@ from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.surface import Surface
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows.checks.dems import compare_dems, extent_of, gaps_to
+from tcgrid.workflows.checks.dems import compare_dems, extent_of, gaps_to, tell_repairs
 from tcgrid.workflows.checks.stations import check_stations, usable_rows, warn_or_raise
 from tcgrid.workflows.correct import check_measured
 from tcgrid.workflows.run import memory_cost
@@ -60,11 +60,12 @@ class Inspection:
 
     def __str__(self) -> str:
         doubts = [f"  {line}" for line in self.doubts]
-        return "\n".join([*self.facts, "Doubts:" if doubts else "No doubts.", *doubts])
+        return "\n".join([*self.facts, "Warnings:" if doubts else "No warnings.", *doubts])
 
     def __repr__(self) -> str:
         return (
-            f"<Inspection: {count(len(self.flags), 'station')}, {count(len(self.doubts), 'doubt')}>"
+            f"<Inspection: {count(len(self.flags), 'station')}, "
+            f"{count(len(self.doubts), 'warning')}>"
         )
 
     def figure(self) -> "Figure":
@@ -121,23 +122,24 @@ def _reach(
     shares = covered.reshape(len(rows), -1).mean(axis=1)
     if shares.min() < 1:
         warn_or_raise(
-            f"The DEMs stop short of the {units.show_length(settings.radius)} radius at about "
-            f"{np.mean(shares < 1):.0%} of the stations; "
-            f"{stations.label(int(rows[shares.argmin()]))} has about {shares.min():.0%} of its "
-            "circle. Add a wider DEM with another --dem (a coarse one will do).",
+            f"The DEMs do not cover the whole {units.show_length(settings.radius)} radius at "
+            f"about {np.mean(shares < 1):.0%} of the stations. The lowest coverage is about "
+            f"{shares.min():.0%}, at {stations.label(int(rows[shares.argmin()]))}. Add a wider "
+            "DEM with another --dem (a coarse one will do).",
             settings.strict,
+            mgal=1,
         )
     else:
         yield (
-            f"Reach: the DEMs' bounds hold the {units.show_length(settings.radius)} radius of the "
-            "stations tried."
+            f"Coverage: the DEMs extend to the {units.show_length(settings.radius)} radius around "
+            "every station that was tested. Voids were not checked."
         )
     sea = terrain.layers.sea and not terrain.layers.sea_mask
     some = slice(None, None, len(lon) // 500 + 1)
     if sea and (terrain.heights(lon[some], lat[some]) < 0).any():
         yield (
-            "Sea: ground below zero within the radius is taken as sea floor; see --no-sea and "
-            "--sea-mask."
+            "Sea: some ground within the radius is below sea level, and is treated as sea floor. "
+            "If it is dry land, give --no-sea or --sea-mask."
         )
 
 
@@ -182,7 +184,12 @@ def _facts(stations: Survey, terrain: TerrainModel) -> Iterator[str]:
             yield from (
                 []
                 if place is None
-                else [f"For reduce: {stations.table.header[place]!r} would be observed gravity."]
+                else [
+                    (
+                        f"For reduce: {stations.table.header[place]!r} would be used as observed "
+                        "gravity."
+                    )
+                ]
             )
 
 
@@ -218,7 +225,7 @@ def run_check(read: Reader[TerrainModel], settings: Settings) -> Inspection:
             found = place_stations(stations, terrain, lenient)
             check_stations(stations, terrain, lenient, found, settings.radius)
             facts = [*_facts(stations, terrain), *_reach(stations, terrain, lenient, found)]
-            terrain.tell_events()
+            tell_repairs(terrain)
     finally:
         log.removeHandler(heard)
         log.setLevel(level)

@@ -1,6 +1,7 @@
 """The workflow of ``compare``: several methods on the same stations, against one reference."""
 
 import dataclasses
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, log, warn
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho, show_length
@@ -118,7 +119,7 @@ def _tell_whole_grid(label: str, job: Job, seconds: float) -> None:
 
     nodes, cell = fft.whole_grid(job)
     log.info(
-        f"{label} convolves a whole grid, however few the stations: {nodes:,} nodes "
+        f"{label} computes a whole grid, even for a few stations. It computed {nodes:,} nodes "
         f"{show_length(round(cell))} apart in {seconds:.2g} s, or {nodes / seconds:,.0f} a second."
     )
 
@@ -133,7 +134,8 @@ def _each_settings(
     wanted = [Settings.parse(method=method, **given) for method in methods]
     if len({each.radius for each in wanted}) != 1:
         raise InputError(
-            "The methods must share one radius, and there must be at least one. Give --radius."
+            "There must be at least one method, and the methods must share one radius. Give "
+            "--radius."
         )
     standard = Settings.parse(method=reference, **{**given, "radius": wanted[0].radius})
     finest = _REFERENCE_TOLERANCE if standard.method.has_tolerance else Settings.tolerance
@@ -277,7 +279,7 @@ def _compare_survey(
                     results[label].seconds,
                 )
         except InputError as error:
-            log.warning(f"{label} was left out: {error}")
+            warn(f"{label} was left out: {error}", mgal=math.inf)
             rows.append({"method": label, "note": str(error)})
     return Comparison(pd.DataFrame(rows, columns=_COLUMNS), results, base)
 

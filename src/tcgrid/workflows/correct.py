@@ -192,12 +192,12 @@ def check_measured(stations: Survey, settings: Settings) -> None:
     reach = 0.0 if stations.measured is None else radii_of(stations.measured).max()
     if reach >= settings.radius:
         raise InputError(
-            "The measured near terrain reaches past --radius. Give a smaller --near-radius."
+            "The measured near terrain extends beyond --radius. Give a smaller --near-radius."
         )
     if 0 < reach <= settings.inner_radius:
         raise InputError(
-            "--inner-radius leaves out all the terrain of --near-points and --near-zones. Drop "
-            "it: measured terrain already replaces the DEM."
+            "--inner-radius excludes all the terrain of --near-points and --near-zones. Leave "
+            "out --inner-radius, because measured terrain already replaces the DEM."
         )
 
 

@@ -11,7 +11,7 @@ from matplotlib import cbook
 
 from tcgrid.base import geodesy
 from tcgrid.base.constants import MGAL, G
-from tcgrid.base.errors import InputError, log, quietly
+from tcgrid.base.errors import InputError, quietly, warn
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.io.dems.opening import read_terrain
@@ -114,9 +114,10 @@ def _write_gravity(path: Path, dem: Path, stations: Path) -> None:
         with atomic(path) as temporary:
             temporary.write_text(text, "ascii")
     elif path.read_bytes().splitlines() != text.encode().splitlines():
-        log.warning(
+        warn(
             f"{path} exists and differs from the demo's simulated gravity, so it was left as it "
-            "is. To get the demo's file, remove it or give another folder."
+            "is. To get the demo's file, remove it or give another folder.",
+            mgal=0,
         )
 
 

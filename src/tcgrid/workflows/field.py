@@ -1,6 +1,7 @@
 """The workflow of ``field``: the terrain's potential, attraction and gradients at stations."""
 
 import functools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from tcgrid.base.arguments import warn_unused
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, MGAL, ROCK_DENSITY, SEA_DENSITY, G
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.errors import InputError, count, warn
 from tcgrid.base.flags import Flag, has
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
@@ -38,7 +39,7 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.normal import normal_gravity
 from tcgrid.reductions.roots import compensating_bodies, load_for
-from tcgrid.workflows.checks.stations import warn_or_raise
+from tcgrid.workflows.checks.stations import name_first, warn_or_raise
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.results.table import Result, result_of
 from tcgrid.workflows.run import memory_cost
@@ -186,7 +187,10 @@ def isostasy_of_field(given: str | Isostasy | None) -> Isostasy | None:
         return None
     model = given if isinstance(given, Isostasy) else Isostasy(given)
     if model.radius:
-        raise InputError("--isostasy-radius cannot apply to a field, whose masses end at --radius.")
+        raise InputError(
+            "--isostasy-radius cannot apply to a field, because all its masses end at --radius. "
+            "Leave it out."
+        )
     warn_unused({"indirect": model.indirect}, "on a field")
     return model
 
@@ -202,7 +206,8 @@ def prepare_field(
     name, measured = settings.method.name, stations is not None and stations.measured is not None
     if name not in ("adaptive", "exact"):
         raise InputError(
-            f"--method {name} gives only the terrain correction. Give adaptive or exact."
+            f"--method {name} gives only the terrain correction. Give --method adaptive or "
+            "--method exact."
         )
     if measured:
         raise InputError(
@@ -306,30 +311,32 @@ def _warn_of_stations(
 ) -> None:
     if (on := has(found.bits, Flag.ON_SURFACE)).any():
         remedy = (
-            "Raise them"
+            "Raise these stations"
             if settings.station_height == "free"
             else "For stations in the air or on a tripod, give --station-height free"
         )
-        log.warning(
-            "Gradients jump at the ground, and were left empty at "
-            f"{count(int(on.sum()), 'station')} within 0.1 m of a surface, flagged on_surface. "
-            f"{remedy}."
+        warn(
+            f"The gradients were left empty at {count(int(on.sum()), 'station')} within 0.1 m of "
+            f"a surface, flagged on_surface, because gradients are discontinuous there. {remedy}.",
+            mgal=math.inf,
         )
     if (low := has(found.bits, Flag.LOW_CLEARANCE)).any():
-        log.warning(
-            f"The DEM's cells are wider than the clearance of {count(int(low.sum()), 'station')}, "
-            "flagged low_clearance, so their gradients miss the nearest relief. Add a DEM with "
-            "cells of a third of the clearance."
+        warn(
+            "The DEM's cells are wider than the height above the ground at "
+            f"{count(int(low.sum()), 'station')}, flagged low_clearance. The gradients there miss "
+            "the nearest relief. Add a DEM whose cells are at most a third of that height.",
+            mgal=0.1,
         )
     if (
         request.reference is not None
         and (off := found.solved & np.isnan(found.values[:, REFERENCE_HEIGHT])).any()
     ):
         warn_or_raise(
-            f"--reference has no value under {count(int(off.sum()), 'station')}, first "
-            f"{stations.label(int(np.argmax(off)))}. Where it has none, the terrain leaves no "
-            "residual. Give a wider grid.",
+            f"--reference has no value under {count(int(off.sum()), 'station')}. "
+            f"{name_first(stations, off)} Where it has no value, the residual terrain is treated "
+            "as zero. Give a wider grid.",
             settings.strict,
+            mgal=10,
         )
 
 

@@ -31,7 +31,7 @@ from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import USUAL_METHOD, Settings
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows.checks.dems import compare_dems
+from tcgrid.workflows.checks.dems import compare_dems, tell_repairs
 from tcgrid.workflows.checks.stations import warn_or_raise, warn_unused_settings
 from tcgrid.workflows.results.grid import Grid
 from tcgrid.workflows.run import memory_cost
@@ -141,7 +141,9 @@ def _plan(terrain: TerrainModel, extent: Extent) -> Plan:
     window: Window | None = lattice.window
     if spacing is not None:
         if step != 1:
-            raise InputError("--step and --spacing say the same thing. Give one of them.")
+            raise InputError(
+                "--step and --spacing both set the distance between nodes. Give one of them."
+            )
         step = max(round(units.positive_length(spacing, "--spacing") / terrain.surface.cell), 1)
     if step < 1:
         raise InputError(f"--step must be at least 1, not {step}.")
@@ -163,7 +165,7 @@ def _plan(terrain: TerrainModel, extent: Extent) -> Plan:
         window = asked.overlap(lattice.window.grown(0, lattice.period))
     if window is None:
         raise InputError(
-            f"--bounds holds no node of {terrain.surface.name}. Give WEST,EAST,SOUTH,NORTH in "
+            f"--bounds contains no node of {terrain.surface.name}. Give WEST,EAST,SOUTH,NORTH in "
             f"its CRS, {lattice.crs.name}."
         )
     shape = -(-window.shape[0] // step), -(-window.shape[1] // step)
@@ -295,22 +297,26 @@ def _blocks(
     if journal:
         journal.complete = True
     compare_dems(terrain)
-    terrain.tell_events()
+    tell_repairs(terrain)
     if short:
         warn_or_raise(
-            f"The DEM stops short of the {units.show_length(settings.radius)} radius at {short:,} "
-            f"of {count(valid, 'node')}, and missing terrain adds nothing. Add a wider DEM with "
-            "another --dem, or keep to the middle with --bounds; --coverage FILE maps it.",
+            f"The DEM does not cover the whole {units.show_length(settings.radius)} radius at "
+            f"{short:,} of {count(valid, 'node')}. The missing terrain is left out of the result. "
+            "Add a wider DEM with another --dem, or limit the grid to the middle of the DEM with "
+            "--bounds. To map the coverage, give --coverage FILE.",
             settings.strict,
-        )  # fmt: skip
+            mgal=1,
+        )
 
 
 def _on_nodes(settings: Settings) -> Settings:
     """The settings for stations on the DEM's nodes, where no height needs adjusting."""
     if settings.station_height == "free":
-        raise InputError("A grid's stations stand on the DEM. Leave out --station-height.")
+        raise InputError("A grid's nodes are always on the DEM. Leave out --station-height.")
     if settings.fit is not None:
-        raise InputError("--fit needs a survey. A grid's stations stand on the DEM.")
+        raise InputError(
+            "--fit needs a survey, but a grid's nodes are always on the DEM. Leave it out."
+        )
     return replace(settings, station_height="dem")
 
 
@@ -321,7 +327,7 @@ def tiles_for(
     if own is None:
         if bounds is None:
             raise InputError(
-                "--dem auto needs to know the grid's place. Give --bounds, in degrees."
+                "--dem auto needs to know where the grid is. Give --bounds, in degrees."
             )
         west, east, south, north = units.bounds(bounds or "", "--bounds")
         steps = int(max(east - west, north - south) * 4) + 2
@@ -359,7 +365,7 @@ def _empty_planes(number: int, shape: tuple[int, int], max_memory: float | None)
         except OSError as error:
             if full := folders.lack_of_room(error):
                 raise WriteError(
-                    f"The grid is held in {tempfile.gettempdir()}, and {full}. Set TMPDIR to a "
+                    f"The grid is stored in {tempfile.gettempdir()}, and {full}. Set TMPDIR to a "
                     "folder with more room."
                 ) from None
         return np.memmap(file, np.float32, "w+", shape=(number, *shape))

@@ -57,8 +57,8 @@ class FieldNodes:
         )
         if "gradients" in request.fields and at is None and abs(above or 0) < LEAST_CLEARANCE:
             raise InputError(
-                "--fields gradients has no value on the ground, where gradients jump. Give "
-                "--clearance or --level."
+                "--fields gradients has no value on the ground, because gradients are "
+                "discontinuous there. Give --clearance or --level."
             )
         return cls(replace(request, reference=with_absolute_path(request.reference)), above, at)
 

@@ -2,9 +2,11 @@
 that replace a DEM.
 """
 
+import math
+
 import numpy as np
 
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.errors import InputError, count, log, warn
 from tcgrid.base.units import gravity_named
 from tcgrid.io.stations import by_values, headers
 from tcgrid.io.stations.quantities import LOWEST, as_corrections, read_heights, read_numbers
@@ -23,10 +25,11 @@ def _usable(
     if (bad := np.isnan(values) & np.isfinite(stations.lon)).any():
         table, row = stations.as_table(), int(np.argmax(bad))
         warn_or_raise(
-            f"{table.name}: {count(int(bad.sum()), 'row')} without a usable {what}, flagged "
-            f"bad_value; first {stations.label(row)}, {table.header[column]} "
+            f"{table.name}: found {count(int(bad.sum()), 'row')} without a usable {what}, flagged "
+            f"bad_value. The first is {stations.label(row)}, where {table.header[column]} is "
             f"{as_text(table.rows[row][column])!r}. Correct the file and run again.",
             strict,
+            mgal=math.inf,
         )
     return values
 
@@ -49,18 +52,24 @@ def observed_gravity(stations: Survey, conventions: Conventions, strict: bool) -
     values = read_numbers(table, column, stations.decimal) + conventions.gravity_offset
     unit, factor = normal.gravity_unit(values, f"{table.name}, column {table.header[column]!r}")
     if (named := gravity_named(table.labels[column])) and named != factor:
-        log.warning(
-            f"{table.name}: {table.labels[column]!r} names another unit than its values have, "
-            f"which is {unit}. Check it, and any --gravity-offset."
+        warn(
+            f"{table.name}: the values of {table.labels[column]!r} were read as {unit} because of "
+            "their size, but the header names another unit. Check the unit, and any "
+            "--gravity-offset.",
+            mgal=1,
         )
     if conventions.tc_column is not None and factor != 1:
         other = table.labels[headers.named(table, conventions.tc_column, "--tc-column")]
         if not gravity_named(other):
-            log.warning(
-                f"{table.name}: gravity is in {unit}, and {other!r} names no unit, so it was "
-                "taken as mGal. If that is wrong, name its unit in its header."
+            warn(
+                f"{table.name}: gravity is in {unit}, but {other!r} names no unit, so it was read "
+                "as mGal. If that is wrong, add the unit to its header.",
+                mgal=10,
             )
-    log.info(f"{table.name}: {table.header[column]!r} is observed gravity, in {unit} by its size.")
+    log.info(
+        f"{table.name}: {table.header[column]!r} is observed gravity, in {unit} (judged by its "
+        "size)."
+    )
     return _usable(
         stations, column, normal.to_mgal(values) + conventions.potsdam_shift, "gravity", strict
     )

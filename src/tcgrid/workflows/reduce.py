@@ -14,7 +14,7 @@ from tcgrid.base.constants import (
     SEA_DENSITY,
     STANDARD_RADIUS,
 )
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.errors import InputError, count, log, routine, warn
 from tcgrid.base.flags import Flag
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
@@ -41,6 +41,7 @@ from tcgrid.reductions.conventions import PRESETS, Conventions
 from tcgrid.reductions.rudzki import inversion
 from tcgrid.reductions.valleys import deep_valley
 from tcgrid.workflows import readings
+from tcgrid.workflows.checks.fit import MGAL_PER_METRE
 from tcgrid.workflows.checks.stations import usable_rows, warn_unused_settings
 from tcgrid.workflows.correct import correct_survey
 from tcgrid.workflows.results.outcome import Outcome
@@ -234,7 +235,9 @@ def _terrain_with(terrain: TerrainSource, sea: bool) -> TerrainModel:
         terrain if isinstance(terrain, Terrain | TerrainModel) else read_terrain(terrain, sea=sea)
     )
     if model.layers.sea and not sea:
-        raise InputError("sea=False cannot change a Terrain. Give it to read_terrain.")
+        raise InputError(
+            "sea=False cannot change a Terrain that was already read. Give it to read_terrain."
+        )
     return model
 
 
@@ -266,7 +269,7 @@ def _check_options(
         )
     if has_terrain:
         if conventions.ground_column is not None:
-            raise InputError("--ground-column stands in for a DEM. Give one or the other.")
+            raise InputError("--ground-column is a substitute for a DEM. Give one or the other.")
         return
     refuse(of_the_sum | of_terrain, "needs terrain. Give --dem.")
     if conventions.faye and not from_table:
@@ -288,8 +291,10 @@ def _without_terrain(
 ) -> Outcome:
     """What a correction would have said of the column under each station, from the table alone."""
     if conventions.deep_valley:
-        log.warning(
-            "The deep-valley term needs terrain, and was left out. Give --dem, or --no-deep-valley."
+        warn(
+            "The deep-valley term needs terrain, so it was left out. Give --dem, or "
+            "--no-deep-valley.",
+            mgal=1,
         )
     warn_unused({"--tolerance": settings.tolerance != Settings.tolerance}, "without a DEM")
     warn_unused_settings(settings, ["sea"] if sea else [])
@@ -309,9 +314,11 @@ def _without_terrain(
         columns[column_names.GROUND_USED] = ground
     elif (flooded := sea & (ground < 0)).any():
         found.bits |= flooded * int(Flag.BELOW_SEA_LEVEL)
-        log.warning(
-            f"{count(int(flooded.sum()), 'station')} below sea level, flagged below_sea_level, "
-            "were taken as on the sea floor. For dry land give --no-sea."
+        warn(
+            f"The height is below sea level at {count(int(flooded.sum()), 'station')}, flagged "
+            "below_sea_level. The ground there was treated as sea floor. For dry land, give "
+            "--no-sea.",
+            mgal=-MGAL_PER_METRE * ground[flooded].min(),
         )
     found.bases = np.column_stack([ground, np.maximum(ground, 0) if sea else ground])
     found.density[usable] = settings.density
@@ -388,9 +395,10 @@ def _bouguer(
         Anomaly.BOUGUER: free_air - water + _simple(body, conventions).correction(),
     }
     if column_names.TC not in columns:
-        log.warning(
-            "With no --dem and no --tc-column there is no terrain correction, so no complete "
-            "anomaly."
+        warn(
+            "There is no terrain correction, and therefore no complete Bouguer anomaly. To get "
+            "them, give --dem or --tc-column.",
+            mgal=1,
         )
         return added
     added[Anomaly.COMPLETE] = free_air - water + whole + columns[column_names.TC]
@@ -465,10 +473,11 @@ def _terrain_terms(
 
 def _tell_cap(settings: Settings, conventions: Conventions) -> None:
     if conventions.cap_radius is None and settings.radius < 0.99 * STANDARD_RADIUS:
-        reach = "is the endless slab" if settings.flat_earth else "reaches 166.735 km"
+        reach = "is an infinite slab" if settings.flat_earth else "reaches 166.735 km"
         log.info(
-            f"The Bouguer body {reach}, and terrain beyond {units.show_length(settings.radius)} "
-            "was taken as level. --cap-radius sets its reach."
+            f"The Bouguer body {reach}, so the terrain beyond "
+            f"{units.show_length(settings.radius)} is treated as flat, at the height of the "
+            "ground at the station. To change the body's radius, give --cap-radius."
         )
 
 
@@ -491,7 +500,10 @@ def reduce_survey(
         )
         needed = observed + given[column_names.TC]
         if terrain:
-            log.info("The terrain correction is the table's; the DEM serves the other terms.")
+            routine(
+                "The terrain corrections come from --tc-column. The DEM is used for the other "
+                "terms."
+            )
     outcome = (
         correct_survey(
             stations, terrain, settings, reach=LONGEST_RADIUS * bool(conventions.isostasy)

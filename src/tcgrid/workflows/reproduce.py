@@ -1,5 +1,6 @@
 """The workflow of ``reproduce``: repeats a published study, and compares the tables."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.errors import InputError, count, warn
 from tcgrid.base.signatures import public
 from tcgrid.io.dems.fetch import fetch
 from tcgrid.io.dems.opening import as_model
@@ -79,7 +80,7 @@ def _drawn(terrain: TerrainModel, seed: int, draws: range) -> pd.DataFrame:
     if stations.height.isna().any():
         raise InputError(
             f"{terrain.surface.name} does not cover both regions. The study needs 29° to 35° E "
-            "and 36.5° to 41.5° N; or leave out --dem to fetch that."
+            "and 36.5° to 41.5° N. Give a DEM of that area, or leave out --dem to fetch one."
         )
     return stations
 
@@ -87,7 +88,7 @@ def _drawn(terrain: TerrainModel, seed: int, draws: range) -> pd.DataFrame:
 def _own(source: Any, terrain: TerrainModel) -> pd.DataFrame:
     given = as_survey(source, terrain)
     if given.measured is not None:
-        raise InputError("--near-points or --near-zones has no part in the study. Leave it out.")
+        raise InputError("The study cannot use --near-points or --near-zones. Leave it out.")
     stations = pd.DataFrame(
         {
             "id": [given.label(row) for row in range(len(given))],
@@ -107,12 +108,13 @@ def _own(source: Any, terrain: TerrainModel) -> pd.DataFrame:
     if (outside := stations.region == "").all():
         raise InputError(
             f"{given.name} has no station in Ankara (32.5-33 E, 39.5-40 N) or Afyon (31-31.5 E, "
-            "38-38.5 N). Use tcgrid compare elsewhere."
+            "38-38.5 N). For other regions, use tcgrid compare."
         )
     if outside.any():
-        log.warning(
-            f"{given.name}: {count(int(outside.sum()), 'station')} outside both regions or "
-            f"unreadable, first {stations.id[outside.idxmax()]}, took no part in the study."
+        warn(
+            f"{given.name}: the study left out {count(int(outside.sum()), 'station')} outside "
+            f"both regions or unreadable. The first is {stations.id[outside.idxmax()]}.",
+            mgal=math.inf,
         )
     return stations[~outside].reset_index(drop=True)
 

@@ -1,6 +1,7 @@
 """The workflow of ``sheet``: compartment heights and their corrections, zone by zone."""
 
 import functools
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -93,7 +94,7 @@ def _read_heights(path: FilePath) -> dict[str, np.ndarray]:
             row = int(np.argmax(np.isnan(values)))
             raise InputError(
                 f"{table.name}, {table.where(row)}: zone {name} has {cells[row]!r} for a height, "
-                "or stands twice. Correct it."
+                "or appears twice. Correct the file."
             )
         heights[name.split("(")[0].strip()] = values[: last + 1] * (
             length_unit(name.partition("(")[2]) or 1.0
@@ -154,8 +155,8 @@ def sector_sheet(
         if radii is None or radii[0] < reached or not np.isfinite(values).all() or not values.size:
             raise InputError(
                 f"{source}: zone {name!r} is unknown, out of order or without heights. The "
-                f"template's zones are {', '.join(zone.name for zone in known)}; give --template "
-                "for another."
+                f"template's zones are {', '.join(zone.name for zone in known)}. To use other "
+                "zones, give --template."
             )
         reached = radii[1]
         ring = functools.partial(UPWARD.of_ring, station_height, radii=np.array(radii), earth=earth)
@@ -190,16 +191,18 @@ def _sheets_from_terrain(
         if not np.isfinite(sites.dem_height + sites.height).all():
             reason = stations.problems.get(row, "it has no height, or lies outside the DEM")
             text = f"Station {stations.label(row)} has no sheet: {reason}."
-            warn_or_raise(text, settings.strict)
+            warn_or_raise(text, settings.strict, mgal=math.inf)
             yield text
             continue
         bands = sector.bands(job)
         heights, values = sector.compartments(job, bands, 0)
         if np.isnan(heights).any():
             warn_or_raise(
-                f"The DEM stops short of some compartments of station {stations.label(row)}, "
-                "which add nothing. Add a wider DEM, or give a smaller --radius.",
+                f"The DEM does not cover some compartments of station {stations.label(row)}, so "
+                "they are left out of the correction. Add a wider DEM, or give a smaller "
+                "--radius.",
                 settings.strict,
+                mgal=1,
             )
         ends = np.cumsum([band.compartments for band in bands])[:-1]
         names = [

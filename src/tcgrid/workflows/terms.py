@@ -1,5 +1,6 @@
 """The terms of a reduction that need terrain, as functions on arrays."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -62,13 +63,16 @@ def _term_at_stations(
     known = np.isfinite(job.sites.dem_height + job.sites.height)
     if not known.any():
         raise InputError(
-            f"No station stands on {terrain.surface.name}. Check their coordinates and heights."
+            f"No station lies on {terrain.surface.name}. Check the stations' coordinates and "
+            "heights."
         )
     if not known.all():
         warn_or_raise(
-            f"No DEM or no height at {count(int((~known).sum()), 'station')}, first number "
-            f"{np.argmin(known)}, left empty. Check them, or add a DEM that covers them.",
+            f"There is no DEM or no height at {count(int((~known).sum()), 'station')}, so the "
+            f"result there is empty. The first is number {np.argmin(known)}. Check these "
+            "stations, or add a DEM that covers them.",
             settings.strict,
+            mgal=math.inf,
         )
     out = np.full(len(known), np.nan)
     out[known] = term(job.only(known))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.base import units
-from tcgrid.base.errors import log
+from tcgrid.base.errors import log, warn
 from tcgrid.forward.sites import GEOID_RANGE
 from tcgrid.kernels.formulas.geodesy import earth_centred
 from tcgrid.model.terrain.lattice import Lattice, Window
@@ -104,7 +104,7 @@ def _factor(
     if ratio < 0:
         deep = pair[0] if np.median(first) > 0 else pair[1]
         return (
-            f"{said} If {deep.name} holds depths, "
+            f"{said} If {deep.name} contains depths, "
             f"{for_one_dem(terrain, deep, '--dem-positive', 'down')}."
         )
     found = [
@@ -136,14 +136,14 @@ def _disagreement(
     if abs(step) < max(_LEAST_STEP, 2 * np.median(np.abs(first - second - step))):
         return ""
     cause = (
-        "One may be on the ellipsoid (see --dem-geoid), or hold trees"
+        "One of them may have ellipsoidal heights (see --dem-geoid), or include trees"
         if abs(step) < GEOID_RANGE
         else "Their datums differ"
     )
     return (
         f"Where they overlap, {pair[0].name} is a nearly constant {abs(step):.1f} m "
         f"{'above' if step > 0 else 'below'} {pair[1].name}, which makes a step at its edge. "
-        f"{cause}. To move it to the other, "
+        f"{cause}. To remove the step, "
         f"{for_one_dem(terrain, pair[0], '--dem-shift', f'{_shift_of(pair[0]) - step:.1f}')}."
     )
 
@@ -155,8 +155,8 @@ def _shift_of(raster: Raster) -> float:
 def _padding(terrain: TerrainModel, raster: Raster, value: float, evidence: str) -> str:
     stored = (value - _shift_of(raster)) / (raster.provenance.unit if raster.provenance else 1)
     return (
-        f"{raster.name} has a flat collar at {value:.6g} m, {evidence}. If that is padding, "
-        f"{for_one_dem(terrain, raster, '--dem-nodata', f'{stored + 0.0:.6g}')}."
+        f"{raster.name} has a flat border at {value:.6g} m, {evidence}. If the border is not real "
+        f"ground, {for_one_dem(terrain, raster, '--dem-nodata', f'{stored + 0.0:.6g}')}."
     )
 
 
@@ -173,7 +173,7 @@ def _against_coarser(terrain: TerrainModel, surface: Surface, coarser: Surface) 
     pair = surface.mosaic.rasters[0], other.mosaic.rasters[0]
     if terrain.layers.sea and _is_upside_down(found, other.cell):
         yield (
-            f"{pair[1].name} is high where {pair[0].name} has sea. If it holds depths, "
+            f"{pair[1].name} is high where {pair[0].name} has sea. If its values are depths, "
             f"{for_one_dem(terrain, pair[1], '--dem-positive', 'down')}."
         )
         return
@@ -251,8 +251,8 @@ def _within_mosaic(terrain: TerrainModel, mosaic: Mosaic) -> Iterator[str]:
         both = np.isfinite(used + hidden) & (used != 0) & (hidden != 0)
         if both.sum() > 8 and (gap := np.median(np.abs(used - hidden)[both])) > 1:
             yield (
-                f"{first.name} and {second.name} cover the same place and differ by {gap:.0f} m; "
-                "the first was used. Give only the right one. "
+                f"{first.name} and {second.name} cover the same place and differ by {gap:.0f} m. "
+                "The first was used. Give only the right one. "
                 f"{_disagreement(terrain, (first, second), used[both], hidden[both])}"
             ).strip()
 
@@ -270,12 +270,25 @@ def compare_dems(terrain: TerrainModel) -> None:
     for surface in dict.fromkeys(surfaces[:half] + surfaces[-half:]):
         found = list(_within_mosaic(terrain, surface.mosaic))
         found += _against_coarser(terrain, surface, surface.coarser) if surface.coarser else ()
-        if not any("flat collar" in text for text in found):
+        if not any("flat border" in text for text in found):
             found += [
                 _collar(terrain, raster) for raster in _spread_over(surface.mosaic.rasters, 4)
             ]
         for text in filter(None, found):
             terrain.tell_once(text, mgal=10)
+
+
+def tell_repairs(terrain: TerrainModel) -> None:
+    """Say what was done to the parts of the DEMs that were read, and warn of sea with no depth."""
+    terrain.tell_events()
+    for surface in terrain.surface.chain():
+        if terrain.layers.sea and "sea" in surface.events and "depth" not in surface.events:
+            terrain.tell_once(
+                f"{surface.name}: the sea that --nodata sea made has no depth, because no other "
+                "grid provides one. The effect of its water is missing from the result. Add a "
+                "grid that includes the sea floor with another --dem; a global one will do.",
+                mgal=1,  # a deep ocean some tens of kilometres away
+            )
 
 
 def gaps_to(lattice: Lattice, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
@@ -316,13 +329,16 @@ def tell_out_of_reach(
         if not is_within(rasters, lon, lat, reach):
             idle.append(rasters[0])
         elif not is_within(rasters, lon, lat, 0):
-            log.info(f"{rasters[0].name} lies under no station, but within their radius.")
+            log.info(
+                f"{rasters[0].name} lies under no station. It is used only for their surroundings."
+            )
     if idle:
         more = f" and {len(idle) - 3} more" * (len(idle) > 3)
-        log.warning(
-            f"Nothing used {', '.join(each.name for each in idle[:3])}{more}: no station is "
-            f"within {units.show_length(reach)}. {idle[0].name} spans "
-            f"{extent_of(idle[0].lattice)}. Check the CRS, or leave it out."
+        warn(
+            f"The run did not use {', '.join(each.name for each in idle[:3])}{more}, because no "
+            f"station is within {units.show_length(reach)}. {idle[0].name} spans "
+            f"{extent_of(idle[0].lattice)}. Check its CRS, or leave it out.",
+            mgal=1,
         )
 
 

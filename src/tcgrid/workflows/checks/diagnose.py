@@ -164,8 +164,8 @@ def _other_trials(
             else "--depth-column"
         )
         yield (
-            f"The station heights look like depths. For a ship give {column}; for a meter on the "
-            "sea floor, --height-positive down.",
+            f"The station heights look like depths. For a ship, give {column}. For a gravimeter "
+            "on the sea floor, give --height-positive down.",
             -height,
         )
     elif raster and np.nanmedian(height) < 0:
@@ -178,17 +178,18 @@ def _other_trials(
     if undone and stations.given_height is not None:
         given = stations.given_height[rows]
         yield (
-            f"The stations miss the DEM by {misfit(height, dem):.1f} m with "
-            f"{' and '.join(undone)}, and by {misfit(given, dem):.1f} m without: their heights "
-            f"and the DEM's share a datum. Leave out {' and '.join(undone)}, or if both are "
-            "ellipsoidal, give --dem-geoid too.",
+            f"The station heights differ from the DEM by {misfit(height, dem):.1f} m with "
+            f"{' and '.join(undone)}, and by {misfit(given, dem):.1f} m without. So they already "
+            f"have the DEM's datum. Leave out {' and '.join(undone)}, or add --dem-geoid if both "
+            "the stations and the DEM have ellipsoidal heights.",
             given,
         )
     if table and misfit(height, dem) > _NO_FIT / 3 and "--height-column" not in stations.stated:
         for other in headers.candidates(table, "height").keys() - {place}:
             yield (
-                f"{table.header[other]!r} fits the DEM, and the heights that were taken do not. If "
-                f"the stations are on the ground, give --height-column {table.header[other]!r}.",
+                f"The column {table.header[other]!r} fits the DEM, but the heights that were used "
+                "do not. If the stations are on the ground, give --height-column "
+                f"{table.header[other]!r}.",
                 read_heights(table, other, stations.height_units, stations.decimal or "point")[0][
                     rows
                 ],

@@ -1,17 +1,26 @@
 """Reports how each DEM was fitted to the survey, with the likely cause of any shift or offset."""
 
-import logging
+import functools
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
-from tcgrid.base.errors import count, log
+from tcgrid.base.errors import count, log, routine, warn
 from tcgrid.forward.sites import GEOID_RANGE
 from tcgrid.model.dem_fit import DemFit
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
+Finding = tuple[Callable[[str], None], str]  # the function that logs a message, and its text
+
+MGAL_PER_METRE = 0.2  # the change of a Bouguer anomaly with the station's height
 _DATUM_SHIFT = 20.0  # metres; a DEM's own placing is seldom worse
 _TALLEST_TREES, _LOWEST_FLIGHT, _SLIGHT = 40.0, 15.0, 5.0  # metres of offset
+_APPLIED = {
+    (True, True): "Both were applied.",
+    (True, False): "Only the shift was applied.",
+    (False, True): "Only the offset was applied.",
+    (False, False): "Neither was applied.",
+}
 
 
 def _metres(value: float, error: float | None, ways: tuple[str, str]) -> str:
@@ -27,13 +36,16 @@ def _shift(fit: DemFit) -> str:
 def _shift_cause(fit: DemFit, sides: list[float]) -> str:
     size = math.hypot(fit.east_m, fit.north_m)
     if math.hypot(abs(fit.east_m) - sides[0] / 2, abs(fit.north_m) - sides[1] / 2) < size / 6:
-        return "That is half a cell each way: the DEM's corners may be taken for its centres."
+        return (
+            "The shift is half a cell in each direction, so the DEM may confuse the corners of "
+            "its cells with their centres."
+        )
     if size > _DATUM_SHIFT:
         return (
-            "The likely cause is another datum, as between ED50 or NAD27 and WGS84: check the CRS "
-            "of the stations and of the DEM."
+            "The likely cause is a different datum, such as ED50 or NAD27 in place of WGS84. "
+            "Check the CRS of the stations and of the DEM."
         )
-    return "The likely cause is the DEM's own placing."
+    return "The likely cause is a small error in the DEM's georeferencing."
 
 
 def offset_cause(offset: float, stated: Collection[str]) -> str:
@@ -45,58 +57,58 @@ def offset_cause(offset: float, stated: Collection[str]) -> str:
         else f"give --height-offset {-offset:.1f}"
     )
     if abs(offset) > GEOID_RANGE:
-        return f"Give --station-height free if they are off the ground; for another datum, {add}."
-    trees = "The DEM may hold trees or buildings. " * (-_TALLEST_TREES < offset < 0)
-    flying = " If they are flying, give --station-height free." * (offset > _LOWEST_FLIGHT)
-    if "--geoid" in stated:
-        return f"{trees}If their datum is another, {add}.{flying}"
-    either = add.removeprefix("give ")
-    return f"{trees}If their heights are ellipsoidal, give --geoid GRID or {either}.{flying}"
-
-
-def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[tuple[int, str]]:
-    up = _metres(fit.up_m, fit.up_error_m, ("up", "down"))
-    if fit.given:
-        found = [(logging.INFO, f"{fit.dem} was moved {_shift(fit)}, and {up}, as given.")]
-    else:
-        shift = "no shift can be told" if fit.east_error_m is None else f"shift {_shift(fit)}"
-        used = {(True, True): "both", (True, False): "the shift", (False, True): "the offset"}
-        text = (
-            f"Fit of {fit.dem} to {count(fit.stations, 'station')}: {shift}; offset {up}; "
-            f"{used.get((fit.shift_used, fit.offset_used), 'neither')} used."
+        return (
+            "Give --station-height free if the stations are not on the ground. If their heights "
+            f"have a different datum, {add}."
         )
-        found = [(logging.INFO, text)] * (fit.up_error_m is not None)
+    trees = "The DEM may include trees or buildings. " * (-_TALLEST_TREES < offset < 0)
+    flying = " For an airborne survey, give --station-height free." * (offset > _LOWEST_FLIGHT)
+    if "--geoid" in stated:
+        return f"{trees}If the station heights have a different datum, {add}.{flying}"
+    either = add.removeprefix("give ")
+    return f"{trees}If the station heights are ellipsoidal, give --geoid GRID or {either}.{flying}"
+
+
+def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[Finding]:
+    up = _metres(fit.up_m, fit.up_error_m, ("up", "down"))
+    found: list[Finding] = []
+    if fit.given:
+        found.append((log.info, f"{fit.dem} was moved {_shift(fit)}, and {up}, as given."))
+    elif fit.up_error_m is not None:
+        shift = "could not be estimated" if fit.east_error_m is None else f"is {_shift(fit)}"
+        text = (
+            f"Fit of {fit.dem} to {count(fit.stations, 'station')}: the horizontal shift {shift}, "
+            f"and the vertical offset is {up}. {_APPLIED[fit.shift_used, fit.offset_used]}"
+        )
+        found.append((log.info if fit.shift_used or fit.offset_used else routine, text))
     if fit.shift_used and not fit.given:
         text = (
-            f"The stations lie {_shift(fit)} of their ground in {fit.dem}, so the terrain was "
-            f"moved to them. {_shift_cause(fit, sides)}"
+            f"The stations lie {_shift(fit)} of the matching ground in {fit.dem}, so the terrain "
+            f"was moved to them. {_shift_cause(fit, sides)}"
         )
-        found.append((logging.WARNING, text))
+        found.append((functools.partial(warn, mgal=0.1), text))  # the shift is already corrected
     if fit.offset_used and not fit.given and abs(fit.up_m) > _SLIGHT:
-        text = (
-            f"The stations stand a nearly constant {abs(fit.up_m):.1f} m "
-            f"{'above' if fit.up_m > 0 else 'below'} {fit.dem}. The terrain was moved to them; "
-            f"every other term uses their heights as given. {offset_cause(fit.up_m, stated)}"
-        )
         constant = abs(fit.up_m) > (fit.spread_after_m or 0) / 2
-        found.append(
-            (logging.WARNING, text if constant else text.replace("a nearly constant", "on average"))
+        text = (
+            f"The stations are {'a nearly constant' if constant else 'on average'} "
+            f"{abs(fit.up_m):.1f} m {'above' if fit.up_m > 0 else 'below'} {fit.dem}. The terrain "
+            "was moved to them, but every other term uses the station heights as given. "
+            f"{offset_cause(fit.up_m, stated)}"
         )
+        found.append((functools.partial(warn, mgal=MGAL_PER_METRE * abs(fit.up_m)), text))
     if fit.noisy:
         text = (
-            f"The stations scatter about {fit.dem} by more than its relief explains, as if by "
-            f"{fit.dem_error_m:.1f} m in height (trees, or errors) and "
-            f"{fit.position_error_m:.1f} m in position. The ground was bent only by the share "
-            "that is relief."
+            f"The station heights scatter about {fit.dem} by more than its relief explains. The "
+            f"scatter suggests errors of {fit.dem_error_m:.1f} m in height (trees can cause "
+            f"these) and {fit.position_error_m:.1f} m in position. Near each station, the DEM was "
+            "adjusted only by the part of the height difference that is likely to be real relief."
         )
-        found.append((logging.INFO, text))
+        found.append((log.info, text))
     return found
 
 
-def findings(
-    terrain: TerrainModel, settings: Settings, stated: Collection[str]
-) -> list[tuple[int, str]]:
-    """What the fits found, as messages with their levels."""
+def findings(terrain: TerrainModel, settings: Settings, stated: Collection[str]) -> list[Finding]:
+    """What the fits found, as messages."""
     return [
         each
         for fit, surface in zip(settings.fitted, terrain.surface.chain(), strict=False)
@@ -105,5 +117,5 @@ def findings(
 
 
 def tell_fit(terrain: TerrainModel, settings: Settings, stated: Collection[str] = ()) -> None:
-    for level, text in findings(terrain, settings, stated):
-        log.log(level, text)
+    for tell, text in findings(terrain, settings, stated):
+        tell(text)

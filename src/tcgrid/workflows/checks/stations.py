@@ -1,11 +1,12 @@
 """Checks the stations against the DEM, flags those that look wrong, and names the likely cause."""
 
+import math
 from collections.abc import Collection
 
 import numpy as np
 
 from tcgrid.base.arguments import warn_unused
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.errors import InputError, count, warn
 from tcgrid.base.flags import Flag, has
 from tcgrid.base.units import show_length
 from tcgrid.forward.sites import looks_afloat
@@ -17,16 +18,32 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks import diagnose
 from tcgrid.workflows.checks.dems import extent_of, gaps_to, is_within, tell_out_of_reach
-from tcgrid.workflows.checks.fit import offset_cause, tell_fit
+from tcgrid.workflows.checks.fit import MGAL_PER_METRE, offset_cause, tell_fit
 
 COARSE_SIGMA = 1.0  # mGal; a DEM is too coarse where the relief that it misses may be worth more
 _ALOFT = 50.0  # metres above the ground, past which stations may be flying
+_SEA_ADVICE = (
+    " If the voids or missing tiles are sea, add a grid that includes the sea floor; a global one "
+    "will do. You can also give --nodata sea, but the sea then has no depth unless another grid "
+    "provides it."
+)
 
 
-def warn_or_raise(message: str, strict: bool) -> None:
+def warn_or_raise(message: str, strict: bool, mgal: float) -> None:
+    """Log a warning of the size ``mgal``, or raise it as an error under --strict."""
     if strict:
         raise InputError(f"{message} (--strict makes this an error.)")
-    log.warning(message)
+    warn(message, mgal)
+
+
+def name_first(stations: Survey, which: np.ndarray) -> str:
+    """A sentence that names the first of the chosen stations."""
+    label = stations.label(int(np.argmax(which)))
+    return f"It is {label}." if which.sum() == 1 else f"The first is {label}."
+
+
+def _number(which: np.ndarray) -> str:
+    return count(int(which.sum()), "station")
 
 
 def tell_bad_rows(stations: Survey, problems: dict[int, str], strict: bool) -> None:
@@ -48,26 +65,21 @@ def tell_bad_rows(stations: Survey, problems: dict[int, str], strict: bool) -> N
         f"{stations.name}: {count(len(rows), 'row')} could not be used, flagged bad_row. "
         f"{listed}. Correct the file and run again.",
         strict,
+        mgal=math.inf,
     )
 
 
-def _constant_offset(stations: Survey, found: Solution) -> str:
+def _constant_offset(stations: Survey, found: Solution) -> float:
+    """The stations' height above the DEM if it is nearly constant, and otherwise 0."""
     known = np.isfinite(stations.height - found.footing) & found.solved
     height, dem = stations.height[known], found.footing[known]
     # A small survey on a very coarse DEM shares one cell's error.
     if len(height) < 3 or misfit(height, dem) < max(5, np.median(found.cell[known]) / 200):
-        return ""
+        return 0.0
     offset = float(np.median(height - dem))
     if abs(offset) < max(1.5, 8 / np.sqrt(len(height))) * misfit(height - offset, dem):
-        return ""
-    return (
-        f"The stations stand a nearly constant {abs(offset):.1f} m "
-        f"{'above' if offset > 0 else 'below'} the DEM. {offset_cause(offset, stations.stated)}"
-    )
-
-
-def _first(stations: Survey, which: np.ndarray) -> str:
-    return f"{count(int(which.sum()), 'station')}, first {stations.label(int(np.argmax(which)))},"
+        return 0.0
+    return offset
 
 
 def _tell_heights(
@@ -75,8 +87,13 @@ def _tell_heights(
 ) -> None:
     fitted = any(fit.offset_used for fit in settings.fitted)
     tell_fit(terrain, settings, stations.stated)
-    if cause := "" if fitted else _constant_offset(stations, found):
-        log.warning(cause)
+    if not fitted and (offset := _constant_offset(stations, found)):
+        warn(
+            f"The stations are a nearly constant {abs(offset):.1f} m "
+            f"{'above' if offset > 0 else 'below'} the DEM. "
+            f"{offset_cause(offset, stations.stated)}",
+            mgal=MGAL_PER_METRE * abs(offset),
+        )
         return
     above = stations.height - found.footing
     off = has(found.bits, Flag.HEIGHT_MISMATCH) & ~looks_afloat(
@@ -84,18 +101,21 @@ def _tell_heights(
     )
     aloft = off & (above > _ALOFT)
     if aloft.sum() > 0.9 * off.sum() and aloft.sum() >= min(10, found.solved.sum() / 2):
-        log.warning(
+        warn(
             f"The ground is {above[aloft].min():.0f} to {above[aloft].max():.0f} m below "
-            f"{_first(stations, aloft)} flagged height_mismatch. If they are flying, give "
-            "--station-height free."
+            f"{_number(aloft)}, flagged height_mismatch. {name_first(stations, aloft)} For an "
+            "airborne survey, give --station-height free.",
+            mgal=MGAL_PER_METRE * above[aloft].max(),
         )
     elif (
         settings.station_height == "auto" and (unbent := off & (found.ground != found.height)).any()
     ):
-        log.warning(
-            f"The DEM's roughness cannot explain the height of {_first(stations, unbent)} flagged "
-            "height_mismatch. Check their heights and positions; --station-height blend bends the "
-            "ground to them all the same."
+        warn(
+            f"The height of {_number(unbent)} differs from the DEM by more than the DEM's "
+            f"roughness can explain (flagged height_mismatch). {name_first(stations, unbent)} "
+            "Check the heights and positions. If they are right, give --station-height blend to "
+            "adjust the DEM by the whole difference.",
+            mgal=MGAL_PER_METRE * np.abs(above[unbent]).max(),
         )
 
 
@@ -117,9 +137,10 @@ def _check_depths(stations: Survey, found: Solution) -> None:
         < (miss := misfit(-depth, found.dem_height))
         < np.inf
     ):
-        log.warning(
-            f"The depths of --depth-column miss the DEM's by {miss:.0f} m, and the DEM's were "
-            "used. Check their unit, and that a DEM holds the sea floor."
+        warn(
+            f"The depths in --depth-column differ from the DEM's by about {miss:.0f} m. The DEM's "
+            "depths were used. Check the column's unit, and that a DEM includes the sea floor.",
+            mgal=0.07 * miss,  # a slab of rock in place of water
         )
 
 
@@ -139,30 +160,34 @@ def _check_places(
     )
     if outside.any():
         voids = (gaps_to(finest.lattice, stations.lon[outside], stations.lat[outside]) == 0).any()
-        as_sea = "; if its nodata is sea, give --nodata sea" * bool(
+        as_sea = " If the DEM's no-data cells are sea, give --nodata sea." * bool(
             voids and finest.nodata != "sea"
         )
         advice = cause or (
-            f"The DEM spans {extent_of(finest.chain()[-1].lattice)}. Add a DEM that covers them, "
-            f"or check their CRS{as_sea}."
+            f"The DEM spans {extent_of(finest.chain()[-1].lattice)}. Add a DEM that covers every "
+            f"station, or check the stations' CRS.{as_sea}"
         )
         warn_or_raise(
-            f"No DEM under {_first(stations, outside)} flagged outside_dem and left empty. "
-            f"{advice}",
+            f"There is no DEM under {_number(outside)}, flagged outside_dem and left empty. "
+            f"{name_first(stations, outside)} {advice}",
             settings.strict,
+            mgal=math.inf,
         )
     elif cause:
-        log.warning(f"The stations do not fit the DEM. {cause}")
+        warn(f"The stations do not fit the DEM. {cause}", mgal=math.inf)
     if off_finest and not outside.all():
-        log.warning(
+        warn(
             f"No station lies on the finest DEM, {finest.name}, which spans "
-            f"{extent_of(finest.lattice)}. Check its CRS and theirs."
+            f"{extent_of(finest.lattice)}. Check the CRS of that DEM and of the stations.",
+            mgal=1,
         )
     if (polar := has(found.bits, Flag.NEAR_POLE)).any():
         warn_or_raise(
-            f"A grid of longitudes is too narrow at {_first(stations, polar)} flagged near_pole "
-            "and left empty. Give a polar stereographic DEM.",
+            f"A DEM in longitude and latitude has cells too narrow to use at {_number(polar)}, "
+            f"flagged near_pole and left empty. {name_first(stations, polar)} Give a polar "
+            "stereographic DEM.",
             settings.strict,
+            mgal=math.inf,
         )
     if settings.station_height in ("auto", "blend") and not cause:
         _tell_heights(stations, terrain, settings, found)
@@ -172,17 +197,20 @@ def _check_water(stations: Survey, terrain: TerrainModel, found: Solution) -> No
     bits, rock = found.bits, found.bases[:, 0]
     if (flooded := (found.bases[:, 1] > rock) & (found.height <= rock)).any():
         bits |= flooded * int(Flag.BELOW_SEA_LEVEL)
-        log.warning(
-            f"The ground is below sea level at {_first(stations, flooded)} flagged below_sea_level "
-            "and taken as sea floor. For dry land give --no-sea or --sea-mask; for a ship, "
-            "--station-height free."
+        warn(
+            f"The ground is below sea level at {_number(flooded)}, flagged below_sea_level. "
+            f"{name_first(stations, flooded)} That ground was treated as sea floor. For dry land, "
+            "give --no-sea or --sea-mask. For a ship, give --station-height free.",
+            mgal=MGAL_PER_METRE * (found.bases[:, 1] - rock)[flooded].max(),
         )
     afloat = looks_afloat(terrain, found.footing, stations.height) & ~flooded
     if (afloat := afloat & has(bits, Flag.HEIGHT_MISMATCH)).any():
         bits |= afloat * int(Flag.OVER_WATER)
-        log.warning(
-            f"The DEM has deep water at {_first(stations, afloat)} flagged over_water; the sea "
-            "floor was raised to them. For a ship give --station-height free."
+        warn(
+            f"The DEM has deep water at {_number(afloat)}, flagged over_water. "
+            f"{name_first(stations, afloat)} The sea floor there was raised to the station. For a "
+            "ship, give --station-height free.",
+            mgal=MGAL_PER_METRE * (stations.height - found.footing)[afloat].max(),
         )
 
 
@@ -203,13 +231,15 @@ def _check_coverage(
     reach, smaller = max(float(np.nanmin(found.gap)), 0.0), ""
     if reach > 2 * settings.inner_radius + 10:
         smaller = f", or give --radius {show_length(float(f'{0.95 * reach:.2g}')).replace(' ', '')}"
-    as_sea = " If its voids or absent tiles are sea, give --nodata sea." * _has_gaps(terrain)
+    as_sea = _SEA_ADVICE if _has_gaps(terrain) else ""
     warn_or_raise(
-        f"The DEM stops short of the {show_length(settings.radius)} radius at "
-        f"{count(int(short.sum()), 'station')}, flagged low_coverage; the lowest coverage is "
-        f"{found.coverage[worst]:.4g}, at {stations.label(worst)}. Missing terrain adds nothing. "
-        f"Add a wider DEM with another --dem (a coarse one will do){smaller}.{as_sea}",
+        f"The DEM does not cover the whole {show_length(settings.radius)} radius at "
+        f"{_number(short)}, flagged low_coverage. The lowest coverage is "
+        f"{found.coverage[worst]:.4g}, at {stations.label(worst)}. The missing terrain is left "
+        "out of the result. Add a wider DEM with another --dem (a coarse one will "
+        f"do){smaller}.{as_sea}",
         settings.strict,
+        mgal=1,  # usual for distant terrain
     )
 
 
@@ -241,8 +271,8 @@ def usable_rows(stations: Survey, settings: Settings) -> np.ndarray:
         if stations.table and not {"height", "depth"} & stations.roles.keys():
             depths = [name for name in stations.table.header if "depth" in name.lower()]
             remedy = (
-                f"For a ship give --depth-column {depths[0]!r}; for a meter on the sea floor, "
-                f"--height-column {depths[0]!r} --height-positive down."
+                f"For a ship, give --depth-column {depths[0]!r}. For a gravimeter on the sea "
+                f"floor, give --height-column {depths[0]!r} --height-positive down."
                 if depths
                 else (
                     "Name it with --height-column, or put the stations on the DEM with "
@@ -250,7 +280,8 @@ def usable_rows(stations: Survey, settings: Settings) -> np.ndarray:
                 )
             )
             raise InputError(
-                f"{stations.name}: found no height among {stations.table.listing()}. {remedy}"
+                f"{stations.name}: found no height column among {stations.table.listing()}. "
+                f"{remedy}"
             )
         usable &= np.isfinite(stations.height)
     tell_bad_rows(

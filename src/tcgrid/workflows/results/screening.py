@@ -1,10 +1,11 @@
 """Flags the anomalies that cannot be right, and measures what the terrain correction bought."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from tcgrid.base.errors import count, log
+from tcgrid.base.errors import count, warn
 from tcgrid.base.flags import Flag
 from tcgrid.kernels.formulas.geodesy import earth_centred
 from tcgrid.model import column_names
@@ -23,11 +24,12 @@ def _impossible(outcome: Outcome, bouguer: np.ndarray) -> np.ndarray:
     found |= (bouguer < _BOUGUER_RANGE[0]) | (bouguer > _BOUGUER_RANGE[1])
     if found.any():
         first = int(np.argmax(found))
-        log.warning(
-            f"No place on Earth has the anomalies of {count(int(found.sum()), 'station')}, flagged "
-            f"impossible_anomaly; {outcome.stations.label(first)} has a free-air anomaly of "
-            f"{free_air[first]:.0f} mGal. Check their gravity, latitudes and heights, and the "
-            "units of each."
+        warn(
+            f"The anomaly at {count(int(found.sum()), 'station')} is outside the range found on "
+            f"Earth (flagged impossible_anomaly). For example, {outcome.stations.label(first)} "
+            f"has a free-air anomaly of {free_air[first]:.0f} mGal. Check the gravity, latitudes "
+            "and heights, and the units of each.",
+            mgal=math.inf,
         )
     return found
 
@@ -50,9 +52,11 @@ def screened(outcome: Outcome) -> Outcome:
     if outlier.any():
         bits[rows[outlier]] |= int(Flag.ANOMALY_OUTLIER)
         worst = int(np.argmax(np.abs(misses) * outlier))
-        log.warning(
-            f"The neighbours of {count(int(outlier.sum()), 'station')} contradict their Bouguer "
-            f"anomalies, flagged anomaly_outlier; {stations.label(int(rows[worst]))} is "
-            f"{misses[worst]:+.1f} mGal off. Check their gravity, heights and positions."
+        warn(
+            f"The Bouguer anomaly at {count(int(outlier.sum()), 'station')} disagrees with the "
+            "neighbouring stations (flagged anomaly_outlier). The largest difference is "
+            f"{misses[worst]:+.1f} mGal, at {stations.label(int(rows[worst]))}. Check the "
+            "gravity, heights and positions.",
+            mgal=abs(misses[worst]),
         )
     return replace(outcome, bits=bits, misfit=misfit if column_names.TC in columns else None)

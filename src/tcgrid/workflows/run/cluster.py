@@ -15,6 +15,7 @@ from tcgrid.base.errors import InputError, announce
 from tcgrid.io.dems.opening import read_terrain
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.terrain_model import TerrainModel, model_of
+from tcgrid.workflows.checks.dems import tell_repairs
 
 _opened: dict[str, TerrainModel] = {}  # on a worker: the terrain of the latest run
 _opening = threading.Lock()
@@ -32,8 +33,8 @@ def _work(
 
     if version != __version__:
         raise InputError(
-            f"--scheduler: a worker has tcgrid {__version__}, and this is {version}. Install the "
-            "same on all."
+            f"--scheduler: a worker has tcgrid {__version__}, but the program that started the "
+            f"run has {version}. Install the same version on every machine."
         )
     with _opening:
         if run not in _opened:
@@ -42,7 +43,7 @@ def _work(
         terrain = _opened[run]
     with terrain.lock, parallel.using(threads or get_worker().state.nthreads):
         answer = function(terrain, *arguments)
-        terrain.tell_events()
+        tell_repairs(terrain)
         return answer, dict(terrain.said)
 
 
@@ -86,7 +87,8 @@ def _plain_errors() -> Iterator[None]:
     ) as error:
         raise InputError(
             f"--scheduler: the cluster failed ({' '.join(str(error).split())[:200]}). Check that "
-            "its scheduler runs and that its workers have enough memory, and run again to resume."
+            "its scheduler is running and that its workers have enough memory. Then run again to "
+            "resume."
         ) from None
 
 

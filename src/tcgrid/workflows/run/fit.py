@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, log, warn
 from tcgrid.forward.fitting.survey_fit import fit_survey, name_of
 from tcgrid.model.dem_fit import DemFit
 from tcgrid.model.settings import Settings
@@ -16,15 +16,15 @@ def _reused(saved: tuple[DemFit, ...], terrain: TerrainModel) -> tuple[DemFit, .
     names, left = [name_of(surface) for surface in terrain.surface.chain()], list(saved)
     if not any(fit.dem in names for fit in saved):
         raise InputError(
-            f"--fit holds a fit to {', '.join(fit.dem for fit in saved)}, and none to "
-            f"{', '.join(names)}. Give the same DEMs, or the move as EAST,NORTH,UP."
+            f"--fit has a fit for {', '.join(fit.dem for fit in saved)}, but none for "
+            f"{', '.join(names)}. Give the same DEMs, or give the shift as EAST,NORTH,UP."
         )
     found = []
     for name in names:
         if same := [fit for fit in left if fit.dem == name]:
             left.remove(same[0])
         else:
-            log.warning(f"--fit holds no fit to {name}, so that DEM was not moved.")
+            warn(f"--fit has no fit for {name}, so that DEM was not moved.", mgal=0.1)
         found.append(same[0] if same else DemFit(name))
     return tuple(found)
 
@@ -35,10 +35,13 @@ def for_ship(stations: Survey, settings: Settings) -> Settings:
         return settings
     if settings.station_height != "auto":
         raise InputError(
-            f"--station-height {settings.station_height} would put a ship on the ground. Leave it "
-            "out, or --depth-column."
+            f"--station-height {settings.station_height} would put a ship on the sea floor. Leave "
+            "out either that option or --depth-column."
         )
-    log.info("With --depth-column the stations float, as under --station-height free.")
+    log.info(
+        "Because of --depth-column, the stations are treated as on a ship, with --station-height "
+        "free."
+    )
     return replace(settings, station_height="free")
 
 

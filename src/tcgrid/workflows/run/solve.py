@@ -21,7 +21,7 @@ from tcgrid.model import column_names
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows.checks.dems import compare_dems
+from tcgrid.workflows.checks.dems import compare_dems, tell_repairs
 from tcgrid.workflows.checks.stations import check_stations, usable_rows, warn_unused_settings
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.run.fit import with_fit
@@ -160,6 +160,6 @@ def solve(
         counts.update(part.counts)
         seconds, done = seconds + part.seconds, done + len(part.rows)
         parallel.report(task.stage, done, total)
-    terrain.tell_events()
+    tell_repairs(terrain)
     check_stations(stations, terrain, settings, found, max(task.reach, settings.radius))
     return Outcome(stations, terrain, settings, {}, found.bits, found, None, dict(counts), seconds)
