@@ -175,7 +175,7 @@ def coast(command):
     land = sampled(hills, FINE, (90, 90)).astype("f4")
     land[:, 60:] = np.nan
     write_tif("land.tif", land, FINE)
-    with_floor = lambda lon, lat: np.where(lon < 33 + 15 / 1200, hills(lon, lat), -1000)
+    with_floor = lambda lon, lat: hills(lon, lat) * np.where(lon < 33 + 15 / 1200, 1, -1)
     hills_file("floor.tif", 1 / 400, 90, surface=with_floor)
     hill_stations(3, 0.002).to_csv("in.csv", index=False)
     return "correct", "in.csv", "--radius", "3km", "--dem", "land.tif"
