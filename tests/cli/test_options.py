@@ -65,3 +65,34 @@ def test_an_option_that_would_be_ignored_is_refused(files, command, base, words)
 def test_an_option_for_something_absent_is_reported(files, command, base, words):
     assert "has no effect" not in command(*base.split()).err
     assert f"{words.split()[0]} has no effect" in command(*base.split(), *words.split()).err
+
+
+@pytest.mark.parametrize(
+    ("words", "both", "used"),
+    [
+        ("--density 2400 --density=2670", "--density 2400 and --density 2670", "2670"),
+        ("--x-column lat --lon-column lon", "--x-column lat and --lon-column lon", "lon"),
+        ("-oa.csv --output b.csv --quiet", "-o a.csv and --output b.csv", "b.csv"),
+    ],
+)
+def test_an_option_given_twice_draws_a_warning(files, command, words, both, used):
+    warning = f"warning: An option was given more than once: {both}. Only the last value, {used},"
+    assert warning in command("reduce", "in.csv", *words.split()).err
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--density 2400 --density 2400.0",
+        "--cap-radius 200km --cap-radius 200000",
+        "--dummy 1234 --dummy 4321",
+        "--flat-earth --flat-earth",
+    ],
+)
+def test_a_harmless_repeat_draws_no_warning(files, command, words):
+    assert "more than once" not in command("reduce", "in.csv", *words.split()).err
+
+
+def test_check_also_warns_of_a_repeat(files, command):
+    run = command("check", "in.csv", "--dem", "dem.tif", "--radius", "1km", "--radius", "2km")
+    assert run.err.count("more than once") == 1
