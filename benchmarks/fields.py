@@ -3,8 +3,8 @@
     python benchmarks/fields.py DEM STATIONS [--samples 500000]
 
 Give the standard job of run.py. The samples lie along lines 100 m above the ground. Harmonica sums
-one prism for each cell on a flat Earth, so it is compared at 21.9 km on a flat Earth. It prints the
-tables of docs/fields.md.
+one prism for each cell on a flat Earth, so it is compared at 21.9 km on a flat Earth.
+docs/accuracy.md gives the errors, and docs/performance.md the comparison of speed with Harmonica.
 """
 
 import argparse

@@ -1,264 +1,182 @@
-"""Times tcgrid beside its peers in one run, and writes docs/benchmarks.md and its figure.
+"""Measures tcgrid's rates, and writes their table into docs/performance.md, with its figure.
 
-python benchmarks/run.py [--dem DEM --stations CSV]
+    python benchmarks/run.py [--docs FOLDER] [--standard CSV DEM] [--nested CSV DEM ...]
 
-The default job is seeded mountains at 3 arc-seconds with 10,000 stations. Your own DEM must be a
-north-up GeoTIFF of square cells in degrees, and reach 166.7 km around the stations.
+Run it on an idle machine. The default inputs are made by made_jobs.py, and timed_jobs.py defines
+the jobs. A processor with AVX-512 is also timed with Numba limited to AVX2. The two take turns, so
+that a change in the machine's speed affects both alike.
 """
 
 import argparse
+import contextlib
+import functools
+import logging
 import os
-import shutil
+import platform
+import re
 import subprocess
 import sys
 import tempfile
-import time
+import textwrap
 from pathlib import Path
 
 import made_jobs
 import numpy as np
-import peers
-import rasterio
 from matplotlib.figure import Figure
-from releases import vector_set
+from releases import HELD_TO_AVX2, command_seconds, in_turns, timer, vector_set
+from timed_jobs import FLIGHT_SAMPLES, METHOD_STATIONS
 
 import tcgrid
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-FAR, NEAR = 166_735, 21_900
+START, END = "<!-- start of the generated rates -->", "<!-- end of the generated rates -->"
+SECONDS_PER_JOB = 2  # at least; each job is also timed at least three times
+ERROR_STATIONS = 8  # at which the figure's errors are measured
+
+# The title of each job of timed_jobs.py, and the unit of its rate.
+JOBS = {
+    "standard": ("**The standard job, with `adaptive`**", "stations/s"),
+    "small tolerance": ("With `--tolerance 0.001`", "stations/s"),
+    "large tolerance": ("With `--tolerance 0.05`", "stations/s"),
+    "short radius": ("With `--radius 21.9km`", "stations/s"),
+    "hammer": ("With `--zones hammer`", "stations/s"),
+    "uncertainty": ("With `--uncertainty`", "stations/s"),
+    "one thread": ("With `--threads 1`", "stations/s"),
+    "nested": ("Three nested DEMs with sea", "stations/s"),
+    **{
+        name: (f"`--method {name}`, {count:,} stations", "stations/s")
+        for name, count in METHOD_STATIONS.items()
+    },
+    "field": ("`field`: potential and attraction", "stations/s"),
+    "short flight": (
+        f"`field` with gradients, {FLIGHT_SAMPLES['short flight']:,} points 100 m above the ground",
+        "points/s",
+    ),
+    "grid": ("`grid`: 1° × 1°, with `--radius 21.9km`", "nodes/s"),
+}
 
 
-def best(work, repeats=3):
-    """The result, and the least time, after a run that compiles and reads."""
-    found, times = work(), []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return found, min(times)
+def processor():
+    with contextlib.suppress(OSError):
+        if name := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
+            return name[1]
+    return platform.processor() or platform.machine()
 
 
-def table(title, note, header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    text = f"## {title}\n\n{note}\n\n" + "\n".join("| " + " | ".join(line) + " |" for line in lines)
-    print(text, flush=True)
-    return text
+def environments():
+    """The environment variables that select each set of vector instructions."""
+    found = {vector_set(): dict(os.environ)}
+    if vector_set() == "AVX-512":
+        found["AVX2"] = os.environ | HELD_TO_AVX2
+    return found
 
 
-def rounded(value):
-    return f"{float(f'{value:.2g}'):,.0f}" if value >= 10 else f"{value:.2g}"
+def two_figures(value):
+    return f"{float(f'{value:.2g}'):,.0f}" if value >= 10 else f"{value:#.2g}"
 
 
-def against_peers(path, terrain, places):
-    with rasterio.open(path) as file:
-        lon, lat = file.xy(0, np.arange(file.width))[0], file.xy(np.arange(file.height), 0)[1]
-        dem = file.read(1), np.array(lon), np.array(lat)
-        nodes = [file.index(x, y) for x, y, _ in places.T[:8]]
-    on_nodes = np.array(
-        [(dem[1][column], dem[2][row], dem[0][row, column]) for row, column in nodes]
-    ).T
-    programs = [
-        ("Harmonica prisms", peers.harmonica_prisms, True),
-        ("Harmonica tesseroids", peers.harmonica_tesseroids, False),
-    ]
-    rows, points = [], []
-    for radius, count in ((FAR, 2), (NEAR, 8)):
-        ours = (
-            best(lambda radius=radius: tcgrid.correct(tuple(places), terrain, radius=radius))[1]
-            / places.shape[1]
-        )
-        chosen = tuple(on_nodes[:, :count])
-        exact = {
-            flat: tcgrid.correct(chosen, terrain, radius=radius, method="exact", flat_earth=flat).tc
-            for flat in (0, 1)
-        }
-        found = [
-            (
-                "tcgrid",
-                ours,
-                np.abs(tcgrid.correct(chosen, terrain, radius=radius).tc - exact[0]).max(),
-            )
-        ]
-        gmt = [("GMT gravprisms", peers.gravprisms, True)] * (
-            radius == NEAR and bool(shutil.which("gmt"))
-        )
-        for name, peer, flat in programs + gmt:
-            peer(dem, nodes[0], 2000)
-            values, seconds = np.array([peer(dem, node, radius) for node in nodes[:count]]).T
-            found.append((name, seconds.mean(), np.abs(values - exact[flat]).max()))
-        rows += [
-            [
-                f"{radius / 1000:.4g} km",
-                name,
-                rounded(1 / each),
-                rounded(each / ours),
-                f"{error:.4f}",
-            ]
-            for name, each, error in found
-        ]
-        points += found[1:] * (radius == FAR)
+def measure_rates(variables, files):
+    """Each job's rate in each environment."""
+    rates = {}
+    with contextlib.ExitStack() as stack:
+        timers = [stack.enter_context(timer(each, files)) for each in variables]
+        for name in JOBS:
+            timings = [functools.partial(seconds_of, name) for seconds_of in timers]
+            rates[name] = 1 / in_turns(timings, SECONDS_PER_JOB)[0]
+            print(name, *map(two_figures, rates[name]), flush=True)
+    return rates
+
+
+def command_rows(variables, stations, dem, folder):
+    """The table's rows for the whole command, and for only reading its DEM."""
+    commands = {
+        "The whole `tcgrid correct` command for the standard job": (
+            ["-m", "tcgrid", "correct", stations, "--dem", dem, "-o", folder / "out.csv"]
+        ),
+        "Only reading its DEM, with rasterio": (
+            ["-c", "import rasterio, sys; rasterio.open(sys.argv[1]).read(1)", dem]
+        ),
+    }
+    for title, words in commands.items():
+        timings = [functools.partial(command_seconds, words, each) for each in variables]
+        yield title, "seconds", in_turns(timings, SECONDS_PER_JOB)[0]
+
+
+def table(vector_sets, rows):
     note = (
-        "The peers sum one flat-topped cell for each node, for 2 stations at 166.7 km and 8 at "
-        "21.9 km; building their cells is not timed. Errors are at those stations, which stand "
-        "on nodes. Prisms are checked on a flat Earth. Most of a peer's error is its flat tops, "
-        "not its arithmetic."
+        f"Measured with tcgrid {tcgrid.__version__} on {os.cpu_count()} cores of this processor: "
+        f"{processor()}, with {vector_set()}."
     )
-    header = ["Radius", "Program", "Stations/s", "Time ÷ tcgrid's", "Largest error (mGal)"]
-    return table("Peers", note, header, rows), points
-
-
-def methods(terrain, places):
-    fit = tcgrid.correct(tuple(places), terrain).fit  # so that any few stations stand alike
-    exact = tcgrid.correct(tuple(places[:, :12]), terrain, method="exact", fit=fit)
-    cases = [
-        (f"adaptive, tolerance {each}", {"tolerance": each}, 10_000)
-        for each in (0.001, 0.005, 0.05)
+    lines = [
+        textwrap.fill(note, 120),
+        "",
+        f"| Job | Unit | {' | '.join(vector_sets)} |",
+        "| --- | --- |" + " ---: |" * len(vector_sets),
     ]
-    cases += [
-        ("adaptive with uncertainty", {"uncertainty": True}, 10_000),
-        ("prism", {"method": "prism"}, 3000),
-    ]
-    cases += [(name, {"method": name}, 500) for name in ("sector", "cone", "triangle")] + [
-        ("fft", {"method": "fft"}, 2000)
-    ]
-    points = []
-    for name, options, count in cases:
-        chosen = tuple(places[:, :count])
-        found, seconds = best(
-            lambda chosen=chosen, options=options: tcgrid.correct(
-                chosen, terrain, fit=fit, **options
-            ),
-            1 if "method" in options else 5,
-        )
-        points.append(
-            (name, seconds / len(found), np.abs(found.tc[:12] - exact.tc).max(), len(found))
-        )
-    rows = [
-        [name, f"{count:,}", rounded(1 / each), f"{error:.4f}"]
-        for name, each, error, count in points
-    ]
-    rows.append(["exact", "12", rounded(12 / exact.seconds), "0"])
-    header = ["Method", "Stations", "Stations/s", "Largest error (mGal)"]
-    return table("Methods", "To 166.7 km. Errors are at 12 stations.", header, rows), [
-        point[:3] for point in points
-    ]
+    for title, unit, values in rows:
+        lines.append(f"| {title} | {unit} | {' | '.join(map(two_figures, values))} |")
+    return "\n".join(lines)
 
 
-def growth(path, terrain, places):
-    def seconds(ground=terrain, count=10_000, **options):
-        return best(lambda: tcgrid.correct(tuple(places[:, :count]), ground, **options), 5)[1]
-
-    usual, cases = seconds(), [("A tenth of the stations", seconds(count=1000))]
-    cases += [(f"Radius {radius}", seconds(radius=radius)) for radius in ("2km", "21.9km")]
-    cases.append(("One thread", seconds(threads=1)))
-    with rasterio.open(path) as file, tempfile.TemporaryDirectory() as folder:
-        for factor in (3, 10):
-            values = file.read(1, out_shape=(file.height // factor, file.width // factor))
-            profile = file.profile | {"height": values.shape[0], "width": values.shape[1]}
-            name = Path(folder, f"{factor}.tif")
-            with rasterio.open(
-                name, "w", **profile | {"transform": file.transform * file.transform.scale(factor)}
-            ) as coarse:
-                coarse.write(values, 1)
-            cases.append(
-                (
-                    f"1/{factor**2} of the nodes",
-                    seconds(tcgrid.read_terrain(name), station_height="dem"),
-                )
-            )
-    rows = [[name, f"{each / usual:.2f}"] for name, each in cases]
-    return table(
-        "Growth",
-        "One thing changes in each row.",
-        ["Change", "Time ÷ the whole job's"],
-        rows,
-    )
+def largest_errors(stations_file, dem):
+    """Each method's largest difference from ``exact`` at the first few stations, in mGal."""
+    stations = tcgrid.read_stations(stations_file)
+    few = tuple(each[:ERROR_STATIONS] for each in (stations.lon, stations.lat, stations.height))
+    comparison = tcgrid.compare(few, dem, reference="exact", station_height="blend")
+    return {
+        method: np.abs(result.tc - comparison.reference.tc).max()
+        for method, result in comparison.results.items()
+    }
 
 
-def whole_command(dem, stations, folder):
-    read = [sys.executable, "-c", "import rasterio, sys; rasterio.open(sys.argv[1]).read(1)", dem]
-    ours = [
-        sys.executable,
-        "-m",
-        "tcgrid",
-        "correct",
-        stations,
-        "--dem",
-        dem,
-        "-o",
-        folder / "out.csv",
-    ]
-    times = [
-        best(lambda words=words: subprocess.run(words, check=True, capture_output=True))[1]
-        for words in (read, ours)
-    ]
-    names = ("Read the DEM with rasterio", "`tcgrid correct`")
-    rows = [
-        [name, f"{each:.2f}", f"{each / times[0]:.2f}"]
-        for name, each in zip(names, times, strict=True)
-    ]
-    return table(
-        "Whole command",
-        "From start to exit, with the kernels cached.",
-        ["Command", "Seconds", "÷ read"],
-        rows,
-    )
-
-
-def draw(points):
-    figure = Figure(figsize=(7.5, 4.6), dpi=100, layout="constrained")
-    axes = figure.add_subplot(
-        xscale="log", yscale="log", xlabel="Stations per second", ylabel="Largest error (mGal)"
-    )
-    for name, seconds, error in points:
-        if "uncertainty" not in name:
-            colour = "C3" if "adaptive" in name else "0.4" if "Harmonica" in name else "C0"
-            axes.plot(1 / seconds, error, "o", color=colour)
-            left = "adaptive" in name
-            offset = (
-                -7 if left else 7,
-                7 if "tesseroids" in name else -9 if "prisms" in name else -3,
-            )
-            axes.annotate(
-                name,
-                (1 / seconds, error),
-                offset,
-                textcoords="offset points",
-                ha="right" if left else "left",
-            )
-    axes.set_title("Terrain corrections to 166.7 km")
+def draw(rates, errors, path):
+    """Plot each method's error against its rate with the machine's own vector instructions."""
+    figure = Figure(figsize=(7.5, 4.2), dpi=100, layout="constrained")
+    axes = figure.add_subplot(xscale="log", yscale="log")
+    axes.set_xlabel(f"Stations per second, with {vector_set()}")
+    axes.set_ylabel(f"Largest error at {ERROR_STATIONS} stations (mGal)")
+    for method, error in errors.items():
+        is_default = method == "adaptive"
+        point = rates["standard" if is_default else method][0], error
+        axes.plot(*point, "o", color="C3" if is_default else "C0")
+        axes.annotate(method, point, (7, -3), textcoords="offset points")
+    axes.margins(0.15)
     axes.grid(alpha=0.3)
-    figure.savefig(DOCS / "figures/speed.png")
+    figure.savefig(path)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--dem")
-    parser.add_argument("--stations")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--docs", type=Path, default=DOCS, help="the folder of performance.md")
+    parser.add_argument("--standard", nargs=2, metavar=("CSV", "DEM"))
+    parser.add_argument("--nested", nargs="+", metavar="FILE")
     given = parser.parse_args()
+    logging.disable(logging.WARNING)
+
+    page = given.docs / "performance.md"
+    before, rest = page.read_text("utf-8").split(START)
+    _, after = rest.split(END)
+
+    by_vector_set = environments()
+    variables = list(by_vector_set.values())
+    for each in variables:
+        subprocess.run([sys.executable, "-m", "tcgrid", "compile"], env=each, check=True)
     with tempfile.TemporaryDirectory() as scratch:
-        path, dem = (given.stations, given.dem) if given.dem else made_jobs.standard(Path(scratch))
-        terrain, stations = tcgrid.read_terrain(dem), tcgrid.read_stations(path)
-        places = np.array([stations.lon, stations.lat, stations.height])
-        whole = whole_command(dem, path, Path(scratch))
-        (peer_text, peer_points), (method_text, points) = (
-            against_peers(dem, terrain, places),
-            methods(terrain, places),
-        )
-        draw(peer_points + points)
-        with rasterio.open(dem) as file:
-            job = (
-                f"{len(stations):,} stations on a DEM of {file.width * file.height / 1e6:.0f} "
-                "million nodes"
-            )
-        opening = (
-            "# Benchmarks\n\n`python benchmarks/run.py` writes this page in one run. The job is "
-            f"{job}, on {os.cpu_count()} cores with {vector_set()}. Rates are for terrain that is "
-            "already read. Errors are against `--method exact`.\n\n![Error against speed for "
-            "each method and peer](figures/speed.png)"
-        )
-        parts = [opening, peer_text, method_text, growth(dem, terrain, places), whole]
-        (DOCS / "benchmarks.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+        folder = Path(scratch)
+        files = {
+            "standard": given.standard or made_jobs.standard(folder),
+            "nested": given.nested or made_jobs.nested(folder),
+        }
+        rates = measure_rates(variables, files)
+        rows = [(*JOBS[name], values) for name, values in rates.items()]
+        rows += command_rows(variables, *files["standard"], folder)
+        errors = largest_errors(*files["standard"])
+
+    page.write_text(f"{before}{START}\n\n{table(by_vector_set, rows)}\n\n{END}{after}", "utf-8")
+    draw(rates, errors, given.docs / "figures/speed.png")
+    print(f"Wrote {page}.")
 
 
 if __name__ == "__main__":
