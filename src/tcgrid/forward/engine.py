@@ -13,7 +13,7 @@ from tcgrid.base.flags import Flag
 from tcgrid.forward import methods, near_terrain
 from tcgrid.forward.batching import batches, spatial_order
 from tcgrid.forward.coverage import surroundings
-from tcgrid.forward.job import Job, Rings
+from tcgrid.forward.job import Job, RingSums
 from tcgrid.forward.methods import adaptive
 from tcgrid.forward.sites import Sites, place
 from tcgrid.forward.solution import Part, Solution
@@ -87,7 +87,7 @@ def _solve(rows: np.ndarray, whole: Job, job: Job, limits: adaptive.Accuracy) ->
     is_adaptive = settings.method.name == "adaptive"
     started = time.perf_counter()
     sums = adaptive.sums(job, limits, first_only=not (is_adaptive or settings.uncertainty))
-    answer = Rings(sums.rings)
+    answer = RingSums(sums.rings)
     if not is_adaptive:  # those sums gave only the coverage and the errors
         started = time.perf_counter()
         answer = methods.run(job)

@@ -113,8 +113,8 @@ class Job:
         bumps, sea = sites.bases[n] - sites.surfaces[n], self.terrain.layers.sea
         return Strata(samples.bent(list(tops), bumps, sites.bump_radius[n], sea), density)
 
-    def station_by_station(self, rings_of: Callable[[int], np.ndarray]) -> "Rings":
-        return Rings(np.array(parallel.each(rings_of, range(len(self.sites)))))
+    def station_by_station(self, rings_of: Callable[[int], np.ndarray]) -> "RingSums":
+        return RingSums(np.array(parallel.each(rings_of, range(len(self.sites)))))
 
 
 def job_for(
@@ -126,6 +126,6 @@ def job_for(
 
 
 @dataclass
-class Rings:
+class RingSums:
     values: np.ndarray  # in the field's unit, as [station, ring]
     counts: dict[str, int] = field(default_factory=dict)  # how often each formula ran

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from tcgrid.base import geodesy, parallel
-from tcgrid.forward.job import Job, Rings
+from tcgrid.forward.job import Job, RingSums
 from tcgrid.forward.samples import Samples
 from tcgrid.model.body import Relief, Strata
 from tcgrid.model.terrain.chart import Chart, charts_about
@@ -94,7 +94,7 @@ def by_ring(edges: np.ndarray, circles: np.ndarray, bands: np.ndarray) -> np.nda
 
 def by_cell_size(
     job: Job, rings_for: Callable[[float], Callable[[int, Chart], np.ndarray]]
-) -> Rings:
+) -> RingSums:
     """Stations whose cells agree to a part in some thousands share a mesh. ``rings_for`` makes it
     for a size of cell, and gives the function that sums a station's rings on it."""
     sites, rings_for = job.sites, functools.lru_cache(maxsize=16)(rings_for)
@@ -107,4 +107,4 @@ def by_cell_size(
             values[n] = rings_for(sizes[n])(n, chart)
 
     parallel.share(run, parallel.shrinking(len(sites), 64))
-    return Rings(values)
+    return RingSums(values)

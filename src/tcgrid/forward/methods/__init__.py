@@ -2,8 +2,8 @@
 
 import importlib
 
-from tcgrid.forward.job import Job, Rings
+from tcgrid.forward.job import Job, RingSums
 
 
-def run(job: Job) -> Rings:
+def run(job: Job) -> RingSums:
     return importlib.import_module(f"{__name__}.{job.settings.method.name}").rings(job)

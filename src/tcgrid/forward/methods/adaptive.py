@@ -16,7 +16,7 @@ import numpy as np
 
 from tcgrid.base import geodesy, parallel
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
-from tcgrid.forward.job import Job, Rings
+from tcgrid.forward.job import Job, RingSums
 from tcgrid.kernels.correction.context import COVERED, D_DRISE, FIRST_RING
 from tcgrid.kernels.correction.driver import CorrectionSum
 from tcgrid.kernels.pyramid import station_table as columns
@@ -199,5 +199,5 @@ def sums(job: Job, limits: Accuracy, first_only: bool = False) -> Sums:
     return Sums(total[:, FIRST_RING:], first[:, COVERED], by_density, by_height, sea_matters)
 
 
-def rings(job: Job) -> Rings:
-    return Rings(sums(job, accuracy(job.settings.tolerance, job.settings.density))[0])
+def rings(job: Job) -> RingSums:
+    return RingSums(sums(job, accuracy(job.settings.tolerance, job.settings.density))[0])

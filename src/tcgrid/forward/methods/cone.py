@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from tcgrid.forward import polar
-from tcgrid.forward.job import Job, Rings
+from tcgrid.forward.job import Job, RingSums
 from tcgrid.model.terrain.chart import Chart
 
 
-def rings(job: Job) -> Rings:
+def rings(job: Job) -> RingSums:
     options = job.settings.method
 
     def rings_for(cell: float) -> Callable[[int, Chart], np.ndarray]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.base import geodesy, parallel
-from tcgrid.forward.job import Job, Rings
+from tcgrid.forward.job import Job, RingSums
 from tcgrid.forward.methods.exact_near import NearSurface, Points, read_sheets
 from tcgrid.kernels.methods.exact import spherical_columns, sum_columns
 from tcgrid.model.terrain.pyramid import Pyramid
@@ -50,8 +50,8 @@ def plain_sum(job: Job, plain: Plain) -> np.ndarray:
     return values
 
 
-def rings(job: Job) -> Rings:
-    return Rings(plain_sum(job, Plain(len(job.edges) - 1, sum_columns, _upward_by_ring)))
+def rings(job: Job) -> RingSums:
+    return RingSums(plain_sum(job, Plain(len(job.edges) - 1, sum_columns, _upward_by_ring)))
 
 
 def _far(

@@ -20,7 +20,7 @@ from tcgrid.base import geodesy, memory, parallel
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.base.errors import InputError
 from tcgrid.base.units import show_length
-from tcgrid.forward.job import Job, Rings
+from tcgrid.forward.job import Job, RingSums
 from tcgrid.forward.methods import adaptive
 from tcgrid.model.body import Relief, Strata
 from tcgrid.model.terrain.chart import charts_about
@@ -289,7 +289,7 @@ def whole_grid(job: Job) -> tuple[int, float]:
     return sum(round(_side(job) / cell) ** 2 for cell in cells), max(cells)
 
 
-def rings(job: Job) -> Rings:
+def rings(job: Job) -> RingSums:
     radius, linear, finest = float(job.edges[-1]), job.settings.method.linear, job.terrain.surface
     if radius > _FARTHEST:
         raise InputError(
@@ -321,4 +321,4 @@ def rings(job: Job) -> Rings:
         job.terrain.tell_once(
             "--linear puts every station on the DEM, as --station-height dem does.", mgal=1
         )
-    return Rings(values)
+    return RingSums(values)

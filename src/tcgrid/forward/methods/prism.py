@@ -9,7 +9,7 @@ import numpy as np
 from tcgrid.base import geodesy, parallel, units
 from tcgrid.base.constants import MEAN_RADIUS
 from tcgrid.base.errors import InputError
-from tcgrid.forward.job import Job, Rings
+from tcgrid.forward.job import Job, RingSums
 from tcgrid.kernels.methods import prism
 from tcgrid.model.body import Relief, Strata
 from tcgrid.model.method_options import Prism
@@ -291,7 +291,7 @@ def _frames(cells: _Cells, position: np.ndarray, row: np.ndarray, column: np.nda
     return np.stack([position, along, down / np.linalg.norm(down, axis=1, keepdims=True)], axis=1)
 
 
-def rings(job: Job) -> Rings:
+def rings(job: Job) -> RingSums:
     if job.edges[-1] > _FARTHEST:
         raise InputError(
             f"--method prism works to a radius of {_FARTHEST / 1000:g}km. Give a smaller one, or "
@@ -311,4 +311,6 @@ def rings(job: Job) -> Rings:
         rows = (cluster == key).all(axis=1)
         values[rows], counted = _cluster(job.only(rows), cells, row[rows], column[rows])
         counts += counted
-    return Rings(values, dict(zip(("exact", "macmillan", "point"), counts.tolist(), strict=True)))
+    return RingSums(
+        values, dict(zip(("exact", "macmillan", "point"), counts.tolist(), strict=True))
+    )

@@ -11,7 +11,7 @@ from tcgrid.base import geodesy, parallel, zones
 from tcgrid.base.units import show_length
 from tcgrid.forward import polar
 from tcgrid.forward.coverage import surroundings
-from tcgrid.forward.job import Job, Rings
+from tcgrid.forward.job import Job, RingSums
 from tcgrid.forward.methods import adaptive
 from tcgrid.forward.samples import Samples
 from tcgrid.kernels.methods.sector import (
@@ -276,7 +276,7 @@ def _rings_of(
     return values
 
 
-def rings(job: Job) -> Rings:
+def rings(job: Job) -> RingSums:
     """Compartments of many cells take their means from the pyramid, which must be held. The others
     are sampled."""
     all_bands = bands(job)
@@ -284,7 +284,7 @@ def rings(job: Job) -> Rings:
     pieces = parallel.slices(
         len(job.sites), max(min(16, _MOST_AT_ONCE // (len(table) * len(job.edges))), 1)
     )
-    return Rings(
+    return RingSums(
         np.concatenate(
             parallel.each(lambda rows: _rings_of(job.only(rows), all_bands, table, band), pieces)
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from tcgrid.base.errors import InputError
 from tcgrid.forward import polar
-from tcgrid.forward.job import Job, Rings
+from tcgrid.forward.job import Job, RingSums
 from tcgrid.forward.samples import Samples
 from tcgrid.kernels.methods.triangle import lay_mesh, sum_mesh
 from tcgrid.kernels.runtime.arrays import weights_of
@@ -16,7 +16,7 @@ from tcgrid.model.terrain.chart import Chart
 _FARTHEST = 1500e3  # upright prisms cannot follow the Earth much farther
 
 
-def rings(job: Job) -> Rings:
+def rings(job: Job) -> RingSums:
     if job.edges[-1] > _FARTHEST:
         raise InputError(
             f"--method triangle works to a radius of {_FARTHEST / 1000:g}km. Give a smaller one, "

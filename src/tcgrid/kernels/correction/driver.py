@@ -15,7 +15,7 @@ from tcgrid.kernels.correction.near_driver import NEAR_BYTES, cut_near, sum_near
 from tcgrid.kernels.pyramid.tree import Tree
 from tcgrid.kernels.pyramid.walk import WALK_BYTES
 from tcgrid.kernels.runtime.addresses import Address
-from tcgrid.kernels.runtime.arrays import aligned_room
+from tcgrid.kernels.runtime.arrays import aligned_scratch
 from tcgrid.kernels.surface.patch import Grid
 
 
@@ -44,7 +44,7 @@ class CorrectionSum(NamedTuple):
         surface, except for COVERED. ``lowest`` keeps the lowest height in each near zone.
         """
         far_sums_bytes = sums_bytes(radii.shape[1])
-        with aligned_room(max(NEAR_BYTES, far_sums_bytes + WALK_BYTES)) as scratch:
+        with aligned_scratch(max(NEAR_BYTES, far_sums_bytes + WALK_BYTES)) as scratch:
             # The near zone comes first, because it completes the station table.
             near = self._near_zone(self.tree, self.grid, stations, radii, scratch)
             sum_far(

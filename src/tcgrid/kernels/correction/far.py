@@ -72,7 +72,7 @@ from tcgrid.kernels.runtime.simd import (
     mask_of,
     maximum,
     splat,
-    stack_room,
+    stack_scratch,
     store,
     where,
 )
@@ -301,7 +301,7 @@ def sum_far(
 
     ``sums`` is memory for far_sums.py, and ``scratch`` is memory for the walk.
     """
-    stack_room()
+    stack_scratch()
     ring_count = radii.shape[1]
     for n in range(len(stations)):
         station_row = address(stations) + n * stations.strides[0]

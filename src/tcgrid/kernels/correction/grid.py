@@ -40,7 +40,7 @@ from tcgrid.kernels.runtime.simd import (
     load_wide,
     put32,
     splat,
-    stack_room,
+    stack_scratch,
     store,
     where,
 )
@@ -251,7 +251,7 @@ def sum_surface(
     The points from ``starts[n]`` to ``starts[n + 1]`` all lie at the same place in their cells. The
     surface is resampled once for that place. These points are then read like nodes.
     """
-    stack_room()
+    stack_scratch()
     stride = heights.strides[0]
     kind = (SURFACE | PLAIN) if plain else SURFACE
     offsets = np.empty(starts[-1], np.int64)
@@ -309,7 +309,7 @@ def sum_columns(
     It returns the same sum at those nodes, for stations at up to 16 heights each. These heights are
     ``levels[control row, control column, level]``, and the result has the same shape.
     """
-    scratch = stack_room()
+    scratch = stack_scratch()
     stride = planes.strides[1]
     count = points.shape[1] - WIDTH
     offsets = np.empty(count, np.int64)

@@ -25,7 +25,7 @@ import math
 from tcgrid.kernels.runtime.addresses import FLOAT32_BYTES, VECTOR_BYTES, is_known
 from tcgrid.kernels.runtime.arrays import Singles3
 from tcgrid.kernels.runtime.jit import address, inline, kernel
-from tcgrid.kernels.runtime.simd import Lanes, load, splat, stack_room, store, where
+from tcgrid.kernels.runtime.simd import Lanes, load, splat, stack_scratch, store, where
 
 HEIGHT, VARIANCE, SHARE, EXCESS = range(4)
 _STEPS = -5, -3, -1, 0, 1, 3, 5
@@ -60,7 +60,7 @@ def widen(planes: Singles3, step: int, first: int, end: int, out: Singles3) -> N
 
         excess' = excess + share rise,    variance' = variance + 2 excess rise + share rise².
     """
-    stack_room()
+    stack_scratch()
     plane = planes.strides[0]
     step_bytes = FLOAT32_BYTES * step
     none_missing = len(planes) <= SHARE

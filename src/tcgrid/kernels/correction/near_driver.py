@@ -14,7 +14,7 @@ from tcgrid.kernels.pyramid.station import NEAR_ZONE_CELLS, Station
 from tcgrid.kernels.runtime.addresses import Address
 from tcgrid.kernels.runtime.arrays import Integers3, Reals2
 from tcgrid.kernels.runtime.jit import address, inline, kernel
-from tcgrid.kernels.runtime.simd import largest, load, stack_room, total
+from tcgrid.kernels.runtime.simd import largest, load, stack_scratch, total
 from tcgrid.kernels.surface.patch import PATCH_BYTES, PATCH_PREFETCH_ROWS, Grid, gather_patch
 from tcgrid.kernels.surface.pieces import PIECES_BYTES
 
@@ -57,7 +57,7 @@ def sum_near(
     Return whether any ring ends inside a near zone. If so, ``cut_near`` must be called next. This
     also completes the station table, and that is all that it does if ``allowed`` is 0.
     """
-    stack_room()
+    stack_scratch()
     ring_count = radii.shape[1]
     any_cut = False
     for n in range(len(stations)):
@@ -97,7 +97,7 @@ def cut_near(
 
     Few jobs have such rings. This is a separate kernel so that the others need not compile it.
     """
-    stack_room()
+    stack_scratch()
     ring_count = radii.shape[1]
     lowest = FIRST_RING + ring_count
     for n in range(len(stations)):

@@ -24,7 +24,7 @@ from tcgrid.kernels.runtime.arrays import (
     Singles3,
 )
 from tcgrid.kernels.runtime.jit import address, inline, kernel
-from tcgrid.kernels.runtime.simd import inverse_sqrt, load, splat, stack_room, store, total
+from tcgrid.kernels.runtime.simd import inverse_sqrt, load, splat, stack_scratch, store, total
 from tcgrid.kernels.runtime.vector_type import WIDTH
 
 SQUARE = 7  # nodes along each side of the square
@@ -75,7 +75,7 @@ def first_order(
 
     The first two are zero at the station's own point.
     """
-    stack_room()
+    stack_scratch()
     linear = np.zeros(heights.shape, np.float32)
     quadratic = np.zeros(heights.shape, np.float32)
     effect = np.empty(len(heights))
@@ -109,7 +109,7 @@ def banded_forms(left: Singles2, right: Singles2, offsets: Integers, bands: Sing
     They run over the rings' points, without the station's own. Each matrix M is given by its
     diagonals: ``M[i, i + offsets[band]] = bands[matrix, band, i]``. Offsets are from -16 to 16.
     """
-    stack_room()
+    stack_scratch()
     count = left.shape[1] - 1
     out = np.empty((len(bands), len(left)))
     # A copy of one station's ``right``, with 16 zeros at both ends for the shifted loads.

@@ -31,7 +31,7 @@ _SERIES_BELOW = 0.09  # while (Δ/s)² is under this, the series of atanh is wro
 Triple = tuple[Lanes, Lanes, Lanes]
 Tensor = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]  # tt, bb, at, ab and tb; aa is -tt - bb
 # The potential, the attraction along a, t and b, and the gradients.
-Field = tuple[Lanes, Triple, Tensor]
+FieldValues = tuple[Lanes, Triple, Tensor]
 
 
 class Column(NamedTuple):
@@ -109,7 +109,7 @@ def inverse_distance(column: Column) -> Lanes:
 
 
 @inline
-def column_field(column: Column, gradients: bool) -> Field:
+def column_field(column: Column, gradients: bool) -> FieldValues:
     """Eq. 20 and its derivatives. The gradients are zero unless they are asked for."""
     away, low, high, length = column.away, column.low, column.high, column.length
     inv_r_low, inv_r_high = column.inv_r_low, column.inv_r_high
@@ -168,7 +168,7 @@ def column_field(column: Column, gradients: bool) -> Field:
 
 
 @inline
-def add_field(context: Context, column: Column, area: Lanes, field: Field) -> None:
+def add_field(context: Context, column: Column, area: Lanes, field: FieldValues) -> None:
     """Turn a field to the station's axes, and add it to the sums. It must be finite in all lanes.
 
     The first turn is about t, and takes a and b to the horizontal r and the vertical u. The second

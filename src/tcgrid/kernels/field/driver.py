@@ -34,9 +34,9 @@ from tcgrid.kernels.pyramid.station import NEAR_ZONE_CELLS, Station
 from tcgrid.kernels.pyramid.tree import Tree
 from tcgrid.kernels.pyramid.walk import PREFETCH_ROWS, WALK_BYTES
 from tcgrid.kernels.runtime.addresses import FLOAT64_BYTES, Address
-from tcgrid.kernels.runtime.arrays import Integers3, Reals2, aligned_room
+from tcgrid.kernels.runtime.arrays import Integers3, Reals2, aligned_scratch
 from tcgrid.kernels.runtime.jit import address, inline, kernel
-from tcgrid.kernels.runtime.simd import largest, load, stack_room
+from tcgrid.kernels.runtime.simd import largest, load, stack_scratch
 from tcgrid.kernels.surface.patch import (
     PATCH_BYTES,
     PATCH_PREFETCH_ROWS,
@@ -64,7 +64,7 @@ class FieldSum(NamedTuple):
         context.py lists the sums, and the columns that the field adds to the station table.
         """
         table, root = self.tree.table, self.tree.root
-        with aligned_room(_SCRATCH_BYTES) as scratch:
+        with aligned_scratch(_SCRATCH_BYTES) as scratch:
             # The near zone comes first, because it completes the station table.
             sum_near_field(table, tuple(self.grid), self.strictness, stations, scratch, out)
             sum_far_field(table, root, self.strictness, self.reach, stations, scratch, out)
@@ -87,7 +87,7 @@ def sum_near_field(
     scratch: Address,
     out: Reals2,
 ) -> None:
-    stack_room()
+    stack_scratch()
     pieces = scratch + SUMS_BYTES
     for n in range(len(stations)):
         station_row = address(stations) + n * stations.strides[0]
@@ -121,7 +121,7 @@ def sum_far_field(
     scratch: Address,
     out: Reals2,
 ) -> None:
-    stack_room()
+    stack_scratch()
     for n in range(len(stations)):
         station_row = address(stations) + n * stations.strides[0]
         prefetch_nodes(table, station_row, PREFETCH_ROWS)

@@ -16,7 +16,7 @@ b are those of column.py.
 
 from typing import NamedTuple
 
-from tcgrid.kernels.field.column import Column, Field, Triple, column_field
+from tcgrid.kernels.field.column import Column, FieldValues, Triple, column_field
 from tcgrid.kernels.field.context import Context
 from tcgrid.kernels.pyramid import layout as at
 from tcgrid.kernels.pyramid.station import Station, is_level
@@ -83,8 +83,8 @@ def masked_moments(mask: Lanes, moments: Moments) -> Moments:
 
 @inline
 def _with_dipole(
-    field: Field, dipole: Triple, away: Lanes, up: Lanes, inv_r: Lanes, gradients: bool
-) -> Field:
+    field: FieldValues, dipole: Triple, away: Lanes, up: Lanes, inv_r: Lanes, gradients: bool
+) -> FieldValues:
     """The field plus that of a dipole m at (away, 0, up), whose potential is -m·e/r².
 
     Here e = (a, 0, b) is the unit vector from the station to the dipole.
@@ -116,8 +116,8 @@ def _with_dipole(
 
 @inline
 def _with_quadrupole(
-    field: Field, column: Column, q_aa: Lanes, q_at: Lanes, round_part: Lanes, gradients: bool
-) -> Field:
+    field: FieldValues, column: Column, q_aa: Lanes, q_at: Lanes, round_part: Lanes, gradients: bool
+) -> FieldValues:
     """The field plus that of a quadrupole Q at the column's middle, and the fourth-order term.
 
     Q is horizontal and has no trace, so q_tt is -q_aa. Its potential is 3 Δ e·Q·e / 2r³.
@@ -159,7 +159,7 @@ def _with_quadrupole(
 
 
 @inline
-def block_field(station: Station, column: Column, moments: Moments, gradients: bool) -> Field:
+def block_field(station: Station, column: Column, moments: Moments, gradients: bool) -> FieldValues:
     """The mean field of each block's columns, for a unit of G, density and area."""
     area = column.width * column.width
     zero = like(area, 0.0)

@@ -22,7 +22,7 @@ from tcgrid.kernels.runtime.simd import (
     inverse_sqrt,
     load,
     splat,
-    stack_room,
+    stack_scratch,
     store,
     total,
     where,
@@ -50,7 +50,7 @@ def _ring_columns(
     A ring's last vector may run into the next ring, which then overwrites it. So both arrays need
     16 spare numbers after their last row.
     """
-    stack_room()
+    stack_scratch()
     stretch = 1 + station * curvature
     k = curvature / stretch
     ring_bytes = FLOAT32_BYTES * rises.shape[1]
@@ -87,7 +87,7 @@ def _band_columns(
     curvature: float,
 ) -> np.ndarray:
     """The loop of ``band_columns``, for flat arrays. Empty ``weights`` mean that all are 1."""
-    stack_room()
+    stack_scratch()
     stretch = 1 + station * curvature
     k = curvature / stretch
     out = np.empty(len(circles) - 1)

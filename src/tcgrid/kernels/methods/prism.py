@@ -45,7 +45,7 @@ from tcgrid.kernels.methods.prism_sum import (
 from tcgrid.kernels.runtime.addresses import FLOAT32_BYTES, first_lanes, pop_lane
 from tcgrid.kernels.runtime.arrays import Integers2, Reals, Reals2, Reals3, Singles3, Truths2
 from tcgrid.kernels.runtime.jit import address, inline, kernel
-from tcgrid.kernels.runtime.simd import bits, lane_number, maximum, splat, sqrt, stack_room
+from tcgrid.kernels.runtime.simd import bits, lane_number, maximum, splat, sqrt, stack_scratch
 from tcgrid.kernels.runtime.vector_type import WIDTH
 
 INNER, MIDDLE, OUTER = range(3)  # the zones
@@ -183,7 +183,7 @@ def sum_zones(
         plane, plane32, queue    scratch memory from ``work_arrays``
         counts          is increased by the number of exact, MacMillan and point-mass prisms
     """
-    stack_room()
+    stack_scratch()
     middle_radius, exact_below, point_above = rules
     split_rows, split_columns = split
     for n in range(len(stations)):

@@ -32,10 +32,10 @@ from tcgrid.kernels.pyramid.geometry import (
     place_nodes,
     spread_of,
 )
-from tcgrid.kernels.pyramid.stack import PENDING_BYTES, Opened, child_of, pop, push
+from tcgrid.kernels.pyramid.stack import STACK_BYTES, Opened, child_of, pop, push
 from tcgrid.kernels.pyramid.tree import Tree
 from tcgrid.kernels.runtime.addresses import is_known, pop_lane
-from tcgrid.kernels.runtime.arrays import Reals3, aligned_room, reals
+from tcgrid.kernels.runtime.arrays import Reals3, aligned_scratch, reals
 from tcgrid.kernels.runtime.jit import inline, kernel
 from tcgrid.kernels.runtime.simd import (
     Lanes,
@@ -47,7 +47,7 @@ from tcgrid.kernels.runtime.simd import (
     minimum,
     splat,
     sqrt,
-    stack_room,
+    stack_scratch,
     total,
     where,
 )
@@ -176,7 +176,7 @@ def sum_compartments(
     root: int, reach: float, axes: Reals3, tables: Reals3, scratch: int, out: Reals3
 ) -> None:
     """The loop of ``compartment_sums``. ``scratch`` is the address of memory for the stack."""
-    stack_room()
+    stack_scratch()
     for n in range(len(axes)):
         station = axes[n, _POSITION, 0], axes[n, _POSITION, 1], axes[n, _POSITION, 2]
         for k in range(tables.shape[1]):
@@ -198,6 +198,6 @@ def compartment_sums(tree: Tree, reach: float, axes: np.ndarray, tables: np.ndar
     column]. A block may be opened only within ``reach`` times its half diagonal of the station.
     """
     out = np.zeros((*tables.shape[:2], 2))
-    with aligned_room(PENDING_BYTES) as scratch:
+    with aligned_scratch(STACK_BYTES) as scratch:
         sum_compartments(tree.root, reach, reals(axes), tables, scratch, out)
     return out

@@ -42,7 +42,7 @@ from tcgrid.kernels.runtime.simd import (
     maximum,
     put32,
     sqrt,
-    stack_room,
+    stack_scratch,
     store,
     total,
     where,
@@ -208,7 +208,7 @@ def sum_mesh(mesh: Singles3, rays: int) -> np.ndarray:
 
     A prism counts with the mean of the weights at its three corners.
     """
-    scratch = stack_room()
+    scratch = stack_scratch()
     plane, circle = mesh.strides[0], mesh.strides[1]
     out = np.zeros(mesh.shape[1] - 1)
     for band in range(len(out)):

@@ -33,7 +33,7 @@ from tcgrid.kernels.runtime.simd import (
     put_address,
     splat,
     sqrt,
-    stack_room,
+    stack_scratch,
     store,
     where,
 )
@@ -209,7 +209,7 @@ def _store_moments(group: Address, moments: _GridMoments) -> None:
 
 
 @kernel
-def build_fine(
+def build_leaves(
     heights: Address, weights: Address, page_map: Address, half_diagonal: float, leaves: Address
 ) -> None:
     """Fill the sixteen families of leaves of a page.
@@ -217,7 +217,7 @@ def build_fine(
     ``heights`` and ``weights`` are the page's nodes; ``weights`` is 0 if they are all 1.
     ``half_diagonal`` is that of a cell, in metres.
     """
-    stack_room()
+    stack_scratch()
     for n in range(256):
         family = n // 16
         member = n % 16

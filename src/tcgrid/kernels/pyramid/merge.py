@@ -26,7 +26,7 @@ from tcgrid.kernels.runtime.simd import (
     second_row,
     splat,
     sqrt,
-    stack_room,
+    stack_scratch,
     store,
     store_corners,
     store_first,
@@ -148,7 +148,7 @@ def build_parents(
     If the families will not be ``kept`` in memory, the groups do not link to them. ``size`` and
     ``width`` become SIZE and NODES. A group above the pages must already have its ORIGIN.
     """
-    stack_room()
+    stack_scratch()
     for n in range(count):
         group = parents + n * at.GROUP_BYTES
         family = families + n * at.FAMILY * at.GROUP_BYTES

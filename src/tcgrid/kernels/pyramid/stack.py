@@ -19,7 +19,7 @@ from tcgrid.kernels.runtime.simd import get_address, put_address
 
 _ENTRY_BYTES = 6 * ADDRESS_BYTES
 # Ten levels of sixteen groups, each of which may leave an entry for each of its blocks.
-PENDING_BYTES = 10 * 16 * 17 * _ENTRY_BYTES
+STACK_BYTES = 10 * 16 * 17 * _ENTRY_BYTES
 
 # ``Opened.flags`` packs four sets of lanes. These are their places in it:
 #

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.kernels.pyramid import layout as at
-from tcgrid.kernels.pyramid.build import build_fine
+from tcgrid.kernels.pyramid.build import build_leaves
 from tcgrid.kernels.pyramid.merge import build_parents
 
 _FULL_DEPTH = 3
@@ -92,13 +92,13 @@ def page_blocks(
 
     top, middle, leaves = start_of(0), start_of(1), start_of(2)
     weights_address = 0 if weights is None else weights.ctypes.data
-    build_fine(heights.ctypes.data, weights_address, page_map.ctypes.data, half_diagonal, leaves)
+    build_leaves(heights.ctypes.data, weights_address, page_map.ctypes.data, half_diagonal, leaves)
     build_parents(middle, 16, leaves, depth > 2, 16 * half_diagonal, 16.0)
     build_parents(top, 1, middle, depth > 1, 64 * half_diagonal, 64.0)
     return Blocks(groups, heights, weights) if depth == _FULL_DEPTH else Blocks(groups)
 
 
-def shallow(blocks: Blocks, depth: int) -> Blocks:
+def with_depth(blocks: Blocks, depth: int) -> Blocks:
     """A copy of a page that keeps only ``depth`` levels."""
     if blocks.groups is None:
         return Blocks()

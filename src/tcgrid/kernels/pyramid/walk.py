@@ -41,13 +41,13 @@ from tcgrid.kernels.pyramid.lists import (
     list_parts,
 )
 from tcgrid.kernels.pyramid.rings import Rings
-from tcgrid.kernels.pyramid.stack import FINAL, PENDING_BYTES, Opened, child_of, flagged, pop, push
+from tcgrid.kernels.pyramid.stack import FINAL, STACK_BYTES, Opened, child_of, flagged, pop, push
 from tcgrid.kernels.pyramid.station import Station
 from tcgrid.kernels.runtime.addresses import ALL_LANES, Address, LaneBits, has_lane, without_lowest
 from tcgrid.kernels.runtime.jit import Kernel, inline
 from tcgrid.kernels.runtime.simd import bits, load, lowest_bit
 
-WALK_BYTES = LISTS_BYTES + PENDING_BYTES  # the scratch memory of a walk: its lists, then its stack
+WALK_BYTES = LISTS_BYTES + STACK_BYTES  # the scratch memory of a walk: its lists, then its stack
 PREFETCH_ROWS = 14  # a walk usually reads single nodes within this many rows of the station
 
 

@@ -28,7 +28,7 @@ _NO_WEIGHTS = np.empty(0)
 
 
 @contextlib.contextmanager
-def aligned_room(size: int) -> Iterator[int]:
+def aligned_scratch(size: int) -> Iterator[int]:
     """The aligned address of ``size`` bytes of scratch memory, valid in the ``with`` block."""
     memory = np.empty(size + _ALIGNMENT, np.uint8)
     start = memory.ctypes.data

@@ -30,7 +30,7 @@ from tcgrid.kernels.runtime.cache import cache_folder
 
 # For each kind of job, the kernels that are slow to compile. Those that the job needs early come
 # first, and then the slowest. The names are the keys of jit.KERNELS.
-_PYRAMID = "pyramid.build.build_fine", "pyramid.merge.build_parents"
+_PYRAMID = "pyramid.build.build_leaves", "pyramid.merge.build_parents"
 CORRECTION = (
     "surface.roughness.describe",
     "correction.near_driver.sum_near",

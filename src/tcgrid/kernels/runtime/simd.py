@@ -472,7 +472,7 @@ def prefetch(builder: Any, address: Any) -> None:
 
 
 @primitive(result=ADDRESS)
-def stack_room(builder: Any) -> Any:
+def stack_scratch(builder: Any) -> Any:
     """The address of 512 bytes (8 vectors) of scratch memory on the stack, aligned to 64 bytes.
 
     Every vector kernel should call this, even if it needs no scratch memory. The call aligns the

@@ -30,7 +30,7 @@ from tcgrid.kernels.runtime.simd import (
     get_address,
     load_square,
     prefetch,
-    stack_room,
+    stack_scratch,
     total,
     where,
 )
@@ -127,7 +127,7 @@ def describe(pages: Integers2, period: int, column: Reals, row: Reals, out: Real
 
     The first three are NaN if any of the 4 x 4 nodes is missing. The others skip missing values.
     """
-    scratch = stack_room()
+    scratch = stack_scratch()
     for n in range(len(column)):
         j, i = math.floor(column[n]), math.floor(row[n])
         u, v = column[n] - j, row[n] - i

@@ -51,7 +51,7 @@ from tcgrid.kernels.runtime.simd import (
     minimum,
     prefetch,
     put_address,
-    stack_room,
+    stack_scratch,
     store,
     store_sum,
     store_whole,
@@ -228,8 +228,8 @@ def _sample(
     out: Reals,
 ) -> None:
     """The loop of ``Sampler.fill``, for 16 points or more. ``void`` is the address of _VOID."""
-    records = stack_room()  # two of them, which are used in turn
-    scratch = stack_room()
+    records = stack_scratch()  # two of them, which are used in turn
+    scratch = stack_scratch()
     # The last batch ends with the last point, so it may overlap the batch before it.
     last_start = len(column) - WIDTH
     batches = (len(column) + WIDTH - 1) // WIDTH

@@ -17,7 +17,7 @@ from tcgrid.kernels.pyramid.tree import (
     TreePage,
     join,
     page_blocks,
-    shallow,
+    with_depth,
 )
 from tcgrid.model.terrain.layers import LonLat
 from tcgrid.model.terrain.nesting import GridPage, WeightedGrid
@@ -102,7 +102,7 @@ class Pyramid:
             if depths[place] == 0:
                 del self.pages[place]
             elif depths[place] < page.depth:
-                kept = {id(built): shallow(built, depths[place]) for built in page.sheets}
+                kept = {id(built): with_depth(built, depths[place]) for built in page.sheets}
                 page.sheets, page.depth = (
                     [kept[id(built)] for built in page.sheets],
                     depths[place],
