@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 
 from support import ROOT
 
@@ -28,3 +29,16 @@ def test_modules_import_each_other_in_no_circle():
 def test_raw_addresses_stay_in_the_kernels():
     users = [path for path in TREES if ".ctypes" in path.read_text("utf-8")]
     assert {path.relative_to(SOURCE).parts[0] for path in users} == {"kernels"}
+
+
+def test_the_files_that_comments_and_pages_name_exist():
+    folders = ("src", "tests", "benchmarks", "docs")
+    files = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    texts = [*TREES, ROOT / "docs/architecture.md", ROOT / "docs/theory.md"]
+    missing = [
+        f"{path.name}: {name}"
+        for path in texts
+        for name in re.findall(r"\b[a-z_/]+\.py\b", path.read_text("utf-8"))
+        if not any(file.endswith(f"/{name}") for file in files)
+    ]
+    assert missing == []

@@ -73,7 +73,7 @@ class Job:
         return None if self.earth is None else self.earth[n]
 
     def factor(self, relief: Relief) -> np.ndarray:
-        """What takes a relief's integral to the field's unit."""
+        """G times a relief's density, in the unit of the result: mGal for a correction."""
         return self.field.scale * relief.density
 
     def bump(self, relief: Relief) -> np.ndarray:

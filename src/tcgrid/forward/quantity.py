@@ -54,5 +54,5 @@ def _upward_layer(*arguments: Any) -> np.ndarray:
 
 
 # The upward attraction of a body is what removing it adds to gravity, so it is that body's
-# correction. The block series of block_series.py and the prism formulas are this field's.
+# correction. This is the quantity that kernels/correction/ and the prism formulas compute.
 UPWARD = Field("mGal", G * MGAL, ring_columns, band_columns, _upward_layer)

@@ -147,8 +147,8 @@ def field_parts(
     settings: Settings,
     masses: Masses,
 ) -> Iterator[Part]:
-    """As engine.parts. The solutions' rings hold the components in SI units, and then the
-    reference's height and the station's depth below it."""
+    """The counterpart of ``engine.parts``. Each solution's values are the components in SI units,
+    and then the reference's height and the station's depth below it."""
 
     def job_at(sites: Sites) -> Job:
         edges = np.array([settings.inner_radius, settings.radius])

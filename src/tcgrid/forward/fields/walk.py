@@ -1,4 +1,8 @@
-"""Sums the whole field of a job's bodies, on the pyramid or plainly."""
+"""Sums the whole field of a job's bodies, by the adaptive method or by the exact one.
+
+This is the field's counterpart of forward/methods/adaptive.py. The results are for a unit of G, as
+[station, component], with the components of levels.py.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -24,8 +28,9 @@ from tcgrid.model.terrain.pyramid import Pyramid
 EOTVOS = 1e9  # in 1/s²
 # The share of each field's tolerance that one block is allowed. Their errors have both signs.
 _SHARES = np.array([0.02, 0.02, 0.04])
-# Of a correction's. The potential and the level pull fall more slowly with distance, so the blocks
-# that the radius cuts must be smaller.
+# The field opens blocks from this many times as far away as a correction does. The potential and
+# the horizontal attraction fall more slowly with distance, so the blocks at the radius must be
+# smaller.
 _REACH = 2
 _CHUNK = 512
 PER_G = replace(UPWARD, unit="", scale=1.0)
@@ -42,7 +47,7 @@ class FieldSums(NamedTuple):
 
 
 def tolerances(request: FieldRequest, settings: Settings) -> Tolerances:
-    """Only the fields that are asked for count."""
+    """The limits for the kernels. The arrays follow FIELDS, and only the wanted fields count."""
     given = np.array([request.potential_tolerance, settings.tolerance, request.gradient_tolerance])
     usual = FieldRequest.potential_tolerance, Settings.tolerance, FieldRequest.gradient_tolerance
     asked = np.array([name in request.fields for name in FIELDS])
@@ -54,6 +59,7 @@ def tolerances(request: FieldRequest, settings: Settings) -> Tolerances:
 def _integrate(
     job: Job, relief: Relief, limits: Tolerances, gradients: np.ndarray, inner: np.ndarray
 ) -> np.ndarray:
+    """Sum one relief on all grids, as [station, sum] with the sums of kernels/field/context.py."""
     sites = job.sites
     stations = adaptive.station_table(job, relief, sums.TABLE_WIDTH)
     stations[:, sums.INNER_RADIUS] = geodesy.chord(inner, sites.earth_radius)
@@ -64,7 +70,7 @@ def _integrate(
     stations[:, sums.WANTS_GRADIENTS] = gradients
     out = np.zeros((len(sites), sums.SUMS + 1))
     out[:, sums.LOWEST] = np.inf
-    # The same for every body, since a cover's sum may stand on the one under it.
+    # Every body gets the same limits, because one body's sum may be used again for the next.
     strictness = tuple((limits.strictness * max(job.settings.density, ROCK_DENSITY)).tolist())
 
     def adder(pyramid: Pyramid) -> Callable[[slice], None]:
@@ -78,7 +84,7 @@ def _integrate(
 
 
 def _components(out: np.ndarray) -> np.ndarray:
-    """From the kernel's east, north and up."""
+    """The components of levels.py, on north, east and down, from sums on east, north and up."""
     nn, ee = out[:, sums.NORTH_NORTH], out[:, sums.EAST_EAST]
     return np.column_stack(
         [
@@ -91,17 +97,21 @@ def _components(out: np.ndarray) -> np.ndarray:
 def on_pyramid(
     job: Job, limits: Tolerances, gradients: np.ndarray, inner: np.ndarray | None = None
 ) -> FieldSums:
-    """The pages must be held. ``gradients`` says which stations need them, and ``inner`` gives each
-    an inner radius of its own."""
-    reliefs, outer = job.reliefs, float(geodesy.chord(job.edges[-1], job.sites.earth_radius.max()))
+    """The field by the adaptive method. The pages of the terrain must be in memory.
+
+    ``gradients`` says which stations need gradients. ``inner`` gives each its own inner radius.
+    """
+    reliefs = job.reliefs
+    outer = float(geodesy.chord(job.edges[-1], job.sites.earth_radius.max()))
     inner = np.full(len(job.sites), job.edges[0]) if inner is None else inner
     first = last = _integrate(job, reliefs[0], limits, gradients, inner)
     total = reliefs[0].density[:, None] * _components(first)
     for under, relief in itertools.pairwise(reliefs):
-        is_cover = relief.level is None and (
+        # The top of water or ice equals the surface under it, wherever that material is absent.
+        lies_on_previous = relief.level is None and (
             relief.material or getattr(relief.sheet.shape, "flooded", False)
         )
-        if not is_cover:
+        if not lies_on_previous:
             last = _integrate(job, relief, limits, gradients, inner)
         elif (rows := adaptive.present_at(job, relief, under, first[:, sums.LOWEST], outer)).any():
             last = last.copy()
@@ -113,7 +123,7 @@ def on_pyramid(
 
 
 def after_loading(job: Job, limits: Tolerances, gradients: np.ndarray) -> np.ndarray:
-    """The same, for a terrain of the job's own that has not been read."""
+    """``on_pyramid`` for a job whose terrain is not yet in memory. It is loaded in batches."""
     found = np.zeros((len(job.sites), len(COMPONENTS)))
     for rows, load in batches(
         job.terrain,
@@ -130,7 +140,7 @@ def after_loading(job: Job, limits: Tolerances, gradients: np.ndarray) -> np.nda
 
 
 def plainly(job: Job) -> np.ndarray:
-    """By the exact method, per unit of G."""
+    """The field by the exact method."""
     from tcgrid.forward.methods import exact
     from tcgrid.kernels.methods.exact_field import field_of_nodes, field_of_points
 

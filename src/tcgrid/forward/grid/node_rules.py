@@ -18,7 +18,7 @@ _COLUMNS_FROM = 3.0  # cells
 
 class Fade(NamedTuple):
     """A share that falls from 1 to 0 as the integral of a Kaiser window, whose spectrum is the
-    narrowest for its width. Its figures are empirical; gridding.py checks every block."""
+    narrowest for its width. Its figures are empirical; workflows/grid.py checks every block."""
 
     start: float  # in cells
     end: float

@@ -3,7 +3,12 @@
     for each surface between two materials (rock, sea, lake, ice):              (sums)
         for each grid of the terrain:                                           (integrate)
             add the near and the far zone of each station    (kernels/correction/driver.py)
-        multiply by G and by the step in density across the surface
+        multiply by G and the step in density across the surface, and convert to mGal   (Job.factor)
+
+For example, let I be the integral of eq. 1 for one surface. Near a coast there are two surfaces:
+the top of the rock, and the top of the water, which is the same as the rock's on land. Then
+
+    TC = G [(ρ_rock - ρ_water) I_rock + ρ_water I_sea]
 
 docs/theory.md has the equations.
 """
@@ -26,29 +31,35 @@ from tcgrid.model.terrain.pyramid import Pyramid
 
 # The shares of the tolerance allowed to one piece of the near zone and to one block. Their errors
 # have both signs, and most are far below their allowance.
-_NEAR_SHARE, _FAR_SHARE = 0.08, 0.01
-COARSE_TOLERANCE = 0.02  # mGal; for the other methods' coverage
-_CHUNK = 1024
-_SLIGHT = 0.002  # mGal
-# No block is opened from farther than so many times its size, which bounds the memory. The figure
-# at the default tolerance, its power of the tolerance and its least value are empirical.
-_REACH, _AT_TOLERANCE, _REACH_POWER, _LEAST_REACH = 45, 0.005, 0.33, 24.0
+_NEAR_SHARE = 0.08
+_FAR_SHARE = 0.01
+COARSE_TOLERANCE = 0.02  # mGal; enough when the sum is wanted only for another method's coverage
+_SEA = 1  # materials are numbered from the rock, 0, upwards; any sea comes next
+_CHUNK = 1024  # the most stations that a thread takes at once
+_SLIGHT = 0.002  # mGal; the user is not told of a sea that has less effect
+# No block is opened from farther away than _REACH times its size, which limits the memory. For
+# another tolerance T, that is multiplied by (_AT_TOLERANCE/T)^_REACH_EXPONENT. All are empirical.
+_REACH = 45
+_AT_TOLERANCE = 0.005
+_REACH_EXPONENT = 0.33
+_LEAST_REACH = 24.0
 
 
 class Accuracy(NamedTuple):
-    near: float  # the errors allowed, in metres of the integral
+    # The errors allowed to one piece and to one block: attractions divided by Gρ, in metres.
+    near: float
     far: float
-    reach: float  # no block is opened from farther than this many times its size
-    columns_only: bool = False  # on the finest grid, whose near surface the caller sums
+    reach: float  # no block is opened from farther away than this many times its size
+    columns_only: bool = False  # leave out the near zone of the finest grid; the caller sums it
 
 
 class Sums(NamedTuple):
-    rings: np.ndarray  # the correction, as [station, ring]
-    area: np.ndarray  # that the DEMs cover
+    rings: np.ndarray  # the correction in mGal, as [station, ring]
+    area: np.ndarray  # the area that the DEMs cover
     by_density: np.ndarray  # the correction's change for each kg/m³ of the rock
-    # And for each metre that a station is raised, with every level under it and the bent ground.
+    # Its change for each metre that a station is raised, with its Bouguer body and its bump.
     by_height: np.ndarray
-    wet: bool  # the sea had a part in it
+    wet: bool  # the sea changed the correction at some station
 
 
 def accuracy(tolerance: float, density: float = ROCK_DENSITY) -> Accuracy:
@@ -56,7 +67,7 @@ def accuracy(tolerance: float, density: float = ROCK_DENSITY) -> Accuracy:
     return Accuracy(
         _NEAR_SHARE * allowed,
         _FAR_SHARE * allowed,
-        max(_REACH * (_AT_TOLERANCE / tolerance) ** _REACH_POWER, _LEAST_REACH),
+        max(_REACH * (_AT_TOLERANCE / tolerance) ** _REACH_EXPONENT, _LEAST_REACH),
     )
 
 
@@ -89,11 +100,11 @@ def kernel_grid(job: Job, relief: Relief, pyramid: Pyramid) -> Grid:
 
 
 class Integrals(NamedTuple):
-    """The first two are [station, sum], as kernels/correction/context.py lists the sums."""
+    """The totals that kernels/correction/context.py lists, as [station, total]."""
 
-    own: np.ndarray
-    of_sea: np.ndarray
-    lowest: np.ndarray  # height of the near zone
+    own: np.ndarray  # for the surface itself
+    of_sea: np.ndarray  # for the sea's surface, if that was summed in the same walk
+    lowest: np.ndarray  # the lowest height in each station's near zone
 
 
 def over_grids(
@@ -119,7 +130,7 @@ def over_grids(
 
 
 def integrate(job: Job, relief: Relief, limits: Accuracy, with_sea: bool = False) -> Integrals:
-    """``with_sea`` also sums the sea's surface, from the same base."""
+    """Sum one surface on all grids. ``with_sea`` also sums the sea's, from the same base."""
     sites = job.sites
     stations = station_table(job, relief)
     has_hole = bool(job.edges[0] > 0)  # the kernels then sum the hole too, as their first ring
@@ -145,7 +156,8 @@ def integrate(job: Job, relief: Relief, limits: Accuracy, with_sea: bool = False
 
     over_grids(job, stations, adder, _CHUNK)
     sums = np.delete(out, FIRST_RING, axis=2) if has_hole else out
-    return Integrals(sums[:, 0], sums[:, 0] + sums[:, 1], lowest)
+    own, sea_minus_own = sums[:, 0], sums[:, 1]
+    return Integrals(own, own + sea_minus_own, lowest)
 
 
 def present_at(
@@ -153,7 +165,7 @@ def present_at(
 ) -> np.ndarray:
     """The stations that have a material in range. Elsewhere its top is the one under it."""
     present = relief.base != under.base
-    if job.terrain.layers.sea and relief.material == 1:
+    if job.terrain.layers.sea and relief.material == _SEA:
         present |= lowest < 0
     for pyramid in job.pyramids:
         present |= pyramid.differs(job.sheets.index(relief.sheet), job.sites.position, radius)
@@ -172,31 +184,32 @@ def sums(job: Job, limits: Accuracy, first_only: bool = False) -> Sums:
     # With no mask, lake or ice, the sea's surface is the rock's, raised to sea level. One walk then
     # sums both.
     plain_sea = layers.sea and not (layers.sea_mask or layers.lake or layers.ice)
-    with_sea = plain_sea and [each.material for each in reliefs[:2]] == [0, 1]
+    with_sea = plain_sea and [each.material for each in reliefs[:2]] == [0, _SEA]
 
-    first, of_sea, lowest = integrate(job, reliefs[0], limits, with_sea)
-    total = job.factor(reliefs[0])[:, None] * first
-    last = first
+    of_rock, of_sea, lowest = integrate(job, reliefs[0], limits, with_sea)
+    total = job.factor(reliefs[0])[:, None] * of_rock
+    integral = of_rock  # that of the latest surface
     sea_matters = False
     for under, relief in itertools.pairwise(reliefs):
-        if not relief.material:
-            last = integrate(job, relief, limits).own
+        if not relief.material:  # not the top of a material: the Moho, for example
+            integral = integrate(job, relief, limits).own
         else:
             if with_sea:
-                last = of_sea
-                rows = relief.base != under.base  # that walk started from the rock's base
+                integral = of_sea
+                sum_again = relief.base != under.base  # that walk started from the rock's base
             else:
-                last = last.copy()
-                rows = present_at(job, relief, under, lowest, radius)
-            if rows.any():
-                last[rows] = integrate(job.only(rows), relief.only(rows), limits).own
-            if relief.material == 1 and layers.sea:
-                change = np.abs((last - first)[:, FIRST_RING:].sum(axis=1)).max()
+                integral = integral.copy()
+                sum_again = present_at(job, relief, under, lowest, radius)
+            if sum_again.any():
+                part = integrate(job.only(sum_again), relief.only(sum_again), limits)
+                integral[sum_again] = part.own
+            if relief.material == _SEA and layers.sea:
+                change = np.abs((integral - of_rock)[:, FIRST_RING:].sum(axis=1)).max()
                 sea_matters = bool(change * job.field.scale * ROCK_DENSITY > _SLIGHT)
-        total += job.factor(relief)[:, None] * last
-    by_density = job.field.scale * first[:, FIRST_RING:].sum(axis=1)
+        total += job.factor(relief)[:, None] * integral
+    by_density = job.field.scale * of_rock[:, FIRST_RING:].sum(axis=1)
     by_height = -total[:, D_DRISE]  # to raise the station is to lower the terrain
-    return Sums(total[:, FIRST_RING:], first[:, COVERED], by_density, by_height, sea_matters)
+    return Sums(total[:, FIRST_RING:], of_rock[:, COVERED], by_density, by_height, sea_matters)
 
 
 def rings(job: Job) -> RingSums:

@@ -22,7 +22,7 @@ class Plain(NamedTuple):
     """How to sum columns into so many values for a station, per unit of G and density."""
 
     width: int
-    of_nodes: Callable[..., None]  # as kernels.exact_sum.sum_columns
+    of_nodes: Callable[..., None]  # as sum_columns of kernels/methods/exact.py
     of_points: Callable[[Points, float, float, int], np.ndarray]  # station, base and width follow
 
 

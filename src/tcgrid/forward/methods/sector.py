@@ -196,7 +196,7 @@ def compartments(job: Job, all_bands: tuple[Band, ...], n: int) -> tuple[np.ndar
 
 
 def _table(all_bands: tuple[Band, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Each compartment's row of kernels/compartments.py, with radii for chords; and its band."""
+    """Each compartment's row of kernels/methods/sector.py, with radii for chords; and its band."""
     rows = [
         (
             inner,

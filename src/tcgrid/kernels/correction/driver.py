@@ -1,7 +1,8 @@
 """The correction for one surface on one grid: its near zone, plus its far zone (eq. 2).
 
-forward/methods/adaptive.py calls this for each grid and each surface, and applies G and the
-density.
+forward/methods/adaptive.py calls this for each grid and each surface. The attractions here are
+integrals of F over area, in metres. The caller multiplies them by G and the density, and converts
+them to mGal.
 """
 
 from typing import NamedTuple

@@ -13,7 +13,7 @@ One walk fills all the rings. A block or a cell that radii cut is divided in thi
 
     before = 0
     for each radius that may cut it, from the inside outwards:
-        part = the attraction of its share inside that radius (eq. 15)
+        part = the attraction of its share inside that radius (eq. 15 or 16)
         ring[radius] += part - before
         before = part
     ring[last] += the whole attraction - before
@@ -110,7 +110,9 @@ def _test_parts(
         item = Listed(group, with_sea, first_ring, last_ring, sea_group, is_shallow)
         append(lists + GENERAL, item)
 
-    # The list CUT finds shares only roughly, which is enough between two wanted rings.
+    # The list CUT finds shares only roughly (eq. 16), which is enough between two wanted rings. At
+    # the outer or inner radius, it takes only the parts of FINAL blocks, which the walk queues
+    # itself. Those parts are small, and their estimated error includes the cut.
     allow_cut = area_sign(rings, first_ring) == 0
     item = Listed(group, accepted & ~with_sea, first_ring, last_ring, 0, is_shallow)
     list_blocks(lists, item, rings, chord + load(group + at.BOUND), allow_cut)

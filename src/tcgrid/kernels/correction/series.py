@@ -93,7 +93,7 @@ def rms_chord(blocks: Blocks, station: Station) -> Lanes:
 def _mean_column(
     station: Station, context: Context, blocks: Blocks, u: Lanes, rh_chord: Lanes, hh: Lanes
 ) -> Series:
-    """Eqs. 11 to 13, for columns that run from the station's level to the mean rise u."""
+    """Eqs. 11 to 13, for columns that run from the station's height up to the mean rise u."""
     k, q, inv_d = station.curvature, blocks.q, blocks.inv_d
     inv_slant = inverse_sqrt(q + u * u)
     value, planar = column(q, u, inv_d, inv_slant, k)

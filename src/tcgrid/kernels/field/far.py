@@ -7,6 +7,8 @@ The walk is that of pyramid/walk.py, as in correction/far.py. It calls four func
     _sum_shallow    add queued blocks that are short beside their distance, as points (eq. 22)
     _sum_general    add other queued blocks, as columns with moments (eq. 21)
 
+For the field, the walk's flag SHALLOW means that a block's parts may be taken as point masses.
+
 The field has only one wanted ring, between the inner and the outer radius. The sea is a separate
 body here, with a walk of its own.
 """

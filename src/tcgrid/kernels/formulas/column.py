@@ -6,7 +6,7 @@
          station *----+             t = u/L: the sine of the line of sight
                    d                g = d/L: its cosine
 
-The column starts at the station's level, at chord distance d, and ends u above that level. F(d, u)
+The column stands at chord distance d. It starts at the station's height, and ends u higher. F(d, u)
 is its upward attraction for a unit of G, density and area (eq. 4). As a series in k (eq. 5),
 
     F = (1/d - 1/L) + k (2 atanh t - 5t/2 - t³/2) + k² (1/d - 1/L) (dL + d² P(g)) + ...

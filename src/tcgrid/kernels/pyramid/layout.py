@@ -18,6 +18,9 @@ the pages under one root (tree.py).
         16 middle groups      16 nodes
         256 leaf groups       4 nodes; the parts of these blocks are the nodes themselves
 
+A node also has a *weight*, which multiplies its area. It is 1 except where two DEMs overlap and
+share the terrain, or where a density grid scales the mass.
+
 One group
 ---------
 Each moment (eq. 9) is stored for all sixteen blocks together, so one vector load gets it:
@@ -83,7 +86,7 @@ LEAF_WIDTH = 4.0
 ONE_PAGE = 0.0  # each block is a whole page
 MANY_PAGES = -1.0  # each block is larger than a page
 
-# HH is set to this in a block of which some pages are not in memory. The walk always opens it.
+# HH is set to this in a block of which some pages are not in memory. The walk then opens it.
 INCOMPLETE = 1e30
 
 # The page table is an array [plane, row of pages, column of pages] of addresses, with 0 for a page

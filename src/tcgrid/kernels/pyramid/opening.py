@@ -8,6 +8,10 @@ make their own estimate. A block is also opened, whatever that estimate says, if
 * some of its pages are not in memory;
 * it is too wide for the bump that it touches, or for a radius that cuts it.
 
+One limit overrides all of these, and the tolerance too: no block is opened from farther away than
+``Rings.reach`` times its size, because its parts may not be in memory. The caller sets that limit
+from the tolerance, wide enough that it seldom applies.
+
 The rule also looks one level ahead. If it is sure that the parts of an opened block will pass, it
 flags the block as FINAL, and the parts are then summed without a test.
 """
@@ -151,7 +155,7 @@ def open_blocks(
             quarter_error += weight * _QUARTER_CUT_ERROR * estimate.part_cut
 
             # Cut blocks are kept small even on a plain, so that the covered area is right. A cut
-            # block of a page or more is always opened.
+            # block of a page or more counts as too wide for any radius.
             widest = radius * (_WIDEST_CUT if bounds_area else _WIDEST_BETWEEN_RINGS)
             must_open = must_open | (cut & (bound > (widest if inside_page else 0.0)))
             parts_too_wide = bound > (0.0 if spans_pages else 4 * widest)

@@ -24,7 +24,8 @@ The correction can also carry a second pyramid, for the surface of the sea. That
 rock's, raised to sea level, so it is smoother and needs no tests of its own. It is summed on the
 same blocks, wherever the two pyramids differ.
 
-Sums are float32, so their order matters. It must not depend on which other pages are in memory.
+The terms are float32, so the order of their sums matters. It must not depend on which other pages
+are in memory.
 """
 
 from typing import Any

@@ -135,7 +135,7 @@ class Pyramid:
             self._depths[list(pages)] = depths[list(pages)]
 
     def _maps(self, keys: np.ndarray) -> list[np.ndarray]:
-        """Fit each page's polynomial (see kernels/pagemap.py) at Chebyshev points."""
+        """Fit each page's polynomial (see kernels/formulas/pagemap.py) at Chebyshev points."""
         terms = 4 if self.grid.cell < 100 else 6 if self.grid.cell < 2000 else 9
         points = np.cos(np.pi * (np.arange(terms) + 0.5) / terms)
         fit = np.linalg.inv(np.vander(points, increasing=True))
