@@ -38,11 +38,11 @@ highlight_language = "text"
 
 autodoc_member_order = "groupwise"
 autodoc_typehints = "none"  # most types are private aliases, and the docstrings explain each one
+napoleon_attr_annotations = False
 napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_param = False  # keeps "lon, lat" together as one entry
 napoleon_use_rtype = False
-python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "sphinx_book_theme"
