@@ -122,9 +122,9 @@ def test_a_grid_refuses_what_it_cannot_hold(keywords):
 @pytest.mark.parametrize(
     ("keywords", "option"),
     [
-        ({"method": "cone", "tolerance": 0.1}, "--tolerance"),
-        ({"ice_density": 900}, "--ice-density"),
-        ({"lake_density": 1100}, "--lake-density"),
+        ({"method": "cone", "tolerance": 0.1}, "`tolerance`"),
+        ({"ice_density": 900}, "`ice_density`"),
+        ({"lake_density": 1100}, "`lake_density`"),
     ],
 )
 def test_a_setting_for_something_absent_is_reported(keywords, option, caplog):

@@ -196,4 +196,4 @@ def test_dry_land_below_sea_level(caplog):
     flooded = at_origin(-400, dem, **settings)
     assert flooded.tc[0] == pytest.approx(round_hill(profile, 6000, 2670 - 1027), abs=0.003)
     assert flooded.flags[0] == "below_sea_level"
-    assert "--no-sea" in caplog.text
+    assert "read_terrain(..., sea=False)" in caplog.text

@@ -290,7 +290,7 @@ def test_gradients_are_left_empty_at_the_ground_and_flagged_on_a_coarse_dem(capl
     assert np.isnan(found["g_uv_eotvos"]).tolist() == [True, True, False, False, False]
     assert np.isfinite(found["g_d_mgal"]).all()
     tcgrid.field(at(1100), level(1000), radius=5000, fields="gradients")
-    assert "--station-height free" in caplog.text
+    assert "station_height='free'" in caplog.text
 
 
 @pytest.mark.slow

@@ -168,13 +168,13 @@ def test_only_the_terrain_moves(world):
 def test_flying_stations_are_told_of_free(world, caplog, height):
     stations, dem, _ = world
     assert not correct(stations.assign(height=height(stations.height)), dem).fit[0]["shift_used"]
-    assert "--station-height free" in caplog.text
+    assert "station_height='free'" in caplog.text
 
 
 def test_a_ship_is_told_of_free_and_is_not_sunk(world, caplog):
     stations, dem, _ = world
     result = correct(stations.assign(height=0.0), replace(dem, heights=dem.heights - 4000))
-    assert "For a ship, give --station-height free" in caplog.text
+    assert "For a ship, give station_height='free'" in caplog.text
     assert not result["fitted_height_m"].any()
 
 

@@ -55,7 +55,7 @@ def test_the_linear_fft_refuses_a_station_on_a_lake_and_takes_one_beside_it():
     linear = {"radius": 30e3, "method": tcgrid.Fft(linear=True), "station_height": "dem"}
     lake = grid(900, reach=75e3)
     bowl = tcgrid.read_terrain(grid(bell(-700, 10e3, 1200), 1 / 240, 70e3), lake_surface=lake)
-    with pytest.raises(tcgrid.InputError, match="--linear"):
+    with pytest.raises(tcgrid.InputError, match="linear=True"):
         tcgrid.correct(station(900), bowl, **linear)
     island = bell(500, 8e3, 600)
     flooded = lambda r: np.maximum(island(r), 900)

@@ -90,5 +90,5 @@ def test_presets_set_both_radii():
         stations, terrain, method=tcgrid.Prism(middle_radius="6.65km"), radius=6650
     )
     np.testing.assert_array_equal(preset.tc, spelled.tc)
-    with pytest.raises(tcgrid.InputError, match="Leave out --radius"):
+    with pytest.raises(tcgrid.InputError, match="Leave out `radius`"):
         tcgrid.correct(stations, terrain, method=tcgrid.Prism(option="II"), radius=5000)

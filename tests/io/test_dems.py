@@ -258,7 +258,7 @@ def test_a_missing_crs_is_asked_for(tmp_path, expected):
     path = write_tif(
         tmp_path / "dem.tif", sampled(hills, transform, (350, 350), "EPSG:32636"), transform, None
     )
-    with pytest.raises(tcgrid.InputError, match=r"dem\.tif has no CRS.*--dem-crs"):
+    with pytest.raises(tcgrid.InputError, match=r"dem\.tif has no CRS.*(`crs`|crs=)"):
         tcgrid.read_terrain(path)
     same(corrections(path, crs="EPSG:32636"), expected)
 

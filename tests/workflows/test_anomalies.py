@@ -122,11 +122,11 @@ def test_options_of_the_terrain_sum_are_refused_without_one(command, base, words
 
 @pytest.mark.parametrize("option", ["faye", "rudzki", "deep_valley", "topographic_effect"])
 def test_terms_that_need_terrain_are_refused_without_it(option):
-    with pytest.raises(tcgrid.InputError, match=option.replace("_", ".") + ".*--dem"):
+    with pytest.raises(tcgrid.InputError, match=option.replace("_", ".") + ".*`terrain`"):
         tcgrid.reduce(station(500), **{option: True})
 
 
 def test_an_inner_radius_must_leave_some_measured_terrain():
     read = tcgrid.read_stations(station(500), near_zones=estimated(10))
-    with pytest.raises(tcgrid.InputError, match="--inner-radius excludes all"):
+    with pytest.raises(tcgrid.InputError, match="`inner_radius` excludes all"):
         tcgrid.correct(read, grid(500, reach=9e3), radius=5000, inner_radius=170)

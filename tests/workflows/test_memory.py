@@ -27,7 +27,7 @@ def test_a_table_that_cannot_fit_is_refused_unread_with_a_figure_that_will_do(co
 
 
 def test_arrays_are_counted_too(tmp_path):
-    with pytest.raises(tcgrid.InputError, match="1,000,000 rows.*--max-memory"):
+    with pytest.raises(tcgrid.InputError, match="1,000,000 rows.*max_memory"):
         tcgrid.correct(
             (np.full(10**6, 33.0), 39, 500), hills_file(tmp_path / "dem.tif"), max_memory="400MB"
         )
@@ -95,7 +95,7 @@ def test_an_archive_is_refused_by_what_it_promises(command, monkeypatch):
 
 
 def test_the_planes_of_fft_are_counted(tmp_path):
-    with pytest.raises(tcgrid.InputError, match="--method fft does not fit"):
+    with pytest.raises(tcgrid.InputError, match="method='fft' does not fit"):
         tcgrid.correct(
             hill_stations(1), hills_file(tmp_path / "dem.tif"), method="fft", max_memory="420MB"
         )

@@ -137,18 +137,18 @@ MANY = np.full(10**6, 33.0), 39, 500
     ids=lambda function: function.__name__,
 )  # fmt: skip
 def test_arrays_that_do_not_fit_are_refused(tmp_path, function):
-    with pytest.raises(tcgrid.InputError, match="1,000,000 rows.*--max-memory"):
+    with pytest.raises(tcgrid.InputError, match="1,000,000 rows.*max_memory"):
         function(MANY, hills_file(tmp_path / "dem.tif"), max_memory="400MB")
 
 
 def test_a_reduction_without_terrain_counts_its_stations():
-    with pytest.raises(tcgrid.InputError, match="1,000,000 rows.*--max-memory"):
+    with pytest.raises(tcgrid.InputError, match="1,000,000 rows.*max_memory"):
         tcgrid.reduce(MANY, max_memory="400MB")
 
 
 @pytest.mark.parametrize("function", TERMS[:2], ids=lambda function: function.__name__)
 def test_a_term_counts_its_stations(tmp_path, function):
-    with pytest.raises(tcgrid.InputError, match="1,000,000 rows.*--max-memory"):
+    with pytest.raises(tcgrid.InputError, match="1,000,000 rows.*max_memory"):
         function(*MANY, hills_file(tmp_path / "dem.tif"), max_memory="400MB")
 
 

@@ -7,7 +7,8 @@ There are four kinds of message:
     routine(text)       a note on something that went as usual
     announce(text)      a note on what is happening now, which the command prints at once
 
-Write an option as it is typed on the command line, such as ``--station-height free``.
+Write an option as it is typed on the command line, such as ``--station-height free``. Python
+users read it as a keyword; see base/keywords.py.
 """
 
 import contextlib
@@ -15,13 +16,34 @@ import logging
 from collections.abc import Iterator
 from contextvars import ContextVar
 
+from tcgrid.base import keywords
+
 _quiet: ContextVar[bool] = ContextVar("quiet", default=False)
+
+
+def _word_for_caller(record: logging.LogRecord) -> bool:
+    record.msg, record.args = keywords.for_caller(record.getMessage()), ()
+    return True
+
+
 log = logging.getLogger("tcgrid")
 log.addFilter(lambda _: not _quiet.get())
+log.addFilter(_word_for_caller)
 
 
 class InputError(ValueError):
     """A file, value or option cannot be used. The message names it and says what to do."""
+
+    _caller: keywords.Caller | None = None
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*arguments)
+        self._caller = keywords.current_caller()
+
+    def __str__(self) -> str:
+        # The error keeps its flags until it is read, because a Dask worker that raises it cannot
+        # know whether its client is the command.
+        return keywords.for_caller(super().__str__(), self._caller)
 
 
 class WriteError(InputError):

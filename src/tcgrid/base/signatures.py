@@ -10,19 +10,10 @@ from typing import Any, TypeVar
 
 from tcgrid.base.arguments import is_default, warn_unused
 from tcgrid.base.errors import InputError
+from tcgrid.base.keywords import Caller, called, keyword_of
 
 Target = TypeVar("Target", bound=Callable[..., Any])
 
-# The command's options that Python spells differently.
-_SPELLINGS = {
-    "no_sea": "sea",
-    "dem_crs": "crs",
-    "dem_units": "units",
-    "compensation_depth": "depth",
-    "density_contrast": "contrast",
-    "isostasy_radius": "radius",
-    "indirect_effect": "indirect",
-}
 # A command takes all its options at once, but in Python these belong to a reader or a class. A
 # user who gives one to another function is told so. tests/test_api.py checks this table.
 KEYWORDS_OF = {
@@ -62,7 +53,8 @@ def _advice(owner: str, keyword: str, parameters: Collection[str]) -> str:
     """What to write in place of an unknown keyword."""
     if keyword == "no_sea" and "sea" in parameters:
         return "Give sea=False."
-    spelled = _SPELLINGS.get(keyword, keyword)
+    flag = f"--{keyword.replace('_', '-')}"
+    spelled = keyword if flag == "--dem" else keyword_of(flag)
     takers = [name for name, known in KEYWORDS_OF.items() if spelled in known and name != owner]
     if takers:
         calls = " or ".join(f"{name}({spelled}=...)" for name in takers)
@@ -104,6 +96,7 @@ def public(
     def decorate(target: Any) -> Any:
         owner = target.__name__
         parameters = inspect.signature(target).parameters
+        caller = Caller(owner, tuple(parameters))
         is_class = inspect.isclass(target)
         function = target.__init__ if is_class else target
 
@@ -123,7 +116,8 @@ def public(
             without_self = arguments[1:] if is_class else arguments
             for name, value in (*zip(parameters, without_self, strict=False), *keywords.items()):
                 _check_type(owner, parameters[name], value)
-            return function(*arguments, **keywords)
+            with called(caller, (*without_self, *keywords.values())):
+                return function(*arguments, **keywords)
 
         if is_class:
             target.__init__ = checked

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from tcgrid._version import __version__
-from tcgrid.base import folders
+from tcgrid.base import folders, keywords
 from tcgrid.base.errors import InputError
 from tcgrid.cli import console
 from tcgrid.cli.commands import (
@@ -104,6 +104,7 @@ def _drop_standard_output() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+@keywords.as_command()
 def main() -> None:
     # Start-up makes many objects and no garbage; collecting as often as usual would cost a third of
     # a second.

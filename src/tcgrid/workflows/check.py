@@ -10,6 +10,7 @@ import numpy as np
 from tcgrid.base import geodesy, units
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.base.flags import Flag, spelled, tally
+from tcgrid.base.keywords import for_caller
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length
 from tcgrid.forward.batching import share_memory
@@ -231,6 +232,7 @@ def run_check(read: Reader[TerrainModel], settings: Settings) -> Inspection:
         log.setLevel(level)
     flags = ", ".join(f"{name} {number:,}" for name, number in tally(found.bits).items())
     facts += [*dict.fromkeys(heard.notes), f"Flags: {flags or 'none'}."]
+    facts = [for_caller(fact) for fact in facts]
     return Inspection(
         facts, list(dict.fromkeys(heard.warnings)), spelled(found.bits), stations, terrain
     )
