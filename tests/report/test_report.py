@@ -68,7 +68,7 @@ def test_the_page_is_offline_sortable_and_keeps_text_as_text(browser, survey, co
         cell.text for cell in browser.find_elements("css selector", f"#flagged td:nth-child({n})")
     ]
     assert column(1) == [HOSTILE, "002", "003", "003"]
-    heading = browser.find_element("xpath", "//th/button[text()='Height less DEM (m)']")
+    heading = browser.find_element("xpath", "//th/button[text()='Station minus DEM (m)']")
     heading.click()
     assert list(map(float, column(6))) == [0, 0, 200, 900]
     heading.click()

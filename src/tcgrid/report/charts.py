@@ -16,7 +16,7 @@ def error_against_time(table: Any) -> Figure:
         xlabel="Computing time (s)",
         ylabel="Difference from the reference (mGal)",
     )
-    axes.set_title("RMS difference (dot) and largest (bar), against time")
+    axes.set_title("RMS (dot) and largest (bar) difference, against time")
     for row in table.dropna().itertuples():
         rms, largest = np.maximum([row.rms_mgal, max(-row.min_mgal, row.max_mgal)], 1e-6)
         axes.errorbar(

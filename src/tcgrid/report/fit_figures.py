@@ -60,19 +60,22 @@ def _against_aspect(axes: Axes, aspect: np.ndarray, mismatch: np.ndarray, title:
     axes.plot((np.array(full) + 0.5) * 360 / _SECTORS, medians, "o-", color="crimson", markersize=4)
     axes.axhline(0, color="black", linewidth=0.6)
     axes.set_xticks(range(0, 361, 90), list("NESWN"))
-    axes.set(xlabel="The way that the ground faces", title=title, xlim=(0, 360))
+    axes.set(xlabel="Aspect (direction that the slope faces)", title=title, xlim=(0, 360))
 
 
 def fit_figure(result: Outcome, terrain: TerrainModel) -> Figure:
     """A shift shows as a wave in the mismatch against aspect, and an offset as its level."""
     found, figure = _standing(result, terrain), new_figure(9.5, 3.6)
     before, after, counts = figure.subplots(1, 3, sharey=True, width_ratios=[3, 3, 2])
-    before.set_ylabel("Station less DEM (m)")
+    before.set_ylabel("Station minus DEM (m)")
     if not len(found.slope):
         return figure
     steep = found.slope >= np.median(found.slope)
     _against_aspect(
-        before, found.aspect[steep], found.before[steep], "As given, on the steeper half"
+        before,
+        found.aspect[steep],
+        found.before[steep],
+        "Before the fit (steeper half of stations)",
     )
     _against_aspect(after, found.aspect[steep], found.after[steep], "After the fit")
     low, high = np.percentile([found.before[steep], found.after[steep]], [1, 99])
@@ -94,7 +97,7 @@ def outlier_map(result: Outcome, terrain: TerrainModel) -> Figure:
         stations.lon,
         stations.lat,
         values,
-        "Station less DEM (m)",
+        "Station minus DEM (m)",
         f"{count(int(off.sum()), 'station')} flagged height_mismatch",
         few=True,
     )

@@ -25,26 +25,27 @@ from tcgrid.workflows.results.outcome import Outcome
 _MAPPED = (Anomaly.ISOSTATIC, Anomaly.COMPLETE, column_names.TC, column_names.TC_SIGMA)
 _METHODS = {
     "adaptive": (
-        "the bicubic surface through the DEM's nodes near each station and thin columns beyond, "
-        "summed in blocks that keep the moments of their relief, to a numerical tolerance of "
-        "{tolerance:g} mGal"
+        "a bicubic surface through the DEM's nodes near each station, and as thin columns "
+        "farther away. Distant columns were summed in blocks, using the moments of each block's "
+        "relief, to a numerical tolerance of {tolerance:g} mGal"
     ),
     "exact": (
-        "the bicubic surface through the DEM's nodes near each station and a thin column for "
-        "every node beyond"
+        "a bicubic surface through the DEM's nodes near each station, and as one thin column for "
+        "every node farther away"
     ),
     "prism": "three zones of rectangular prisms (Ayhan and Kahveci; Nagy 1966; MacMillan 1958)",
     "sector": "ring compartments at their mean heights (Hayford and Bowie 1912; Hammer 1939)",
     "cone": "conical shells (Mathisen 1976)",
     "triangle": "triangular prisms with sloping tops",
-    "fft": "convolution by FFT (Sideris 1985)",
+    "fft": "a regular grid, and summed by FFT convolution (Sideris 1985)",
 }
 _POLICIES = {
     "auto": (
-        "Each DEM was fitted to the stations, and the ground was bent within one cell by the part "
-        "of each station's mismatch that the survey showed to be relief."
+        "Each DEM was fitted to the stations. Within one cell of each station, the DEM was then "
+        "adjusted by the part of the height difference (station minus DEM) that the survey "
+        "showed to be real relief."
     ),
-    "blend": "The ground was bent within one cell to pass through each station.",
+    "blend": "Within one cell of each station, the DEM was adjusted to the station's height.",
     "dem": "Each station was placed on the DEM.",
     "free": "The stations and the DEM kept their own heights.",
 }
@@ -69,11 +70,13 @@ def _methods_paragraph(result: Outcome) -> str:
         sentences += [
             f"{subject} computed with tcgrid {__version__} {start}to "
             f"{show_length(settings.radius)}, {earth}, from {dems}.",
-            "The terrain was taken as "
+            "The terrain was modelled as "
             f"{_METHODS[settings.method.name].format(tolerance=settings.tolerance)}.",
             f"Densities in kg/m³ were {densities}"
             + (
-                ", with the rock's from a grid where it had one." if terrain.layers.density else "."
+                ". The rock's density was read from a grid wherever that had a value."
+                if terrain.layers.density
+                else "."
             ),
             _POLICIES[settings.station_height],
         ]
@@ -90,7 +93,7 @@ def _methods_paragraph(result: Outcome) -> str:
         reach = (
             f"and radius {show_length(float(given.cap_radius))}"
             if given.cap_radius
-            else "as an endless slab"
+            else "as an infinite slab"
         )
         air = "with" if given.atmosphere else "without"
         sentences.append(
@@ -122,7 +125,7 @@ def _flagged(result: Outcome) -> dict[str, Any]:
     }
     if column_names.DEM_HEIGHT in result.columns:
         numbers |= {
-            "Height less DEM (m)": (result.mismatch).round(1),
+            "Station minus DEM (m)": (result.mismatch).round(1),
             "Coverage": result.columns[column_names.COVERAGE].round(4),
         }
     numbers |= {

@@ -134,13 +134,13 @@ def _convergence(result: Outcome) -> Figure:
     beyond.axhline(0.1, color="crimson", linewidth=1)
     beyond.set(
         yscale="log",
-        ylabel="Still to come (mGal)",
-        title=f"95% are within 0.1 mGal from {show_length(float(f'{settled:.3g}'))}"
+        ylabel="Correction beyond this distance (mGal)",
+        title=f"95% of stations: under 0.1 mGal past {show_length(float(f'{settled:.3g}'))}"
         if settled < radii[-1]
         else "The outermost terrain still adds over 0.1 mGal",
     )
     inside.set(
-        ylabel="Correction so far (mGal)",
+        ylabel="Correction within this distance (mGal)",
         title=f"Correction against distance, {len(rows)} stations",
     )
     inside.legend()
@@ -153,7 +153,7 @@ def _mismatch(result: Outcome) -> Figure:
     known = np.isfinite(mismatch)
     figure = new_figure(9.5, 3.4)
     counts, against = figure.subplots(1, 2)
-    name = "Station less DEM (m)"
+    name = "Station minus DEM (m)"
     if known.any():
         counts.hist(mismatch[known], 60, log=known.sum() > 200)
         counts.set_title(
@@ -241,7 +241,9 @@ def station_figure(result: Outcome, station: int | str) -> Figure:
         fontsize=8,
     )
     wheel.set_xticks(np.arange(4) * np.pi / 2, list("NESW"))
-    figure.colorbar(mesh, ax=wheel, shrink=0.8, label="mGal, were the whole ring like this")
+    figure.colorbar(
+        mesh, ax=wheel, shrink=0.8, label="Correction × compartments in the ring (mGal)"
+    )
     bars.barh(range(len(bands)), [values.sum() for values in rings])
     bars.set_yticks(
         range(1, len(bands), 2),
