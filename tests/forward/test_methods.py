@@ -122,7 +122,7 @@ def test_linear_fft_is_the_first_term_and_warns_on_steep_ground(caplog):
         )
         assert value == pytest.approx(np.pi / 2 * G * 2670 * slope**2 * 4000, rel=0.002)
         assert ("slopes over" in caplog.text) == warned
-    with pytest.raises(tcgrid.InputError, match="cannot honour"):
+    with pytest.raises(tcgrid.InputError, match="cannot be used with"):
         on_axis(HILL, level(0), Fft(linear=True), station_height="free")
 
 
@@ -235,7 +235,7 @@ def test_compare(command):
     refused = table(
         command(*words, "--methods", "cone,fft", "--linear", "--station-height", "free")
     )
-    assert "cannot honour" in refused.note[1]
+    assert "cannot be used with" in refused.note[1]
 
 
 @pytest.mark.slow

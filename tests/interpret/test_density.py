@@ -74,5 +74,5 @@ def test_the_density_that_a_table_was_reduced_with_is_found(survey, command, wor
 
 def test_a_table_with_no_one_density_is_refused(survey):
     table = tcgrid.reduce("in.csv", ground_column="ground", station_height="free").to_frame()
-    with pytest.raises(tcgrid.InputError, match="`terrain`, or `ground_column`"):
+    with pytest.raises(tcgrid.InputError, match="`terrain`, or give `ground_column`"):
         interpret.density(table.drop(columns="ground_used_m"))

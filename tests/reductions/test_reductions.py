@@ -282,7 +282,7 @@ def test_regional_compensation_tends_to_airy_and_follows_the_plate(caplog):
     ]
     assert gaps == sorted(gaps, reverse=True)
     assert gaps[2] < 0.01
-    assert "stops at the DEM's reach" in caplog.text
+    assert "stops at the edge of the DEM" in caplog.text
     # A stiff plate's root is thin, so the linear theory on a plane nearly holds.
     spectrum = lambda k: (
         2000 * width**2 / 2 * np.exp(-((k * width) ** 2) / 4) / (1 + 1e23 * k**4 / (9.81 * 600))

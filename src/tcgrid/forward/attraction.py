@@ -55,8 +55,8 @@ def prism_attraction(
         or (prisms[..., ::2] > prisms[..., 1::2]).any()
     ):
         raise InputError(
-            "Give prisms as west, east, south, north, bottom, top (each pair rising), and points "
-            "as east, north, up."
+            "Give each prism as west, east, south, north, bottom, top, with the smaller value of "
+            "each pair first. Give each point as east, north, up."
         )
     faces = prisms - np.repeat(points, 2, axis=-1)
     values = prism.attractions(

@@ -46,8 +46,8 @@ def share_memory(terrain: TerrainModel, settings: Settings) -> float:
 def _too_many_nodes(terrain: TerrainModel, nodes: float, radius: float) -> InputError:
     return InputError(
         f"{terrain.surface.name} has {nodes:.2g} nodes within {show_length(radius)} of one "
-        f"station; the limit is {MOST_NODES_IN_RADIUS:.2g}. Give the fine DEM near the stations "
-        "only, and a coarser one for the rest."
+        f"station, but the limit is {MOST_NODES_IN_RADIUS:.2g}. Give the fine DEM only near the "
+        "stations, and a coarser one for the rest."
     )
 
 

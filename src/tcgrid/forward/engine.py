@@ -25,8 +25,8 @@ from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
 _SEA_NOTE = (
-    "Ground below zero is taken as sea floor, and the DEMs have some around the stations. For a "
-    "dry depression give --no-sea or --sea-mask."
+    "Some ground around the stations is below sea level, and was treated as sea floor. If it is "
+    "dry land, give --no-sea or --sea-mask."
 )
 
 

@@ -1,5 +1,6 @@
 """Estimates the depth of a simple body by fitting its anomaly to a profile."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -9,7 +10,7 @@ from scipy.stats import norm
 
 from tcgrid.base import units
 from tcgrid.base.arguments import choice, warn_unused
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, warn
 from tcgrid.base.geodesy import CrsLike
 from tcgrid.base.signatures import public
 from tcgrid.interpret import fits, section
@@ -83,8 +84,8 @@ def _contrast(value: float | None, error: float) -> tuple[float, float] | None:
         return None
     if not (0 < abs(value) < 25000 and error >= 0):
         raise InputError(
-            "--contrast is a density difference such as 400 or -0.3, and --contrast-error is not "
-            "negative."
+            "--contrast must be a density difference, such as 400 or -0.3, and --contrast-error "
+            "must not be negative."
         )
     scale = 1000 if abs(value) < 20 else 1
     return value * scale, error * scale
@@ -174,8 +175,8 @@ def depth(
         raise InputError(f"--base-level must be a number of mGal, not {base_level}.")
     if (shape == "surface") != (surface_depth is not None):
         raise InputError(
-            "--shape surface and --surface-depth, its depth under the first point, go together. "
-            "Give both."
+            "--shape surface and --surface-depth go together. Give both. The second is the depth "
+            "of the surface under the first point of the profile."
         )
     if rock and shape not in ("sphere", "fault", "surface"):
         raise InputError("--contrast is for --shape sphere, fault or surface. Leave it out.")
@@ -217,8 +218,9 @@ def depth(
         estimates = {"thickness": _length(fit, 1), **named}
     found, interval = _length(fit, 0).value, fit.interval(0, confidence)
     if interval[1] > 3 * interval[0] or found > np.ptp(profile.distance):
-        log.warning(
-            f"{profile.name} hardly fixes the depth. Give a longer profile, a --shape, or a known "
-            "--base-level."
+        warn(
+            f"{profile.name} constrains the depth poorly. Give a longer profile, a --shape, or a "
+            "known --base-level.",
+            mgal=math.inf,
         )
     return Depth(shape, found, interval, confidence, estimates, profile, fit.curve, {})

@@ -8,7 +8,7 @@ import numpy as np
 
 from tcgrid.base.arguments import refuse, warn_unused
 from tcgrid.base.constants import ROCK_DENSITY
-from tcgrid.base.errors import InputError, log, quietly
+from tcgrid.base.errors import InputError, log, quietly, warn
 from tcgrid.interpret import inputs
 from tcgrid.model import column_names
 from tcgrid.model.body import level_bodies
@@ -65,13 +65,14 @@ def _density_used(stations: Survey, conventions: Conventions) -> float:
             )
     if not trials:
         raise InputError(
-            f"{table.name} has no station above sea level to show its density. Give --dem."
+            f"{table.name} has no station above sea level, so the density with which it was "
+            "reduced cannot be found. Give --dem."
         )
     agreeing, used = max(trials, key=lambda trial: trial[0])
     if agreeing < 0.75:
         raise InputError(
-            f"{table.name} was not reduced with one density, or not to a ground that it holds. "
-            "Give --dem, or --ground-column if reduce had it."
+            f"{table.name} was not reduced with one density, or it lacks the ground heights that "
+            "were used. Give --dem, or give --ground-column if reduce was run with it."
         )
     return used
 
@@ -96,16 +97,17 @@ def _from_reduction(stations: Survey, settings: Settings, conventions: Conventio
     )
     used, free = _density_used(stations, conventions), _column(stations, Anomaly.FREE_AIR)
     log.info(
-        f"{table.name} was reduced with {used:.0f} kg/m³. Near deep water, give --dem to hold the "
-        "water fixed."
+        f"{table.name} was reduced with {used:.0f} kg/m³. If there is deep water nearby, give "
+        "--dem, so that the water's density stays fixed while the rock's is estimated."
     )
     if Correction.DEEP_VALLEY in table.header:  # the Bouguer anomalies start without it
         free = free - _column(stations, Correction.DEEP_VALLEY)
     if Anomaly.COMPLETE in table.header:
         return Effect(free, (free - _column(stations, Anomaly.COMPLETE)) / used)
-    log.warning(
+    warn(
         f"{table.name} has no terrain corrections, so the density will be too low in rough "
-        "ground. Give --dem."
+        "ground. Give --dem.",
+        mgal=1,
     )
     return Effect(free, (free - _column(stations, Anomaly.BOUGUER)) / used)
 
@@ -128,13 +130,14 @@ def density_effect(
         return _from_reduction(stations, settings, conventions)
     if terrain and terrain.layers.density:
         raise InputError(
-            "--density-grid fixes the density, which is what this command finds. Leave it out."
+            "--density-grid sets the density, but this command estimates it. Leave it out."
         )
     if column_names.OBSERVED in header and conventions.gravity_column is None:
         conventions = replace(conventions, gravity_column=column_names.OBSERVED)
     if terrain is None:
-        log.warning(
-            "Without terrain corrections the density will be too low in rough ground. Give --dem."
+        warn(
+            "Without terrain corrections the density will be too low in rough ground. Give --dem.",
+            mgal=1,
         )
 
     def anomaly(density: float) -> np.ndarray:

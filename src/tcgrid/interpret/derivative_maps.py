@@ -60,7 +60,8 @@ def _from_grid(
     crs, step = inputs.plane(lon, lat), step or float(f"{sides.max():.3g}")
     square = _square(crs, *geodesy.from_lonlat(crs, lon, lat), step, name)
     log.info(
-        f"{name} was resampled to square cells of {units.show_length(step)}; --spacing sets them."
+        f"{name} was resampled to square cells of {units.show_length(step)}. To change their "
+        "size, give --spacing."
     )
     column, row = square.window.nodes()
     return (
@@ -81,7 +82,8 @@ def _from_stations(
     distinct = np.unique(places, axis=0)
     apart = np.median(KDTree(distinct).query(distinct, 5)[0][:, -1])
     on_a_line = InputError(
-        f"{stations.name}: the stations are too few, or lie on a line. A map needs an area of them."
+        f"{stations.name}: the stations are too few, or lie on a line. A map needs stations that "
+        "cover an area."
     )
     if (
         not np.isfinite(apart)
@@ -99,8 +101,9 @@ def _from_stations(
         raise on_a_line from None
     reach = 3 * max(step, float(f"{apart:.2g}"))
     log.info(
-        f"{stations.name} was gridded every {units.show_length(step)} (--spacing), out to "
-        f"{units.show_length(reach)} from a station."
+        f"{stations.name} was gridded every {units.show_length(step)}. Nodes more than "
+        f"{units.show_length(reach)} from a station are empty. To change the distance between "
+        "nodes, give --spacing."
     )
     corners = mesh.points[mesh.simplices]
     longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)

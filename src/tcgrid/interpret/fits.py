@@ -61,9 +61,8 @@ def fit_bell(profile: Profile, factor: float | None, base: float | None) -> Fit:
     is fitted."""
     name, x, gravity = profile
     no_peak = InputError(
-        f"{name}: the profile has no peak or trough. Give one that passes over the anomaly and "
-        "falls off on both sides, with any regional slope removed; for a step, give --shape "
-        "fault."
+        f"{name}: the profile has no peak or trough. Give one that crosses the anomaly and falls "
+        "off on both sides, with any regional slope removed. For a step, give --shape fault."
     )
     if np.ptp(gravity) == 0:
         raise no_peak
@@ -114,8 +113,8 @@ def fit_bell(profile: Profile, factor: float | None, base: float | None) -> Fit:
         raise no_peak
     if wide < 3:
         raise InputError(
-            f"{name}: too few points on the peak, {wide}. Check it for a blunder, or measure "
-            "closer together."
+            f"{name}: there are too few points on the peak (only {wide}). Check that the peak is "
+            "not a wrong reading, or measure at points that are closer together."
         )
     return fit
 
@@ -147,8 +146,8 @@ def fit_fault(profile: Profile, contrast: float, base: float | None) -> Fit:
         return values[3] + unit * (edge(offset, top + np.exp(values[1])) - edge(offset, top))
 
     no_step = InputError(
-        f"{name}: the profile has no step. Give one that crosses the fault and levels off on both "
-        "sides."
+        f"{name}: the profile has no step. Give one that crosses the fault and becomes flat on "
+        "both sides."
     )
     if np.ptp(gravity) == 0:
         raise no_step

@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from tcgrid.base import geodesy
 from tcgrid.base.arguments import refuse
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.errors import InputError, count, log, warn
 from tcgrid.base.units import gravity_named
 from tcgrid.io.dems.settling import read_grid
 from tcgrid.io.stations import headers
@@ -67,9 +67,10 @@ def complete(table: Table, *values: np.ndarray) -> np.ndarray:
     """The rows that have all these values. The others are reported."""
     whole: np.ndarray = np.logical_and.reduce(np.isfinite(values))
     if not whole.all():
-        log.warning(
-            f"{table.name}: left out {count(int((~whole).sum()), 'row')} with a missing value, "
-            f"first {table.where(int(np.argmin(whole)))}."
+        warn(
+            f"{table.name}: left out {count(int((~whole).sum()), 'row')} with a missing value. "
+            f"The first is {table.where(int(np.argmin(whole)))}.",
+            mgal=1,
         )
     return whole
 
@@ -88,9 +89,10 @@ def anomaly_column(table: Table, given: str | None) -> int:
     ]
     if len(found) != 1:
         raise InputError(
-            f"{table.name}: found no single anomaly among {table.listing()}. Name it with --column."
+            f"{table.name}: cannot tell which column is the anomaly, among {table.listing()}. "
+            "Name it with --column."
         )
-    log.info(f"{table.name}: {table.header[found[0]]!r} is the anomaly.")
+    log.info(f"{table.name}: the column {table.header[found[0]]!r} is used as the anomaly.")
     return found[0]
 
 

@@ -1,5 +1,6 @@
 """Corrections at new stations from marker stations whose corrections are known, after Yaşar."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,7 @@ from scipy.spatial import KDTree
 from tcgrid.base import geodesy, units, zones
 from tcgrid.base.arguments import choice, refuse, warn_unused
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.errors import InputError, count, warn
 from tcgrid.base.flags import Flag
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length
@@ -125,8 +126,8 @@ def _zones(relief: np.ndarray, density: float) -> tuple[np.ndarray, np.ndarray]:
 def _places(stations: Survey) -> np.ndarray:
     if stations.table and "height" not in stations.roles:
         raise InputError(
-            f"{stations.name}: found no height among {stations.table.listing()}. Name it with "
-            "--height-column."
+            f"{stations.name}: found no height column among {stations.table.listing()}. Name it "
+            "with --height-column."
         )
     return np.column_stack([stations.lon, stations.lat, stations.height])
 
@@ -136,8 +137,8 @@ def _known(markers: Survey, tc_column: str | None) -> np.ndarray:
     names = [name for name in table.header if headers.words(name) in (["tc"], ["tc", "mgal"])]
     if tc_column is None and len(names) != 1:
         raise InputError(
-            f"{table.name}: found no single terrain correction among {table.listing()}. Name it "
-            "with --tc-column."
+            f"{table.name}: cannot tell which column is the terrain correction, among "
+            f"{table.listing()}. Name it with --tc-column."
         )
     column = headers.named(table, tc_column or names[0], "--tc-column")
     return as_corrections(table, column, inputs.numbers(table, column, markers.decimal))
@@ -215,7 +216,7 @@ def interpolate(
         raise InputError(f"--neighbours must be 2 or more, not {neighbours}.")
     if method == "differential" and terrain is None:
         raise InputError(
-            "The differential method needs a DEM. Give --dem, or --method height or slope."
+            "The differential method needs a DEM. Give --dem, --method height or --method slope."
         )
     terrain = None if terrain is None else as_model(terrain)
     stations, markers = as_survey(stations, terrain), as_survey(markers, terrain)
@@ -272,10 +273,11 @@ def interpolate(
         stations, {row: stations.problems[row] for row in np.flatnonzero(bad).tolist()}, False
     )
     if outside.any():
-        log.warning(
+        warn(
             f"The DEM does not reach 2.6 km around {count(int(outside.sum()), 'station')}, "
-            f"flagged outside_dem; first {stations.label(int(np.argmax(outside)))}. Give a wider "
-            "DEM."
+            f"flagged outside_dem. The first is {stations.label(int(np.argmax(outside)))}. Give a "
+            "wider DEM.",
+            mgal=math.inf,
         )
     bits = bad * int(Flag.BAD_ROW) + outside * int(Flag.OUTSIDE_DEM)
     return Interpolation(

@@ -7,7 +7,7 @@ import numpy as np
 
 from tcgrid.base import geodesy, units
 from tcgrid.base.arguments import warn_unused
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.errors import InputError, count, log, warn
 from tcgrid.interpret import inputs
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.reader import Reading, read_survey
@@ -61,9 +61,10 @@ def _across(surface: Surface, line: Any, name: str) -> Profile:
         *geodesy.to_lonlat(plane, places.real.copy(), places.imag.copy())
     ).astype(float)
     if (missing := np.isnan(values)).any():
-        log.warning(
-            f"{name} has no value at {missing.sum()} of the line's {len(values)} points; they "
-            "were left out."
+        warn(
+            f"{name} has no value at {missing.sum()} of the line's {len(values)} points. Those "
+            "points were left out.",
+            mgal=1,
         )
     return Profile(name, share[~missing] * abs(end - start), values[~missing])
 
@@ -90,8 +91,8 @@ def _along(stations: Survey, column: str | None, line: Any, width: float | str |
         np.abs(places.real - length / 2) <= length / 2 * (1 + 1e-6)
     )
     log.info(
-        f"Used {count(int(near.sum()), 'station')} in a band {units.show_length(band)} wide "
-        "(--width)."
+        f"The profile uses {count(int(near.sum()), 'station')} in a band "
+        f"{units.show_length(band)} wide. To change the band, give --width."
     )
     return Profile(stations.name, places.real[near], values[near])
 
@@ -107,8 +108,8 @@ def _read(
     by_place = line is not None or isinstance(source, Stations)
     if distance_column and by_place:
         raise InputError(
-            "--distance-column cannot apply where the stations' places give the distance. Leave "
-            "it out."
+            "--distance-column cannot apply, because the distance is computed from the stations' "
+            "coordinates. Leave it out."
         )
     if isinstance(source, Stations):
         warn_unused({"crs": crs is not None}, "on stations that were already read")
@@ -120,7 +121,10 @@ def _read(
     pair = len(table.header) == 2
     if along is None and pair:
         along = 0
-        log.info(f"{table.name}: the first column is the distance and the second the anomaly.")
+        log.info(
+            f"{table.name}: the first column is used as the distance, and the second as the "
+            "anomaly."
+        )
     if along is None or line is not None:
         return _along(read_survey(table, Reading(crs=crs)), column, line, width)
     warn_unused({"--crs": crs is not None}, "on a table of distances")
@@ -140,8 +144,8 @@ def read_profile(
     name, distance, gravity = _read(source, column, distance_column, line, width, crs)
     if (number := len(np.unique(distance))) < LEAST_POINTS:
         raise InputError(
-            f"{name}: too few points, {number} at different distances. Give at least "
-            f"{LEAST_POINTS}, on both sides of the anomaly."
+            f"{name}: there are too few points (only {number} at different distances). Give at "
+            f"least {LEAST_POINTS}, on both sides of the anomaly."
         )
     order = np.argsort(distance, kind="stable")
     return Profile(name, distance[order], gravity[order])

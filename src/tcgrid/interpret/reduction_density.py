@@ -1,5 +1,6 @@
 """Estimates the reduction density from a survey's own gravity, by three classical methods."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,7 +9,7 @@ from scipy.spatial import KDTree
 
 from tcgrid.base import geodesy, units
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.errors import InputError, count, log, warn
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
@@ -143,11 +144,15 @@ def _blocks(
         found = _estimates(survey.only(row * shape[1] + column == block), min(trend, 1))[2]
         if found.error < _WORST_IN_BLOCK and _ROCKS[0] < found.value < _ROCKS[1]:
             values.flat[block], told = found.value, told + 1
-    (log.info if told else log.warning)(
-        f"{told} of the {count(len(blocks), 'block')} with stations have enough of them, and "
-        f"enough relief, for a density of their own. The others hold the survey's, {overall:.0f} "
-        "kg/m³."
+    text = (
+        f"{told} of the {count(len(blocks), 'block')} with stations have enough stations and "
+        "relief for a density of their own. The others were given the density of the whole "
+        f"survey, {overall:.0f} kg/m³."
     )
+    if told:
+        log.info(text)
+    else:
+        warn(text, mgal=1)
     return values, Lattice(
         crs, (west + size / 2, north - size / 2), (size, 0.0), (0.0, -size), *map(int, shape)
     )
@@ -297,8 +302,8 @@ def _survey_density(
     whole = inputs.complete(table, stations.lon, stations.height, free, effect)
     if whole.sum() < (least := (trend + 1) * (trend + 2) // 2 + 5):
         raise InputError(
-            f"{table.name} has {count(int(whole.sum()), 'usable station')}; --trend {trend} needs "
-            f"{least}. Give more stations or a lower trend."
+            f"{table.name} has {count(int(whole.sum()), 'usable station')}, but --trend {trend} "
+            f"needs {least}. Give more stations or a lower trend."
         )
     lon, lat = stations.lon[whole], stations.lat[whole]
     crs = inputs.plane(lon, lat)
@@ -308,22 +313,23 @@ def _survey_density(
     level = survey.without_trend(trend)
     if (relief := level.height.std()) < 1e-3:
         raise InputError(
-            f"{table.name}: the relief is too small to tell a density. Give stations at different "
-            "heights."
+            f"{table.name}: the relief is too small to estimate a density. Give stations at "
+            "different heights."
         )
     jung, nettleton, parasnis = _estimates(survey, trend)
     if relief < _LEAST_RELIEF or not parasnis.error < _WORST_ERROR:
-        log.warning(
-            f"The relief is too small to tell the density well: {relief:.1f} m about the trend, "
-            f"for an error of {parasnis.error:.0f} kg/m³. Use stations across a hill or valley, "
-            "or rock samples."
+        warn(
+            "The relief is too small to estimate the density well. The heights vary by "
+            f"{relief:.1f} m about the trend, and the standard error is {parasnis.error:.0f} "
+            "kg/m³. Use stations across a hill or valley, or use rock samples.",
+            mgal=math.inf,
         )
     grid = None
     if size:
         if not _ROCKS[0] < parasnis.value < _ROCKS[1]:
             raise InputError(
-                f"{table.name} gives {parasnis.value:.0f} kg/m³, which is no rock's density, so "
-                "no grid was made. Try a higher --trend or a smaller area."
+                f"{table.name} gives {parasnis.value:.0f} kg/m³, which is not a possible density "
+                "for rock, so no grid was made. Try a higher --trend or a smaller area."
             )
         values, lattice = _blocks(survey, trend, size, crs, parasnis.value)
         grid = Grid(

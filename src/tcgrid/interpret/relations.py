@@ -79,7 +79,7 @@ def sphere_from_second_derivative(
 
     return _propagate(
         formula,
-        "The distance must be positive, and the peak have the contrast's sign.",
+        "The distance must be positive, and the peak must have the same sign as the contrast.",
         zero_distance,
         peak,
         contrast,
@@ -148,7 +148,7 @@ def fault_depths(
 
     return _propagate(
         formula,
-        "The width must be positive, and the contrast not zero.",
+        "The width must be positive, and the contrast must not be zero.",
         gradient,
         half_width,
         contrast,

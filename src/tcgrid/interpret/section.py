@@ -1,6 +1,7 @@
 """What a profile's slopes and bends show without a fitted body: Yaşar's depths, directions and
 dense surface."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.interpolate import CubicSpline, make_smoothing_spline
 from scipy.signal import hilbert
 
 from tcgrid.base.constants import MGAL, G
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, warn
 from tcgrid.interpret import relations
 from tcgrid.interpret.fits import edge
 from tcgrid.interpret.profile import Profile
@@ -85,10 +86,11 @@ def sphere_depths(
 
     values, errors = _measured(profile, measure)
     if np.isnan(values[0]) or values[1] * contrast[0] < 0:
-        log.warning(
-            f"{profile.name} gives no depth from the second derivative, which must have the sign "
-            "of --contrast at the peak and cross zero on both sides. Check the sign, or give a "
-            "longer and smoother profile."
+        warn(
+            f"{profile.name} gives no depth from the second derivative. That derivative must "
+            "match the sign of --contrast at the peak, and cross zero on both sides. Check the "
+            "sign, or give a longer and smoother profile.",
+            mgal=math.inf,
         )
         return {}
     found = relations.sphere_from_second_derivative(

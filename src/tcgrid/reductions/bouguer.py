@@ -161,5 +161,5 @@ def cap_radius(given: Length | None, settings: Settings) -> float:
     if given is None:
         return np.inf if settings.flat_earth else max(STANDARD_RADIUS, settings.radius)
     if (radius := units.positive_length(given, "--cap-radius")) > LONGEST_RADIUS:
-        raise InputError(f"--cap-radius {given} is past the antipode. The limit is 20040km.")
+        raise InputError(f"--cap-radius {given} is beyond the antipode. The limit is 20040km.")
     return radius

@@ -85,7 +85,7 @@ class Isostasy:
         if not 1e3 <= self.depth <= _DEEPEST:
             raise InputError(
                 "--compensation-depth must be from 1km to 200km, not "
-                f"{units.show_length(self.depth)}. A bare number is metres."
+                f"{units.show_length(self.depth)}. A number without a unit is read as metres."
             )
         if self.contrast < 100:
             raise InputError(

@@ -69,8 +69,9 @@ class Conventions:
             )
         if not abs(self.potsdam_shift) < 30:
             raise InputError(
-                "--potsdam-shift is about -14 mGal from Potsdam to IGSN71, not "
-                f"{self.potsdam_shift}. For a base value use --gravity-offset."
+                f"--potsdam-shift {self.potsdam_shift} is too large: the shift from the Potsdam "
+                "datum to IGSN71 is about -14 mGal. To add the gravity of a base station, use "
+                "--gravity-offset."
             )
 
 

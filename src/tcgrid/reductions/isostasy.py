@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from tcgrid.base import units
 from tcgrid.base.constants import MEAN_RADIUS, ROCK_DENSITY, SEA_DENSITY
-from tcgrid.base.errors import log
+from tcgrid.base.errors import warn
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
 from tcgrid.base.zones import HAYFORD_NUMBERED, TEMPLATES
@@ -170,8 +170,9 @@ def effects(
 
 def tell_reach(reach: np.ndarray) -> None:
     if np.isfinite(reach).any():
-        log.warning(
-            f"Isostasy stops at the DEM's reach, which is {units.show_length(round(reach.min()))} "
-            "at the least, so distant terrain and its compensation are left out. Add a global "
-            "grid with another --dem."
+        warn(
+            "The isostatic correction stops at the edge of the DEM, which comes within "
+            f"{units.show_length(round(reach.min()))} of a station. The distant terrain and its "
+            "compensation are left out. Add a global grid with another --dem.",
+            mgal=10,
         )

@@ -133,8 +133,8 @@ def _tell_short_reference(job: Job, reference: Surface) -> None:
     lon, lat = np.hstack([job.lonlat(n, rim.real.copy(), rim.imag.copy()) for n in ends])
     if (np.isnan(reference.owners(lon, lat)[0]) & np.isfinite(job.terrain.heights(lon, lat))).any():
         job.terrain.tell_once(
-            f"{reference.name} stops short of the radius, and the terrain beyond it leaves no "
-            "residual. Give a wider --reference, or a smaller --radius.",
+            f"{reference.name} does not cover the whole radius. Beyond its edge, the residual "
+            "terrain is treated as zero. Give a wider --reference, or a smaller --radius.",
             mgal=1,
         )
 

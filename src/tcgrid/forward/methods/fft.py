@@ -214,7 +214,8 @@ def _hybrid(job: Job, plane: _Plane) -> np.ndarray:
             values[:, ring] += job.factor(relief) * far / (1 + k * sites.height)
     if direct.any():
         job.terrain.tell_once(
-            "--method fft: stations too far off the ground for its series were summed directly.",
+            "Some stations are too far from the ground for the series of --method fft. They were "
+            "computed by the adaptive method.",
             mgal=0,
         )
         values[direct] = adaptive.sums(job.only(direct), limits)[0]
@@ -240,8 +241,8 @@ def _linear(job: Job, plane: _Plane) -> np.ndarray:
             )
             if plane.at_stations(ndimage.uniform_filter(slope2, 5)).max() > _STEEP**2:
                 job.terrain.tell_once(
-                    "--linear overstates the correction on slopes over 27°, and some stations "
-                    "stand on such. Leave it out.",
+                    "--linear overestimates the correction on slopes over 27°, and some stations "
+                    "are on such slopes. Leave it out.",
                     mgal=1,
                 )
             spectra = [plane.transform(weight * heights**power) for power in range(3)]
@@ -293,24 +294,24 @@ def rings(job: Job) -> RingSums:
     radius, linear, finest = float(job.edges[-1]), job.settings.method.linear, job.terrain.surface
     if radius > _FARTHEST:
         raise InputError(
-            f"--method fft works to a radius of {_FARTHEST / 1000:g}km. Give a smaller one, or "
-            "--method adaptive."
+            f"--method fft works to a radius of {_FARTHEST / 1000:g}km at most. Give a smaller "
+            "radius, or --method adaptive."
         )
     if linear and (job.settings.station_height == "free" or job.terrain.layers.density):
         raise InputError(
-            "--linear cannot honour --station-height free or --density-grid. Leave it out."
+            "--linear cannot be used with --station-height free or --density-grid. Leave it out."
         )
     if linear and (job.sites.dem_height > job.sites.surfaces[:, 0]).any():
         raise InputError(
-            "--linear takes every station as standing on rock, and some are at a lake or on ice. "
+            "--linear assumes that every station is on rock, but some are at a lake or on ice. "
             "Leave it out."
         )
     values = np.zeros((len(job.sites), len(job.edges) - 1))
     for centre, rows, half, cell in _tiles(job):
         if linear and cell > 1.01 * finest.cell:
             job.terrain.tell_once(
-                f"--linear: the DEM was resampled to cells of {show_length(round(cell))} to fit "
-                "the radius.",
+                f"For --linear, the DEM was resampled to cells of {show_length(round(cell))}, so "
+                "that one grid covers the radius.",
                 mgal=1,
             )
         terrain = sum(pyramid.held_bytes() for pyramid in job.pyramids) + job.terrain.cache.budget

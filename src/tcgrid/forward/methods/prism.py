@@ -154,8 +154,8 @@ def _around(
         )
         if (side_u < side_v / 20).any():
             raise InputError(
-                "--method prism cannot use cells of longitude so near a pole. Give a projected "
-                "DEM and --middle-cell dem."
+                "--method prism cannot use a DEM in longitude and latitude so near a pole. Give "
+                "a projected DEM and --middle-cell dem."
             )
     margin = 1.02 if cells.lattice.turn else 1.1
     down, across = margin * distance / side_v + 3, margin * distance / side_u + 3
@@ -294,8 +294,8 @@ def _frames(cells: _Cells, position: np.ndarray, row: np.ndarray, column: np.nda
 def rings(job: Job) -> RingSums:
     if job.edges[-1] > _FARTHEST:
         raise InputError(
-            f"--method prism works to a radius of {_FARTHEST / 1000:g}km. Give a smaller one, or "
-            "--method adaptive."
+            f"--method prism works to a radius of {_FARTHEST / 1000:g}km at most. Give a smaller "
+            "radius, or --method adaptive."
         )
     cells = _cells(job, job.settings.method)
     # From the cells' corner.

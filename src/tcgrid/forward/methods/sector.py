@@ -45,8 +45,8 @@ def bands(job: Job) -> tuple[Band, ...]:
     template = zones.template(options.template)
     if template[-1].outer < job.edges[-1]:
         job.terrain.tell_once(
-            f"The sector template ends at {show_length(template[-1].outer)}; Hayford's zones, and "
-            "then wider ones, continue it to the radius."
+            f"The sector template ends at {show_length(template[-1].outer)}. It was continued to "
+            "the radius with Hayford's zones, and then wider ones."
         )
         template += tuple(
             zone for zone in zones.TEMPLATES["hayford"] if zone.outer > 1.1 * template[-1].outer

@@ -19,8 +19,8 @@ _FARTHEST = 1500e3  # upright prisms cannot follow the Earth much farther
 def rings(job: Job) -> RingSums:
     if job.edges[-1] > _FARTHEST:
         raise InputError(
-            f"--method triangle works to a radius of {_FARTHEST / 1000:g}km. Give a smaller one, "
-            "or --method adaptive."
+            f"--method triangle works to a radius of {_FARTHEST / 1000:g}km at most. Give a "
+            "smaller radius, or --method adaptive."
         )
     options, sites = job.settings.method, job.sites
     azimuth = np.arange(options.rays) * 2 * np.pi / options.rays
