@@ -48,11 +48,10 @@ def right(command):
     return table(run).tc_mgal
 
 
-def remedy(run):
-    """The first options that a warning offers."""
-    return shlex.split(
-        re.search(r"warning:.*?[gG]ive ((?:--[\w-]+(?: (?!--)[^\s,;]*[^\s.,;])? ?)+)", run.err)[1]
-    )
+def remedy(run, cause=""):
+    """The first options that a warning offers after this cause."""
+    options = r"(?:--[\w-]+(?: (?!--)[^\s,;]*[^\s.,;])? ?)+"
+    return shlex.split(re.search(f"warning:.*?{cause}.*?[gG]ive ({options})", run.err)[1])
 
 
 @pytest.mark.slow
@@ -74,7 +73,7 @@ def test_a_dem_that_contradicts_another_is_named_with_a_remedy_that_works(
     words = "correct", *RUN, "--dem", "odd.tif", "--dem", "wide.tif"
     run = command(*words)
     assert re.search(f"odd.tif.*{cause}", run.err)
-    mended = command(*words, *remedy(run))
+    mended = command(*words, *remedy(run, cause))
     assert "warning" not in mended.err
     np.testing.assert_allclose(table(mended).tc_mgal, right, atol=0.03)
 
