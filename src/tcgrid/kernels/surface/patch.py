@@ -49,7 +49,6 @@ _PLANE_BYTES = FLOAT32_BYTES * 72 * (2 * WIDEST_PATCH + 12)
 PATCH_BYTES = 3 * _PLANE_BYTES
 PATCH_PREFETCH_ROWS = 10  # a patch usually lies within this many rows of the station
 
-_LEAST_SKEW = 1e-6  # a smaller cosine between the axes is only the error of the page's map
 _LEAST_WEIGHT = 1e-3  # a grid with less weight at the station does not get a bump of its own
 
 Quadratic = tuple[float, float, float, float, float]  # the coefficients of u, v, u², uv and v²
@@ -137,8 +136,7 @@ def skew_factor(patch: Patch) -> float:
 
     A squared distance that was found as if the axes were square, times this, is a lower bound.
     """
-    cosine = abs(patch.x[1]) / side_down(patch)
-    return 1 - cosine if cosine > _LEAST_SKEW else 1.0
+    return 1 - abs(patch.x[1]) / side_down(patch)
 
 
 @inline

@@ -39,6 +39,9 @@ _gauss_weight = constant(np.outer(GAUSS_WEIGHTS, GAUSS_WEIGHTS).ravel())
 _PIECE_BYTES = 4 * FLOAT64_BYTES
 PIECES_BYTES = 320 * _PIECE_BYTES  # the scratch memory for the stack
 SMALLEST_PIECE = 1e-3  # metres
+# A smaller skew is only the error of the page's map. Many pieces lie at an exact multiple of their
+# size from the station, and that error must not decide on which side of a limit they fall.
+_LEAST_SKEW = 1e-6
 _OBLONG = 1.5  # a piece that is this many times as long as it is wide is cut in two, not in four
 
 
@@ -98,7 +101,9 @@ def pop_piece(stack: Address, patch: Patch) -> tuple[Address, Piece]:
     width = (u1 - u0) * side_u
     depth = (v1 - v0) * side_v
     gap2 = (gap_between(u0, u1) * side_u) ** 2 + (gap_between(v0, v1) * side_v) ** 2
-    return stack, Piece(u0, u1, v0, v1, width, depth, max(width, depth), gap2 * skew_factor(patch))
+    if skew_factor(patch) < 1 - _LEAST_SKEW:
+        gap2 *= skew_factor(patch)
+    return stack, Piece(u0, u1, v0, v1, width, depth, max(width, depth), gap2)
 
 
 @inline
