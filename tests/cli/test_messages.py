@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import hill_stations, hills_file
 
@@ -121,4 +122,23 @@ def test_a_clean_reduction_prints_at_most_eight_lines(command, more):
     run = command(*words.split(), *more)
     assert "warning" not in run.err
     assert "columns used" in run.err
+    assert len(printed_lines(run)) <= 8, run.err
+
+
+@pytest.mark.parametrize("more", [(), ("--uncertainty",)])
+def test_so_does_one_with_two_dems_and_sea(command, more):
+    def island(lon, lat):
+        distance = np.hypot(lon - 33, lat - 39)  # degrees
+        return 900 * np.exp(-((distance / 0.08) ** 2)) - 300
+
+    hills_file("fine.tif", cell=1 / 1200, size=120, surface=island)
+    hills_file("wide.tif", cell=1 / 120, size=520, surface=island)
+    stations = hill_stations(40)
+    stations["height"] = island(stations.lon, stations.lat).round(2)
+    stations["gravity"] = 980080 + 88 * (stations.lat - 39) - 0.2 * stations.height
+    stations.to_csv("in.csv", index=False)
+    words = "reduce in.csv --dem fine.tif --dem wide.tif -o out.csv"
+    run = command(*words.split(), *more)
+    assert "warning" not in run.err
+    assert "sea floor" in run.err
     assert len(printed_lines(run)) <= 8, run.err

@@ -22,7 +22,7 @@ from tcgrid.workflows.results.outcome import Outcome
 def check_distinct(*paths: Path | None) -> None:
     named = [path.resolve() for path in paths if path]
     for path in {path for path in named if named.count(path) > 1}:
-        raise InputError(f"{path} is named for two outputs. Give each its own name.")
+        raise InputError(f"{path} is the name of two outputs. Give each output its own name.")
 
 
 def figure_beside(path: Path | None) -> Path | None:
@@ -84,7 +84,7 @@ def sum_up(result: Outcome, path: Path | None, column: str, started: float) -> N
         console.say(
             f"  {column}: {values.min():.3f} to {values.max():.3f}, median {np.median(values):.3f}"
         )
-    for title, numbers in (("formulas", result.counts), ("flags", flagged)):
+    for title, numbers in (("prisms by formula", result.counts), ("flagged stations", flagged)):
         if numbers:
             console.say(
                 f"  {title}: " + ", ".join(f"{name} {number:,}" for name, number in numbers.items())

@@ -34,7 +34,7 @@ class GridFiles:
         self, job: GridJob, blocks: Iterator[tuple[Window, Arrays]], journal: Journal | None
     ) -> None:
         if journal is None:
-            raise InputError(f"-o {self.output} is not a regular file. Give a file name.")
+            raise InputError(f"-o {self.output} is not a regular file. Give a .tif or .nc file.")
         windows = sorted(window for window, _ in blocks)
 
         def saved(key: str) -> Iterator[tuple[Window, Any]]:

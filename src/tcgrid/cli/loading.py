@@ -41,7 +41,7 @@ def open_terrain(
         return _open(options, own)
     if not own:
         idle = {f"--{name.replace('_', '-')}": getattr(options, name) for name in _OF_EACH_DEM}
-        warn_unused(idle, "on fetched DEMs")
+        warn_unused(idle, "on the DEMs that --dem auto downloads")
     return _open(options, own, tiles(_open(options, own) if own else None))
 
 
@@ -79,7 +79,7 @@ def read_with_any_terrain(
     station_options: StationOptions,
     radius: float,
 ) -> tuple[list[Survey], TerrainModel | None]:
-    """For a command that also works without a DEM, and then honours --no-sea alone."""
+    """For a command that also works without a DEM, and then uses only --no-sea."""
     if terrain_options.dem:
         return read_surveys(paths, terrain_options, station_options, radius)
     refuse(flags_of(terrain_options, "no_sea"), "needs a DEM. Give --dem, or leave it out.")

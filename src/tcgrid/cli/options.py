@@ -630,8 +630,8 @@ class MethodOptions:
             if not any(name in fields[kind] for kind in kinds):
                 owners = " or ".join(kind.name for kind in fields if name in fields[kind])
                 raise InputError(
-                    f"--{name.replace('_', '-')} is an option of {owners}, not of "
-                    f"{', '.join(names)}. Drop it, or give {option_name} {owners.split()[0]}."
+                    f"--{name.replace('_', '-')} is an option of the method {owners}, not of "
+                    f"{', '.join(names)}. Leave it out, or give {option_name} {owners.split()[0]}."
                 )
         return [
             kind(**{name: value for name, value in values.items() if name in fields[kind]})
@@ -806,8 +806,8 @@ class IsostasyOptions:
             or ("contrast" in values and name.lower() == "pratt")
         ):
             raise InputError(
-                "--rigidity is for --isostasy regional, and --density-contrast for airy and "
-                "regional. Leave it out."
+                "--rigidity applies only to --isostasy regional, and --density-contrast only to "
+                f"airy and regional. Leave out the option that {name} does not use."
             )
         return name and isostasy_for(preset, name, **values)
 

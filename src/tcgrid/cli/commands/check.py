@@ -96,6 +96,6 @@ def check(
         save(found.figure(), figure)
     if strict and found.doubts:
         raise InputError(
-            f"There {'is' if len(found.doubts) == 1 else 'are'} "
-            f"{count(len(found.doubts), 'doubt')}. (--strict makes this an error.)"
+            f"The check gave {count(len(found.doubts), 'warning')}, and --strict makes any "
+            "warning an error."
         )

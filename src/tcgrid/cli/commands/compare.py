@@ -119,4 +119,4 @@ def compare(
         console.say(
             result.table.drop(columns="note").to_string(index=False, float_format="{:.4f}".format)
         )
-        console.say(f"Written to {output}" + (f", with the figure {figure}." if figure else "."))
+        console.say(f"Wrote {output}" + (f" and the figure {figure}." if figure else "."))

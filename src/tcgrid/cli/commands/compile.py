@@ -34,7 +34,7 @@ def compile_kernels(
     Settings.parse(threads=threads)  # checks the option
     remedy = "Set NUMBA_CACHE_DIR to a writable folder with 20 MB free."
     if not (folder := cache_folder()):
-        raise InputError(f"There is no folder to keep the kernels in. {remedy}")
+        raise InputError(f"There is no folder in which to save the compiled code. {remedy}")
     with console.progress_bars() as progress, parallel.using(threads, progress):
         for done, total in precompile.compile_all(parallel.thread_count()):
             parallel.report("Compiling kernels", done, total)

@@ -104,7 +104,8 @@ def density(
 
     if (block is None) != (output is None):
         raise InputError(
-            "--block and -o, the grid of the blocks' densities, go together. Give both."
+            "--block sets the size of the blocks, and -o names the grid of their densities. Give "
+            "both, or neither."
         )
     of_settings = given(model) | _stated(station_height=station_height, fit=fit)
     of_conventions = _stated(
@@ -153,7 +154,9 @@ def density(
             )
         )
         return
-    console.answer(f"Density from {found.stations:,} stations, with a trend of degree {trend}:")
+    console.answer(
+        f"Density from {found.stations:,} stations, after removing a trend of degree {trend}:"
+    )
     for name, estimate in estimates.items():
         console.answer(
             f"  {name.capitalize():10}{estimate.value:6.0f} ± {estimate.error:.0f} kg/m³"

@@ -188,8 +188,8 @@ def depth(
         console.answer(json.dumps(summary))
         return
     console.answer(
-        f"Depth {found.depth:.5g} m; {confidence:.0%} interval {found.interval[0]:.5g} to "
-        f"{found.interval[1]:.5g} m"
+        f"The depth is {found.depth:.5g} m. Its {confidence:.0%} confidence interval is "
+        f"{found.interval[0]:.5g} to {found.interval[1]:.5g} m."
     )
     for name, (value, error) in found.estimates.items():
         rounded = float(f"{error:.2g}")

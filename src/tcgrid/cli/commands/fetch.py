@@ -84,7 +84,7 @@ def fetch(stations: StationFile, options: FetchOptions, station_options: Station
     from tcgrid.cli.loading import read_table_of
 
     near = {name: True for name in flags_of(station_options) if name.startswith("--near")}
-    warn_unused(near, "on what is fetched")
+    warn_unused(near, "on which tiles are downloaded")
     with console.progress_bars() as progress, parallel.using(progress=progress):
         paths = tcgrid.fetch(read_table_of(stations, station_options, None), **given(options))
     console.answer("\n".join(map(str, paths)))

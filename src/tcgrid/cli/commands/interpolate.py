@@ -122,6 +122,7 @@ def interpolate(
         f"Interpolated {done:,} of {len(new):,} stations in {time.perf_counter() - started:.1f} s."
     )
     console.say(
-        f"  Leave-one-out error over the markers: RMS {rms:.3f} mGal; worst {known.label(worst)} "
-        f"{found.leave_one_out[worst]:+.3f}."
+        f"  Leave-one-out error, when each marker is predicted from the others: {rms:.3f} mGal "
+        f"(root mean square). The largest is {found.leave_one_out[worst]:+.3f} mGal, at "
+        f"{known.label(worst)}."
     )

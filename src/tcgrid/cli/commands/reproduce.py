@@ -68,7 +68,10 @@ def reproduce(
 
     with console.progress_bars() as progress, parallel.using(progress=progress):
         if not stations:
-            refuse(flags_of(station_options), "needs --stations. Give both, or neither.")
+            refuse(
+                flags_of(station_options),
+                "applies to the table of --stations. Give both, or neither.",
+            )
         terrain_options.dem = terrain_options.dem or ["auto"]
         terrain = open_terrain(terrain_options, lambda _: fetch_regions())
         own = read_table_of(stations, station_options, terrain) if stations else None

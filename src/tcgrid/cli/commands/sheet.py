@@ -90,7 +90,9 @@ def sheet(
             "flat_earth",
             "no_sea",
         }:
-            raise InputError(f"--{name.replace('_', '-')} has no use without a DEM. Leave it out.")
+            raise InputError(
+                f"--{name.replace('_', '-')} needs a DEM, so it cannot be used with --height."
+            )
         sea = not options.pop("no_sea", False)
         text = str(sector_sheet(file, units.length(height, "--height"), sea=sea, **options))
     else:

@@ -7,31 +7,39 @@ from tcgrid.model import column_names
 from tcgrid.workflows.results.outcome import Outcome
 
 _REMEDIES = {
-    "relief": "a finer DEM near the stations, or measured near terrain (--near-points)",
+    "relief": "a finer DEM near the stations, or terrain that is measured there (--near-points)",
     "dem": "a DEM with more accurate heights",
-    "position": "better station positions",
-    "height": "better station heights",
-    "density": "a better density (tcgrid density)",
-    "coverage": "a wider DEM; a coarse one will do",
+    "position": "more accurate station positions",
+    "height": "more accurate station heights",
+    "density": "a better density, which tcgrid density can estimate",
+    "coverage": "a wider DEM, which may be coarse",
 }
 
 
 def _worst(result: Outcome, badness: np.ndarray, values: np.ndarray, unit: str) -> str:
+    """The three worst stations, as in '0.52 mGal at A7 (line 9)'."""
     rows = [row for row in np.argsort(-np.nan_to_num(badness))[:3].tolist() if badness[row] > 0]
     return ", ".join(
-        f"{result.stations.label(row)} {values[row]:.{0 if unit == ' m' else 2}f}{unit}"
+        f"{values[row]:.{0 if unit == ' m' else 2}f}{unit} at {result.stations.label(row)}"
         for row in rows
     )
 
 
 def advice(result: Outcome) -> list[str]:
+    """One line for each subject. Stations that are flagged come before the general statistics."""
     lines = []
-    if misfit := result.misfit:
+    if (off := has(result.bits, Flag.HEIGHT_MISMATCH)).any():
+        mismatch = result.mismatch_after_fit
+        mismatch = mismatch if np.nanmedian(np.abs(mismatch[off])) > 10 else result.mismatch
         lines.append(
-            f"Leave-one-out misfit of the Bouguer anomaly, at the {misfit.stations:,} most closely "
-            f"spaced stations: {misfit.before_mgal:.3f} mGal before the terrain correction, "
-            f"{misfit.after_mgal:.3f} after."
+            "Largest height differences (station minus DEM): "
+            f"{_worst(result, off * np.abs(mismatch), mismatch, ' m')}. "
+            "Check the heights and positions of these stations."
         )
+    if (short := has(result.bits, Flag.LOW_COVERAGE)).any():
+        coverage = result.columns[column_names.COVERAGE]
+        lowest = _worst(result, short * (1 - coverage), coverage, "")
+        lines.append(f"Lowest coverage of the circle by the DEMs: {lowest}. Add a wider DEM.")
     if (
         column_names.TC_SIGMA in result.columns
         and np.isfinite(sigma := result.columns[column_names.TC_SIGMA]).any()
@@ -41,18 +49,15 @@ def advice(result: Outcome) -> list[str]:
             key=lambda name: np.nansum(result.columns[column_names.tc_sigma_of(name)] ** 2),
         )
         lines.append(
-            f"Standard error: median {np.nanmedian(sigma):.3f} mGal; worst "
-            f"{_worst(result, sigma, sigma, ' mGal')}. What would help most: {_REMEDIES[part]}."
+            f"The median standard error of the terrain correction is {np.nanmedian(sigma):.3f} "
+            f"mGal. Largest: {_worst(result, sigma, sigma, ' mGal')}. "
+            f"What would help most: {_REMEDIES[part]}."
         )
-    if (off := has(result.bits, Flag.HEIGHT_MISMATCH)).any():
-        mismatch = result.mismatch_after_fit
-        mismatch = mismatch if np.nanmedian(np.abs(mismatch[off])) > 10 else result.mismatch
+    if misfit := result.misfit:
         lines.append(
-            f"Farthest from the DEM: {_worst(result, off * np.abs(mismatch), mismatch, ' m')}. "
-            "Check their heights and positions."
+            "Each Bouguer anomaly was predicted from its neighbours, at the "
+            f"{misfit.stations:,} most closely spaced stations. This leave-one-out misfit is "
+            f"{misfit.before_mgal:.3f} mGal without the terrain correction, and "
+            f"{misfit.after_mgal:.3f} mGal with it."
         )
-    if (short := has(result.bits, Flag.LOW_COVERAGE)).any():
-        coverage = result.columns[column_names.COVERAGE]
-        lowest = _worst(result, short * (1 - coverage), coverage, "")
-        lines.append(f"Lowest coverage: {lowest}. A wider DEM would help.")
     return lines
