@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from tcgrid.base import parallel
-from tcgrid.cli.options import ModelOptions
+from tcgrid.cli.model_options import ModelOptions
 from tcgrid.kernels.runtime import pool
 
 

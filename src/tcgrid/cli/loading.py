@@ -6,7 +6,7 @@ from typing import Any
 
 from tcgrid.base.arguments import refuse, warn_unused
 from tcgrid.cli.groups import flags_of, given
-from tcgrid.cli.options import StationOptions, TerrainOptions
+from tcgrid.cli.input_options import StationOptions, TerrainOptions
 from tcgrid.io.dems.fetch import fetch
 from tcgrid.io.dems.opening import read_terrain
 from tcgrid.io.stations.reader import Reading, read_survey

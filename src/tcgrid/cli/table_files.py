@@ -7,8 +7,9 @@ from typing import Any
 from tcgrid.base.parallel import Progress
 from tcgrid.cli import finish
 from tcgrid.cli.groups import given
+from tcgrid.cli.input_options import StationOptions, TerrainOptions
 from tcgrid.cli.loading import read_inputs, read_with_any_terrain
-from tcgrid.cli.options import LongRunOptions, StationOptions, TerrainOptions
+from tcgrid.cli.model_options import LongRunOptions
 from tcgrid.io.journal import folder_beside
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel

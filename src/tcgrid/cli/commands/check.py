@@ -7,15 +7,8 @@ from tcgrid.base.errors import InputError, count
 from tcgrid.cli import console
 from tcgrid.cli.groups import with_groups
 from tcgrid.cli.help import help_page
-from tcgrid.cli.options import (
-    FitOption,
-    StationFile,
-    StationHeight,
-    StationOptions,
-    TerrainOptions,
-    Text,
-    option,
-)
+from tcgrid.cli.input_options import StationOptions, TerrainOptions
+from tcgrid.cli.options import FitOption, StationFile, StationHeight, Text, option
 from tcgrid.model.settings import Settings
 
 

@@ -6,18 +6,9 @@ from typing import Annotated
 from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.help import help_page
-from tcgrid.cli.options import (
-    AsTyped,
-    FigureOutput,
-    MethodOptions,
-    ModelOptions,
-    ReportOutput,
-    StationFile,
-    StationOptions,
-    TableOutput,
-    TerrainOptions,
-    option,
-)
+from tcgrid.cli.input_options import StationOptions, TerrainOptions
+from tcgrid.cli.model_options import MethodOptions, ModelOptions
+from tcgrid.cli.options import AsTyped, FigureOutput, ReportOutput, StationFile, TableOutput, option
 from tcgrid.model.settings import Settings
 
 

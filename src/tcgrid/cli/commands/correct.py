@@ -7,20 +7,9 @@ from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import with_groups
 from tcgrid.cli.help import help_page
-from tcgrid.cli.options import (
-    AsTyped,
-    LongRunOptions,
-    MethodName,
-    MethodOptions,
-    ModelOptions,
-    ReportOutput,
-    StationFile,
-    StationOptions,
-    TableOutput,
-    TerrainOptions,
-    UncertaintyOptions,
-    option,
-)
+from tcgrid.cli.input_options import StationOptions, TerrainOptions
+from tcgrid.cli.model_options import LongRunOptions, MethodOptions, ModelOptions, UncertaintyOptions
+from tcgrid.cli.options import AsTyped, MethodName, ReportOutput, StationFile, TableOutput, option
 from tcgrid.model import column_names
 
 

@@ -7,16 +7,15 @@ from typing import Annotated, Any
 from tcgrid.base.errors import InputError
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.help import help_page
+from tcgrid.cli.input_options import StationOptions, TerrainOptions
+from tcgrid.cli.model_options import ModelOptions
 from tcgrid.cli.options import (
     CapRadius,
     FitOption,
     GroundColumn,
     JsonOutput,
-    ModelOptions,
     StationFile,
     StationHeight,
-    StationOptions,
-    TerrainOptions,
     Text,
     option,
 )

@@ -8,13 +8,7 @@ import typer
 
 from tcgrid.cli import console
 from tcgrid.cli.help import help_page
-from tcgrid.cli.options import (
-    AnomalyColumn,
-    FigureOutput,
-    JsonOutput,
-    Text,
-    option,
-)
+from tcgrid.cli.options import AnomalyColumn, FigureOutput, JsonOutput, Text, option
 
 _UNITS = {"amplitude": " mGal", "base_level": " mGal", "shape_factor": ""}
 

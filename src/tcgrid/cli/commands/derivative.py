@@ -6,12 +6,7 @@ from typing import Annotated
 import typer
 
 from tcgrid.cli.help import help_page
-from tcgrid.cli.options import (
-    AnomalyColumn,
-    FigureOutput,
-    Text,
-    option,
-)
+from tcgrid.cli.options import AnomalyColumn, FigureOutput, Text, option
 
 
 @help_page(

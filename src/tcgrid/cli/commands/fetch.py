@@ -10,13 +10,8 @@ from tcgrid.base.arguments import warn_unused
 from tcgrid.cli import console
 from tcgrid.cli.groups import flags_of, given, with_groups
 from tcgrid.cli.help import help_page
-from tcgrid.cli.options import (
-    NEAR_TERRAIN,
-    StationFile,
-    StationOptions,
-    Text,
-    option,
-)
+from tcgrid.cli.input_options import NEAR_TERRAIN, StationOptions
+from tcgrid.cli.options import StationFile, Text, option
 
 
 @dataclass

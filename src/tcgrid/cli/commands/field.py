@@ -8,21 +8,21 @@ from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.help import help_page
-from tcgrid.cli.options import (
+from tcgrid.cli.input_options import NEAR_TERRAIN, StationOptions, TerrainOptions
+from tcgrid.cli.model_options import (
     FIELD_ISOSTASY,
-    NEAR_TERRAIN,
-    AsTyped,
     FieldOptions,
-    FitOption,
     IsostasyOptions,
     LongRunOptions,
     ModelOptions,
+)
+from tcgrid.cli.options import (
+    AsTyped,
+    FitOption,
     ReportOutput,
     StationFile,
     StationHeight,
-    StationOptions,
     TableOutput,
-    TerrainOptions,
     Text,
     option,
 )

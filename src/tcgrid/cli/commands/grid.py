@@ -8,18 +8,16 @@ from tcgrid.base.errors import count
 from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.help import help_page
-from tcgrid.cli.options import (
+from tcgrid.cli.input_options import TerrainOptions
+from tcgrid.cli.model_options import (
     FIELD_ISOSTASY,
     FieldOptions,
     IsostasyOptions,
     LongRunOptions,
-    MethodName,
     MethodOptions,
     ModelOptions,
-    TerrainOptions,
-    Text,
-    option,
 )
+from tcgrid.cli.options import MethodName, Text, option
 from tcgrid.model.field_request import FieldRequest
 
 

@@ -7,16 +7,8 @@ from typing import Annotated
 from tcgrid.base.arguments import warn_unused
 from tcgrid.cli.groups import with_groups
 from tcgrid.cli.help import help_page
-from tcgrid.cli.options import (
-    NEAR_TERRAIN,
-    AsTyped,
-    StationFile,
-    StationOptions,
-    TableOutput,
-    TerrainOptions,
-    Text,
-    option,
-)
+from tcgrid.cli.input_options import NEAR_TERRAIN, StationOptions, TerrainOptions
+from tcgrid.cli.options import AsTyped, StationFile, TableOutput, Text, option
 
 _REACH = 3000.0  # metres of DEM about each station, for Hammer's zone H
 _OF_LAYERS = (

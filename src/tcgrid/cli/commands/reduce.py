@@ -9,21 +9,22 @@ from tcgrid.cli import console
 from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import with_groups
 from tcgrid.cli.help import help_page
+from tcgrid.cli.input_options import StationOptions, TerrainOptions
+from tcgrid.cli.model_options import (
+    IsostasyOptions,
+    MethodOptions,
+    ModelOptions,
+    UncertaintyOptions,
+)
 from tcgrid.cli.options import (
     AsTyped,
     CapRadius,
     GroundColumn,
-    IsostasyOptions,
     MethodName,
-    MethodOptions,
-    ModelOptions,
     ReportOutput,
     StationFile,
-    StationOptions,
     TableOutput,
-    TerrainOptions,
     Text,
-    UncertaintyOptions,
     option,
 )
 from tcgrid.model.column_names import Anomaly

@@ -9,7 +9,8 @@ from tcgrid.base.arguments import refuse
 from tcgrid.cli import console
 from tcgrid.cli.groups import flags_of, with_groups
 from tcgrid.cli.help import help_page
-from tcgrid.cli.options import NEAR_TERRAIN, StationOptions, TerrainOptions, option
+from tcgrid.cli.input_options import NEAR_TERRAIN, StationOptions, TerrainOptions
+from tcgrid.cli.options import option
 
 
 @help_page(

@@ -10,15 +10,9 @@ from tcgrid.base.errors import InputError
 from tcgrid.cli import console
 from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.help import help_page
-from tcgrid.cli.options import (
-    NEAR_TERRAIN,
-    MethodOptions,
-    ModelOptions,
-    StationOptions,
-    TerrainOptions,
-    Text,
-    option,
-)
+from tcgrid.cli.input_options import NEAR_TERRAIN, StationOptions, TerrainOptions
+from tcgrid.cli.model_options import MethodOptions, ModelOptions
+from tcgrid.cli.options import Text, option
 
 _OF_OTHER_METHODS = (
     "--option", "--middle-radius", "--middle-cell", "--outer-cell", "--exact-below",
