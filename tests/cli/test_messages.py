@@ -12,6 +12,7 @@ import pytest
 from support import hill_stations, hills_file
 
 from tcgrid.base.errors import announce, log, routine, warn
+from tcgrid.base.keywords import as_command
 from tcgrid.cli import console
 
 CORRECT = ("correct", "in.csv", "--dem", "dem.tif", "-o", "out.csv")
@@ -93,7 +94,7 @@ def test_a_terminal_sees_warnings_during_a_long_run(capsys, monkeypatch):
 def test_only_a_terminal_gets_wrapped_lines(capsys, monkeypatch, on_terminal):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: on_terminal)
     monkeypatch.setenv("COLUMNS", "40")
-    with console.messages():
+    with as_command(), console.messages():
         warn("Give --station-height free. " * 5, 1)
     printed = capsys.readouterr().err
     assert printed.count("--station-height") == 5
