@@ -76,6 +76,7 @@ def test_every_choice_is_read_as_a_value():
     [
         ("correct", "Give --station-height free.", "Give station_height='free'."),
         ("correct", "(--flat-earth is set)", "(flat_earth=True is set)"),
+        ("interpret.depth", "with --line X1,Y1,X2,Y2.", "with `line`."),
         ("correct", "--radius must be", "`radius` must be"),
         ("correct", "--radius 21.9 km is", "radius='21.9 km' is"),
         ("correct", "--method height or slope.", "method='height' or 'slope'."),

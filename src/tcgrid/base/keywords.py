@@ -227,7 +227,7 @@ def _as_argument(flag: str, value: str | None, caller: Caller) -> str:
             f"{name}({'..., ' if name.islower() else ''}{keyword}={value or '...'})"
             for name in owners
         )
-    return f"{keyword}={value}" if value else f"`{keyword}`"
+    return f"`{keyword}`" if value in (None, "...") else f"{keyword}={value}"
 
 
 def for_caller(text: str, caller: Caller | None = None) -> str:
