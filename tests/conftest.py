@@ -1,5 +1,7 @@
 import functools
+import os
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import make_mountains
@@ -8,6 +10,9 @@ import typer.main
 from support import public_data
 
 from tcgrid.cli import main
+
+# The tests keep their compiled kernels in the clone, and leave the user's own cache alone.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / "build" / "kernels"))
 
 # Typer builds every command's parser for each call, which takes longer than a small job does.
 parser_of = functools.cache(typer.main.get_command)

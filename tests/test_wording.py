@@ -112,7 +112,6 @@ def hits(kind):
     ]
 
 
-@pytest.mark.xfail(strict=False, reason="the texts are being rewritten")
 @pytest.mark.parametrize("kind", KINDS)
 def test_users_read_no_private_word(kind):
     assert hits(kind) == []

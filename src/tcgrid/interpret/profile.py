@@ -87,12 +87,13 @@ def _along(stations: Survey, column: str | None, line: Any, width: float | str |
     length = abs(end - start)
     places = (x + 1j * y - start) * length / (end - start)
     band = length / 10 if width is None else units.positive_length(width, "--width")
+    rounded_band = float(f"{band:.3g}")
     near = (np.abs(places.imag) <= band / 2) & (
         np.abs(places.real - length / 2) <= length / 2 * (1 + 1e-6)
     )
     log.info(
         f"The profile uses {count(int(near.sum()), 'station')} in a band "
-        f"{units.show_length(band)} wide. To change the band, give --width."
+        f"{units.show_length(rounded_band)} wide. To change the band, give --width."
     )
     return Profile(stations.name, places.real[near], values[near])
 
