@@ -300,3 +300,14 @@ def test_missing_relief_helps_on_averaged_dems_and_does_no_harm_on_thinned(data,
     ]
     assert left[0] <= 0.6
     assert left[1] <= 1
+
+
+def test_a_noisy_survey_keeps_the_share_of_each_difference_that_eq_26_gives():
+    from tcgrid.forward.fitting.spreads import Mismatches, judge
+    from tcgrid.model.dem_fit import DemFit
+
+    fit = DemFit("dem", bend_factor=-0.1, relief_factor=0.2, dem_error_m=3.0, position_error_m=8.0)
+    one = np.ones(1)
+    found = Mismatches(height=7.4 * one, bend=-10 * one, roughness=10 * one, slope=0.5 * one)
+    # βΛ = 1 and e = 6.4. Relief gives 3 (κR)² = 12, and the errors give 3² + (8 x 0.5)² = 25.
+    assert judge(fit, found, 30 * one).bump == pytest.approx(1 + 6.4 * 12 / 37)

@@ -434,3 +434,12 @@ def test_the_columns_add_up_and_a_table_can_stand_in_for_the_dem(command):
 def test_reduce_names_what_is_missing(command, gravity, words, message):
     Path("in.csv").write_text(f"lon,lat,height,{gravity}\n33,39,100,980000\n")
     assert message in command("reduce", "in.csv", *words.split(), code=2).err
+
+
+def test_the_atmospheric_correction_follows_the_standard_atmosphere():
+    """It is the attraction of the air above the station, which is proportional to the pressure."""
+    height = np.linspace(0, 6000, 13)
+    pressure_ratio = (1 - 0.0065 * height / 288.15) ** 5.25588  # US Standard Atmosphere, 1976
+    np.testing.assert_allclose(
+        reductions.atmospheric_correction(height), 0.874 * pressure_ratio, rtol=0, atol=0.005
+    )
