@@ -126,7 +126,7 @@ def test_a_clean_reduction_prints_at_most_eight_lines(command, more):
     assert len(printed_lines(run)) <= 8, run.err
 
 
-@pytest.mark.parametrize("more", [(), ("--uncertainty",)])
+@pytest.mark.parametrize("more", [(), ("--uncertainty",), ("--uncertainty", "--radius", "20km")])
 def test_so_does_one_with_two_dems_and_sea(command, more):
     def island(lon, lat):
         distance = np.hypot(lon - 33, lat - 39)  # degrees

@@ -15,6 +15,7 @@ Finding = tuple[Callable[[str], None], str]  # the function that logs a message,
 MGAL_PER_METRE = 0.2  # the change of a Bouguer anomaly with the station's height
 _DATUM_SHIFT = 20.0  # metres; a DEM's own placing is seldom worse
 _TALLEST_TREES, _LOWEST_FLIGHT, _SLIGHT = 40.0, 15.0, 5.0  # metres of offset
+_NEGLIGIBLE_ERROR = 0.05  # metres; a smaller error is printed as 0.0 m
 _APPLIED = {
     (True, True): "Both were applied.",
     (True, False): "Only the shift was applied.",
@@ -103,7 +104,8 @@ def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[
             f"these) and {fit.position_error_m:.1f} m in position. Near each station, the DEM was "
             "adjusted only by the part of the height difference that is likely to be real relief."
         )
-        found.append((log.info, text))
+        is_negligible = max(fit.dem_error_m, fit.position_error_m) < _NEGLIGIBLE_ERROR
+        found.append((routine if is_negligible else log.info, text))
     return found
 
 
