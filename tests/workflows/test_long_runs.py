@@ -87,7 +87,7 @@ def test_ctrl_c_leaves_no_output_and_other_inputs_are_refused(files, command):
         process.send_signal(signal.SIGINT)
         message = process.stderr.read()
     assert (process.returncode, Path("out.csv").exists()) == (130, False)
-    assert "resumes" in message
+    assert "Run the same command again to resume" in message
     assert "Traceback" not in message
     hill_stations(3).to_csv("in.csv", index=False)
     assert "in.csv" in command(*CORRECT, "out.csv", code=2).err

@@ -275,8 +275,8 @@ def interpolate(
     if outside.any():
         warn(
             f"The DEM does not reach 2.6 km around {count(int(outside.sum()), 'station')}, "
-            f"flagged outside_dem. The first is {stations.label(int(np.argmax(outside)))}. Give a "
-            "wider DEM.",
+            f"flagged outside_dem. The first is {stations.mention(int(np.argmax(outside)))}. "
+            "Give a wider DEM.",
             mgal=math.inf,
         )
     bits = bad * int(Flag.BAD_ROW) + outside * int(Flag.OUTSIDE_DEM)

@@ -84,6 +84,12 @@ class Survey:
         name = as_text(self.table.rows[row][self.roles["id"]]).strip() if "id" in self.roles else ""
         return f"{name} ({self.table.where(row)})" if name else self.table.where(row)
 
+    def mention(self, row: int) -> str:
+        """A station as a message names it, such as 'station A7 (line 9)' or 'line 9'."""
+        label = self.label(row)
+        has_name = self.table is not None and label != self.table.where(row)
+        return f"station {label}" if has_name else label
+
     def as_table(self) -> Table:
         rows = (
             np.column_stack([self.lon, self.lat, self.height]).tolist()

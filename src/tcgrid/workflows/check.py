@@ -125,7 +125,7 @@ def _reach(
         warn_or_raise(
             f"The DEMs do not cover the whole {units.show_length(settings.radius)} radius at "
             f"about {np.mean(shares < 1):.0%} of the stations. The lowest coverage is about "
-            f"{shares.min():.0%}, at {stations.label(int(rows[shares.argmin()]))}. Add a wider "
+            f"{shares.min():.0%}, at {stations.mention(int(rows[shares.argmin()]))}. Add a wider "
             "DEM with another --dem (a coarse one will do).",
             settings.strict,
             mgal=1,

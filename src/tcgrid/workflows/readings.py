@@ -26,7 +26,7 @@ def _usable(
         table, row = stations.as_table(), int(np.argmax(bad))
         warn_or_raise(
             f"{table.name}: found {count(int(bad.sum()), 'row')} without a usable {what}, flagged "
-            f"bad_value. The first is {stations.label(row)}, where {table.header[column]} is "
+            f"bad_value. The first is {stations.mention(row)}, where {table.header[column]} is "
             f"{as_text(table.rows[row][column])!r}. Correct the file and run again.",
             strict,
             mgal=math.inf,

@@ -38,7 +38,7 @@ def warn_or_raise(message: str, strict: bool, mgal: float) -> None:
 
 def name_first(stations: Survey, which: np.ndarray) -> str:
     """A sentence that names the first of the chosen stations."""
-    label = stations.label(int(np.argmax(which)))
+    label = stations.mention(int(np.argmax(which)))
     return f"It is {label}." if which.sum() == 1 else f"The first is {label}."
 
 
@@ -235,7 +235,7 @@ def _check_coverage(
     warn_or_raise(
         f"The DEM does not cover the whole {show_length(settings.radius)} radius at "
         f"{_number(short)}, flagged low_coverage. The lowest coverage is "
-        f"{found.coverage[worst]:.4g}, at {stations.label(worst)}. The missing terrain is left "
+        f"{found.coverage[worst]:.4g}, at {stations.mention(worst)}. The missing terrain is left "
         "out of the result. Add a wider DEM with another --dem (a coarse one will "
         f"do){smaller}.{as_sea}",
         settings.strict,

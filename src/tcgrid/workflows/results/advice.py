@@ -17,10 +17,10 @@ _REMEDIES = {
 
 
 def _worst(result: Outcome, badness: np.ndarray, values: np.ndarray, unit: str) -> str:
-    """The three worst stations, as in '0.52 mGal at A7 (line 9)'."""
+    """The three worst stations, as in '0.52 mGal at station A7 (line 9)'."""
     rows = [row for row in np.argsort(-np.nan_to_num(badness))[:3].tolist() if badness[row] > 0]
     return ", ".join(
-        f"{values[row]:.{0 if unit == ' m' else 2}f}{unit} at {result.stations.label(row)}"
+        f"{values[row]:.{0 if unit == ' m' else 2}f}{unit} at {result.stations.mention(row)}"
         for row in rows
     )
 
@@ -39,7 +39,7 @@ def advice(result: Outcome) -> list[str]:
     if (short := has(result.bits, Flag.LOW_COVERAGE)).any():
         coverage = result.columns[column_names.COVERAGE]
         lowest = _worst(result, short * (1 - coverage), coverage, "")
-        lines.append(f"Lowest coverage of the circle by the DEMs: {lowest}. Add a wider DEM.")
+        lines.append(f"Lowest coverage of the circle by the DEMs: {lowest}.")
     if (
         column_names.TC_SIGMA in result.columns
         and np.isfinite(sigma := result.columns[column_names.TC_SIGMA]).any()

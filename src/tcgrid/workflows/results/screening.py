@@ -26,7 +26,7 @@ def _impossible(outcome: Outcome, bouguer: np.ndarray) -> np.ndarray:
         first = int(np.argmax(found))
         warn(
             f"The anomaly at {count(int(found.sum()), 'station')} is outside the range found on "
-            f"Earth (flagged impossible_anomaly). For example, {outcome.stations.label(first)} "
+            f"Earth (flagged impossible_anomaly). For example, {outcome.stations.mention(first)} "
             f"has a free-air anomaly of {free_air[first]:.0f} mGal. Check the gravity, latitudes "
             "and heights, and the units of each.",
             mgal=math.inf,
@@ -55,7 +55,7 @@ def screened(outcome: Outcome) -> Outcome:
         warn(
             f"The Bouguer anomaly at {count(int(outlier.sum()), 'station')} disagrees with the "
             "neighbouring stations (flagged anomaly_outlier). The largest difference is "
-            f"{misses[worst]:+.1f} mGal, at {stations.label(int(rows[worst]))}. Check the "
+            f"{misses[worst]:+.1f} mGal, at {stations.mention(int(rows[worst]))}. Check the "
             "gravity, heights and positions.",
             mgal=abs(misses[worst]),
         )
