@@ -323,3 +323,19 @@ def test_no_row_that_starts_with_a_slash_vanishes(tmp_path, caplog):
     path.write_text("/ id lon lat height\nLine 1\nA 33 39 900\n/B 33.1 39 910\nC 33.2 39 920\n")
     assert len(tcgrid.read_stations(path)) == 2
     assert "The first is line 4" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("given", "lacking"), [("--height-units", "--dem-units"), ("--dem-units", "--height-units")]
+)
+def test_with_both_files_in_feet_the_advice_names_the_other_file_too(command, given, lacking):
+    hills_file("feet.tif", surface=lambda lon, lat: hills(lon, lat) / 0.3048)
+    stations = hill_stations()
+    stations.assign(height=stations.height / 0.3048).to_csv("feet.csv", index=False)
+    words = "correct", "feet.csv", "--dem", "feet.tif", "--radius", "3km", given, "ft"
+    run = command(*words)
+    assert f"leave out {given}" in run.err
+    assert remedy(run, "if that option is right") == [lacking, "ft"]
+
+    metres = tcgrid.correct(stations, hills_file("metres.tif"), radius="3km")
+    np.testing.assert_allclose(table(command(*words, lacking, "ft")).tc_mgal, metres.tc, atol=0.005)

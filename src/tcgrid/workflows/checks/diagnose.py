@@ -210,13 +210,21 @@ def other_heights(stations: Survey, terrain: TerrainModel, dem: np.ndarray, on_g
         if (now := misfit(height, dem)) == np.inf:
             return ""
     spread = misfit(height - np.nanmedian(height - dem), dem) if len(rows) > 2 else np.inf
-    for text, other, ground in (
-        _unit_trials(stations, terrain, rows, dem, raster) if on_ground else ()
-    ):
-        if misfit(other, ground) < min(
-            now / 4, 2 * spread + 1, _CLOSE_RATIO * np.nanmedian(np.abs(ground))
-        ):
-            return text
+    fitting = [
+        text
+        for text, other, ground in (
+            _unit_trials(stations, terrain, rows, dem, raster) if on_ground else ()
+        )
+        if misfit(other, ground)
+        < min(now / 4, 2 * spread + 1, _CLOSE_RATIO * np.nanmedian(np.abs(ground)))
+    ]
+    if len(fitting) > 1 and "leave out" in fitting[0]:
+        # The two files agree without the option. That is also so if both have the unit it names.
+        return (
+            f"{fitting[0]} But if that option is right, the other file needs it too. {fitting[1]}"
+        )
+    if fitting:
+        return fitting[0]
     for text, other in _other_trials(stations, terrain, rows, dem, raster):
         if misfit(other, dem) < now / 3 and (on_ground or "depths" in text):
             return text
