@@ -339,3 +339,11 @@ def test_with_both_files_in_feet_the_advice_names_the_other_file_too(command, gi
 
     metres = tcgrid.correct(stations, hills_file("metres.tif"), radius="3km")
     np.testing.assert_allclose(table(command(*words, lacking, "ft")).tc_mgal, metres.tc, atol=0.005)
+
+
+@pytest.mark.parametrize(("radius", "is_noted"), [("8", True), ("166.7", True), ("500", False)])
+def test_a_radius_that_may_lack_its_unit_is_noted(command, radius, is_noted):
+    hill_stations().to_csv("in.csv", index=False)
+    run = command("correct", "in.csv", "--dem", hills_file("dem.tif"), "--radius", radius)
+    assert (f"give --radius {radius}km" in run.err) == is_noted
+    assert "warning" not in run.err  # an inner zone may really be this small

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from tcgrid.base.arguments import warn_unused
-from tcgrid.base.errors import InputError, count, warn
+from tcgrid.base.errors import InputError, count, log, warn
 from tcgrid.base.flags import Flag, has
 from tcgrid.base.units import show_length
 from tcgrid.forward.sites import looks_afloat
@@ -243,6 +243,17 @@ def _check_coverage(
     )
 
 
+def _tell_short_radius(terrain: TerrainModel, settings: Settings) -> None:
+    """A radius in kilometres that lacks its unit is a thousand times too short."""
+    cell = terrain.surface.chain()[0].cell
+    if settings.radius < min(2 * cell, 1000):
+        log.info(
+            f"The radius is only {show_length(settings.radius)}, which is less than two cells of "
+            f"the DEM. A length without a unit is in metres. If you meant kilometres, give "
+            f"--radius {settings.radius:g}km."
+        )
+
+
 def check_stations(
     stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution, reach: float
 ) -> None:
@@ -260,6 +271,7 @@ def check_stations(
     if "depth" in stations.roles:
         _check_depths(stations, found)
     _check_coverage(stations, terrain, settings, found)
+    _tell_short_radius(terrain, settings)
     if found.budget:
         found.bits |= (found.budget.sigma_relief > COARSE_SIGMA) * int(Flag.COARSE_DEM)
 
