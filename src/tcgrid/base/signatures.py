@@ -58,7 +58,7 @@ def _advice(owner: str, keyword: str, parameters: Collection[str]) -> str:
     takers = [name for name, known in KEYWORDS_OF.items() if spelled in known and name != owner]
     if takers:
         calls = " or ".join(f"{name}({spelled}=...)" for name in takers)
-        return f"Use {calls}, and pass on what that gives."
+        return f"Call {calls} first, and give its result to {owner}."
     if close := difflib.get_close_matches(spelled, parameters, 1):
         return f"Did you mean {close[0]!r}?"
     return f"See help({owner})."

@@ -13,6 +13,9 @@ from tcgrid.base.units import Length
 class _Unstated(float):
     """A default that the survey may overrule."""
 
+    def __repr__(self) -> str:
+        return f"<estimated from the survey, or else {float(self):g}>"
+
 
 @public()
 @dataclass(frozen=True, kw_only=True)

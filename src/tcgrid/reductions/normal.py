@@ -155,8 +155,8 @@ def gravity_unit(values: np.ndarray, where: str) -> tuple[str, float]:
             return name, factor
     raise InputError(
         f"{where}: values near {usual:.8g} are not observed gravity in {', '.join(_UNITS)}. Give "
-        "absolute gravity, which is about 980000 mGal. For relative readings, add the gravity of "
-        "the base station with --gravity-offset."
+        "absolute gravity, which is about 980000 mGal. For relative readings, give "
+        "--gravity-offset VALUE, with the gravity at the base station minus your reading there."
     )
 
 

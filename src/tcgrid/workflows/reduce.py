@@ -118,7 +118,7 @@ def reduce(
         Added to observed gravity that is on the Potsdam datum, in mGal. It is about -14.
     gravity_offset
         Added to every reading, in the unit of the readings. For relative readings, give the gravity
-        at the base station.
+        at the base station minus your reading there.
     disturbance
         If True, add the gravity disturbance. The table's heights must be ellipsoidal.
     faye
@@ -475,9 +475,8 @@ def _tell_cap(settings: Settings, conventions: Conventions) -> None:
     if conventions.cap_radius is None and settings.radius < 0.99 * STANDARD_RADIUS:
         reach = "is an infinite slab" if settings.flat_earth else "reaches 166.735 km"
         log.info(
-            f"The Bouguer body {reach}, so the terrain beyond "
-            f"{units.show_length(settings.radius)} is treated as flat, at the height of the "
-            "ground at the station. To change the body's radius, give --cap-radius."
+            f"The terrain beyond {units.show_length(settings.radius)} is treated as flat, because "
+            f"the layer of the Bouguer correction {reach}. To change that, give --cap-radius."
         )
 
 

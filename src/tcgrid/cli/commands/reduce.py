@@ -83,7 +83,7 @@ class ReductionOptions:
         float,
         _reduction(
             "Add this value to every gravity reading, in the unit of the readings. For relative "
-            "gravity, give the gravity at the base station. Default: 0.",
+            "gravity, give the gravity at the base station minus your reading there. Default: 0.",
             "VALUE",
         ),
     ] = 0.0

@@ -17,9 +17,9 @@ _DATUM_SHIFT = 20.0  # metres; a DEM's own placing is seldom worse
 _TALLEST_TREES, _LOWEST_FLIGHT, _SLIGHT = 40.0, 15.0, 5.0  # metres of offset
 _NEGLIGIBLE_ERROR = 0.05  # metres; a smaller error is printed as 0.0 m
 _APPLIED = {
-    (True, True): "Both were applied.",
-    (True, False): "Only the shift was applied.",
-    (False, True): "Only the offset was applied.",
+    (True, True): "Both were applied to the DEM. The stations were not changed.",
+    (True, False): "Only the shift was applied to the DEM. The stations were not changed.",
+    (False, True): "Only the offset was applied to the DEM. The stations were not changed.",
     (False, False): "Neither was applied.",
 }
 
@@ -91,9 +91,12 @@ def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[
     if fit.offset_used and not fit.given and abs(fit.up_m) > _SLIGHT:
         constant = abs(fit.up_m) > (fit.spread_after_m or 0) / 2
         text = (
-            f"The stations are {'a nearly constant' if constant else 'on average'} "
-            f"{abs(fit.up_m):.1f} m {'above' if fit.up_m > 0 else 'below'} {fit.dem}. The terrain "
-            "was moved to them, but every other term uses the station heights as given. "
+            f"The stations are {'' if constant else 'on average '}{abs(fit.up_m):.1f} m "
+            f"{'above' if fit.up_m > 0 else 'below'} {fit.dem}"
+            f"{', and this offset is nearly constant' if constant else ''}. The terrain correction "
+            "allows for it, but anomalies use the station heights as given. If those are wrong by "
+            f"this much, the Bouguer anomalies are about {MGAL_PER_METRE * abs(fit.up_m):.0f} mGal "
+            f"too {'high' if fit.up_m > 0 else 'low'}. "
             f"{offset_cause(fit.up_m, stated)}"
         )
         found.append((functools.partial(warn, mgal=MGAL_PER_METRE * abs(fit.up_m)), text))

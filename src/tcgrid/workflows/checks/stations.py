@@ -114,7 +114,8 @@ def _tell_heights(
             f"The height of {_number(unbent)} differs from the DEM by more than the DEM's "
             f"roughness can explain (flagged height_mismatch). {name_first(stations, unbent)} "
             "Check the heights and positions. If they are right, give --station-height blend to "
-            "adjust the DEM by the whole difference.",
+            "adjust the DEM by the whole difference. That also turns off the fit for all the other "
+            "stations.",
             mgal=MGAL_PER_METRE * np.abs(above[unbent]).max(),
         )
 
@@ -230,14 +231,18 @@ def _check_coverage(
     worst = int(np.argmin(np.where(short, found.coverage, 2)))
     reach, smaller = max(float(np.nanmin(found.gap)), 0.0), ""
     if reach > 2 * settings.inner_radius + 10:
-        smaller = f", or give --radius {show_length(float(f'{0.95 * reach:.2g}')).replace(' ', '')}"
+        covered = show_length(float(f"{0.95 * reach:.2g}")).replace(" ", "")
+        smaller = (
+            f" If you have no more data, give --radius {covered}, so that all stations use the "
+            "same distance. That does not recover the missing terrain."
+        )
     as_sea = _SEA_ADVICE if _has_gaps(terrain) else ""
     warn_or_raise(
         f"The DEM does not cover the whole {show_length(settings.radius)} radius at "
         f"{_number(short)}, flagged low_coverage. The lowest coverage is "
         f"{found.coverage[worst]:.4g}, at {stations.mention(worst)}. The missing terrain is left "
         "out of the result. Add a wider DEM with another --dem (a coarse one will "
-        f"do){smaller}.{as_sea}",
+        f"do).{as_sea}{smaller}",
         settings.strict,
         mgal=1,  # usual for distant terrain
     )

@@ -48,11 +48,18 @@ def advice(result: Outcome) -> list[str]:
             _REMEDIES,
             key=lambda name: np.nansum(result.columns[column_names.tc_sigma_of(name)] ** 2),
         )
-        lines.append(
+        line = (
             f"The median standard error of the terrain correction is {np.nanmedian(sigma):.3f} "
             f"mGal. Largest: {_worst(result, sigma, sigma, ' mGal')}. "
             f"What would help most: {_REMEDIES[part]}."
         )
+        of_anomaly = result.columns.get(column_names.Sigma.COMPLETE, np.array([]))
+        if np.isfinite(of_anomaly).any():
+            line += (
+                " For the complete Bouguer anomaly, the median standard error is "
+                f"{np.nanmedian(of_anomaly):.3f} mGal."
+            )
+        lines.append(line)
     if misfit := result.misfit:
         lines.append(
             "Each Bouguer anomaly was predicted from its neighbours, at the "
