@@ -49,3 +49,15 @@ def test_a_real_sea_floor_that_was_coarsened(data):
     found = coast.errors(data, 8)
     assert found["falling from the coast"] < found["full depth at the shore"] / 2
     assert found["falling from the coast"] < found["no sea floor"] / 2
+
+
+def test_a_station_on_the_sea_floor_by_the_shore_agrees_with_the_plain_sum():
+    """The adjustment of the floor moves the shore, and with it the edge of the water."""
+    beach = site_dem(lambda x, y: -0.3 * x, 3000, 100)
+    x = np.array([15.0, 30.0, 30.0, 60.0])
+    stations = x, 0 * x + 7, -0.3 * x + [-6, -8, 5, 9]
+    found, plain = (
+        tcgrid.correct(stations, beach, radius=2000, station_height="blend", method=method).tc
+        for method in ("adaptive", "exact")
+    )
+    np.testing.assert_allclose(found, plain, atol=0.005)

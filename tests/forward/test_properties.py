@@ -172,3 +172,11 @@ def test_the_change_with_height_is_that_of_two_plain_sums():
     np.testing.assert_allclose(
         found["tc_sigma_height_mgal"], np.abs(high - low) / (2 * step), atol=3e-4
     )
+
+
+def test_coverage_is_the_share_of_a_disc_that_is_many_blocks_wide():
+    """The outer radius then cuts blocks that are summed without a test."""
+    plain = site_dem(lambda x, y: 10, 30000, 50)  # its last pixel ends at x = 30,025
+    result = tcgrid.correct(([30025 - 12000], [0], [10]), plain, radius=24000)
+    segment = (np.arccos(0.5) - 0.5 * np.sqrt(0.75)) / np.pi
+    assert result["coverage"][0] == pytest.approx(1 - segment, abs=0.002)
