@@ -16,6 +16,9 @@ class _Unstated(float):
     def __repr__(self) -> str:
         return f"<estimated from the survey, or else {float(self):g}>"
 
+    def __str__(self) -> str:
+        return str(float(self))
+
 
 @public()
 @dataclass(frozen=True, kw_only=True)
