@@ -62,6 +62,7 @@ def test_short_coverage_warns_once_and_is_an_error_when_strict(job):
         "-o nowhere/out.csv", "-o out.shp", "--encoding klingon",
     ],
 )  # fmt: skip
+@pytest.mark.slow
 def test_a_bad_option_is_named(job, words):
     before = Path("in.csv").read_bytes()
     assert words.split()[0] in job(*words.split(), code=2).err.splitlines()[-1]
@@ -92,6 +93,7 @@ def test_demo(command):
     assert table(again).equals(result)
 
 
+@pytest.mark.slow
 def test_the_demos_gravity_shows_its_buried_sphere(command):
     command("demo")
     run = command(

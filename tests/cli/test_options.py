@@ -45,6 +45,7 @@ def files(command):
         ("depth in.csv --line 32.9,39,33.1,39", "--distance-column lon"),
     ],
 )
+@pytest.mark.slow
 def test_an_option_that_would_be_ignored_is_refused(files, command, base, words):
     assert words.split()[0] in command(*base.split(), *words.split(), code=2).err.splitlines()[-1]
 
@@ -62,6 +63,7 @@ def test_an_option_that_would_be_ignored_is_refused(files, command, base, words)
         ("depth step.csv --shape fault --contrast 400", "--width 5"),
     ],
 )
+@pytest.mark.slow
 def test_an_option_for_something_absent_is_reported(files, command, base, words):
     assert "has no effect" not in command(*base.split()).err
     assert f"{words.split()[0]} has no effect" in command(*base.split(), *words.split()).err

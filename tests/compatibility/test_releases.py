@@ -90,6 +90,7 @@ def assert_holds(new, old):
 
 
 @each("runs")
+@pytest.mark.slow
 def test_a_command_gives_the_released_values_and_record(folder, name, command):
     shutil.copytree(folder, ".", dirs_exist_ok=True)
     words = [*shlex.split(RELEASES[folder]["runs"][name]), "-o", name]

@@ -16,6 +16,7 @@ def heights(terrain, x, y):
 
 
 @pytest.mark.parametrize("sea", [0.0, np.nan])
+@pytest.mark.slow
 def test_land_keeps_its_height_and_the_floor_falls_steadily(sea):
     land = site_dem(lambda x, y: np.where(x <= 0, 10.0, sea), 12000, 30)
     terrain, alone = tcgrid.read_terrain([land, DEEP]), tcgrid.read_terrain(land, nodata="sea")

@@ -210,6 +210,7 @@ def shifted(command):
     return "--dem", "dem.tif", "--radius", "3km"
 
 
+@pytest.mark.slow
 def test_the_fit_is_printed_recorded_and_reused(shifted, command):
     run = command("correct", "in.csv", *shifted, "-o", "out.csv", "--report", "out.html")
     assert "m east" in run.err

@@ -29,6 +29,7 @@ def test_exact_formula_matches_harmonica():
     )
 
 
+@pytest.mark.slow
 def test_exact_formula_on_faces_edges_and_corners_and_inside():
     points = np.array(
         list(itertools.product((-60, -30, 5, 50), (-20, 11, 45, 90), (-70, -12, 10, 10.001))), float

@@ -132,6 +132,7 @@ def cell_shares(cell, radius):
 
 @EACH_CELL
 @pytest.mark.parametrize("radius", [180.0, 600.0, 5000.0])  # columns count fully from six cells
+@pytest.mark.slow
 def test_the_shares_of_cells(cell, radius):
     sampled, careful, rough = cell_shares(cell, radius)
     assert ((sampled > 0.05) & (sampled < 0.95)).sum() > 25

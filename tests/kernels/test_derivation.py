@@ -6,6 +6,7 @@ import pytest
 from support import ROOT
 
 
+@pytest.mark.slow
 def test_the_script_confirms_every_coefficient(capsys):
     with pytest.raises(SystemExit) as stop:
         runpy.run_path(str(ROOT / "docs/derive_series.py"), run_name="__main__")

@@ -370,6 +370,7 @@ TALL_BLOCKS = {
     [("points", kind) for kind in SHORT_BLOCKS]
     + [("series", kind) for kind in SHORT_BLOCKS | TALL_BLOCKS],
 )
+@pytest.mark.slow
 def test_the_fields_second_order(series, kind):
     blocks = make_blocks(**(SHORT_BLOCKS | TALL_BLOCKS)[kind])
     expected = sum_of_nodes(blocks, 0)

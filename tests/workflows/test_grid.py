@@ -98,6 +98,7 @@ def test_files_are_georeferenced(command):
 
 @pytest.mark.parametrize("effort", EFFORTS, ids=lambda effort: f"every {effort.spacing}")
 @pytest.mark.parametrize("holed", [False, True])
+@pytest.mark.slow
 def test_each_effort_meets_the_ordinary_method_on_hills(effort, holed):
     """With nothing to fall back on. The window is near the DEM's edge if it has a hole."""
     dem = rough(3, 12000, 50, relief=100)

@@ -91,6 +91,7 @@ def limits(monkeypatch):
 
 
 @all_except("check")
+@pytest.mark.slow
 def test_the_limits_hold_from_the_start(run, limits, name):
     run(name, radius="1km", threads=7, max_memory="2GB")
     assert (limits.threads, limits.bounded) == ({7}, {True})
