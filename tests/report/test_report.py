@@ -91,7 +91,7 @@ def test_the_page_is_offline_sortable_and_keeps_text_as_text(browser, survey, co
 def test_flags_and_the_closing_summary(survey, command):
     run = command("correct", *survey, "--uncertainty")
     assert list(table(run)["flags"][2:]) == ["height_mismatch", "duplicate", "duplicate", ""]
-    assert f"(station minus DEM): 900 m at {HOSTILE} (line 3)" in run.err
+    assert f"(station minus DEM): 900 m at station {HOSTILE} (line 3)" in run.err
     assert "What would help most: a wider DEM" not in run.err
     assert (
         "What would help most: a better density"

@@ -41,7 +41,7 @@ def test_the_summary_says_what_the_correction_bought(command):
     survey(400).to_csv("in.csv", index=False)
     run = command("reduce", "in.csv", "--tc-column", "tc", "-o", "out.csv")
     before, after = map(
-        float, re.search(r"([\d.]+) mGal before.*, ([\d.]+) after", run.err).groups()
+        float, re.search(r"([\d.]+) mGal without.*, and ([\d.]+) mGal with it", run.err).groups()
     )
     assert 4 / 12**0.5 < before < 2  # at least the spread of the corrections
     assert 0.05 < after < 0.15  # and at least the noise
