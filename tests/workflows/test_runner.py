@@ -123,7 +123,7 @@ def test_a_table_that_does_not_fit_is_refused(run, name):
     Path("in.csv").write_text("lon,lat,height,gravity\n" + "33,39,500,980000\n" * 500_000)
     said = run(name, fails=True, radius="1km", max_memory="400MB")
     assert "500,000 rows" in said
-    assert "--max-memory" in said
+    assert ("`max_memory`" if run.__name__ == "by_python" else "--max-memory") in said
 
 
 MANY = np.full(10**6, 33.0), 39, 500
