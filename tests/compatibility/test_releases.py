@@ -25,6 +25,9 @@ FIRST_RELEASE = Path(__file__).parent / "release_5eb82ef"
 TOLERANCE = 0.005  # mGal, the releases' default
 # Their defaults for the potential and the gradients, by the unit that ends a column's name.
 FIELD_TOLERANCES = {"m2s2": 0.01, "eotvos": 0.05}
+# The rows of ships, to which release 0.2 raised the sea floor. The upgrade page gives
+# --station-height blend for the old figures.
+SHIP_ROWS = {"flagged.csv": [7]}
 TIMES = ("seconds", "stations_per_second")
 
 
@@ -106,6 +109,12 @@ def test_a_command_gives_the_released_values_and_record(folder, name, command):
         and "--station-height" not in words
     )
     command(*words, *("--station-height", "blend") * bends)
+    if rows := SHIP_ROWS.get(name):
+        command(*words[:-1], "blend.csv", "--station-height", "blend")
+        found, blended = pd.read_csv(name), pd.read_csv("blend.csv")
+        assert (found.tc_mgal[rows] != blended.tc_mgal[rows]).all()
+        found.loc[rows, blended.columns] = blended.loc[rows]
+        found.to_csv(name, index=False)
     assert_same(Path(name), folder / name)
     if "--save-reference" in words:
         reference = words[words.index("--save-reference") + 1]

@@ -171,10 +171,10 @@ def test_flying_stations_are_told_of_free(world, caplog, height):
     assert "station_height='free'" in caplog.text
 
 
-def test_a_ship_is_told_of_free_and_is_not_sunk(world, caplog):
+def test_a_ship_is_recognised_and_is_not_sunk(world):
     stations, dem, _ = world
     result = correct(stations.assign(height=0.0), replace(dem, heights=dem.heights - 4000))
-    assert "For a ship, give station_height='free'" in caplog.text
+    assert set(result.flags) == {"over_water"}
     assert not result["fitted_height_m"].any()
 
 

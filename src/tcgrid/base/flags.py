@@ -49,7 +49,7 @@ MEANINGS = {
     "low_coverage": "the DEMs do not cover all the area within the radius",
     "void_nearby": "a void in the DEM was filled within 2 km of it, or within ten cells",
     "below_sea_level": "it is below sea level, and was assumed to be on the sea floor",
-    "over_water": "the DEM has deep water under it",
+    "over_water": "it is at sea level over deep water, as a ship is",
     "height_mismatch": "its height differs from the DEM's by more than the local relief explains",
     "coarse_dem": "relief that the DEM does not show may cause an error of more than 1 mGal",
     "duplicate": "another station has the same name, or the same position and height",

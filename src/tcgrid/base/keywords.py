@@ -19,7 +19,8 @@ FLAGS_OF_PARTS = {
     "--density-grid",
     "read_stations": "--crs --lon-column --lat-column --height-column --id-column --height-units "
     "--height-offset --geoid --sheet --encoding --decimal --layout --dummy --west-positive "
-    "--height-positive --depth-column --near-points --near-zones --near-radius",
+    "--height-positive --depth-column --platform-column --instrument-height --near-points "
+    "--near-zones --near-radius",
     "Dem": "--dem-crs",
     "Prism": "--option --middle-radius --middle-cell --outer-cell --exact-below --point-above "
     "--tops",

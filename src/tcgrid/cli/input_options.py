@@ -292,8 +292,26 @@ class StationOptions:
         option(
             "Stations",
             "Read the water depth under a ship from this column, in the unit of the heights. The "
-            "stations are then at sea level, unless you give --height-column.",
+            "stations are then at sea level, unless you give --height-column or --platform-column.",
             "NAME",
+        ),
+    ] = None
+    platform_column: Annotated[
+        Text,
+        option(
+            "Stations",
+            "Read where each station is from this column: ground, air, underground, ship or "
+            "seafloor. An empty cell means ground. Only ground stations are fitted to the DEM.",
+            "NAME",
+        ),
+    ] = None
+    instrument_height: Annotated[
+        Text,
+        option(
+            "Stations",
+            "Put the sensor this far above the station's height, which is then that of the ground "
+            "mark. Give a length, or the header of a column. Default: 0m.",
+            "LENGTH|NAME",
         ),
     ] = None
 
@@ -327,3 +345,5 @@ class StationOptions:
 
 # For the help pages of commands that cannot use measured terrain.
 NEAR_TERRAIN = ("--near-points", "--near-zones", "--near-radius")
+# Likewise, for commands that take every station to be on the ground.
+SETUPS = ("--platform-column", "--instrument-height")

@@ -21,6 +21,7 @@ from tcgrid.forward.uncertainty.budget import budget
 from tcgrid.kernels.formulas.geodesy import earth_centred
 from tcgrid.kernels.runtime import pool, precompile
 from tcgrid.model.body import Sheet
+from tcgrid.model.platforms import Setups
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
@@ -70,8 +71,9 @@ def solution_of(
         coverage=coverage,
         gap=gap,
         bits=np.sum([raised * int(flag) for flag, raised in flags.items()], axis=0),
+        platform=sites.platform,
         height=sites.own_height,
-        ground=sites.height,
+        ground=sites.mark,
         dem_height=sites.dem_height,
         footing=sites.footing,
         cell=sites.cell,
@@ -101,7 +103,16 @@ def _solve(rows: np.ndarray, whole: Job, job: Job, limits: adaptive.Accuracy) ->
 
 def _left_out(rows: np.ndarray, sites: Sites, bits: np.ndarray, settings: Settings) -> Part:
     blank = Solution.blank(len(rows), sites.bases.shape[1], settings)
-    return Part(rows, replace(blank, bits=bits, dem_height=sites.dem_height, footing=sites.footing))
+    return Part(
+        rows,
+        replace(
+            blank,
+            bits=bits,
+            platform=sites.platform,
+            dem_height=sites.dem_height,
+            footing=sites.footing,
+        ),
+    )
 
 
 def parts(
@@ -111,6 +122,7 @@ def parts(
     height: np.ndarray,
     settings: Settings,
     measured: np.ndarray | None = None,
+    setups: Setups | None = None,
 ) -> Iterator[Part]:
     """Terrain corrections as they are finished, for stations that all have a place.
 
@@ -129,13 +141,13 @@ def parts(
         ):
             yield _solve(rows[chosen], whole, beyond, limits)
 
-    places = lon, lat, height, measured
+    places = lon, lat, height, measured, setups
     return in_batches(terrain, places, settings, terrain.layers.sheets, limits.reach, solve)
 
 
 def in_batches(
     terrain: TerrainModel,
-    places: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None],
+    places: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None, Setups | None],
     settings: Settings,
     sheets: tuple[Sheet, ...],
     reach: float,
@@ -143,7 +155,8 @@ def in_batches(
 ) -> Iterator[Part]:
     """Place the stations, and solve each batch of them while the pyramids of these sheets hold
     it."""
-    lon, lat, height, measured = places
+    lon, lat, height, measured, setups = places
+    setups = setups or Setups.unstated(len(lon))
     order = spatial_order(lon, lat)
     with terrain.lock:
         pyramids = terrain.pyramids(sheets, settings.density)
@@ -153,7 +166,7 @@ def in_batches(
         ):
             rows = order[batch]
             near = None if measured is None else measured[rows]
-            sites = place(terrain, lon[rows], lat[rows], height[rows], settings, near)
+            sites = place(terrain, lon[rows], lat[rows], height[rows], settings, near, setups[rows])
             polar = _near_pole(terrain, sites) * int(Flag.NEAR_POLE)
             bits = np.where(np.isnan(sites.dem_height), int(Flag.OUTSIDE_DEM), polar)
             if (out := bits > 0).any():

@@ -24,7 +24,7 @@ _PARTS = 6  # each way in a compartment, at which the layers and the density gri
 
 def _strata(job: Job, n: int, east: np.ndarray, north: np.ndarray, rise: np.ndarray) -> Strata:
     """The strata at these places, with the ground brought to so far above the station."""
-    layers, height = job.terrain.layers, job.sites.measured_from[n] + rise.ravel()
+    layers, height = job.terrain.layers, job.sites.mark[n] + rise.ravel()
     lonlat = functools.partial(job.lonlat, n, east, north)
     if not (layers.lake or layers.ice):
         return layers.strata(height, lonlat, job.settings.density)
@@ -66,7 +66,7 @@ def _over_points(job: Job, n: int, surveyed: SurveyedPoints, edges: np.ndarray) 
     from scipy.interpolate import LinearNDInterpolator
     from scipy.spatial import Delaunay, QhullError
 
-    points, height = surveyed.points, job.sites.measured_from[n]
+    points, height = surveyed.points, job.sites.mark[n]
     if job.sites.bump_radius[n] > 0:  # the station is a point of the ground too
         points = np.vstack([np.zeros(3), points])
     azimuth = (np.arange(_RAYS) + 0.5) * 2 * np.pi / _RAYS

@@ -12,6 +12,7 @@ from tcgrid.kernels.formulas.geodesy import earth_centred
 from tcgrid.model.body import Shape, Strata
 from tcgrid.model.dem_fit import DemFit
 from tcgrid.model.measured import radii_of
+from tcgrid.model.platforms import Platform, Setups, has_policy, is_ground
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.surface import Surface
@@ -19,6 +20,7 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 
 GEOID_RANGE = 110.0  # metres; no geoid lies farther from the ellipsoid
 _SHALLOW = 10.0  # metres
+_COMPASS = np.exp(2j * np.pi * np.arange(8) / 8)  # directions, as east + i north
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,8 @@ class Sites:
     lat: np.ndarray
     position: np.ndarray  # of the foot, Earth-centred
     earth_radius: np.ndarray
-    height: np.ndarray  # after the station-height policy
+    platform: np.ndarray  # as stated, or a ship that was recognised
+    height: np.ndarray  # of the sensor, after the station-height policy
     dem_height: np.ndarray  # the top of any lake or ice, or else of the rock
     footing: np.ndarray  # the terrain's surface that the station stands on, before it is bent
     cell: np.ndarray  # the longer side of a cell of the finest DEM there
@@ -38,7 +41,8 @@ class Sites:
     bump_radius: np.ndarray  # 0 where the terrain is not moved
     density: np.ndarray  # of the Bouguer body's rock
     measured: np.ndarray  # its measured near terrain, or None
-    measured_from: np.ndarray  # the height from which that is counted
+    # The height without the instrument's. Bent ground meets it, and measured terrain starts at it.
+    mark: np.ndarray
     # 'auto' moves a station against the terrain. The other terms keep its own height and body.
     own_height: np.ndarray
     own_bases: np.ndarray
@@ -82,18 +86,47 @@ def looks_afloat(terrain: TerrainModel, footing: np.ndarray, height: np.ndarray)
     return terrain.layers.sea & (footing < -_SHALLOW) & (np.abs(height) < _SHALLOW)
 
 
+def recognised_ships(
+    terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray, height: np.ndarray
+) -> np.ndarray:
+    """Which stations are at sea level over deep water, with no land within one cell of the DEM.
+
+    Nearer to land, a station may be on a shore that the DEM is too coarse to show.
+    """
+    ships = np.zeros(len(lon), bool)
+    rows = np.flatnonzero(terrain.layers.sea & (np.abs(height) < _SHALLOW))
+    if not len(rows):
+        return ships
+    dem, owner = terrain.surface.owners(lon[rows], lat[rows])
+    tops = terrain.layers.tops(dem, lambda: (lon[rows], lat[rows]))
+    is_sea = (tops[-1] == 0) & (tops[1] == 0)  # and not dry land, a lake or ice
+    deep = is_sea & (tops[0] < np.minimum(height[rows], 0) - _SHALLOW)
+    for number in np.unique(owner[deep]):
+        here = rows[deep & (owner == number)]
+        cell = terrain.surface.chain()[number].lattice.longer_side(lon[here], lat[here])
+        ships[here] = True
+        for way in _COMPASS:
+            around = geodesy.moved(lon[here], lat[here], cell * way.real, cell * way.imag)
+            ships[here] &= ~(terrain.surface.owners(*around)[0] >= 0)
+    return ships
+
+
 def fits_of(terrain: TerrainModel, settings: Settings) -> tuple[DemFit, ...]:
     """One for each DEM. Where the survey was not fitted, they move nothing."""
     return settings.fitted or (DemFit(),) * len(terrain.surface.chain())
 
 
 def _on_moved_terrain(
-    terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray, fits: tuple[DemFit, ...]
+    terrain: TerrainModel,
+    lon: np.ndarray,
+    lat: np.ndarray,
+    fits: tuple[DemFit, ...],
+    movable: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Each station's place in its DEM's datum, and the height and number of the DEM there.
 
     Moving a station back is the same as moving the terrain to it. One that would leave the DEMs
-    stays.
+    stays, as does one that is not ``movable``.
     """
     dem, owner = terrain.surface.owners(lon, lat)
     if not any(fit.shift_used for fit in fits):
@@ -102,7 +135,7 @@ def _on_moved_terrain(
     there = geodesy.moved(lon, lat, -east, -north)
     after = *there, *terrain.surface.owners(*there)
     lon, lat, dem, owner = (
-        np.where(np.isfinite(after[2]), new, old)
+        np.where(movable & np.isfinite(after[2]), new, old)
         for new, old in zip(after, (lon, lat, dem, owner), strict=True)
     )
     return lon, lat, dem, owner
@@ -133,57 +166,72 @@ def place(
     height: np.ndarray,
     settings: Settings,
     measured: np.ndarray | None = None,
+    setups: Setups | None = None,
 ) -> Sites:
-    """Apply the station-height policy. ``dem_height`` is NaN for stations outside the DEM."""
+    """Apply each station's height policy. ``dem_height`` is NaN for stations outside the DEM."""
     layers, policy = terrain.layers, settings.station_height
     measured = np.full(len(lon), None) if measured is None else measured
+    setups = setups or Setups.unstated(len(lon))
+    platform = setups.platform.copy()
+    if policy == "auto":
+        unknown = (platform == Platform.UNSTATED) & (radii_of(measured) == 0)
+        platform[unknown & recognised_ships(terrain, lon, lat, height)] = Platform.SHIP
+    free, on_dem, fitted = (has_policy(each, platform, policy) for each in ("free", "dem", "auto"))
+    on_ground, on_bed = is_ground(platform), platform == Platform.SEAFLOOR
+
     fits = fits_of(terrain, settings)
-    lon, lat, dem, owner = _on_moved_terrain(terrain, lon, lat, fits)
+    lon, lat, dem, owner = _on_moved_terrain(terrain, lon, lat, fits, on_ground)
     strata = layers.strata(dem, lambda: (lon, lat), settings.density)
     tops = np.asarray(strata.tops)
-    offset = np.array([fit.move[2] for fit in fits])[owner]
-    footing = layers.footing(tops, height - offset)
+    offset = np.array([fit.move[2] for fit in fits])[owner] * on_ground
+    footing = np.where(on_bed, tops[0], layers.footing(tops, height - offset))
     cell, verdict = np.zeros(len(lon)), Verdict.unjudged(height - offset - footing)
     for number in np.unique(owner[np.isfinite(dem)]):
-        surface, here = terrain.surface.chain()[number], (owner == number) & np.isfinite(dem)
-        cell[here] = surface.lattice.longer_side(lon[here], lat[here])
-        if policy != "free":
+        surface, over = terrain.surface.chain()[number], (owner == number) & np.isfinite(dem)
+        cell[over] = surface.lattice.longer_side(lon[over], lat[over])
+        for fit, here in ((fits[number], over & on_ground & ~free), (DemFit(), over & on_bed)):
+            if not here.any():
+                continue
             found = mismatches(surface, lon[here], lat[here], verdict.bump[here], cell[here])
             found.bend[(footing != dem)[here]] = 0  # a lake or ice does not follow the DEM
-            for whole, part in zip(verdict, judge(fits[number], found, cell[here]), strict=True):
+            for whole, part in zip(verdict, judge(fit, found, cell[here]), strict=True):
                 whole[here] = part
-    own = used = layers.outermost(tops) if policy == "dem" else height
-    share = np.full(len(lon), float(policy != "dem"))
+    own = used = np.where(on_dem, layers.outermost(tops), height)
+    share = np.where(on_dem, 0.0, 1.0)
     if policy == "auto":
-        # Measured terrain vouches for its station, and a ship must not be sunk.
-        kept = (radii_of(measured) > 0) | np.isnan(dem)
+        # Measured terrain vouches for its station, and one on a shore must not be sunk.
+        kept = ~fitted | (radii_of(measured) > 0) | np.isnan(dem)
         kept |= verdict.flagged & looks_afloat(terrain, footing, height)
         share = np.where(kept, 1.0, verdict.share)
         used = np.where(share == 1, height - offset, footing + verdict.bump)
 
-    bent = (tops if policy == "free" else layers.brought_to(tops, used, lambda: (lon, lat))).T
+    bent = np.where(free, tops, layers.brought_to(tops, used, lambda: (lon, lat), on_bed)).T
     return Sites(
         lon=lon,
         lat=lat,
         position=earth_centred(lon, lat),
         earth_radius=geodesy.local_radius(lat),
-        height=used,
+        platform=platform,
+        height=used + setups.instrument_height,
         dem_height=layers.outermost(tops),
-        footing=layers.footing(tops, own) if policy == "dem" else footing,
+        footing=np.where(on_dem, layers.footing(tops, own), footing),
         cell=cell,
         surfaces=tops.T,
         bases=bent,
-        bump_radius=np.zeros(len(lon)) if policy == "free" else cell,
+        bump_radius=np.where(free, 0.0, cell),
         density=np.zeros(len(lon)) + strata.density,
         measured=measured,
-        measured_from=used,
-        own_height=own,
+        mark=used,
+        own_height=own + setups.instrument_height,
         own_bases=bent if own is used else _lifted(bent, used[:, None], own[:, None]),
         share=share,
         doubt=verdict.doubt * (share < 1) * (policy == "auto"),
         set_aside=(height - offset - used) if policy == "auto" else np.zeros(len(lon)),
         mismatched=verdict.flagged
-        | np.array([abs(fit.move[2]) > GEOID_RANGE and not fit.given for fit in fits])[owner],
+        | (
+            on_ground
+            & np.array([abs(fit.move[2]) > GEOID_RANGE and not fit.given for fit in fits])[owner]
+        ),
     )
 
 
@@ -191,6 +239,5 @@ def place_rows(
     terrain: TerrainModel, stations: Survey, rows: slice | np.ndarray, settings: Settings
 ) -> Sites:
     measured = None if stations.measured is None else stations.measured[rows]
-    return place(
-        terrain, stations.lon[rows], stations.lat[rows], stations.height[rows], settings, measured
-    )
+    places = stations.lon[rows], stations.lat[rows], stations.height[rows]
+    return place(terrain, *places, settings, measured, stations.setups[rows])

@@ -52,8 +52,9 @@ class Solution:
     coverage: np.ndarray
     gap: np.ndarray  # the distance to missing terrain inside the radius, or infinity
     bits: np.ndarray  # of its flags
-    height: np.ndarray  # the station's own
-    ground: np.ndarray  # the height at which it was put on the terrain
+    platform: np.ndarray
+    height: np.ndarray  # the sensor's own
+    ground: np.ndarray  # the height at which its mark was put on the terrain
     dem_height: np.ndarray
     footing: np.ndarray
     cell: np.ndarray
@@ -72,7 +73,8 @@ class Solution:
             values=nothing(width or len(settings.rings()[1]) - 1), coverage=np.zeros(size),
             gap=nothing(), bits=np.zeros(size, int), height=nothing(), ground=nothing(),
             dem_height=nothing(), footing=nothing(), cell=nothing(), bases=nothing(materials),
-            density=nothing(), budget=Budget.blank(size) if settings.uncertainty else None,
+            platform=np.zeros(size, np.int8), density=nothing(),
+            budget=Budget.blank(size) if settings.uncertainty else None,
         )  # fmt: skip
 
     @property

@@ -50,7 +50,8 @@ def _density_used(stations: Survey, conventions: Conventions) -> float:
         if name in table.header
     ]
     if conventions.ground_column is not None:
-        grounds.append(readings.ground_heights(stations, conventions.ground_column, False))
+        every = np.ones(len(stations), bool)
+        grounds.append(readings.ground_heights(stations, conventions.ground_column, every, False))
     correction, trials = _column(stations, Correction.BOUGUER), []
     pairs = [(height, height), *((at, top) for top in grounds for at in (height, top))]
     for station, ground in pairs:
@@ -87,6 +88,7 @@ def _from_reduction(stations: Survey, settings: Settings, conventions: Conventio
         for name, value in usual.items()
     }
     changed["--near-points or --near-zones"] = stations.measured is not None
+    changed["--platform-column or --instrument-height"] = stations.stated_setups is not None
     refuse(
         changed,
         f"cannot apply to {table.name}, which is already reduced. Give --dem to reduce it again.",

@@ -150,6 +150,7 @@ def _check_options(
     layers = terrain.layers if terrain else Layers()
     unusable = {
         "--near-points or --near-zones": any(each.measured is not None for each in surveys),
+        "--platform-column or --instrument-height": any(each.stated_setups for each in surveys),
         "--lake-surface or --lake-bed": layers.lake,
         "--ice-surface or --ice-bed": layers.ice,
         "--density-grid": layers.density,

@@ -14,7 +14,7 @@ import numpy as np
 from tcgrid.base.constants import MGAL, G
 from tcgrid.base.errors import count, log
 from tcgrid.base.flags import Flag
-from tcgrid.forward.sites import place_rows
+from tcgrid.forward.sites import place_rows, recognised_ships
 from tcgrid.model.input_errors import dem_error_at
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
@@ -54,7 +54,9 @@ def upgraded_pieces(
     may_borrow_depth = functools.cache(lambda: _may_borrow_depth(terrain))
     stale = 0
     for piece in pieces:
-        if "footing" in piece:  # an array that format 2 added
+        if "platform" not in piece and _has_ships(piece["rows"], stations, terrain, settings):
+            stale += len(piece["rows"])
+        elif "footing" in piece:  # an array that format 2 added
             yield piece
         elif converted := _from_format_1(piece, stations, terrain, settings, may_borrow_depth()):
             yield converted
@@ -65,6 +67,14 @@ def upgraded_pieces(
             "An older release saved results that this release corrects. This affects "
             f"{count(stale, 'station')}; they are computed again."
         )
+
+
+def _has_ships(
+    rows: np.ndarray, stations: Survey, terrain: TerrainModel, settings: Settings
+) -> bool:
+    """Whether 'auto' finds a ship in these rows. Up to release 0.2, it raised the sea floor."""
+    places = stations.lon[rows], stations.lat[rows], stations.height[rows]
+    return settings.station_height == "auto" and bool(recognised_ships(terrain, *places).any())
 
 
 def _may_borrow_depth(terrain: TerrainModel) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from pyproj import CRS
 
+from tcgrid.model.platforms import Setups
 from tcgrid.model.table import Table, as_text
 
 
@@ -48,6 +49,7 @@ class Survey:
     unit: float = 1.0  # the metres upwards in a unit of the heights as they were read
     stated: frozenset[str] = frozenset()  # the options that the user gave for reading them
     measured: np.ndarray | None = None  # each station's measured near terrain, or None
+    stated_setups: Setups | None = None
 
     def __len__(self) -> int:
         return len(self.lon)
@@ -59,6 +61,10 @@ class Survey:
     @property
     def lonlat(self) -> np.ndarray:
         return np.column_stack([self.lon, self.lat])
+
+    @property
+    def setups(self) -> Setups:
+        return self.stated_setups or Setups.unstated(len(self))
 
     @cached_property
     def duplicates(self) -> np.ndarray:

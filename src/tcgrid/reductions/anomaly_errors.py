@@ -11,6 +11,7 @@ import numpy as np
 from tcgrid.forward.solution import Solution
 from tcgrid.model.body import Values
 from tcgrid.model.input_errors import dem_error_at
+from tcgrid.model.platforms import has_policy
 from tcgrid.model.settings import Settings
 from tcgrid.reductions import normal
 from tcgrid.reductions.bouguer import BouguerBody
@@ -28,9 +29,12 @@ class AnomalyErrors(NamedTuple):
     isostatic: np.ndarray
 
 
-def _slopes(body: BouguerBody, on_ground: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The change of its correction with the station's height, and with the rock's density."""
-    moved = (body.tops == body.height[:, None]) & on_ground
+def _slopes(body: BouguerBody, mark: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The change of its correction with the station's height, and with the rock's density.
+
+    ``mark`` is the height of the ground that rises with the station, or NaN if none does.
+    """
+    moved = np.isclose(body.tops, mark[:, None], rtol=0, atol=1e-9)
     raised = replace(body, height=body.height + _STEP, tops=body.tops + _STEP * moved)
     by_height, by_density = (
         (each.correction() - body.correction()) / _STEP for each in (raised, body.denser(_STEP))
@@ -42,6 +46,7 @@ def anomaly_errors(
     solution: Solution,
     settings: Settings,
     lat: np.ndarray,
+    instrument_height: np.ndarray,
     simple: BouguerBody,
     whole: BouguerBody,
     isostasy_by_density: Values,
@@ -49,7 +54,9 @@ def anomaly_errors(
     """``simple`` and ``whole`` are the bodies of the simple and the complete Bouguer anomaly."""
     errors, policy, budget = settings.uncertainty, settings.station_height, solution.budget
     assert budget
-    height_error = dem_error_at(errors, solution.cell) if policy == "dem" else errors.height_error
+    free, on_dem = (has_policy(each, solution.platform, policy) for each in ("free", "dem"))
+    mark = np.where(free, np.nan, whole.height - instrument_height)
+    height_error = np.where(on_dem, dem_error_at(errors, solution.cell), errors.height_error)
     northing = errors.position_error * _NORTHWARDS * np.sin(np.radians(2 * lat))
 
     def total(by_height: np.ndarray, by_density: Values, other: Values) -> np.ndarray:
@@ -59,7 +66,7 @@ def anomaly_errors(
     above, below = (normal.free_air_correction(solution.height + rise, lat) for rise in (0.5, -0.5))
     free_air, of_simple, of_whole = (
         above - below,
-        *(_slopes(body, policy != "free") for body in (simple, whole)),
+        *(_slopes(body, mark) for body in (simple, whole)),
     )
     # Off the DEM, its error under the station moves the slab, and the correction takes that back.
     terrain = (
@@ -68,7 +75,7 @@ def anomaly_errors(
         budget.sigma_position,
         budget.sigma_coverage,
     )
-    by_height = free_air + of_whole[0] + budget.by_height * (policy != "dem")
+    by_height = free_air + of_whole[0] + budget.by_height * ~on_dem
     by_density, other = of_whole[1] + budget.by_density, np.linalg.norm(terrain, axis=0)
     return AnomalyErrors(
         total(free_air, 0.0, 0.0),

@@ -20,6 +20,7 @@ from tcgrid.io.kinds import StationSource, TerrainSource
 from tcgrid.io.stations import by_values
 from tcgrid.kernels.formulas.geodesy import destinations
 from tcgrid.model.dem_fit import FitChoice
+from tcgrid.model.platforms import has_policy
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.surface import Surface
@@ -78,21 +79,20 @@ class Inspection:
 
 def place_stations(stations: Survey, terrain: TerrainModel, settings: Settings) -> Solution:
     """Place the stations on the terrain. The solution has no sums and no coverage."""
-    usable = np.isfinite(
-        stations.lon + (0 if settings.station_height == "dem" else stations.height)
-    )
+    on_dem = has_policy("dem", stations.setups.platform, settings.station_height)
+    usable = np.isfinite(stations.lon) & (on_dem | np.isfinite(stations.height))
     found, sites = (
         Solution.blank(len(stations), len(terrain.layers.names), settings),
         place_rows(terrain, stations, usable, settings),
     )
     outside = np.isnan(sites.dem_height)
     found.height[usable] = np.where(outside, np.nan, sites.own_height)
-    found.ground[usable], found.footing[usable] = sites.height, sites.footing
+    found.ground[usable], found.footing[usable] = sites.mark, sites.footing
     found.dem_height[usable], found.bases[usable] = sites.dem_height, sites.own_bases
     found.bits[usable] = np.where(
         outside, int(Flag.OUTSIDE_DEM), sites.mismatched * int(Flag.HEIGHT_MISMATCH)
     )
-    found.cell[usable] = sites.cell
+    found.cell[usable], found.platform[usable] = sites.cell, sites.platform
     found.bits[~usable] = Flag.BAD_ROW
     return found
 

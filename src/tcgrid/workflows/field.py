@@ -33,6 +33,7 @@ from tcgrid.kernels.runtime import pool
 from tcgrid.model import column_names
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.field_request import USUAL_FIELDS, FieldRequest
+from tcgrid.model.platforms import Setups
 from tcgrid.model.settings import USUAL_METHOD, Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -266,8 +267,10 @@ def parts_for(
     height: np.ndarray,
     settings: Settings,
     _measured: None = None,
+    setups: Setups | None = None,
 ) -> Iterator[Part]:
-    return field_parts(terrain, lon, lat, height, settings, _masses(terrain, settings, request))
+    masses = _masses(terrain, settings, request)
+    return field_parts(terrain, lon, lat, height, settings, masses, setups)
 
 
 def field_columns(request: FieldRequest, lat: np.ndarray, found: Solution) -> dict[str, np.ndarray]:
@@ -312,8 +315,9 @@ def _warn_of_stations(
     if (on := has(found.bits, Flag.ON_SURFACE)).any():
         remedy = (
             "Raise these stations"
-            if settings.station_height == "free"
-            else "For stations in the air or on a tripod, give --station-height free"
+            if settings.station_height == "free" or "--instrument-height" in stations.stated
+            else "For stations in the air, give --station-height free. For a tripod, give "
+            "--instrument-height LENGTH"
         )
         warn(
             f"The gradients were left empty at {count(int(on.sum()), 'station')} within 0.1 m of "

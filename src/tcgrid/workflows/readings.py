@@ -82,22 +82,25 @@ def given_corrections(stations: Survey, name: str | int, strict: bool) -> np.nda
     return _usable(stations, column, values, "terrain correction", strict)
 
 
-def ground_heights(stations: Survey, name: str | int, strict: bool) -> np.ndarray:
+def ground_heights(
+    stations: Survey, name: str | int, needed: np.ndarray, strict: bool
+) -> np.ndarray:
     """In metres above sea level. They have the datum of the station heights, and unless their
-    header names a unit, any unit that was given for those."""
+    header names a unit, any unit that was given for those. Only the ``needed`` rows are read."""
     table = stations.as_table()
     column = headers.named(table, name, "--ground-column")
     unit = None if headers.length_unit(table.labels[column]) else stations.height_units
     ground = read_heights(table, column, unit, stations.decimal)[0]
     ground = np.where((ground >= LOWEST) & (ground <= HIGHEST_GROUND), ground, np.nan)
     shift = 0.0 if stations.given_height is None else stations.height - stations.given_height
-    return _usable(stations, column, ground, "ground height", strict) + shift
+    return _usable(stations, column, np.where(needed, ground, 0.0), "ground height", strict) + shift
 
 
-def ground_under_ship(stations: Survey, strict: bool) -> np.ndarray:
-    """The sea floor's height, from the column of depths."""
+def ground_under_ship(stations: Survey, needed: np.ndarray, strict: bool) -> np.ndarray:
+    """The sea floor's height, from the ``needed`` rows of the column of depths."""
     table, column = stations.as_table(), stations.roles["depth"]
     depth = read_heights(table, column, stations.height_units, stations.decimal)[0]
+    depth = np.where(needed, depth, 0.0)
     # Some files give a depth its sign as a height.
     floor = -depth if np.nansum(depth) >= 0 else depth
     return _usable(

@@ -24,12 +24,14 @@ from tcgrid.forward.solution import Solution
 from tcgrid.io.dems.opening import as_model, read_terrain
 from tcgrid.io.kinds import StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
+from tcgrid.io.stations.setups import tell_unused_columns
 from tcgrid.model import column_names
 from tcgrid.model.body import Values
 from tcgrid.model.column_names import Anomaly, Correction, Sigma
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.input_errors import Uncertainty
 from tcgrid.model.method_options import MethodChoice
+from tcgrid.model.platforms import Platform, has_policy, is_ground
 from tcgrid.model.settings import LONGEST_RADIUS, USUAL_METHOD, Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import Terrain, TerrainModel
@@ -274,16 +276,20 @@ def _check_options(
     refuse(of_the_sum | of_terrain, "needs terrain. Give --dem.")
     if conventions.faye and not from_table:
         raise InputError("--faye needs a terrain correction. Give --dem or --tc-column.")
-    groundless = (
-        settings.station_height == "free"
-        and conventions.ground_column is None
-        and "depth" not in stations.roles
-    )
-    if groundless:
-        raise InputError(
-            "--station-height free needs the ground's height under each station. Give --dem or "
-            "--ground-column."
+    if conventions.ground_column is not None:
+        return
+    platform = stations.setups.platform
+    groundless = has_policy("free", platform, settings.station_height)
+    if "depth" in stations.roles:
+        groundless &= (platform != Platform.SHIP) & (platform != Platform.UNSTATED)
+    if groundless.any():
+        cause = (
+            "--station-height free needs the ground's height under each station"
+            if settings.station_height == "free"
+            else f"The ground's height is needed under {stations.mention(int(groundless.argmax()))}"
+            ", which is not on the ground"
         )
+        raise InputError(f"{cause}. Give --dem or --ground-column.")
 
 
 def _without_terrain(
@@ -298,21 +304,29 @@ def _without_terrain(
         )
     warn_unused({"--tolerance": settings.tolerance != Settings.tolerance}, "without a DEM")
     warn_unused_settings(settings, ["sea"] if sea else [])
+    tell_unused_columns(stations, settings.station_height)
     usable, found = (
         usable_rows(stations, settings),
         Solution.blank(len(stations), 2, settings),
     )
-    found.height = ground = np.where(usable, stations.height, np.nan)
+    ground = np.where(usable, stations.height, np.nan)
+    found.height = ground + stations.setups.instrument_height
+    found.platform = platform = stations.setups.platform
     found.bits[~usable], columns = Flag.BAD_ROW, {}
     if conventions.ground_column is not None or "depth" in stations.roles:
-        ground = (
-            readings.ground_under_ship(stations, settings.strict)
+        needed = has_policy("free", platform, settings.station_height)
+        needed |= platform == Platform.UNSTATED
+        from_column = (
+            readings.ground_under_ship(stations, needed, settings.strict)
             if conventions.ground_column is None
-            else readings.ground_heights(stations, conventions.ground_column, settings.strict)
+            else readings.ground_heights(
+                stations, conventions.ground_column, needed, settings.strict
+            )
         )
+        ground = np.where(needed, from_column, ground)
         found.bits |= (usable & np.isnan(ground)) * int(Flag.BAD_VALUE)
         columns[column_names.GROUND_USED] = ground
-    elif (flooded := sea & (ground < 0)).any():
+    elif (flooded := sea & (ground < 0) & is_ground(platform)).any():
         found.bits |= flooded * int(Flag.BELOW_SEA_LEVEL)
         warn(
             f"The height is below sea level at {count(int(flooded.sum()), 'station')}, flagged "
@@ -333,10 +347,11 @@ def _bouguer_body(outcome: Outcome, found: Solution, radius: float) -> BouguerBo
     """A station outside the DEM has one too, if it stands on land."""
     stations, settings, policy = outcome.stations, outcome.settings, outcome.settings.station_height
     lost = ~found.solved & np.isfinite(stations.lon)
-    height = np.where(lost & (policy != "dem"), stations.height, found.height)
-    tops = np.where(
-        (lost & (height >= 0) & (policy != "free"))[:, None], height[:, None], found.bases
-    )
+    setups = stations.setups
+    has_height = lost & ~has_policy("dem", setups.platform, policy)
+    height = np.where(has_height, stations.height + setups.instrument_height, found.height)
+    on_land = has_height & (stations.height >= 0) & is_ground(setups.platform) & (policy != "free")
+    tops = np.where(on_land[:, None], stations.height[:, None], found.bases)
     rock = np.where(lost, settings.density, found.density)
     earth = None if settings.flat_earth else geodesy.local_radius(stations.lat)
     return BouguerBody(
@@ -370,6 +385,7 @@ def _free_air(
     columns = {column_names.OBSERVED: observed, column_names.NORMAL: gamma, **terms}
     if conventions.disturbance:
         ellipsoidal = stations.height if stations.given_height is None else stations.given_height
+        ellipsoidal = ellipsoidal + stations.setups.instrument_height
         at_height = normal.normal_gravity(stations.lat, ellipsoidal, system)
         columns[column_names.DISTURBANCE] = (
             observed + terms.get(Correction.ATMOSPHERE, 0.0) - at_height
@@ -456,7 +472,7 @@ def _terrain_terms(
         added |= {Correction.RUDZKI_HELMERT: helmerts, Anomaly.RUDZKI_HELMERT: free_air + helmerts}
     if conventions.isostasy:
         isostatic, by_density = _isostatic(
-            job_for(outcome.terrain, outcome.stations, on, settings.as_given()),
+            job_for(outcome.terrain, outcome.placed_stations, on, settings.as_given()),
             conventions.isostasy,
             cap,
             columns[Anomaly.COMPLETE][on],
@@ -526,7 +542,13 @@ def reduce_survey(
     columns[Anomaly.FREE_AIR] = columns[Anomaly.FREE_AIR] + added.get(Correction.DEEP_VALLEY, 0.0)
     if settings.uncertainty and outcome.on_terrain.any():
         errors = anomaly_errors(
-            outcome.solution, settings, stations.lat, _simple(body, conventions), body, by_density
+            outcome.solution,
+            outcome.settings,
+            stations.lat,
+            stations.setups.instrument_height,
+            _simple(body, conventions),
+            body,
+            by_density,
         )
         columns |= {
             Sigma.FREE_AIR: errors.free_air,

@@ -89,6 +89,10 @@ def _own(source: Any, terrain: TerrainModel) -> pd.DataFrame:
     given = as_survey(source, terrain)
     if given.measured is not None:
         raise InputError("The study cannot use --near-points or --near-zones. Leave it out.")
+    if given.stated_setups:
+        raise InputError(
+            "The study cannot use --platform-column or --instrument-height. Leave it out."
+        )
     stations = pd.DataFrame(
         {
             "id": [given.label(row) for row in range(len(given))],

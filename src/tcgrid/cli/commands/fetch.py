@@ -10,7 +10,7 @@ from tcgrid.base.arguments import warn_unused
 from tcgrid.cli import console
 from tcgrid.cli.groups import flags_of, given, with_groups
 from tcgrid.cli.help import help_page
-from tcgrid.cli.input_options import NEAR_TERRAIN, StationOptions
+from tcgrid.cli.input_options import NEAR_TERRAIN, SETUPS, StationOptions
 from tcgrid.cli.options import StationFile, Text, option
 
 
@@ -66,7 +66,7 @@ class FetchOptions:
     tcgrid fetch tcgrid-demo/stations.csv --dry-run
     """,
     common="--radius --near --resolution --cache --max-size --offline --dry-run --crs",
-    hidden=NEAR_TERRAIN,
+    hidden=(*NEAR_TERRAIN, *SETUPS),
 )
 @with_groups
 def fetch(stations: StationFile, options: FetchOptions, station_options: StationOptions) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 from tcgrid.base.arguments import warn_unused
 from tcgrid.cli.groups import with_groups
 from tcgrid.cli.help import help_page
-from tcgrid.cli.input_options import NEAR_TERRAIN, StationOptions, TerrainOptions
+from tcgrid.cli.input_options import NEAR_TERRAIN, SETUPS, StationOptions, TerrainOptions
 from tcgrid.cli.options import AsTyped, StationFile, TableOutput, Text, option
 
 _REACH = 3000.0  # metres of DEM about each station, for Hammer's zone H
@@ -23,7 +23,7 @@ _OF_LAYERS = (
         --dem tcgrid-demo/dem.tif -o interpolated.csv
     """,
     common="--markers --dem --output --method --neighbours --tc-column --density --crs",
-    hidden=(*NEAR_TERRAIN, *_OF_LAYERS),
+    hidden=(*NEAR_TERRAIN, *SETUPS, *_OF_LAYERS),
 )
 @with_groups
 def interpolate(

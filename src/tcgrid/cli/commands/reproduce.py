@@ -9,7 +9,7 @@ from tcgrid.base.arguments import refuse
 from tcgrid.cli import console
 from tcgrid.cli.groups import flags_of, with_groups
 from tcgrid.cli.help import help_page
-from tcgrid.cli.input_options import NEAR_TERRAIN, StationOptions, TerrainOptions
+from tcgrid.cli.input_options import NEAR_TERRAIN, SETUPS, StationOptions, TerrainOptions
 from tcgrid.cli.options import option
 
 
@@ -18,7 +18,7 @@ from tcgrid.cli.options import option
     tcgrid reproduce -o study
     """,
     common="--dem --output --stations --seed --draws",
-    hidden=NEAR_TERRAIN,
+    hidden=(*NEAR_TERRAIN, *SETUPS),
 )
 @with_groups
 def reproduce(

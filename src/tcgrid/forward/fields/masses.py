@@ -23,6 +23,7 @@ from tcgrid.model.body import (
     terrain_beyond_levels,
 )
 from tcgrid.model.field_request import FieldRequest
+from tcgrid.model.platforms import Setups
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.reference import ReferenceTop, reference_tops
 from tcgrid.model.terrain.surface import Surface
@@ -146,6 +147,7 @@ def field_parts(
     height: np.ndarray,
     settings: Settings,
     masses: Masses,
+    setups: Setups | None = None,
 ) -> Iterator[Part]:
     """The counterpart of ``engine.parts``. Each solution's values are the components in SI units,
     and then the reference's height and the station's depth below it."""
@@ -161,4 +163,5 @@ def field_parts(
 
     sheets = job_at(place(terrain, lon[:1], lat[:1], height[:1], settings)).sheets
     reach = walk.tolerances(masses.request, settings).reach
-    return engine.in_batches(terrain, (lon, lat, height, None), settings, sheets, reach, solve)
+    places = lon, lat, height, None, setups
+    return engine.in_batches(terrain, places, settings, sheets, reach, solve)

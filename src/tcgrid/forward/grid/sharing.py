@@ -117,9 +117,9 @@ def _from_pyramid(
             lon=lon[rows], lat=lat[rows], position=positions[rows], earth_radius=earth[rows],
             height=height, dem_height=height, footing=height, cell=cell[rows], surfaces=tops,
             bases=tops, bump_radius=0 * height, density=0 * height + settings.density,
-            measured=np.full(len(rows), None), measured_from=height, own_height=height,
+            measured=np.full(len(rows), None), mark=height, own_height=height,
             own_bases=tops, share=0 * height, doubt=0 * height, set_aside=0 * height,
-            mismatched=np.zeros(len(rows), bool),
+            mismatched=np.zeros(len(rows), bool), platform=np.zeros(len(rows), np.int8),
         )  # fmt: skip
         job = Job(terrain, sites, settings, np.array([0, settings.radius]))
         rings, area, *_ = adaptive.sums(job, limits)

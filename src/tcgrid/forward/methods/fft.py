@@ -301,6 +301,11 @@ def rings(job: Job) -> RingSums:
         raise InputError(
             "--linear cannot be used with --station-height free or --density-grid. Leave it out."
         )
+    if linear and ((job.sites.bump_radius == 0) | (job.sites.height != job.sites.mark)).any():
+        raise InputError(
+            "--linear assumes that every sensor is on the ground, but some are above or below it. "
+            "Leave it out."
+        )
     if linear and (job.sites.dem_height > job.sites.surfaces[:, 0]).any():
         raise InputError(
             "--linear assumes that every station is on rock, but some are at a lake or on ice. "

@@ -20,6 +20,7 @@ from tcgrid.kernels.formulas.cap import cap
 from tcgrid.model.body import ROCK, Body, Level, density_steps
 from tcgrid.model.dem_fit import DemFit
 from tcgrid.model.input_errors import correlation_at, is_stated
+from tcgrid.model.platforms import Platform, is_ground, policy_of
 from tcgrid.model.terrain.surface import Surface
 
 _NUDGE = 0.001  # metres by which the DEM is raised, to see which surfaces it stands for
@@ -29,9 +30,9 @@ _LEAST_CORRELATION = 0.56  # in cells: independent errors at the nodes, once the
 def _by_height(job: Job, limits: adaptive.Accuracy, sums: adaptive.Sums) -> np.ndarray:
     """The change of the correction, in mGal, for each metre that a station is raised."""
     sites, found = job.sites, sums.by_height.copy()
-    moved = (sites.bump_radius > 0)[:, None] & (sites.bases == sites.height[:, None])
+    moved = (sites.bump_radius > 0)[:, None] & (sites.bases == sites.mark[:, None])
     # The sums give it for a station that takes all its levels with it. The others are summed again.
-    if (rows := ~moved.all(axis=1) | job.graded).any():
+    if (rows := ~moved.all(axis=1) | (sites.height != sites.mark) | job.graded).any():
         sites, step = sites[rows], np.maximum(sites.cell[rows] / 50, 0.05)
         raised = dataclasses.replace(
             sites, height=sites.height + step, bases=sites.bases + moved[rows] * step[:, None]
@@ -96,7 +97,8 @@ def _near(job: Job, alike: _Alike, dem: np.ndarray) -> _Near:
     unit = G * MGAL * _contrast(job, alike.surface, dem, around)
     area = np.multiply(unit, cell[:, None] ** 2, dtype=np.float32)
     area = area * (points.area * counted).astype(np.float32)
-    nodes, mismatch = relief.measure(around.nodes), job.sites.height - dem
+    height = np.where(job.sites.bump_radius > 0, job.sites.mark, job.sites.height)
+    nodes, mismatch = relief.measure(around.nodes), height - dem
     return _Near(points, around, nodes, mismatch, cell, counted, area, np.abs(unit[:, -1]))
 
 
@@ -205,12 +207,19 @@ def _groups(job: Job, dem: np.ndarray, owner: np.ndarray) -> list[_Alike]:
     # Stations whose correlation lengths agree within 5%, in cells, share one matrix.
     cells = correlation_at(job.settings.uncertainty, sites.cell) / sites.cell
     steps = np.round(20 * np.log(np.maximum(cells, _LEAST_CORRELATION)))
-    kinds = 2 * owner + (sites.footing != dem) + 1j * steps
+    kinds = (
+        2 * (len(Platform) * owner.astype(int) + sites.platform)
+        + (sites.footing != dem)
+        + 1j * steps
+    )
     for kind in np.unique(kinds):
-        rows, (number, off_dem) = np.flatnonzero(kinds == kind), divmod(int(kind.real), 2)
-        policy, length = "free" if off_dem else job.settings.station_height, np.exp(kind.imag / 20)
+        rows, length = np.flatnonzero(kinds == kind), np.exp(kind.imag / 20)
+        number, platform = owner[rows[0]], sites.platform[rows[0]]
+        off_dem = sites.footing[rows[0]] != dem[rows[0]]
+        policy = "free" if off_dem else policy_of(platform, job.settings.station_height)
+        fit = fits[number] if is_ground(platform) else DemFit()
         found += [
-            _Alike(rows[piece], surfaces[number], fits[number], float(length), policy)
+            _Alike(rows[piece], surfaces[number], fit, float(length), policy)
             for piece in parallel.slices(len(rows), 640)
         ]
     return found

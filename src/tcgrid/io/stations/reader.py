@@ -21,6 +21,7 @@ from tcgrid.io.stations import by_values, headers
 from tcgrid.io.stations.coordinates import infer_crs, read_coordinates
 from tcgrid.io.stations.near_tables import with_measured
 from tcgrid.io.stations.quantities import HIGHEST, LOWEST, read_heights
+from tcgrid.io.stations.setups import setup_columns, with_setups
 from tcgrid.io.stations.tables import read_table
 from tcgrid.model.stations import Stations, stations_of, survey_of
 from tcgrid.model.survey import Coordinates, Survey
@@ -53,6 +54,8 @@ class Reading:
     west_positive: bool = False
     height_positive: str | None = None
     depth_column: str | int | None = None
+    platform_column: str | int | None = None
+    instrument_height: float | str | None = None
 
     def __post_init__(self) -> None:
         if self.height_units is not None:
@@ -148,12 +151,14 @@ def _from_table(table: Table, reading: Reading, terrain: TerrainModel | None) ->
         if reading.depth_column is None
         else headers.named(table, reading.depth_column, "--depth-column")
     )
+    all_ships = depth is not None and reading.platform_column is None
     found = {
         "id": headers.find(table, "id", reading.id_column),
         "x": x,
         "y": y,
-        "height": _height_column(table, reading, coordinates, terrain, depth),
+        "height": _height_column(table, reading, coordinates, terrain, all_ships),
         "depth": depth,
+        **setup_columns(table, reading.platform_column, reading.instrument_height),
     }
     roles = {role: place for role, place in found.items() if place is not None}
     if len({place for role, place in roles.items() if role != "id"}) < len(roles.keys() - {"id"}):
@@ -162,7 +167,7 @@ def _from_table(table: Table, reading: Reading, terrain: TerrainModel | None) ->
             "--lat-column and --height-column."
         )
     usual, sign = reading.vertical(table)
-    height, unit = np.full(len(table.rows), np.nan if depth is None else 0.0), 1.0
+    height, unit = np.full(len(table.rows), 0.0 if all_ships else np.nan), 1.0
     if "height" in roles:
         height, unit = read_heights(
             table, roles["height"], reading.height_units, reading.decimal, usual
@@ -209,7 +214,10 @@ def read_survey(source: Any, reading: Reading, terrain: TerrainModel | None = No
             "decimal",
         )
         refuse(
-            {"layout": reading.layout, "depth_column": reading.depth_column},
+            {
+                name: getattr(reading, name)
+                for name in ("layout", "depth_column", "platform_column")
+            },
             "needs a table, but the stations were given as arrays.",
         )
         warn_unused(
@@ -228,6 +236,7 @@ def read_survey(source: Any, reading: Reading, terrain: TerrainModel | None = No
     survey = replace(
         _above_sea_level(survey, reading), height_units=reading.height_units, stated=stated
     )
+    survey = with_setups(survey, reading.instrument_height)
     near = reading.near_points, reading.near_zones, reading.near_radius
     if all(each is None for each in near):
         return survey
@@ -263,6 +272,8 @@ def read_stations(
     west_positive: bool = False,
     height_positive: str | None = None,
     depth_column: str | int | None = None,
+    platform_column: str | int | None = None,
+    instrument_height: float | str | None = None,
 ) -> Stations:
     """Read a table of stations and check it.
 
@@ -312,7 +323,14 @@ def read_stations(
         'down' if the heights are depths below sea level, as for a gravimeter on the sea floor.
     depth_column
         The column with the water depth under a ship, in the unit of the heights. The stations are
-        then at sea level, unless ``height_column`` is given.
+        then at sea level, unless ``height_column`` or ``platform_column`` is given.
+    platform_column
+        The column that says where each station is: 'ground', 'air', 'underground', 'ship' or
+        'seafloor'. An empty cell means 'ground'. Only ground stations follow ``station_height``.
+    instrument_height
+        The height of the sensor above the ground mark: a length, in metres or as text with a unit,
+        or the header of a column. The station's height is then that of the mark, and every term is
+        computed at the sensor.
 
     Returns
     -------
@@ -339,6 +357,8 @@ def read_stations(
         west_positive=west_positive,
         height_positive=height_positive,
         depth_column=depth_column,
+        platform_column=platform_column,
+        instrument_height=instrument_height,
     )
     return stations_of(read_survey(source, reading, None if terrain is None else as_model(terrain)))
 
@@ -397,9 +417,9 @@ def _height_column(
     reading: Reading,
     coordinates: Coordinates,
     terrain: TerrainModel | None,
-    depth: int | None,
+    all_ships: bool,
 ) -> int | None:
-    if reading.height_column is not None or depth is not None:
+    if reading.height_column is not None or all_ships:
         return (
             None
             if reading.height_column is None

@@ -115,14 +115,22 @@ class Layers:
         top = self.outermost(tops)
         return np.where(np.abs(height - top) <= np.abs(height - tops[0]), top, tops[0])
 
-    def brought_to(self, tops: np.ndarray, height: np.ndarray, lonlat: LonLat) -> np.ndarray:
+    def brought_to(
+        self,
+        tops: np.ndarray,
+        height: np.ndarray,
+        lonlat: LonLat,
+        on_bed: np.ndarray | bool = False,
+    ) -> np.ndarray:
         """The tops, as [material, place], with the footing moved to these heights.
 
         The bed stays under a lake or ice whose top is moved, and water keeps its level over rock.
+        Where ``on_bed`` is set, the footing is the rock, even if a lake's top is nearer.
         """
         covered, wet = self._covered(tops), tops > tops[0]
         if self.sea and (below := ~covered & (height < 0)).any():
             wet[1:] |= below & ~self.is_dry(*lonlat())
         on_rock = np.where(wet, np.maximum(np.where(covered, tops, 0.0), height), height)
         on_cover = np.where(tops == tops[-1], height, np.minimum(tops, height))
-        return np.where(self.footing(tops, height) > tops[0], on_cover, on_rock)
+        is_on_cover = (self.footing(tops, height) > tops[0]) & np.logical_not(on_bed)
+        return np.where(is_on_cover, on_cover, on_rock)

@@ -157,7 +157,14 @@ def _other_trials(
     """Advice, with the heights that it would give."""
     height, table = stations.height[rows], stations.table
     place = stations.roles.get("height")
-    if np.nanmedian(dem) < 0 < np.nanmedian(height):
+    over_sea = np.nanmedian(dem) < 0 < np.nanmedian(height)
+    if over_sea and stations.unit < 0 and "--height-positive" in stations.stated:
+        yield (
+            "The depths in the table are negative, so they are already heights. Leave out "
+            "--height-positive down.",
+            -height,
+        )
+    elif over_sea:
         column = (
             f"--depth-column {table.header[place]!r}"
             if table and place is not None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,8 +14,11 @@ from tcgrid.forward.sites import looks_afloat
 from tcgrid.forward.solution import Solution
 from tcgrid.io.stations.by_values import misfit
 from tcgrid.io.stations.quantities import read_heights
+from tcgrid.io.stations.setups import tell_unused_columns
+from tcgrid.model.platforms import Platform, has_policy, is_ground
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
+from tcgrid.model.table import Table
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks import diagnose
 from tcgrid.workflows.checks.dems import extent_of, gaps_to, is_within, tell_out_of_reach
@@ -108,7 +112,8 @@ def _tell_heights(
             mgal=MGAL_PER_METRE * above[aloft].max(),
         )
     elif (
-        settings.station_height == "auto" and (unbent := off & (found.ground != found.height)).any()
+        settings.station_height == "auto"
+        and (unbent := off & (found.ground != stations.height)).any()
     ):
         warn(
             f"The height of {_number(unbent)} differs from the DEM by more than the DEM's "
@@ -133,10 +138,11 @@ def _check_depths(stations: Survey, found: Solution) -> None:
             stations.table, stations.roles["depth"], stations.height_units, stations.decimal
         )[0]
     )
+    ships = np.isin(stations.setups.platform, (Platform.UNSTATED, Platform.SHIP))
+    depth, floor = depth[ships], -found.dem_height[ships]
     if (
-        50 + 0.2 * np.median(np.nan_to_num(depth))
-        < (miss := misfit(-depth, found.dem_height))
-        < np.inf
+        ships.any()
+        and 50 + 0.2 * np.median(np.nan_to_num(depth)) < (miss := misfit(depth, floor)) < np.inf
     ):
         warn(
             f"The depths in --depth-column differ from the DEM's by about {miss:.0f} m. The DEM's "
@@ -155,6 +161,9 @@ def _check_places(
         terrain, stations.lon[placed], stations.lat[placed]
     )
     doubtful = off_finest or (outside | mismatch).mean() > 0.3
+    # The heights of ships, aircraft and tunnels say nothing about the DEM.
+    standing = found.platform <= Platform.SEAFLOOR
+    stations = replace(stations, height=np.where(standing, stations.height, np.nan))
     cause = diagnose.other_coordinates(stations, terrain) if doubtful else ""
     cause = cause or diagnose.other_heights(
         stations, terrain, found.footing, settings.station_height != "free"
@@ -194,23 +203,40 @@ def _check_places(
         _tell_heights(stations, terrain, settings, found)
 
 
+def _tell_ships(stations: Survey, found: Solution) -> None:
+    """Flag the stations that were recognised as ships."""
+    if (ships := found.solved & (found.platform != stations.setups.platform)).any():
+        found.bits |= ships * int(Flag.OVER_WATER)
+        log.info(
+            f"A ship was assumed for {_number(ships)} at sea level over deep water, flagged "
+            f"over_water. {name_first(stations, ships)} The sea floor there was not adjusted. If "
+            "any of them is on land, say so with --platform-column."
+        )
+
+
 def _check_water(stations: Survey, terrain: TerrainModel, found: Solution) -> None:
-    bits, rock = found.bits, found.bases[:, 0]
-    if (flooded := (found.bases[:, 1] > rock) & (found.height <= rock)).any():
+    bits, rock, on_ground = found.bits, found.bases[:, 0], is_ground(found.platform)
+    for_ship = (
+        "For a ship, write ship in the column of platforms."
+        if "platform" in stations.roles
+        else "For a ship, give --station-height free, or --platform-column for a mixed survey."
+    )
+    on_rock = found.height <= rock + stations.setups.instrument_height
+    if (flooded := on_ground & on_rock & (found.bases[:, 1] > rock)).any():
         bits |= flooded * int(Flag.BELOW_SEA_LEVEL)
         warn(
             f"The ground is below sea level at {_number(flooded)}, flagged below_sea_level. "
             f"{name_first(stations, flooded)} That ground was treated as sea floor. For dry land, "
-            "give --no-sea or --sea-mask. For a ship, give --station-height free.",
+            f"give --no-sea or --sea-mask. {for_ship}",
             mgal=MGAL_PER_METRE * (found.bases[:, 1] - rock)[flooded].max(),
         )
-    afloat = looks_afloat(terrain, found.footing, stations.height) & ~flooded
+    afloat = looks_afloat(terrain, found.footing, stations.height) & on_ground & ~flooded
     if (afloat := afloat & has(bits, Flag.HEIGHT_MISMATCH)).any():
         bits |= afloat * int(Flag.OVER_WATER)
         warn(
             f"The DEM has deep water at {_number(afloat)}, flagged over_water. "
-            f"{name_first(stations, afloat)} The sea floor there was raised to the station. For a "
-            "ship, give --station-height free.",
+            f"{name_first(stations, afloat)} The sea floor there was raised to the station. "
+            f"{for_ship}",
             mgal=MGAL_PER_METRE * (stations.height - found.footing)[afloat].max(),
         )
 
@@ -267,11 +293,13 @@ def check_stations(
     ``reach`` is how far from the stations any term looks.
     """
     found.bits |= stations.duplicates * int(Flag.DUPLICATE)
+    tell_unused_columns(stations, settings.station_height)
     _check_places(stations, terrain, settings, found)
     if not has(found.bits, Flag.OUTSIDE_DEM).all():
         placed = np.isfinite(stations.lon)
         tell_out_of_reach(terrain, stations.lon[placed], stations.lat[placed], reach)
     if settings.station_height != "free" and terrain.layers.sea:
+        _tell_ships(stations, found)
         _check_water(stations, terrain, found)
     if "depth" in stations.roles:
         _check_depths(stations, found)
@@ -281,26 +309,38 @@ def check_stations(
         found.bits |= (found.budget.sigma_relief > COARSE_SIGMA) * int(Flag.COARSE_DEM)
 
 
+def _without_heights(stations: Survey, table: Table) -> str:
+    """What to do about a table in which no height column was found."""
+    depths = [place for place, name in enumerate(table.header) if "depth" in name.lower()]
+    if "platform" in stations.roles:
+        return "Name it with --height-column."
+    if not depths:
+        return (
+            "Name it with --height-column, or put the stations on the DEM with "
+            "--station-height dem."
+        )
+    name = table.header[depths[0]]
+    values = read_heights(table, depths[0], None, stations.decimal)[0]
+    is_negative = (values < 0).sum() > (values > 0).sum()  # then they are already heights
+    sign = (
+        "" if is_negative or "--height-positive" in stations.stated else " --height-positive down"
+    )
+    return (
+        f"For a ship, give --depth-column {name!r}. For a gravimeter on the sea floor, give "
+        f"--height-column {name!r}{sign}."
+    )
+
+
 def usable_rows(stations: Survey, settings: Settings) -> np.ndarray:
     """Which stations can be computed. The others are reported."""
-    usable = np.isfinite(stations.lon)
-    if settings.station_height != "dem":
-        if stations.table and not {"height", "depth"} & stations.roles.keys():
-            depths = [name for name in stations.table.header if "depth" in name.lower()]
-            remedy = (
-                f"For a ship, give --depth-column {depths[0]!r}. For a gravimeter on the sea "
-                f"floor, give --height-column {depths[0]!r} --height-positive down."
-                if depths
-                else (
-                    "Name it with --height-column, or put the stations on the DEM with "
-                    "--station-height dem."
-                )
-            )
-            raise InputError(
-                f"{stations.name}: found no height column among {stations.table.listing()}. "
-                f"{remedy}"
-            )
-        usable &= np.isfinite(stations.height)
+    on_dem = has_policy("dem", stations.setups.platform, settings.station_height)
+    all_ships = "depth" in stations.roles and "platform" not in stations.roles
+    if stations.table and not ("height" in stations.roles or all_ships or on_dem.all()):
+        raise InputError(
+            f"{stations.name}: found no height column among {stations.table.listing()}. "
+            f"{_without_heights(stations, stations.table)}"
+        )
+    usable = np.isfinite(stations.lon) & (on_dem | np.isfinite(stations.height))
     tell_bad_rows(
         stations,
         {row: stations.problems[row] for row in np.flatnonzero(~usable).tolist()},

@@ -15,6 +15,7 @@ from tcgrid.io.write.output import write_stations
 from tcgrid.model import column_names
 from tcgrid.model.dem_fit import records_of
 from tcgrid.model.field_request import FieldRequest
+from tcgrid.model.platforms import is_ground
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -73,18 +74,26 @@ class Outcome:
         return self.solution.solved
 
     @property
+    def placed_stations(self) -> Survey:
+        """The stations with the platforms that were used, which include any recognised ships."""
+        assert self.solution
+        setups = dataclasses.replace(self.stations.setups, platform=self.solution.platform)
+        return dataclasses.replace(self.stations, stated_setups=setups)
+
+    @property
     def mismatch(self) -> np.ndarray:
         """Each station's height above the surface that it stands on."""
         return self.stations.height - (self.solution.footing if self.solution else np.nan)
 
     @property
     def mismatch_after_fit(self) -> np.ndarray:
-        """The same, less its DEM's vertical offset."""
+        """The same, less its DEM's vertical offset. It is NaN for a station that was not fitted."""
         on, offsets = self.on_terrain, np.zeros(len(self.stations))
         if self.terrain and any(fit.offset_used for fit in self.settings.fitted):
             owner = self.terrain.surface.owners(self.stations.lon[on], self.stations.lat[on])[1]
             offsets[on] = np.array([fit.move[2] for fit in self.settings.fitted])[owner]
-        return self.mismatch - offsets
+        platform = (self.solution or self.stations.setups).platform
+        return np.where(is_ground(platform), self.mismatch - offsets, np.nan)
 
     def record(self) -> dict[str, Any]:
         """What OUT.json says of the run and its results."""

@@ -6,6 +6,7 @@ from typing import Any
 from tcgrid.base.errors import InputError, log, warn
 from tcgrid.forward.fitting.survey_fit import fit_survey, name_of
 from tcgrid.model.dem_fit import DemFit
+from tcgrid.model.platforms import is_ground
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -31,7 +32,8 @@ def _reused(saved: tuple[DemFit, ...], terrain: TerrainModel) -> tuple[DemFit, .
 
 def for_ship(stations: Survey, settings: Settings) -> Settings:
     """Stations that have a column of the water's depth float above the terrain."""
-    if "depth" not in stations.roles or settings.station_height == "free":
+    all_ships = "depth" in stations.roles and "platform" not in stations.roles
+    if not all_ships or settings.station_height == "free":
         return settings
     if settings.station_height != "auto":
         raise InputError(
@@ -53,5 +55,6 @@ def with_fit(stations: Survey, terrain: TerrainModel, settings: Settings) -> Set
     given: Any = settings.fit  # an earlier run's fits, a shift set by hand, or None
     if given and isinstance(given[0], DemFit):
         return replace(settings, fitted=_reused(given, terrain))
-    places = stations.lon, stations.lat, stations.height
+    on_ground = is_ground(stations.setups.platform)
+    places = stations.lon[on_ground], stations.lat[on_ground], stations.height[on_ground]
     return replace(settings, fitted=fit_survey(terrain, places, settings, given))

@@ -108,6 +108,8 @@ class Runner:
         if self.input_options is None:
             files = terrain.files
             inputs = {"terrain": terrain.reopen, **for_python}
+            if stations is not None and (setups := stations.stated_setups):
+                inputs["setups"] = setups.platform.tobytes(), setups.instrument_height.tobytes()
             identity = {name: digest(value) for name, value in inputs.items()}
         else:
             files = files_of(stations, terrain)

@@ -62,6 +62,7 @@ def _parts(
             stations.height[chosen],
             settings,
             measured,
+            stations.stated_setups and stations.stated_setups[chosen],
         )
 
     tiles, own = [rows], arguments(slice(None) if len(rows) == len(stations) else rows)
@@ -128,7 +129,7 @@ def common_columns(
         column_names.COVERAGE: found.coverage,
     }
     if stations.adjusted:
-        columns[column_names.HEIGHT_USED] = found.height
+        columns[column_names.HEIGHT_USED] = found.height - stations.setups.instrument_height
     if len(terrain.rasters) > 1:
         columns[column_names.DEM_FILE] = dem_files(stations, terrain)
     if settings.station_height == "auto":

@@ -1,0 +1,257 @@
+"""Ships, aircraft, tunnels, the sea floor and tripods, alone and in one table."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import disc, level, rough, site_dem, table
+
+import tcgrid
+from tcgrid.io import journal
+
+RADIUS = 1500
+POLICIES = {"ground": "auto", "seafloor": "blend"} | dict.fromkeys(
+    ("air", "underground", "ship"), "free"
+)
+
+
+@pytest.fixture(scope="module")
+def coast():
+    """Hills that go down to a sea in the west, and stations of every kind.
+
+    The ground stations are shifted and raised against the DEM, so that the fit moves it.
+    """
+    hills = rough(2, 5000, 50, relief=60)
+    heights = hills.heights - hills.heights.mean() + 0.25 * hills.x
+    terrain = tcgrid.read_terrain(tcgrid.Dem(heights, hills.x, hills.y, "local"))
+    platform = np.repeat(list(POLICIES), [80, 3, 3, 3, 3])
+    random = np.random.default_rng(0)
+    at_sea = np.isin(platform, ["ship", "seafloor"])
+    x = random.uniform(1500, 3200, len(platform)) * np.where(at_sea, -1, 1)
+    y = random.uniform(-3000, 3000, len(platform))
+    places = tcgrid.read_stations((x + 40 * (platform == "ground"), y, 0 * x), terrain=terrain)
+    above = pd.Series(platform).map({"ground": 12, "seafloor": 6, "air": 300, "underground": -16})
+    height = (terrain.heights(places.lon, places.lat) + above).fillna(2.0)
+    columns = {"x": x, "y": y, "height": height, "gravity": 978100.0, "kind": platform}
+    return pd.DataFrame(columns).sample(frac=1, random_state=0), terrain
+
+
+def read(stations, terrain, **options):
+    return tcgrid.read_stations(stations, terrain=terrain, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("job", "options"),
+    [
+        (tcgrid.correct, {"uncertainty": True, "topographic_effect": True}),
+        (tcgrid.correct, {"method": "prism"}),
+        (tcgrid.reduce, {"uncertainty": True, "rudzki": True, "deep_valley": True}),
+        (tcgrid.reduce, {"isostasy": tcgrid.Isostasy("airy", radius=RADIUS)}),
+        (tcgrid.field, {}),
+    ],
+)
+def test_a_mixed_table_equals_a_separate_run_of_each_kind(coast, job, options):
+    stations, terrain = coast
+    mixed = job(read(stations, terrain, platform_column="kind"), terrain, radius=RADIUS, **options)
+    assert mixed.fit[0]["shift_used"]
+    assert mixed.fit[0]["offset_used"]
+    for kind, policy in POLICIES.items():
+        rows = (stations.kind == kind).to_numpy()
+        alone = job(stations[rows], terrain, radius=RADIUS, station_height=policy, **options)
+        names = [name for name in alone.to_frame() if name.endswith(("_mgal", "_m2s2"))]
+        assert names
+        for name in names:
+            assert np.isfinite(alone[name]).all()
+            np.testing.assert_allclose(mixed[name][rows], alone[name], atol=0.005, err_msg=name)
+
+
+@pytest.mark.slow
+def test_only_ground_stations_are_put_on_the_dem(coast):
+    stations, terrain = coast
+    stations = stations.assign(height=stations.height.where(stations.kind != "ground"))
+    mixed = read(stations, terrain, platform_column="kind")
+    result = tcgrid.correct(mixed, terrain, radius=RADIUS, station_height="dem")
+    for kind, policy in (("ground", "dem"), ("air", "free")):
+        rows = (stations.kind == kind).to_numpy()
+        alone = tcgrid.correct(stations[rows], terrain, radius=RADIUS, station_height=policy)
+        np.testing.assert_allclose(result.tc[rows], alone.tc, atol=0.005, equal_nan=False)
+
+
+@pytest.mark.slow
+def test_check_flags_no_station_whose_platform_is_stated(coast):
+    stations, terrain = coast
+    found = tcgrid.check(read(stations, terrain, platform_column="kind"), terrain, radius=RADIUS)
+    assert set(found.flags) == {""}
+    unstated = tcgrid.check(stations, terrain, radius=RADIUS)
+    assert "platform_column='kind'" in " ".join(unstated.doubts)
+
+
+def test_an_unknown_platform_is_refused_with_its_row(command, tmp_path):
+    (tmp_path / "s.csv").write_text(
+        "id,lon,lat,height,gravity,on\nA,33,39,5,980000,\nB,33,39,6,980000, Ground\n"
+        "C,33,39,0,980000,boat\n"
+    )
+    error = command("reduce", "s.csv", "--platform-column", "on", code=2).err
+    for part in ("C (line 4)", "'boat'", "ship or seafloor"):
+        assert part in " ".join(error.split())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["adaptive", "exact", "cone", "triangle"])
+def test_a_sensor_above_a_cone_sees_the_closed_form(method):
+    """On the axis, a cone of slope s lacks the rock between its flank and the level of its top."""
+    slope, above, radius = 0.2, 40.0, 1000
+    dem = site_dem(lambda x, y: 900 - slope * np.hypot(x, y), 1200, 10)
+    stations = read(([0.0], [0.0], [900.0]), dem, instrument_height=above)
+    tc = tcgrid.correct(stations, dem, radius=radius, flat_earth=True, method=method).tc
+    edges = np.linspace(0, radius, 20001)
+    floor = -slope * (edges[1:] + edges[:-1]) / 2
+    rings = disc(edges[1:], above, floor, 0) - disc(edges[:-1], above, floor, 0)
+    assert tc[0] == pytest.approx(2670 * rings.sum(), rel=0.003)
+
+
+@pytest.mark.slow
+def test_every_term_is_computed_at_the_sensor():
+    """Over a plain, the only change is the free-air gradient, and the field is that of a disc."""
+    dem, above = level(500), np.array([0.0, 1.5, 8.0])
+    stations = pd.DataFrame({"x": [0, 300, 600], "y": 0, "height": 500, "gravity": 978000.0})
+    raised = read(stations.assign(tripod_cm=100 * above), dem, instrument_height="tripod_cm")
+    options = {"radius": 2000, "flat_earth": True}
+    on_marks, result = (
+        tcgrid.reduce(each, dem, uncertainty=True, **options) for each in (stations, raised)
+    )
+    np.testing.assert_allclose(result.tc, 0, atol=1e-4)
+    for name in ("free_air_anomaly_mgal", "complete_bouguer_anomaly_mgal"):
+        np.testing.assert_allclose(result[name] - on_marks[name], 0.3086 * above, atol=0.005)
+    np.testing.assert_allclose(result["bouguer_sigma_mgal"], on_marks["bouguer_sigma_mgal"], 1e-3)
+    np.testing.assert_allclose(result["fitted_height_m"], 500)
+    np.testing.assert_allclose(
+        tcgrid.field(raised, dem, **options)["g_d_mgal"],
+        2670 * disc(2000, 500 + above, 0, 500),
+        atol=0.005,
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["adaptive", "sector", "fft"])
+def test_the_dem_is_adjusted_to_the_mark_and_not_to_the_sensor(method):
+    """With marks exactly on the DEM, nothing is adjusted, as for a station that is free."""
+    terrain = tcgrid.read_terrain(rough(1, 3000))
+    x = np.array([-410.0, 35.0, 620.0])
+    places = read((x, x / 2, 0 * x), terrain)
+    ground = terrain.heights(places.lon, places.lat)
+    options = {"radius": RADIUS, "method": method}
+    raised = read((x, x / 2, ground), terrain, instrument_height="8m")
+    free = tcgrid.correct((x, x / 2, ground + 8), terrain, station_height="free", **options)
+    np.testing.assert_allclose(tcgrid.correct(raised, terrain, **options).tc, free.tc, atol=0.005)
+
+
+def test_a_mixed_table_is_reduced_without_a_dem(command, tmp_path):
+    (tmp_path / "s.csv").write_text(
+        "lon,lat,height,gravity,on,depth,hi\n33,39,100,980000,,,\n34,39,0,980000,ship,1000,\n"
+        "35,39,100,980000,,,2\n36,39,100,980000,,,tall\n"
+    )
+    words = "reduce", "s.csv", "--platform-column", "on", "--instrument-height", "hi"
+    assert "line 3" in command(*words, code=2).err
+    found = table(command(*words, "--depth-column", "depth"))
+    slab = 0.04193e-3 * np.array([-2670 * 100, (2670 - 1027) * 1000, -2670 * 100])
+    np.testing.assert_allclose(found.bouguer_correction_mgal[:3], slab, rtol=1e-3)
+    assert np.diff(found.free_air_anomaly_mgal[[0, 2]]) == pytest.approx(2 * 0.3086, abs=0.001)
+    assert list(found["flags"]) == ["", "", "", "bad_row"]
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "advice"),
+    [
+        ("InstrHeight", 0.3, "instrument_height='InstrHeight'"),
+        ("tripod_height_cm", 45, "instrument_height='tripod_height_cm'"),
+        ("platform", "vessel", "platform_column='platform'"),
+        ("InstrHeight", 0, None),
+        ("sensor_height", 100.3, None),  # above sea level
+        ("instrument", 5, None),  # a serial number
+        ("platform", "land", None),
+        ("remarks", "", None),
+    ],
+)
+def test_an_unused_column_is_noticed(caplog, name, value, advice):
+    stations = {"lon": [33.0], "lat": [39.0], "height": [100.0], "gravity": [98e4], name: [value]}
+    tcgrid.reduce(stations)
+    assert (advice or "was not used") in caplog.text if advice else "not used" not in caplog.text
+
+
+@pytest.mark.slow
+def test_saved_work_is_not_used_for_other_setups(coast, tmp_path, monkeypatch):
+    stations, terrain = coast
+    monkeypatch.setattr(journal, "_PATIENCE", -1)
+    monkeypatch.setattr(journal.Journal, "remove", lambda self: None)
+
+    def run(above):
+        mixed = read(stations, terrain, platform_column="kind", instrument_height=above)
+        return tcgrid.correct(mixed, terrain, radius=RADIUS, resume=tmp_path / "saved")
+
+    pd.testing.assert_frame_equal(run(1).to_frame(), run(1).to_frame())
+    with pytest.raises(tcgrid.InputError, match="setups"):
+        run(2)
+
+
+@pytest.mark.slow
+def test_a_ship_is_recognised_among_land_stations(coast, caplog):
+    stations, terrain = coast
+    stations = stations[stations.kind.isin(["ground", "ship"])]
+    ships = (stations.kind == "ship").to_numpy()
+    stations = stations.drop(columns="kind")
+    options = {"radius": RADIUS, "isostasy": tcgrid.Isostasy("airy", radius=3000)}
+    with caplog.at_level(logging.INFO, "tcgrid"):
+        result = tcgrid.reduce(stations, terrain, **options)
+    assert "A ship was assumed for 3 stations" in caplog.text
+    assert all("over_water" in flags and "mismatch" not in flags for flags in result.flags[ships])
+    free = tcgrid.reduce(stations[ships], terrain, station_height="free", **options)
+    for name in ("tc_mgal", "complete_bouguer_anomaly_mgal", "isostatic_anomaly_mgal"):
+        np.testing.assert_allclose(result[name][ships], free[name], atol=0.005)
+
+
+def slab_at(stations, dem):
+    return tcgrid.reduce(stations, dem, radius=3000)["bouguer_correction_mgal"][0]
+
+
+@pytest.mark.slow
+def test_a_station_on_land_is_not_taken_for_a_ship():
+    """Its Bouguer slab is then 2 m of rock, with no sea to fill."""
+    on_land = pytest.approx(-0.04193e-3 * 2670 * 2, abs=0.001)
+    station = {"x": [-800.0], "y": [0.0], "height": [2.0], "gravity": [978000.0]}
+    shore = site_dem(lambda x, y: np.where(x < 0, -60.0, 20.0), 10000, 1000)
+    assert slab_at(station, shore) == on_land
+    # Far from the DEM's land, only the user can know of an islet.
+    islet = station | {"x": [-4000.0], "on": ["ground"]}
+    assert slab_at(islet, shore) > 3
+    assert slab_at(read(islet, shore, platform_column="on"), shore) == on_land
+    assert slab_at(islet, tcgrid.read_terrain(shore, sea=False)) == on_land
+
+
+@pytest.mark.slow
+def test_ships_that_an_older_release_saved_are_computed_again(coast, tmp_path, monkeypatch):
+    stations, terrain = coast
+    ships = stations[stations.kind == "ship"].drop(columns="kind")
+    monkeypatch.setattr(journal, "_PATIENCE", -1)
+    monkeypatch.setattr(journal.Journal, "remove", lambda self: None)
+    expected = tcgrid.correct(ships, terrain, radius=RADIUS, resume=tmp_path).tc
+    (path,) = tmp_path.glob("piece-*.npz")
+    with np.load(path) as file:
+        saved = {name: file[name] for name in file if name != "platform"}
+    np.savez(path, **saved | {"rings": saved["rings"] + 1000})
+    resumed = tcgrid.correct(ships, terrain, radius=RADIUS, resume=tmp_path)
+    np.testing.assert_array_equal(resumed.tc, expected)
+
+
+@pytest.mark.slow
+def test_the_advice_for_negative_depths(coast, caplog):
+    stations, terrain = coast
+    floor = stations[stations.kind == "seafloor"].rename(columns={"height": "DEPTH"})
+    with pytest.raises(tcgrid.InputError, match="height_column='DEPTH'") as error:
+        tcgrid.correct(floor, terrain, radius=RADIUS)
+    assert "height_positive" not in str(error.value)
+    lifted = read(floor, terrain, height_column="DEPTH", height_positive="down")
+    tcgrid.correct(lifted, terrain, radius=RADIUS)
+    assert "already heights. Leave out" in caplog.text
