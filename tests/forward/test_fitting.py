@@ -164,10 +164,9 @@ def test_only_the_terrain_moves(world):
     )
 
 
-@pytest.mark.parametrize("height", [lambda ground: ground + 80, lambda ground: 0 * ground + 2600])
-def test_flying_stations_are_told_of_free(world, caplog, height):
+def test_flying_stations_are_told_of_free(world, caplog):
     stations, dem, _ = world
-    assert not correct(stations.assign(height=height(stations.height)), dem).fit[0]["shift_used"]
+    assert not correct(stations.assign(height=stations.height + 80), dem).fit[0]["shift_used"]
     assert "station_height='free'" in caplog.text
 
 

@@ -255,3 +255,47 @@ def test_the_advice_for_negative_depths(coast, caplog):
     lifted = read(floor, terrain, height_column="DEPTH", height_positive="down")
     tcgrid.correct(lifted, terrain, radius=RADIUS)
     assert "already heights. Leave out" in caplog.text
+
+
+@pytest.fixture(scope="module")
+def lines():
+    """Stations on the ground along three lines, and the terrain."""
+    terrain = tcgrid.read_terrain(rough(5, 4000, 50, relief=120))
+    x, y = (each.ravel() for each in np.meshgrid(np.arange(-2000.0, 2000, 100), [-900, 0, 900]))
+    places = read((x, y, 0 * x), terrain)
+    height = terrain.heights(places.lon, places.lat)
+    return pd.DataFrame({"x": x, "y": y, "height": height, "gravity": 978000.0}), terrain
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("window", [15, 999], ids=["draped", "level"])
+def test_a_flown_survey_is_not_fitted(lines, caplog, window):
+    stations, terrain = lines
+    highest = stations.groupby("y").height.transform(
+        lambda line: line.rolling(window, 1, center=True).max().rolling(9, 1, center=True).mean()
+    )
+    flown = stations.assign(height=highest + 150)
+    with caplog.at_level(logging.INFO, "tcgrid"):
+        result = tcgrid.reduce(flown, terrain, radius=RADIUS)
+    assert "seems to be airborne" in caplog.text
+    assert not result.fit
+    free = tcgrid.reduce(flown, terrain, radius=RADIUS, station_height="free")
+    pd.testing.assert_frame_equal(result.to_frame(), free.to_frame())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("change", "advice"),
+    [
+        (lambda height: height / 0.3048, ["height_units='ft'"]),
+        (lambda height: height + 190, ["in the air", "station_height='free'", "height_offset=-19"]),
+        (lambda height: height + 60, ["flown", "station_height='free'", "height_offset=-"]),
+        (lambda height: height - 16, ["tunnel", "station_height='free'", "height_offset=1"]),
+    ],
+    ids=["feet", "local datum", "low drape", "tunnel"],
+)
+def test_heights_that_follow_the_ground_are_not_taken_for_a_flight(lines, change, advice):
+    stations, terrain = lines
+    found = tcgrid.check(stations.assign(height=change(stations.height)), terrain, radius=RADIUS)
+    assert "seems to be airborne" not in str(found)
+    assert any(all(part in doubt for part in advice) for doubt in found.doubts), found.doubts

@@ -57,17 +57,28 @@ def offset_cause(offset: float, stated: Collection[str]) -> str:
         if "--height-offset" in stated
         else f"give --height-offset {-offset:.1f}"
     )
+    free = (
+        "say so in the column of platforms"
+        if "--platform-column" in stated
+        else "give --station-height free"
+    )
     if abs(offset) > GEOID_RANGE:
         return (
-            "Give --station-height free if the stations are not on the ground. If their heights "
-            f"have a different datum, {add}."
+            f"If the stations are {'in the air' if offset > 0 else 'underground'}, {free}. If "
+            f"their heights have a different datum, {add}."
         )
     trees = "The DEM may include trees or buildings. " * (-_TALLEST_TREES < offset < 0)
-    flying = " For an airborne survey, give --station-height free." * (offset > _LOWEST_FLIGHT)
+    off_ground = ""
+    if offset > _LOWEST_FLIGHT:
+        off_ground = f" If the survey was flown at a constant clearance, {free}."
+    elif offset < 0:
+        off_ground = f" If the stations are in a tunnel or a mine, {free}."
     if "--geoid" in stated:
-        return f"{trees}If the station heights have a different datum, {add}.{flying}"
+        return f"{trees}If the station heights have a different datum, {add}.{off_ground}"
     either = add.removeprefix("give ")
-    return f"{trees}If the station heights are ellipsoidal, give --geoid GRID or {either}.{flying}"
+    return (
+        f"{trees}If the station heights are ellipsoidal, give --geoid GRID or {either}.{off_ground}"
+    )
 
 
 def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[Finding]:

@@ -50,6 +50,13 @@ def _number(which: np.ndarray) -> str:
     return count(int(which.sum()), "station")
 
 
+def _advice_for(stations: Survey, kind: str, platform: str) -> str:
+    """How to say that stations are not on the ground."""
+    if "platform" in stations.roles:
+        return f"For {kind}, write '{platform}' in the column of platforms."
+    return f"For {kind}, give --station-height free, or --platform-column if the table is mixed."
+
+
 def tell_bad_rows(stations: Survey, problems: dict[int, str], strict: bool) -> None:
     if not problems:
         return
@@ -107,8 +114,8 @@ def _tell_heights(
     if aloft.sum() > 0.9 * off.sum() and aloft.sum() >= min(10, found.solved.sum() / 2):
         warn(
             f"The ground is {above[aloft].min():.0f} to {above[aloft].max():.0f} m below "
-            f"{_number(aloft)}, flagged height_mismatch. {name_first(stations, aloft)} For an "
-            "airborne survey, give --station-height free.",
+            f"{_number(aloft)}, flagged height_mismatch. {name_first(stations, aloft)} "
+            f"{_advice_for(stations, 'an airborne survey', 'air')}",
             mgal=MGAL_PER_METRE * above[aloft].max(),
         )
     elif (
@@ -216,11 +223,7 @@ def _tell_ships(stations: Survey, found: Solution) -> None:
 
 def _check_water(stations: Survey, terrain: TerrainModel, found: Solution) -> None:
     bits, rock, on_ground = found.bits, found.bases[:, 0], is_ground(found.platform)
-    for_ship = (
-        "For a ship, write ship in the column of platforms."
-        if "platform" in stations.roles
-        else "For a ship, give --station-height free, or --platform-column for a mixed survey."
-    )
+    for_ship = _advice_for(stations, "a ship", "ship")
     on_rock = found.height <= rock + stations.setups.instrument_height
     if (flooded := on_ground & on_rock & (found.bases[:, 1] > rock)).any():
         bits |= flooded * int(Flag.BELOW_SEA_LEVEL)

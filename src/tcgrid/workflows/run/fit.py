@@ -10,6 +10,7 @@ from tcgrid.model.platforms import is_ground
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.workflows.checks.airborne import flight_clearance
 
 
 def _reused(saved: tuple[DemFit, ...], terrain: TerrainModel) -> tuple[DemFit, ...]:
@@ -47,6 +48,24 @@ def for_ship(stations: Survey, settings: Settings) -> Settings:
     return replace(settings, station_height="free")
 
 
+def _for_flight(settings: Settings, low: float, high: float) -> Settings:
+    """For stations that are between so many metres above the ground."""
+    finding = (
+        f"The survey seems to be airborne: most stations are {low:.0f} to {high:.0f} m above the "
+        "surface, and their heights do not follow it."
+    )
+    if settings.uncertainty and settings.uncertainty.missing_relief:
+        raise InputError(
+            f"{finding} Give --station-height free, and leave out --missing-relief, which is only "
+            "for stations on the ground."
+        )
+    log.info(
+        f"{finding} It was computed with --station-height free, and no DEM was fitted to it. If "
+        "the stations are on the ground, check their heights and positions."
+    )
+    return replace(settings, station_height="free")
+
+
 def with_fit(stations: Survey, terrain: TerrainModel, settings: Settings) -> Settings:
     """The settings with a fit for each DEM, if they ask for one and have none."""
     settings = for_ship(stations, settings)
@@ -55,6 +74,9 @@ def with_fit(stations: Survey, terrain: TerrainModel, settings: Settings) -> Set
     given: Any = settings.fit  # an earlier run's fits, a shift set by hand, or None
     if given and isinstance(given[0], DemFit):
         return replace(settings, fitted=_reused(given, terrain))
+    may_be_flown = given is None and "platform" not in stations.roles and stations.measured is None
+    if may_be_flown and (clearance := flight_clearance(stations, terrain)):
+        return _for_flight(settings, *clearance)
     on_ground = is_ground(stations.setups.platform)
     places = stations.lon[on_ground], stations.lat[on_ground], stations.height[on_ground]
     return replace(settings, fitted=fit_survey(terrain, places, settings, given))
