@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tcgrid.base import geodesy
-from tcgrid.forward.fitting.spreads import Mismatches, Verdict, judge
+from tcgrid.forward.fitting.spreads import Mismatches, Verdict, is_set_aside, judge
 from tcgrid.kernels.formulas.geodesy import earth_centred
 from tcgrid.model.body import Shape, Strata
 from tcgrid.model.dem_fit import DemFit
@@ -204,6 +204,7 @@ def place(
         kept |= verdict.flagged & looks_afloat(terrain, footing, height)
         share = np.where(kept, 1.0, verdict.share)
         used = np.where(share == 1, height - offset, footing + verdict.bump)
+        verdict.flagged[is_set_aside(verdict, height - offset - footing, cell) & ~kept] = True
 
     bent = np.where(free, tops, layers.brought_to(tops, used, lambda: (lon, lat), on_bed)).T
     return Sites(

@@ -44,6 +44,7 @@ class DemFit:
     # The robust spread of the stations about the DEM, without the move and with it.
     spread_before_m: float | None = None
     spread_after_m: float | None = None
+    outliers_on_both_sides: bool = False  # above and below the DEM, as wrong positions give
     # Relief finer than the DEM makes a mismatch of bend_factor L, give or take relief_factor R.
     # These are the usual figure for averaged DEMs, and the largest seen on any.
     bend_factor: float = -0.08

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcgrid.base.constants import MGAL, G
 from tcgrid.forward.solution import Solution
 from tcgrid.model.body import Values
 from tcgrid.model.input_errors import dem_error_at
@@ -27,6 +28,11 @@ class AnomalyErrors(NamedTuple):
     bouguer: np.ndarray
     complete: np.ndarray
     isostatic: np.ndarray
+
+    def with_slab(self, thickness: np.ndarray, density: np.ndarray) -> "AnomalyErrors":
+        """Add the attraction of a slab that the Bouguer body contains, but the terrain does not."""
+        slab = 2 * np.pi * G * MGAL * density * thickness
+        return AnomalyErrors(self.free_air, *(np.hypot(each, slab) for each in self[1:]))
 
 
 def _slopes(body: BouguerBody, mark: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

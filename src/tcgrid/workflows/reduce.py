@@ -550,6 +550,7 @@ def reduce_survey(
             body,
             by_density,
         )
+        errors = errors.with_slab(outcome.rejected_height, outcome.solution.density)
         columns |= {
             Sigma.FREE_AIR: errors.free_air,
             Sigma.BOUGUER: errors.bouguer,

@@ -241,4 +241,5 @@ def register(stations: Footprint, fit: DemFit, move: Move | None) -> DemFit:
     squares = spreads.improved(trial.squares, spreads.sources(found), trial.excess, 12)
     usual = spreads.usual_relief(found.roughness, trial.view.fine_roughness)
     fit = replace(fit, bend_factor=float(trial.bend_factor))
-    return spreads.with_spreads(fit, found, squares, usual)
+    fit = spreads.with_spreads(fit, found, squares, usual)
+    return spreads.with_outlier_sides(fit, found, np.full(len(found.height), stations.surface.cell))

@@ -29,6 +29,10 @@ _STATION_SPREAD, _STATION_CELLS = 0.5, 1 / 40
 _RELIEF_WEIGHT = 3.0
 _FLAG_MARGIN = 10.0  # metres past rejection, at which a station is flagged
 _MOST_NOISE = 10.0  # metres of a survey's noise that may excuse a mismatch from its flag
+# A height difference matters once it is three times the usual errors of a DEM (1/30 of a cell) and
+# of a station's height (0.05 m). Its slab is then three times the slab of those errors.
+_MATTERS_CELLS, _MATTERS_METRES = 0.1, 0.15
+_LEAST_ON_ONE_SIDE = 1 / 8  # the fraction of the outliers that shows them to be on both sides
 
 
 @dataclass(frozen=True)
@@ -128,3 +132,20 @@ def judge(fit: DemFit, found: Mismatches, cell: np.ndarray) -> Verdict:
     share = (1 - doubt) * (1 - noise2 / np.maximum(_RELIEF_WEIGHT * relief2 + noise2, 1e-30))
     limit = _REJECTED * np.sqrt(allowed2 + np.minimum(noise2, _MOST_NOISE**2)) + _FLAG_MARGIN
     return Verdict(found.height - (1 - share) * excess, share, doubt, np.abs(excess) > limit)
+
+
+def _matters(difference: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    return np.abs(difference) > np.hypot(_MATTERS_CELLS * cell, _MATTERS_METRES)
+
+
+def is_set_aside(verdict: Verdict, difference: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    """Which outliers lose most of their height difference, and enough of it to matter."""
+    return (verdict.doubt >= 0.5) & _matters(difference - verdict.bump, cell)
+
+
+def with_outlier_sides(fit: DemFit, found: Mismatches, cell: np.ndarray) -> DemFit:
+    """Wrong positions put as many stations below the DEM as above it. Bridges do not."""
+    verdict = judge(fit, found, cell)
+    above = found.height[(verdict.doubt > 0) & _matters(found.height, cell)] > 0
+    fewer = min(above.sum(), (~above).sum())
+    return replace(fit, outliers_on_both_sides=bool(fewer > _LEAST_ON_ONE_SIDE * len(above)))

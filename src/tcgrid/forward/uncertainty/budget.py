@@ -176,6 +176,7 @@ def _from_stencil(
     found = Budget.blank(len(sites))
     _add_dem_and_position(found, job, alike, near, by_height)
     _add_relief(found, job, alike, near)
+    found.sigma_height = 2 * np.pi * near.unit * from_survey.off_ground(alike.fit, sites)
     rise = near.around.heights[:, -1 - stencil.RAYS : -1] - near.mismatch[:, None]
     far = np.sqrt((rise**2).mean(axis=1))
     found.sigma_coverage = near.unit * _missing_terrain(
@@ -249,6 +250,6 @@ def budget(
     unit_rock = replace(whole, masses=lambda each: [Body(Level(each.sites.bases[:, 0]), ROCK, 1.0)])
     found.by_height = by_height * sites.share
     found.by_density = sums.by_density + near_terrain.rings(unit_rock).sum(axis=1)
-    found.sigma_height = errors.height_error * np.abs(found.by_height)
+    found.sigma_height = np.hypot(found.sigma_height, errors.height_error * found.by_height)
     found.sigma_density = errors.density_error * np.abs(found.by_density)
     return found

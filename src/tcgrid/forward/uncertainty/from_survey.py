@@ -17,6 +17,7 @@ _TREND_CELLS, _BEYOND_TREND = 0.9, 0.55
 # A station in the wrong place has another correction. The difference is about this share of the
 # slab between its height and the ground's, and this share of the near terrain's effect.
 _OF_SLAB, _OF_NEAR = 0.06, 0.15
+_HIGHEST_STRUCTURE = 30.0  # metres; a larger difference is more often a blunder than a bridge
 MOST_OF_NEAR = 0.7  # a DEM's errors cannot have added more than its near terrain gives in all
 
 
@@ -51,6 +52,16 @@ def misplacement(
     """
     counted = sites.doubt if is_stated(errors.position_error) else 1.0
     return np.hypot(_OF_SLAB * slab * sites.set_aside * counted, _OF_NEAR * near * sites.doubt)
+
+
+def off_ground(fit: DemFit, sites: Sites) -> np.ndarray:
+    """The height in metres at which each flagged station may really be above or below the ground.
+
+    If it is, the correction lacks the attraction of a slab of that thickness.
+    """
+    height = np.abs(sites.set_aside)
+    possible = sites.mismatched & (sites.doubt > 0) & (height <= _HIGHEST_STRUCTURE)
+    return height * possible * (not fit.outliers_on_both_sides)
 
 
 def relief_error(

@@ -125,9 +125,10 @@ def _tell_heights(
         warn(
             f"The height of {_number(unbent)} differs from the DEM by more than the DEM's "
             f"roughness can explain (flagged height_mismatch). {name_first(stations, unbent)} "
-            "Check the heights and positions. If they are right, give --station-height blend to "
-            "adjust the DEM by the whole difference. That also turns off the fit for all the other "
-            "stations.",
+            "Check the heights and positions. For stations on a bridge or a pillar, or in a "
+            "tunnel, give --station-height free. If they are on the ground, give --station-height "
+            "blend to adjust the DEM by the whole difference. Both values turn off the fit for all "
+            "the other stations.",
             mgal=MGAL_PER_METRE * np.abs(above[unbent]).max(),
         )
 

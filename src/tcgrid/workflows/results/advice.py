@@ -3,6 +3,7 @@
 import numpy as np
 
 from tcgrid.base.flags import Flag, has
+from tcgrid.forward.sites import GEOID_RANGE
 from tcgrid.model import column_names
 from tcgrid.workflows.results.outcome import Outcome
 
@@ -19,9 +20,9 @@ _REMEDIES = {
 def _worst(result: Outcome, badness: np.ndarray, values: np.ndarray, unit: str) -> str:
     """The three worst stations, as in '0.52 mGal at station A7 (line 9)'."""
     rows = [row for row in np.argsort(-np.nan_to_num(badness))[:3].tolist() if badness[row] > 0]
+    decimals = 2 if unit != " m" else int((np.abs(values[rows]) < 10).any())
     return ", ".join(
-        f"{values[row]:.{0 if unit == ' m' else 2}f}{unit} at {result.stations.mention(row)}"
-        for row in rows
+        f"{values[row]:.{decimals}f}{unit} at {result.stations.mention(row)}" for row in rows
     )
 
 
@@ -30,7 +31,10 @@ def advice(result: Outcome) -> list[str]:
     lines = []
     if (off := has(result.bits, Flag.HEIGHT_MISMATCH)).any():
         mismatch = result.mismatch_after_fit
-        mismatch = mismatch if np.nanmedian(np.abs(mismatch[off])) > 10 else result.mismatch
+        # An offset that no geoid explains flags every station, and is then what they share.
+        shared = any(abs(fit.move[2]) > GEOID_RANGE for fit in result.settings.fitted)
+        if shared and np.nanmedian(np.abs(mismatch[off])) <= 10:
+            mismatch = result.mismatch
         lines.append(
             "Largest height differences (station minus DEM): "
             f"{_worst(result, off * np.abs(mismatch), mismatch, ' m')}. "

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tcgrid.base.flags import spelled, tally
+from tcgrid.base.flags import Flag, has, spelled, tally
 from tcgrid.forward.solution import Solution
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.write import output
@@ -94,6 +94,16 @@ class Outcome:
             offsets[on] = np.array([fit.move[2] for fit in self.settings.fitted])[owner]
         platform = (self.solution or self.stations.setups).platform
         return np.where(is_ground(platform), self.mismatch - offsets, np.nan)
+
+    @property
+    def rejected_height(self) -> np.ndarray:
+        """At each station flagged height_mismatch, the part of its height difference that 'auto'
+        did not treat as ground. It is zero at the others."""
+        flagged = has(self.bits, Flag.HEIGHT_MISMATCH)
+        if not (self.solution and self.settings.station_height == "auto" and flagged.any()):
+            return np.zeros(len(self.stations))
+        adjustment = self.solution.ground - self.solution.footing
+        return np.nan_to_num(self.mismatch_after_fit - adjustment) * flagged
 
     def record(self) -> dict[str, Any]:
         """What OUT.json says of the run and its results."""
