@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tcgrid.base import geodesy
-from tcgrid.forward.fitting.spreads import Mismatches, Verdict, is_set_aside, judge
+from tcgrid.forward.fitting.spreads import Mismatches, Verdict, is_set_aside, judge, unjudged_noise
 from tcgrid.kernels.formulas.geodesy import earth_centred
 from tcgrid.model.body import Shape, Strata
 from tcgrid.model.dem_fit import DemFit
@@ -204,7 +204,10 @@ def place(
         kept |= verdict.flagged & looks_afloat(terrain, footing, height)
         share = np.where(kept, 1.0, verdict.share)
         used = np.where(share == 1, height - offset, footing + verdict.bump)
-        verdict.flagged[is_set_aside(verdict, height - offset - footing, cell) & ~kept] = True
+        cells = (surface.cell for surface in terrain.surface.chain())
+        noise = np.array(list(map(unjudged_noise, fits, cells)))[owner]
+        rejected = is_set_aside(verdict, height - offset - footing, cell, noise)
+        verdict = verdict._replace(flagged=verdict.flagged | (rejected & ~kept))
 
     bent = np.where(free, tops, layers.brought_to(tops, used, lambda: (lon, lat), on_bed)).T
     return Sites(

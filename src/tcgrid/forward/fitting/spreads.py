@@ -29,9 +29,9 @@ _STATION_SPREAD, _STATION_CELLS = 0.5, 1 / 40
 _RELIEF_WEIGHT = 3.0
 _FLAG_MARGIN = 10.0  # metres past rejection, at which a station is flagged
 _MOST_NOISE = 10.0  # metres of a survey's noise that may excuse a mismatch from its flag
-# A height difference matters once it is three times the usual errors of a DEM (1/30 of a cell) and
-# of a station's height (0.05 m). Its slab is then three times the slab of those errors.
-_MATTERS_CELLS, _MATTERS_METRES = 0.1, 0.15
+# A height difference matters once it is this many times the usual errors of a DEM (in cells) and of
+# a station's height (in metres). Its slab is then as many times the slab of those errors.
+_MATTERS, _DEM_ERROR_CELLS, _HEIGHT_ERROR = 3.0, 1 / 30, 0.05
 _LEAST_ON_ONE_SIDE = 1 / 8  # the fraction of the outliers that shows them to be on both sides
 
 
@@ -135,12 +135,28 @@ def judge(fit: DemFit, found: Mismatches, cell: np.ndarray) -> Verdict:
 
 
 def _matters(difference: np.ndarray, cell: np.ndarray) -> np.ndarray:
-    return np.abs(difference) > np.hypot(_MATTERS_CELLS * cell, _MATTERS_METRES)
+    return np.abs(difference) > _MATTERS * np.hypot(_DEM_ERROR_CELLS * cell, _HEIGHT_ERROR)
 
 
-def is_set_aside(verdict: Verdict, difference: np.ndarray, cell: np.ndarray) -> np.ndarray:
-    """Which outliers lose most of their height difference, and enough of it to matter."""
-    return (verdict.doubt >= 0.5) & _matters(difference - verdict.bump, cell)
+def is_set_aside(
+    verdict: Verdict, difference: np.ndarray, cell: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
+    """Which outliers lose most of their height difference, and enough of it to matter.
+
+    ``noise`` is from ``unjudged_noise``.
+    """
+    rejected = difference - verdict.bump
+    return (verdict.doubt >= 0.5) & _matters(rejected, cell) & (np.abs(rejected) > _DOUBTED * noise)
+
+
+def unjudged_noise(fit: DemFit, cell: float) -> float:
+    """The scatter of a survey that is too small for ``judge`` to know its noise. Otherwise 0.
+
+    If there are too few stations to show any scatter, it is the usual error of a DEM.
+    """
+    if fit.usual_relief_factor is not None:
+        return 0.0
+    return _DEM_ERROR_CELLS * cell if fit.spread_after_m is None else fit.spread_after_m
 
 
 def with_outlier_sides(fit: DemFit, found: Mismatches, cell: np.ndarray) -> DemFit:
