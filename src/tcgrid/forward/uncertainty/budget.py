@@ -14,7 +14,7 @@ from tcgrid.forward.job import Job
 from tcgrid.forward.methods import adaptive
 from tcgrid.forward.sites import fits_of
 from tcgrid.forward.solution import Budget
-from tcgrid.forward.uncertainty import from_survey, hidden_relief, relief, stencil
+from tcgrid.forward.uncertainty import coarser_dems, from_survey, hidden_relief, relief, stencil
 from tcgrid.kernels.correction.uncertainty import first_order
 from tcgrid.kernels.formulas.cap import cap
 from tcgrid.model.body import ROCK, Body, Level, density_steps
@@ -176,6 +176,9 @@ def _from_stencil(
     found = Budget.blank(len(sites))
     _add_dem_and_position(found, job, alike, near, by_height)
     _add_relief(found, job, alike, near)
+    if alike.surface.coarser:
+        of_coarser = coarser_dems.errors(job)
+        found.sigma_relief = np.linalg.norm([found.sigma_relief, *of_coarser], axis=0)
     found.sigma_height = 2 * np.pi * near.unit * from_survey.off_ground(alike.fit, sites)
     rise = near.around.heights[:, -1 - stencil.RAYS : -1] - near.mismatch[:, None]
     far = np.sqrt((rise**2).mean(axis=1))

@@ -99,6 +99,7 @@ class Mosaic:
             int((left + widths).max() - left.min()),
         )
         self.rasters, self.zero_yields = list(rasters), False
+        self.refinement = 1  # the factor by which very large cells were divided
         self.name = rasters[0].name + (f" and {len(rasters) - 1} more" if len(rasters) > 1 else "")
         if rows * columns > MOST_PAGES * PAGE**2:
             raise InputError(

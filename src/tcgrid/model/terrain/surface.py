@@ -348,7 +348,9 @@ def refined_if_coarse(mosaic: Mosaic, cache: Cache) -> Mosaic:
         return original.sample(lon.ravel(), lat.ravel()).reshape(window.shape).astype(np.float32)
 
     files = tuple(file for raster in mosaic.rasters for file in raster.files)
-    return Mosaic(
+    refined = Mosaic(
         [Raster(mosaic.name, fine, read, files=files, provenance=mosaic.rasters[0].provenance)],
         [(0, 0)],
     )
+    refined.refinement = factor
+    return refined

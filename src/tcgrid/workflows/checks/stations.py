@@ -23,9 +23,14 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks import diagnose
 from tcgrid.workflows.checks.dems import extent_of, gaps_to, is_within, tell_out_of_reach
 from tcgrid.workflows.checks.fit import MGAL_PER_METRE, offset_cause, tell_fit
+from tcgrid.workflows.checks.nesting import tell_coarse_surroundings
 
 COARSE_SIGMA = 1.0  # mGal; a DEM is too coarse where the relief that it misses may be worth more
 _ALOFT = 50.0  # metres above the ground, past which stations may be flying
+_OFF_GROUND_ADVICE = (
+    " For stations on a bridge or a pillar, or in a tunnel, give --station-height free, or "
+    "--platform-column for a mixed survey."
+)
 _SEA_ADVICE = (
     " If the voids or missing tiles are sea, add a grid that includes the sea floor; a global one "
     "will do. You can also give --nodata sea, but the sea then has no depth unless another grid "
@@ -122,13 +127,13 @@ def _tell_heights(
         settings.station_height == "auto"
         and (unbent := off & (found.ground != stations.height)).any()
     ):
+        off_ground = _OFF_GROUND_ADVICE if (above[unbent] < _ALOFT).any() else ""
         warn(
             f"The height of {_number(unbent)} differs from the DEM by more than the DEM's "
             f"roughness can explain (flagged height_mismatch). {name_first(stations, unbent)} "
-            "Check the heights and positions. For stations on a bridge or a pillar, or in a "
-            "tunnel, give --station-height free. If they are on the ground, give --station-height "
-            "blend to adjust the DEM by the whole difference. Both values turn off the fit for all "
-            "the other stations.",
+            f"Check the heights and positions.{off_ground} If they are right and on the ground, "
+            "give --station-height blend to adjust the DEM by the whole difference. That also "
+            "turns off the fit for all the other stations.",
             mgal=MGAL_PER_METRE * np.abs(above[unbent]).max(),
         )
 
@@ -308,6 +313,7 @@ def check_stations(
     if "depth" in stations.roles:
         _check_depths(stations, found)
     _check_coverage(stations, terrain, settings, found)
+    tell_coarse_surroundings(stations, terrain, settings, found.solved)
     _tell_short_radius(terrain, settings)
     if found.budget:
         found.bits |= (found.budget.sigma_relief > COARSE_SIGMA) * int(Flag.COARSE_DEM)

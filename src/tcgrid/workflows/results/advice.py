@@ -3,10 +3,13 @@
 import numpy as np
 
 from tcgrid.base.flags import Flag, has
+from tcgrid.forward.job import job_for
 from tcgrid.forward.sites import GEOID_RANGE
+from tcgrid.forward.uncertainty import coarser_dems
 from tcgrid.model import column_names
 from tcgrid.workflows.results.outcome import Outcome
 
+_SAMPLE = 500  # stations, from which the DEM that limits the result is found
 _REMEDIES = {
     "relief": "a finer DEM near the stations, or terrain that is measured there (--near-points)",
     "dem": "a DEM with more accurate heights",
@@ -23,6 +26,28 @@ def _worst(result: Outcome, badness: np.ndarray, values: np.ndarray, unit: str) 
     decimals = 2 if unit != " m" else int((np.abs(values[rows]) < 10).any())
     return ", ".join(
         f"{values[row]:.{decimals}f}{unit} at {result.stations.mention(row)}" for row in rows
+    )
+
+
+def _finer_dem(result: Outcome, relief: np.ndarray) -> str:
+    """The remedy for the error from relief, with the name of the DEM that causes most of it."""
+    terrain, stations = result.terrain, result.stations
+    if terrain is None or terrain.surface.coarser is None:
+        return _REMEDIES["relief"]
+    rows = np.flatnonzero(np.isfinite(relief))
+    rows = rows[np.argsort(relief[rows])][:: -(len(rows) // _SAMPLE + 1)]
+    job, surfaces = job_for(terrain, stations, rows, result.settings), terrain.surface.chain()
+    # Variances, for each DEM: from around the stations, and from under them.
+    of_coarser = coarser_dems.errors(job) ** 2
+    of_own = np.maximum(relief[rows] ** 2 - of_coarser.sum(axis=0), 0)
+    own = terrain.surface.owners(job.sites.lon, job.sites.lat)[1]
+    around, under = of_coarser.sum(axis=1), np.bincount(own, of_own, len(surfaces))
+    worst = int(np.argmax(around + under))
+    if around[worst] > under[worst]:
+        return f"a finer DEM than {surfaces[worst].name} for the surroundings of the stations"
+    return (
+        f"a finer DEM than {surfaces[worst].name} near the stations, or terrain that is measured "
+        "there (--near-points)"
     )
 
 
@@ -52,10 +77,13 @@ def advice(result: Outcome) -> list[str]:
             _REMEDIES,
             key=lambda name: np.nansum(result.columns[column_names.tc_sigma_of(name)] ** 2),
         )
+        remedy = _REMEDIES[part]
+        if part == "relief":
+            remedy = _finer_dem(result, result.columns[column_names.tc_sigma_of(part)])
         line = (
             f"The median standard error of the terrain correction is {np.nanmedian(sigma):.3f} "
             f"mGal. Largest: {_worst(result, sigma, sigma, ' mGal')}. "
-            f"What would help most: {_REMEDIES[part]}."
+            f"What would help most: {remedy}."
         )
         of_anomaly = result.columns.get(column_names.Sigma.COMPLETE, np.array([]))
         if np.isfinite(of_anomaly).any():
