@@ -299,3 +299,49 @@ def test_heights_that_follow_the_ground_are_not_taken_for_a_flight(lines, change
     found = tcgrid.check(stations.assign(height=change(stations.height)), terrain, radius=RADIUS)
     assert "seems to be airborne" not in str(found)
     assert any(all(part in doubt for part in advice) for doubt in found.doubts), found.doubts
+
+
+def shore():
+    """Land 200 m high in the east, and a sea 400 m deep in the west, with cells of 1 km."""
+    return site_dem(lambda x, y: np.where(x >= 0, 200.0, -400.0), 12000, 1000)
+
+
+@pytest.mark.parametrize(
+    ("platform", "x", "right", "wrong"),
+    [
+        ("air", 6000, 320, -200),
+        ("underground", 6000, 150, 600),
+        ("ship", -6000, 2, -65),
+        ("seafloor", -6000, -400, 400),
+    ],
+)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_height_that_contradicts_its_platform_draws_a_warning(platform, x, right, wrong, caplog):
+    terrain = tcgrid.read_terrain(shore())
+    for height in (right, wrong):
+        caplog.clear()
+        row = {"x": [x], "y": [0], "height": [height], "kind": [platform]}
+        tcgrid.correct(read(row, terrain, platform_column="kind"), terrain, radius=3000)
+        assert (f"The platform is '{platform}', but" in caplog.text) == (height == wrong)
+
+
+def test_clearances_that_were_given_as_heights_are_noted(caplog):
+    caplog.set_level(logging.INFO)
+    for height, is_noted in ((1120, False), (120, True)):
+        tcgrid.correct(([0], [0], [height]), level(1000), radius=RADIUS, station_height="free")
+        assert ("880 m below the ground" in caplog.text) == is_noted
+
+
+def test_a_station_that_may_be_a_ship_or_on_the_shore_draws_a_warning(caplog):
+    tcgrid.correct(([100], [0], [200]), shore(), radius=3000)
+    assert "For a ship" not in caplog.text
+    tcgrid.correct(([-500], [0], [0]), shore(), radius=3000)
+    assert "treated as a station on the shore. For a ship" in caplog.text
+
+
+def test_a_tripod_in_centimetres_draws_a_warning(caplog):
+    terrain = tcgrid.read_terrain(level(10))
+    for name, is_warned in (("tripod_cm", False), ("tripod", True)):
+        row = {"x": [0], "y": [0], "height": [10], name: [120]}
+        tcgrid.correct(read(row, terrain, instrument_height=name), terrain, radius=RADIUS)
+        assert ("instrument height is up to 120 m" in caplog.text) == is_warned

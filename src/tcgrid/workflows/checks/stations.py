@@ -24,6 +24,7 @@ from tcgrid.workflows.checks import diagnose
 from tcgrid.workflows.checks.dems import extent_of, gaps_to, is_within, tell_out_of_reach
 from tcgrid.workflows.checks.fit import MGAL_PER_METRE, offset_cause, tell_fit
 from tcgrid.workflows.checks.nesting import tell_coarse_surroundings
+from tcgrid.workflows.checks.platforms import check_platforms
 
 COARSE_SIGMA = 1.0  # mGal; a DEM is too coarse where the relief that it misses may be worth more
 _ALOFT = 50.0  # metres above the ground, past which stations may be flying
@@ -310,6 +311,7 @@ def check_stations(
     if settings.station_height != "free" and terrain.layers.sea:
         _tell_ships(stations, found)
         _check_water(stations, terrain, found)
+    check_platforms(stations, terrain, settings, found)
     if "depth" in stations.roles:
         _check_depths(stations, found)
     _check_coverage(stations, terrain, settings, found)

@@ -52,7 +52,7 @@ def _for_flight(settings: Settings, low: float, high: float) -> Settings:
     """For stations that are between so many metres above the ground."""
     finding = (
         f"The survey seems to be airborne: most stations are {low:.0f} to {high:.0f} m above the "
-        "surface, and their heights do not follow it."
+        "surface, and their heights do not rise and fall with the ground."
     )
     if settings.uncertainty and settings.uncertainty.missing_relief:
         raise InputError(
