@@ -1,5 +1,6 @@
 """Chooses the stations that speak for each DEM, and gives each DEM its fit."""
 
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,8 +21,23 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 _RUNS, _RUN = 128, 16
 
 
-def name_of(surface: Surface) -> str:
-    return Path(surface.mosaic.rasters[0].name).name
+def names_of(surface: Surface) -> list[str]:
+    """The names of a DEM's files."""
+    return [Path(raster.name).name for raster in surface.mosaic.rasters]
+
+
+def _name_under(stations: Footprint) -> str:
+    """The name of the DEM's file that has most of these stations."""
+    mosaic = stations.surface.mosaic
+    column, row = np.round(stations.place)
+    if period := mosaic.lattice.period:
+        column %= period
+    counts: Counter[str] = Counter()
+    for raster, part in mosaic.parts:
+        if any(raster is tile for tile in mosaic.rasters):  # and not a gap between the tiles
+            in_rows = (part.top <= row) & (row < part.bottom)
+            counts[raster.name] += np.sum(in_rows & (part.left <= column) & (column < part.right))
+    return Path(counts.most_common(1)[0][0]).name
 
 
 def _along_curve(lon: np.ndarray, lat: np.ndarray, height: np.ndarray) -> np.ndarray:
@@ -83,7 +99,7 @@ def fit_survey(
     lon, lat, height = lon[order], lat[order], height[order]
     fits = []
     for number, surface in enumerate(terrain.surface.chain()):
-        fit = DemFit(name_of(surface))
+        fit = DemFit(names_of(surface)[0])
         if move:
             east, north, up = move
             fit = replace(fit, east_m=east, north_m=north, up_m=up, given=True)
@@ -92,6 +108,7 @@ def fit_survey(
         if len(rows):
             rows = rows[_stand_on(terrain, number, lon[rows], lat[rows], height[rows])]
         if len(rows):
-            fit = register(footprint(surface, lon[rows], lat[rows], height[rows]), fit, move)
+            stations = footprint(surface, lon[rows], lat[rows], height[rows])
+            fit = register(stations, replace(fit, dem=_name_under(stations)), move)
         fits.append(fit)
     return tuple(fits)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from tcgrid.base.errors import InputError, log, warn
-from tcgrid.forward.fitting.survey_fit import fit_survey, name_of
+from tcgrid.forward.fitting.survey_fit import fit_survey, names_of
 from tcgrid.model.dem_fit import DemFit
 from tcgrid.model.platforms import is_ground
 from tcgrid.model.settings import Settings
@@ -14,20 +14,22 @@ from tcgrid.workflows.checks.airborne import flight_clearance
 
 
 def _reused(saved: tuple[DemFit, ...], terrain: TerrainModel) -> tuple[DemFit, ...]:
-    """An earlier run's fits, matched by file name. A DEM that it lacked is not moved."""
-    names, left = [name_of(surface) for surface in terrain.surface.chain()], list(saved)
-    if not any(fit.dem in names for fit in saved):
+    """An earlier run's fits. Each belongs to the DEM that has a file of its name, so tiles can be
+    added. A DEM that has no fit is not moved."""
+    dems, left = [names_of(surface) for surface in terrain.surface.chain()], list(saved)
+    if not any(fit.dem in names for fit in saved for names in dems):
         raise InputError(
             f"--fit has a fit for {', '.join(fit.dem for fit in saved)}, but none for "
-            f"{', '.join(names)}. Give the same DEMs, or give the shift as EAST,NORTH,UP."
+            f"{', '.join(names[0] for names in dems)}. Give the same DEMs, or give the shift as "
+            "EAST,NORTH,UP."
         )
     found = []
-    for name in names:
-        if same := [fit for fit in left if fit.dem == name]:
+    for names in dems:
+        if same := [fit for fit in left if fit.dem in names]:
             left.remove(same[0])
         else:
-            warn(f"--fit has no fit for {name}, so that DEM was not moved.", mgal=0.1)
-        found.append(same[0] if same else DemFit(name))
+            warn(f"--fit has no fit for {names[0]}, so that DEM was not moved.", mgal=0.1)
+        found.append(same[0] if same else DemFit(names[0]))
     return tuple(found)
 
 
