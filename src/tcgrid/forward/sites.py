@@ -193,7 +193,7 @@ def place(
             if not here.any():
                 continue
             found = mismatches(surface, lon[here], lat[here], verdict.bump[here], cell[here])
-            found.bend[(footing != dem)[here]] = 0  # a lake or ice does not follow the DEM
+            found = replace(found, on_dem=(footing == dem)[here])
             for whole, part in zip(verdict, judge(fit, found, cell[here]), strict=True):
                 whole[here] = part
     own = used = np.where(on_dem, layers.outermost(tops), height)

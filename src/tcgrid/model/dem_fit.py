@@ -29,7 +29,7 @@ class DemFit:
     docs/fitting.md defines L and R, the DEM's bend and roughness.
     """
 
-    dem: str = ""  # its file's name
+    dem: str = ""  # the name of its file, or of the tile that has most of the stations
     stations: int = 0  # that the fit used
     given: bool = False  # the move is the user's
     # The move of the terrain that brings it to the stations, and its standard errors.
@@ -53,6 +53,19 @@ class DemFit:
     # What is not relief. Both are zero unless the survey shows more spread than relief explains.
     dem_error_m: float = 0.0
     position_error_m: float = 0.0
+    # Stations in valleys or on summits differ from the DEM by a further siting_factor R.
+    siting_factor: float = 0.0
+    # A typical height difference that was not applied, because the siting may explain it.
+    doubtful_up_m: float = 0.0
+    # The typical height differences of two separate groups of stations, if there are two.
+    lower_group_m: float | None = None
+    upper_group_m: float | None = None
+
+    @property
+    def groups(self) -> tuple[float, float] | None:
+        if self.lower_group_m is None or self.upper_group_m is None:
+            return None
+        return self.lower_group_m, self.upper_group_m
 
     @property
     def move(self) -> Move:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.forward.fitting import spreads
+from tcgrid.forward.fitting.groups import two_groups
 from tcgrid.forward.fitting.spreads import Mismatches, spread_of
 from tcgrid.model.dem_fit import DemFit, Move
 from tcgrid.model.terrain.surface import Ground, Surface
@@ -15,7 +16,20 @@ _SIGNIFICANT = 4.5  # standard errors
 # A move must also be worth this share of the spread. Relief alone is lopsided enough to give
 # smaller ones, which thousands of stations would make significant.
 _WORTHWHILE = 0.3
+_LEAST_OFFSET = 0.1  # metres
 _BEND_ERROR = 0.06  # how far bend_factor lies from its default, among DEMs
+# For 95% of surveys of n random places, the mean of L / R is within this over √n of zero.
+_PREFERENCE_BY_CHANCE = 1.8
+_UNSITED = 1e-9  # a prior standard error that keeps the siting factor at zero
+# The largest offset that the siting can imitate at a station is the larger of these multiples of
+# the spread and of the usual relief.
+_MOST_SPREADS, _MOST_RELIEFS = 4.0, 2.5
+# On a DEM with the usual relief factor _ROUGH, a preference of _STRONG imitates that much. A DEM
+# that misses more relief also hides the preference, so a weaker one is enough there.
+_STRONG, _ROUGH = 0.55, 0.2
+# _step's unknowns are the bend factor, the siting factor, the offset and the two parts of the
+# shift. These are how many of them are estimated.
+_RELIEF_ONLY, _WITH_OFFSET, _WITH_SHIFT = 2, 3, 5
 _SEARCH = 600.0  # metres each way; the old national datums lie within this of WGS84
 _SEARCH_STATIONS = 100
 
@@ -51,7 +65,9 @@ class _View(NamedTuple):
 
     found: Mismatches
     gradient: np.ndarray  # as [east or north, station]
-    fine_roughness: np.ndarray
+    usual_relief: float
+    preference: float  # the mean of L / R: about 1 in valleys, 0 at random and -1 on summits
+    siting_error: float  # the prior standard error of the siting factor
 
 
 @dataclass(frozen=True)
@@ -61,10 +77,11 @@ class _Trial:
     bend_factor: float
     squares: np.ndarray  # of the sources of spread
     view: _View
+    siting_factor: float = 0.0
 
     @property
     def excess(self) -> np.ndarray:
-        return self.view.found.height - self.offset - self.bend_factor * self.view.found.bend
+        return self.view.found.excess(self.bend_factor, self.siting_factor) - self.offset
 
     @property
     def variance(self) -> np.ndarray:
@@ -82,9 +99,12 @@ def _view(stations: Footprint, shift: np.ndarray) -> _View:
     gradient = stations.gradient(ground)
     parts = stations.height - ground.height, ground.bend, ground.roughness, np.hypot(*gradient)
     on = np.isfinite(ground.height)
-    return _View(
-        Mismatches(*(part[on] for part in parts)), gradient[:, on], ground.fine_roughness[on]
-    )
+    found = Mismatches(*(part[on] for part in parts))
+    usual = spreads.usual_relief(found.roughness, ground.fine_roughness[on])
+    preference = float(found.curvature.mean()) if on.any() else 0.0
+    is_sited = abs(preference) * np.sqrt(on.sum()) > _PREFERENCE_BY_CHANCE
+    siting_error = usual * abs(preference) if is_sited else _UNSITED
+    return _View(found, gradient[:, on], usual, preference, siting_error)
 
 
 def _start(view: _View, shift: np.ndarray, offset: float | None = None) -> _Trial:
@@ -96,16 +116,16 @@ def _start(view: _View, shift: np.ndarray, offset: float | None = None) -> _Tria
 
 
 def _step(trial: _Trial, least: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-    """Normal equations for the changes of the bend factor, the offset and the shift.
+    """Normal equations for the changes of the bend and siting factors, the offset and the shift.
 
     ``least`` is the smallest spread to believe, in units of R.
     """
-    found, excess = trial.view.found, trial.excess
+    view, found, excess = trial.view, trial.view.found, trial.excess
     weight = spreads.weights(excess, np.maximum(trial.variance, (least * found.roughness) ** 2))
-    design = np.vstack([found.bend, np.ones(len(excess)), -trial.view.gradient])
-    prior = np.array([_BEND_ERROR, 1e4, _SEARCH, _SEARCH]) ** -2.0
+    design = np.vstack([found.bend, found.roughness, np.ones(len(excess)), -view.gradient])
+    prior = np.array([_BEND_ERROR, view.siting_error, 1e4, _SEARCH, _SEARCH]) ** -2.0
     right = (design * weight) @ excess
-    right -= prior * [trial.bend_factor - DemFit.bend_factor, 0, *trial.shift]
+    right -= prior * [trial.bend_factor - DemFit.bend_factor, trial.siting_factor, 0, *trial.shift]
     return (design * weight) @ design.T + np.diag(prior), right
 
 
@@ -115,15 +135,14 @@ def _settled(stations: Footprint, trial: _Trial, free: int, rounds: int = 20) ->
         terms = spreads.sources(trial.view.found)
         trial = replace(trial, squares=spreads.improved(trial.squares, terms, trial.excess, 3))
         matrix, right = _step(trial)
-        change = np.zeros(4)
+        change = np.zeros(_WITH_SHIFT)
         change[:free] = np.linalg.solve(matrix[:free, :free], right[:free])
-        shift = trial.shift + change[2:]
-        view = _view(stations, shift) if free > 2 else trial.view
+        shift = trial.shift + change[_WITH_OFFSET:]
+        view = _view(stations, shift) if free == _WITH_SHIFT else trial.view
         if len(view.found.height) < 0.8 * len(trial.excess):
             break  # the stations are sliding off the DEM
-        trial = _Trial(
-            shift, trial.offset + change[1], trial.bend_factor + change[0], trial.squares, view
-        )
+        bend, siting, offset = change[:3] + (trial.bend_factor, trial.siting_factor, trial.offset)
+        trial = _Trial(shift, offset, bend, trial.squares, view, siting)
         if done >= 3 and change @ right < 0.1:
             break
     return trial
@@ -147,13 +166,13 @@ def _searched(stations: Footprint) -> np.ndarray:
 
 def _shifted(stations: Footprint, level: _Trial) -> _Trial:
     """The likeliest trial with a shift."""
-    best = _settled(stations, level, 4)
+    best = _settled(stations, level, _WITH_SHIFT)
     typical_rise = np.median(best.view.found.slope) * stations.surface.cell
     if spread_of(best.excess) > typical_rise:
         shift = _searched(stations)
         view = _view(stations, shift)
         if len(view.found.height) >= 0.8 * len(level.excess):
-            other = _settled(stations, _start(view, shift), 4)
+            other = _settled(stations, _start(view, shift), _WITH_SHIFT)
             # Among so many shifts one fits a little better by chance.
             best = other if other.loss < best.loss - 0.3 else best
     return best
@@ -161,8 +180,9 @@ def _shifted(stations: Footprint, level: _Trial) -> _Trial:
 
 def _covariance(trial: _Trial, free: int, least: float = 0.0) -> np.ndarray:
     # Student's t holds less information than its weights suggest, and few stations hold less still.
+    # The siting factor is not counted among the unknowns, because its prior is narrow.
     count = len(trial.excess)
-    widening = (spreads.TAILS + 3) / (spreads.TAILS + 1) * (count + 4) / max(count - free, 1)
+    widening = (spreads.TAILS + 3) / (spreads.TAILS + 1) * (count + 4) / max(count - free + 1, 1)
     return widening * np.linalg.inv(_step(trial, least)[0][:free, :free])
 
 
@@ -185,7 +205,9 @@ def _where_determined(stations: Footprint, moved: _Trial, covariance: np.ndarray
     if error < stations.surface.cell / 2 or abs(along) > _SIGNIFICANT * error:
         return moved
     shift = moved.shift - along * ways[:, 1]
-    return _settled(stations, replace(moved, shift=shift, view=_view(stations, shift)), 2)
+    return _settled(
+        stations, replace(moved, shift=shift, view=_view(stations, shift)), _WITH_OFFSET
+    )
 
 
 def _with_shift(fit: DemFit, stations: Footprint, level: _Trial) -> tuple[DemFit, _Trial]:
@@ -194,11 +216,11 @@ def _with_shift(fit: DemFit, stations: Footprint, level: _Trial) -> tuple[DemFit
     if change @ right < _SIGNIFICANT**2 / 2 and spread_of(level.excess) < spread_of(
         level.view.found.roughness
     ):
-        moved, used = replace(level, shift=change[2:]), False  # nothing to look further for
-        covariance = _covariance(moved, 4)[2:, 2:]
+        moved, used = replace(level, shift=change[-2:]), False  # nothing to look further for
+        covariance = _covariance(moved, _WITH_SHIFT)[-2:, -2:]
     else:
         moved = _shifted(stations, level)
-        covariance = _covariance(moved, 4)[2:, 2:]
+        covariance = _covariance(moved, _WITH_SHIFT)[-2:, -2:]
         used = _is_shifted(level, moved, covariance, stations.surface.cell)
         moved = _where_determined(stations, moved, covariance) if used else moved
     (east, north), (east_error, north_error) = moved.shift, np.sqrt(np.diag(covariance))
@@ -207,13 +229,46 @@ def _with_shift(fit: DemFit, stations: Footprint, level: _Trial) -> tuple[DemFit
     return fit, moved if used else level
 
 
+def _imitated(trial: _Trial) -> float:
+    """The largest offset of the trial's sign that the siting of the stations could imitate."""
+    view = trial.view
+    # Valleys imitate a negative offset, and summits a positive one. The preference is raised by two
+    # standard errors, since a few stations cannot show that they have none.
+    by_chance = _PREFERENCE_BY_CHANCE / np.sqrt(len(trial.excess))
+    preference = -np.sign(trial.offset) * view.preference + by_chance
+    strength = np.clip(preference / _STRONG * (view.usual_relief / _ROUGH) ** 2, 0, 1)
+    most = np.maximum(
+        _MOST_SPREADS * np.sqrt(trial.variance),
+        _MOST_RELIEFS * view.usual_relief * view.found.roughness,
+    )
+    # As in the estimate of the offset, the stations on the smoothest ground count most.
+    return float(strength * np.mean(most**-2.0) ** -0.5)
+
+
 def _with_offset(fit: DemFit, stations: Footprint, trial: _Trial) -> tuple[DemFit, _Trial]:
     least = DemFit.relief_factor if len(trial.excess) < LEAST_FOR_SHIFT else 0.0
-    error = float(np.sqrt(_covariance(trial, 4 if fit.shift_used else 2, least)[1, 1]))
+    free = _WITH_SHIFT if fit.shift_used else _WITH_OFFSET
+    error = float(np.sqrt(_covariance(trial, free, least)[2, 2]))
     usual = np.sqrt(np.median(trial.variance))
-    used = bool(abs(trial.offset) > max(_SIGNIFICANT * error, _WORTHWHILE * usual, 0.1))
+    is_clear = abs(trial.offset) > max(_SIGNIFICANT * error, _WORTHWHILE * usual, _LEAST_OFFSET)
+    used = bool(is_clear and abs(trial.offset) > _imitated(trial))
     fit = replace(fit, up_m=float(trial.offset), up_error_m=error, offset_used=used)
-    return fit, trial if used else replace(trial, offset=0.0)
+    if used:
+        return fit, trial
+    fit = replace(fit, doubtful_up_m=_apparent_offset(trial.view.found.height))
+    view = trial.view
+    if is_clear:  # the offset is ascribed to the siting, so that may be stronger than it looks
+        view = view._replace(siting_error=_MOST_RELIEFS * view.usual_relief)
+    trial = replace(trial, offset=0.0, view=view)
+    return fit, _settled(stations, trial, _RELIEF_ONLY) if view.siting_error > _UNSITED else trial
+
+
+def _apparent_offset(differences: np.ndarray) -> float:
+    """Their median, if it is too far from zero for chance. Otherwise 0."""
+    median = float(np.median(differences))
+    spread = spread_of(differences - median)
+    error = 1.25 * spread / np.sqrt(len(differences))  # of a median
+    return median if abs(median) > max(_SIGNIFICANT * error, spread, _LEAST_OFFSET) else 0.0
 
 
 def register(stations: Footprint, fit: DemFit, move: Move | None) -> DemFit:
@@ -224,11 +279,14 @@ def register(stations: Footprint, fit: DemFit, move: Move | None) -> DemFit:
     fit = replace(fit, stations=count)
     if count < LEAST_FOR_OFFSET:
         return fit
-    trial = _settled(stations, _start(view, shift, move and move[2]), 1 if move else 2)
+    free = _RELIEF_ONLY if move else _WITH_OFFSET
+    trial = _settled(stations, _start(view, shift, move and move[2]), free)
     if not move:
         if count >= LEAST_FOR_SHIFT:
             fit, trial = _with_shift(fit, stations, trial)
         fit, trial = _with_offset(fit, stations, trial)
+    if groups := two_groups(trial.view.found):
+        fit = replace(fit, lower_group_m=groups[0], upper_group_m=groups[1])
     found = replace(trial.view.found, height=trial.view.found.height - trial.offset)
     before = (_view(stations, 0 * shift) if shift.any() else view).found.height
     fit = replace(
@@ -239,7 +297,7 @@ def register(stations: Footprint, fit: DemFit, move: Move | None) -> DemFit:
     if count < LEAST_FOR_SHIFT:
         return fit
     squares = spreads.improved(trial.squares, spreads.sources(found), trial.excess, 12)
-    usual = spreads.usual_relief(found.roughness, trial.view.fine_roughness)
-    fit = replace(fit, bend_factor=float(trial.bend_factor))
-    fit = spreads.with_spreads(fit, found, squares, usual)
+    siting_factor = float(trial.siting_factor) if trial.view.siting_error > _UNSITED else 0.0
+    fit = replace(fit, bend_factor=float(trial.bend_factor), siting_factor=siting_factor)
+    fit = spreads.with_spreads(fit, found, squares, trial.view.usual_relief)
     return spreads.with_outlier_sides(fit, found, np.full(len(found.height), stations.surface.cell))

@@ -20,6 +20,7 @@ _TYPICAL_OVER_USUAL = 0.9
 # The spread that relief may have, over the usual one. It falls as the share of the variance that
 # does not follow the roughness rises: relief alone seldom takes that past a half.
 _MOST_OVER_USUAL = (0.5, 0.8), (1.5, 0.9)
+_SITING_SPREAD = 1.0  # over the mean effect of the siting
 # Between these many spreads from the expected mismatch, a station turns into an outlier.
 _DOUBTED, _REJECTED = 5.0, 8.0
 # A spread that is always allowed, for kerbs and rounded DEMs: the less of these metres and cells.
@@ -43,6 +44,17 @@ class Mismatches:
     bend: np.ndarray
     roughness: np.ndarray
     slope: np.ndarray
+    on_dem: np.ndarray | bool = True  # False on a lake or on ice, which do not follow its shape
+
+    @property
+    def curvature(self) -> np.ndarray:
+        """L / R: about 1 in a valley, and -1 on a summit."""
+        return self.bend / np.maximum(self.roughness, LEAST_SPREAD)
+
+    def excess(self, bend_factor: float, siting_factor: float) -> np.ndarray:
+        """The part of each mismatch that the shape of the DEM does not predict: y - βL - γR."""
+        predicted = bend_factor * self.bend + siting_factor * self.roughness
+        return self.height - np.where(self.on_dem, predicted, 0.0)
 
 
 class Verdict(NamedTuple):
@@ -100,17 +112,36 @@ def improved(
     return squares
 
 
+def _independent(excess: np.ndarray) -> float:
+    """How many independent stations these are worth, when neighbours follow each other.
+
+    It is n (1 - ρ) / (1 + ρ), where ρ is the correlation of the signs of successive residuals.
+    """
+    signs = np.sign(excess)
+    correlation = max(float(np.mean(signs[1:] * signs[:-1])), 0.0)
+    return max(len(excess) * (1 - correlation) / (1 + correlation), 1.0)
+
+
+def _siting_effect(fit: DemFit, found: Mismatches) -> float:
+    """The size of the mean mismatch that the fit ascribes to relief, in units of R."""
+    return abs(fit.bend_factor * float(found.curvature.mean()) + fit.siting_factor)
+
+
 def with_spreads(fit: DemFit, found: Mismatches, squares: np.ndarray, usual: float) -> DemFit:
     """The fit with the survey's spreads. They are all relief, unless they are too wide for it."""
-    terms, excess = sources(found), found.height - fit.bend_factor * found.bend
+    terms, excess = sources(found), found.excess(fit.bend_factor, fit.siting_factor)
     rough = found.roughness >= np.median(found.roughness)  # where the correction feels a mismatch
     seen = spread_of(excess[rough] / np.maximum(found.roughness[rough], LEAST_SPREAD))
     parts = terms[:, rough] * squares[:, None]
     unlike_relief = float(np.mean(1 - parts[0] / (parts.sum(axis=0) + LEAST_SPREAD**2)))
-    fit, chance = replace(fit, usual_relief_factor=usual), 1 + 2 / np.sqrt(len(excess))
-    if seen <= chance * usual * np.interp(unlike_relief, *_MOST_OVER_USUAL):
-        return replace(fit, relief_factor=seen)
-    relief = _TYPICAL_OVER_USUAL * usual
+    fit = replace(fit, usual_relief_factor=usual)
+    chance = 1 + 2 / np.sqrt(_independent(excess))
+    # Valleys and summits differ in depth, so the siting adds a spread as well as a mean.
+    of_siting = _SITING_SPREAD * _siting_effect(fit, found)
+    most = np.hypot(usual * np.interp(unlike_relief, *_MOST_OVER_USUAL), of_siting)
+    if seen <= chance * most:
+        return replace(fit, relief_factor=float(np.hypot(seen, fit.siting_factor)))
+    relief = float(np.hypot(_TYPICAL_OVER_USUAL * usual, fit.siting_factor))
     squares = np.append(relief**2, squares[1:] + first_guess(terms, excess)[1:])
     squares = improved(squares, terms, excess, 20, held=1)
     # From scales of Student's t to standard errors, whatever the tails are.
@@ -122,7 +153,7 @@ def with_spreads(fit: DemFit, found: Mismatches, squares: np.ndarray, usual: flo
 
 
 def judge(fit: DemFit, found: Mismatches, cell: np.ndarray) -> Verdict:
-    excess = found.height - fit.bend_factor * found.bend
+    excess = found.excess(fit.bend_factor, fit.siting_factor)
     relief2 = (fit.relief_factor * found.roughness) ** 2
     noise2 = fit.dem_error_m**2 + (fit.position_error_m * found.slope) ** 2
     allowed2 = (max(fit.relief_factor, fit.usual_relief_factor or 0) * found.roughness) ** 2

@@ -81,6 +81,21 @@ def offset_cause(offset: float, stated: Collection[str]) -> str:
     )
 
 
+def doubtful_offset(dem: str, offset: float) -> str:
+    """A note on a typical height difference that need not be an error."""
+    side, siting = (
+        ("above", "on summits or ridges, which a DEM lowers")
+        if offset > 0
+        else ("below", "in valleys, which a DEM fills")
+    )
+    return (
+        f"The stations are typically {abs(offset):.1f} m {side} {dem}. Stations {siting}, can "
+        "differ by this much on such rough ground. So this does not show an error in the height "
+        "datum, and no offset was applied. A finer DEM or some stations on flat ground would show "
+        "whether there is one. If the stations are not on the ground, give --station-height free."
+    )
+
+
 def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[Finding]:
     up = _metres(fit.up_m, fit.up_error_m, ("up", "down"))
     found: list[Finding] = []
@@ -99,7 +114,16 @@ def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[
             f"was moved to them. {_shift_cause(fit, sides)}"
         )
         found.append((functools.partial(warn, mgal=0.1), text))  # the shift is already corrected
-    if fit.offset_used and not fit.given and abs(fit.up_m) > _SLIGHT:
+    if fit.groups:
+        low, high = fit.groups
+        text = (
+            f"The heights of the stations above {fit.dem} form two groups, near {low:.1f} m and "
+            f"{high:.1f} m. No single offset fits both."
+        )
+        found.append((log.info, text))
+    elif abs(fit.doubtful_up_m) > _SLIGHT:
+        found.append((log.info, doubtful_offset(fit.dem, fit.doubtful_up_m)))
+    elif fit.offset_used and not fit.given and abs(fit.up_m) > _SLIGHT:
         constant = abs(fit.up_m) > (fit.spread_after_m or 0) / 2
         text = (
             f"The stations are {'' if constant else 'on average '}{abs(fit.up_m):.1f} m "
@@ -111,7 +135,7 @@ def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[
             f"{offset_cause(fit.up_m, stated)}"
         )
         found.append((functools.partial(warn, mgal=MGAL_PER_METRE * abs(fit.up_m)), text))
-    if fit.noisy:
+    if fit.noisy and not fit.groups:
         text = (
             f"The station heights scatter about {fit.dem} by more than its relief explains. The "
             f"scatter suggests errors of {fit.dem_error_m:.1f} m in height (trees can cause "

@@ -21,8 +21,9 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks import diagnose
+from tcgrid.workflows.checks.datums import tell_datums
 from tcgrid.workflows.checks.dems import extent_of, gaps_to, is_within, tell_out_of_reach
-from tcgrid.workflows.checks.fit import MGAL_PER_METRE, offset_cause, tell_fit
+from tcgrid.workflows.checks.fit import MGAL_PER_METRE, tell_fit
 from tcgrid.workflows.checks.nesting import tell_coarse_surroundings
 from tcgrid.workflows.checks.platforms import check_platforms
 
@@ -86,31 +87,11 @@ def tell_bad_rows(stations: Survey, problems: dict[int, str], strict: bool) -> N
     )
 
 
-def _constant_offset(stations: Survey, found: Solution) -> float:
-    """The stations' height above the DEM if it is nearly constant, and otherwise 0."""
-    known = np.isfinite(stations.height - found.footing) & found.solved
-    height, dem = stations.height[known], found.footing[known]
-    # A small survey on a very coarse DEM shares one cell's error.
-    if len(height) < 3 or misfit(height, dem) < max(5, np.median(found.cell[known]) / 200):
-        return 0.0
-    offset = float(np.median(height - dem))
-    if abs(offset) < max(1.5, 8 / np.sqrt(len(height))) * misfit(height - offset, dem):
-        return 0.0
-    return offset
-
-
 def _tell_heights(
     stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
 ) -> None:
-    fitted = any(fit.offset_used for fit in settings.fitted)
     tell_fit(terrain, settings, stations.stated)
-    if not fitted and (offset := _constant_offset(stations, found)):
-        warn(
-            f"The stations are a nearly constant {abs(offset):.1f} m "
-            f"{'above' if offset > 0 else 'below'} the DEM. "
-            f"{offset_cause(offset, stations.stated)}",
-            mgal=MGAL_PER_METRE * abs(offset),
-        )
+    if tell_datums(stations, terrain, settings, found):
         return
     above = stations.height - found.footing
     off = has(found.bits, Flag.HEIGHT_MISMATCH) & ~looks_afloat(
