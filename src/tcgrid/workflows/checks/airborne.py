@@ -9,6 +9,7 @@ from tcgrid.kernels.formulas.geodesy import earth_centred
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks import diagnose
+from tcgrid.workflows.checks.datums import median_roughness
 
 _LEAST_STATIONS, _FIRST_SAMPLE, _SAMPLE = 10, 16, 1000
 _LEAST_CLEARANCE = 20.0  # metres above the surface, at 95% of the stations
@@ -16,6 +17,7 @@ _LEAST_VARIATION = 30.0  # metres; a DEM's noise can make a constant offset vary
 # Between neighbours, the heights of ground stations change as much as the DEM's, or more. Those of
 # a flight change by less than this fraction of it.
 _MOST_FOLLOWING = 0.7
+_MOST_OF_SUMMITS = 0.75  # times the roughness R; summits can stand this far above a coarse DEM
 
 
 def _sample(stations: Survey, size: int) -> np.ndarray:
@@ -64,6 +66,8 @@ def flight_clearance(stations: Survey, terrain: TerrainModel) -> tuple[float, fl
     variation = np.ptp(np.percentile(height - ground, [5, 95]))
     is_aloft = low > _LEAST_CLEARANCE and median > GEOID_RANGE and variation > _LEAST_VARIATION
     if not is_aloft or _follows_ground(stations, rows, ground):
+        return None
+    if median < _MOST_OF_SUMMITS * median_roughness(stations, terrain, rows):
         return None
 
     # A mistake in reading the table can also put the stations in the air. But no unit makes the
