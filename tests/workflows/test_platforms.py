@@ -1,11 +1,12 @@
 """Ships, aircraft, tunnels, the sea floor and tripods, alone and in one table."""
 
 import logging
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import disc, level, rough, site_dem, table
+from support import disc, hills_file, level, rough, site_dem, table
 
 import tcgrid
 from tcgrid.io import journal
@@ -345,3 +346,21 @@ def test_a_tripod_in_centimetres_draws_a_warning(caplog):
         row = {"x": [0], "y": [0], "height": [10], name: [120]}
         tcgrid.correct(read(row, terrain, instrument_height=name), terrain, radius=RADIUS)
         assert ("instrument height is up to 120 m" in caplog.text) == is_warned
+
+
+def test_the_summary_lists_a_station_that_is_far_from_the_sea_floor(command):
+    hills_file("sea.tif", surface=lambda lon, lat: -400 + 0 * lon)
+    Path("in.csv").write_text("lon,lat,height,platform\n33,39,-100,seafloor\n")
+    run = command(
+        *[
+            "correct",
+            "in.csv",
+            "--dem",
+            "sea.tif",
+            "--radius",
+            "2km",
+            "--platform-column",
+            "platform",
+        ]
+    )
+    assert "(station minus DEM): 300 m at line 2." in run.err

@@ -55,7 +55,8 @@ def advice(result: Outcome) -> list[str]:
     """One line for each subject. Stations that are flagged come before the general statistics."""
     lines = []
     if (off := has(result.bits, Flag.HEIGHT_MISMATCH)).any():
-        mismatch = result.mismatch_after_fit
+        after_fit = result.mismatch_after_fit  # NaN on the sea floor, which is not fitted
+        mismatch = np.where(np.isnan(after_fit), result.mismatch, after_fit)
         # An offset that no geoid explains flags every station, and is then what they share.
         shared = any(abs(fit.move[2]) > GEOID_RANGE for fit in result.settings.fitted)
         if shared and np.nanmedian(np.abs(mismatch[off])) <= 10:
