@@ -170,11 +170,12 @@ def place(
 ) -> Sites:
     """Apply each station's height policy. ``dem_height`` is NaN for stations outside the DEM."""
     layers, policy = terrain.layers, settings.station_height
+    is_measured = np.zeros(len(lon), bool) if measured is None else radii_of(measured) > 0
     measured = np.full(len(lon), None) if measured is None else measured
     setups = setups or Setups.unstated(len(lon))
     platform = setups.platform.copy()
     if policy == "auto":
-        unknown = (platform == Platform.UNSTATED) & (radii_of(measured) == 0)
+        unknown = (platform == Platform.UNSTATED) & ~is_measured
         platform[unknown & recognised_ships(terrain, lon, lat, height)] = Platform.SHIP
     free, on_dem, fitted = (has_policy(each, platform, policy) for each in ("free", "dem", "auto"))
     on_ground, on_bed = is_ground(platform), platform == Platform.SEAFLOOR
@@ -200,7 +201,7 @@ def place(
     share = np.where(on_dem, 0.0, 1.0)
     if policy == "auto":
         # Measured terrain vouches for its station, and one on a shore must not be sunk.
-        kept = ~fitted | (radii_of(measured) > 0) | np.isnan(dem)
+        kept = ~fitted | is_measured | np.isnan(dem)
         kept |= verdict.flagged & looks_afloat(terrain, footing, height)
         share = np.where(kept, 1.0, verdict.share)
         used = np.where(share == 1, height - offset, footing + verdict.bump)

@@ -1,6 +1,7 @@
 """Estimates the move that brings a DEM to its stations, as Nuth and Kääb (2011) do between DEMs."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -79,11 +80,11 @@ class _Trial:
     view: _View
     siting_factor: float = 0.0
 
-    @property
+    @cached_property
     def excess(self) -> np.ndarray:
         return self.view.found.excess(self.bend_factor, self.siting_factor) - self.offset
 
-    @property
+    @cached_property
     def variance(self) -> np.ndarray:
         return self.squares @ spreads.sources(self.view.found) + spreads.LEAST_SPREAD**2
 
