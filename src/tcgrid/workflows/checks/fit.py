@@ -90,9 +90,9 @@ def doubtful_offset(dem: str, offset: float) -> str:
     )
     return (
         f"The stations are typically {abs(offset):.1f} m {side} {dem}. Stations {siting}, can "
-        "differ by this much on such rough ground. So this does not show an error in the height "
-        "datum, and no offset was applied. A finer DEM or some stations on flat ground would show "
-        "whether there is one. If the stations are not on the ground, give --station-height free."
+        "differ by this much on such rough ground. So tcgrid cannot check the height datum, "
+        "and no offset was applied. A finer DEM or some stations on flat ground would show whether "
+        "the datum is right. If the stations are not on the ground, give --station-height free."
     )
 
 
@@ -117,8 +117,9 @@ def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[
     if fit.groups:
         low, high = fit.groups
         text = (
-            f"The heights of the stations above {fit.dem} form two groups, near {low:.1f} m and "
-            f"{high:.1f} m. No single offset fits both."
+            f"The height differences (station minus {fit.dem}) form two groups, near {low:.1f} m "
+            f"and {high:.1f} m. No single offset fits both, so the terrain corrections may also "
+            "be wrong."
         )
         found.append((log.info, text))
     elif abs(fit.doubtful_up_m) > _SLIGHT:
@@ -134,6 +135,12 @@ def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[
             f"too {'high' if fit.up_m > 0 else 'low'}. "
             f"{offset_cause(fit.up_m, stated)}"
         )
+        if fit.siting_factor:
+            text += (
+                " The stations seem to be mostly in valleys or on summits, so part of this offset "
+                "may be real ground. Take the true offset from a geoid model or the survey's "
+                "records."
+            )
         found.append((functools.partial(warn, mgal=MGAL_PER_METRE * abs(fit.up_m)), text))
     if fit.noisy and not fit.groups:
         text = (
