@@ -100,7 +100,8 @@ def recognised_ships(
     dem, owner = terrain.surface.owners(lon[rows], lat[rows])
     tops = terrain.layers.tops(dem, lambda: (lon[rows], lat[rows]))
     is_sea = (tops[-1] == 0) & (tops[1] == 0)  # and not dry land, a lake or ice
-    deep = is_sea & (tops[0] < np.minimum(height[rows], 0) - _SHALLOW)
+    off_bed = height[rows] - tops[0] > _SHALLOW
+    deep = looks_afloat(terrain, tops[0], height[rows]) & is_sea & off_bed
     for number in np.unique(owner[deep]):
         here = rows[deep & (owner == number)]
         cell = terrain.surface.chain()[number].lattice.longer_side(lon[here], lat[here])

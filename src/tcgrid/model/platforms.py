@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+TALLEST_STAND = 30.0  # metres; a larger value is not an instrument height
+
 
 class Platform(enum.IntEnum):
     """Saved work stores these numbers."""

@@ -40,7 +40,8 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.normal import normal_gravity
 from tcgrid.reductions.roots import compensating_bodies, load_for
-from tcgrid.workflows.checks.stations import name_first, warn_or_raise
+from tcgrid.workflows.checks.phrases import name_first
+from tcgrid.workflows.checks.stations import warn_or_raise
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.results.table import Result, result_of
 from tcgrid.workflows.run import memory_cost

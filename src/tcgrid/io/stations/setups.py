@@ -8,7 +8,7 @@ from tcgrid.base import units
 from tcgrid.base.errors import InputError, warn
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.quantities import read_heights
-from tcgrid.model.platforms import Platform, Setups
+from tcgrid.model.platforms import TALLEST_STAND, Platform, Setups
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table, as_text
 
@@ -23,7 +23,6 @@ _HEIGHT_WORDS = {"height", "ht", "hgt", "h"}
 _WHOLE_NAMES = {"hi", "ih", "tripod", "meterheight"} | {
     first + second for first in _INSTRUMENT_WORDS for second in _HEIGHT_WORDS
 }
-_TALLEST_STAND = 30.0  # metres; a column with larger values has heights above sea level
 _FREE_AIR_GRADIENT = 0.3086  # mGal/m
 
 
@@ -139,7 +138,7 @@ def tell_unused_columns(stations: Survey, station_height: str) -> None:
         if "--instrument-height" not in stations.stated and _names_instrument_height(name):
             metres = _column_in_metres(stations, table, place)
             above_mark = metres[metres > 0]
-            if len(above_mark) and (usual := float(np.median(above_mark))) < _TALLEST_STAND:
+            if len(above_mark) and (usual := float(np.median(above_mark))) < TALLEST_STAND:
                 warn(
                     f"{table.name}: the column {name!r} looks like an instrument height, but it "
                     "was not used. If the station heights are those of the ground marks, and "

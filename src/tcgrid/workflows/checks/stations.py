@@ -12,10 +12,9 @@ from tcgrid.base.flags import Flag, has
 from tcgrid.base.units import show_length
 from tcgrid.forward.sites import looks_afloat
 from tcgrid.forward.solution import Solution
-from tcgrid.io.stations.by_values import misfit
 from tcgrid.io.stations.quantities import read_heights
 from tcgrid.io.stations.setups import tell_unused_columns
-from tcgrid.model.platforms import Platform, has_policy, is_ground
+from tcgrid.model.platforms import Platform, has_policy
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table
@@ -25,7 +24,9 @@ from tcgrid.workflows.checks.datums import tell_datums
 from tcgrid.workflows.checks.dems import extent_of, gaps_to, is_within, tell_out_of_reach
 from tcgrid.workflows.checks.fit import MGAL_PER_METRE, tell_fit
 from tcgrid.workflows.checks.nesting import tell_coarse_surroundings
+from tcgrid.workflows.checks.phrases import advice_for, how_many, name_first
 from tcgrid.workflows.checks.platforms import check_platforms
+from tcgrid.workflows.checks.water import check_water
 
 COARSE_SIGMA = 1.0  # mGal; a DEM is too coarse where the relief that it misses may be worth more
 _ALOFT = 50.0  # metres above the ground, past which stations may be flying
@@ -45,23 +46,6 @@ def warn_or_raise(message: str, strict: bool, mgal: float) -> None:
     if strict:
         raise InputError(f"{message} (--strict makes this an error.)")
     warn(message, mgal)
-
-
-def name_first(stations: Survey, which: np.ndarray) -> str:
-    """A sentence that names the first of the chosen stations."""
-    label = stations.mention(int(np.argmax(which)))
-    return f"It is {label}." if which.sum() == 1 else f"The first is {label}."
-
-
-def _number(which: np.ndarray) -> str:
-    return count(int(which.sum()), "station")
-
-
-def _advice_for(stations: Survey, kind: str, platform: str) -> str:
-    """How to say that stations are not on the ground."""
-    if "platform" in stations.roles:
-        return f"For {kind}, write '{platform}' in the column of platforms."
-    return f"For {kind}, give --station-height free, or --platform-column if the table is mixed."
 
 
 def tell_bad_rows(stations: Survey, problems: dict[int, str], strict: bool) -> None:
@@ -101,8 +85,8 @@ def _tell_heights(
     if aloft.sum() > 0.9 * off.sum() and aloft.sum() >= min(10, found.solved.sum() / 2):
         warn(
             f"The ground is {above[aloft].min():.0f} to {above[aloft].max():.0f} m below "
-            f"{_number(aloft)}, flagged height_mismatch. {name_first(stations, aloft)} "
-            f"{_advice_for(stations, 'an airborne survey', 'air')}",
+            f"{how_many(aloft)}, flagged height_mismatch. {name_first(stations, aloft)} "
+            f"{advice_for(stations, 'an airborne survey', 'air')}",
             mgal=MGAL_PER_METRE * above[aloft].max(),
         )
     elif (
@@ -111,7 +95,7 @@ def _tell_heights(
     ):
         off_ground = _OFF_GROUND_ADVICE if (above[unbent] < _ALOFT).any() else ""
         warn(
-            f"The height of {_number(unbent)} differs from the DEM by more than the DEM's "
+            f"The height of {how_many(unbent)} differs from the DEM by more than the DEM's "
             f"roughness can explain (flagged height_mismatch). {name_first(stations, unbent)} "
             f"Check the heights and positions.{off_ground} If they are right and on the ground, "
             "give --station-height blend to adjust the DEM by the whole difference. That also "
@@ -124,26 +108,6 @@ def _on_finest(terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray) -> bool:
     """Whether any station lies within the bounds of a DEM with the finest cells, give or take."""
     finest = [each for each in terrain.surface.chain() if each.cell < 1.2 * terrain.surface.cell]
     return is_within(finest, lon, lat, 0)
-
-
-def _check_depths(stations: Survey, found: Solution) -> None:
-    assert stations.table
-    depth = np.abs(
-        read_heights(
-            stations.table, stations.roles["depth"], stations.height_units, stations.decimal
-        )[0]
-    )
-    ships = np.isin(stations.setups.platform, (Platform.UNSTATED, Platform.SHIP))
-    depth, floor = depth[ships], -found.dem_height[ships]
-    if (
-        ships.any()
-        and 50 + 0.2 * np.median(np.nan_to_num(depth)) < (miss := misfit(depth, floor)) < np.inf
-    ):
-        warn(
-            f"The depths in --depth-column differ from the DEM's by about {miss:.0f} m. The DEM's "
-            "depths were used. Check the column's unit, and that a DEM includes the sea floor.",
-            mgal=0.07 * miss,  # a slab of rock in place of water
-        )
 
 
 def _check_places(
@@ -173,7 +137,7 @@ def _check_places(
             f"station, or check the stations' CRS.{as_sea}"
         )
         warn_or_raise(
-            f"There is no DEM under {_number(outside)}, flagged outside_dem and left empty. "
+            f"There is no DEM under {how_many(outside)}, flagged outside_dem and left empty. "
             f"{name_first(stations, outside)} {advice}",
             settings.strict,
             mgal=math.inf,
@@ -188,7 +152,7 @@ def _check_places(
         )
     if (polar := has(found.bits, Flag.NEAR_POLE)).any():
         warn_or_raise(
-            f"A DEM in longitude and latitude has cells too narrow to use at {_number(polar)}, "
+            f"A DEM in longitude and latitude has cells too narrow to use at {how_many(polar)}, "
             f"flagged near_pole and left empty. {name_first(stations, polar)} Give a polar "
             "stereographic DEM.",
             settings.strict,
@@ -196,40 +160,6 @@ def _check_places(
         )
     if settings.station_height in ("auto", "blend") and not cause:
         _tell_heights(stations, terrain, settings, found)
-
-
-def _tell_ships(stations: Survey, found: Solution) -> None:
-    """Flag the stations that were recognised as ships."""
-    if (ships := found.solved & (found.platform != stations.setups.platform)).any():
-        found.bits |= ships * int(Flag.OVER_WATER)
-        log.info(
-            f"A ship was assumed for {_number(ships)} at sea level over deep water, flagged "
-            f"over_water. {name_first(stations, ships)} The sea floor there was not adjusted. If "
-            "any of them is on land, say so with --platform-column."
-        )
-
-
-def _check_water(stations: Survey, terrain: TerrainModel, found: Solution) -> None:
-    bits, rock, on_ground = found.bits, found.bases[:, 0], is_ground(found.platform)
-    for_ship = _advice_for(stations, "a ship", "ship")
-    on_rock = found.height <= rock + stations.setups.instrument_height
-    if (flooded := on_ground & on_rock & (found.bases[:, 1] > rock)).any():
-        bits |= flooded * int(Flag.BELOW_SEA_LEVEL)
-        warn(
-            f"The ground is below sea level at {_number(flooded)}, flagged below_sea_level. "
-            f"{name_first(stations, flooded)} That ground was treated as sea floor. For dry land, "
-            f"give --no-sea or --sea-mask. {for_ship}",
-            mgal=MGAL_PER_METRE * (found.bases[:, 1] - rock)[flooded].max(),
-        )
-    afloat = looks_afloat(terrain, found.footing, stations.height) & on_ground & ~flooded
-    if (afloat := afloat & has(bits, Flag.HEIGHT_MISMATCH)).any():
-        bits |= afloat * int(Flag.OVER_WATER)
-        warn(
-            f"The DEM has deep water at {_number(afloat)}, flagged over_water. "
-            f"{name_first(stations, afloat)} The sea floor there was raised to the station. "
-            f"{for_ship}",
-            mgal=MGAL_PER_METRE * (stations.height - found.footing)[afloat].max(),
-        )
 
 
 def _has_gaps(terrain: TerrainModel) -> bool:
@@ -256,7 +186,7 @@ def _check_coverage(
     as_sea = _SEA_ADVICE if _has_gaps(terrain) else ""
     warn_or_raise(
         f"The DEM does not cover the whole {show_length(settings.radius)} radius at "
-        f"{_number(short)}, flagged low_coverage. The lowest coverage is "
+        f"{how_many(short)}, flagged low_coverage. The lowest coverage is "
         f"{found.coverage[worst]:.4g}, at {stations.mention(worst)}. The missing terrain is left "
         "out of the result. Add a wider DEM with another --dem (a coarse one will "
         f"do).{as_sea}{smaller}",
@@ -289,12 +219,8 @@ def check_stations(
     if not has(found.bits, Flag.OUTSIDE_DEM).all():
         placed = np.isfinite(stations.lon)
         tell_out_of_reach(terrain, stations.lon[placed], stations.lat[placed], reach)
-    if settings.station_height != "free" and terrain.layers.sea:
-        _tell_ships(stations, found)
-        _check_water(stations, terrain, found)
-    check_platforms(stations, terrain, settings, found)
-    if "depth" in stations.roles:
-        _check_depths(stations, found)
+    check_water(stations, terrain, settings, found)
+    check_platforms(stations, settings, found)
     _check_coverage(stations, terrain, settings, found)
     tell_coarse_surroundings(stations, terrain, settings, found.solved)
     _tell_short_radius(terrain, settings)
