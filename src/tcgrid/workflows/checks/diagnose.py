@@ -12,6 +12,7 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.lattice import Window
 from tcgrid.model.terrain.raster import Raster
 from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.workflows.checks.datums import median_roughness
 
 UNIT_WORDS = {
     "m": "metres", "ft": "feet", "dm": "decimetres", "cm": "centimetres", "mm": "millimetres",
@@ -19,6 +20,17 @@ UNIT_WORDS = {
 }  # fmt: skip
 _CLOSE_RATIO = 0.12  # a unit must bring the heights within this share of the DEM's
 _NO_FIT = 150.0  # metres; stations that miss a fine DEM by more do not stand on it
+_DEM_NOISE = 10.0  # metres by which good heights may scatter about a DEM of smooth ground
+
+
+def scatter(values: np.ndarray) -> float:
+    """The median absolute deviation from the median."""
+    return float(np.nanmedian(np.abs(values - np.nanmedian(values))))
+
+
+def fits_with_offset(height: np.ndarray, ground: np.ndarray, roughness: float) -> bool:
+    """Whether the heights rise and fall with the ground, as far as the DEM can show it."""
+    return scatter(height - ground) < max(scatter(ground) / 2, _DEM_NOISE + roughness)
 
 
 def for_one_dem(terrain: TerrainModel, raster: Raster, option: str, value: str) -> str:
@@ -120,6 +132,8 @@ def _unit_trials(
     given = height if stations.given_height is None else stations.given_height[rows]
     trials: list[tuple[bool, str, np.ndarray, np.ndarray]] = []
     for name, word in UNIT_WORDS.items():
+        if name == "fathom" and np.nanmedian(dem) > 0:  # a unit of depths only
+            continue
         factor, undoes = (
             units.HEIGHT_UNITS[name] / abs(stations.unit),
             "--height-units" in stations.stated,
@@ -211,12 +225,15 @@ def other_heights(stations: Survey, terrain: TerrainModel, dem: np.ndarray, on_g
     if (now := misfit(height, dem)) < 5:
         return ""
     raster, unchecked = _dem_under(stations, terrain, rows, np.isfinite(dem) & (now < np.inf))
-    if now == np.inf:  # a DEM in a small unit is mostly taken for voids
-        known = np.isfinite(unchecked)
+    if now < np.inf:
+        roughness = median_roughness(stations, terrain, rows[np.isfinite(dem)])
+    else:  # a DEM in a small unit is mostly taken for voids
+        known, roughness = np.isfinite(unchecked), np.inf
         rows, height, dem = rows[known], height[known], unchecked[known]
         if (now := misfit(height, dem)) == np.inf:
             return ""
     spread = misfit(height - np.nanmedian(height - dem), dem) if len(rows) > 2 else np.inf
+    highest = max(np.nanmax(np.abs(dem)), 1e-9)  # to put the roughness in a trial's unit
     fitting = [
         text
         for text, other, ground in (
@@ -224,6 +241,8 @@ def other_heights(stations: Survey, terrain: TerrainModel, dem: np.ndarray, on_g
         )
         if misfit(other, ground)
         < min(now / 4, 2 * spread + 1, _CLOSE_RATIO * np.nanmedian(np.abs(ground)))
+        # Some unit brings nearly any flight to the mean height of the ground.
+        and fits_with_offset(other, ground, roughness * np.nanmax(np.abs(ground)) / highest)
     ]
     if len(fitting) > 1 and "leave out" in fitting[0]:
         # The two files agree without the option. That is also so if both have the unit it names.
