@@ -19,7 +19,7 @@ from tcgrid.model.terrain.surface import Surface
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
 GEOID_RANGE = 110.0  # metres; no geoid lies farther from the ellipsoid
-_SHALLOW = 10.0  # metres
+SHALLOW = 10.0  # metres
 _COMPASS = np.exp(2j * np.pi * np.arange(8) / 8)  # directions, as east + i north
 
 
@@ -83,7 +83,7 @@ class Sites:
 
 def looks_afloat(terrain: TerrainModel, footing: np.ndarray, height: np.ndarray) -> np.ndarray:
     """Which stations are at sea level over deep water."""
-    return terrain.layers.sea & (footing < -_SHALLOW) & (np.abs(height) < _SHALLOW)
+    return terrain.layers.sea & (footing < -SHALLOW) & (np.abs(height) < SHALLOW)
 
 
 def recognised_ships(
@@ -94,13 +94,13 @@ def recognised_ships(
     Nearer to land, a station may be on a shore that the DEM is too coarse to show.
     """
     ships = np.zeros(len(lon), bool)
-    rows = np.flatnonzero(terrain.layers.sea & (np.abs(height) < _SHALLOW))
+    rows = np.flatnonzero(terrain.layers.sea & (np.abs(height) < SHALLOW))
     if not len(rows):
         return ships
     dem, owner = terrain.surface.owners(lon[rows], lat[rows])
     tops = terrain.layers.tops(dem, lambda: (lon[rows], lat[rows]))
     is_sea = (tops[-1] == 0) & (tops[1] == 0)  # and not dry land, a lake or ice
-    off_bed = height[rows] - tops[0] > _SHALLOW
+    off_bed = height[rows] - tops[0] > SHALLOW
     deep = looks_afloat(terrain, tops[0], height[rows]) & is_sea & off_bed
     for number in np.unique(owner[deep]):
         here = rows[deep & (owner == number)]

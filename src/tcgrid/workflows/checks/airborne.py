@@ -1,15 +1,20 @@
-"""Recognises a survey that was plainly flown, so that no DEM is fitted to it."""
+"""Recognises a survey that was flown, so that its clearance is not taken for a datum offset."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from tcgrid.forward.sites import GEOID_RANGE
+from tcgrid.base.errors import warn
+from tcgrid.forward.sites import GEOID_RANGE, SHALLOW
+from tcgrid.forward.solution import Solution
 from tcgrid.kernels.formulas.geodesy import earth_centred
+from tcgrid.model.platforms import is_ground
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks import diagnose
 from tcgrid.workflows.checks.datums import median_roughness
+from tcgrid.workflows.checks.fit import MGAL_PER_METRE
+from tcgrid.workflows.checks.phrases import CHECK_POSITIONS, advice_for
 
 _LEAST_STATIONS, _FIRST_SAMPLE, _SAMPLE = 10, 16, 1000
 _LEAST_CLEARANCE = 20.0  # metres above the surface, at 95% of the stations
@@ -18,6 +23,9 @@ _LEAST_VARIATION = 30.0  # metres; a DEM's noise can make a constant offset vary
 # a flight change by less than this fraction of it.
 _MOST_FOLLOWING = 0.7
 _MOST_OF_SUMMITS = 0.75  # times the roughness R; summits can stand this far above a coarse DEM
+_MOST_OF_RELIEF = 2.0  # times R; no siting gives a larger typical height above the DEM
+_STEADY = 1.0  # metres; heights that scatter by less are constant
+_MOST_BEND = 0.5  # of a smooth series: its second differences against its first
 
 
 def _sample(stations: Survey, size: int) -> np.ndarray:
@@ -40,11 +48,45 @@ def _follows_ground(stations: Survey, rows: np.ndarray, ground: np.ndarray) -> b
     return bool(of_stations >= _MOST_FOLLOWING * of_ground)
 
 
+def _is_smooth(series: np.ndarray, noise: float = 0.0) -> bool:
+    """Whether each row of numbers continues the trend of the two before it."""
+    step, bend = (np.median(np.linalg.norm(np.diff(series, n, axis=0), axis=1)) for n in (1, 2))
+    return bool(bend <= max(_MOST_BEND * step, noise))
+
+
+def _is_steady(stations: Survey) -> bool:
+    """Whether the heights are constant, or smooth along lines, as those of an aircraft are."""
+    rows = np.flatnonzero(np.isfinite(stations.lon + stations.height))
+    if diagnose.scatter(stations.height[rows]) <= _STEADY:
+        return True
+    on_lines = _is_smooth(earth_centred(stations.lon[rows], stations.lat[rows]))
+    return on_lines and _is_smooth(stations.height[rows, None], _STEADY)
+
+
+def _warn_of_other_causes(stations: Survey, clearance: float) -> None:
+    """For a survey that is treated as flown, at this typical height above the surface."""
+    if not _is_steady(stations):
+        warn(
+            "The survey was treated as airborne, but its heights are neither constant nor smooth "
+            "along lines. It may be a land survey in the wrong place. If it is on land, "
+            f"{CHECK_POSITIONS}. If it was flown, give --station-height free.",
+            mgal=MGAL_PER_METRE * clearance,
+        )
+    elif clearance < GEOID_RANGE and "--geoid" not in stations.stated:
+        warn(
+            f"The survey was treated as airborne, but it is only {clearance:.0f} m above the sea. "
+            "It may be from a ship, with ellipsoidal heights. If so, give --geoid GRID. If it was "
+            "flown, give --station-height free.",
+            mgal=MGAL_PER_METRE * clearance,
+        )
+
+
 def flight_clearance(stations: Survey, terrain: TerrainModel) -> tuple[float, float] | None:
     """The usual range of heights above the surface in metres, or None unless plainly flown.
 
-    A flight is higher than any geoid could explain, and it is smoother than the ground. One that
-    keeps a constant clearance cannot be told from an offset of the height datum.
+    A flight is higher above the ground or the sea floor than any geoid could explain, and it is
+    smoother than the ground. One that keeps a constant clearance cannot be told from an offset of
+    the height datum. There is a warning if the survey may be something else.
     """
     few = _sample(stations, _FIRST_SAMPLE)  # enough to rule out an ordinary survey
     if not len(few):
@@ -64,10 +106,13 @@ def flight_clearance(stations: Survey, terrain: TerrainModel) -> tuple[float, fl
     height, ground = stations.height[rows], terrain.layers.outermost(tops)
     low, median, high = np.percentile(height - tops[-1], [5, 50, 95])
     variation = np.ptp(np.percentile(height - ground, [5, 95]))
-    is_aloft = low > _LEAST_CLEARANCE and median > GEOID_RANGE and variation > _LEAST_VARIATION
+    above_ground = np.median(height - ground)
+    is_aloft = (
+        low > _LEAST_CLEARANCE and above_ground > GEOID_RANGE and variation > _LEAST_VARIATION
+    )
     if not is_aloft or _follows_ground(stations, rows, ground):
         return None
-    if median < _MOST_OF_SUMMITS * median_roughness(stations, terrain, rows):
+    if above_ground < _MOST_OF_SUMMITS * median_roughness(stations, terrain, rows):
         return None
 
     # A mistake in reading the table can also put the stations in the air. But no unit makes the
@@ -80,4 +125,46 @@ def flight_clearance(stations: Survey, terrain: TerrainModel) -> tuple[float, fl
         not is_level and diagnose.other_heights(sampled, terrain, dem, on_ground=True)
     ):
         return None
+    _warn_of_other_causes(stations, float(median))
     return float(low), float(high)
+
+
+def tell_off_ground(stations: Survey, terrain: TerrainModel, found: Solution) -> bool:
+    """Warn if most stations are above the ground in a way that no datum offset explains.
+
+    It returns whether they are. Such a survey was not recognised as a flight.
+    """
+    rows = np.flatnonzero(found.solved & is_ground(found.platform) & np.isfinite(stations.height))
+    if not len(rows := rows[:: len(rows) // _SAMPLE + 1]):
+        return False
+    height, ground = stations.height[rows], found.footing[rows]
+    if (above := float(np.median(height - ground))) < SHALLOW:
+        return False
+    # Stations at sea level over deep water have their own warning.
+    over_sea = terrain.layers.sea & (ground < -SHALLOW) & (np.abs(height) >= SHALLOW)
+    over_sea &= (height > -GEOID_RANGE) & (height > ground + SHALLOW)
+    is_level = diagnose.scatter(height) < diagnose.scatter(height - ground) / 2
+    if over_sea.mean() > 0.5 and (above > GEOID_RANGE or is_level):
+        text = (
+            f"Most stations are over the sea, and typically {above:.0f} m above its floor. They "
+            f"were treated as on the ground. {advice_for(stations, 'an aircraft', 'air')}"
+        )
+        if abs(np.median(height)) < GEOID_RANGE and "--geoid" not in stations.stated:
+            text += " For a ship with ellipsoidal heights, give --geoid GRID."
+        text += f" If they are on land, {CHECK_POSITIONS}, and that the DEM shows this land."
+    elif above > GEOID_RANGE and np.median(height) > SHALLOW:
+        roughness = median_roughness(stations, terrain, rows)
+        if above < _MOST_OF_RELIEF * roughness or diagnose.fits_with_offset(
+            height, ground, roughness
+        ):
+            return False
+        text = (
+            f"The stations are typically {above:.0f} m above the ground, and their heights do not "
+            "rise and fall with it. They were treated as on the ground. "
+            f"{advice_for(stations, 'an airborne survey', 'air')} If they are on the ground, "
+            f"{CHECK_POSITIONS}."
+        )
+    else:
+        return False
+    warn(text, mgal=MGAL_PER_METRE * above)
+    return True

@@ -86,6 +86,10 @@ def other_coordinates(stations: Survey, terrain: TerrainModel) -> str:
         for advice, (east, north) in readings.items():
             other = ground_under(terrain, crs, east, north, finest)
             fits = misfit(height, other) < misfit(height, now) / 5
+            if misfit(height, now) < np.inf and np.nanmedian(now) < 0:
+                # Any lowland fits a ship or a low flight far better than the sea floor does.
+                is_level = scatter(height) < _DEM_NOISE / 10
+                fits &= not is_level or misfit(height, other) < _DEM_NOISE
             gains_ground = mostly_off and (not anywhere or _belongs(height, other))
             if np.isfinite(other).mean() > 0.5 and (fits or gains_ground):
                 return advice

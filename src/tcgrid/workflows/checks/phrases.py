@@ -5,6 +5,8 @@ import numpy as np
 from tcgrid.base.errors import count
 from tcgrid.model.survey import Survey
 
+CHECK_POSITIONS = "check the stations' CRS, and the order and signs of their coordinates"
+
 
 def name_first(stations: Survey, which: np.ndarray) -> str:
     """A sentence that names the first of the chosen stations."""

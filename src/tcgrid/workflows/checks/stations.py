@@ -10,7 +10,7 @@ from tcgrid.base.arguments import warn_unused
 from tcgrid.base.errors import InputError, count, log, warn
 from tcgrid.base.flags import Flag, has
 from tcgrid.base.units import show_length
-from tcgrid.forward.sites import looks_afloat
+from tcgrid.forward.sites import GEOID_RANGE, looks_afloat
 from tcgrid.forward.solution import Solution
 from tcgrid.io.stations.quantities import read_heights
 from tcgrid.io.stations.setups import tell_unused_columns
@@ -20,6 +20,7 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks import diagnose
+from tcgrid.workflows.checks.airborne import tell_off_ground
 from tcgrid.workflows.checks.datums import tell_datums
 from tcgrid.workflows.checks.dems import extent_of, gaps_to, is_within, tell_out_of_reach
 from tcgrid.workflows.checks.fit import MGAL_PER_METRE, tell_fit
@@ -74,13 +75,16 @@ def tell_bad_rows(stations: Survey, problems: dict[int, str], strict: bool) -> N
 def _tell_heights(
     stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
 ) -> None:
-    tell_fit(terrain, settings, stations.stated)
-    if tell_datums(stations, terrain, settings, found):
+    if tell_off_ground(stations, terrain, found):
         return
+    tell_fit(terrain, settings, stations.stated)
     above = stations.height - found.footing
-    off = has(found.bits, Flag.HEIGHT_MISMATCH) & ~looks_afloat(
-        terrain, found.footing, stations.height
-    )
+    afloat = looks_afloat(terrain, found.footing, stations.height)
+    # The depth of the water under a ship is no datum offset.
+    ashore = np.where(afloat & (above > GEOID_RANGE), np.nan, stations.height)
+    if tell_datums(replace(stations, height=ashore), terrain, settings, found):
+        return
+    off = has(found.bits, Flag.HEIGHT_MISMATCH) & ~afloat
     aloft = off & (above > _ALOFT)
     if aloft.sum() > 0.9 * off.sum() and aloft.sum() >= min(10, found.solved.sum() / 2):
         warn(
