@@ -12,10 +12,12 @@ from tcgrid.model.platforms import Platform, is_ground
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.workflows.checks import diagnose
 from tcgrid.workflows.checks.fit import MGAL_PER_METRE
-from tcgrid.workflows.checks.phrases import advice_for, how_many, name_first
+from tcgrid.workflows.checks.phrases import CHECK_POSITIONS, advice_for, how_many, name_first
 
 _MGAL_PER_METRE_OF_WATER = 0.07  # for a slab of rock in place of water
+_NEAR_ZERO = 1.0  # metres; marine data are usually reduced to sea level
 _SHORE_DEPTH = 30.0  # metres; a coarse DEM often has this much water at a station on the shore
 
 
@@ -39,14 +41,25 @@ def _check_depths(stations: Survey, found: Solution) -> None:
         )
 
 
-def _tell_ships(stations: Survey, found: Solution) -> None:
+def _tell_ships(stations: Survey, terrain: TerrainModel, found: Solution) -> None:
     """Flag the stations that were recognised as ships."""
-    if (ships := found.solved & (found.platform != stations.setups.platform)).any():
-        found.bits |= ships * int(Flag.OVER_WATER)
-        log.info(
-            f"A ship was assumed for {how_many(ships)} at sea level over deep water, flagged "
-            f"over_water. {name_first(stations, ships)} The sea floor there was not adjusted. If "
-            "any of them is on land, say so with --platform-column."
+    if not (ships := found.solved & (found.platform != stations.setups.platform)).any():
+        return
+    found.bits |= ships * int(Flag.OVER_WATER)
+    log.info(
+        f"A ship was assumed for {how_many(ships)} at sea level over deep water, flagged "
+        f"over_water. {name_first(stations, ships)} The sea floor there was not adjusted. If "
+        "any of them is on land, say so with --platform-column."
+    )
+    if (raised := ships & (np.abs(stations.height) > _NEAR_ZERO)).any():
+        cause = diagnose.other_coordinates(stations, terrain)
+        warn(
+            f"A ship was assumed, but the height is more than {_NEAR_ZERO:g} m from sea level at "
+            f"{how_many(raised)}. {name_first(stations, raised)} Stations on low land look the "
+            "same if their positions are wrong, or if the DEM does not show that land. "
+            f"{cause or f'For stations on land, {CHECK_POSITIONS}.'} "
+            f"{advice_for(stations, 'a ship', 'ship')}",
+            mgal=_MGAL_PER_METRE_OF_WATER * -found.footing[raised].min(),
         )
 
 
@@ -95,7 +108,7 @@ def check_water(
     stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
 ) -> None:
     if settings.station_height != "free" and terrain.layers.sea:
-        _tell_ships(stations, found)
+        _tell_ships(stations, terrain, found)
         flooded = _check_flooded(stations, found)
         afloat = looks_afloat(terrain, found.footing, stations.height)
         _check_afloat(stations, settings, found, afloat & is_ground(found.platform) & ~flooded)
