@@ -20,9 +20,12 @@ _PLATFORMS = {
 _CHOICES = "ground, air, underground, ship or seafloor"
 _INSTRUMENT_WORDS = {"instrument", "instr", "inst", "tripod", "sensor", "gravimeter", "pillar"}
 _HEIGHT_WORDS = {"height", "ht", "hgt", "h"}
+_STANDS = {"pillar", "pier", "plinth", "pedestal", "stand"}
 _WHOLE_NAMES = {"hi", "ih", "tripod", "meterheight"} | {
-    first + second for first in _INSTRUMENT_WORDS for second in _HEIGHT_WORDS
+    first + second for first in _INSTRUMENT_WORDS | _STANDS for second in _HEIGHT_WORDS
 }
+_ANTENNA_WORDS = {"antenna", "ant"}
+_LEAST_MATCHES = 5  # stations
 _FREE_AIR_GRADIENT = 0.3086  # mGal/m
 
 
@@ -119,6 +122,47 @@ def _names_instrument_height(label: object) -> bool:
     return bool(is_pair) or "".join(words) in _WHOLE_NAMES
 
 
+def _usual_instrument_height(stations: Survey, table: Table, place: int) -> float:
+    """The median in metres, or 0 unless the column's name and values suit an instrument height."""
+    label = table.header[place]
+    words = [word for word in headers.words(label) if word not in units.LENGTH_WORDS]
+    is_stand = len(words) == 1 and words[0] in _STANDS
+    if not (is_stand or _names_instrument_height(label)):
+        return 0.0
+    metres = _column_in_metres(stations, table, place)
+    above_mark = metres[metres > 0]
+    is_numbering = is_stand and not headers.length_unit(label) and not (above_mark % 1).any()
+    if is_numbering or not len(above_mark):
+        return 0.0
+    usual = float(np.median(above_mark))
+    return usual if usual < TALLEST_STAND else 0.0
+
+
+def column_matching(stations: Survey, above_dem: np.ndarray) -> int | None:
+    """The unused column of instrument heights, if any, that explains these heights above a DEM."""
+    if not (table := stations.table):
+        return None
+    for place in _unused(stations, table):
+        if _ANTENNA_WORDS & set(headers.words(table.labels[place])):
+            continue
+        metres = _column_in_metres(
+            replace(stations, decimal=stations.decimal or "point"), table, place
+        )
+        known = np.isfinite(metres + above_dem)
+        metres, above = metres[known], above_dem[known]
+        if len(metres) < _LEAST_MATCHES or metres.min() < 0 or metres.max() > TALLEST_STAND:
+            continue
+        # Unless its name speaks for it, the column must fit better than a constant offset does.
+        offset = 0.0 if _usual_instrument_height(stations, table, place) else np.median(above)
+        if np.abs(above - metres).mean() < np.abs(above - offset).mean() / 2:
+            return place
+    return None
+
+
+def _unused(stations: Survey, table: Table) -> list[int]:
+    return sorted(set(range(len(table.header))) - set(stations.roles.values()))
+
+
 def _has_platforms(table: Table, place: int) -> bool:
     """Whether a column seems to say that some stations are not on the ground."""
     if headers.words(table.labels[place]) == ["platform"]:
@@ -129,22 +173,23 @@ def _has_platforms(table: Table, place: int) -> bool:
     return any(_PLATFORMS[_word(row[place])] != Platform.GROUND for row in table.rows)
 
 
-def tell_unused_columns(stations: Survey, station_height: str) -> None:
-    """Warn of a column that looks like an instrument height or a platform, and is not used."""
+def tell_unused_columns(stations: Survey, station_height: str, at_sensor: bool = False) -> None:
+    """Warn of a column that looks like an instrument height or a platform, and is not used.
+
+    ``at_sensor`` says that the station heights already include the instrument height.
+    """
     if not (table := stations.table):
         return
-    for place in sorted(set(range(len(table.header))) - set(stations.roles.values())):
+    may_lack_height = not at_sensor and "--instrument-height" not in stations.stated
+    for place in _unused(stations, table):
         name = table.header[place]
-        if "--instrument-height" not in stations.stated and _names_instrument_height(name):
-            metres = _column_in_metres(stations, table, place)
-            above_mark = metres[metres > 0]
-            if len(above_mark) and (usual := float(np.median(above_mark))) < TALLEST_STAND:
-                warn(
-                    f"{table.name}: the column {name!r} looks like an instrument height, but it "
-                    "was not used. If the station heights are those of the ground marks, and "
-                    f"gravity is as read at the sensor, give --instrument-height {name!r}.",
-                    mgal=_FREE_AIR_GRADIENT * usual,
-                )
+        if may_lack_height and (usual := _usual_instrument_height(stations, table, place)):
+            warn(
+                f"{table.name}: the column {name!r} looks like an instrument height, but it "
+                "was not used. If the station heights are those of the ground marks, and "
+                f"gravity is as read at the sensor, give --instrument-height {name!r}.",
+                mgal=_FREE_AIR_GRADIENT * usual,
+            )
         elif (
             PLATFORM not in stations.roles
             and station_height != "free"

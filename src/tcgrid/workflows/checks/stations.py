@@ -26,7 +26,7 @@ from tcgrid.workflows.checks.dems import extent_of, gaps_to, is_within, tell_out
 from tcgrid.workflows.checks.fit import MGAL_PER_METRE, tell_fit
 from tcgrid.workflows.checks.nesting import tell_coarse_surroundings
 from tcgrid.workflows.checks.phrases import advice_for, how_many, name_first
-from tcgrid.workflows.checks.platforms import check_platforms
+from tcgrid.workflows.checks.platforms import check_platforms, tell_sensor_heights
 from tcgrid.workflows.checks.water import check_water
 
 COARSE_SIGMA = 1.0  # mGal; a DEM is too coarse where the relief that it misses may be worth more
@@ -218,7 +218,8 @@ def check_stations(
     ``reach`` is how far from the stations any term looks.
     """
     found.bits |= stations.duplicates * int(Flag.DUPLICATE)
-    tell_unused_columns(stations, settings.station_height)
+    at_sensor = tell_sensor_heights(stations, settings, found)
+    tell_unused_columns(stations, settings.station_height, at_sensor)
     _check_places(stations, terrain, settings, found)
     if not has(found.bits, Flag.OUTSIDE_DEM).all():
         placed = np.isfinite(stations.lon)
