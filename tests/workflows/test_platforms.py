@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import disc, hills_file, level, rough, site_dem, table
+from support import disc, hills_file, level, rough, scattered, site_dem, table
 
 import tcgrid
 from tcgrid.io import journal
@@ -169,6 +169,8 @@ def test_a_mixed_table_is_reduced_without_a_dem(command, tmp_path):
         ("InstrHeight", 0.3, "instrument_height='InstrHeight'"),
         ("tripod_height_cm", 45, "instrument_height='tripod_height_cm'"),
         ("platform", "vessel", "platform_column='platform'"),
+        ("pillar", 1.2, "instrument_height='pillar'"),
+        ("pillar", 7, None),  # the number of the pillar
         ("InstrHeight", 0, None),
         ("sensor_height", 100.3, None),  # above sea level
         ("instrument", 5, None),  # a serial number
@@ -364,3 +366,134 @@ def test_the_summary_lists_a_station_that_is_far_from_the_sea_floor(command):
         ]
     )
     assert "(station minus DEM): 300 m at line 2." in run.err
+
+
+def doubts_of(stations, dem, **options):
+    return " ".join(tcgrid.check(stations, dem, radius=RADIUS, **options).doubts)
+
+
+def sea(depth, slope=0.0):
+    return tcgrid.read_terrain(site_dem(lambda x, y: slope * x - depth, 6000, 200))
+
+
+def track(height, size=25):
+    return {
+        "x": np.linspace(-3000, 3000, size),
+        "y": np.zeros(size),
+        "height": np.zeros(size) + height,
+    }
+
+
+@pytest.mark.slow
+def test_a_low_flight_over_the_sea_is_not_fitted_to_the_sea_floor(caplog):
+    terrain = sea(2400, 0.05)
+    result = tcgrid.correct(track(60), terrain, radius=RADIUS)
+    assert "from a ship, with ellipsoidal heights" in caplog.text
+    free = tcgrid.correct(track(60), terrain, radius=RADIUS, station_height="free")
+    np.testing.assert_array_equal(result.tc, free.tc)
+    assert not doubts_of(track(300), terrain)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("depth", "slope", "stations"),
+    [
+        (2400, 0, track(60)),
+        (2400, 0.05, track(60, 5)),
+        (2400, 0.05, track(15)),
+        (2400, 0.05, track(-30)),
+        (40, 0.004, track(50)),
+    ],
+    ids=["flat floor", "few", "very low", "ship on the ellipsoid", "shelf"],
+)
+def test_the_depth_of_the_water_is_not_advised_as_an_offset(depth, slope, stations):
+    doubts = doubts_of(stations, sea(depth, slope))
+    assert "station_height='free'" in doubts
+    assert "height_offset" not in doubts
+
+
+@pytest.mark.slow
+def test_low_land_with_ellipsoidal_heights_is_still_advised_an_offset():
+    stations = track(0)
+    stations["height"] = 0.004 * stations["x"] - 40 + 70
+    assert "height_offset=-70" in doubts_of(stations, sea(40, 0.004))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bases", [1, 12])
+@pytest.mark.parametrize("ratio", [1.8288, 1 / 0.3048])
+def test_a_flight_with_base_stations_is_not_advised_a_unit(lines, ratio, bases):
+    stations, terrain = lines
+    random = np.random.default_rng(0)
+    height = ratio * stations.height.median() + random.normal(0, 60, len(stations))
+    height[:bases] = stations.height[:bases]
+    doubts = doubts_of(stations.assign(height=height), terrain)
+    assert "station_height='free'" in doubts
+    assert "units" not in doubts
+    assert "height_offset" not in doubts
+
+
+@pytest.mark.slow
+def test_a_survey_of_a_plateau_in_the_wrong_place_draws_a_warning(lines):
+    stations, terrain = lines
+    plateau = 2200 + np.random.default_rng(0).normal(0, 8, len(stations))
+    doubts = doubts_of(stations.assign(height=plateau), terrain)
+    assert "land survey in the wrong place" in doubts
+    assert "If it was flown" in doubts
+    for flown in (2200, 2200 + 60 * np.sin(stations.x / 700)):
+        assert not doubts_of(stations.assign(height=flown), terrain)
+
+
+@pytest.mark.slow
+def test_a_survey_of_low_land_that_is_misplaced_into_the_sea_draws_a_warning():
+    doubts = doubts_of(track(np.linspace(1, 7, 25)), sea(500))
+    assert "if their positions are wrong" in doubts
+    assert "For a ship" in doubts
+    assert not doubts_of(track(np.linspace(-0.5, 0.5, 25)), sea(500))
+
+
+@pytest.mark.slow
+def test_a_wrong_sign_is_advised_at_sea_only_if_the_land_fits():
+    lon, lat = np.arange(-3, 3.01, 0.05), np.arange(-1, 1.01, 0.05)
+    stations = {"lon": np.linspace(-2, -1, 12), "lat": np.zeros(12), "height": np.full(12, 4.0)}
+    for land, is_advised in ((5.0, True), (200.0, False)):
+        dem = tcgrid.Dem(np.where(lon > 0, land, -3000) + 0 * lat[:, None], lon, lat, "EPSG:4326")
+        assert ("wrong sign" in doubts_of(stations, dem)) == is_advised
+
+
+@pytest.fixture(scope="module")
+def marks():
+    """Ground marks on a DEM with cells of 1 m, the heights of their pillars, and the terrain."""
+    terrain = tcgrid.read_terrain(site_dem(lambda x, y: 300 + 3 * np.sin(x / 20) + y / 9, 100, 1))
+    stations = pd.DataFrame(scattered(terrain, 20, 60, noise=0.03))
+    return stations, np.random.default_rng(1).uniform(0.3, 1.5, 20).round(2), terrain
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "at_sensor", "advice"),
+    [
+        ("pillar", False, "If the station heights are those of the ground marks"),
+        ("pillar", True, "subtract that column"),
+        ("dz", True, "subtract that column"),
+        ("dz", False, None),
+        ("antenna_height", False, None),
+        ("antenna_height", True, None),
+    ],
+)
+def test_the_dem_shows_whether_heights_include_a_column(marks, name, at_sensor, advice):
+    stations, pillar, terrain = marks
+    stations = stations.assign(height=stations.height + at_sensor * pillar, **{name: pillar})
+    doubts = tcgrid.check(stations, terrain, radius=30).doubts
+    named = [doubt for doubt in doubts if f"instrument_height='{name}'" in doubt]
+    assert [advice in doubt for doubt in named] == ([True] if advice else [])
+
+
+@pytest.mark.slow
+def test_heights_a_little_above_a_fine_dem_may_be_the_sensors(marks):
+    stations, pillar, terrain = marks
+    for above, is_noted in ((pillar, True), (0.4, True), (0, False), (-pillar, False)):
+        raised = stations.assign(height=stations.height + above, tide=pillar[::-1])
+        found = str(tcgrid.check(raised, terrain, radius=30))
+        assert ("may be those of the sensor" in found) == is_noted
+        assert "'tide'" not in found

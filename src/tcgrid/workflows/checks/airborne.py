@@ -24,7 +24,6 @@ _LEAST_VARIATION = 30.0  # metres; a DEM's noise can make a constant offset vary
 _MOST_FOLLOWING = 0.7
 _MOST_OF_SUMMITS = 0.75  # times the roughness R; summits can stand this far above a coarse DEM
 _MOST_OF_RELIEF = 2.0  # times R; no siting gives a larger typical height above the DEM
-_STEADY = 1.0  # metres; heights that scatter by less are constant
 _MOST_BEND = 0.5  # of a smooth series: its second differences against its first
 
 
@@ -57,10 +56,10 @@ def _is_smooth(series: np.ndarray, noise: float = 0.0) -> bool:
 def _is_steady(stations: Survey) -> bool:
     """Whether the heights are constant, or smooth along lines, as those of an aircraft are."""
     rows = np.flatnonzero(np.isfinite(stations.lon + stations.height))
-    if diagnose.scatter(stations.height[rows]) <= _STEADY:
+    if diagnose.scatter(stations.height[rows]) <= diagnose.STEADY:
         return True
     on_lines = _is_smooth(earth_centred(stations.lon[rows], stations.lat[rows]))
-    return on_lines and _is_smooth(stations.height[rows, None], _STEADY)
+    return on_lines and _is_smooth(stations.height[rows, None], diagnose.STEADY)
 
 
 def _warn_of_other_causes(stations: Survey, clearance: float) -> None:

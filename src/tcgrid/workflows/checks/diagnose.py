@@ -20,6 +20,7 @@ UNIT_WORDS = {
 }  # fmt: skip
 _CLOSE_RATIO = 0.12  # a unit must bring the heights within this share of the DEM's
 _NO_FIT = 150.0  # metres; stations that miss a fine DEM by more do not stand on it
+STEADY = 1.0  # metres; heights that scatter by no more are constant
 _DEM_NOISE = 10.0  # metres by which good heights may scatter about a DEM of smooth ground
 
 
@@ -88,7 +89,7 @@ def other_coordinates(stations: Survey, terrain: TerrainModel) -> str:
             fits = misfit(height, other) < misfit(height, now) / 5
             if misfit(height, now) < np.inf and np.nanmedian(now) < 0:
                 # Any lowland fits a ship or a low flight far better than the sea floor does.
-                is_level = scatter(height) < _DEM_NOISE / 10
+                is_level = scatter(height) <= STEADY
                 fits &= not is_level or misfit(height, other) < _DEM_NOISE
             gains_ground = mostly_off and (not anywhere or _belongs(height, other))
             if np.isfinite(other).mean() > 0.5 and (fits or gains_ground):
@@ -165,6 +166,13 @@ def _unit_trials(
     ]
 
 
+def _may_be_depths(height: np.ndarray, dem: np.ndarray) -> bool:
+    """Depths grow as the floor falls. Heights that are level, or rise with it, are not depths."""
+    if len(height) < 3 or misfit(-height, dem) < _DEM_NOISE / 2:
+        return True
+    return scatter(height) > STEADY and scatter(height - dem) > scatter(height + dem) / 2
+
+
 def _other_trials(
     stations: Survey,
     terrain: TerrainModel,
@@ -182,7 +190,7 @@ def _other_trials(
             "--height-positive down.",
             -height,
         )
-    elif over_sea:
+    elif over_sea and _may_be_depths(height, dem):
         column = (
             f"--depth-column {table.header[place]!r}"
             if table and place is not None
