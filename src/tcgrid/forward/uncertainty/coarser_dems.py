@@ -5,6 +5,7 @@ correction for each unit of area, where K(H) = 1 / r - 1 / √(r² + H²). A coa
 docs/uncertainty.md derives the error, and benchmarks/nesting.py tests it on real DEMs.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,13 @@ from tcgrid.model.terrain.raster import Mosaic
 from tcgrid.model.terrain.surface import Surface
 
 _RINGS, _RAYS = 12, 12
+_AZIMUTHS = 2 * np.pi * np.arange(_RAYS) / _RAYS
 _COARSER = 1.2  # a DEM is coarser than another if its cells are this many times as large
-# The two fitted numbers: the RMS of the hidden relief divided by the DEM's roughness R, and the
-# correlation length of that relief in cells.
-_HIDDEN_OVER_ROUGHNESS, _CORRELATION_CELLS = 0.32, 1.0
+CLOSE = 2.0  # a DEM is close to a station if it begins within this many of its own cells
+# The three fitted numbers.
+_HIDDEN_OVER_ROUGHNESS = 0.32  # the RMS of the hidden relief, divided by the DEM's roughness R
+_VARIANCE_OVER_MEASURED = 1.25  # its variance, divided by the variance that the finer DEM shows
+_CORRELATION_CELLS = 0.25  # its correlation length
 
 
 class Points(NamedTuple):
@@ -30,6 +34,10 @@ class Points(NamedTuple):
     inner_edge: np.ndarray  # of the point's ring
     area: np.ndarray
     dem: np.ndarray  # the number of the DEM there, or -1 unless it is coarser than the station's
+
+    def begins(self, number: int) -> np.ndarray:
+        """The distance from each station at which this DEM is first used, or infinity."""
+        return np.where(self.dem == number, self.inner_edge, np.inf).min(axis=1)
 
 
 def given_cell(surface: Surface) -> float:
@@ -62,14 +70,20 @@ def _covers(surface: Surface, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
 
 
 def _to_edge(surface: Surface, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """The distance from places on a DEM to its edge; zero if any of its tiles is missing."""
-    lattice, (_, _, tiled) = surface.lattice, _tiling(surface.mosaic)
-    if not tiled[1:-1, 1:-1].all():
-        return np.zeros(len(lon))
-    index = np.array(lattice.index(lon, lat))
-    size = np.array([[lattice.columns], [lattice.rows]])
-    cells = np.minimum(index + 0.5, size - 0.5 - index)
-    return (cells * lattice.sides(*index)).min(axis=0)
+    """The distance from places on a DEM to its edge, or to the nearest missing tile."""
+    rows, columns, tiled = _tiling(surface.mosaic)
+    rows, columns = (np.r_[-np.inf, each - 0.5, np.inf] for each in (rows, columns))
+    column, row = surface.lattice.index(lon, lat)
+    cell_width, cell_height = surface.lattice.sides(column, row)
+    beside_tile = np.zeros_like(tiled)
+    for shift, axis in itertools.product((-1, 1), (0, 1)):
+        beside_tile |= np.roll(tiled, shift, axis)
+    nearest = np.full(len(lon), np.inf)
+    for i, j in np.argwhere(beside_tile & ~tiled):
+        across = (column - np.clip(column, columns[j], columns[j + 1])) * cell_width
+        down = (row - np.clip(row, rows[i], rows[i + 1])) * cell_height
+        nearest = np.minimum(nearest, np.hypot(across, down))
+    return nearest
 
 
 def _destinations(job: Job, distance: np.ndarray, azimuth: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -94,7 +108,7 @@ def points_around(job: Job) -> Points:
     inner, outer = (np.repeat(each, _RAYS, axis=1) for each in (edges[:, :-1], edges[:, 1:]))
     distance = np.sqrt(inner * outer)
     area = 2 * np.pi / _RAYS * distance**2 * np.log(outer / inner)
-    lon, lat = _destinations(job, distance, np.tile(2 * np.pi * np.arange(_RAYS) / _RAYS, _RINGS))
+    lon, lat = _destinations(job, distance, np.tile(_AZIMUTHS, _RINGS))
 
     dem = np.full(lon.shape, -1)
     left = np.broadcast_to((first < job.edges[-1])[:, None], lon.shape).copy()
@@ -104,6 +118,32 @@ def points_around(job: Job) -> Points:
     cells = np.array([surface.cell for surface in surfaces])
     dem[cells[dem] < _COARSER * cells[own, None]] = -1
     return Points(lon, lat, distance, inner, area, dem)
+
+
+def _hidden_relief(job: Job, surface: Surface, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """The finest DEM minus this one, or zero where either has no height."""
+    finest = job.terrain.surface.owners(lon.ravel(), lat.ravel())[0]
+    return np.nan_to_num(finest - surface.sample(lon.ravel(), lat.ravel())).reshape(lon.shape)
+
+
+def _measured_variance(job: Job, surface: Surface, begins: np.ndarray, length: float) -> np.ndarray:
+    """The variance s² of the hidden relief d, on a circle just inside the edge of the finer DEMs.
+
+    It is the larger of two estimates. One is the mean of d². The other is from the variogram, which
+    at the distance r is s² (1 - exp(-r / length)). It is needed on a small circle, where d may be
+    near zero all the way round. The result is zero at stations to which the DEM is not close.
+    """
+    found, close = np.zeros(len(begins)), np.flatnonzero(begins < CLOSE * given_cell(surface))
+    if not len(close):
+        return found
+    radius = 0.9 * begins[close]
+    circle = _destinations(job.only(close), radius[:, None], _AZIMUTHS)
+    hidden = _hidden_relief(job, surface, *circle)
+    # Points that are 60° apart on a circle are one radius apart.
+    variogram = np.mean((hidden - np.roll(hidden, _RAYS // 6, axis=1)) ** 2, axis=1) / 2
+    from_variogram = variogram / (1 - np.exp(-radius / length))
+    found[close] = np.maximum(np.mean(hidden**2, axis=1), from_variogram)
+    return found
 
 
 def error_of(job: Job, points: Points, number: int) -> np.ndarray:
@@ -116,15 +156,19 @@ def error_of(job: Job, points: Points, number: int) -> np.ndarray:
     ground = surface.ground_at(*surface.lattice.index(points.lon[on], points.lat[on]))
     height = ground.height - sites.height[station] - job.curvature[station] * r**2 / 2
 
+    # The roughness alone gives too little hidden relief for a grid that was strongly smoothed.
+    length = _CORRELATION_CELLS * given_cell(surface)
     roughness = ground.roughness * surface.mosaic.refinement**2  # R is a second difference
+    measured = _measured_variance(job, surface, points.begins(number), length)
+    hidden_variance = np.maximum(
+        (_HIDDEN_OVER_ROUGHNESS * roughness) ** 2, _VARIANCE_OVER_MEASURED * measured[station]
+    )
 
     # The finer DEM shows the hidden relief at the station. With distance, less of it is known.
-    length = _CORRELATION_CELLS * given_cell(surface)
     correlation = np.exp(-r / length)
-    finer = job.terrain.surface.owners(sites.lon, sites.lat)[0]
-    at_station = np.nan_to_num(finer - surface.sample(sites.lon, sites.lat))
+    at_station = _hidden_relief(job, surface, sites.lon, sites.lat)
     expected = height + correlation * at_station[station]
-    variance = (_HIDDEN_OVER_ROUGHNESS * roughness) ** 2 * (1 - correlation**2)
+    variance = hidden_variance * (1 - correlation**2)
 
     density = sites.density[station]
     if job.terrain.layers.sea:

@@ -11,10 +11,9 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
 _SAMPLE = 64  # stations
-# A DEM draws a warning if all of these are true at this fraction of the stations.
+# A DEM draws a warning if it is close, and both of these are true, at this fraction of stations.
 _FRACTION = 0.25
 _MUCH_COARSER = 4.0  # its cells are this many times as large as those under the station
-_CLOSE = 2.0  # it begins within this many of its own cells
 _LEAST_ERROR = 0.05  # mGal; it causes this standard error
 
 
@@ -33,9 +32,8 @@ def tell_coarse_surroundings(
     job = job_for(terrain, stations, rows, settings)
     points = coarser_dems.points_around(job)
     for number, surface in enumerate(terrain.surface.chain()):
-        cell, on = coarser_dems.given_cell(surface), points.dem == number
-        begins = np.where(on, points.inner_edge, np.inf).min(axis=1)
-        close = (begins < _CLOSE * cell) & (cell > _MUCH_COARSER * job.sites.cell)
+        cell, begins = coarser_dems.given_cell(surface), points.begins(number)
+        close = (begins < coarser_dems.CLOSE * cell) & (cell > _MUCH_COARSER * job.sites.cell)
         if close.mean() < _FRACTION:
             continue
         error = coarser_dems.error_of(job, points, number)
