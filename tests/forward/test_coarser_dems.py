@@ -86,12 +86,31 @@ def test_a_missing_tile_counts_as_coarse_ground(hills):
     assert with_hole.mean() > 2 * correct(stations, dem, uncertainty=True)["tc_sigma_mgal"].mean()
 
 
-def test_sigma_holds_the_error_on_a_real_dem(data):
-    cases = nesting.cases(data / "rugged/grand_canyon_512.tif", seed=7)
-    found = pd.concat(nesting.errors("", case) for case in cases if case.factor == 30)
+@pytest.mark.parametrize(
+    ("name", "inner", "outer", "sigma"),
+    [
+        ("Grand Canyon 7″", "original", "averaged by 30", "part"),
+        ("Grand Canyon 7″", "averaged", "averaged by 30", "σ"),
+        ("Big Tujunga 30 m", "averaged", "10′ grid", "σ"),
+    ],
+)
+def test_sigma_holds_the_error_on_a_real_dem(data, name, inner, outer, sigma):
+    wanted = {"inner": inner, "outer": outer}.items()
+    cases = nesting.cases(data, name, seed=7)
+    found = pd.concat(nesting.errors(case) for case in cases if wanted <= case.labels.items())
     figures = nesting.figures(found)
-    assert figures["within 2 added σ (%)"] >= 88
-    assert figures["added σ / error"] <= 3
+    assert figures[f"within 2 {sigma} (%)"] >= 88
+    assert figures[f"{sigma} / error"] <= 3
+
+
+def test_a_pit_that_only_the_fine_dem_shows_does_not_make_the_plain_around_it_rough(hills, caplog):
+    dem, _ = hills
+    plain = tcgrid.Dem(np.full(dem.heights.shape, 500.0), dem.x, dem.y, dem.crs)
+    depth = 100 * np.exp(-(dem.x**2 + dem.y[:, None] ** 2) / 300**2)
+    pit = window(tcgrid.Dem(plain.heights - depth, dem.x, dem.y, dem.crs), 1000)
+    stations = scattered(tcgrid.read_terrain(pit), 12, 100, noise=0)
+    correct(stations, pit, nesting.averaged(plain, 40))
+    assert WARNING not in caplog.text
 
 
 def test_the_advice_names_the_middle_dem_if_that_limits_the_result(hills):
