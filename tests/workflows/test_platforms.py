@@ -497,3 +497,22 @@ def test_heights_a_little_above_a_fine_dem_may_be_the_sensors(marks):
         found = str(tcgrid.check(raised, terrain, radius=30))
         assert ("may be those of the sensor" in found) == is_noted
         assert "'tide'" not in found
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("y", "height", "is_ship"),
+    [(0, 0, True), (0, 2, False), (5000, 0, False)],
+    ids=["on the track", "on a quay", "far from the track"],
+)
+def test_a_ships_track_is_followed_to_the_coast(y, height, is_ship):
+    stations = pd.DataFrame({"x": np.arange(-5700.0, 0, 1000), "y": 0, "height": 0})
+    stations.loc[5, ["y", "height"]] = y, height
+    stations["gravity"] = 978000.0
+    result = tcgrid.reduce(stations, shore(), radius=3000)
+    alone = tcgrid.reduce(
+        stations[5:], shore(), radius=3000, station_height="free" if is_ship else "auto"
+    )
+    name = "complete_bouguer_anomaly_mgal"
+    assert result[name][5] == pytest.approx(alone[name][0], abs=0.005)
+    assert ("treated as a station on the shore" in doubts_of(stations, shore())) != is_ship

@@ -20,6 +20,9 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 
 GEOID_RANGE = 110.0  # metres; no geoid lies farther from the ellipsoid
 SHALLOW = 10.0  # metres
+_LEAST_TRACK = 3  # stations in open water
+_LONGEST_STEP = 2.0  # times the usual distance between the stations of a track
+_SAME_DECK = 0.25  # metres of height
 _COMPASS = np.exp(2j * np.pi * np.arange(8) / 8)  # directions, as east + i north
 
 
@@ -86,6 +89,21 @@ def looks_afloat(terrain: TerrainModel, footing: np.ndarray, height: np.ndarray)
     return terrain.layers.sea & (footing < -SHALLOW) & (np.abs(height) < SHALLOW)
 
 
+def _over_deep_sea(
+    terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray, height: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that are at sea level over a deep sea, and the number of the DEM under each."""
+    rows = np.flatnonzero(terrain.layers.sea & (np.abs(height) < SHALLOW))
+    if not len(rows):
+        return rows, rows
+    dem, owner = terrain.surface.owners(lon[rows], lat[rows])
+    tops = terrain.layers.tops(dem, lambda: (lon[rows], lat[rows]))
+    is_sea = (tops[-1] == 0) & (tops[1] == 0)  # and not dry land, a lake or ice
+    off_bed = height[rows] - tops[0] > SHALLOW
+    deep = looks_afloat(terrain, tops[0], height[rows]) & is_sea & off_bed
+    return rows[deep], owner[deep]
+
+
 def recognised_ships(
     terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray, height: np.ndarray
 ) -> np.ndarray:
@@ -94,22 +112,45 @@ def recognised_ships(
     Nearer to land, a station may be on a shore that the DEM is too coarse to show.
     """
     ships = np.zeros(len(lon), bool)
-    rows = np.flatnonzero(terrain.layers.sea & (np.abs(height) < SHALLOW))
-    if not len(rows):
-        return ships
-    dem, owner = terrain.surface.owners(lon[rows], lat[rows])
-    tops = terrain.layers.tops(dem, lambda: (lon[rows], lat[rows]))
-    is_sea = (tops[-1] == 0) & (tops[1] == 0)  # and not dry land, a lake or ice
-    off_bed = height[rows] - tops[0] > SHALLOW
-    deep = looks_afloat(terrain, tops[0], height[rows]) & is_sea & off_bed
-    for number in np.unique(owner[deep]):
-        here = rows[deep & (owner == number)]
+    rows, owner = _over_deep_sea(terrain, lon, lat, height)
+    for number in np.unique(owner):
+        here = rows[owner == number]
         cell = terrain.surface.chain()[number].lattice.longer_side(lon[here], lat[here])
         ships[here] = True
         for way in _COMPASS:
             around = geodesy.moved(lon[here], lat[here], cell * way.real, cell * way.imag)
             ships[here] &= ~(terrain.surface.owners(*around)[0] >= 0)
     return ships
+
+
+def with_ships(terrain: TerrainModel, stations: Survey, settings: Settings) -> Survey:
+    """The stations, with those on a ship's track stated as ships, even where land is near.
+
+    A track is a run of consecutive rows over deep water, with no long step. Some must be in open
+    water, and a station near land must have their height. This needs the whole survey, whereas
+    ``place`` may see only a part of it.
+    """
+    unknown = stations.setups.platform == Platform.UNSTATED
+    if stations.measured is not None:
+        unknown = unknown & (radii_of(stations.measured) == 0)
+    if settings.station_height != "auto" or not unknown.any():
+        return stations
+    lon, lat, height = stations.lon, stations.lat, np.where(unknown, stations.height, np.nan)
+    rows = _over_deep_sea(terrain, lon, lat, height)[0]
+    if len(rows) <= _LEAST_TRACK:
+        return stations
+    in_open = np.zeros(len(stations), bool)
+    in_open[rows] = recognised_ships(terrain, lon[rows], lat[rows], height[rows])
+    platform = stations.setups.platform.copy()
+    for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
+        if len(run) <= _LEAST_TRACK:
+            continue
+        steps = np.linalg.norm(np.diff(earth_centred(lon[run], lat[run]), axis=0), axis=1)
+        for track in np.split(run, np.flatnonzero(steps > _LONGEST_STEP * np.median(steps)) + 1):
+            if in_open[track].sum() >= _LEAST_TRACK:
+                deck = np.median(height[track[in_open[track]]])
+                platform[track[np.abs(height[track] - deck) <= _SAME_DECK]] = Platform.SHIP
+    return replace(stations, stated_setups=replace(stations.setups, platform=platform))
 
 
 def fits_of(terrain: TerrainModel, settings: Settings) -> tuple[DemFit, ...]:
@@ -246,4 +287,5 @@ def place_rows(
 ) -> Sites:
     measured = None if stations.measured is None else stations.measured[rows]
     places = stations.lon[rows], stations.lat[rows], stations.height[rows]
-    return place(terrain, *places, settings, measured, stations.setups[rows])
+    setups = with_ships(terrain, stations, settings).setups
+    return place(terrain, *places, settings, measured, setups[rows])

@@ -16,6 +16,7 @@ from tcgrid.base.errors import count, log
 from tcgrid.base.flags import Flag
 from tcgrid.forward.sites import place_rows, recognised_ships
 from tcgrid.model.input_errors import dem_error_at
+from tcgrid.model.platforms import Platform
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -74,7 +75,9 @@ def _has_ships(
 ) -> bool:
     """Whether 'auto' finds a ship in these rows. Up to release 0.2, it raised the sea floor."""
     places = stations.lon[rows], stations.lat[rows], stations.height[rows]
-    return settings.station_height == "auto" and bool(recognised_ships(terrain, *places).any())
+    on_track = stations.setups.platform[rows] == Platform.SHIP
+    ships = on_track | recognised_ships(terrain, *places)
+    return settings.station_height == "auto" and bool(ships.any())
 
 
 def _may_borrow_depth(terrain: TerrainModel) -> bool:

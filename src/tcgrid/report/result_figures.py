@@ -119,7 +119,7 @@ def _convergence(result: Outcome) -> Figure:
         stations.height[rows],
         ringed,
         measured,
-        stations.setups[rows],
+        result.placed_stations.setups[rows],
     ):
         sums[part.rows] = part.solution.values.cumsum(axis=1)
     figure = new_figure(9.5, 3.8)

@@ -17,6 +17,7 @@ from tcgrid.base.zones import ZoneTemplate
 from tcgrid.forward.job import job_for
 from tcgrid.forward.methods import sector
 from tcgrid.forward.quantity import UPWARD
+from tcgrid.forward.sites import with_ships
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.headers import length_unit
 from tcgrid.io.stations.quantities import read_numbers
@@ -185,6 +186,7 @@ def _sheets_from_terrain(
     check_stations(
         stations, terrain, settings, place_stations(stations, terrain, settings), settings.radius
     )
+    stations = with_ships(terrain, stations, settings)  # once, and not for each sheet
     for row in range(len(stations)):
         job = job_for(terrain, stations, slice(row, row + 1), settings)
         sites = job.sites

@@ -15,6 +15,7 @@ from tcgrid.base import parallel
 from tcgrid.base.flags import Flag
 from tcgrid.forward.batching import share_memory, spatial_order
 from tcgrid.forward.engine import expect_kernels
+from tcgrid.forward.sites import with_ships
 from tcgrid.forward.solution import Part, Solution
 from tcgrid.io.journal import Journal
 from tcgrid.model import column_names
@@ -156,7 +157,8 @@ def solve(
     found.coverage[~usable], found.bits[~usable] = np.nan, Flag.BAD_ROW
     counts: Counter[str] = Counter()
     seconds, done, total = 0.0, 0, int(usable.sum())
-    for part in _resumed(stations, terrain, settings, task, usable.copy(), journal, scheduler):
+    placed = with_ships(terrain, stations, settings)
+    for part in _resumed(placed, terrain, settings, task, usable.copy(), journal, scheduler):
         found.put(part.rows, part.solution)
         counts.update(part.counts)
         seconds, done = seconds + part.seconds, done + len(part.rows)
