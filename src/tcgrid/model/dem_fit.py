@@ -55,6 +55,12 @@ class DemFit:
     position_error_m: float = 0.0
     # Stations in valleys or on summits differ from the DEM by a further siting_factor R.
     siting_factor: float = 0.0
+    # The mean of L / R, unless chance explains it. It is positive in valleys, negative on summits.
+    siting_preference: float = 0.0
+    # A further standard error of up_m, because the siting can imitate an offset.
+    up_siting_error_m: float = 0.0
+    # The RMS offset that may remain between the stations and the DEM, once the move is made.
+    offset_doubt_m: float = 0.0
     # A typical height difference that was not applied, because the siting may explain it.
     doubtful_up_m: float = 0.0
     # The typical height differences of two separate groups of stations, if there are two.
@@ -66,6 +72,11 @@ class DemFit:
         if self.lower_group_m is None or self.upper_group_m is None:
             return None
         return self.lower_group_m, self.upper_group_m
+
+    @property
+    def offset_error(self) -> float:
+        """The whole standard error of up_m, or 0 if no offset was estimated."""
+        return math.hypot(self.up_error_m or 0.0, self.up_siting_error_m)
 
     @property
     def move(self) -> Move:

@@ -8,6 +8,7 @@ import numpy as np
 
 from tcgrid.forward.fitting import spreads
 from tcgrid.forward.fitting.groups import two_groups
+from tcgrid.forward.fitting.siting import Siting, unapplied_offset
 from tcgrid.forward.fitting.spreads import Mismatches, spread_of
 from tcgrid.model.dem_fit import DemFit, Move
 from tcgrid.model.terrain.surface import Ground, Surface
@@ -19,18 +20,12 @@ _SIGNIFICANT = 4.5  # standard errors
 _WORTHWHILE = 0.3
 _LEAST_OFFSET = 0.1  # metres
 _BEND_ERROR = 0.06  # how far bend_factor lies from its default, among DEMs
-# For 95% of surveys of n random places, the mean of L / R is within this over √n of zero.
-_PREFERENCE_BY_CHANCE = 1.8
 _UNSITED = 1e-9  # a prior standard error that keeps the siting factor at zero
-# The largest offset that the siting can imitate at a station is the larger of these multiples of
-# the spread and of the usual relief.
-_MOST_SPREADS, _MOST_RELIEFS = 4.0, 2.5
-# On a DEM with the usual relief factor _ROUGH, a preference of _STRONG imitates that much. A DEM
-# that misses more relief also hides the preference, so a weaker one is enough there.
-_STRONG, _ROUGH = 0.55, 0.2
+_WIDEST_SITING = 2.5  # that error over the usual relief factor, if the siting imitates an offset
 # _step's unknowns are the bend factor, the siting factor, the offset and the two parts of the
 # shift. These are how many of them are estimated.
 _RELIEF_ONLY, _WITH_OFFSET, _WITH_SHIFT = 2, 3, 5
+_CLOSER_TO_PLANE = 3.0  # times closer than to the DEM, for heights that do not follow the ground
 _SEARCH = 600.0  # metres each way; the old national datums lie within this of WGS84
 _SEARCH_STATIONS = 100
 
@@ -66,8 +61,7 @@ class _View(NamedTuple):
 
     found: Mismatches
     gradient: np.ndarray  # as [east or north, station]
-    usual_relief: float
-    preference: float  # the mean of L / R: about 1 in valleys, 0 at random and -1 on summits
+    siting: Siting
     siting_error: float  # the prior standard error of the siting factor
 
 
@@ -103,9 +97,10 @@ def _view(stations: Footprint, shift: np.ndarray) -> _View:
     found = Mismatches(*(part[on] for part in parts))
     usual = spreads.usual_relief(found.roughness, ground.fine_roughness[on])
     preference = float(found.curvature.mean()) if on.any() else 0.0
-    is_sited = abs(preference) * np.sqrt(on.sum()) > _PREFERENCE_BY_CHANCE
-    siting_error = usual * abs(preference) if is_sited else _UNSITED
-    return _View(found, gradient[:, on], usual, preference, siting_error)
+    variety = float(np.log(found.roughness + spreads.LEAST_SPREAD).std()) if on.any() else 0.0
+    siting = Siting(preference, len(found.height), usual, variety)
+    siting_error = usual * abs(preference) if siting.is_evident else _UNSITED
+    return _View(found, gradient[:, on], siting, siting_error)
 
 
 def _start(view: _View, shift: np.ndarray, offset: float | None = None) -> _Trial:
@@ -199,6 +194,20 @@ def _is_shifted(level: _Trial, moved: _Trial, covariance: np.ndarray, cell: floa
     )
 
 
+def _follows_ground(stations: Footprint, trial: _Trial) -> bool:
+    """False if the heights lie on a plane that the DEM does not show, as in a tunnel.
+
+    Some shift always brings a flatter piece of ground to such stations, but it means nothing.
+    """
+    spread = spread_of(trial.excess)
+    if spread < DemFit.relief_factor * np.median(trial.view.found.roughness):
+        return True
+    places = stations.place - stations.place.mean(axis=1, keepdims=True)
+    design = np.vstack([np.ones(len(stations)), places]).T
+    plane = design @ np.linalg.lstsq(design, stations.height, rcond=None)[0]
+    return _CLOSER_TO_PLANE * spread_of(stations.height - plane) > spread
+
+
 def _where_determined(stations: Footprint, moved: _Trial, covariance: np.ndarray) -> _Trial:
     """Without the part of the shift along ridges that all run one way."""
     variances, ways = np.linalg.eigh(covariance)
@@ -222,6 +231,8 @@ def _with_shift(fit: DemFit, stations: Footprint, level: _Trial) -> tuple[DemFit
     else:
         moved = _shifted(stations, level)
         covariance = _covariance(moved, _WITH_SHIFT)[-2:, -2:]
+        if not _follows_ground(stations, moved):
+            return fit, level
         used = _is_shifted(level, moved, covariance, stations.surface.cell)
         moved = _where_determined(stations, moved, covariance) if used else moved
     (east, north), (east_error, north_error) = moved.shift, np.sqrt(np.diag(covariance))
@@ -230,38 +241,36 @@ def _with_shift(fit: DemFit, stations: Footprint, level: _Trial) -> tuple[DemFit
     return fit, moved if used else level
 
 
-def _imitated(trial: _Trial) -> float:
-    """The largest offset of the trial's sign that the siting of the stations could imitate."""
-    view = trial.view
-    # Valleys imitate a negative offset, and summits a positive one. The preference is raised by two
-    # standard errors, since a few stations cannot show that they have none.
-    by_chance = _PREFERENCE_BY_CHANCE / np.sqrt(len(trial.excess))
-    preference = -np.sign(trial.offset) * view.preference + by_chance
-    strength = np.clip(preference / _STRONG * (view.usual_relief / _ROUGH) ** 2, 0, 1)
-    most = np.maximum(
-        _MOST_SPREADS * np.sqrt(trial.variance),
-        _MOST_RELIEFS * view.usual_relief * view.found.roughness,
-    )
-    # As in the estimate of the offset, the stations on the smoothest ground count most.
-    return float(strength * np.mean(most**-2.0) ** -0.5)
-
-
 def _with_offset(fit: DemFit, stations: Footprint, trial: _Trial) -> tuple[DemFit, _Trial]:
+    """Split the trial's offset into a part that the siting imitates and a true offset."""
+    view, siting, apparent = trial.view, trial.view.siting, float(trial.offset)
     least = DemFit.relief_factor if len(trial.excess) < LEAST_FOR_SHIFT else 0.0
     free = _WITH_SHIFT if fit.shift_used else _WITH_OFFSET
-    error = float(np.sqrt(_covariance(trial, free, least)[2, 2]))
-    usual = np.sqrt(np.median(trial.variance))
-    is_clear = abs(trial.offset) > max(_SIGNIFICANT * error, _WORTHWHILE * usual, _LEAST_OFFSET)
-    used = bool(is_clear and abs(trial.offset) > _imitated(trial))
-    fit = replace(fit, up_m=float(trial.offset), up_error_m=error, offset_used=used)
-    if used:
-        return fit, trial
-    fit = replace(fit, doubtful_up_m=_apparent_offset(trial.view.found.height))
-    view = trial.view
-    if is_clear:  # the offset is ascribed to the siting, so that may be stronger than it looks
-        view = view._replace(siting_error=_MOST_RELIEFS * view.usual_relief)
-    trial = replace(trial, offset=0.0, view=view)
-    return fit, _settled(stations, trial, _RELIEF_ONLY) if view.siting_error > _UNSITED else trial
+    random_error = float(np.sqrt(_covariance(trial, free, least)[2, 2]))
+    scatter = siting.scatter(trial.variance, view.found.roughness)
+
+    worthwhile = max(_WORTHWHILE * np.sqrt(np.median(trial.variance)), _LEAST_OFFSET)
+    is_clear = abs(apparent) > max(_SIGNIFICANT * random_error, worthwhile)
+    used = bool(is_clear and not siting.can_imitate(apparent, scatter))
+    offset = apparent - siting.likely * scatter
+    siting_error = siting.standard_error * scatter
+    if not _follows_ground(stations, trial):  # then no single offset is right
+        siting_error = max(siting_error, spread_of(trial.excess))
+    fit = replace(fit, up_m=offset, up_error_m=random_error, up_siting_error_m=siting_error)
+    error = fit.offset_error
+    doubt = error if used else unapplied_offset(offset, error)
+    fit = replace(fit, offset_used=used, offset_doubt_m=doubt)
+    fit = replace(fit, siting_preference=siting.preference * siting.is_evident)
+    if not used:
+        fit = replace(fit, doubtful_up_m=_apparent_offset(view.found.height))
+
+    # What is left of the apparent offset is relief, so the siting may be stronger than it looks.
+    trial = replace(trial, offset=fit.move[2])
+    if is_clear or fit.doubtful_up_m:
+        view = view._replace(siting_error=_WIDEST_SITING * siting.usual_relief)
+    if view.siting_error > _UNSITED:
+        trial = _settled(stations, replace(trial, view=view), _RELIEF_ONLY)
+    return fit, trial
 
 
 def _apparent_offset(differences: np.ndarray) -> float:
@@ -287,7 +296,9 @@ def register(stations: Footprint, fit: DemFit, move: Move | None) -> DemFit:
             fit, trial = _with_shift(fit, stations, trial)
         fit, trial = _with_offset(fit, stations, trial)
     if groups := two_groups(trial.view.found):
-        fit = replace(fit, lower_group_m=groups[0], upper_group_m=groups[1])
+        low, high = groups
+        doubt = float(np.hypot(fit.offset_doubt_m, (high - low) / 2))
+        fit = replace(fit, lower_group_m=low, upper_group_m=high, offset_doubt_m=doubt)
     found = replace(trial.view.found, height=trial.view.found.height - trial.offset)
     before = (_view(stations, 0 * shift) if shift.any() else view).found.height
     fit = replace(
@@ -295,10 +306,11 @@ def register(stations: Footprint, fit: DemFit, move: Move | None) -> DemFit:
         spread_before_m=spread_of(before) if len(before) else None,
         spread_after_m=spread_of(found.height),
     )
+    if trial.view.siting_error > _UNSITED:
+        fit = replace(fit, siting_factor=float(trial.siting_factor))
     if count < LEAST_FOR_SHIFT:
         return fit
     squares = spreads.improved(trial.squares, spreads.sources(found), trial.excess, 12)
-    siting_factor = float(trial.siting_factor) if trial.view.siting_error > _UNSITED else 0.0
-    fit = replace(fit, bend_factor=float(trial.bend_factor), siting_factor=siting_factor)
-    fit = spreads.with_spreads(fit, found, squares, trial.view.usual_relief)
+    fit = replace(fit, bend_factor=float(trial.bend_factor))
+    fit = spreads.with_spreads(fit, found, squares, trial.view.siting.usual_relief)
     return spreads.with_outlier_sides(fit, found, np.full(len(found.height), stations.surface.cell))

@@ -145,7 +145,9 @@ def _add_dem_and_position(
 def _add_relief(found: Budget, job: Job, alike: _Alike, near: _Near) -> None:
     cell, points, around = job.sites.cell, near.points, near.around
     free, bends = alike.policy == "free", alike.policy in ("auto", "blend")
-    features = relief.features(around.heights, near.nodes, near.mismatch * bends, cell, points)
+    # An offset that remains may hide a part of the station's knoll or pit.
+    mismatch = np.copysign(np.hypot(near.mismatch, alike.fit.offset_doubt_m), near.mismatch)
+    features = relief.features(around.heights, near.nodes, mismatch * bends, cell, points)
     scale = near.unit * cell * relief.share(points, near.counted, near.mismatch * free / cell)
     bent, unbent = (scale * np.exp(features @ relief.POWERS[each]) for each in ("blend", "dem"))
     found.sigma_relief = from_survey.relief_error(
@@ -180,6 +182,10 @@ def _from_stencil(
         of_coarser = coarser_dems.errors(job)
         found.sigma_relief = np.linalg.norm([found.sigma_relief, *of_coarser], axis=0)
     found.sigma_height = 2 * np.pi * near.unit * from_survey.off_ground(alike.fit, sites)
+    if alike.policy == "auto":
+        # An offset that remains has the effect of raising every station above the DEM.
+        of_offset = alike.fit.offset_doubt_m * by_height * sites.share
+        found.sigma_height = np.hypot(found.sigma_height, of_offset)
     rise = near.around.heights[:, -1 - stencil.RAYS : -1] - near.mismatch[:, None]
     far = np.sqrt((rise**2).mean(axis=1))
     found.sigma_coverage = near.unit * _missing_terrain(

@@ -11,7 +11,7 @@ from tcgrid.model.dem_fit import DemFit
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows.checks.fit import MGAL_PER_METRE, doubtful_offset, offset_cause
+from tcgrid.workflows.checks.fit import MGAL_PER_METRE, doubtful_offset, is_exact, offset_cause
 
 _SAMPLE = 2048  # stations
 _MOST_OF_RELIEF = 2.0  # times the roughness; no siting gives a larger typical difference
@@ -104,9 +104,11 @@ def tell_datums(
         if not (settings.fitted and fit.doubtful_up_m):  # or else the fit has said it
             log.info(doubtful_offset(fit.dem, offset))
         return False
+    exact = is_exact(fit)
     warn(
-        f"The stations are a nearly constant {abs(offset):.1f} m "
-        f"{'above' if offset > 0 else 'below'} the DEM. {offset_cause(offset, stations.stated)}",
+        f"The stations are {'a nearly constant' if exact else 'typically'} {abs(offset):.1f} m "
+        f"{'above' if offset > 0 else 'below'} the DEM. "
+        f"{offset_cause(offset, stations.stated, exact)}",
         mgal=MGAL_PER_METRE * abs(offset),
     )
     return True

@@ -15,6 +15,8 @@ Finding = tuple[Callable[[str], None], str]  # the function that logs a message,
 MGAL_PER_METRE = 0.2  # the change of a Bouguer anomaly with the station's height
 _DATUM_SHIFT = 20.0  # metres; a DEM's own placing is seldom worse
 _TALLEST_TREES, _LOWEST_FLIGHT, _SLIGHT = 40.0, 15.0, 5.0  # metres of offset
+_EXACT = 0.1  # the largest standard error of an exact offset, as a share of the offset
+_SUSPECTED = 3.0  # standard errors
 _NEGLIGIBLE_ERROR = 0.05  # metres; a smaller error is printed as 0.0 m
 _APPLIED = {
     (True, True): "Both were applied to the DEM. The stations were not changed.",
@@ -49,24 +51,27 @@ def _shift_cause(fit: DemFit, sides: list[float]) -> str:
     return "The likely cause is a small error in the DEM's georeferencing."
 
 
-def offset_cause(offset: float, stated: Collection[str]) -> str:
-    """Why stations may all stand so far above a DEM, as advice that leaves out ``stated``
-    options."""
-    add = (
-        f"add {-offset:.1f} m to --height-offset"
-        if "--height-offset" in stated
-        else f"give --height-offset {-offset:.1f}"
-    )
+def offset_cause(offset: float, stated: Collection[str], exact: bool = True) -> str:
+    """Why stations may all stand so far above a DEM, as advice that leaves out ``stated`` options.
+
+    The offset is offered as a value for --height-offset only if it is ``exact``.
+    """
+    is_stated = "--height-offset" in stated
+    if not exact:
+        verb = "correct" if is_stated else "give"
+        add = f"{verb} --height-offset, with the value from the survey's records"
+    elif is_stated:
+        add = f"add {-offset:.1f} m to --height-offset"
+    else:
+        add = f"give --height-offset {-offset:.1f}"
     free = (
         "say so in the column of platforms"
         if "--platform-column" in stated
         else "give --station-height free"
     )
     if abs(offset) > GEOID_RANGE:
-        return (
-            f"If the stations are {'in the air' if offset > 0 else 'underground'}, {free}. If "
-            f"their heights have a different datum, {add}."
-        )
+        text = f"If the stations are {'in the air' if offset > 0 else 'underground'}, {free}."
+        return f"{text} If their heights have a different datum, {add}." if exact else text
     trees = "The DEM may include trees or buildings. " * (-_TALLEST_TREES < offset < 0)
     off_ground = ""
     if offset > _LOWEST_FLIGHT:
@@ -81,18 +86,66 @@ def offset_cause(offset: float, stated: Collection[str]) -> str:
     )
 
 
+def is_exact(fit: DemFit) -> bool:
+    """Whether the offset is known well enough to correct the station heights with it."""
+    if fit.offset_used and (fit.spread_after_m or 0.0) > abs(fit.up_m):
+        return False
+    return fit.offset_error <= _EXACT * min(abs(fit.up_m), GEOID_RANGE)
+
+
+def _siting(is_high: bool) -> str:
+    return (
+        "on summits or ridges, which a DEM lowers" if is_high else "in valleys, which a DEM fills"
+    )
+
+
 def doubtful_offset(dem: str, offset: float) -> str:
     """A note on a typical height difference that need not be an error."""
-    side, siting = (
-        ("above", "on summits or ridges, which a DEM lowers")
-        if offset > 0
-        else ("below", "in valleys, which a DEM fills")
-    )
     return (
-        f"The stations are typically {abs(offset):.1f} m {side} {dem}. Stations {siting}, can "
-        "differ by this much on such rough ground. So tcgrid cannot check the height datum, "
-        "and no offset was applied. A finer DEM or some stations on flat ground would show whether "
-        "the datum is right. If the stations are not on the ground, give --station-height free."
+        f"The stations are typically {abs(offset):.1f} m {'above' if offset > 0 else 'below'} "
+        f"{dem}. Stations {_siting(offset > 0)}, can differ by this much on such rough ground. So "
+        "tcgrid cannot check the height datum, and no offset was applied. A finer DEM or some "
+        "stations on flat ground would show whether the datum is right. If the stations are not "
+        "on the ground, give --station-height free."
+    )
+
+
+def _effect_on_anomalies(offset: float) -> str:
+    return (
+        "If the station heights are wrong by this much, the Bouguer anomalies are about "
+        f"{MGAL_PER_METRE * abs(offset):.0f} mGal too {'high' if offset > 0 else 'low'}."
+    )
+
+
+def _applied_offset(fit: DemFit, stated: Collection[str]) -> str:
+    side = f"{'above' if fit.up_m > 0 else 'below'} {fit.dem}"
+    if not is_exact(fit):
+        size = f"on average {_metres(fit.up_m, fit.offset_error, (side, side))}"
+    elif (fit.spread_after_m or 0.0) < abs(fit.up_m) / 2:
+        size = f"{abs(fit.up_m):.1f} m {side}, and this offset is nearly constant"
+    else:
+        size = f"on average {abs(fit.up_m):.1f} m {side}"
+    return (
+        f"The stations are {size}. The terrain correction allows for it, but anomalies use the "
+        f"station heights as given. {_effect_on_anomalies(fit.up_m)} "
+        f"{offset_cause(fit.up_m, stated, is_exact(fit))}"
+    )
+
+
+def _is_suspected(fit: DemFit) -> bool:
+    """Whether an offset that was not applied is still hard to explain by the siting."""
+    if fit.offset_used or not fit.siting_preference:
+        return False
+    return abs(fit.up_m) > max(_SUSPECTED * fit.offset_error, _SLIGHT)
+
+
+def _suspected_offset(fit: DemFit, stated: Collection[str]) -> str:
+    size = _metres(fit.up_m, fit.offset_error, ("higher", "lower"))
+    return (
+        f"The stations seem to be {_siting(fit.siting_preference < 0)}. They are {size} than is "
+        f"usual for such places on {fit.dem}. This may be an offset between the height datums, or "
+        "real ground that the DEM is too coarse to show, so no offset was applied. "
+        f"{_effect_on_anomalies(fit.up_m)} {offset_cause(fit.up_m, stated, exact=False)}"
     )
 
 
@@ -114,6 +167,7 @@ def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[
             f"was moved to them. {_shift_cause(fit, sides)}"
         )
         found.append((functools.partial(warn, mgal=0.1), text))  # the shift is already corrected
+    warn_of_offset = functools.partial(warn, mgal=MGAL_PER_METRE * abs(fit.up_m))
     if fit.groups:
         low, high = fit.groups
         text = (
@@ -122,31 +176,18 @@ def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[
             "be wrong."
         )
         found.append((log.info, text))
+    elif _is_suspected(fit):
+        found.append((warn_of_offset, _suspected_offset(fit, stated)))
     elif abs(fit.doubtful_up_m) > _SLIGHT:
         found.append((log.info, doubtful_offset(fit.dem, fit.doubtful_up_m)))
     elif fit.offset_used and not fit.given and abs(fit.up_m) > _SLIGHT:
-        constant = abs(fit.up_m) > (fit.spread_after_m or 0) / 2
-        text = (
-            f"The stations are {'' if constant else 'on average '}{abs(fit.up_m):.1f} m "
-            f"{'above' if fit.up_m > 0 else 'below'} {fit.dem}"
-            f"{', and this offset is nearly constant' if constant else ''}. The terrain correction "
-            "allows for it, but anomalies use the station heights as given. If those are wrong by "
-            f"this much, the Bouguer anomalies are about {MGAL_PER_METRE * abs(fit.up_m):.0f} mGal "
-            f"too {'high' if fit.up_m > 0 else 'low'}. "
-            f"{offset_cause(fit.up_m, stated)}"
-        )
-        if fit.siting_factor:
-            text += (
-                " The stations seem to be mostly in valleys or on summits, so part of this offset "
-                "may be real ground. Take the true offset from a geoid model or the survey's "
-                "records."
-            )
-        found.append((functools.partial(warn, mgal=MGAL_PER_METRE * abs(fit.up_m)), text))
+        found.append((warn_of_offset, _applied_offset(fit, stated)))
     if fit.noisy and not fit.groups:
+        of_trees = "" if fit.move[2] > 0 else " (trees can cause these)"
         text = (
             f"The station heights scatter about {fit.dem} by more than its relief explains. The "
-            f"scatter suggests errors of {fit.dem_error_m:.1f} m in height (trees can cause "
-            f"these) and {fit.position_error_m:.1f} m in position. Near each station, the DEM was "
+            f"scatter suggests errors of {fit.dem_error_m:.1f} m in height{of_trees} "
+            f"and {fit.position_error_m:.1f} m in position. Near each station, the DEM was "
             "adjusted only by the part of the height difference that is likely to be real relief."
         )
         is_negligible = max(fit.dem_error_m, fit.position_error_m) < _NEGLIGIBLE_ERROR
