@@ -7,8 +7,9 @@ Stations stand on each DEM at their true places and heights, and the corrections
 truth. The DEM is then averaged by the factor, and one defect is added. It prints the tables of
 docs/fitting.md.
 
-With --sited, small surveys stand in valleys, on summits, along a road or at random. They use only
-the DEMs that had no part in choosing the constants for siting, averaged 4 and 10 times.
+With --sited, small surveys stand in valleys, on summits, in the deepest gorges, on the sharpest
+crests, along a road or at random. They use only the DEMs that had no part in choosing the constants
+for siting, averaged 4 and 10 times.
 """
 
 import argparse
@@ -33,7 +34,8 @@ DEMS = FITTED | LEFT_OUT | UNSEEN
 RADIUS_IN_CELLS = 120
 _SMALL = "Slovenia 1 m"  # a kilometre wide, so its defects are a thirtieth of the size
 _MOST_NODES = 2400  # each way
-SITINGS, SURVEY_SIZES = ("valley", "summit", "road", "random"), (12, 30, 100)
+SITINGS = "valley", "summit", "gorge", "crest", "road", "random"
+SURVEY_SIZES = 12, 30, 100
 _SITED_RADIUS, _ROAD_NODES = 50, (100, 300)  # in cells of the true ground
 
 
@@ -99,6 +101,12 @@ class TrueGround:
         low, high = ndimage.minimum_filter(heights, width), ndimage.maximum_filter(heights, width)
         return np.argwhere(self.usable & (heights > high - 0.02 * (high - low)))
 
+    def most_prominent(self, sign: int, width: int) -> np.ndarray:
+        """The 5% of the usable nodes that lie farthest above (sign 1) or below (sign -1) the mean
+        height of a square of this width."""
+        rise = sign * (self.heights - ndimage.uniform_filter(self.heights, width))
+        return np.argwhere(self.usable & (rise > np.quantile(rise[self.usable], 0.95)))
+
     def road(self, random: np.random.Generator) -> np.ndarray:
         """The nodes of the cheapest path across a square of the DEM, where slopes are costly."""
         nodes = np.argwhere(self.usable)
@@ -145,7 +153,8 @@ def sited(ground: TrueGround, dem: tcgrid.Dem, siting: str, stations: int, seed:
     elif siting == "random":
         nodes = random.choice(np.argwhere(ground.usable), stations, replace=False)
     else:
-        extremes = ground.extremes(-1 if siting == "valley" else 1, random.choice([5, 9, 17]))
+        choose = ground.extremes if siting in ("valley", "summit") else ground.most_prominent
+        extremes = choose(-1 if siting in ("valley", "gorge") else 1, random.choice([5, 9, 17]))
         nodes = random.choice(extremes, stations, replace=len(extremes) < stations)
     row, column = nodes.T
     return ground.case(ground.x[column], ground.y[row], dem, _SITED_RADIUS * ground.cell)

@@ -2,6 +2,8 @@
 
 import json
 import logging
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import defects
@@ -9,10 +11,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from rasterio import Affine
+from scipy import stats
 from support import rough, scattered, table, write_tif
 
 import tcgrid
 from tcgrid.forward.fitting.groups import two_groups, two_levels
+from tcgrid.forward.fitting.siting import unapplied_offset
 from tcgrid.forward.fitting.spreads import Mismatches, judge
 from tcgrid.model.dem_fit import DemFit, fits_from_records
 
@@ -52,6 +56,79 @@ def test_a_true_offset_in_valleys_is_still_found(data, caplog, policy):
     tcgrid.correct(places, case.dem, radius=case.radius, station_height=policy)
     advised = caplog.text.split("height_offset=")[1].split(")")[0]
     assert float(advised) == pytest.approx(28, abs=2)
+
+
+@pytest.fixture
+def tujunga(data):
+    return defects.TrueGround(data / defects.DEMS["Big Tujunga 30 m"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("offset", [-33, 0, 33])
+@pytest.mark.parametrize("siting", defects.SITINGS[:4])
+def test_strong_siting_on_a_coarse_dem_gets_no_wrong_offset(tujunga, caplog, siting, offset):
+    case = defects.sited(tujunga, tujunga.coarsened(9), siting, 60, seed=3)
+    result = replace(case, height=case.height + offset).correct(uncertainty=True)
+    for advised in re.findall(r"height_offset=(-?[\d.]*\d)", caplog.text):
+        assert float(advised) == pytest.approx(-offset, abs=6)
+    if not offset:
+        assert not result.fit[0]["offset_used"]
+        assert np.mean(np.abs(result.tc - case.truth) < 2 * result["tc_sigma_mgal"]) >= 0.88
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("siting", "offset"), [("valley", -33), ("summit", -33), ("summit", 33)])
+def test_the_standard_error_carries_an_offset_that_was_not_applied(tujunga, siting, offset):
+    case = defects.sited(tujunga, tujunga.coarsened(9), siting, 60, seed=3)
+    result = replace(case, height=case.height + offset).correct(uncertainty=True)
+    assert not result.fit[0]["offset_used"]
+    assert np.mean(np.abs(result.tc - case.truth) < 2 * result["tc_sigma_mgal"]) >= 0.88
+
+
+@pytest.mark.slow
+def test_an_offset_that_cancels_the_siting_is_reported(tujunga, caplog):
+    case = defects.sited(tujunga, tujunga.coarsened(9), "summit", 100, seed=1)
+    case.correct()
+    assert "lower than is usual" not in caplog.text
+    above = case.height - tcgrid.read_terrain(case.dem).heights(case.lon, case.lat)
+    replace(case, height=case.height - 1.3 * np.median(above)).correct()
+    assert "mGal too low" in caplog.text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("y", [3_797_000, 3_798_000, 3_799_500])
+def test_a_level_tunnel_gets_no_shift_and_no_advised_offset(tujunga, caplog, y):
+    x = np.linspace(393_000, 394_500, 30)
+    places = tcgrid.read_stations((x, y + 0 * x, 0 * x), crs=tujunga.crs)
+    portal = tujunga.terrain.heights(places.lon, places.lat).min()
+    stations = places.lon, places.lat, portal + np.linspace(-5, -1, 30)
+    (fit,) = tcgrid.correct(stations, tujunga.terrain, radius=2000).fit
+    assert not fit["shift_used"]
+    assert "station_height='free'" in caplog.text
+    assert not re.search(r"height_offset=-?\d|nearly constant", caplog.text)
+
+
+@pytest.mark.slow
+def test_a_level_road_in_a_valley_keeps_its_true_shift():
+    x = np.arange(-3000.0, 3001, 30)
+    east, north = np.meshgrid(x, x)
+    # The floor winds, and rises evenly towards the east, so the stations lie on a plane.
+    heights = 500 + 0.01 * east + 0.5 * (np.hypot(north - 300 * np.sin(east / 250), 60) - 60)
+    dem = tcgrid.Dem(heights, 500_000 + x, 5_000_000 + x, "EPSG:32633")
+    along = np.linspace(-1500, 1500, 60)
+    road = 500_080 + along, 4_999_900 + 300 * np.sin(along / 250), 500 + 0.01 * along
+    (fit,) = tcgrid.correct(tcgrid.read_stations(road, crs=dem.crs), dem, radius=1000).fit
+    assert fit["shift_used"]
+    assert (fit["east_m"], fit["north_m"]) == pytest.approx((80, -100), abs=10)
+
+
+def test_the_size_of_an_unapplied_offset_follows_bayes_rule():
+    offset = np.linspace(-400, 400, 16_001)
+    for estimate, error in [(0, 0.5), (0, 20), (15, 8), (-60, 13)]:
+        weight = stats.norm.pdf(offset, 0, 30) * stats.norm.pdf(estimate, offset, error) * 0.05
+        total = weight.sum() + stats.norm.pdf(estimate, 0, error)
+        expected = np.sqrt(weight @ offset**2 / total)
+        assert unapplied_offset(estimate, error) == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.slow
