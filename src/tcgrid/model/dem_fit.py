@@ -59,7 +59,7 @@ class DemFit:
     siting_preference: float = 0.0
     # A further standard error of up_m, because the siting can imitate an offset.
     up_siting_error_m: float = 0.0
-    # The RMS offset that may remain between the stations and the DEM, once the move is made.
+    # The RMS offset that may remain after the move, because of the siting or of two groups.
     offset_doubt_m: float = 0.0
     # A typical height difference that was not applied, because the siting may explain it.
     doubtful_up_m: float = 0.0

@@ -257,12 +257,12 @@ def _with_offset(fit: DemFit, stations: Footprint, trial: _Trial) -> tuple[DemFi
     if not _follows_ground(stations, trial):  # then no single offset is right
         siting_error = max(siting_error, spread_of(trial.excess))
     fit = replace(fit, up_m=offset, up_error_m=random_error, up_siting_error_m=siting_error)
-    error = fit.offset_error
-    doubt = error if used else unapplied_offset(offset, error)
-    fit = replace(fit, offset_used=used, offset_doubt_m=doubt)
-    fit = replace(fit, siting_preference=siting.preference * siting.is_evident)
+    fit = replace(fit, offset_used=used, siting_preference=siting.preference * siting.is_evident)
     if not used:
         fit = replace(fit, doubtful_up_m=_apparent_offset(view.found.height))
+    if siting.is_evident or fit.doubtful_up_m:
+        doubt = fit.offset_error if used else unapplied_offset(offset, fit.offset_error)
+        fit = replace(fit, offset_doubt_m=doubt)
 
     # What is left of the apparent offset is relief, so the siting may be stronger than it looks.
     trial = replace(trial, offset=fit.move[2])
