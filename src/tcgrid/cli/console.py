@@ -17,6 +17,7 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+from tcgrid.base.choices import Choice
 from tcgrid.base.errors import log
 from tcgrid.base.parallel import Progress
 
@@ -49,6 +50,7 @@ class _Printer(logging.Handler):
         self.verbose = self.quiet = False
         self.on_terminal = bool(sys.stderr and sys.stderr.isatty())
         self.said: list[str] = []
+        self.choices: list[Choice] = []
         self._waiting: list[logging.LogRecord] = []
         self._waits = True
         self._guard = threading.RLock()
@@ -60,6 +62,8 @@ class _Printer(logging.Handler):
             if (line := _line(record)) in self.said:
                 return
             self.said.append(line)
+            if choice := getattr(record, "choice", None):
+                self.choices.append(choice)
             if not self._is_wanted(record):
                 return
             if self._waits and not getattr(record, "at_once", False):
@@ -153,6 +157,11 @@ def set_verbosity(verbose: bool, quiet: bool) -> None:
 def said() -> list[str]:
     """Every message of this run, printed or not, for its record."""
     return _printer.said
+
+
+def choices() -> list[Choice]:
+    """Every choice that was made in reading this run's input, for its record."""
+    return _printer.choices
 
 
 @contextlib.contextmanager

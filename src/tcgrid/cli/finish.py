@@ -43,6 +43,7 @@ def record(path: Path | None, inputs: Iterable[str], **parts: Any) -> None:
             ["tcgrid", *sys.argv[1:]],
             inputs,
             **parts,
+            choices=[choice.record() for choice in console.choices()],
             messages=console.said(),
         )
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from pyproj import CRS
 
+from tcgrid.base.choices import Choice
 from tcgrid.model.platforms import Setups
 from tcgrid.model.table import Table, as_text
 
@@ -50,6 +51,7 @@ class Survey:
     stated: frozenset[str] = frozenset()  # the options that the user gave for reading them
     measured: np.ndarray | None = None  # each station's measured near terrain, or None
     stated_setups: Setups | None = None
+    choices: tuple[Choice, ...] = ()  # that were made in reading them
 
     def __len__(self) -> int:
         return len(self.lon)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tcgrid.base import memory
+from tcgrid.base import choices, memory
 from tcgrid.base.arguments import choice, warn_unused
 from tcgrid.base.errors import InputError, warn
 from tcgrid.base.geodesy import CrsLike
@@ -143,7 +143,8 @@ def read_terrain(
         nodata, nodata_value = "fill", nodata
     cache, systems = Cache(memory.DEFAULT / 4), Systems()
     declared = Declared(crs, units, nodata_value, positive, shift, geoid)
-    rasters = open_rasters(as_list(dem), "--dem", declared, systems=systems)
+    with choices.collected() as made:
+        rasters = open_rasters(as_list(dem), "--dem", declared, systems=systems)
     surface = chain(rasters, cache, choice(nodata, ("fill", "sea"), "--nodata"), sea)
     systems.fallback = surface.lattice.crs
     scaled = any(
@@ -189,6 +190,7 @@ def read_terrain(
     )
     terrain = TerrainModel(surface, layers, cache)
     terrain.reopen = reopen
+    terrain.choices = tuple(made)
     return Terrain(terrain)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyproj import CRS
 
-from tcgrid.base import geodesy, units
+from tcgrid.base import choices, geodesy, units
 from tcgrid.base.arguments import choice, is_default, refuse, set_frozen, warn_unused
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.geodesy import CrsLike
@@ -203,6 +203,12 @@ def _above_sea_level(survey: Survey, reading: Reading) -> Survey:
 
 
 def read_survey(source: Any, reading: Reading, terrain: TerrainModel | None = None) -> Survey:
+    with choices.collected() as made:
+        survey = _read(source, reading, terrain)
+    return replace(survey, choices=tuple(made))
+
+
+def _read(source: Any, reading: Reading, terrain: TerrainModel | None) -> Survey:
     if isinstance(source, tuple | list):
         of_tables = (
             "lon_column",

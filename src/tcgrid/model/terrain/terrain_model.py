@@ -8,6 +8,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tcgrid.base.choices import Choice
 from tcgrid.base.errors import count, log, warn
 from tcgrid.kernels.pyramid.tree import PAGE_BYTES
 from tcgrid.model.body import PlacedStrata, Shape, Sheet, Top
@@ -71,6 +72,7 @@ class TerrainModel:
         self.lock = threading.RLock()
         self.references: dict[str, Surface] = {}  # for residual terrain, by what was asked
         self.compared = False  # the DEMs were checked against each other
+        self.choices: tuple[Choice, ...] = ()  # that were made in reading the files
         self.reopen: object = None  # the arguments that open it again in another process
 
     def heights(self, lon: ArrayLike, lat: ArrayLike) -> np.ndarray:

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from tcgrid.base import memory, parallel
+from tcgrid.base import choices, memory, parallel
 from tcgrid.base.memory import MemoryCost
 from tcgrid.base.parallel import Progress
 from tcgrid.io.dems.opening import as_model
@@ -80,7 +80,11 @@ class Runner:
     ) -> Iterator[tuple[Survey, AnyTerrain]]:
         """Read the inputs within the limits, and refuse stations that do not fit in memory."""
         with self.limited(settings, cost):
-            stations, terrain = read(settings.radius)
+            with choices.collected(settings.strict):
+                stations, terrain = read(settings.radius)
+            # In Python, the inputs may have been read before the run.
+            earlier = stations.choices + (() if terrain is None else terrain.choices)
+            choices.refuse_unsettled(earlier, settings.strict)
             memory.admit(stations.name, len(stations))
             yield stations, terrain
 
