@@ -22,6 +22,7 @@ from typing import Any
 import platformdirs
 
 import tcgrid.kernels
+from tcgrid._version import __version__
 from tcgrid.base import folders
 from tcgrid.base.errors import log
 
@@ -32,15 +33,30 @@ SOURCE = Path(tcgrid.kernels.__file__).parent
 _CHECKSUM_BYTES = 4
 
 
+def _source() -> bytes:
+    """The text of every file that the kernels are compiled from.
+
+    A frozen program or a zip file has no such files. The version is then used instead, with the
+    size and time of the file that contains the code, so that a new build gets a new cache.
+    """
+    constants = SOURCE.parent / "base" / "constants.py"
+    if constants.is_file():
+        return b"".join(path.read_bytes() for path in [*sorted(SOURCE.rglob("*.py")), constants])
+    program = sys.executable if getattr(sys, "frozen", False) else None
+    for path in (Path(program or __file__), *SOURCE.parents):
+        if path.is_file():
+            status = path.stat()
+            return f"{__version__} {status.st_size} {status.st_mtime}".encode()
+    return __version__.encode()
+
+
 @functools.cache
 def cache_folder() -> Path | None:
     """The cache's folder, named by a hash of every kernel file. It is None if none can be used.
 
     Numba checks only the file that defines a function, so it would miss an edit to a helper.
     """
-    digest = hashlib.sha256()
-    for path in [*sorted(SOURCE.rglob("*.py")), SOURCE.parent / "base" / "constants.py"]:
-        digest.update(path.read_bytes())
+    digest = hashlib.sha256(_source())
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("tcgrid")
     folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
     try:

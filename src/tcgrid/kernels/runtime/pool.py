@@ -9,13 +9,15 @@ them get the same list of kernels:
 
 So no kernel is compiled twice. The main process meanwhile reads its input. When it needs a kernel
 that is not ready, it claims work in the same way (``wait_for``). If a worker fails, the main
-process compiles the kernel itself.
+process compiles the kernel itself. A worker's standard input is a pipe from the main process. The
+system closes it when that process ends, even by a kill, and the worker then ends too.
 
 This module must not import Numba, so that the workers can start before that slow import.
 """
 
 import atexit
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -54,6 +56,7 @@ SMALL = (
 )
 _MOST_PROCESSES = 3  # each takes about 300 MB, and the slowest kernel limits the gain
 _POLL_SECONDS = 0.02
+_INTERPRETER_NAME = re.compile(r"(platform-)?python[\d.]*[dtw]?(\.exe)?", re.IGNORECASE)
 
 
 class _Pool(NamedTuple):
@@ -78,11 +81,20 @@ def claim(claims: Path, name: str) -> bool:
     return True
 
 
+def _has_interpreter() -> bool:
+    """Whether ``sys.executable`` is Python.
+
+    In a frozen program, or in one that embeds Python as QGIS does, it is that program or None.
+    """
+    name = os.path.basename(sys.executable or "")
+    return bool(_INTERPRETER_NAME.fullmatch(name)) and not getattr(sys, "frozen", False)
+
+
 def start(names: Sequence[str], cores: int) -> None:
     """Start workers for these kernels, on all cores but one. It does not wait for them."""
     count = min(cores - 1, _MOST_PROCESSES)
     names = [name for name in names if not any(name in pool.names for pool in _pools)]
-    if not names or count < 1 or getattr(sys, "frozen", False):
+    if not names or count < 1 or not _has_interpreter():
         return
     try:
         pool = _Pool(os.getpid(), Path(tempfile.mkdtemp(prefix="tcgrid-")), names, [], set())
@@ -90,7 +102,8 @@ def start(names: Sequence[str], cores: int) -> None:
         words = [sys.executable, "-P", "-m", f"{__package__}.precompile", str(pool.claims), *names]
         quiet = subprocess.DEVNULL
         for _ in range(min(count, len(names))):
-            pool.processes.append(subprocess.Popen(words, stdin=quiet, stdout=quiet, stderr=quiet))
+            worker = subprocess.Popen(words, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
+            pool.processes.append(worker)
     except OSError:
         return
     _pools.append(pool)
@@ -124,8 +137,8 @@ def _stop(pool: _Pool) -> None:
     """End the workers and remove their claims, when the program exits."""
     if pool.owner == os.getpid():
         for process in pool.processes:
-            process.kill()
-            process.wait()
+            with process:  # this closes its pipe and waits for it
+                process.kill()
         shutil.rmtree(pool.claims, ignore_errors=True)
 
 

@@ -7,8 +7,11 @@ and the names of the kernels.
 import functools
 import gc
 import importlib
+import os
 import pkgutil
+import shutil
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -57,9 +60,24 @@ def unsaved() -> list[str]:
     return [name for name, each in KERNELS.items() if each.cache and not each.is_cached()]
 
 
+def _end_with_parent(claims: Path) -> None:
+    """Start a thread that ends this worker when the pipe from the main process closes."""
+    # On Windows, a library cannot be loaded while a thread waits on the standard input itself.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def watch() -> None:
+        os.read(pipe, 1)
+        shutil.rmtree(claims, ignore_errors=True)
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def _work(claims: Path, names: Sequence[str]) -> None:
     """Compile each of these kernels that no other process has claimed."""
     gc.disable()
+    _end_with_parent(claims)
     for name in names:
         if compile_pool.claim(claims, name):
             _declared(name).compile()
