@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import re
 import struct
 from collections.abc import Callable
 from pathlib import Path
@@ -141,6 +142,14 @@ def _check_raw_bands(vrt: Any, name: str) -> None:
                 )
 
 
+def _is_translated(dataset: Any) -> bool:
+    """Whether it is an ER Mapper header over a file of another format, which may be compressed."""
+    if dataset.driver != "ERS" or not os.path.isfile(dataset.files[0]):
+        return False
+    header = Path(dataset.files[0]).read_bytes()
+    return bool(re.search(rb'DataSetType\s*=\s*"?Translated', header, re.IGNORECASE))
+
+
 def check_dataset(dataset: Any, name: str, depth: int = 0) -> None:
     """For what GDAL has opened, with any files that it refers to."""
     files = [file for file in dataset.files if os.path.isfile(file)]
@@ -148,7 +157,9 @@ def check_dataset(dataset: Any, name: str, depth: int = 0) -> None:
         check_file(file, name)
     envi = dataset.tags(ns="ENVI") if dataset.driver == "ENVI" else {}
     nbits = dataset.tags(1, "IMAGE_STRUCTURE").get("NBITS")
-    if dataset.driver in _RAW and files and envi.get("file_compression", "0") == "0" and not nbits:
+    is_translated = _is_translated(dataset)
+    is_packed = envi.get("file_compression", "0") != "0" or nbits or is_translated
+    if dataset.driver in _RAW and files and not is_packed:
         values = dataset.width * dataset.height * (dataset.count if envi else 1)
         header = int(envi.get("header_offset", _HEADER_BYTES.get(dataset.driver, 0)))
         size = np.dtype(dataset.dtypes[0]).itemsize
@@ -158,6 +169,7 @@ def check_dataset(dataset: Any, name: str, depth: int = 0) -> None:
         _check(data, name, nodes * max(-(-data.stat().st_size // nodes), 1))
     if dataset.driver == "VRT":
         _check_raw_bands(dataset, name)
+    if dataset.driver == "VRT" or is_translated:
         for file in files[1:]:
             if not file.lower().endswith((".tif", ".tiff")) and depth < _DEEPEST:  # libtiff tells
                 with contextlib.suppress(RasterioError), rasterio.open(file) as source:

@@ -32,6 +32,7 @@ _GROWTH = {"workbook": 20, "gis": 12, "netcdf": 30, "json": 12, "fixed": 16}
 _PACKED, _PER_LINE = 1.3, 130
 _SHAPEFILE_PARTS = ".shp", ".shx", ".dbf", ".prj", ".cpg"
 _GIS_SUFFIXES = ".shp", ".dbf", ".gpkg", ".kml", ".fgb", ".gml", ".gpx"
+_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")  # which text does not contain
 # Formats that are not read, by their first bytes.
 _OTHER_FORMATS = {
     b"!CBD": "a Geosoft database. Export it from Oasis montaj as XYZ or CSV",
@@ -206,7 +207,10 @@ def _from_file(request: _Request) -> Table:
             )
         return _from_file(replace(request, path=found[0], name=name[:-4] + found[0][-4:]))
     data = _bytes(path, name, _START)
-    archives.refuse_unread(data, name, _OTHER_FORMATS)
+    # A text table can begin with the letters that mark a format, as in a station AC101 or PAR1.
+    is_binary = data.startswith(b"%PDF-") or bool(_CONTROL_BYTES.search(data[:1024]))
+    if is_binary:
+        archives.refuse_unread(data, name, _OTHER_FORMATS)
     truncated.check_file(path, name)
     is_gis = (
         path.lower().endswith(_GIS_SUFFIXES)
@@ -224,7 +228,7 @@ def _from_file(request: _Request) -> Table:
             name, workbook_records(path, name, sheet), False, request.header_first, "row"
         )
         warn_unused({"--encoding": request.encoding}, f"on the workbook {name}")
-    elif archives.is_packed(data[:512]) and not request.nested:
+    elif is_binary and archives.is_packed(data[:512]) and not request.nested:
         table = replace(_from_archive(request), files=())
     elif is_gis:
         shapes = _beside(path, *_SHAPEFILE_PARTS) if path.lower().endswith(_SHAPEFILE_PARTS) else []
