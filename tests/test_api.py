@@ -107,7 +107,7 @@ def test_classes_check_their_keywords_too():
 @pytest.mark.parametrize(
     "keywords",
     [
-        {"station_height": "free"},
+        {"station_height": "free", "strict": True},
         {"zones": "hammer"},
         {"uncertainty": True},
         {"topographic_effect": True},

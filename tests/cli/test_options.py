@@ -24,29 +24,13 @@ def files(command):
     ("base", "words"),
     [
         ("density in.csv --dem dem.tif --radius 2km", "--density-grid rho.tif"),
-        ("density in.csv", "--ice-bed dem.tif"),
-        ("density in.csv", "--dem-units ft"),
-        ("density in.csv", "--near-zones near.csv"),
-        (REDUCED, "--lake-surface dem.tif"),
-        (REDUCED, "--radius 5km"),
-        (REDUCED, "--flat-earth"),
-        (REDUCED, "--no-sea"),
-        (REDUCED, "--near-zones near.csv"),
-        ("reduce in.csv", "--nodata sea"),
-        ("interpolate in.csv --markers in.csv --dem dem.tif", "--density-grid rho.tif"),
-        ("interpolate in.csv --markers in.csv --dem dem.tif", "--near-zones near.csv"),
-        ("interpolate in.csv --markers in.csv --method slope", "--ice-bed dem.tif"),
-        ("reproduce --dem dem.tif", "--height-units ft"),
         ("sheet in.csv --dem dem.tif", "--strict"),
         ("sheet in.csv --dem dem.tif", "--near-zones near.csv"),
-        ("grid --dem dem.tif -o out.tif", "--station-height free"),
         ("grid -o out.tif", "--dem auto"),
-        ("derivative dem.tif -o out.tif", "--column z"),
-        ("depth in.csv --line 32.9,39,33.1,39", "--distance-column lon"),
     ],
 )
 @pytest.mark.slow
-def test_an_option_that_would_be_ignored_is_refused(files, command, base, words):
+def test_an_option_that_cannot_give_a_right_result_is_refused(files, command, base, words):
     assert words.split()[0] in command(*base.split(), *words.split(), code=2).err.splitlines()[-1]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import G, hills_file
-from worlds import STANDARD, bell, estimated, grid, normal_gravity, pull, station
+from worlds import STANDARD, bell, grid, normal_gravity, pull, station
 
 import tcgrid
 
@@ -98,35 +98,14 @@ def test_a_dummy_is_no_ground_and_no_correction(dummy):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("base", ["", "--tc-column old", "--tc-column old --dem dem.tif"])
-@pytest.mark.parametrize(
-    "words",
-    [
-        "--near-zones near.csv",
-        "--inner-radius 53.3",
-        "--zones hammer",
-        "--method prism",
-        "--uncertainty",
-    ],
-)
-def test_options_of_the_terrain_sum_are_refused_without_one(command, base, words):
-    hills_file("dem.tif", at=(10, 45))
+def test_uncertainty_is_refused_without_a_terrain_sum(command, base):
+    hills_file("dem.tif", at=(10, 45), size=20)
     pd.DataFrame(station(500, old=1.0)).to_csv("in.csv", index=False)
-    pd.DataFrame(estimated(10)).to_csv("near.csv", index=False)
-    assert (
-        words.split()[0]
-        in command("reduce", "in.csv", *base.split(), *words.split(), code=2).err.splitlines()[-1]
-    )
+    error = command("reduce", "in.csv", *base.split(), "--uncertainty", code=2).err
+    assert "--uncertainty" in error.splitlines()[-1]
 
 
-@pytest.mark.parametrize("option", ["faye", "rudzki", "deep_valley", "topographic_effect"])
-def test_terms_that_need_terrain_are_refused_without_it(option):
-    with pytest.raises(tcgrid.InputError, match=option.replace("_", ".") + ".*`terrain`"):
-        tcgrid.reduce(station(500), **{option: True})
-
-
-def test_an_inner_radius_must_leave_some_measured_terrain():
-    read = tcgrid.read_stations(station(500), near_zones=estimated(10))
-    with pytest.raises(tcgrid.InputError, match="`inner_radius` excludes all"):
-        tcgrid.correct(read, grid(500, reach=9e3), radius=5000, inner_radius=170)
+def test_rudzkis_reduction_is_refused_without_terrain():
+    with pytest.raises(tcgrid.InputError, match="rudzki.*`terrain`"):
+        tcgrid.reduce(station(500), rudzki=True)

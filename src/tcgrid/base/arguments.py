@@ -31,14 +31,28 @@ def is_default(value: Any, default: Any) -> bool:
 
 
 def refuse(options: Mapping[str, object], reason: str) -> None:
-    """Refuse the first of these options that was asked for, since the answer would ignore it."""
+    """Refuse the first of these options that was asked for.
+
+    This is only for an option without which the result would be wrong, and with which no release
+    gave a right one. Any other option that has no effect is for ``warn_unused``.
+    """
     for option, asked in options.items():
         if asked:
             raise InputError(f"{option} {reason}")
 
 
-def warn_unused(options: Mapping[str, object], reason: str) -> None:
-    """Warn of each of these options that was given for something that this job does not have."""
+def warn_unused(
+    options: Mapping[str, object], reason: str, *, strict: bool = False, mgal: float = 0.0
+) -> None:
+    """Warn of each of these options that was given, and has no effect on this job.
+
+    ``strict`` makes it an error. Do not pass it where release 0.2 ran the job under --strict.
+    ``mgal`` is roughly the effect that the user may have expected of the option.
+    """
     for option, asked in options.items():
-        if asked:
-            warn(f"{option} has no effect {reason}.", mgal=0)
+        if not asked:
+            continue
+        text = f"{option} has no effect {reason}."
+        if strict:
+            raise InputError(f"{text} (--strict makes this an error.)")
+        warn(text, mgal)

@@ -83,13 +83,16 @@ def _check_type(owner: str, parameter: inspect.Parameter, value: Any) -> None:
 
 
 def public(
-    ignored: Mapping[str, Any] | None = None, refused: Mapping[str, Any] | None = None
+    ignored: Mapping[str, Any] | None = None,
+    refused: Mapping[str, Any] | None = None,
+    refused_if_strict: Collection[str] = (),
 ) -> Callable[[Target], Target]:
     """Check the names and types of the arguments of a function, or of a class's constructor.
 
     ``ignored`` and ``refused`` list keywords that a release accepted although they have no use in
     this function, each with its default. They are not in the signature, but they still pass at
     their defaults. Any other value draws a warning if it is ignored, and an error if it is refused.
+    ``refused_if_strict`` names the ignored keywords that are an error with ``strict=True``.
     """
     hidden = {**(ignored or {}), **(refused or {})}
 
@@ -100,19 +103,19 @@ def public(
         is_class = inspect.isclass(target)
         function = target.__init__ if is_class else target
 
-        def check_hidden(name: str, value: Any) -> None:
+        def check_hidden(name: str, value: Any, strict: bool) -> None:
             if name not in hidden:
                 advice = _advice(owner, name, parameters)
                 raise UnknownKeyword(f"{owner} has no keyword {name!r}. {advice}")
             changed = not is_default(value, hidden[name])
             if changed and refused and name in refused:
                 raise InputError(f"{name} cannot apply to {owner}. Leave it out.")
-            warn_unused({name: changed}, f"on {owner}")
+            warn_unused({name: changed}, f"on {owner}", strict=strict and name in refused_if_strict)
 
         @functools.wraps(function)
         def checked(*arguments: Any, **keywords: Any) -> Any:
             for name in [name for name in keywords if name not in parameters]:
-                check_hidden(name, keywords.pop(name))
+                check_hidden(name, keywords.pop(name), bool(keywords.get("strict")))
             without_self = arguments[1:] if is_class else arguments
             for name, value in (*zip(parameters, without_self, strict=False), *keywords.items()):
                 _check_type(owner, parameters[name], value)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from tcgrid.base.arguments import refuse, warn_unused
+from tcgrid.base.arguments import warn_unused
 from tcgrid.cli.groups import flags_of, given
 from tcgrid.cli.input_options import StationOptions, TerrainOptions
 from tcgrid.io.dems.fetch import fetch
@@ -78,9 +78,11 @@ def read_with_any_terrain(
     terrain_options: TerrainOptions,
     station_options: StationOptions,
     radius: float,
+    strict: bool = False,
 ) -> tuple[list[Survey], TerrainModel | None]:
     """For a command that also works without a DEM, and then uses only --no-sea."""
     if terrain_options.dem:
         return read_surveys(paths, terrain_options, station_options, radius)
-    refuse(flags_of(terrain_options, "no_sea"), "needs a DEM. Give --dem, or leave it out.")
+    idle = flags_of(terrain_options, "no_sea")
+    warn_unused(idle, "without a DEM. To use it, give --dem", strict=strict, mgal=1)
     return [read_table_of(path, station_options, None) for path in paths], None

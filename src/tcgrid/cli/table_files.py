@@ -39,9 +39,11 @@ class TableFiles:
     def read(self, radius: float) -> tuple[Survey, TerrainModel]:
         return read_inputs(self.stations, self.terrain_options, self.station_options, radius)
 
-    def read_with_optional_dem(self, radius: float) -> tuple[Survey, TerrainModel | None]:
+    def read_with_optional_dem(
+        self, radius: float, strict: bool
+    ) -> tuple[Survey, TerrainModel | None]:
         (survey,), terrain = read_with_any_terrain(
-            [self.stations], self.terrain_options, self.station_options, radius
+            [self.stations], self.terrain_options, self.station_options, radius, strict
         )
         return survey, terrain
 

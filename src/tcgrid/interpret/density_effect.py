@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcgrid.base.arguments import refuse, warn_unused
+from tcgrid.base.arguments import warn_unused
 from tcgrid.base.constants import ROCK_DENSITY
 from tcgrid.base.errors import InputError, log, quietly, warn
 from tcgrid.interpret import inputs
@@ -78,7 +78,9 @@ def _density_used(stations: Survey, conventions: Conventions) -> float:
     return used
 
 
-def _from_reduction(stations: Survey, settings: Settings, conventions: Conventions) -> Effect:
+def _from_reduction(
+    stations: Survey, settings: Settings, conventions: Conventions, sea: bool
+) -> Effect:
     """From the output of ``reduce``, by scaling its whole Bouguer effect."""
     table, usual = stations.as_table(), Settings().record() | dataclasses.asdict(Conventions())
     given = settings.record() | dataclasses.asdict(conventions)
@@ -89,9 +91,11 @@ def _from_reduction(stations: Survey, settings: Settings, conventions: Conventio
     }
     changed["--near-points or --near-zones"] = stations.measured is not None
     changed["--platform-column or --instrument-height"] = stations.stated_setups is not None
-    refuse(
+    changed["--no-sea"] = not sea
+    warn_unused(
         changed,
-        f"cannot apply to {table.name}, which is already reduced. Give --dem to reduce it again.",
+        f"on {table.name}, which is already reduced. To reduce it again, give --dem",
+        strict=settings.strict,
     )
     warn_unused(
         {"--station-height": settings.station_height != Settings.station_height},
@@ -125,11 +129,7 @@ def density_effect(
     instead."""
     header = stations.as_table().header
     if terrain is None and set(header) >= _REDUCED:
-        if not sea:
-            raise InputError(
-                "--no-sea cannot apply to a table that is already reduced. Give --dem."
-            )
-        return _from_reduction(stations, settings, conventions)
+        return _from_reduction(stations, settings, conventions, sea)
     if terrain and terrain.layers.density:
         raise InputError(
             "--density-grid sets the density, but this command estimates it. Leave it out."

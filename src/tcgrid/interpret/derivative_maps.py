@@ -158,7 +158,7 @@ def derivative(
     operator = choice(operator or "yasar", OPERATORS, "--operator")
     step = None if spacing is None else units.positive_length(spacing, "--spacing")
     if surface := inputs.as_grid(source, crs):
-        inputs.refuse_columns({"--column": column})
+        inputs.warn_unused_columns({"--column": column})
         files: tuple[str, ...] = (
             (os.fspath(source),) if isinstance(source, str | os.PathLike) else ()
         )

@@ -9,7 +9,7 @@ import numpy as np
 from pyproj import CRS
 
 from tcgrid.base import geodesy
-from tcgrid.base.arguments import refuse
+from tcgrid.base.arguments import warn_unused
 from tcgrid.base.errors import InputError, count, log, warn
 from tcgrid.base.units import gravity_named
 from tcgrid.io.dems.settling import read_grid
@@ -128,7 +128,5 @@ def plane(lon: np.ndarray, lat: np.ndarray) -> CRS:
     )
 
 
-def refuse_columns(options: Mapping[str, object]) -> None:
-    refuse(
-        options, "is for a table, and this is a grid. Name a netCDF variable as in 'file.nc?name'."
-    )
+def warn_unused_columns(options: Mapping[str, object]) -> None:
+    warn_unused(options, "on a grid. Name a netCDF variable as in 'file.nc?name'", mgal=1)

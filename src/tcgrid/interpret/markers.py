@@ -148,17 +148,18 @@ def _check_options(
     method: str, surveys: Iterable[Survey], terrain: TerrainModel | None, rock: float, error: float
 ) -> None:
     layers = terrain.layers if terrain else Layers()
-    unusable = {
+    refuse(
+        {"--platform-column or --instrument-height": any(each.stated_setups for each in surveys)},
+        "cannot apply to interpolation, which uses the DEM's heights alone. Leave it out.",
+    )
+    idle = {
         "--near-points or --near-zones": any(each.measured is not None for each in surveys),
-        "--platform-column or --instrument-height": any(each.stated_setups for each in surveys),
         "--lake-surface or --lake-bed": layers.lake,
         "--ice-surface or --ice-bed": layers.ice,
         "--density-grid": layers.density,
         "--sea-mask": layers.sea_mask,
     }
-    refuse(
-        unusable, "cannot apply to interpolation, which uses the DEM's heights alone. Leave it out."
-    )
+    warn_unused(idle, "on interpolation, which uses the DEM's heights alone", mgal=1)
     if method != "differential":
         unused = {
             "--dem": terrain,

@@ -102,16 +102,15 @@ def _read(
     source: Any, column: str | None, distance_column: str | None, line: Any, width: Any, crs: Any
 ) -> Profile:
     if surface := inputs.as_grid(source, crs):
-        inputs.refuse_columns({"--column": column, "--distance-column": distance_column})
+        inputs.warn_unused_columns({"--column": column, "--distance-column": distance_column})
         warn_unused({"--width": width is not None}, "on a grid")
         return _across(surface, line, str(source)[:200])
     warn_unused({"--width": width is not None and line is None}, "without --line")
     by_place = line is not None or isinstance(source, Stations)
-    if distance_column and by_place:
-        raise InputError(
-            "--distance-column cannot apply, because the distance is computed from the stations' "
-            "coordinates. Leave it out."
-        )
+    warn_unused(
+        {"--distance-column": distance_column and by_place},
+        "here, because the distance is computed from the stations' coordinates",
+    )
     if isinstance(source, Stations):
         warn_unused({"crs": crs is not None}, "on stations that were already read")
         return _along(survey_of(source), column, line, width)

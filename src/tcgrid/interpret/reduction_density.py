@@ -167,8 +167,11 @@ def _blocks(
         "disturbance": False,
         "faye": False,
         "rudzki": False,
+        "isostasy": None,
+        "tc_column": None,
     },
-    refused={"density": ROCK_DENSITY, "isostasy": None, "tc_column": None},
+    refused={"density": ROCK_DENSITY},
+    refused_if_strict=("isostasy", "tc_column"),
 )
 def density(
     stations: StationSource,
@@ -262,7 +265,7 @@ def density(
         max_memory=max_memory,
         strict=strict,
     )
-    read = reader_with_optional_terrain(stations, terrain, sea)
+    read = reader_with_optional_terrain(stations, terrain, sea, strict)
     return run_density(read, settings, conventions, sea, trend, block, Runner(progress=progress))
 
 

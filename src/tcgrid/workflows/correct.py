@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tcgrid.base import geodesy
+from tcgrid.base.arguments import warn_unused
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError
 from tcgrid.base.parallel import Progress
@@ -194,11 +195,13 @@ def check_measured(stations: Survey, settings: Settings) -> None:
         raise InputError(
             "The measured near terrain extends beyond --radius. Give a smaller --near-radius."
         )
-    if 0 < reach <= settings.inner_radius:
-        raise InputError(
-            "--inner-radius excludes all the terrain of --near-points and --near-zones. Leave "
-            "out --inner-radius, because measured terrain already replaces the DEM."
-        )
+    warn_unused(
+        {"--near-points or --near-zones": 0 < reach <= settings.inner_radius},
+        "because --inner-radius excludes all of the measured terrain. To use that terrain, leave "
+        "out --inner-radius",
+        strict=settings.strict,
+        mgal=1,
+    )
 
 
 def _columns(

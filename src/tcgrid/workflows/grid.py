@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 import numpy as np
 
 from tcgrid.base import folders, parallel, units
+from tcgrid.base.arguments import warn_unused
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError, WriteError, count
 from tcgrid.base.parallel import Progress
@@ -311,8 +312,11 @@ def _blocks(
 
 def _on_nodes(settings: Settings) -> Settings:
     """The settings for stations on the DEM's nodes, where no height needs adjusting."""
-    if settings.station_height == "free":
-        raise InputError("A grid's nodes are always on the DEM. Leave out --station-height.")
+    warn_unused(
+        {"--station-height free": settings.station_height == "free"},
+        "on a grid, which has no station heights",
+        strict=settings.strict,
+    )
     if settings.fit is not None:
         raise InputError(
             "--fit needs a survey, but a grid's nodes are always on the DEM. Leave it out."

@@ -199,7 +199,7 @@ def reduce(
         max_memory=max_memory,
         strict=strict,
     )
-    read = reader_with_optional_terrain(stations, terrain, sea)
+    read = reader_with_optional_terrain(stations, terrain, sea, strict)
     return result_of(run_reduce(read, settings, conventions, sea, Runner(progress=progress)))
 
 
@@ -221,61 +221,83 @@ def run_reduce(
 
 
 def reader_with_optional_terrain(
-    stations: StationSource, terrain: TerrainSource | None, sea: bool
+    stations: StationSource, terrain: TerrainSource | None, sea: bool, strict: bool
 ) -> Reader[TerrainModel | None]:
     """The reader for the arguments of a Python function that also works without a DEM."""
 
     def read(_radius: float) -> tuple[Survey, TerrainModel | None]:
-        model = None if terrain is None else _terrain_with(terrain, sea)
-        return as_survey(stations, model), model
+        if terrain is None:
+            return as_survey(stations), None
+        model = as_model(
+            terrain
+            if isinstance(terrain, Terrain | TerrainModel)
+            else read_terrain(terrain, sea=sea)
+        )
+        survey = as_survey(stations, model)
+        if model.layers.sea and not sea:
+            # Dry stations below sea level would be put under water.
+            _tell_unused_sea(strict=strict, is_wrong=bool((survey.height < 0).any()))
+        return survey, model
 
     return read
 
 
-def _terrain_with(terrain: TerrainSource, sea: bool) -> TerrainModel:
-    model = as_model(
-        terrain if isinstance(terrain, Terrain | TerrainModel) else read_terrain(terrain, sea=sea)
+def _tell_unused_sea(*, strict: bool, is_wrong: bool) -> None:
+    refuse(
+        {"sea=False": is_wrong},
+        "cannot change a Terrain that was already read. Give it to read_terrain.",
     )
-    if model.layers.sea and not sea:
-        raise InputError(
-            "sea=False cannot change a Terrain that was already read. Give it to read_terrain."
-        )
-    return model
+    warn_unused(
+        {"sea=False": True},
+        "on a Terrain that was already read, so any ground below sea level is treated as sea "
+        "floor. Give it to read_terrain",
+        strict=strict,
+        mgal=1,
+    )
 
 
 def _check_options(
     stations: Survey, has_terrain: bool, settings: Settings, conventions: Conventions
 ) -> None:
-    """Refuse what could not take effect."""
-    from_table = conventions.tc_column is not None
+    """Warn of the options that have no effect, and refuse what cannot be computed."""
+    from_table, strict = conventions.tc_column is not None, settings.strict
     splits_isostasy = conventions.isostasy and str(settings.zones).lower() == "hayford"
     of_the_sum = {
         "--near-points or --near-zones": stations.measured is not None,
         "--inner-radius": settings.inner_radius,
         "--zones": settings.zones is not None and not splits_isostasy,
         "--method": settings.method.name != "adaptive",
-        "--uncertainty": settings.uncertainty,
-    }
-    of_terrain = {
-        "--isostasy": conventions.isostasy,
-        "--rudzki": conventions.rudzki,
-        "--deep-valley": conventions.deep_valley and not PRESETS[conventions.preset].classical,
-        "--station-height dem": settings.station_height == "dem",
-        "--fit": settings.fit is not None,
-        "topographic_effect": settings.topographic_effect,
     }
     if from_table:
         refuse(
-            of_the_sum,
+            {"--uncertainty": settings.uncertainty},
             "cannot apply to the corrections of --tc-column. Leave out one or the other.",
         )
+        reason = "on the corrections of --tc-column, which are used as they are"
+        warn_unused(of_the_sum, reason, strict=strict, mgal=1)
     if has_terrain:
         if conventions.ground_column is not None:
             raise InputError("--ground-column is a substitute for a DEM. Give one or the other.")
         return
-    refuse(of_the_sum | of_terrain, "needs terrain. Give --dem.")
-    if conventions.faye and not from_table:
-        raise InputError("--faye needs a terrain correction. Give --dem or --tc-column.")
+    impossible = {
+        "--uncertainty": settings.uncertainty,
+        "--isostasy": conventions.isostasy,
+        "--rudzki": conventions.rudzki,
+        "--station-height dem": settings.station_height == "dem",
+    }
+    refuse(impossible, "needs terrain. Give --dem.")
+    idle = {
+        **({} if from_table else of_the_sum),
+        "--deep-valley": conventions.deep_valley and not PRESETS[conventions.preset].classical,
+        "--fit": settings.fit is not None,
+        "topographic_effect": settings.topographic_effect,
+    }
+    warn_unused(idle, "without a DEM. To use it, give --dem", strict=strict, mgal=1)
+    warn_unused(
+        {"--faye": conventions.faye and not from_table},
+        "without a terrain correction. For the Faye anomaly, give --dem or --tc-column",
+        strict=strict,
+    )
     if conventions.ground_column is not None:
         return
     platform = stations.setups.platform
@@ -296,7 +318,7 @@ def _without_terrain(
     stations: Survey, settings: Settings, conventions: Conventions, sea: bool
 ) -> Outcome:
     """What a correction would have said of the column under each station, from the table alone."""
-    if conventions.deep_valley:
+    if conventions.deep_valley and PRESETS[conventions.preset].classical:
         warn(
             "The deep-valley term needs terrain, so it was left out. Give --dem, or "
             "--no-deep-valley.",

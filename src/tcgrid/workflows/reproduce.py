@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tcgrid.base.arguments import warn_unused
 from tcgrid.base.errors import InputError, count, warn
 from tcgrid.base.signatures import public
 from tcgrid.io.dems.fetch import fetch
@@ -87,8 +88,7 @@ def _drawn(terrain: TerrainModel, seed: int, draws: range) -> pd.DataFrame:
 
 def _own(source: Any, terrain: TerrainModel) -> pd.DataFrame:
     given = as_survey(source, terrain)
-    if given.measured is not None:
-        raise InputError("The study cannot use --near-points or --near-zones. Leave it out.")
+    warn_unused({"--near-points or --near-zones": given.measured is not None}, "on the study")
     if given.stated_setups:
         raise InputError(
             "The study cannot use --platform-column or --instrument-height. Leave it out."

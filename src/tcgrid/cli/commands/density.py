@@ -114,7 +114,7 @@ def density(
     inputs: list[str] = []
 
     def read(radius: float) -> tuple[Survey, TerrainModel | None]:
-        table, terrain = files.read_with_optional_dem(radius)
+        table, terrain = files.read_with_optional_dem(radius, bool(model.strict))
         inputs.extend(files_of(table, terrain))
         figures.check_figure(figure, inputs)
         if output:

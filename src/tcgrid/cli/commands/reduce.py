@@ -186,7 +186,7 @@ def reduce(
     routine("Normal gravity is subtracted from observed gravity, and every correction is added.")
     with console.progress_bars() as progress:
         result = run_reduce(
-            files.read_with_optional_dem,
+            lambda radius: files.read_with_optional_dem(radius, settings.strict),
             settings,
             conventions,
             sea=not terrain_options.no_sea,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import tcgrid
 from tcgrid.base import parallel
-from tcgrid.base.arguments import refuse
+from tcgrid.base.arguments import warn_unused
 from tcgrid.cli import console
 from tcgrid.cli.groups import flags_of, with_groups
 from tcgrid.cli.help import help_page
@@ -69,10 +69,7 @@ def reproduce(
 
     with console.progress_bars() as progress, parallel.using(progress=progress):
         if not stations:
-            refuse(
-                flags_of(station_options),
-                "applies to the table of --stations. Give both, or neither.",
-            )
+            warn_unused(flags_of(station_options), "without --stations")
         terrain_options.dem = terrain_options.dem or ["auto"]
         terrain = open_terrain(terrain_options, lambda _: fetch_regions())
         own = read_table_of(stations, station_options, terrain) if stations else None
