@@ -65,7 +65,7 @@ def write(
             from tcgrid.report import page
 
             page.write(report, result)
-        record(path, result.files, **result.record(), **recorded)
+        record(path, result.files, **result.record(), csv_as_typed=as_typed, **recorded)
 
 
 def sum_up(result: Outcome, path: Path | None, column: str, started: float) -> None:

@@ -84,13 +84,21 @@ def _from_reduction(
     """From the output of ``reduce``, by scaling its whole Bouguer effect."""
     table, usual = stations.as_table(), Settings().record() | dataclasses.asdict(Conventions())
     given = settings.record() | dataclasses.asdict(conventions)
-    harmless = "threads", "max_memory", "strict", "ground_column", "station_height"
+    harmless = (
+        "threads",
+        "max_memory",
+        "strict",
+        "ground_column",
+        "gravity_column",
+        "station_height",
+    )
+    first = stations.earlier_run.get("settings", {})  # whose options may be repeated
     changed = {
-        f"--{name.replace('_', '-')}": name not in harmless and given[name] != value
+        f"--{name.replace('_', '-')}": name not in harmless
+        and given[name] not in (value, first.get(name, value))
         for name, value in usual.items()
     }
     changed["--near-points or --near-zones"] = stations.measured is not None
-    changed["--platform-column or --instrument-height"] = stations.stated_setups is not None
     changed["--no-sea"] = not sea
     warn_unused(
         changed,
@@ -98,7 +106,10 @@ def _from_reduction(
         strict=settings.strict,
     )
     warn_unused(
-        {"--station-height": settings.station_height != Settings.station_height},
+        {
+            "--station-height": settings.station_height
+            not in (Settings.station_height, first.get("station_height"))
+        },
         "on a reduced table",
     )
     used, free = _density_used(stations, conventions), _column(stations, Anomaly.FREE_AIR)

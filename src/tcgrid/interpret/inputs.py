@@ -34,6 +34,7 @@ _TABLES = {
     ".xls",
     ".ods",
     ".shp",
+    ".out",
     ".kml",
     ".kmz",
     ".tab",
@@ -109,11 +110,23 @@ def anomalies(stations: Survey, column: str | None) -> tuple[np.ndarray, np.ndar
     return stations.lon[whole], stations.lat[whole], values[whole]
 
 
+def _has_points(path: Any) -> bool:
+    """Whether a file is a GeoPackage of features. That format can also store a grid."""
+    if Path(path).suffix.lower() != ".gpkg":
+        return False
+    import pyogrio
+
+    try:
+        return len(pyogrio.list_layers(path)) > 0
+    except RuntimeError:
+        return False
+
+
 def as_grid(source: Any, crs: Any) -> Surface | None:
     """The source as a grid, or None if it is a table."""
     is_file = isinstance(source, str | os.PathLike)
     is_grid = (
-        Path(source).suffix.lower() not in _TABLES
+        Path(source).suffix.lower() not in _TABLES and not _has_points(source)
         if is_file
         else type(source).__name__ in ("Dem", "DataArray", "Dataset")
     )

@@ -28,7 +28,7 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.layers import Layers
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks.stations import tell_bad_rows
-from tcgrid.workflows.results.outcome import Outcome
+from tcgrid.workflows.results.outcome import Outcome, heights_used
 from tcgrid.workflows.results.table import Result, result_of
 
 METHODS = ("differential", "height", "slope")
@@ -135,6 +135,8 @@ def _places(stations: Survey) -> np.ndarray:
 def _known(markers: Survey, tc_column: str | None) -> np.ndarray:
     table = markers.as_table()
     names = [name for name in table.header if headers.words(name) in (["tc"], ["tc", "mgal"])]
+    if table.results and column_names.TC in names:
+        names = [column_names.TC]
     if tc_column is None and len(names) != 1:
         raise InputError(
             f"{table.name}: cannot tell which column is the terrain correction, among "
@@ -230,7 +232,15 @@ def interpolate(
     if method == "differential":
         assert terrain
         local[placed], slope[placed] = _zones(_relief(terrain, places[placed]), rock)
-    good = np.flatnonzero(inputs.complete(markers.as_table(), known, local[:size]))
+    whole = inputs.complete(markers.as_table(), known, *places[:size].T)
+    if (short := whole & np.isnan(local[:size])).any():
+        warn(
+            f"{markers.name}: left out {count(int(short.sum()), 'marker')}, because the DEM does "
+            f"not reach 2.6 km around them. The first is {markers.mention(int(short.argmax()))}. "
+            "Give a wider DEM.",
+            mgal=1,
+        )
+    good = np.flatnonzero(whole & ~short)
     if len(good) < 3:
         raise InputError(
             f"{markers.name} has {count(len(good), 'usable marker')}. Give 3 or more, each with "
@@ -270,6 +280,7 @@ def interpolate(
     added = {name: np.full(len(stations), np.nan) for name in found}
     for name, values in found.items():
         added[name][rows - size] = values
+    added |= heights_used(stations, stations.height)
     bad, outside = ~placed[size:], placed[size:] & np.isnan(local[size:])
     tell_bad_rows(
         stations, {row: stations.problems[row] for row in np.flatnonzero(bad).tolist()}, False

@@ -1,7 +1,7 @@
 """Estimates the reduction density from a survey's own gravity, by three classical methods."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,6 @@ from tcgrid.interpret import inputs
 from tcgrid.interpret.density_effect import density_effect
 from tcgrid.interpret.relations import Estimate
 from tcgrid.io.kinds import StationSource, TerrainSource
-from tcgrid.model import column_names
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import USUAL_METHOD, Settings
@@ -297,10 +296,6 @@ def _survey_density(
 ) -> Density:
     """``size`` is the side of the density grid's blocks in metres, if a grid is wanted."""
     table = stations.as_table()
-    if column_names.HEIGHT_USED in table.header and not stations.adjusted:
-        # It holds the reduction's unit, offset or geoid.
-        used = inputs.numbers(table, table.header.index(column_names.HEIGHT_USED), stations.decimal)
-        stations = replace(stations, height=used)
     free, effect = density_effect(stations, terrain, settings, conventions, sea)
     whole = inputs.complete(table, stations.lon, stations.height, free, effect)
     if whole.sum() < (least := (trend + 1) * (trend + 2) // 2 + 5):

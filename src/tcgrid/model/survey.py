@@ -4,7 +4,7 @@ import sys
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyproj import CRS
@@ -52,6 +52,8 @@ class Survey:
     measured: np.ndarray | None = None  # each station's measured near terrain, or None
     stated_setups: Setups | None = None
     choices: tuple[Choice, ...] = ()  # that were made in reading them
+    options: dict[str, Any] = field(default_factory=dict)  # for reading them, given or recalled
+    earlier_run: dict[str, Any] = field(default_factory=dict)  # the record, if they are an output
 
     def __len__(self) -> int:
         return len(self.lon)

@@ -27,6 +27,7 @@ class Table:
     nulls: dict[int, float] = field(default_factory=dict)  # that the file declares, by column
     downwards: set[int] = field(default_factory=set)  # the columns that it says count down
     dummies: tuple[float, ...] = ()  # that the user names
+    results: frozenset[int] = frozenset()  # the columns that an earlier run of tcgrid added
     index: Any = None  # a DataFrame's own
     index_columns: Sequence[int] = ()  # the columns that were made from it
 

@@ -27,6 +27,7 @@ from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.correct import correct_survey
+from tcgrid.workflows.results.outcome import heights_used
 from tcgrid.workflows.results.table import Result, outcome_of, result_of
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.runner import Reader, Runner, reader_of
@@ -294,4 +295,6 @@ def station_columns(comparison: Comparison) -> dict[str, np.ndarray]:
         ): each.tc
         for label, each in every.items()
     }
-    return columns | {column_names.FLAGS: comparison.reference.flags}
+    stations = outcome_of(comparison.reference).stations
+    columns[column_names.FLAGS] = comparison.reference.flags
+    return columns | heights_used(stations, stations.height)

@@ -92,7 +92,8 @@ def ground_heights(
     unit = None if headers.length_unit(table.labels[column]) else stations.height_units
     ground = read_heights(table, column, unit, stations.decimal)[0]
     ground = np.where((ground >= LOWEST) & (ground <= HIGHEST_GROUND), ground, np.nan)
-    shift = 0.0 if stations.given_height is None else stations.height - stations.given_height
+    is_converted = stations.given_height is None or column in table.results
+    shift = 0.0 if is_converted else stations.height - stations.given_height
     return _usable(stations, column, np.where(needed, ground, 0.0), "ground height", strict) + shift
 
 

@@ -42,11 +42,11 @@ from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.conventions import PRESETS, Conventions
 from tcgrid.reductions.rudzki import inversion
 from tcgrid.reductions.valleys import deep_valley
-from tcgrid.workflows import readings
+from tcgrid.workflows import earlier_run, readings
 from tcgrid.workflows.checks.fit import MGAL_PER_METRE
 from tcgrid.workflows.checks.stations import usable_rows, warn_unused_settings
 from tcgrid.workflows.correct import correct_survey
-from tcgrid.workflows.results.outcome import Outcome
+from tcgrid.workflows.results.outcome import Outcome, heights_used
 from tcgrid.workflows.results.screening import screened
 from tcgrid.workflows.results.table import Result, result_of
 from tcgrid.workflows.run import memory_cost
@@ -334,7 +334,8 @@ def _without_terrain(
     ground = np.where(usable, stations.height, np.nan)
     found.height = ground + stations.setups.instrument_height
     found.platform = platform = stations.setups.platform
-    found.bits[~usable], columns = Flag.BAD_ROW, {}
+    found.bits[~usable] = Flag.BAD_ROW
+    columns = heights_used(stations, ground)
     if conventions.ground_column is not None or "depth" in stations.roles:
         needed = has_policy("free", platform, settings.station_height)
         needed |= platform == Platform.UNSTATED
@@ -527,14 +528,18 @@ def reduce_survey(
 ) -> Outcome:
     """Reduce stations that were already read."""
     settings = for_ship(stations, settings)
+    if terrain is None:
+        stations, settings = earlier_run.on_earlier_dem(stations, settings)
     _check_options(stations, terrain is not None, settings, conventions)
     cap = bouguer.cap_radius(conventions.cap_radius, settings)
-    observed = needed = readings.observed_gravity(stations, conventions, settings.strict)
+    observed, conventions = earlier_run.observed_gravity(stations, conventions, settings.strict)
+    needed = observed
     given = {}
     if conventions.tc_column is not None:
         given[column_names.TC] = readings.given_corrections(
             stations, conventions.tc_column, settings.strict
         )
+        earlier_run.tell_other_settings(stations, settings, conventions.tc_column)
         needed = observed + given[column_names.TC]
         if terrain:
             routine(

@@ -63,6 +63,7 @@ def compare(
     """
     from tcgrid.cli import finish
     from tcgrid.cli.table_files import TableFiles
+    from tcgrid.io.stations.own_record import reading_record
     from tcgrid.io.write import targets
     from tcgrid.io.write.destinations import check_outputs
     from tcgrid.io.write.output import write_stations
@@ -101,7 +102,15 @@ def compare(
             fit=result.reference.fit,
         )
         if per_station:
-            write_stations(per_station, outcome.stations, station_columns(result), as_typed)
+            columns = station_columns(result)
+            write_stations(per_station, outcome.stations, columns, as_typed)
+            finish.record(
+                per_station,
+                outcome.files,
+                settings=result.reference.settings,
+                csv_as_typed=as_typed,
+                **reading_record(outcome.stations, columns),
+            )
         if report:
             result.write_report(report)
         if figure:

@@ -85,6 +85,7 @@ def interpolate(
     from tcgrid import interpret
     from tcgrid.cli import console, finish
     from tcgrid.cli.loading import read_with_any_terrain
+    from tcgrid.io.stations.own_record import reading_record
     from tcgrid.io.write import targets
     from tcgrid.io.write.destinations import check_outputs
     from tcgrid.workflows.results.table import outcome_of
@@ -108,7 +109,14 @@ def interpolate(
     )
     with targets.together():
         finish.write_table(outcome_of(found.result), output, as_typed)
-        finish.record(output, inputs, settings=settings, leave_one_out_rms_mgal=rms)
+        finish.record(
+            output,
+            inputs,
+            settings=settings,
+            leave_one_out_rms_mgal=rms,
+            csv_as_typed=as_typed,
+            **reading_record(new, outcome_of(found.result).added),
+        )
     done = np.isfinite(found.result.tc).sum()
     console.say(
         f"Interpolated {done:,} of {len(new):,} stations in {time.perf_counter() - started:.1f} s."

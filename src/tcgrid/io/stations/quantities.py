@@ -25,6 +25,8 @@ _DECIMALS = {"point": ".", "comma": ","}
 
 def _parsed(table: Table, place: int, decimal: str | None, **options: Any) -> np.ndarray:
     cells = table.column(place)
+    if place in table.results:  # written with a point, unless a spreadsheet saved them again
+        decimal = "comma" if any("," in str(cell) for cell in cells[:100]) else "point"
     mark = _DECIMALS[choice(decimal, _DECIMALS, "--decimal")] if decimal else "."
     if not decimal and not options.get("axis"):
         marks = numbers.decimal_marks(cells)

@@ -20,9 +20,9 @@ from tcgrid.io.kinds import GridSource, StationSource, TableSource, TerrainSourc
 from tcgrid.io.stations import by_values, headers
 from tcgrid.io.stations.coordinates import infer_crs, read_coordinates
 from tcgrid.io.stations.near_tables import with_measured
+from tcgrid.io.stations.own_output import read_any_table
 from tcgrid.io.stations.quantities import HIGHEST, LOWEST, read_heights
 from tcgrid.io.stations.setups import setup_columns, with_setups
-from tcgrid.io.stations.tables import read_table
 from tcgrid.model.stations import Stations, stations_of, survey_of
 from tcgrid.model.survey import Coordinates, Survey
 from tcgrid.model.table import MOST_ROWS, Table, as_text
@@ -71,6 +71,14 @@ class Reading:
             raise InputError(
                 f"--dummy takes numbers, such as -1 or 999.9, not {self.dummies!r}."
             ) from None
+
+    def given(self) -> dict[str, Any]:
+        """The fields that are not at their defaults."""
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if (value if name == "dummies" else not is_default(value, getattr(Reading, name)))
+        }
 
     def vertical(self, table: Table | None = None) -> tuple[float, int]:
         """The metres in a height's unit where no header or option names one, and 1 for upwards."""
@@ -204,7 +212,15 @@ def _above_sea_level(survey: Survey, reading: Reading) -> Survey:
 
 def read_survey(source: Any, reading: Reading, terrain: TerrainModel | None = None) -> Survey:
     with choices.collected() as made:
-        survey = _read(source, reading, terrain)
+        if isinstance(source, tuple | list):
+            survey = _read(source, reading, terrain)
+        else:
+            survey = read_any_table(
+                source,
+                reading.given(),
+                lambda table, options: _read(table, Reading(**options), terrain),
+                has_terrain=terrain is not None,
+            )
     return replace(survey, choices=tuple(made))
 
 
@@ -232,12 +248,9 @@ def _read(source: Any, reading: Reading, terrain: TerrainModel | None) -> Survey
         )
         survey = _from_arrays(source, reading, terrain)
     else:
-        table = read_table(source, reading.sheet, reading.encoding, layout=reading.layout)
-        survey = _from_table(table, reading, terrain)
+        survey = _from_table(source, reading, terrain)
     stated = frozenset(
-        f"--{name.replace('_', '-')}"
-        for name, value in vars(reading).items()
-        if name != "dummies" and not is_default(value, getattr(Reading, name))
+        f"--{name.replace('_', '-')}" for name in reading.given() if name != "dummies"
     )
     survey = replace(
         _above_sea_level(survey, reading), height_units=reading.height_units, stated=stated

@@ -1,7 +1,7 @@
 """Keeps text as text in the files that spreadsheets open."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 _SIGNS = "+-−"
 _FIRST_LETTERS = frozenset("=@ \t\r\n" + _SIGNS)  # of any text that may be live
@@ -23,6 +23,15 @@ def is_live(text: str) -> bool:
     if text.startswith(("=", "@")):
         return True
     return text.startswith(tuple(_SIGNS)) and _CALL_OR_REFERENCE.search(text) is not None
+
+
+def is_escaped(text: str) -> bool:
+    return text.startswith("'") and is_live(text[1:])
+
+
+def restored(cells: Iterable[str], typed: Container[str]) -> list[str]:
+    """Without the apostrophes that ``disarmed`` added. The ``typed`` cells had their own."""
+    return [cell[1:] if is_escaped(cell) and cell not in typed else cell for cell in cells]
 
 
 def disarmed(cells: Iterable[str], found: list[str]) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 from tcgrid.base.flags import Flag, has, spelled, tally
 from tcgrid.forward.solution import Solution
 from tcgrid.io.kinds import FilePath
+from tcgrid.io.stations.own_record import reading_record
 from tcgrid.io.write import output
 from tcgrid.io.write.output import write_stations
 from tcgrid.model import column_names
@@ -23,6 +24,14 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 if TYPE_CHECKING:  # a correction starts sooner without the reductions
     from tcgrid.reductions.conventions import Conventions
     from tcgrid.reductions.neighbours import Misfit
+
+
+def heights_used(stations: Survey, height: np.ndarray) -> dict[str, np.ndarray]:
+    """The columns of heights in metres that the user's own columns do not show."""
+    columns = {column_names.HEIGHT_USED: height} if stations.adjusted else {}
+    if "--instrument-height" in stations.stated:
+        columns[column_names.INSTRUMENT_HEIGHT_USED] = stations.setups.instrument_height
+    return columns
 
 
 @dataclass(frozen=True)
@@ -109,6 +118,7 @@ class Outcome:
         """What OUT.json says of the run and its results."""
         return {
             "settings": self.recorded_settings(),
+            **reading_record(self.stations, self.added),
             "stations": len(self.stations),
             "flagged": tally(self.bits),
             "formula_counts": self.counts,

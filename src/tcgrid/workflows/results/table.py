@@ -151,7 +151,8 @@ class Result:
         with targets.together():
             self._outcome.write(path, as_typed)
             if record:
-                write_record(path, sys.argv, self._outcome.files, **self._outcome.record())
+                parts = self._outcome.record()
+                write_record(path, sys.argv, self._outcome.files, **parts, csv_as_typed=as_typed)
 
 
 def result_of(outcome: Outcome) -> Result:

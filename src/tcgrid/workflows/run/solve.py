@@ -24,7 +24,7 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks.dems import compare_dems, tell_repairs
 from tcgrid.workflows.checks.stations import check_stations, usable_rows, warn_unused_settings
-from tcgrid.workflows.results.outcome import Outcome
+from tcgrid.workflows.results.outcome import Outcome, heights_used
 from tcgrid.workflows.run.fit import with_fit
 from tcgrid.workflows.run.saved_parts import as_piece, saved_parts, with_saved_fit
 
@@ -129,8 +129,7 @@ def common_columns(
         column_names.DEM_HEIGHT: found.dem_height,
         column_names.COVERAGE: found.coverage,
     }
-    if stations.adjusted:
-        columns[column_names.HEIGHT_USED] = found.height - stations.setups.instrument_height
+    columns |= heights_used(stations, found.height - stations.setups.instrument_height)
     if len(terrain.rasters) > 1:
         columns[column_names.DEM_FILE] = dem_files(stations, terrain)
     if settings.station_height == "auto":
