@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rasterio
@@ -56,8 +57,34 @@ def _geotiff(path: Path, lattice: Lattice, bands: Bands, windows: Windows) -> No
             )
 
 
+def _axis_attributes(lattice: Lattice, axis: str) -> dict[str, str]:
+    """The CF attributes by which GDAL and GMT recognise the axis 'x' or 'y'.
+
+    pyproj's are not used for a projection, since they are wrong if an axis points west or south.
+    """
+    if lattice.turn:
+        return {each["axis"].lower(): each for each in lattice.crs.cs_to_cf()}.get(axis, {})
+    metres = lattice.crs.axis_info[0].unit_conversion_factor
+    return {
+        "axis": axis.upper(),
+        "long_name": f"{axis} coordinate of projection",
+        "standard_name": f"projection_{axis}_coordinate",
+        "units": "metre" if metres == 1 else f"{metres} metre",
+    }
+
+
+def _set_attributes(owner: Any, attributes: Mapping[str, Any]) -> None:
+    """Text is given as bytes. Otherwise a sign such as ° makes it NC_STRING, which stops GMT."""
+    for name, value in attributes.items():
+        owner.setncattr(name, value.encode() if isinstance(value, str) else value)
+
+
+def _extremes(values: np.ndarray) -> np.ndarray:
+    """The least and the greatest value. They are NaN only if all the values are."""
+    return np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)])
+
+
 def _netcdf(path: Path, lattice: Lattice, bands: Bands, windows: Windows) -> None:
-    axes = {axis["axis"].lower(): axis for axis in lattice.crs.cs_to_cf()}
     names = ("lat", "lon") if lattice.turn else ("y", "x")
     nodes = (
         lattice.coordinates(0, np.arange(lattice.rows))[1],
@@ -69,7 +96,9 @@ def _netcdf(path: Path, lattice: Lattice, bands: Bands, windows: Windows) -> Non
             file.createDimension(label, len(coordinates))
             coordinate = file.createVariable(label, "f8", (label,))
             coordinate[:] = coordinates
-            coordinate.setncatts(axes.get(axis, {}))
+            _set_attributes(coordinate, _axis_attributes(lattice, axis))
+            # A range that ends at the outer nodes tells GMT that the registration is gridline.
+            coordinate.actual_range = _extremes(coordinates)
         chunks = min(lattice.rows, 256), min(lattice.columns, 256)
         placed = not geodesy.is_local(lattice.crs)
         for name, units in bands.items():
@@ -77,16 +106,18 @@ def _netcdf(path: Path, lattice: Lattice, bands: Bands, windows: Windows) -> Non
                 name, "f4", names, compression="zlib", complevel=1, chunksizes=chunks,
                 fill_value=np.float32("nan"),
             )  # fmt: skip
-            variable.setncatts(
-                {"units": units} | ({"grid_mapping": "crs", "coordinates": "crs"} if placed else {})
-            )
+            mapping = {"grid_mapping": "crs", "coordinates": "crs"} if placed else {}
+            _set_attributes(variable, {"units": units} | mapping)
         if placed:
-            file.createVariable("crs", "i4").setncatts(
-                {**lattice.crs.to_cf(), "spatial_ref": lattice.crs.to_wkt()}
-            )
+            described = {**lattice.crs.to_cf(), "spatial_ref": lattice.crs.to_wkt()}
+            _set_attributes(file.createVariable("crs", "i4"), described)
+        extremes: dict[str, list[np.ndarray]] = {name: [] for name in bands}
         for window, values in windows:
             for name, plane in zip(bands, values.reshape(-1, *window.shape), strict=True):
                 file[name][window.top : window.bottom, window.left : window.right] = plane
+                extremes[name].append(_extremes(plane))
+        for name, of_windows in extremes.items():
+            file[name].actual_range = _extremes(np.array(of_windows, np.float32))
 
 
 def _checksum(values: np.ndarray) -> int:
