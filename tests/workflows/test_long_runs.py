@@ -1,5 +1,6 @@
 """Memory limits, kills, Ctrl-C and a real Dask cluster on loopback."""
 
+import concurrent.futures
 import functools
 import os
 import signal
@@ -201,3 +202,33 @@ def test_workers_open_a_subdataset_and_a_lost_scheduler_keeps_the_work(tmp_path,
             job(scheduler=cluster.scheduler_address, progress=lose, resume="saved")
     assert len(list(Path("saved").glob("piece-*"))) > 1
     np.testing.assert_array_equal(job(resume="saved").tc, local)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("persisted", [False, True])
+def test_a_chunked_array_does_not_block_a_cluster(persisted):
+    import distributed
+    import xarray
+
+    u = np.arange(200)
+    heights = 500 + 100 * np.sin(u / 9) * np.cos(u[:, None] / 7)
+    dem = xarray.DataArray(heights, {"lat": 36 + u / 1200, "lon": -118 + u / 1200}, ("lat", "lon"))
+    x, y = np.random.default_rng(0).uniform(0.05, 0.11, (2, 200))
+    job = functools.partial(
+        tcgrid.correct, (x - 118, y + 36, np.full(200, 500.0)), radius=1000, station_height="dem"
+    )
+    with (
+        concurrent.futures.ThreadPoolExecutor(1) as waiter,
+        distributed.LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        chunked = dem.chunk(100).persist() if persisted else dem.chunk(100)
+        # The limit only turns a deadlock into a failure.
+        found = waiter.submit(job, chunked, scheduler=client).result(timeout=100)
+    np.testing.assert_allclose(found.tc, job(dem).tc, atol=1e-6)

@@ -14,6 +14,7 @@ from pyproj.exceptions import CRSError
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.units import unit_named
 from tcgrid.io import netcdf_files
+from tcgrid.io.dems import chunked
 from tcgrid.io.dems.stored import StoredGrid, from_axes
 from tcgrid.model.terrain.lattice import Window
 
@@ -198,6 +199,6 @@ def from_xarray(source: Any) -> StoredGrid:
             attributes[key] = np.asarray(attributes[key]) * scale + offset
     axes = [(str(axis), array[axis].values, array[axis].attrs) for axis in array.dims]
     return _placed(
-        name, axes, attributes, lambda down, across: np.array(array[down, across]), array.dtype,
+        name, axes, attributes, chunked.window_reader(array), array.dtype,
         label=str(attributes.get("standard_name") or array.name or ""),
     )  # fmt: skip

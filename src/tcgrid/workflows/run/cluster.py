@@ -12,6 +12,7 @@ from typing import Any
 from tcgrid._version import __version__
 from tcgrid.base import parallel
 from tcgrid.base.errors import InputError, announce
+from tcgrid.io.dems import chunked
 from tcgrid.io.dems.opening import read_terrain
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.terrain_model import TerrainModel, model_of
@@ -29,13 +30,15 @@ def _work(
     function: Callable[..., Any],
     arguments: tuple[Any, ...],
 ) -> tuple[Any, dict[str, float | None]]:
-    from distributed import get_worker
+    from distributed import get_worker, secede
 
     if version != __version__:
         raise InputError(
             f"--scheduler: a worker has tcgrid {__version__}, but the program that started the "
             f"run has {version}. Install the same version on every machine."
         )
+    if chunked.is_persisted(reopen):
+        secede()  # this frees the worker's thread for the tasks that read the chunks
     with _opening:
         if run not in _opened:
             _opened.clear()
