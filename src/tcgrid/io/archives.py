@@ -4,17 +4,23 @@ import atexit
 import bz2
 import gzip
 import lzma
+import os
+import re
 import shutil
 import tarfile
 import tempfile
+import weakref
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, TypeVar
 
 from tcgrid.base import folders
 from tcgrid.base.errors import InputError
+
+Part = TypeVar("Part")
+Values = TypeVar("Values")
 
 _COMPRESSED: dict[bytes, Callable[[str], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -34,7 +40,8 @@ UNREAD = {
 def is_packed(start: bytes) -> bool:
     """From a file's first 512 bytes."""
     return (
-        start.startswith((b"PK\x03\x04", b"BZh9", b"\x1f\x8b", b"\xfd7zXZ"))
+        start.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xfd7zXZ"))
+        or re.match(rb"BZh[1-9]1AY&SY", start) is not None  # the digit is bzip2's block size
         or start[257:262] == b"ustar"
     )
 
@@ -64,11 +71,51 @@ def _members(path: str, check: Callable[[float, int], None]) -> Iterator[tuple[s
         yield Path(path).stem, opener(path)
 
 
-def unpacked(path: str, name: str, most_bytes: float) -> dict[str, Path]:
-    """Each member's file, by its name in the archive. They last until the program ends."""
-    folder = Path(tempfile.mkdtemp(prefix="tcgrid-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    files: dict[str, Path] = {}
+def _remove(folder: Path, owner: int) -> None:
+    if os.getpid() == owner:  # a forked child must leave its parent's files alone
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+class Unpacked(dict[str, Path]):
+    """Each member's file, by its name in the archive. The files last as long as this object."""
+
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="tcgrid-"))
+        self.remove = weakref.finalize(self, _remove, self.folder, os.getpid())
+        # The exit function of weakref would run too late for a command that ends by a signal.
+        atexit.register(self.remove)
+
+    def kept_for(self, read: Callable[[Part], Values]) -> Callable[[Part], Values]:
+        """The same function, with a reference that keeps the files for as long as it exists."""
+
+        def keeping(part: Part, _files: Unpacked = self) -> Values:
+            return read(part)
+
+        return keeping
+
+
+_in_use: weakref.WeakValueDictionary[tuple[Any, ...], Unpacked] = weakref.WeakValueDictionary()
+
+
+def unpacked(path: str, name: str, most_bytes: float) -> Unpacked:
+    """Unpack an archive, unless a copy of it is still in use and it has not changed."""
+    status = os.stat(path)
+    times = status.st_mtime_ns, status.st_ctime_ns
+    key = os.getpid(), os.path.realpath(path), status.st_size, times, most_bytes
+    files = _in_use.get(key)
+    if files is None or not all(map(Path.exists, files.values())):
+        files = Unpacked()
+        try:
+            _unpack(path, name, most_bytes, files)
+        except BaseException:
+            files.remove()
+            raise
+        _in_use[key] = files
+    return files
+
+
+def _unpack(path: str, name: str, most_bytes: float, files: Unpacked) -> None:
+    folder = files.folder
     places: dict[PurePosixPath, Path] = {}  # a member's own path is never trusted
     size = 0
 
@@ -113,7 +160,6 @@ def unpacked(path: str, name: str, most_bytes: float) -> dict[str, Path]:
             "but it may be cut short or protected by a password. Copy it again, or save it "
             "without a password."
         ) from None
-    return files
 
 
 def refuse_unread(start: bytes, name: str, others: Mapping[bytes, str]) -> None:

@@ -162,7 +162,8 @@ def _open_packed(path: str, name: str, start: bytes) -> list[StoredGrid]:
         for member, file in files.items()
         if len(files) == 1 or _is_grid_name(member)
     }
-    return [replace(grid, files=()) for grid in _open_all(names, name, nested=True)]
+    opened = _open_all(names, name, nested=True)
+    return [replace(grid, files=(), read=files.kept_for(grid.read)) for grid in opened]
 
 
 def _open_file(path: str, name: str, nested: bool = False) -> list[StoredGrid]:

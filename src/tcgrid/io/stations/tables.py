@@ -128,7 +128,7 @@ def _from_archive(request: _Request) -> Table:
         [each for each in files if each.lower().endswith(suffixes)] for suffixes in _IN_ARCHIVES
     )
     members = list(files) if len(files) == 1 else next(filter(None, groups), [])
-    if request.sheet in files:
+    if request.sheet is not None and request.sheet in files:
         members, request = [request.sheet], replace(request, sheet=None)
     if len(members) != 1:
         listing = ", ".join(map(repr, list(members or files)[:8])) or "no file"
