@@ -10,7 +10,6 @@ import io
 import logging
 import math
 import shutil
-import signal
 import sys
 import textwrap
 import threading
@@ -20,6 +19,7 @@ from typing import Any
 from tcgrid.base.choices import Choice
 from tcgrid.base.errors import log
 from tcgrid.base.parallel import Progress
+from tcgrid.cli import termination
 
 _PLAIN = {
     "²": "^2", "³": "^3", "·": " ", "±": "+/-", "ö": "o", "…": "...", "°": " deg", "′": "'",
@@ -115,15 +115,6 @@ class _Printer(logging.Handler):
 _printer = _Printer()
 
 
-def _on_termination(number: int, _frame: Any) -> None:
-    """A batch system ends a job with SIGTERM. Its log must still get the messages."""
-    try:
-        _printer.stop_waiting()
-    finally:
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
-
-
 @contextlib.contextmanager
 def messages() -> Iterator[None]:
     """Collect the library's messages during one run of the command."""
@@ -133,17 +124,11 @@ def messages() -> Iterator[None]:
     log.setLevel(logging.INFO)
     if _printer.on_terminal:
         _printer.timer.start()
-    handles_termination = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    )
-    if handles_termination:
-        signal.signal(signal.SIGTERM, _on_termination)
     try:
-        yield
+        # A batch system may kill the job soon after SIGTERM, so the messages are printed first.
+        with termination.as_interrupt(_printer.stop_waiting):
+            yield
     finally:
-        if handles_termination:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
         _printer.timer.cancel()
         log.removeHandler(_printer)
         log.setLevel(level)
