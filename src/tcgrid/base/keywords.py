@@ -71,7 +71,7 @@ RENAMED = {
 # Wording for what only the command has, and for phrases that suit only a flag.
 WORDING = {
     "-o": "the output path",
-    "another -o": "another output path",
+    "another -o": "another `resume` folder",
     "--figure": "the figure's path",
     "--report": "the report's path",
     "--csv-as-typed": "as_typed=True",

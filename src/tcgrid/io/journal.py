@@ -3,11 +3,14 @@
 It is a folder: for a command, the output's name with '.resume' added. run.json says which run it
 belongs to, and each finished piece is one .npz file. Every file appears whole or not at all, so a
 kill loses only the piece in hand. Later releases finish the runs of earlier ones, with the
-conversions in journal_formats.py.
+conversions in journal_formats.py. A run locks the file run.lock, so that no other run can mix its
+pieces with these.
 """
 
 import contextlib
 import json
+import math
+import os
 import time
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -17,13 +20,16 @@ from typing import Any
 import numpy as np
 
 from tcgrid._version import __version__
-from tcgrid.base.errors import InputError, WriteError, announce, count, log
+from tcgrid.base.errors import InputError, WriteError, announce, count, log, warn
+from tcgrid.io import locks, vrt
 from tcgrid.io.journal_formats import FORMAT, FORMAT_1_DEFAULTS, Arrays, upgraded_run
 from tcgrid.io.write.record import describe_file
 from tcgrid.io.write.targets import atomic, is_stream, make_folder, write_text
 from tcgrid.model.settings import Settings
 
 _ABOUT_THE_WRITER = ("tcgrid version", "format", "defaults")
+_BEHIND_VRTS = "files behind VRTs"  # a key of run.json, which releases up to 0.2 did not write
+_MOST_HASHED = 1e9  # bytes; if the files behind VRTs are larger in all, none of them is read
 _PATIENCE = 1.0  # seconds; a run that is over sooner leaves nothing behind
 _IDLE_SETTINGS = ("threads", "max_memory", "strict")  # these do not change a result
 
@@ -53,12 +59,29 @@ def _check_same_run(folder: Path, identity: dict[str, Any]) -> None:
             f"{folder} was written by a later tcgrid, version {saved.get('tcgrid version')}. "
             "Finish the run with that version, or give --restart to discard the saved work."
         )
-    names = [name for name in identity | saved if name not in _ABOUT_THE_WRITER]
+    behind, saved_behind = identity.get(_BEHIND_VRTS, {}), saved.get(_BEHIND_VRTS)
+    if saved_behind is not None:
+        identity, saved = identity | behind, saved | saved_behind
+    names = [name for name in identity | saved if name not in (*_ABOUT_THE_WRITER, _BEHIND_VRTS)]
     if changed := [name for name in names if saved.get(name) != identity.get(name)]:
         raise InputError(
             f"{folder} contains the saved work of an interrupted run. This run differs in: "
             f"{', '.join(changed[:6])}. To finish the interrupted run, repeat its command. To "
             "discard it, give --restart. To keep it for later, give another -o."
+        )
+    if saved_behind is None:
+        _warn_of_newer(behind, folder)
+
+
+def _warn_of_newer(files: Iterable[str], folder: Path) -> None:
+    """For files that the saved work does not describe, only their times can show a change."""
+    first_saved = min(map(os.path.getmtime, _pieces(folder)))
+    if newer := [path for path in files if os.path.getmtime(path) > first_saved]:
+        warn(
+            f"{newer[0]} is newer than the saved work in {folder}. An older release saved that "
+            "work, and did not record the files behind a VRT. If the heights have changed since "
+            "then, the results mix two terrains: give --restart to compute all of them again.",
+            mgal=math.inf,
         )
 
 
@@ -135,12 +158,11 @@ class Journal:
             del self._unsaved[name]
 
     def remove(self) -> None:
-        """Delete the journal's own files, and the folder if that empties it."""
+        """Delete the journal's own files, apart from its lock."""
         with contextlib.suppress(OSError):
             for pattern in ("piece-*.npz", ".piece-*.npz", ".run.*.json", "run.json"):
                 for path in self.folder.glob(pattern):
                     path.unlink()
-            self.folder.rmdir()
 
 
 def _fingerprint(path: str) -> list[Any]:
@@ -151,6 +173,37 @@ def _fingerprint(path: str) -> list[Any]:
         if "sha256" in about
         else [value for name, value in about.items() if name != "path"]
     )
+
+
+def _fingerprints(inputs: list[str]) -> dict[str, Any]:
+    """The entries of run.json that describe the input files."""
+    entries: dict[str, Any] = {path: _fingerprint(path) for path in inputs}
+    if behind := {path: os.stat(path) for path in vrt.files_behind(inputs)}:
+        are_small = sum(status.st_size for status in behind.values()) <= _MOST_HASHED
+        entries[_BEHIND_VRTS] = {
+            path: _fingerprint(path) if are_small else [status.st_size, status.st_mtime]
+            for path, status in behind.items()
+        }
+    return entries
+
+
+@contextlib.contextmanager
+def _reserved(folder: Path) -> Iterator[None]:
+    """Keep other runs out of the folder during the block. Then remove it if it is empty."""
+    # A run that cannot make the folder goes on, and fails only if it has work to save.
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with locks.locked(folder / "run.lock"):
+            yield
+    except locks.LockedError:
+        raise InputError(
+            f"Another run is saving its work in {folder}, and two runs cannot share that folder. "
+            "Wait until the other run has ended, stop it, or give another -o."
+        ) from None
+    finally:
+        with contextlib.suppress(OSError):
+            folder.rmdir()
 
 
 @contextlib.contextmanager
@@ -168,12 +221,19 @@ def journal_for(
     if folder is None:
         yield None
         return
-    files = {path: _fingerprint(path) for path in inputs}
-    journal = Journal(folder, _changing_results(settings) | asked | files, restart)
+    with _reserved(folder):
+        identity = _changing_results(settings) | asked | _fingerprints(list(inputs))
+        journal = Journal(folder, identity, restart)
+        with _kept_on_failure(journal, settings.strict):
+            yield journal
+
+
+@contextlib.contextmanager
+def _kept_on_failure(journal: Journal, strict: bool) -> Iterator[None]:
     try:
-        yield journal
+        yield
     except KeyboardInterrupt:
-        if journal.folder.exists():
+        if _pieces(journal.folder):
             log.info(
                 f"The run was stopped, and its work is saved in {journal.folder}. Run the same "
                 "command again to resume."
@@ -187,7 +247,7 @@ def journal_for(
         raise
     except InputError:
         # The results are refused, so there is nothing to resume.
-        if journal.complete and settings.strict:
+        if journal.complete and strict:
             journal.remove()
         raise
     journal.remove()
