@@ -175,6 +175,10 @@ def run_field(
         with runner.journal(
             settings, stations, terrain, for_python={"field": asked}, for_command=request.record()
         ) as journal:
+            if save_reference and np.isfinite(stations.lon).any():
+                write_reference(
+                    save_reference, terrain, request.reference, stations, settings.radius
+                )
             outcome = _field_at_stations(
                 stations, terrain, settings, request, journal, runner.scheduler
             )
@@ -204,7 +208,7 @@ def prepare_field(
     stations: Survey | None = None,
     reference_path: FilePath | None = None,
 ) -> None:
-    """Refuse what a field cannot honour, and open and save any reference."""
+    """Refuse what a field cannot honour, and open any reference."""
     name, measured = settings.method.name, stations is not None and stations.measured is not None
     if name not in ("adaptive", "exact"):
         raise InputError(
@@ -237,10 +241,6 @@ def prepare_field(
         )
     if request.reference is not None:
         reference_for(terrain, request.reference)
-    if reference_path and stations is not None and np.isfinite(stations.lon).any():
-        write_reference(
-            reference_path, terrain, request.reference, stations.lonlat, settings.radius
-        )
 
 
 def _masses(terrain: TerrainModel, settings: Settings, request: FieldRequest) -> Masses:

@@ -17,6 +17,7 @@ from tcgrid.io.kinds import FilePath
 from tcgrid.io.write.gridfile import check_grid_target, write_grid
 from tcgrid.kernels.formulas.geodesy import destinations
 from tcgrid.model import column_names
+from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.reference import smoothed
 from tcgrid.model.terrain.surface import Surface
@@ -101,13 +102,13 @@ def _around(reference: Surface, lon: np.ndarray, lat: np.ndarray, radius: float)
 
 
 def write_reference(
-    path: FilePath, terrain: TerrainModel, source: Any, lonlat: np.ndarray, radius: float
+    path: FilePath, terrain: TerrainModel, source: Any, stations: Survey, radius: float
 ) -> None:
-    """The part that stations at these places use."""
+    """The part that these stations use."""
     reference = reference_for(terrain, source)
-    lon, lat = lonlat[np.isfinite(lonlat[:, 0])].T
+    lon, lat = stations.lonlat[np.isfinite(stations.lonlat[:, 0])].T
     lattice = _around(reference, lon, lat, radius)
-    check_grid_target(path, terrain.files, lattice, "--save-reference")
+    check_grid_target(path, [*stations.files, *terrain.files], lattice, "--save-reference")
 
     def band(rows: slice) -> tuple[Window, np.ndarray]:
         window = Window(rows.start, rows.stop, 0, lattice.columns)

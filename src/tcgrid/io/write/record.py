@@ -11,7 +11,7 @@ from typing import Any
 from tcgrid._version import __version__
 from tcgrid.io.dems.fetch import credits
 from tcgrid.io.kinds import FilePath
-from tcgrid.io.write.targets import write_text
+from tcgrid.io.write.targets import check_target, write_text
 
 _HASH_WHOLE = 32 << 20  # larger files are known by their size and their two ends
 
@@ -39,6 +39,7 @@ def describe_file(path: str) -> dict[str, Any]:
 
 def write_record(output: FilePath, command: list[str], inputs: Iterable[str], **parts: Any) -> None:
     inputs = list(inputs)
+    check_target(record_path(output), inputs, "The run's record")
     record = {
         "tcgrid_version": __version__,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),

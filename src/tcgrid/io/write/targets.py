@@ -3,7 +3,9 @@
 import contextlib
 import itertools
 import os
-import uuid
+import re
+import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
@@ -11,7 +13,12 @@ from typing import NamedTuple
 
 from tcgrid.base import folders
 from tcgrid.base.errors import InputError, WriteError, warn
+from tcgrid.io import vrt
 from tcgrid.io.kinds import FilePath
+from tcgrid.io.locks import LockedError
+from tcgrid.io.write import drafts as draft_files
+
+_MOST_LINKS = 40  # as many symbolic links in a row as Linux follows
 
 
 def check_target(path: FilePath, inputs: Iterable[FilePath], option: str = "-o") -> None:
@@ -19,9 +26,7 @@ def check_target(path: FilePath, inputs: Iterable[FilePath], option: str = "-o")
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{option} {path} is a folder. Give a file name.")
-    if target.exists() and any(
-        os.path.exists(source) and target.samefile(source) for source in inputs
-    ):
+    if target.exists() and _is_read(target, list(inputs)):
         raise InputError(
             f"{option} {path} is one of the inputs, and tcgrid never overwrites an input. Give "
             "another name."
@@ -45,6 +50,11 @@ def check_target(path: FilePath, inputs: Iterable[FilePath], option: str = "-o")
             "run ends.",
             mgal=0,
         )
+
+
+def _is_read(target: Path, inputs: list[FilePath]) -> bool:
+    sources = *inputs, *vrt.files_behind(inputs)
+    return any(os.path.exists(source) and target.samefile(source) for source in sources)
 
 
 def _is_held_open(path: Path) -> bool:
@@ -72,15 +82,42 @@ def make_folder(path: FilePath) -> None:
         ) from None
 
 
+def _descriptor(path: Path) -> int | None:
+    """The number of this process's open file, if the path leads to one, as /dev/stdout does."""
+    for _ in range(_MOST_LINKS):
+        name = os.path.join(os.path.realpath(path.parent), path.name)
+        if found := re.fullmatch(rf"/(?:dev|proc/{os.getpid()})/fd/(\d+)", name):
+            return int(found[1])
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
+
+
 def is_stream(path: Path) -> bool:
-    """Whether a path is a device or a pipe, which is written to and never replaced."""
-    return path.exists() and not path.is_file()
+    """Whether a path is a device, a pipe or an open file. Those are written to, never replaced."""
+    return path.exists() and (not path.is_file() or _descriptor(path) is not None)
+
+
+@contextlib.contextmanager
+def _streamed(path: Path) -> Iterator[Path]:
+    """The name under which to write to a stream."""
+    descriptor = _descriptor(path)
+    if descriptor is None or not path.is_file():
+        yield path
+        return
+    # To open the file again would erase it, even if the shell opened it with >> for appending.
+    with tempfile.TemporaryDirectory(prefix="tcgrid-") as folder:
+        yield (temporary := Path(folder, path.name))
+        with open(temporary, "rb") as source, open(descriptor, "wb", closefd=False) as stream:
+            shutil.copyfileobj(source, stream)
 
 
 class _Draft(NamedTuple):
     name: FilePath  # as the user gave it
     target: Path
     temporary: Path
+    cleanup: contextlib.ExitStack
 
 
 _drafts: ContextVar[list[_Draft] | None] = ContextVar("drafts", default=None)
@@ -144,8 +181,7 @@ def together() -> Iterator[list[_Draft]]:
     finally:
         _drafts.reset(token)
         for draft in drafts:
-            with contextlib.suppress(OSError):
-                draft.temporary.unlink()
+            draft.cleanup.close()
 
 
 @contextlib.contextmanager
@@ -153,25 +189,35 @@ def atomic(path: FilePath, durable: bool = True) -> Iterator[Path]:
     """A temporary name beside the path, which takes the path's place if the block ends well.
 
     The block must raise OSError unless the file is whole. A ``durable`` one is flushed to the disk
-    first, since some disks say only then that they are full.
+    first, since some disks say only then that they are full. For such a file, the drafts that
+    killed runs left are deleted too.
     """
     if is_stream(Path(path)):
         try:
-            yield Path(path)
+            with _streamed(Path(path)) as stream:
+                yield stream
         except BrokenPipeError:
             raise
         except OSError as error:
             raise _unwritten(path, error) from None
         return
     target = Path(path).resolve()
-    temporary = target.with_name(f".{target.stem[:50]}.{uuid.uuid4().hex[:8]}.tmp{target.suffix}")
+    temporary = draft_files.name_for(target)
     with together() as drafts:
-        drafts.append(_Draft(path, target, temporary))
+        if any(draft.target == target for draft in drafts):
+            raise InputError(f"{path} is the name of two outputs. Give each output its own name.")
+        drafts.append(_Draft(path, target, temporary, cleanup := contextlib.ExitStack()))
+        cleanup.callback(draft_files.delete, temporary)
+        if durable:
+            draft_files.delete_abandoned(target)
+            with contextlib.suppress(LockedError):  # another run may be testing the new lock
+                cleanup.enter_context(draft_files.in_use(temporary))
         try:
             yield temporary
             if durable:
                 with open(temporary, "r+b") as file:
                     os.fsync(file.fileno())
+            draft_files.copy_permissions(target, temporary)
         except OSError as error:
             raise _unwritten(path, _with_cause(error, temporary)) from None
 
