@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from support import hill_stations, hills_file, level, table, write_tif
 
@@ -196,3 +197,25 @@ def test_shared_station_files(data, name, count, first):
         np.isfinite(stations.lon + stations.lat + stations.height).sum() == len(stations) == count
     )
     assert (stations.lon[0], stations.lat[0], stations.height[0]) == pytest.approx(first)
+
+
+@pytest.mark.parametrize(
+    ("start", "missing"),
+    [("Line North\n", 0), ("Tie 1\n* * * *\n", 1)],
+)
+def test_geosoft_lines_may_have_names_and_start_with_missing_values(tmp_path, start, missing):
+    head = "/ XYZ EXPORT\n/ Station Longitude Latitude Elevation\n"
+    (tmp_path / "a.xyz").write_text(f"{head}{start}1 30.05 39.95 900\nBase 30.06 39.95 900\n")
+    stations = tcgrid.read_stations(tmp_path / "a.xyz")
+    np.testing.assert_array_equal(stations.lon, [np.nan] * missing + [30.05, 30.06])
+
+
+def test_whole_numbers_beside_a_null_stay_whole(command):
+    import geopandas
+
+    points = geopandas.points_from_xy([33, 33.001], [39, 39])
+    fields = {"id": pd.array([1, None], "Int64"), "height": 900.0}
+    geopandas.GeoDataFrame(fields, geometry=points, crs=4326).to_file("in.gpkg")
+    hills_file("dem.tif", size=40)
+    lines = command("correct", "in.gpkg", "--dem", "dem.tif", "--radius", 200).out.splitlines()
+    assert [line.split(",")[0] for line in lines] == ["id", "1", ""]

@@ -11,9 +11,10 @@ from tcgrid.io.stations.numbers import looks_numeric
 TextRecord = tuple[int, list[str]]  # each with its line number
 COMMENT_MARKS = ("#", "%", "//", "!")
 SPACED_NAME = re.compile(r"[^\s(\[]+(?: ?[(\[].*?[)\]])?")  # "height (m)" is one name
-_GROUP = re.compile(
-    r"\s*(line|tie|base|trend|random|test|special)[\s,]+([-\w.:]*\d[-\w.:]*)\s*", re.IGNORECASE
-)
+_GROUP_KIND = r"\s*(line|tie|base|trend|random|test|special)[\s,]+"
+_GROUP = re.compile(rf"{_GROUP_KIND}([-\w.:]+)\s*", re.IGNORECASE)
+# In a file without Geosoft's comments, a name with no digit could be part of a title.
+_NUMBERED_GROUP = re.compile(rf"{_GROUP_KIND}[-\w.:]*\d[-\w.:]*\s*", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)")
 
 
@@ -31,7 +32,8 @@ def without_slashes(lines: list[str]) -> dict[int, str]:
     top = [line for line in lines[:400] if line.strip()]
     opening = itertools.takewhile(lambda line: line.lstrip().startswith(("/", "#")), top)
     if not (
-        any(re.match(r"\s*/(?!/)", line) for line in opening) or any(map(_GROUP.fullmatch, top))
+        any(re.match(r"\s*/(?!/)", line) for line in opening)
+        or any(map(_NUMBERED_GROUP.fullmatch, top))
     ):
         return {}
     is_comment = [line.lstrip().startswith("/") for line in lines]
@@ -55,7 +57,8 @@ def without_slashes(lines: list[str]) -> dict[int, str]:
         key=fitness,
         default=None,
     )
-    if head is not None and not (any(fitness(head)[:2]) and sum(map(looks_numeric, cells)) > 1):
+    values = sum(looks_numeric(cell) or cell.strip() == "*" for cell in cells)  # * is a missing one
+    if head is not None and not (any(fitness(head)[:2]) and values > 1):
         head = None
     for n in (n for n, comment in enumerate(is_comment) if comment):
         # A row that was commented out keeps a mark, so that the user is told of it.

@@ -119,6 +119,13 @@ def _layers(path: str, name: str, wanted: str | None) -> list[str]:
     return points
 
 
+def _field_values(column: Any, declared: str) -> list[Any]:
+    """pyogrio reads a field of integers as floats if it has a NULL. They are made whole again."""
+    if column.dtype.kind == "f" and str(declared).startswith("int"):
+        return [None if math.isnan(value) else int(value) for value in column.tolist()]
+    return column.tolist()
+
+
 def from_gis(path: str, name: str, layer: str | None, encoding: str | None) -> Table:
     """From a shapefile, a GeoPackage, KML or the like."""
     import pyogrio
@@ -133,7 +140,7 @@ def from_gis(path: str, name: str, layer: str | None, encoding: str | None) -> T
                 about, _, shapes, columns = pyogrio.raw.read(
                     path, layer=title, encoding=encoding, datetime_as_string=True
                 )
-                cells = list(zip(*(column.tolist() for column in columns), strict=True))
+                cells = list(zip(*map(_field_values, columns, about["dtypes"]), strict=True))
                 shapes = [None] * len(cells) if shapes is None else shapes
                 records += [
                     dict(zip(about["fields"], row, strict=False))
