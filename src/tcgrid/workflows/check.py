@@ -26,6 +26,7 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.surface import Surface
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks.dems import compare_dems, extent_of, gaps_to, tell_repairs
+from tcgrid.workflows.checks.meter_readings import tell_raw_readings
 from tcgrid.workflows.checks.stations import check_stations, usable_rows, warn_or_raise
 from tcgrid.workflows.correct import check_measured
 from tcgrid.workflows.run import memory_cost
@@ -219,6 +220,7 @@ def run_check(read: Reader[TerrainModel], settings: Settings) -> Inspection:
             lenient = replace(settings, strict=False)
             usable_rows(stations, lenient)
             check_measured(stations, lenient)
+            tell_raw_readings(stations)
             share_memory(terrain, settings)
             terrain.compared, terrain.said = False, {}
             compare_dems(terrain)

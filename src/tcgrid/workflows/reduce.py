@@ -44,6 +44,7 @@ from tcgrid.reductions.rudzki import inversion
 from tcgrid.reductions.valleys import deep_valley
 from tcgrid.workflows import earlier_run, readings
 from tcgrid.workflows.checks.fit import MGAL_PER_METRE
+from tcgrid.workflows.checks.meter_readings import tell_raw_readings
 from tcgrid.workflows.checks.stations import usable_rows, warn_unused_settings
 from tcgrid.workflows.correct import correct_survey
 from tcgrid.workflows.results.outcome import Outcome, heights_used
@@ -532,6 +533,7 @@ def reduce_survey(
         stations, settings = earlier_run.on_earlier_dem(stations, settings)
     _check_options(stations, terrain is not None, settings, conventions)
     cap = bouguer.cap_radius(conventions.cap_radius, settings)
+    tell_raw_readings(stations, conventions.gravity_column)
     observed, conventions = earlier_run.observed_gravity(stations, conventions, settings.strict)
     needed = observed
     given = {}
