@@ -245,7 +245,7 @@ def test_the_usgs_layout_and_a_users_dummy(command):
     )
     assert (found.id[0], found.observed_gravity_mgal[0]) == ("Old Mill", 979000.4)
     assert list(found["flags"]) == ["", "bad_row"]
-    stations = tcgrid.read_stations("facts.txt", layout="usgs", west_positive=True)
+    stations = tcgrid.read_stations("facts.txt", layout="usgs", west_positive=True, crs=4326)
     assert (stations.lon[0], stations.lat[0]) == pytest.approx((-118.6, 36.4))
     assert stations.height[0] == pytest.approx(11010.5 * 0.3048)
 

@@ -254,7 +254,7 @@ class StationOptions:
         option(
             "Stations",
             "Read a file with fixed columns. Give 'usgs', or each column's name, character "
-            "positions and any implied decimals.",
+            "positions and any implied decimals. With usgs, the default --crs is NAD27.",
             "usgs|NAME:1-8,NAME:9-15:4,...",
         ),
     ] = None

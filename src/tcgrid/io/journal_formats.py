@@ -55,7 +55,9 @@ def upgraded_pieces(
     may_borrow_depth = functools.cache(lambda: _may_borrow_depth(terrain))
     stale = 0
     for piece in pieces:
-        if "platform" not in piece and _has_ships(piece["rows"], stations, terrain, settings):
+        if has_wrong_datum(piece, stations) or (
+            "platform" not in piece and _has_ships(piece["rows"], stations, terrain, settings)
+        ):
             stale += len(piece["rows"])
         elif "footing" in piece:  # an array that format 2 added
             yield piece
@@ -68,6 +70,12 @@ def upgraded_pieces(
             "An older release saved results that this release corrects. This affects "
             f"{count(stale, 'station')}; they are computed again."
         )
+
+
+def has_wrong_datum(piece: Arrays, stations: Survey) -> bool:
+    """Whether release 0.2 saved this piece, and took the positions of --layout usgs as WGS84."""
+    by_layout = "--layout" in stations.stated and "--crs" not in stations.stated
+    return "platform" not in piece and by_layout and bool(stations.as_table().crs)
 
 
 def _has_ships(

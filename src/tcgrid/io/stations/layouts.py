@@ -13,6 +13,8 @@ PRESETS = {
         "gravity:30-36:2+900000"
     )
 }
+# The datum of the positions, as the description of each format gives it.
+_CRS_OF_PRESETS = {"usgs": "EPSG:4267"}  # NAD27
 _FIELD = re.compile(r"\s*([^:]+?)\s*:\s*(\d{1,5})-(\d{1,5})(?::(\d))?(?:\+(\d{1,9}))?\s*")
 _NUMBER = re.compile(r"[-+]?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})")
 _DEFINITION = re.compile(
@@ -72,7 +74,7 @@ def from_layout(name: str, lines: list[str], layout: str) -> Table:
     if any(line[end:].strip() for _, line in kept):
         header.append("rest")
         rows = [[*row, line[end:].strip()] for row, (_, line) in zip(rows, kept, strict=True)]
-    return Table(name, header, rows, [n for n, _ in kept])
+    return Table(name, header, rows, [n for n, _ in kept], crs=_CRS_OF_PRESETS.get(layout.lower()))
 
 
 def _defined(name: str, definitions: str) -> list[_Slot]:

@@ -151,6 +151,11 @@ def _from_arrays(source: Any, reading: Reading, terrain: TerrainModel | None) ->
 
 def _from_table(table: Table, reading: Reading, terrain: TerrainModel | None) -> Survey:
     table.dummies = reading.dummies
+    if reading.layout and table.crs and reading.crs is None:
+        log.info(
+            f"{table.name}: the positions were read as NAD27, the datum of --layout usgs. If they "
+            "are on another datum, give it with --crs, such as --crs EPSG:4326."
+        )
     named = reading.lon_column, reading.lat_column
     given, (x, y) = read_coordinates(table, reading.system, named, reading.decimal, terrain)
     coordinates = _settled(given, reading, terrain, table.name)
@@ -333,7 +338,7 @@ def read_stations(
         The distance out to which those tables replace the DEM, in metres or as text with a unit.
     layout
         For a file with fixed columns: 'usgs', or each column's character positions and any implied
-        decimals, as in 'id:1-8,lat:9-15:4,...'.
+        decimals, as in 'id:1-8,lat:9-15:4,...'. With 'usgs', the default ``crs`` is NAD27.
     dummies
         Numbers that mean "no data" in any column, in addition to the usual ones such as -9999.
     west_positive

@@ -9,7 +9,7 @@ import numpy as np
 
 from tcgrid.forward.solution import Part, Solution
 from tcgrid.io.journal import Arrays, Journal
-from tcgrid.io.journal_formats import upgraded_pieces
+from tcgrid.io.journal_formats import has_wrong_datum, upgraded_pieces
 from tcgrid.model.dem_fit import fits_from_records, records_of
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
@@ -30,13 +30,14 @@ def as_piece(part: Part, settings: Settings) -> Arrays:
     return {"rows": part.rows, **_stored_arrays(part.solution), **counts, **fit}
 
 
-def with_saved_fit(settings: Settings, journal: Journal | None) -> Settings:
+def with_saved_fit(settings: Settings, stations: Survey, journal: Journal | None) -> Settings:
     """An interrupted run goes on with its own fit, whichever release finishes it."""
-    first = next(journal.entries(), None) if journal and settings.station_height == "auto" else None
-    if first is None or "fit" not in first[1]:
+    entries = journal.entries() if journal and settings.station_height == "auto" else ()
+    first = next((piece for _, piece in entries if not has_wrong_datum(piece, stations)), None)
+    if first is None or "fit" not in first:
         return settings
     return replace(
-        settings, fitted=fits_from_records(json.loads(str(first[1]["fit"])), "the saved work")
+        settings, fitted=fits_from_records(json.loads(str(first["fit"])), "the saved work")
     )
 
 

@@ -151,7 +151,7 @@ def solve(
     warn_unused_settings(settings, terrain.layers.names)
     share_memory(terrain, settings)
     compare_dems(terrain)
-    settings = with_fit(stations, terrain, with_saved_fit(settings, journal))
+    settings = with_fit(stations, terrain, with_saved_fit(settings, stations, journal))
     found = Solution.blank(len(stations), len(terrain.layers.names), settings, task.width)
     found.coverage[~usable], found.bits[~usable] = np.nan, Flag.BAD_ROW
     counts: Counter[str] = Counter()
