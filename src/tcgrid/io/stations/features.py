@@ -1,18 +1,18 @@
 """Reads tables of points from GIS files."""
 
 import json
-import math
 import re
 import struct
 import warnings
 from collections import Counter
 from typing import Any
 
-from tcgrid.base.errors import InputError, warn
+from tcgrid.base.errors import InputError
 from tcgrid.base.geodesy import parse_crs
 from tcgrid.io import netcdf_files
 from tcgrid.io.dems.netcdf import crs_in
 from tcgrid.io.stations.headers import role_of
+from tcgrid.io.stations.parts import choose_part
 from tcgrid.model.table import MOST_ROWS, Table, as_text
 
 # How it is drawn.
@@ -109,14 +109,15 @@ def _layers(path: str, name: str, wanted: str | None) -> list[str]:
             f"{name} has no layer of points. Give the stations as points, not as lines, areas or "
             "a grid."
         )
-    if len(points) > 1 and not path.lower().endswith((".kml", ".kmz")):
-        warn(
-            f"{name} has several layers, and only the layer {points[0]!r} was read. To read "
-            "another, name it with --sheet.",
-            mgal=math.inf,
-        )
-        return points[:1]
-    return points
+    if len(points) == 1 or path.lower().endswith((".kml", ".kmz")):
+        return points
+
+    def is_empty(title: str) -> bool:
+        return not len(pyogrio.raw.read(path, layer=title, max_features=1, return_fids=True)[1])
+
+    objections = {title: "it is empty" if is_empty(title) else "" for title in points}
+    first = next((title for title in points if not objections[title]), points[0])
+    return [choose_part(f"the layer of stations in {name}", objections, released=first) or first]
 
 
 def _field_values(column: Any, declared: str) -> list[Any]:

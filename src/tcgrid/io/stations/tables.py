@@ -8,13 +8,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tcgrid.base import memory
 from tcgrid.base.arguments import warn_unused
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, log, quietly
 from tcgrid.io import archives, truncated
-from tcgrid.io.stations import dialects, features, layouts, textfile
+from tcgrid.io.stations import dialects, features, headers, layouts, numbers, textfile
 from tcgrid.io.stations.frames import from_columns
-from tcgrid.io.stations.records import from_records
+from tcgrid.io.stations.parts import choose_part
+from tcgrid.io.stations.records import TITLE_ROWS, from_records, is_data
 from tcgrid.io.stations.workbooks import workbook_records
 from tcgrid.model.packed_rows import PackedRows
 from tcgrid.model.table import MOST_BYTES, MOST_ROWS, Table
@@ -25,6 +28,7 @@ _IN_ARCHIVES = (
     (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".geojson", ".xyz", ".nc"),
     (".dat", ".tab", ".asc", ".json", ".txt"),
 )
+_MOST_COMPARED = 20  # tables in an archive, each of which is read to choose among them
 _START = 1 << 20  # bytes of a file, by which its kind is told
 # The bytes of memory for each of a file that is held as cells, with a wide margin; those for each
 # of a text that is packed; and those for each line while it is read.
@@ -122,24 +126,76 @@ def _is_workbook(request: _Request, data: bytes) -> bool:
     return data.startswith(b"\xd0\xcf\x11\xe0")
 
 
+def _station_columns(table: Table) -> dict[str, np.ndarray]:
+    """The values of the first column that is named for each quantity of a station."""
+    roles = "lon", "lat", "x", "y", "height", "gravity"
+    places = {role: next(iter(headers.candidates(table, role)), None) for role in roles}
+    return {
+        role: numbers.parse(table.column(place), table.name)
+        for role, place in places.items()
+        if place is not None
+    }
+
+
+def _station_file(name: str, members: dict[str, _Request], released: str | None) -> str | None:
+    """Which of several files in an archive has the stations."""
+    objections, columns = dict.fromkeys(members, ""), {}
+    for member, request in members.items():
+        try:
+            with quietly():
+                table = _from_file(request)
+        except InputError:
+            # The error of the likeliest file is reported when that file is read.
+            objections[member] = "" if member == released else "it is not a table"
+            continue
+        columns[member] = _station_columns(table)
+        # The user may name the columns of the likeliest file, so there the values decide.
+        has_numbers = member == released and any(map(is_data, table.rows[:TITLE_ROWS]))
+        if not (has_numbers or {"lat", "y"} & columns[member].keys()):
+            objections[member] = "it has no coordinates"
+
+    def are_same(one: str, other: str) -> bool:
+        first, second = columns.get(one, {}), columns.get(other, {})
+        shared = first.keys() & second.keys()
+        return len(shared) > 2 and all(
+            np.array_equal(first[role], second[role], equal_nan=True) for role in shared
+        )
+
+    return choose_part(f"the file of stations in {name}", objections, released, are_same)
+
+
 def _from_archive(request: _Request) -> Table:
-    files = archives.unpacked(request.path, request.name, MOST_BYTES)
-    groups = (
-        [each for each in files if each.lower().endswith(suffixes)] for suffixes in _IN_ARCHIVES
-    )
-    members = list(files) if len(files) == 1 else next(filter(None, groups), [])
+    name = request.name
+    files = archives.unpacked(request.path, name, MOST_BYTES)
     if request.sheet is not None and request.sheet in files:
-        members, request = [request.sheet], replace(request, sheet=None)
-    if len(members) != 1:
+        groups, request = [[request.sheet]], replace(request, sheet=None)
+    elif len(files) == 1:
+        groups = [list(files)]
+    else:
+        groups = [[each for each in files if each.lower().endswith(kind)] for kind in _IN_ARCHIVES]
+    members = {
+        member: replace(
+            request,
+            path=str(files[member]),
+            name=f"{name}/{member}" if len(files) > 1 else name,
+            nested=True,
+        )
+        for group in groups
+        for member in group
+    }
+    likeliest = next(filter(None, groups), [])
+    chosen = likeliest[0] if len(likeliest) == 1 else None
+    if 1 < len(members) <= _MOST_COMPARED:
+        chosen = _station_file(name, members, released=chosen) or chosen
+    if chosen is None:
         listing = ", ".join(map(repr, list(members or files)[:8])) or "no file"
         raise InputError(
-            f"{request.name} contains {listing}. Name the file of stations with --sheet, or "
-            "unpack the archive."
+            f"{name} contains {listing}. Name the file of stations with --sheet, or unpack the "
+            "archive."
         )
     if len(files) > 1:
-        log.info(f"{request.name} contains several files. Only {members[0]!r} was read.")
-    name = f"{request.name}/{members[0]}" if len(files) > 1 else request.name
-    return _from_file(replace(request, path=str(files[members[0]]), name=name, nested=True))
+        log.info(f"{name} contains several files. Only {chosen!r} was read.")
+    return _from_file(members[chosen])
 
 
 def _admit_whole(request: _Request, kind: str) -> None:

@@ -1,14 +1,28 @@
 """Reads the records of a workbook."""
 
-import math
 import warnings
 import zipfile
-from typing import Any
+from typing import Any, NamedTuple
 
-from tcgrid.base.errors import InputError, log, warn
+from tcgrid.base.errors import InputError, log
 from tcgrid.io.stations.headers import role_of
+from tcgrid.io.stations.parts import choose_part
 from tcgrid.io.stations.records import TITLE_ROWS, Records, is_data
 from tcgrid.model.table import MOST_BYTES
+
+
+class _Sheet(NamedTuple):
+    records: Records
+    is_hidden: bool
+
+    @property
+    def has_numbers(self) -> bool:
+        return any(is_data(row) for _, row in self.records[:TITLE_ROWS])
+
+    @property
+    def has_positions(self) -> bool:
+        names = (cell for _, row in self.records[:20] for cell in row)
+        return self.has_numbers and any(role_of(cell) in ("lat", "y") for cell in names)
 
 
 def _cell_value(cell: Any) -> Any:
@@ -18,9 +32,9 @@ def _cell_value(cell: Any) -> Any:
     return f"{cell.value:0{len(shown)}d}" if padded else cell.value
 
 
-def _older_sheets(path: str, name: str) -> dict[str, Records]:
+def _older_sheets(path: str, name: str) -> dict[str, _Sheet]:
     """Those of an .xls, .xlsb or .ods workbook."""
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     try:
         with open(path, "rb") as file:
@@ -40,13 +54,15 @@ def _older_sheets(path: str, name: str) -> dict[str, Records]:
     def plain(cell: Any) -> Any:
         return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
 
-    return {
-        title: [(n, list(map(plain, row))) for n, row in enumerate(rows, 1)]
-        for title, rows in pages.items()
-    }
+    shown = {each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible}
+    sheets = {}
+    for title, rows in pages.items():
+        records = [(n, list(map(plain, row))) for n, row in enumerate(rows, 1)]
+        sheets[title] = _Sheet(records, is_hidden=title not in shown)
+    return sheets
 
 
-def _sheets(path: str, name: str) -> dict[str, Records]:
+def _sheets(path: str, name: str) -> dict[str, _Sheet]:
     with open(path, "rb") as file:
         if file.read(2) != b"PK":
             return _older_sheets(path, name)
@@ -63,13 +79,14 @@ def _sheets(path: str, name: str) -> dict[str, Records]:
                 return _older_sheets(path, name)
         with open(path, "rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            sheets: dict[str, Records] = {}
+            sheets: dict[str, _Sheet] = {}
             for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
                 page.reset_dimensions()
-                sheets[page.title] = [
+                records = [
                     (n, [_cell_value(cell) for cell in row])
                     for n, row in enumerate(page.iter_rows(), 1)
                 ]
+                sheets[page.title] = _Sheet(records, page.sheet_state != "visible")
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
@@ -79,6 +96,36 @@ def _sheets(path: str, name: str) -> dict[str, Records]:
     return sheets
 
 
+def _station_sheet(name: str, sheets: dict[str, _Sheet]) -> str:
+    left, objections = list(sheets), dict.fromkeys(sheets, "")
+    for objection, passing in (
+        ("it has no table of numbers", {title for title in left if sheets[title].has_numbers}),
+        ("it has no coordinates", {title for title in left if sheets[title].has_positions}),
+        ("it is hidden", {title for title in left if not sheets[title].is_hidden}),
+    ):
+        if passing.intersection(left):  # a test that every sheet fails decides nothing
+            objections |= {title: objection for title in left if title not in passing}
+            left = [title for title in left if title in passing]
+    chosen = choose_part(
+        f"the sheet of stations in {name}",
+        objections,
+        released=left[0],
+        are_same=lambda one, other: sheets[one].records == sheets[other].records,
+    )
+    assert chosen is not None
+    others = [
+        f"{title!r} ({objection})"
+        for title, objection in objections.items()
+        if objection and sheets[title].has_numbers
+    ]
+    if others:
+        log.info(
+            f"{name}: the sheet {chosen!r} was read, and not {' or '.join(others)}. To read "
+            "another sheet, name it with --sheet."
+        )
+    return chosen
+
+
 def workbook_records(path: str, name: str, sheet: str | None) -> Records:
     if not (sheets := _sheets(path, name)):
         raise InputError(f"{name} has no worksheet. Give a workbook with a table of stations.")
@@ -86,24 +133,6 @@ def workbook_records(path: str, name: str, sheet: str | None) -> Records:
         raise InputError(
             f"--sheet: {name} has no sheet {sheet!r}. It has {', '.join(map(repr, sheets))}."
         )
-    filled = [
-        title
-        for title, records in sheets.items()
-        if any(is_data(row) for _, row in records[:TITLE_ROWS])
-    ]
-    placed = [
-        title
-        for title in filled
-        if any({"lat", "y"} & set(map(role_of, row)) for _, row in sheets[title][:20])
-    ]
-    title = sheet or (placed or filled or list(sheets))[0]
-    if sheet is None and len(filled) > 1:
-        text = (
-            f"{name} has several sheets with data, and only the sheet {title!r} was read. To read "
-            "another, name it with --sheet."
-        )
-        if len(placed) > 1:  # another sheet has stations too
-            warn(text, mgal=math.inf)
-        else:
-            log.info(text)
-    return sheets[title]
+    if sheet is None:
+        sheet = _station_sheet(name, sheets) if len(sheets) > 1 else next(iter(sheets))
+    return sheets[sheet].records
