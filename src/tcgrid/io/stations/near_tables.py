@@ -26,10 +26,11 @@ _FIELD_ZONES = {
 
 
 def _column(table: Table, name: str) -> int | None:
-    return next(
-        (place for place, label in enumerate(table.header) if headers.words(label)[:1] == [name]),
-        None,
-    )
+    """The column whose header begins with this word. In dH or dX, a capital begins no new word."""
+    for place, label in enumerate(table.header):
+        if [name] in (headers.words(label)[:1], headers.words(label.lower())[:1]):
+            return place
+    return None
 
 
 def _required_numbers(table: Table, name: str, stations: Survey) -> np.ndarray:

@@ -19,6 +19,7 @@ Records = Sequence[tuple[int, list[Any]]]
 _Stream = Iterable[tuple[int, list[Any]]]
 _UNIT_WORDS = {*LENGTH_WORDS, "deg", "degree", "degrees", "dd", "mgal", "gal"}
 TITLE_ROWS = 200
+_NUMERIC_TITLES = 6  # the rows with numbers among which a header is looked for
 
 
 def _is_blank(cell: Any) -> bool:
@@ -54,6 +55,24 @@ def _as_header(row: list[Any], spaced: bool) -> list[str]:
     return cells
 
 
+def _names_numbers(row: list[Any], below: list[Any], spaced: bool) -> bool:
+    """Whether a row is a header, although some of its cells, such as 53m or 2019, are numbers."""
+    roles = {
+        role_of(name)
+        for name, cell in zip(_as_header(row, spaced), below, strict=False)
+        if looks_numeric(cell) and not looks_numeric(name)
+    }
+    return len(roles - {None}) >= 2
+
+
+def _is_unit_row(row: list[Any]) -> bool:
+    """Whether the row under a header gives units, or only a rule or a dash for each column."""
+    if any(map(looks_numeric, row)):
+        return False
+    has_units = any(set(words(cell)) & _UNIT_WORDS for cell in row)
+    return has_units or all(not as_text(cell).strip("-=: ") for cell in row)
+
+
 def from_records(
     name: str, records: _Stream, spaced: bool, header_first: bool, line_word: str = "line"
 ) -> Table:
@@ -62,12 +81,18 @@ def from_records(
     )
     top = list(itertools.islice(records, TITLE_ROWS + 1))
     top, more = top[:TITLE_ROWS], top[TITLE_ROWS:]
+    numeric = [n for n, (_, row) in enumerate(top) if is_data(row)]
+    # A title may have numbers too, so the header need not be the first of these rows.
+    for place, (n, below) in enumerate(itertools.pairwise(numeric[:_NUMERIC_TITLES])):
+        if _names_numbers(top[n][1], top[below][1], spaced):
+            numeric = numeric[place + 1 :]
+            break
     known = [
-        0 if is_data(row) else len({role_of(cell) for cell in _as_header(row, spaced)} - {None})
-        for _, row in top
+        0 if n in numeric else len({role_of(cell) for cell in _as_header(row, spaced)} - {None})
+        for n, (_, row) in enumerate(top)
     ]
-    usual = Counter(_width(row) for _, row in top if is_data(row)).most_common(1)
-    data = [n for n, (_, row) in enumerate(top) if is_data(row) and _width(row) == usual[0][0]]
+    usual = Counter(_width(top[n][1]) for n in numeric).most_common(1)
+    data = [n for n in numeric if _width(top[n][1]) == usual[0][0]]
     start = next((n for n in data if not _is_comment(top[n][1])), data[0] if data else len(top))
     # The header is the row above the data that names the most, and among those the nearest.
     head = max(range(start), key=lambda n: (known[n], n), default=None)
@@ -102,12 +127,9 @@ def from_records(
     if titles := [row for _, row in top[:first] if not _is_comment(row)]:
         log.info(f"{name}: skipped {count(len(titles), 'title row')} at the top.")
     units: list[str] = []
-    if (
-        body
-        and not any(map(looks_numeric, body[0][1]))
-        and any(set(words(cell)) & _UNIT_WORDS for cell in body[0][1])
-    ):
-        units, body = [as_text(cell) for cell in body[0][1]], body[1:]
+    if body and _is_unit_row(body[0][1]):
+        units = [as_text(cell) if words(cell) else "" for cell in body[0][1]]
+        body = body[1:]
         units = [""] * (len(header) - len(units)) * spaced + units
     lines, widths, misshapen = array.array("q"), {len(header)}, set()
 

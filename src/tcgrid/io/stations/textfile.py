@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from tcgrid.base.errors import InputError, warn
-from tcgrid.io.stations.dialects import COMMENT_MARKS, TextRecord, realigned
+from tcgrid.io.stations.dialects import COMMENT_MARKS, SPACED_NAME, TextRecord, realigned
+from tcgrid.io.stations.headers import role_of
 from tcgrid.io.stations.numbers import looks_numeric
 
 _BYTE_ORDER_MARKS = (
@@ -91,12 +92,28 @@ def _score(lines: list[str], separator: str | None) -> int:
     return max(numbers.values(), default=0)
 
 
+def _has_spaced_header(lines: list[str]) -> bool:
+    """Whether names that white space separates stand over as many cells in the next rows.
+
+    Commas in those rows are then decimal marks.
+    """
+    for n, line in enumerate(lines[:-1]):
+        names = SPACED_NAME.findall(line)
+        if len({role_of(name) for name in names} - {None}) > 2 and "," not in line:
+            rows = [_split_line(below, None) for below in lines[n + 1 : n + 4]]
+            if any(len(row) == len(names) and sum(map(looks_numeric, row)) > 2 for row in rows):
+                return True
+    return False
+
+
 def lines_of(text: str) -> list[str]:
     return re.split(r"\r+\n|\n|\r", text)
 
 
 def split(lines: list[str]) -> tuple[Iterable[TextRecord], bool]:
     """The records of a table, and whether white space separates their cells."""
+    if lines[0].startswith("```"):  # the table was copied from Markdown with its fence
+        lines[:] = ["" if line.startswith("```") else line for line in lines]
     quoted = any('"' in line for line in lines)
     separator: str | None
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
@@ -121,10 +138,9 @@ def split(lines: list[str]) -> tuple[Iterable[TextRecord], bool]:
             and not all(line.count(separator) >= 2 for line in sample[-3:])
         ):
             separator = None
-        if (
-            separator == ","
-            and scores[","] < _score(sample, None)
-            and not any("," in line for line in sample[:1])
+        if separator == "," and (
+            (scores[","] < _score(sample, None) and "," not in sample[0])
+            or _has_spaced_header(sample)
         ):
             separator = None
     if separator and quoted and all(_quoted(lines, separator)):
