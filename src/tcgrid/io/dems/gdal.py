@@ -15,11 +15,14 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.units import unit_named
 from tcgrid.io import truncated
+from tcgrid.io.dems import unmarked
 from tcgrid.io.dems.stored import StoredGrid, check_size
 from tcgrid.model.terrain.lattice import Window
 
 # These must be parsed from the start to reach any row, so they are read once and kept.
 _SEQUENTIAL = {"AAIGrid", "GRASSASCIIGrid", "GSAG", "GXF", "USGSDEM", "ZMap", "PNG", "ISG"}
+# tcgrid also reads these itself, so they must be unpacked from an archive.
+_READ_AS_FILES = {"GXF", "netCDF", "GRASSASCIIGrid"}
 
 
 class PictureError(InputError):
@@ -54,7 +57,7 @@ def open_grid(path: str, name: str) -> StoredGrid | None:
                 return (
                     None
                     if dataset.driver == "XYZ"
-                    or (dataset.driver in ("GXF", "netCDF") and path.startswith("/vsi"))
+                    or (dataset.driver in _READ_AS_FILES and path.startswith("/vsi"))
                     else _describe(dataset, path, name)
                 )
     except RasterioError:
@@ -94,6 +97,9 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
     keep_whole = dataset.driver in _SEQUENTIAL
     if keep_whole:
         check_size(name, *whole.shape)
+    nodata = dataset.nodata
+    sources = unmarked.vrt_sources(path) if dataset.driver == "VRT" and nodata is None else None
+    nulls = unmarked.grass_nulls(path, whole.shape) if dataset.driver == "GRASSASCIIGrid" else None
     kept: list[np.ndarray] = []
     lock = threading.Lock()
 
@@ -103,6 +109,10 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
             with rasterio.open(path) as opened:
                 part = window[:2], window[2:]
                 values = opened.read(1, window=part)
+                if sources is not None and (gaps := unmarked.vrt_gaps(sources, window)).any():
+                    values = np.where(gaps, np.nan, values)
+                if nulls is not None:
+                    values = np.where(nulls[window.within(whole)], np.nan, values)
                 if alpha:  # GDAL takes it for a mask only in a picture
                     values = np.where(opened.read(alpha, window=part) > 0, values, np.nan)
                 return (
@@ -126,7 +136,7 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
     return StoredGrid(
         name, whole.shape, (t.c + (t.a + t.b) / 2, t.f + (t.d + t.e) / 2), (t.a, t.d), (t.b, t.e),
         from_memory if keep_whole else from_file, crs,
-        nodata=() if dataset.nodata is None else (dataset.nodata,), scale=dataset.scales[0],
+        nodata=() if nodata is None else (nodata,), scale=dataset.scales[0],
         offset=dataset.offsets[0], unit=unit, downwards=tags.get("positive", "").lower() == "down",
         label=tags.get("standard_name") or dataset.descriptions[0] or "",
         block=dataset.block_shapes[0],
