@@ -21,6 +21,7 @@ class Flag(enum.IntFlag):
     IMPOSSIBLE_ANOMALY = enum.auto()
     ON_SURFACE = enum.auto()
     LOW_CLEARANCE = enum.auto()
+    SUSPECT_DEM = enum.auto()
 
 
 def has(bits: np.ndarray, flag: Flag) -> np.ndarray:
@@ -48,6 +49,7 @@ MEANINGS = {
     "near_pole": "it is too near a pole for a DEM in longitude and latitude",
     "low_coverage": "the DEMs do not cover all the area within the radius",
     "void_nearby": "a void in the DEM was filled within 2 km of it, or within ten cells",
+    "suspect_dem": "DEM values that may not be real ground change it by more than the tolerance",
     "below_sea_level": "it is below sea level, and was assumed to be on the sea floor",
     "over_water": "it is at sea level over deep water, as a ship is",
     "height_mismatch": "its height differs from the DEM's by more than the local relief explains",

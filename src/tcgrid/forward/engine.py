@@ -17,6 +17,7 @@ from tcgrid.forward.job import Job, RingSums
 from tcgrid.forward.methods import adaptive
 from tcgrid.forward.sites import Sites, place
 from tcgrid.forward.solution import Part, Solution
+from tcgrid.forward.suspects import near_suspects
 from tcgrid.forward.uncertainty.budget import budget
 from tcgrid.kernels.formulas.geodesy import earth_centred
 from tcgrid.kernels.runtime import pool, precompile
@@ -59,11 +60,13 @@ def tell_sea(job: Job, sums: adaptive.Sums | None) -> None:
 
 
 def solution_of(
-    sites: Sites, values: np.ndarray, coverage: np.ndarray, gap: np.ndarray, void: np.ndarray
+    job: Job, values: np.ndarray, coverage: np.ndarray, gap: np.ndarray, void: np.ndarray
 ) -> Solution:
+    sites = job.sites
     flags = {
         Flag.LOW_COVERAGE: coverage < 1,
         Flag.VOID_NEARBY: void,
+        Flag.SUSPECT_DEM: near_suspects(job),
         Flag.HEIGHT_MISMATCH: sites.mismatched,
     }
     return Solution(
@@ -85,7 +88,7 @@ def solution_of(
 
 def _solve(rows: np.ndarray, whole: Job, job: Job, limits: adaptive.Accuracy) -> Part:
     """``job`` is the part of the whole that lies beyond any measured terrain."""
-    sites, settings = job.sites, job.settings
+    settings = job.settings
     is_adaptive = settings.method.name == "adaptive"
     started = time.perf_counter()
     sums = adaptive.sums(job, limits, first_only=not (is_adaptive or settings.uncertainty))
@@ -95,7 +98,7 @@ def _solve(rows: np.ndarray, whole: Job, job: Job, limits: adaptive.Accuracy) ->
         answer = methods.run(job)
     coverage, gap, void = surroundings(job, sums.area)
     tell_sea(job, sums if is_adaptive else None)
-    solution = solution_of(sites, answer.values + near_terrain.rings(whole), coverage, gap, void)
+    solution = solution_of(job, answer.values + near_terrain.rings(whole), coverage, gap, void)
     if settings.uncertainty:
         solution.budget = budget(whole, job, limits, sums, coverage, gap)
     return Part(rows, solution, Counter(answer.counts), time.perf_counter() - started)

@@ -119,7 +119,7 @@ class Masses:
             reference = self.reference.owners(sites.lon, sites.lat)[0]
             _tell_short_reference(job, self.reference)
         found = np.column_stack([G * values, reference, np.maximum(reference - sites.height, 0)])
-        solution = engine.solution_of(sites, found, coverage, gap, void)
+        solution = engine.solution_of(job, found, coverage, gap, void)
         solution.bits |= (asked & ~gradients) * int(Flag.ON_SURFACE)
         solution.bits |= (gradients & (sites.cell > np.abs(sites.height - sites.footing))) * int(
             Flag.LOW_CLEARANCE

@@ -19,6 +19,7 @@ from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.coast import Coast
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.raster import Mosaic, Raster
+from tcgrid.model.terrain.screening import Screen
 
 Key = tuple[int, int]  # a page's row and column
 Pages = Mapping[Key, np.ndarray]
@@ -100,6 +101,7 @@ class Surface:
         # What had to be done to it: 'bridged', 'patched', 'depth' or 'sea'. And what it has:
         # 'impossible' heights, or 'open' voids.
         self.events: set[str] = set()
+        self.screen = Screen(mosaic, self.cell, voids_are_sea=nodata == "sea")
         self._cache = cache
         self._coast = Coast(mosaic)
         self._identity = object()
@@ -146,7 +148,8 @@ class Surface:
         return {key: found[key] for key in keys}
 
     def _resolved(self, window: Window) -> Nodes:
-        heights, filled = self.mosaic.read(window), None
+        source = self.mosaic if self.nodata == "keep" else self.screen
+        heights, filled = source.read(window), None
         if self.lattice.period:
             heights[:, max(self.lattice.period - window.left, 0) :] = np.nan
         if self.nodata == "keep":
@@ -174,7 +177,7 @@ class Surface:
         """Fill voids in place, and say which. A coarser DEM is used unless the void is below its
         resolution."""
         row, column = np.divmod(np.flatnonzero(void), void.shape[1])
-        around = np.ascontiguousarray(self.mosaic.read(window.grown(WIDEST_VOID, WIDEST_VOID)))
+        around = np.ascontiguousarray(self.screen.read(window.grown(WIDEST_VOID, WIDEST_VOID)))
         values, width = bridge(around, row + WIDEST_VOID, column + WIDEST_VOID)
         flagged = np.isfinite(values)
         if self.coarser:

@@ -1,6 +1,7 @@
 """The terrain that every method works on."""
 
 import functools
+import itertools
 import math
 import threading
 from collections.abc import Hashable, Sequence
@@ -14,6 +15,7 @@ from tcgrid.kernels.pyramid.tree import PAGE_BYTES
 from tcgrid.model.body import PlacedStrata, Shape, Sheet, Top
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.common_lattice import on_few_lattices
+from tcgrid.model.terrain.defects import Defect
 from tcgrid.model.terrain.layers import Layers, LonLat
 from tcgrid.model.terrain.nesting import nest
 from tcgrid.model.terrain.pyramid import Pyramid, SheetNodes
@@ -102,6 +104,20 @@ class TerrainModel:
             )
             names[here] = surface.mosaic.names_at(*surface.lattice.index(lon[here], lat[here]))
         return names
+
+    def defects(self, certain: bool) -> list[tuple[Surface, Defect]]:
+        """The defects in the pages that were read, except those that a finer DEM covers."""
+        found = []
+        for number, surface in enumerate(self.surface.chain()):
+            own = [each for each in surface.screen.found() if each.certain == certain]
+            if own and number:
+                ends = np.array([[each.columns[[0, -1]], each.rows[[0, -1]]] for each in own])
+                lon, lat = surface.lattice.lonlat(ends[:, 0].ravel(), ends[:, 1].ravel())
+                heights, owner = self.surface.owners(lon, lat)
+                covered = ((owner < number) & np.isfinite(heights)).reshape(-1, 2).all(axis=1)
+                own = list(itertools.compress(own, ~covered))
+            found += [(surface, each) for each in own]
+        return found
 
     def pyramids(self, sheets: tuple[Sheet, ...], density: float) -> list[Pyramid]:
         """A pyramid of these sheets for each grid. ``density`` is the rock's outside any grid of

@@ -15,6 +15,7 @@ from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.raster import Mosaic, Raster
 from tcgrid.model.terrain.surface import Surface
 from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.workflows.checks.defects import tell_defects
 from tcgrid.workflows.checks.diagnose import UNIT_WORDS, for_one_dem, unit_remedy
 
 _PATCHES = 6  # each way across a DEM
@@ -281,6 +282,7 @@ def compare_dems(terrain: TerrainModel) -> None:
 def tell_repairs(terrain: TerrainModel) -> None:
     """Say what was done to the parts of the DEMs that were read, and warn of sea with no depth."""
     terrain.tell_events()
+    tell_defects(terrain)
     for surface in terrain.surface.chain():
         if terrain.layers.sea and "sea" in surface.events and "depth" not in surface.events:
             terrain.tell_once(
