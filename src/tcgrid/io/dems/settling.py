@@ -10,7 +10,8 @@ from pyproj import CRS
 
 from tcgrid.base import geodesy, units
 from tcgrid.base.arguments import choice
-from tcgrid.base.errors import InputError, log, warn
+from tcgrid.base.choices import Candidate, choose
+from tcgrid.base.errors import InputError, log
 from tcgrid.io.dems.declared import OPTIONS, Declared, as_list, for_each_grid
 from tcgrid.io.dems.sources import open_source
 from tcgrid.io.dems.stored import StoredGrid, height_unit, middle, settle_crs, to_raster
@@ -92,11 +93,12 @@ def _as_heights(grid: StoredGrid, crs: CRS, said: Declared, option: str) -> Rast
     positive = said.positive and choice(said.positive, ("up", "down"), "--dem-positive")
     unit = height_unit(grid, said.crs, given_units, positive, option == "--dem")
     if abs(unit) == 1 and not (given_units or grid.unit) and "f" in crs.axis_info[0].unit_name:
-        warn(
-            f"{grid.name} has coordinates in feet, but states no unit for its heights. The "
-            f"heights were assumed to be in metres. If they are in feet, give {named} ft.",
-            mgal=10,
-        )
+        in_feet = "the file states no unit for its heights, and has coordinates in feet"
+        candidates = [
+            Candidate(unit, "metres", f"{named} m", released=True),
+            Candidate(unit * units.HEIGHT_UNITS["ft"], "feet", f"{named} ft", in_feet),
+        ]
+        unit = choose(f"the height unit of {grid.name}", candidates, lambda *_: math.inf) or unit
     shift = 0.0 if said.shift is None else units.length(said.shift, "--dem-shift")
     return to_raster(grid, crs, unit, _void(said.void), shift)
 

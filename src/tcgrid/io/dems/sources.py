@@ -14,15 +14,16 @@ import numpy as np
 from tcgrid.base import geodesy
 from tcgrid.base.errors import InputError, count, log
 from tcgrid.io import archives, truncated
-from tcgrid.io.dems import gdal, geosoft, netcdf, textgrid
-from tcgrid.io.dems.stored import StoredGrid, from_axes, middle, settle_crs
+from tcgrid.io.dems import gdal, geosoft, icgem, netcdf, textgrid
+from tcgrid.io.dems.selection import selected
+from tcgrid.io.dems.stored import StoredGrid, from_axes, settle_crs
 from tcgrid.model.dem import Dem
 from tcgrid.model.terrain.raster import window_reader
 
 _GRID_SUFFIXES = {
     ".tif", ".tiff", ".vrt", ".nc", ".nc4", ".grd", ".hgt", ".asc", ".dt0", ".dt1", ".dt2", ".dem",
     ".img", ".bil", ".flt", ".ers", ".gxf", ".xyz", ".gri", ".gpkg", ".bt", ".sdat", ".rst", ".jp2",
-    ".bag", ".gtx", ".zip", ".gz", ".bz2", ".xz", ".tar", ".tgz",
+    ".bag", ".gtx", ".gdf", ".zip", ".gz", ".bz2", ".xz", ".tar", ".tgz",
 }  # fmt: skip
 _SIDECAR_SUFFIXES = {
     ".xml",
@@ -41,14 +42,6 @@ _SIDECAR_SUFFIXES = {
 SUBDATASET = re.compile(r'((?:NETCDF|HDF5|GPKG):"?)((?<=")[^"]+|(?:[A-Za-z]:)?[^":]+)("?(?::.*)?)')
 MOST_FILES = 100_000
 _MOST_UNPACKED = 20e9  # bytes
-# Words in the names of the layers that DEMs are delivered with.
-_COMPANIONS = {
-    "edm", "flm", "hem", "wbm", "acm", "src", "num", "count", "cnt", "msk", "mask", "bitmask",
-    "stk", "qa", "qc", "quality", "err", "error", "uncertainty", "std", "stddev", "mad",
-    "hillshade", "shade", "hs", "slope", "aspect", "preview", "browse", "thumb", "thumbnail", "ql",
-    "quicklook", "matchtag", "mindate", "maxdate", "tid", "sid", "swb", "att", "intensity", "ortho",
-    "amp", "cov", "lsm", "wam",
-}  # fmt: skip
 # Formats that are not read, by their first bytes.
 _OTHER_FORMATS = {
     b"LASF": (
@@ -140,7 +133,7 @@ def _is_grid_name(member: str) -> bool:
     return Path(member).suffix.lower() in _GRID_SUFFIXES and not Path(member).name.startswith(".")
 
 
-def _open_packed(path: str, name: str, start: bytes) -> list[StoredGrid]:
+def _open_packed(path: str, name: str, option: str, start: bytes) -> list[StoredGrid]:
     """In place where GDAL can, and otherwise from an unpacked copy."""
     whole, inside = os.path.abspath(path), {}
     if start.startswith(b"PK") and zipfile.is_zipfile(path):
@@ -155,18 +148,18 @@ def _open_packed(path: str, name: str, start: bytes) -> list[StoredGrid]:
     with contextlib.suppress(gdal.PictureError):
         grids = [gdal.open_grid(address, each) for each, address in inside.items()]
         if grids and all(grids):
-            return _without_companions([grid for grid in grids if grid], name)
+            return selected([grid for grid in grids if grid], name, option)
     files = archives.unpacked(path, name, _MOST_UNPACKED)
     names = {
         str(file): f"{name}/{member}"
         for member, file in files.items()
         if len(files) == 1 or _is_grid_name(member)
     }
-    opened = _open_all(names, name, nested=True)
+    opened = _open_all(names, name, option, nested=True)
     return [replace(grid, files=(), read=files.kept_for(grid.read)) for grid in opened]
 
 
-def _open_file(path: str, name: str, nested: bool = False) -> list[StoredGrid]:
+def _open_file(path: str, name: str, option: str, nested: bool = False) -> list[StoredGrid]:
     variable = None
     if not os.path.exists(path) and "?" in path:
         path, _, variable = path.rpartition("?")
@@ -174,11 +167,12 @@ def _open_file(path: str, name: str, nested: bool = False) -> list[StoredGrid]:
     archives.refuse_unread(start, name, _OTHER_FORMATS)
     truncated.check_file(path, name)
     if archives.is_packed(start) and not nested and not path.lower().endswith(".hgt"):
-        grids = _open_packed(path, name, start)
+        grids = _open_packed(path, name, option, start)
     elif path.lower().endswith(".grd") and geosoft.is_geosoft(start):
         grids = [geosoft.open_grid(path, name)]
     else:
         grid = netcdf.open_grid(path, name, variable) if start[:3] in (b"CDF", b"\x89HD") else None
+        grid = grid or (icgem.open_grid(path, name, option) if start else None)
         if not grid and not path.lower().endswith((".xyz", ".gri")):
             grid = gdal.open_grid(path, name) or (
                 gdal.open_grid(path + ".ers", name) if os.path.isfile(path + ".ers") else None
@@ -194,38 +188,14 @@ def _open_file(path: str, name: str, nested: bool = False) -> list[StoredGrid]:
     return [replace(grid, files=tuple({path: 0, **dict.fromkeys(grid.files)})) for grid in grids]
 
 
-def _covers(grid: StoredGrid, place: tuple[float, float]) -> bool:
-    steps = np.array([grid.across, grid.down]).T
-    index = np.linalg.lstsq(steps, np.subtract(place, grid.origin), rcond=None)[0]
-    return bool((index >= -0.5).all() and (index <= grid.shape[::-1]).all())
-
-
-def _without_companions(grids: list[StoredGrid], name: str) -> list[StoredGrid]:
-    """Less the quality layers and previews, by their names, where another grid covers their
-    place."""
-    words = [set(re.findall("[a-z]+", Path(grid.name).stem.lower())) for grid in grids]
-    marks = [each & _COMPANIONS for each in words]
-    common = set.intersection(*marks) if marks else set()
-    plain = [grid for grid, found in zip(grids, marks, strict=True) if found <= common]
-    passed = [
-        grid.name
-        for grid, found in zip(grids, marks, strict=True)
-        if found - common and any(_covers(other, middle(grid)) for other in plain)
-    ]
-    if passed:
-        log.info(
-            f"{name}: skipped {count(len(passed), 'file')} named like a quality layer or a "
-            f"preview, such as {', '.join(Path(each).name for each in passed[:3])}."
-        )
-    return [grid for grid in grids if grid.name not in set(passed)] if passed else grids
-
-
-def _open_all(names: dict[str, str], whole: str, nested: bool = False) -> list[StoredGrid]:
+def _open_all(
+    names: dict[str, str], whole: str, option: str, nested: bool = False
+) -> list[StoredGrid]:
     """The grids in several files, given with their names for the user."""
     grids, pictures = [], []
     for path, name in names.items():
         try:
-            grids += _open_file(path, name, nested)
+            grids += _open_file(path, name, option, nested)
         except gdal.PictureError as error:
             pictures.append((name, error))
     if pictures and not grids:
@@ -235,7 +205,7 @@ def _open_all(names: dict[str, str], whole: str, nested: bool = False) -> list[S
             f"{whole}: skipped {count(len(pictures), 'picture')}, because a picture contains no "
             f"heights. The first is {pictures[0][0]}."
         )
-    return _without_companions(grids, whole)
+    return selected(grids, whole, option)
 
 
 def open_source(source: Any, option: str) -> list[StoredGrid]:
@@ -260,7 +230,7 @@ def open_source(source: Any, option: str) -> list[StoredGrid]:
         return [netcdf.from_xarray(source)]
     if isinstance(source, str | os.PathLike):
         return _open_all(
-            {path: path for path in _files(os.fspath(source), option)}, os.fspath(source)
+            {path: path for path in _files(os.fspath(source), option)}, os.fspath(source), option
         )
     raise InputError(
         "A DEM must be a path, a tcgrid.Dem or an xarray DataArray or Dataset, not "

@@ -10,6 +10,7 @@ import numpy as np
 from pyproj import CRS
 
 from tcgrid.base import geodesy
+from tcgrid.base.choices import Candidate, choose
 from tcgrid.base.errors import InputError, log, warn
 from tcgrid.base.units import HEIGHT_UNITS
 from tcgrid.kernels.pyramid.layout import PAGE
@@ -137,6 +138,20 @@ def _holds_depths(grid: StoredGrid) -> bool:
     return bool(np.nansum(values) > 0)
 
 
+def _sign_of_depths(grid: StoredGrid) -> int:
+    """For a DEM that calls its values depths, and has mostly positive ones."""
+    label = f"the file labels its values {grid.label!r}"
+    signs = [
+        Candidate(-1, "downwards", "--dem-positive down", label),
+        Candidate(1, "upwards", "--dem-positive up", "its depths are positive", ruled_out=True),
+    ]
+    log.info(
+        f"{grid.name} labels its values {grid.label!r}, so they were read as depths, positive "
+        "downwards. If they are heights, give --dem-positive up."
+    )
+    return choose(f"the positive direction in {grid.name}", signs, lambda *_: math.inf) or -1
+
+
 def height_unit(
     grid: StoredGrid, crs: Any, units: str | None, positive: str | None, is_dem: bool
 ) -> float:
@@ -151,11 +166,7 @@ def height_unit(
     named = set(re.findall("[a-z]+", grid.label.lower()))
     if {"depth", "depths", "thickness"} & named and _holds_depths(grid):
         if is_dem and "thickness" not in named:
-            log.info(
-                f"{grid.name} labels its values {grid.label!r}, so they were read as depths, "
-                "positive downwards. If they are heights, give --dem-positive up."
-            )
-            return -unit
+            return unit * _sign_of_depths(grid)
         warn(
             f"{grid.name} labels its values {grid.label!r}, but they were read as heights above "
             "sea level. If they are measured downwards from a surface, subtract them from that "
@@ -170,23 +181,21 @@ def middle(grid: StoredGrid) -> tuple[float, float]:
     return x, y
 
 
-def to_raster(
-    grid: StoredGrid, crs: CRS, unit: float | None, void: float | None = None, shift: float = 0.0
-) -> Raster:
-    """``unit`` is the metres upwards in one of its units, or None if its values are not heights."""
-    area = grid.across[0] * grid.down[1] - grid.across[1] * grid.down[0]
-    if min(grid.shape) < 2 or not 0 < abs(area) < math.inf:
-        raise InputError(
-            f"{grid.name} has {grid.shape[0]} x {grid.shape[1]} nodes, and cannot be used. A grid "
-            "needs at least 2 x 2 nodes and a cell size above zero."
-        )
+def metres_reader(
+    grid: StoredGrid,
+    read_stored: Callable[[Window], np.ndarray],
+    unit: float | None = None,
+    void: float | None = None,
+    shift: float = 0.0,
+) -> Callable[..., np.ndarray]:
+    """A function that reads a window in metres, with NaN for voids."""
     scale, offset = grid.scale * (unit or 1), grid.offset * (unit or 1) + shift
     # 9999 is a fair height in feet or decimetres, and 65535 a fair packed value.
     marks = {*grid.nodata, *_VOID_MARKS, *([9999] if abs(scale) == 1 and unit else [])}
     marks |= set() if void is None else {void}
 
     def read(window: Window, most: float = _NOT_A_HEIGHT) -> np.ndarray:
-        stored = grid.read(window)
+        stored = read_stored(window)
         low, high = np.fmin.reduce(stored, axis=None), np.fmax.reduce(stored, axis=None)
         with np.errstate(over="ignore", invalid="ignore"):
             values = (
@@ -203,6 +212,20 @@ def to_raster(
                 values[np.abs(values) > most] = np.nan
         return values
 
+    return read
+
+
+def to_raster(
+    grid: StoredGrid, crs: CRS, unit: float | None, void: float | None = None, shift: float = 0.0
+) -> Raster:
+    """``unit`` is the metres upwards in one of its units, or None if its values are not heights."""
+    area = grid.across[0] * grid.down[1] - grid.across[1] * grid.down[0]
+    if min(grid.shape) < 2 or not 0 < abs(area) < math.inf:
+        raise InputError(
+            f"{grid.name} has {grid.shape[0]} x {grid.shape[1]} nodes, and cannot be used. A grid "
+            "needs at least 2 x 2 nodes and a cell size above zero."
+        )
+    read = metres_reader(grid, grid.read, unit, void, shift)
     lattice = Lattice(crs, grid.origin, grid.across, grid.down, *grid.shape)
     if not 0 < lattice.middle_sides.prod() < math.inf:
         raise InputError(

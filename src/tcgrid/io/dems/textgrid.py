@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -159,6 +160,13 @@ def _xyz(path: str, name: str, encoding: str, lines: list[str], first: int) -> S
             order = [roles.index(pair[0]), roles.index(pair[1])]
             order.append(3 - sum(order))
     x, y, height = table.to_numpy().T[order]
+    return replace(from_points(path, name, x, y, height), in_degrees="lon" in roles)
+
+
+def from_points(
+    path: str, name: str, x: np.ndarray, y: np.ndarray, height: np.ndarray
+) -> StoredGrid:
+    """The grid whose nodes a file lists, in any order."""
     if not (np.isfinite(x) & np.isfinite(y)).all():
         raise InputError(
             f"{name}: point {np.argmin(np.isfinite(x + y)) + 1} has no coordinates. Correct or "
@@ -179,6 +187,4 @@ def _xyz(path: str, name: str, encoding: str, lines: list[str], first: int) -> S
         raise InputError(
             f"{name} has two heights at {x[clash][0]:.10g}, {y[clash][0]:.10g}. Keep one of them."
         )
-    return from_axes(
-        name, x_axis, y_axis, window_reader(values), in_degrees="lon" in roles, files=(path,)
-    )
+    return from_axes(name, x_axis, y_axis, window_reader(values), files=(path,))
