@@ -25,6 +25,8 @@ Key = tuple[int, int]  # a page's row and column
 Pages = Mapping[Key, np.ndarray]
 Indexer = Callable[[Lattice, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 LOWEST_GROUND, HIGHEST_GROUND = -11_100.0, 9000.0
+_SEA_FLOOR = -10.0  # metres; little dry land lies lower
+_LEAST_SEA = 1e8  # m² of zeros in one read, to be worth a note
 _POINTS_AT_ONCE = 32768  # fewer are not worth a thread
 _PAGES_AT_ONCE = 128  # held for one sampling call
 _COARSEST_CELL = 25e3  # metres; the quadratic geometry of the kernels fails on larger cells
@@ -99,7 +101,7 @@ class Surface:
         self.nodata, self.coarser, self.sea = nodata, coarser, sea
         self.cell = float(self.lattice.middle_sides.max())
         # What had to be done to it: 'bridged', 'patched', 'depth' or 'sea'. And what it has:
-        # 'impossible' heights, or 'open' voids.
+        # 'impossible' heights, 'open' voids, a 'flat sea' at zero, or a sea 'floor'.
         self.events: set[str] = set()
         self.screen = Screen(mosaic, self.cell, voids_are_sea=nodata == "sea")
         self._cache = cache
@@ -171,7 +173,17 @@ class Surface:
                 filled = self._fill(window, heights, void)
         if self.coarser and self.sea:
             self._add_depths(window, heights)
+        if self.sea and not low > 0:
+            self._note_sea(heights)
         return Nodes(heights, filled)
+
+    def _note_sea(self, heights: np.ndarray) -> None:
+        some = heights[::4, ::4]
+        zeros = np.count_nonzero(some == 0)
+        if np.count_nonzero(some < _SEA_FLOOR) > zeros:
+            self.events.add("floor")
+        elif zeros * 16 * self.lattice.middle_sides.prod() > _LEAST_SEA and zeros > 64:
+            self.events.update(["flat sea"] * bool((some > 0).any()))
 
     def _fill(self, window: Window, heights: np.ndarray, void: np.ndarray) -> np.ndarray:
         """Fill voids in place, and say which. A coarser DEM is used unless the void is below its

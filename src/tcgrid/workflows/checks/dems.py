@@ -283,6 +283,14 @@ def tell_repairs(terrain: TerrainModel) -> None:
     """Say what was done to the parts of the DEMs that were read, and warn of sea with no depth."""
     terrain.tell_events()
     tell_defects(terrain)
+    chain = terrain.surface.chain()
+    flat = [surface for surface in chain if "flat sea" in surface.events]
+    if flat and not any(surface.events & {"depth", "floor", "sea"} for surface in chain):
+        terrain.tell_once(
+            f"{flat[-1].name} has a large area at exactly 0 m. If that is sea, its depth is "
+            "missing, and the corrections are too small. Add a grid that includes the sea floor "
+            "with another --dem; a global one will do."
+        )
     for surface in terrain.surface.chain():
         if terrain.layers.sea and "sea" in surface.events and "depth" not in surface.events:
             terrain.tell_once(
