@@ -182,3 +182,25 @@ def test_real_dems(data, name, expected):
     surface = model_of(tcgrid.read_terrain(data / name)).surface
     surface.screen.read(surface.lattice.window)
     assert [round(defect.value) for defect in surface.screen.found()] == expected
+
+
+@pytest.mark.slow
+def test_check_finds_the_coverage_and_the_flags_of_a_run():
+    heights = with_value((ROW > 300) & (COLUMN > 300), np.nan, with_value(HOLE, -999))
+    terrain = tcgrid.read_terrain(dem(heights))
+    nodes = np.array([100, 230, 290])
+    places = 5e5 + 30 * nodes, 44e5 - 30 * nodes, GROUND[nodes, nodes]
+    stations = tcgrid.read_stations(places, crs=CRS)
+    flags = tcgrid.check(stations, terrain, radius=1500).flags.tolist()
+    assert flags == ["", "void_nearby", "low_coverage;void_nearby"]
+    assert flags == tcgrid.correct(stations, terrain, radius=1500).flags.tolist()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("sea", "is_noted"), [(0, True), (-300, False)])
+def test_a_sea_of_zeros_draws_a_note(caplog, sea, is_noted):
+    heights = np.maximum(GROUND - 900 + 20 * (COLUMN - 200), sea)
+    stations = tcgrid.read_stations(([5e5 + 22000], [44e5 - 20000], [heights[200, 220]]), crs=CRS)
+    with caplog.at_level("INFO", "tcgrid"):
+        tcgrid.correct(stations, dem(heights, 100), radius="15km")
+    assert ("its depth is missing" in caplog.text) == is_noted

@@ -288,8 +288,8 @@ def test_check_says_what_it_understood_and_sums_nothing(right, command, monkeypa
     ):
         assert fact in said
     assert Path("map.png").stat().st_size > 10_000
-    assert "do not cover the whole" in command(*words[:-2], "--strict", code=2).out
-    assert "do not cover the whole" in tcgrid.check("in.csv", "fine.tif").doubts[0]
+    assert "does not cover the whole" in command(*words[:-2], "--strict", code=2).out
+    assert "does not cover the whole" in tcgrid.check("in.csv", "fine.tif").doubts[0]
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """The workflow of ``check``: reports how a survey and its DEMs were read, with every warning."""
 
 import logging
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -9,25 +10,28 @@ import numpy as np
 
 from tcgrid.base import geodesy, units
 from tcgrid.base.errors import InputError, count, log
-from tcgrid.base.flags import Flag, spelled, tally
+from tcgrid.base.flags import Flag, has, spelled, tally
 from tcgrid.base.keywords import for_caller
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length
+from tcgrid.forward import engine
 from tcgrid.forward.batching import share_memory
-from tcgrid.forward.sites import place_rows
-from tcgrid.forward.solution import Solution
+from tcgrid.forward.coverage import surroundings
+from tcgrid.forward.job import Job
+from tcgrid.forward.methods import adaptive
+from tcgrid.forward.sites import Sites, place_rows
+from tcgrid.forward.solution import Part, Solution
 from tcgrid.io.kinds import StationSource, TerrainSource
 from tcgrid.io.stations import by_values
-from tcgrid.kernels.formulas.geodesy import destinations
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.platforms import has_policy
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.surface import Surface
 from tcgrid.model.terrain.terrain_model import TerrainModel
-from tcgrid.workflows.checks.dems import compare_dems, extent_of, gaps_to, tell_repairs
+from tcgrid.workflows.checks.dems import compare_dems, extent_of, tell_repairs
 from tcgrid.workflows.checks.meter_readings import tell_raw_readings
-from tcgrid.workflows.checks.stations import check_stations, usable_rows, warn_or_raise
+from tcgrid.workflows.checks.stations import check_stations, usable_rows
 from tcgrid.workflows.correct import check_measured
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.fit import with_fit
@@ -35,9 +39,6 @@ from tcgrid.workflows.run.runner import Reader, Runner, reader_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_RAYS, _RINGS = 24, 8  # of the points at which a DEM's reach is judged
-_MOST_PROBED = 300  # stations
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,47 +99,50 @@ def place_stations(stations: Survey, terrain: TerrainModel, settings: Settings) 
     return found
 
 
-def _reach(
+def _add_coverage(
     stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
-) -> Iterator[str]:
-    """Judged at points on rings about some of the stations, the outermost among them."""
-    rows = np.flatnonzero(found.solved)
-    if not len(rows):
-        return
-    edges = [
-        pick(each[rows]) for each in (stations.lon, stations.lat) for pick in (np.argmin, np.argmax)
-    ]
-    rows = np.union1d(rows[:: len(rows) // _MOST_PROBED + 1], rows[edges])
-    radii = settings.radius * np.sqrt(np.arange(1, _RINGS + 1) / _RINGS)
-    points = (radii[:, None] * np.exp(2j * np.pi * np.arange(_RAYS) / _RAYS)).ravel()
-    lon, lat = np.hstack(
-        [
-            destinations(stations.lon[n], stations.lat[n], points.real.copy(), points.imag.copy())
-            for n in rows
-        ]
-    )
-    covered = np.zeros(len(lon), bool)
-    for raster in terrain.rasters:
-        if not covered.all():
-            covered[~covered] = gaps_to(raster.lattice, lon[~covered], lat[~covered]) == 0
-    shares = covered.reshape(len(rows), -1).mean(axis=1)
-    if shares.min() < 1:
-        warn_or_raise(
-            f"The DEMs do not cover the whole {units.show_length(settings.radius)} radius at "
-            f"about {np.mean(shares < 1):.0%} of the stations. The lowest coverage is about "
-            f"{shares.min():.0%}, at {stations.mention(int(rows[shares.argmin()]))}. Add a wider "
-            "DEM with another --dem (a coarse one will do).",
-            settings.strict,
-            mgal=1,
-        )
-    else:
+) -> bool:
+    """Read the terrain as a run does, and add the coverage and the flags that it would find.
+
+    Return whether any station has sea within the radius.
+    """
+    placed = np.flatnonzero(found.solved)
+    limits = adaptive.accuracy(adaptive.COARSE_TOLERANCE, settings.density)
+    edges, has_sea = np.array([settings.inner_radius, settings.radius]), []
+
+    def solve(rows: np.ndarray, sites: Sites) -> Iterator[Part]:
+        job, area = Job(terrain, sites, settings, edges), np.zeros(len(sites))
+        coverage, gap, void = surroundings(job, area)
+        if (short := coverage < 1).any():  # only these need a sum, for the area that is covered
+            area[short] = adaptive.sums(job.only(short), limits, first_only=True).area
+            coverage = surroundings(job, area)[0]
+        if terrain.layers.sea and not terrain.layers.sea_mask:
+            for pyramid in job.pyramids:
+                has_sea.append(pyramid.differs(1, sites.position, settings.radius).any())
+        yield Part(rows, engine.solution_of(job, np.zeros((len(sites), 1)), coverage, gap, void))
+
+    lon, lat, height = stations.lon[placed], stations.lat[placed], stations.height[placed]
+    places = lon, lat, height, None, stations.setups[placed]
+    parts = engine.in_batches(terrain, places, settings, terrain.layers.sheets, limits.reach, solve)
+    for part in parts if len(placed) else ():
+        rows = placed[part.rows]
+        found.coverage[rows], found.gap[rows] = part.solution.coverage, part.solution.gap
+        found.bits[rows] |= part.solution.bits & ~int(Flag.HEIGHT_MISMATCH)
+    return any(has_sea)
+
+
+def _reach(settings: Settings, found: Solution, has_sea: bool) -> Iterator[str]:
+    if (short := has(found.bits, Flag.LOW_COVERAGE)).any():
         yield (
-            f"Coverage: the DEMs extend to the {units.show_length(settings.radius)} radius around "
-            "every station that was tested. Voids were not checked."
+            f"Coverage: terrain is missing around {short.sum() / found.solved.sum():.0%} of the "
+            f"stations. The lowest coverage is {math.floor(100 * found.coverage[short].min())}%."
         )
-    sea = terrain.layers.sea and not terrain.layers.sea_mask
-    some = slice(None, None, len(lon) // 500 + 1)
-    if sea and (terrain.heights(lon[some], lat[some]) < 0).any():
+    elif found.solved.any():
+        yield (
+            f"Coverage: the DEMs cover the whole {units.show_length(settings.radius)} radius "
+            "around every station that lies on them."
+        )
+    if has_sea:
         yield (
             "Sea: some ground within the radius is below sea level, and is treated as sea floor. "
             "If it is dry land, give --no-sea or --sea-mask."
@@ -226,8 +230,9 @@ def run_check(read: Reader[TerrainModel], settings: Settings) -> Inspection:
             compare_dems(terrain)
             lenient = with_fit(stations, terrain, lenient)
             found = place_stations(stations, terrain, lenient)
+            has_sea = _add_coverage(stations, terrain, lenient, found)
             check_stations(stations, terrain, lenient, found, settings.radius)
-            facts = [*_facts(stations, terrain), *_reach(stations, terrain, lenient, found)]
+            facts = [*_facts(stations, terrain), *_reach(lenient, found, has_sea)]
             tell_repairs(terrain)
     finally:
         log.removeHandler(heard)
