@@ -204,3 +204,23 @@ def test_a_sea_of_zeros_draws_a_note(caplog, sea, is_noted):
     with caplog.at_level("INFO", "tcgrid"):
         tcgrid.correct(stations, dem(heights, 100), radius="15km")
     assert ("its depth is missing" in caplog.text) == is_noted
+
+
+@pytest.mark.slow
+def test_results_and_flags_do_not_depend_on_the_order_or_the_workers(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    spike = (ROW == 130) & (COLUMN == 130)
+    path = tif(tmp_path / "dem.tif", smeared(-9999) + 600 * spike.astype("f4"))
+    nodes = np.arange(100, 300, 5) + 2
+
+    def run(nodes, **how):
+        places = 5e5 + 30 * nodes, 44e5 - 30 * nodes, GROUND[nodes, nodes]
+        stations = tcgrid.read_stations(places, crs=CRS)
+        return tcgrid.correct(stations, path, radius=900, station_height="dem", threads=1, **how)
+
+    expected = run(nodes)
+    assert {"", "suspect_dem", "void_nearby"} == set(expected.flags)
+    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        found = run(nodes[::-1], scheduler=client)
+    np.testing.assert_array_equal(found.tc[::-1], expected.tc)
+    np.testing.assert_array_equal(found.flags[::-1], expected.flags)
