@@ -75,6 +75,7 @@ WORDING = {
     "--figure": "the figure's path",
     "--report": "the report's path",
     "--csv-as-typed": "as_typed=True",
+    "--keep-crs": "keep_crs=True",
     "--coverage": "the command `tcgrid grid --coverage`",
     "--coverage FILE": "the command `tcgrid grid --coverage`",
     "--restart": "an empty `resume` folder",

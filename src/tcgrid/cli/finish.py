@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from tcgrid.base.arguments import warn_unused
 from tcgrid.base.errors import InputError, count
 from tcgrid.base.flags import tally
 from tcgrid.cli import console
@@ -48,19 +49,25 @@ def record(path: Path | None, inputs: Iterable[str], **parts: Any) -> None:
         )
 
 
-def write_table(result: Outcome, path: Path | None, as_typed: bool) -> None:
+def write_table(result: Outcome, path: Path | None, as_typed: bool, keep_crs: bool) -> None:
     if path:
-        result.write(path, as_typed)
+        result.write(path, as_typed, keep_crs)
     else:
+        warn_unused({"--keep-crs": keep_crs}, "except on a GIS file")
         print_table(result.stations.as_table(), result.added, as_typed)
 
 
 def write(
-    result: Outcome, path: Path | None, report: Path | None, as_typed: bool, **recorded: Any
+    result: Outcome,
+    path: Path | None,
+    report: Path | None,
+    as_typed: bool,
+    keep_crs: bool,
+    **recorded: Any,
 ) -> None:
     """The table, the report and the run's record: all of them, or none."""
     with targets.together():
-        write_table(result, path, as_typed)
+        write_table(result, path, as_typed, keep_crs)
         if report:
             from tcgrid.report import page
 

@@ -44,6 +44,16 @@ AsTyped = Annotated[
         "--csv-as-typed",
     ),
 ]
+KeepCrs = Annotated[
+    bool,
+    option(
+        None,
+        "Write the points of a .gpkg or .geojson file in the coordinate reference system of the "
+        "stations. By default they are in WGS84 degrees.",
+        None,
+        "--keep-crs",
+    ),
+]
 FigureOutput = Annotated[
     Path | None,
     option(

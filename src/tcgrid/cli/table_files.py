@@ -27,6 +27,7 @@ class TableFiles:
     output: Path | None = None
     report: Path | None = None
     as_typed: bool = False
+    keep_crs: bool = False
 
     @property
     def input_options(self) -> dict[str, Any]:
@@ -62,4 +63,6 @@ class TableFiles:
         )
 
     def write(self, outcome: Outcome) -> None:
-        finish.write(outcome, self.output, self.report, self.as_typed, **self.input_options)
+        finish.write(
+            outcome, self.output, self.report, self.as_typed, self.keep_crs, **self.input_options
+        )

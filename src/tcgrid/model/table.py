@@ -28,6 +28,7 @@ class Table:
     downwards: set[int] = field(default_factory=set)  # the columns that it says count down
     dummies: tuple[float, ...] = ()  # that the user names
     results: frozenset[int] = frozenset()  # the columns that an earlier run of tcgrid added
+    read_as_numbers: set[int] = field(default_factory=set)  # columns that a reduction has used
     index: Any = None  # a DataFrame's own
     index_columns: Sequence[int] = ()  # the columns that were made from it
 

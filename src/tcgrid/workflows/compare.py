@@ -88,9 +88,7 @@ class Comparison:
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table of stations, with every method's correction in mGal."""
-        return output.as_frame(
-            outcome_of(self.reference).stations.as_table(), station_columns(self)
-        )
+        return output.as_frame(outcome_of(self.reference).stations, station_columns(self))
 
 
 def _label(method: Method) -> str:

@@ -32,9 +32,10 @@ def _from_users_columns(stations: Survey, conventions: Conventions, strict: bool
     roles = {role: kept.index(place) for role, place in stations.roles.items()}
     if named is not None:
         conventions = replace(conventions, gravity_column=view.header[kept.index(named)])
-    return readings.observed_gravity(
-        replace(stations, table=view, roles=roles), conventions, strict
-    )
+    users = replace(stations, table=view, roles=roles)
+    observed = readings.observed_gravity(users, conventions, strict)
+    table.read_as_numbers.update(kept[place] for place in view.read_as_numbers)
+    return observed
 
 
 def observed_gravity(

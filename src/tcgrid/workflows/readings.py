@@ -22,6 +22,7 @@ def _usable(
     stations: Survey, column: int, values: np.ndarray, what: str, strict: bool
 ) -> np.ndarray:
     """A column's values. Rows without one are reported."""
+    stations.as_table().read_as_numbers.add(column)
     if (bad := np.isnan(values) & np.isfinite(stations.lon)).any():
         table, row = stations.as_table(), int(np.argmax(bad))
         warn_or_raise(

@@ -8,7 +8,15 @@ from tcgrid.cli.groups import given, with_groups
 from tcgrid.cli.help import help_page
 from tcgrid.cli.input_options import StationOptions, TerrainOptions
 from tcgrid.cli.model_options import MethodOptions, ModelOptions
-from tcgrid.cli.options import AsTyped, FigureOutput, ReportOutput, StationFile, TableOutput, option
+from tcgrid.cli.options import (
+    AsTyped,
+    FigureOutput,
+    KeepCrs,
+    ReportOutput,
+    StationFile,
+    TableOutput,
+    option,
+)
 from tcgrid.model.settings import Settings
 
 
@@ -51,6 +59,7 @@ def compare(
     figure: FigureOutput = None,
     report: ReportOutput = None,
     as_typed: AsTyped = False,
+    keep_crs: KeepCrs = False,
     per_station: Annotated[
         Path | None,
         option(None, "Also write a table with every method's correction at every station.", "FILE"),
@@ -103,7 +112,7 @@ def compare(
         )
         if per_station:
             columns = station_columns(result)
-            write_stations(per_station, outcome.stations, columns, as_typed)
+            write_stations(per_station, outcome.stations, columns, as_typed, keep_crs)
             finish.record(
                 per_station,
                 outcome.files,

@@ -9,7 +9,15 @@ from tcgrid.cli.groups import with_groups
 from tcgrid.cli.help import help_page
 from tcgrid.cli.input_options import StationOptions, TerrainOptions
 from tcgrid.cli.model_options import LongRunOptions, MethodOptions, ModelOptions, UncertaintyOptions
-from tcgrid.cli.options import AsTyped, MethodName, ReportOutput, StationFile, TableOutput, option
+from tcgrid.cli.options import (
+    AsTyped,
+    KeepCrs,
+    MethodName,
+    ReportOutput,
+    StationFile,
+    TableOutput,
+    option,
+)
 from tcgrid.model import column_names
 
 
@@ -32,6 +40,7 @@ def correct(
     output: TableOutput = None,
     report: ReportOutput = None,
     as_typed: AsTyped = False,
+    keep_crs: KeepCrs = False,
     method: MethodName = "adaptive",
     zones: Annotated[
         str | None,
@@ -74,7 +83,9 @@ def correct(
         uncertainty=errors.errors(),
         topographic_effect=topographic_effect,
     )
-    files = TableFiles(stations, terrain_options, station_options, output, report, as_typed)
+    files = TableFiles(
+        stations, terrain_options, station_options, output, report, as_typed, keep_crs
+    )
     with console.progress_bars() as progress:
         result = run_correct(files.read, settings, files.runner(progress, long_run), files.write)
     finish.sum_up(result, output, column_names.TC, started)

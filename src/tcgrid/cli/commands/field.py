@@ -19,6 +19,7 @@ from tcgrid.cli.model_options import (
 from tcgrid.cli.options import (
     AsTyped,
     FitOption,
+    KeepCrs,
     ReportOutput,
     StationFile,
     StationHeight,
@@ -53,6 +54,7 @@ def field(
     output: TableOutput = None,
     report: ReportOutput = None,
     as_typed: AsTyped = False,
+    keep_crs: KeepCrs = False,
     save_reference: Annotated[
         Path | None,
         option("Field", "Write the surface of --reference to this .tif or .nc grid.", "GRID"),
@@ -88,7 +90,9 @@ def field(
     isostasy = isostasy_options.model("nagd2005") or None
     request = FieldRequest(**given(field_options), isostasy=isostasy)
     finish.check_distinct(output, save_reference)
-    files = TableFiles(stations, terrain_options, station_options, output, report, as_typed)
+    files = TableFiles(
+        stations, terrain_options, station_options, output, report, as_typed, keep_crs
+    )
     with console.progress_bars() as progress:
         runner = files.runner(progress, long_run)
         result = run_field(files.read, settings, request, save_reference, runner, files.write)

@@ -8,7 +8,7 @@ from tcgrid.base.arguments import warn_unused
 from tcgrid.cli.groups import with_groups
 from tcgrid.cli.help import help_page
 from tcgrid.cli.input_options import NEAR_TERRAIN, SETUPS, StationOptions, TerrainOptions
-from tcgrid.cli.options import AsTyped, StationFile, TableOutput, Text, option
+from tcgrid.cli.options import AsTyped, KeepCrs, StationFile, TableOutput, Text, option
 
 _REACH = 3000.0  # metres of DEM about each station, for Hammer's zone H
 _OF_LAYERS = (
@@ -41,6 +41,7 @@ def interpolate(
     station_options: StationOptions,
     output: TableOutput = None,
     as_typed: AsTyped = False,
+    keep_crs: KeepCrs = False,
     method: Annotated[
         str,
         option(
@@ -108,7 +109,7 @@ def interpolate(
         int(np.nanargmax(np.abs(found.leave_one_out))),
     )
     with targets.together():
-        finish.write_table(outcome_of(found.result), output, as_typed)
+        finish.write_table(outcome_of(found.result), output, as_typed, keep_crs)
         finish.record(
             output,
             inputs,

@@ -20,6 +20,7 @@ from tcgrid.cli.options import (
     AsTyped,
     CapRadius,
     GroundColumn,
+    KeepCrs,
     MethodName,
     ReportOutput,
     StationFile,
@@ -152,6 +153,7 @@ def reduce(
     output: TableOutput = None,
     report: ReportOutput = None,
     as_typed: AsTyped = False,
+    keep_crs: KeepCrs = False,
     method: MethodName = "adaptive",
     zones: Annotated[
         Text,
@@ -182,7 +184,9 @@ def reduce(
     conventions = Conventions(
         **vars(reductions), isostasy=isostasy_options.model(reductions.preset)
     )
-    files = TableFiles(stations, terrain_options, station_options, output, report, as_typed)
+    files = TableFiles(
+        stations, terrain_options, station_options, output, report, as_typed, keep_crs
+    )
     routine("Normal gravity is subtracted from observed gravity, and every correction is added.")
     with console.progress_bars() as progress:
         result = run_reduce(

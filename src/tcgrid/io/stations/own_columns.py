@@ -142,6 +142,7 @@ def without(table: Table, hidden: Collection[int]) -> tuple[Table, list[int]]:
         nulls={new[place]: null for place, null in table.nulls.items() if place in new},
         downwards={new[place] for place in table.downwards if place in new},
         index_columns=[new[place] for place in table.index_columns if place in new],
+        read_as_numbers=set(),
         results=frozenset(new[place] for place in table.results if place in new),
     )
     return view, kept

@@ -13,21 +13,23 @@ import tempfile
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
+from pyproj import CRS
 
+from tcgrid.base.arguments import warn_unused
 from tcgrid.base.errors import InputError, WriteError, count, log
 from tcgrid.base.units import gravity_named, length_named
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.write import formula_escape
+from tcgrid.io.write.cell_types import numeric_columns, with_numbers
 from tcgrid.io.write.targets import atomic, check_target
 from tcgrid.model import column_names
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table, as_text
 
 _MOST_SHEET_ROWS, _MOST_IN_A_CELL = 1_048_575, 32_767
-_DECIMAL = re.compile(r"-?(?:0|[1-9]\d*)(?:\.(\d+))?")
 _DECIMALS = {"lon": 7, "lat": 7, column_names.HEIGHT_ANOMALY: 6, column_names.COVERAGE: 4}
 _TABLE_SUFFIXES = (
     "",
@@ -41,6 +43,14 @@ _TABLE_SUFFIXES = (
     ".json",
     ".gpkg",
 )
+_GIS_SUFFIXES = ".geojson", ".json", ".gpkg"
+
+
+class Points(NamedTuple):
+    """The geometry of a GIS file. A row without a position has NaN for x."""
+
+    xy: np.ndarray
+    crs: CRS | None = None  # None for WGS84 degrees
 
 
 def check_table_target(path: FilePath, inputs: Iterable[FilePath], rows: int) -> None:
@@ -58,20 +68,29 @@ def check_table_target(path: FilePath, inputs: Iterable[FilePath], rows: int) ->
         )
 
 
-def merged_header(header: Sequence[str], added: Iterable[str], tell: bool = True) -> list[str]:
-    """The input's names and then the new ones. An input column that has a new name gives way."""
+def merged_header(
+    header: Sequence[str], added: Iterable[str], key: Callable[[str], str] = str
+) -> list[str]:
+    """The input's names and then the new ones. An input column that has a new name is renamed.
+
+    Two names are the same if they have the same ``key``.
+    """
     added = list(added)
-    names, taken = [], {*header, *added}
+    results, taken = set(map(key, added)), set(map(key, [*header, *added]))
+    names = []
     for name in header:
         new = name
-        while name in added and new in taken:
+        while key(name) in results and key(new) in taken:
             new += "_input"
-        if new != name and tell:
-            log.info(
-                f"The input's column {name!r} was renamed {new!r}, because a result has that name."
-            )
-        taken.add(new)
+        taken.add(key(new))
         names.append(new)
+    renamed = [(old, new) for old, new in zip(header, names, strict=True) if old != new]
+    if renamed:
+        (old, new), others = renamed[0], ", ".join(repr(old) for old, _ in renamed[1:])
+        log.info(
+            f"The input's column {old!r} was renamed {new!r}, because a result has that name."
+            + (f" The same was done for {others}." if others else "")
+        )
     return names + added
 
 
@@ -143,23 +162,6 @@ def _is_foreign(unit: str) -> bool:
     return mgal != 1 if mgal else length_named(unit) not in (None, "m")
 
 
-def _numeric_columns(table: Table, identifier: int | None) -> set[int]:
-    """Columns of text that lose nothing by becoming numbers."""
-
-    def plain(cell: Any) -> bool:
-        return (
-            not isinstance(cell, str)
-            or not cell
-            or (len(cell) <= 16 and bool(_DECIMAL.fullmatch(cell)))
-        )
-
-    return {
-        place
-        for place in range(len(table.header))
-        if place != identifier and all(map(plain, table.column(place)))
-    }
-
-
 def _numeric_added(table: Table, added: Mapping[str, np.ndarray]) -> set[int]:
     columns = enumerate(added.values(), len(table.header))
     return {place for place, values in columns if values.dtype.kind in "fi"}
@@ -175,7 +177,7 @@ def _write_workbook(
     book = Workbook(write_only=True)
     sheet = book.create_sheet("tcgrid")
     sheet.freeze_panes = "A2"
-    numeric = _numeric_columns(table, identifier) | _numeric_added(table, added)
+    numeric = numeric_columns(table, identifier) | _numeric_added(table, added)
 
     def cell(value: Any, is_number: bool) -> Any:
         if getattr(value, "tzinfo", None):  # a sheet has no time zones
@@ -246,12 +248,17 @@ def _distinct(names: list[str], key: Callable[[str], str]) -> list[str]:
     ]
 
 
+def _as_array(cells: list[Any]) -> np.ndarray:
+    whole = all(re.fullmatch(r"-?\d{1,18}", as_text(cell)) for cell in cells)
+    return np.array([as_text(cell) or "nan" for cell in cells]).astype(int if whole else float)
+
+
 def _write_geopackage(
     path: Path,
     table: Table,
     added: Mapping[str, np.ndarray],
     identifier: int | None,
-    lonlat: np.ndarray,
+    points: Points,
 ) -> None:
     import pyogrio
 
@@ -260,25 +267,21 @@ def _write_geopackage(
         if place in numeric and all(
             cell is None or isinstance(cell, str | int | float) for cell in cells
         ):
-            whole = all(re.fullmatch(r"-?\d{1,18}", as_text(cell)) for cell in cells)
-            return np.array([as_text(cell) or "nan" for cell in cells]).astype(
-                int if whole else float
-            )
+            return _as_array(cells)
         return np.array(list(map(as_text, cells)), object)
 
-    numeric = _numeric_columns(table, identifier)
-    names = _distinct(
-        [name or "unnamed" for name in merged_header(_with_units(table), added)], str.lower
-    )
-    points = [
-        None if math.isnan(lon) else struct.pack("<BIdd", 1, 1, lon - 360 * (lon > 180), lat)
-        for lon, lat in lonlat.tolist()
+    numeric = numeric_columns(table, identifier)
+    header = merged_header(_with_units(table), added, str.lower)  # SQLite ignores the case
+    names = _distinct([name or "unnamed" for name in header], str.lower)
+    shapes = [
+        None if math.isnan(x) else struct.pack("<BIdd", 1, 1, x, y) for x, y in points.xy.tolist()
     ]
+    crs = points.crs.to_wkt() if points.crs else "EPSG:4326"
     try:
         pyogrio.raw.write(
-            str(path), np.array(points, object),
+            str(path), np.array(shapes, object),
             [*map(column, range(len(table.header))), *added.values()], np.array(names, object),
-            layer="stations", driver="GPKG", geometry_type="Point", crs="EPSG:4326",
+            layer="stations", driver="GPKG", geometry_type="Point", crs=crs,
             layer_options={"FID": "tcgrid_row", "GEOMETRY_NAME": "tcgrid_point"},
         )  # fmt: skip
         with contextlib.closing(sqlite3.connect(path)) as written:
@@ -293,7 +296,7 @@ def _write_geopackage(
     finally:
         for ending in ("-journal", "-wal", "-shm"):
             Path(f"{path}{ending}").unlink(missing_ok=True)
-    if (state, rows, indexed) != ("ok", len(points), len(points) - points.count(None)):
+    if (state, rows, indexed) != ("ok", len(shapes), len(shapes) - shapes.count(None)):
         raise OSError("the written file failed its check when it was read back")
 
 
@@ -302,25 +305,24 @@ def _write_geojson(
     table: Table,
     added: Mapping[str, np.ndarray],
     identifier: int | None,
-    lonlat: np.ndarray,
+    points: Points,
 ) -> None:
     names = _distinct(merged_header(_with_units(table), added), str)
-    numeric = _numeric_columns(table, identifier) | _numeric_added(table, added)
+    numeric = numeric_columns(table, identifier) | _numeric_added(table, added)
 
     def value(cell: Any, is_number: bool) -> Any:
         if isinstance(cell, str):
             return (json.loads(cell) if cell else None) if is_number else cell
         return None if isinstance(cell, float) and not math.isfinite(cell) else cell
 
-    file.write('{"type": "FeatureCollection", "features": [')
-    for n, ((row, new), (lon, lat)) in enumerate(
-        zip(_rows(table, added), lonlat.tolist(), strict=True)
-    ):
-        point = (
-            None
-            if math.isnan(lon)
-            else {"type": "Point", "coordinates": [lon - 360 * (lon > 180), lat]}
-        )
+    file.write('{"type": "FeatureCollection", ')
+    if points.crs:  # a member of the 2008 specification, which GDAL reads
+        crs = {"type": "name", "properties": {"name": points.crs.to_string()}}
+        file.write(f'"crs": {json.dumps(crs)}, ')
+    file.write('"features": [')
+    rows = zip(_rows(table, added), points.xy.tolist(), strict=True)
+    for n, ((row, new), (x, y)) in enumerate(rows):
+        point = None if math.isnan(x) else {"type": "Point", "coordinates": [x, y]}
         properties = {
             name: value(cell, place in numeric)
             for place, (name, cell) in enumerate(zip(names, [*row, *new], strict=True))
@@ -335,12 +337,12 @@ def write_table(
     table: Table,
     added: Mapping[str, np.ndarray],
     identifier: int | None = None,
-    lonlat: np.ndarray | None = None,
+    points: Points | None = None,
     as_typed: bool = False,
 ) -> None:
     """Write a table with new columns, in the format that the path's ending names."""
     suffix = Path(path).suffix.lower()
-    if suffix in (".geojson", ".json", ".gpkg") and lonlat is None:
+    if suffix in _GIS_SUFFIXES and points is None:
         raise InputError(
             f"-o {path}: this table has no coordinates, so it cannot be written as a GIS file. "
             "Write a .csv or .xlsx file instead."
@@ -349,12 +351,12 @@ def write_table(
         if suffix == ".xlsx":
             _write_workbook(temporary, table, added, identifier)
             return
-        if suffix == ".gpkg" and lonlat is not None:
-            _write_geopackage(temporary, table, added, identifier, lonlat)
+        if suffix == ".gpkg" and points is not None:
+            _write_geopackage(temporary, table, added, identifier, points)
             return
         with open(temporary, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            if lonlat is not None and suffix in (".geojson", ".json"):
-                _write_geojson(file, table, added, identifier, lonlat)
+            if points is not None and suffix in (".geojson", ".json"):
+                _write_geojson(file, table, added, identifier, points)
             else:
                 write_csv(file, table, added, "\t" if suffix == ".tsv" else ",", as_typed)
 
@@ -365,19 +367,43 @@ def frame_as_table(frame: Any) -> tuple[Table, dict[str, np.ndarray]]:
     return table, {str(name): frame[name].to_numpy() for name in frame.columns}
 
 
+def _points(stations: Survey, keep_crs: bool) -> Points:
+    if not (keep_crs and stations.coordinates):
+        lon = stations.lon - 360 * (stations.lon > 180)
+        return Points(np.column_stack([lon, stations.lat]))
+    crs, x, y = stations.coordinates
+    return Points(np.column_stack([np.where(np.isnan(stations.lon), np.nan, x), y]), crs)
+
+
 def write_stations(
-    path: FilePath, stations: Survey, added: Mapping[str, np.ndarray], as_typed: bool = False
+    path: FilePath,
+    stations: Survey,
+    added: Mapping[str, np.ndarray],
+    as_typed: bool = False,
+    keep_crs: bool = False,
 ) -> None:
-    write_table(
-        path, stations.as_table(), added, stations.roles.get("id"), stations.lonlat, as_typed
-    )
+    suffix = Path(path).suffix.lower()
+    warn_unused({"--keep-crs": keep_crs and suffix not in _GIS_SUFFIXES}, "except on a GIS file")
+    has_types = suffix == ".xlsx" or suffix in _GIS_SUFFIXES
+    table = with_numbers(stations) if has_types else stations.as_table()
+    write_table(path, table, added, stations.roles.get("id"), _points(stations, keep_crs), as_typed)
 
 
-def as_frame(table: Table, added: Mapping[str, np.ndarray]) -> Any:
-    """A table with new columns, as a DataFrame with the index that it came with."""
+def as_frame(stations: Survey, added: Mapping[str, np.ndarray]) -> Any:
+    """The stations' table with new columns, as a DataFrame with the index that it came with."""
     import pandas as pd
 
+    table = with_numbers(stations)
     names = merged_header(table.header, added)
     frame = pd.DataFrame(list(table.rows), columns=names[: len(table.header)], index=table.index)
+    # In a DataFrame or a workbook, other text is text because the user made it so.
+    is_text_file = table.line_word == "line"
+    read = {*stations.roles.values(), *table.read_as_numbers}
+    for place in numeric_columns(table, stations.roles.get("id")):
+        cells = table.column(place)
+        if (is_text_file or place in read) and any(
+            cell and isinstance(cell, str) for cell in cells
+        ):
+            frame.isetitem(place, _as_array(cells))
     own = [place for place in range(len(table.header)) if place not in table.index_columns]
     return frame.iloc[:, own].assign(**added)

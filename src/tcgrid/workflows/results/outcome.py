@@ -71,9 +71,9 @@ class Outcome:
         given = dataclasses.asdict(self.conventions) if self.conventions else {}
         return self.settings.record() | given | (self.request.record() if self.request else {})
 
-    def write(self, path: FilePath, as_typed: bool = False) -> None:
+    def write(self, path: FilePath, as_typed: bool = False, keep_crs: bool = False) -> None:
         output.check_table_target(path, self.files, len(self.stations))
-        write_stations(path, self.stations, self.added, as_typed)
+        write_stations(path, self.stations, self.added, as_typed, keep_crs)
 
     @property
     def on_terrain(self) -> np.ndarray:

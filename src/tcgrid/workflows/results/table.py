@@ -78,8 +78,11 @@ class Result:
         return self._outcome.record().get("fit", [])
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a DataFrame with the input's columns unchanged, followed by the new ones."""
-        return output.as_frame(self._outcome.stations.as_table(), self._outcome.added)
+        """Return a DataFrame with the input's columns, followed by the new ones.
+
+        Columns of numbers in a text file become numbers. Identifiers stay as they were typed.
+        """
+        return output.as_frame(self._outcome.stations, self._outcome.added)
 
     def figure(self, kind: str = "map", column: str = "tc_mgal") -> "Figure":
         """Draw one figure of the results.
@@ -132,7 +135,14 @@ class Result:
 
         page.write(path, self._outcome)
 
-    def write(self, path: FilePath, *, record: bool = False, as_typed: bool = False) -> None:
+    def write(
+        self,
+        path: FilePath,
+        *,
+        record: bool = False,
+        as_typed: bool = False,
+        keep_crs: bool = False,
+    ) -> None:
         """Write the input's columns and the new ones to a file.
 
         Parameters
@@ -145,11 +155,14 @@ class Result:
         as_typed
             In CSV, an apostrophe is put before any text that a spreadsheet would run as a formula.
             If True, such text is written unchanged.
+        keep_crs
+            If True, the points of a GIS file are in the coordinate reference system of the input.
+            By default they are in WGS84 degrees.
         """
         if record:
             targets.check_target(record_path(path), self._outcome.files, "The run's record")
         with targets.together():
-            self._outcome.write(path, as_typed)
+            self._outcome.write(path, as_typed, keep_crs)
             if record:
                 parts = self._outcome.record()
                 write_record(path, sys.argv, self._outcome.files, **parts, csv_as_typed=as_typed)
