@@ -1,11 +1,12 @@
 """What a reduction takes from the run that wrote its table: gravity, heights and settings."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from tcgrid.base.errors import log, warn
-from tcgrid.io.stations import own_columns, own_output
+from tcgrid.io.stations import own_checks, own_columns
 from tcgrid.io.stations.own_columns import result_place
 from tcgrid.io.stations.own_output import place_named
 from tcgrid.io.stations.own_record import spelled
@@ -53,7 +54,7 @@ def observed_gravity(
     if place is None:
         return _from_users_columns(stations, conventions, strict), conventions
     earlier = read_numbers(table, place)
-    source = own_output.source_of(table, earlier, _TO_MGAL, stations.decimal)
+    source = own_checks.source_of(table, earlier, _TO_MGAL, stations.decimal)
     source = source if source and source.is_exact else None
     recorded = stations.earlier_run.get("settings", {})
     given = {name: value for name in _SHIFTS if (value := getattr(conventions, name))}
@@ -71,8 +72,8 @@ def observed_gravity(
                 f"{table.name}: {column_names.OBSERVED!r} already includes {spelled(done)}, so "
                 "that was not applied again."
             )
-        used = replace(conventions, gravity_column=column_names.OBSERVED)
-        used = replace(used, **dict.fromkeys(done, 0.0))
+        zeros: dict[str, Any] = dict.fromkeys(done, 0.0)
+        used = replace(conventions, gravity_column=column_names.OBSERVED, **zeros)
         return _from_users_columns(stations, used, strict), used
     if named is not None and source and named != source.place:
         return _from_users_columns(stations, conventions, strict), conventions
@@ -83,8 +84,8 @@ def observed_gravity(
         used = replace(used, **recalled)
     observed = _from_users_columns(stations, used, strict)
     if source and named is None:
-        apart = own_output.edited_rows(table, source, earlier, stations.decimal)
-        own_output.settle_edit(stations, "gravity", source.place, place, apart, released=True)
+        apart = own_checks.edited_rows(table, source, earlier, stations.decimal)
+        own_checks.settle_edit(stations, "gravity", source.place, place, apart, released=True)
     change = np.nan_to_num(observed - earlier)
     if given and np.median(np.abs(change)) > _ROUNDING:
         log.info(
@@ -106,14 +107,17 @@ def on_earlier_dem(stations: Survey, settings: Settings) -> tuple[Survey, Settin
     return stations, replace(settings, station_height=Settings.station_height)
 
 
-def tell_other_settings(stations: Survey, settings: Settings, tc_column: str | int) -> None:
-    """Warn if --tc-column names corrections that were made for another model of the terrain."""
+def tell_other_settings(
+    stations: Survey, settings: Settings, tc_column: str | int | None, has_terrain: bool
+) -> None:
+    """Warn if the run that wrote the table had another density, or stations off the ground."""
     table, first = stations.as_table(), stations.earlier_run.get("settings", {})
     place = result_place(table, column_names.TC)
-    if place is None or place != place_named(table, tc_column):
-        return
-    density = first.get("density")
-    if isinstance(density, int | float) and abs(density - settings.density) > 0.5:
+    reuses_corrections = place is not None and place == place_named(table, tc_column)
+    density = (
+        first["density"] if isinstance(first.get("density"), int | float) else settings.density
+    )
+    if place is not None and reuses_corrections and density != settings.density:
         largest = np.nan_to_num(np.abs(read_numbers(table, place))).max()
         warn(
             f"{table.name}: the terrain corrections were computed with {density:g} kg/m³, but "
@@ -121,10 +125,10 @@ def tell_other_settings(stations: Survey, settings: Settings, tc_column: str | i
             "compute the corrections again with --dem.",
             mgal=largest * abs(settings.density / density - 1),
         )
-    if first.get("station_height") == "free" and settings.station_height != "free":
+    was_free = first.get("station_height") == "free" and "depth" not in stations.roles
+    if was_free and settings.station_height != "free" and (reuses_corrections or not has_terrain):
         warn(
-            f"{table.name}: the terrain corrections were computed for stations that are not on "
-            "the ground, but this reduction does not assume that. Give --station-height free, "
-            f"with --dem or with --ground-column {column_names.DEM_HEIGHT}.",
+            f"{table.name}: the run that wrote it treated the stations as off the ground, but "
+            "this reduction does not. Give --station-height free, with --dem or --ground-column.",
             mgal=10,  # usual for a ship or an aircraft that is put on the ground
         )

@@ -535,13 +535,13 @@ def reduce_survey(
     cap = bouguer.cap_radius(conventions.cap_radius, settings)
     tell_raw_readings(stations, conventions.gravity_column)
     observed, conventions = earlier_run.observed_gravity(stations, conventions, settings.strict)
+    earlier_run.tell_other_settings(stations, settings, conventions.tc_column, terrain is not None)
     needed = observed
     given = {}
     if conventions.tc_column is not None:
         given[column_names.TC] = readings.given_corrections(
             stations, conventions.tc_column, settings.strict
         )
-        earlier_run.tell_other_settings(stations, settings, conventions.tc_column)
         needed = observed + given[column_names.TC]
         if terrain:
             routine(

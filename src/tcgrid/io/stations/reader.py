@@ -224,7 +224,7 @@ def read_survey(source: Any, reading: Reading, terrain: TerrainModel | None = No
                 source,
                 reading.given(),
                 lambda table, options: _read(table, Reading(**options), terrain),
-                has_terrain=terrain is not None,
+                terrain,
             )
     return replace(survey, choices=tuple(made))
 
