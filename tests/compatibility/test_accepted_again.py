@@ -148,12 +148,30 @@ def test_density_runs_with_an_idle_keyword(survey, caplog, idle):
         interpret.density(survey, **idle, strict=True)
 
 
+def test_an_offset_for_each_station(survey):
+    bases = np.where(np.arange(12) < 6, 977000.0, 976500.0)
+    relative = survey.assign(gravity=survey.gravity - bases)
+    result = tcgrid.reduce(relative, gravity_offset=bases)
+    assert result["observed_gravity_mgal"] == pytest.approx(survey.gravity, abs=1e-6)
+    result.write("out.csv")
+    for options in ({}, {"gravity_offset": pd.Series(bases)}):
+        again = tcgrid.reduce("out.csv", **options)
+        assert again["observed_gravity_mgal"] == pytest.approx(survey.gravity, abs=1e-4)
+    with pytest.raises(tcgrid.InputError, match="2 values for 12 stations"):
+        tcgrid.reduce(relative, gravity_offset=[977000, 976500])
+    with pytest.raises(tcgrid.InputError, match="must be a number"):
+        tcgrid.reduce(relative, gravity_offset="977000")
+
+
 @pytest.mark.slow
-def test_reduce_runs_with_idle_keywords(survey, caplog):
-    terrain = tcgrid.read_terrain("dem.tif")
-    plain = tcgrid.reduce(survey, terrain, radius=500).to_frame()
-    assert tcgrid.reduce(survey, terrain, radius=500, sea=False).to_frame().equals(plain)
-    assert "has no effect on a Terrain" in caplog.text
+def test_other_spellings_of_true_and_false(survey):
+    def grid(**options):
+        return tcgrid.correction_grid("dem.tif", radius=300, step=40, **options)[0].values
+
+    np.testing.assert_array_equal(grid(uncertainty=None, flat_earth=1.0), grid(flat_earth=True))
+
+
+def test_reduce_runs_with_an_idle_keyword(survey, caplog):
     plain = tcgrid.reduce(survey).to_frame()
     assert tcgrid.reduce(survey, topographic_effect=True).to_frame().equals(plain)
     assert "has no effect without a DEM" in caplog.text

@@ -74,7 +74,7 @@ def _check_type(owner: str, parameter: inspect.Parameter, value: Any) -> None:
         return
     plain = value.item() if getattr(value, "shape", None) == () else value  # from a NumPy scalar
     for kind, fits, wanted in (
-        (bool, isinstance(plain, int) and plain in (0, 1), "True or False"),
+        (bool, isinstance(plain, numbers.Real) and plain in (0, 1), "True or False"),
         (int, isinstance(plain, numbers.Real) and plain % 1 == 0, "a whole number"),
         (float, isinstance(plain, numbers.Real), "a number"),
     ):
@@ -107,7 +107,8 @@ def public(
             if name not in hidden:
                 advice = _advice(owner, name, parameters)
                 raise UnknownKeyword(f"{owner} has no keyword {name!r}. {advice}")
-            changed = not is_default(value, hidden[name])
+            is_off = value is None and hidden[name] is False
+            changed = not (is_off or is_default(value, hidden[name]))
             if changed and refused and name in refused:
                 raise InputError(f"{name} cannot apply to {owner}. Leave it out.")
             warn_unused({name: changed}, f"on {owner}", strict=strict and name in refused_if_strict)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from tcgrid.base import geodesy, units
@@ -182,7 +183,7 @@ def density(
     normal_gravity: str | None = None,
     atmosphere: bool | None = None,
     potsdam_shift: float = 0.0,
-    gravity_offset: float = 0.0,
+    gravity_offset: ArrayLike = 0.0,
     gravity_column: str | int | None = None,
     ground_column: str | int | None = None,
     cap_radius: Length | None = None,
@@ -264,7 +265,7 @@ def density(
         max_memory=max_memory,
         strict=strict,
     )
-    read = reader_with_optional_terrain(stations, terrain, sea, strict)
+    read = reader_with_optional_terrain(stations, terrain, sea)
     return run_density(read, settings, conventions, sea, trend, block, Runner(progress=progress))
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from tcgrid.base.arguments import choice, set_frozen
 from tcgrid.base.errors import InputError
 from tcgrid.base.units import Length
@@ -35,7 +37,7 @@ class Conventions:
     atmosphere: bool | None = None
     deep_valley: bool | None = None
     potsdam_shift: float = 0.0
-    gravity_offset: float = 0.0
+    gravity_offset: Any = 0.0  # a number, or a tuple with one for each station
     disturbance: bool = False
     faye: bool = False
     rudzki: bool = False
@@ -67,12 +69,22 @@ class Conventions:
                 "isostasy must be 'airy', 'pratt', 'regional' or an Isostasy, not "
                 f"{self.isostasy!r}."
             )
+        set_frozen(self, gravity_offset=_offsets(self.gravity_offset))
         if not abs(self.potsdam_shift) < 30:
             raise InputError(
                 f"--potsdam-shift {self.potsdam_shift} is too large: the shift from the Potsdam "
                 "datum to IGSN71 is about -14 mGal. To add the gravity of a base station, use "
                 "--gravity-offset."
             )
+
+
+def _offsets(given: Any) -> float | tuple[float, ...]:
+    values = np.asarray(given)
+    if values.dtype.kind not in "biuf" or values.ndim > 1:
+        raise InputError(
+            f"gravity_offset must be a number, or one number for each station, not {given!r}."
+        )
+    return tuple(values.astype(float).tolist()) if values.size != 1 else float(values.item())
 
 
 def isostasy_for(preset_name: str, model: str, **given: Any) -> Isostasy:

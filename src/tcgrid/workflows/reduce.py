@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tcgrid.base import geodesy, units
 from tcgrid.base.arguments import refuse, warn_unused
@@ -68,7 +69,7 @@ def reduce(
     atmosphere: bool | None = None,
     deep_valley: bool | None = None,
     potsdam_shift: float = 0.0,
-    gravity_offset: float = 0.0,
+    gravity_offset: ArrayLike = 0.0,
     disturbance: bool = False,
     faye: bool = False,
     rudzki: bool = False,
@@ -121,7 +122,8 @@ def reduce(
         Added to observed gravity that is on the Potsdam datum, in mGal. It is about -14.
     gravity_offset
         Added to every reading, in the unit of the readings. For relative readings, give the gravity
-        at the base station minus your reading there.
+        at the base station minus your reading there. With several bases, give one value for each
+        station.
     disturbance
         If True, add the gravity disturbance. The table's heights must be ellipsoidal.
     faye
@@ -200,7 +202,7 @@ def reduce(
         max_memory=max_memory,
         strict=strict,
     )
-    read = reader_with_optional_terrain(stations, terrain, sea, strict)
+    read = reader_with_optional_terrain(stations, terrain, sea)
     return result_of(run_reduce(read, settings, conventions, sea, Runner(progress=progress)))
 
 
@@ -222,45 +224,37 @@ def run_reduce(
 
 
 def reader_with_optional_terrain(
-    stations: StationSource, terrain: TerrainSource | None, sea: bool, strict: bool
+    stations: StationSource, terrain: TerrainSource | None, sea: bool
 ) -> Reader[TerrainModel | None]:
     """The reader for the arguments of a Python function that also works without a DEM."""
 
     def read(_radius: float) -> tuple[Survey, TerrainModel | None]:
-        if terrain is None:
-            return as_survey(stations), None
-        model = as_model(
-            terrain
-            if isinstance(terrain, Terrain | TerrainModel)
-            else read_terrain(terrain, sea=sea)
-        )
-        survey = as_survey(stations, model)
-        if model.layers.sea and not sea:
-            # Dry stations below sea level would be put under water.
-            _tell_unused_sea(strict=strict, is_wrong=bool((survey.height < 0).any()))
-        return survey, model
+        model = None if terrain is None else _terrain_with(terrain, sea)
+        return as_survey(stations, model), model
 
     return read
 
 
-def _tell_unused_sea(*, strict: bool, is_wrong: bool) -> None:
-    refuse(
-        {"sea=False": is_wrong},
-        "cannot change a Terrain that was already read. Give it to read_terrain.",
+def _terrain_with(terrain: TerrainSource, sea: bool) -> TerrainModel:
+    model = as_model(
+        terrain if isinstance(terrain, Terrain | TerrainModel) else read_terrain(terrain, sea=sea)
     )
-    warn_unused(
-        {"sea=False": True},
-        "on a Terrain that was already read, so any ground below sea level is treated as sea "
-        "floor. Give it to read_terrain",
-        strict=strict,
-        mgal=1,
-    )
+    if model.layers.sea and not sea:
+        raise InputError(
+            "sea=False cannot change a Terrain that was already read. Give it to read_terrain."
+        )
+    return model
 
 
 def _check_options(
     stations: Survey, has_terrain: bool, settings: Settings, conventions: Conventions
 ) -> None:
     """Warn of the options that have no effect, and refuse what cannot be computed."""
+    if np.size(conventions.gravity_offset) not in (1, len(stations)):
+        raise InputError(
+            f"gravity_offset has {count(np.size(conventions.gravity_offset), 'value')} for "
+            f"{count(len(stations), 'station')}. Give one value, or one for each station."
+        )
     from_table, strict = conventions.tc_column is not None, settings.strict
     splits_isostasy = conventions.isostasy and str(settings.zones).lower() == "hayford"
     of_the_sum = {
