@@ -1,6 +1,7 @@
 """Reads tables of points from GIS files."""
 
 import json
+import math
 import re
 import struct
 import warnings
