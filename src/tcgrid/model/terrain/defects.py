@@ -53,7 +53,8 @@ def may_have_defects(page: np.ndarray, steps: Steps) -> bool:
         return True
     # A wall that no column crosses runs down the whole page, so a few rows are enough to find it.
     for first, second in ((page[1:], page[:-1]), (page[::32, 1:], page[::32, :-1])):
-        step = np.abs(first - second)
+        step = first - second
+        np.abs(step, out=step)
         largest = np.fmax.reduce(step, axis=None)
         if largest > steps.spike:
             return True
