@@ -224,3 +224,10 @@ def test_results_and_flags_do_not_depend_on_the_order_or_the_workers(tmp_path):
         found = run(nodes[::-1], scheduler=client)
     np.testing.assert_array_equal(found.tc[::-1], expected.tc)
     np.testing.assert_array_equal(found.flags[::-1], expected.flags)
+
+
+def test_check_reports_terrain_that_a_run_would_refuse(monkeypatch):
+    monkeypatch.setattr("tcgrid.forward.batching.MOST_NODES_IN_RADIUS", 100)
+    stations = tcgrid.read_stations(([5e5 + 3000], [44e5 - 3000], [GROUND[100, 100]]), crs=CRS)
+    (warning,) = tcgrid.check(stations, dem(GROUND), radius=1500).doubts
+    assert warning.startswith("A run would stop with this error: the Dem array has")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tcgrid.base import geodesy, units
-from tcgrid.base.errors import InputError, count, log
+from tcgrid.base.errors import InputError, count, log, warn
 from tcgrid.base.flags import Flag, has, spelled, tally
 from tcgrid.base.keywords import for_caller
 from tcgrid.base.signatures import public
@@ -131,7 +131,10 @@ def _add_coverage(
     return any(has_sea)
 
 
-def _reach(settings: Settings, found: Solution, has_sea: bool) -> Iterator[str]:
+def _reach(
+    stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
+) -> Iterator[str]:
+    has_sea = _add_coverage(stations, terrain, settings, found)
     if (short := has(found.bits, Flag.LOW_COVERAGE)).any():
         yield (
             f"Coverage: terrain is missing around {short.sum() / found.solved.sum():.0%} of the "
@@ -230,9 +233,13 @@ def run_check(read: Reader[TerrainModel], settings: Settings) -> Inspection:
             compare_dems(terrain)
             lenient = with_fit(stations, terrain, lenient)
             found = place_stations(stations, terrain, lenient)
-            has_sea = _add_coverage(stations, terrain, lenient, found)
+            try:
+                reach = list(_reach(stations, terrain, lenient, found))
+            except InputError as error:  # the terrain is too large, or cannot be read
+                warn(f"A run would stop with this error: {error}", mgal=math.inf)
+                reach = []
             check_stations(stations, terrain, lenient, found, settings.radius)
-            facts = [*_facts(stations, terrain), *_reach(lenient, found, has_sea)]
+            facts = [*_facts(stations, terrain), *reach]
             tell_repairs(terrain)
     finally:
         log.removeHandler(heard)
