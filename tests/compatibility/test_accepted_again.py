@@ -81,7 +81,7 @@ IDLE = [
         "--station-height free",
     ),
     ("density reduced.csv", "--radius 5km"),
-    ("density reduced.csv", "--gravity-column gravity"),
+    ("density reduced.csv", "--cap-radius 50km"),
     ("density reduced.csv", "--no-sea"),
 ]
 
