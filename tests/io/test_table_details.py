@@ -190,6 +190,11 @@ def test_near_points_in_any_case(names):
     assert corrected(names) == corrected("dx dy dh")
 
 
+def test_an_empty_column_of_gravity_is_reported_as_empty(command):
+    Path("in.csv").write_text(as_csv([[*HEADER, "gravity"], *([*row, ""] for row in ROWS)]))
+    assert "'gravity': there are no numbers" in command("reduce", "in.csv", code=2).err
+
+
 def usgs_row(name, lon, lat, feet=1000.0):
     angles = f"{int(lat):3}{round(lat % 1 * 6000):4}{int(lon):4}{round(lon % 1 * 6000):4}"
     return f"{name:8}{angles}{round(feet * 10):6}7998765\n"

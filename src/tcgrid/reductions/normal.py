@@ -149,7 +149,11 @@ def atmospheric_correction(height: ArrayLike) -> np.ndarray:
 
 def gravity_unit(values: np.ndarray, where: str) -> tuple[str, float]:
     """The unit that observed gravity must be in, by its size, and the mGal in it."""
-    usual = float(np.median(values[np.isfinite(values)])) if np.isfinite(values).any() else np.nan
+    if not np.isfinite(values).any():
+        raise InputError(
+            f"{where}: there are no numbers. Give the observed gravity of each station."
+        )
+    usual = float(np.median(values[np.isfinite(values)]))
     for name, factor in _UNITS.items():
         if _LEAST < usual * factor < _MOST:
             return name, factor
