@@ -120,6 +120,7 @@ def test_a_file_behind_several_vrts_is_never_overwritten(nested, command):
         derivative,
     ):
         assert "is one of the inputs" in command(*words, code=2).err
+    assert "is one of the inputs" in command("derivative", "d*.tif", "-o", "dem.tif", code=2).err
     assert Path("dem.tif").read_bytes() == before
 
 
@@ -284,3 +285,23 @@ main()
     assert set(os.listdir()) == {"dem.tif", "dem.tar", "in.csv", "tmp", "out.csv.resume"}
     assert not list(folder.iterdir())
     assert "Resuming" in job("-o", "out.csv", dem="dem.tar").err
+
+
+@posix
+@pytest.mark.slow
+@pytest.mark.parametrize("reaction", ["pass", "raise ImportError"])
+def test_no_library_can_hide_a_termination(reaction):
+    script = f"""
+import signal, time
+from tcgrid.cli import termination
+with termination.as_interrupt(lambda: None):
+    try:
+        signal.raise_signal(signal.SIGTERM)
+    except KeyboardInterrupt:
+        {reaction}
+    for _ in range(600):
+        time.sleep(0.1)
+    print("the run went on", flush=True)
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (run.returncode, run.stdout, run.stderr) == (-signal.SIGTERM, "", "")

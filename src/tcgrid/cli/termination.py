@@ -3,6 +3,7 @@
 kill, docker stop and batch systems send SIGTERM. A terminal that closes sends SIGHUP.
 """
 
+import _thread
 import atexit
 import contextlib
 import signal
@@ -12,6 +13,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_REPEAT_SECONDS = 1.0
 
 
 @contextlib.contextmanager
@@ -27,9 +29,13 @@ def as_interrupt(first: Callable[[], None]) -> Iterator[None]:
 
     def interrupt(number: int, _frame: Any) -> None:
         # Some programs, such as timeout, send the signal twice. That must not stop the clean-up.
-        if isinstance(sys.exception(), KeyboardInterrupt | SystemExit):
+        if isinstance(sys.exception(), KeyboardInterrupt | SystemExit | GeneratorExit):
             return
         received.append(number)
+        # An exception is lost if it is raised in a callback from C, as while Numba compiles.
+        repeat = threading.Timer(_REPEAT_SECONDS, _thread.interrupt_main, [number])
+        repeat.daemon = True
+        repeat.start()
         try:
             first()
         finally:
@@ -45,7 +51,7 @@ def as_interrupt(first: Callable[[], None]) -> Iterator[None]:
         signal.signal(number, interrupt)
     try:
         yield
-    except KeyboardInterrupt:
+    except BaseException:  # a library may have turned the interrupt into an error of its own
         if received:
             sys.exit(128 + received[0])
         raise
