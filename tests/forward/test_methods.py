@@ -257,9 +257,12 @@ def test_the_study(data, command):
         list(pd.read_csv("study/table4.csv").stations),
     ) == (38, [109, 109])
     assert "What differs from the original" in Path("study/study.html").read_text(encoding="utf-8")
+    pd.read_csv("study/stations.csv")[:109].to_csv("study/stations.csv", index=False)
     own = tcgrid.reproduce(
         data / "turkey/central_turkey_dted0_30s.tif",
-        pd.read_csv("study/stations.csv")[:109],
+        "study/stations.csv",
         draws=2,
     )
+    with pytest.raises(tcgrid.InputError, match="stations.csv is one of the inputs"):
+        own.write("study")
     np.testing.assert_allclose(own.table7.mean_mgal, table7.mean_mgal[:3], atol=1e-3)

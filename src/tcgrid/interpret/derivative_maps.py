@@ -1,6 +1,5 @@
 """Derivative maps of an anomaly, from a grid or from stations."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -159,9 +158,7 @@ def derivative(
     step = None if spacing is None else units.positive_length(spacing, "--spacing")
     if surface := inputs.as_grid(source, crs):
         inputs.warn_unused_columns({"--column": column})
-        files: tuple[str, ...] = (
-            (os.fspath(source),) if isinstance(source, str | os.PathLike) else ()
-        )
+        files = tuple(surface.files)
         values, lattice, step = _from_grid(surface, step, files[0] if files else "the grid")
     else:
         stations = (

@@ -17,9 +17,11 @@ from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.reader import as_survey
 from tcgrid.io.write import output, targets
 from tcgrid.model.method_options import Prism, Sector
+from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows import published
 from tcgrid.workflows.correct import correct
+from tcgrid.workflows.run.runner import files_of
 
 _OPTIONS = ("I", "II", "III", "IV")
 FILES = ("stations.csv", "table4.csv", "table6.csv", "table7.csv", "study.html")
@@ -45,6 +47,7 @@ class Study:
     _terrain: TerrainModel
     _draws: pd.DataFrame  # table 7's means in each further draw of stations
     _seed: int | None  # None for the user's own stations
+    _inputs: tuple[str, ...]  # the files that were read
 
     def write(self, folder: FilePath) -> None:
         """Write the tables as CSV files, and an HTML page that shows them with maps.
@@ -58,6 +61,8 @@ class Study:
 
         targets.make_folder(folder)
         paths = [Path(folder, name) for name in FILES]
+        for path in paths:
+            targets.check_target(path, self._inputs)
         for path, frame in zip(
             paths, (self.stations, self.table4, self.table6, self.table7), strict=False
         ):
@@ -86,8 +91,7 @@ def _drawn(terrain: TerrainModel, seed: int, draws: range) -> pd.DataFrame:
     return stations
 
 
-def _own(source: Any, terrain: TerrainModel) -> pd.DataFrame:
-    given = as_survey(source, terrain)
+def _own(given: Survey, terrain: TerrainModel) -> pd.DataFrame:
     warn_unused({"--near-points or --near-zones": given.measured is not None}, "on the study")
     if given.stated_setups:
         raise InputError(
@@ -202,10 +206,9 @@ def reproduce(
         )
     terrain = as_model(fetch_regions() if terrain is None else terrain)
     others = _drawn(terrain, seed, range(1, draws + 1))
+    own = None if stations is None else as_survey(stations, terrain)
     main = (
-        _drawn(terrain, seed, range(1)).drop(columns="draw")
-        if stations is None
-        else _own(stations, terrain)
+        _drawn(terrain, seed, range(1)).drop(columns="draw") if own is None else _own(own, terrain)
     )
     _add_corrections(main, terrain, True)
     _add_corrections(others, terrain, False)
@@ -260,4 +263,5 @@ def reproduce(
         terrain,
         pd.concat(spreads),
         seed if stations is None else None,
+        tuple(files_of(own, terrain)),
     )
