@@ -360,3 +360,19 @@ def test_a_grid_is_read_back_with_its_values_and_places(command, clean, ending):
         found = file.read(1, masked=True).filled(np.nan)
     expected = np.hypot(north, east)[1:-1, 1:-1]
     assert np.nanmax(found[1:-1, 1:-1]) == pytest.approx(np.nanmax(expected), rel=1e-3)
+
+
+@pytest.mark.parametrize("ending", ["tif", "nc"])
+def test_a_saved_reference_gives_the_same_field(command, clean, ending):
+    read = columns(WRITERS["field"], "potential_m2s2")
+    direct = read(command, f"clean.csv --reference 2km --save-reference smooth.{ending}")
+    found = read(command, f"clean.csv --reference smooth.{ending}")
+    np.testing.assert_allclose(found, direct, atol=1e-4)
+
+
+def test_markers_at_the_edge_of_the_dem_are_not_called_missing(command, clean):
+    hills_file("small.tif", cell=1 / 600, size=42)
+    run(command, f"correct clean.csv {DEM} -o markers.csv")
+    done = run(command, "interpolate clean.csv --markers markers.csv --dem small.tif")
+    assert "because the DEM does not reach 2.6 km" in done.err
+    assert "missing value" not in done.err

@@ -84,14 +84,7 @@ def _from_reduction(
     """From the output of ``reduce``, by scaling its whole Bouguer effect."""
     table, usual = stations.as_table(), Settings().record() | dataclasses.asdict(Conventions())
     given = settings.record() | dataclasses.asdict(conventions)
-    harmless = (
-        "threads",
-        "max_memory",
-        "strict",
-        "ground_column",
-        "gravity_column",
-        "station_height",
-    )
+    harmless = "threads", "max_memory", "strict", "ground_column", "station_height"
     first = stations.earlier_run.get("settings", {})  # whose options may be repeated
     changed = {
         f"--{name.replace('_', '-')}": name not in harmless
