@@ -77,7 +77,7 @@ def test_every_saving_gives_the_same_stations(tmp_path, name):
         ("id,lon,lat,height\n", "no rows"),
         ("a,b,c\n1,2,3\n", "lon_column"),
         ("1,32.5,39.2,100\n", "no header"),
-        ("lon,lat,height,elevation\n1,2,3,4\n", "'height' and 'elevation'.*height_column"),
+        ("lon,lat,height,elevation\n1,2,3,4\n", "'height' or 'elevation'.*height_column"),
         ("x,y,z\n500000,4300000,3\n", "line 2.*crs="),
         ("lon;lat;height\n32;39;1,200\n", "'1,200'.*decimal="),
         (b"\xd0\xcf\x11\xe0\x00\x01" + b"x" * 50, "xlsx"),

@@ -20,7 +20,7 @@ FLAGS_OF_PARTS = {
     "read_stations": "--crs --lon-column --lat-column --height-column --id-column --height-units "
     "--height-offset --geoid --sheet --encoding --decimal --layout --dummy --west-positive "
     "--height-positive --depth-column --platform-column --instrument-height --near-points "
-    "--near-zones --near-radius",
+    "--near-zones --near-radius --angles",
     "Dem": "--dem-crs",
     "Prism": "--option --middle-radius --middle-cell --outer-cell --exact-below --point-above "
     "--tops",
@@ -108,6 +108,8 @@ _WORDS = {
     "--dem-geoid": "auto",
     "--nodata": "fill|sea",
     "--decimal": "point|comma",
+    "--angles": r"degrees|dd\.mmss|ddmmss|ddmm",
+    "--dummy": "none",
     "--layout": "usgs",
     "--encoding": r"cp\d+|utf-\d+|latin-1",
     "--option": "I|II|III|IV",

@@ -26,7 +26,7 @@ KEYWORDS_OF = {
         "source", "crs", "terrain", "lon_column", "lat_column", "height_column", "id_column",
         "height_units", "height_offset", "geoid", "sheet", "encoding", "decimal", "near_points",
         "near_zones", "near_radius", "layout", "dummies", "west_positive", "height_positive",
-        "depth_column", "platform_column", "instrument_height",
+        "depth_column", "platform_column", "instrument_height", "angles",
     ),
     "Dem": ("heights", "x", "y", "crs"),
     "Prism": (

@@ -263,9 +263,19 @@ class StationOptions:
         option(
             "Stations",
             "Treat this number as a no-data value, in addition to the usual ones such as -9999. "
-            "Repeat the option for several numbers.",
+            "Repeat the option for several numbers. Give 'none' if numbers such as -99.9 are true "
+            "values.",
             "VALUE",
             "--dummy",
+        ),
+    ] = None
+    angles: Annotated[
+        Text,
+        option(
+            "Stations",
+            "Read longitudes and latitudes whose minutes and seconds are packed into one number, "
+            "such as 39.4530 or 394530 for 39°45'30\". Default: degrees.",
+            "degrees|dd.mmss|ddmmss|ddmm",
         ),
     ] = None
     west_positive: Annotated[

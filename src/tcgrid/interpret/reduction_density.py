@@ -25,6 +25,7 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.conventions import Conventions
+from tcgrid.workflows.readings import with_gravity
 from tcgrid.workflows.reduce import reader_with_optional_terrain
 from tcgrid.workflows.results.grid import Grid
 from tcgrid.workflows.run import memory_cost
@@ -282,6 +283,7 @@ def run_density(
     if trend not in range(6):
         raise InputError(f"--trend is the degree of a polynomial, from 0 to 5, not {trend}.")
     size = None if block is None else units.positive_length(block, "--block")
+    read = with_gravity(read, settings, conventions)
     with runner.opened(read, settings, memory_cost.REDUCTION) as (stations, terrain):
         return _survey_density(stations, terrain, settings, conventions, sea, trend, size)
 

@@ -51,6 +51,8 @@ class Survey:
     stated: frozenset[str] = frozenset()  # the options that the user gave for reading them
     measured: np.ndarray | None = None  # each station's measured near terrain, or None
     stated_setups: Setups | None = None
+    gravity_column: int | None = None  # if it was chosen with the other columns
+    unit_is_assumed: bool = False  # the heights were taken as metres, without any warning
     choices: tuple[Choice, ...] = ()  # that were made in reading them
     options: dict[str, Any] = field(default_factory=dict)  # for reading them, given or recalled
     earlier_run: dict[str, Any] = field(default_factory=dict)  # the record, if they are an output

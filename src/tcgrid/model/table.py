@@ -29,6 +29,7 @@ class Table:
     dummies: tuple[float, ...] = ()  # that the user names
     results: frozenset[int] = frozenset()  # the columns that an earlier run of tcgrid added
     read_as_numbers: set[int] = field(default_factory=set)  # columns that a reduction has used
+    nines_are_real: bool = False  # the user says that numbers such as -99.9 are true values
     index: Any = None  # a DataFrame's own
     index_columns: Sequence[int] = ()  # the columns that were made from it
 

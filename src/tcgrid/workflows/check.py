@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tcgrid.base import geodesy, units
-from tcgrid.base.errors import InputError, count, log, warn
+from tcgrid.base import choices, geodesy, units
+from tcgrid.base.errors import InputError, count, log, quietly, warn
 from tcgrid.base.flags import Flag, has, spelled, tally
 from tcgrid.base.keywords import for_caller
 from tcgrid.base.signatures import public
@@ -22,11 +22,12 @@ from tcgrid.forward.methods import adaptive
 from tcgrid.forward.sites import Sites, place_rows
 from tcgrid.forward.solution import Part, Solution
 from tcgrid.io.kinds import StationSource, TerrainSource
-from tcgrid.io.stations import by_values
+from tcgrid.io.stations.gravity import gravity_column
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.platforms import has_policy
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
+from tcgrid.model.table import Table
 from tcgrid.model.terrain.surface import Surface
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks.dems import compare_dems, extent_of, tell_repairs
@@ -182,24 +183,24 @@ def _facts(stations: Survey, terrain: TerrainModel) -> Iterator[str]:
         role = f"under {count(under, 'station')}" if under else "for the surroundings"
         yield f"DEM {number + 1}, {role}: {_about_grid(surface)}."
     yield from (f"Layer: {_about_grid(surface)}." for surface in terrain.layers.surfaces)
+    earlier = (*stations.choices, *terrain.choices)
+    yield from (str(choice) for choice in earlier if choice.status == "settled")
     if stations.table:
-        try:
-            place = by_values.gravity_column(
-                stations.table, stations.decimal, set(stations.roles.values()), False
-            )
-        except InputError as error:
-            yield f"For reduce: {error}"
-        else:
-            yield from (
-                []
-                if place is None
-                else [
-                    (
-                        f"For reduce: {stations.table.header[place]!r} would be used as observed "
-                        "gravity."
-                    )
-                ]
-            )
+        yield from _for_reduce(stations, stations.table)
+
+
+def _for_reduce(stations: Survey, table: Table) -> Iterator[str]:
+    """The choice of gravity. It is no warning here, because only ``reduce`` needs it."""
+    try:
+        with quietly(), choices.collected() as made:
+            place = gravity_column(stations)
+    except InputError as error:
+        yield f"For reduce: {error}"
+        return
+    if made:
+        yield f"For reduce: {made[0]}"
+    elif place is not None:
+        yield f"For reduce: {table.header[place]!r} would be used as observed gravity."
 
 
 class _Listener(logging.Handler):
@@ -245,8 +246,8 @@ def run_check(read: Reader[TerrainModel], settings: Settings) -> Inspection:
         log.removeHandler(heard)
         log.setLevel(level)
     flags = ", ".join(f"{name} {number:,}" for name, number in tally(found.bits).items())
-    facts += [*dict.fromkeys(heard.notes), f"Flags: {flags or 'none'}."]
-    facts = [for_caller(fact) for fact in facts]
+    facts += [*heard.notes, f"Flags: {flags or 'none'}."]
+    facts = list(dict.fromkeys(map(for_caller, facts)))
     return Inspection(
         facts, list(dict.fromkeys(heard.warnings)), spelled(found.bits), stations, terrain
     )

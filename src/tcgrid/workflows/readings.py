@@ -3,19 +3,24 @@ that replace a DEM.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from tcgrid.base.errors import InputError, count, log, warn
 from tcgrid.base.units import gravity_named
-from tcgrid.io.stations import by_values, headers
+from tcgrid.io.stations import gravity, headers
+from tcgrid.io.stations.heights import read_for
 from tcgrid.io.stations.quantities import LOWEST, as_corrections, read_heights, read_numbers
+from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import as_text
 from tcgrid.model.terrain.surface import HIGHEST_GROUND
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions import normal
 from tcgrid.reductions.conventions import Conventions
 from tcgrid.workflows.checks.stations import warn_or_raise
+from tcgrid.workflows.run.runner import Reader
 
 
 def _usable(
@@ -35,16 +40,38 @@ def _usable(
     return values
 
 
+def _gravity_column(stations: Survey, conventions: Conventions) -> int | None:
+    if stations.gravity_column is not None:
+        return stations.gravity_column
+    if conventions.gravity_column is not None:
+        return headers.find(stations.as_table(), "gravity", conventions.gravity_column)
+    return gravity.gravity_column(stations, conventions.gravity_offset)
+
+
+def with_gravity(
+    read: Reader[TerrainModel | None], settings: Settings, conventions: Conventions
+) -> Reader[TerrainModel | None]:
+    """A reader that also makes the choices about gravity, so that one message asks them all."""
+
+    def read_all(radius: float) -> tuple[Survey, TerrainModel | None]:
+        with read_for(ground_column=conventions.ground_column):
+            stations, terrain = read(radius)
+        # An earlier run has already chosen. Offsets for each station are checked later.
+        if (stations.table and stations.table.results) or np.ndim(conventions.gravity_offset):
+            return stations, terrain
+        column = _gravity_column(stations, conventions)
+        if column is not None and stations.unit_is_assumed and settings.station_height != "free":
+            gravity.question_height_unit(
+                stations, column, conventions.gravity_offset, terrain is not None
+            )
+        return replace(stations, gravity_column=column), terrain
+
+    return read_all
+
+
 def observed_gravity(stations: Survey, conventions: Conventions, strict: bool) -> np.ndarray:
     """In mGal."""
-    table = stations.as_table()
-    column = (
-        by_values.gravity_column(
-            table, stations.decimal, set(stations.roles.values()), bool(conventions.gravity_offset)
-        )
-        if conventions.gravity_column is None
-        else headers.find(table, "gravity", conventions.gravity_column)
-    )
+    table, column = stations.as_table(), _gravity_column(stations, conventions)
     if column is None:
         raise InputError(
             f"{table.name}: found no observed gravity among {table.listing()}. Name it with "
@@ -52,6 +79,8 @@ def observed_gravity(stations: Survey, conventions: Conventions, strict: bool) -
         )
     values = read_numbers(table, column, stations.decimal) + conventions.gravity_offset
     unit, factor = normal.gravity_unit(values, f"{table.name}, column {table.header[column]!r}")
+    if conventions.gravity_column is None:
+        gravity.tell_doubts(stations, column, values * factor)
     if (named := gravity_named(table.labels[column])) and named != factor:
         warn(
             f"{table.name}: the values of {table.labels[column]!r} were read as {unit} because of "

@@ -215,6 +215,7 @@ def run_reduce(
     write: Writer | None = None,
 ) -> Outcome:
     """The whole workflow, for the command and for Python."""
+    read = readings.with_gravity(read, settings, conventions)
     with runner.opened(read, settings, memory_cost.REDUCTION) as (stations, terrain):
         runner.check_outputs(stations, terrain)
         outcome = screened(reduce_survey(stations, terrain, settings, conventions, sea))

@@ -1,22 +1,54 @@
-"""Chooses columns by what they hold, where their names leave it open."""
+"""What the choices of columns share: a sample of the rows, the DEM under it, and a shortlist."""
 
-import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pyproj import CRS
 
-from tcgrid.base import geodesy, units
-from tcgrid.base.errors import InputError, warn
-from tcgrid.io.stations import headers, numbers
-from tcgrid.io.stations.quantities import read_heights, read_numbers
-from tcgrid.model.table import Table, as_text
+from tcgrid.base import geodesy
+from tcgrid.base.choices import Candidate, choose
+from tcgrid.model.table import Table
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
 SAMPLE = 200  # stations tried under another reading of a file
-_INSTRUMENT = 3.0  # metres; heights that never pass this may be an instrument's above the mark
-_FLYING = 110.0  # metres above another height, which no change of datum explains
-_MOST_BARE = 10  # columns that are tried in a table with no header
-_ABSOLUTE = 975e3, 984e3  # observed gravity on the ground, in mGal
+FREE_AIR_GRADIENT = 0.3086  # mGal/m
+DEM_ERROR = 30.0  # metres by which the heights of ground stations may miss a DEM
+
+
+def sampled_rows(length: int) -> slice:
+    return slice(None, None, length // SAMPLE + 1)
+
+
+def sample_of(table: Table) -> Table:
+    rows = sampled_rows(len(table.rows))
+    return replace(table, rows=table.rows[rows], lines=())
+
+
+def median(values: np.ndarray) -> float:
+    """The median of the finite values, or NaN."""
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else np.nan
+
+
+def largest(values: np.ndarray) -> float:
+    """The largest magnitude of the finite values, or NaN."""
+    known = values[np.isfinite(values)]
+    return float(np.abs(known).max()) if len(known) else np.nan
+
+
+def span(values: np.ndarray) -> float:
+    """The range of the finite values, or NaN."""
+    known = values[np.isfinite(values)]
+    return float(np.ptp(known)) if len(known) else np.nan
+
+
+def last_digit(values: np.ndarray) -> float:
+    """The place value of the last decimal that is in use, such as 0.1."""
+    for decimals in range(10):
+        if not largest(values - np.round(values, decimals)) > 1e-10:
+            return 10.0**-decimals
+    return 0.0
 
 
 def misfit(height: np.ndarray, dem: np.ndarray) -> float:
@@ -33,166 +65,83 @@ def ground_under(
     return terrain.surface.sample(lon, lat) if finest else terrain.heights(lon, lat)
 
 
-def _usual_order(table: Table) -> tuple[list[str], str] | None:
-    first = [as_text(cell) for cell in table.column(0)]
-    numbered = not any("." in cell or "," in cell for cell in first)
-    if len(table.header) >= 4 and table.spaced and numbered:
-        return ["id", "lat", "lon", "height"], "GRAVSOFT's order (id lat lon height)"
-    if (
-        len(table.header) >= 3
-        and (len(table.header) == 3 or not numbered)
-        and all(map(numbers.looks_numeric, first[:3]))
-    ):
-        degrees = np.ma.median(np.ma.masked_invalid(np.abs(read_numbers(table, 1)))) <= 360
-        names = ["lon", "lat", "height"] if degrees else ["x", "y", "height"]
-        return names, "the order " + " ".join(names)
-    return None
+def lies_on_dem(terrain: TerrainModel, crs: CRS, x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether the finest DEM is under most of these points."""
+    rows = sampled_rows(len(x))
+    return bool(np.isfinite(ground_under(terrain, crs, x[rows], y[rows], finest=True)).mean() > 0.5)
 
 
-def _orders(
-    table: Table, crs: CRS | None, terrain: TerrainModel
-) -> dict[tuple[int, int, int], float]:
-    """The misfit to the finest DEM of each choice of columns that puts the stations on it."""
-    few = Table(table.name, table.header, table.rows[:: len(table.rows) // SAMPLE + 1], ())
-    columns = {
-        place: read_numbers(few, place, "point")
-        for place in range(min(len(table.header), _MOST_BARE))
-    }
-    columns = {
-        place: values for place, values in columns.items() if np.isfinite(values).mean() > 0.5
-    }
-    found: dict[tuple[int, int, int], float] = {}
-    for x, y in itertools.permutations(columns, 2):
-        degrees = np.nanmax(np.abs([columns[x], columns[y]])) <= 360
-        system = crs or (geodesy.WGS84 if degrees else terrain.surface.lattice.crs)
-        dem = ground_under(terrain, system, columns[x], columns[y], finest=True)
-        found |= {(x, y, z): misfit(columns[z], dem) for z in columns if z not in (x, y)}
-    return {order: miss for order, miss in found.items() if miss < np.inf}
+@dataclass
+class Shortlist:
+    """The columns that could have one role, and the evidence about each.
 
+    Each mapping is by the column's place. ``ranks`` says how well the names suit the role, and
+    ``values`` has a sample of each column, in one unit.
+    """
 
-def name_bare_columns(table: Table, crs: CRS | None, terrain: TerrainModel | None) -> None:
-    """Name the columns of a table with no header: in a known order, unless the DEM shows
-    another."""
-    names, layout = _usual_order(table) or ([], "")
-    orders = _orders(table, crs, terrain) if terrain else {}
-    usual = tuple(
-        next((n for n, name in enumerate(names) if name in roles), -1)
-        for roles in (("lon", "x"), ("lat", "y"), ("height",))
-    )
-    same_place = [miss for order, miss in orders.items() if order[:2] == usual[:2]]
-    best = min(orders, key=lambda order: orders[order], default=None)
-    if best and orders[best] < min(_FLYING * 2, min(same_place, default=np.inf) / 5):
-        degrees = np.nanmax(np.abs(read_numbers(table, best[1], "point"))) <= 360
-        names = ["id" if 0 not in best else "", *table.header[1:]]
-        for place, role in zip(
-            best, ("lon", "lat", "height") if degrees else ("x", "y", "height"), strict=True
-        ):
-            names[place] = role
-        layout = f"the order that fits the DEM ({' '.join(names[: max(best) + 1])})"
-    if not names:
-        raise InputError(
-            f"{table.name} has no header. Add one, such as id,lon,lat,height. Or give the numbers "
-            "of the columns, as in --lon-column 2 --lat-column 3 --height-column 4. For "
-            "fixed-width columns with no spaces between them, give --layout."
-        )
-    table.header[: len(names)] = names
-    warn(
-        f"{table.name} has no header, so its columns were read in {layout}. If that is wrong, "
-        "give --lon-column and --lat-column.",
-        mgal=10,
-    )
+    table: Table
+    option: str
+    ranks: dict[int, int]
+    values: dict[int, np.ndarray]
+    remarks: dict[int, str] = field(default_factory=dict)
+    ruled_out: dict[int, str] = field(default_factory=dict)
 
+    @property
+    def left(self) -> list[int]:
+        """The columns that are not ruled out: the best names first, and then the fullest."""
+        places = [place for place in self.ranks if place not in self.ruled_out]
+        return sorted(places, key=lambda at: (-self.ranks[at], np.isnan(self.values[at]).sum()))
 
-def height_column(
-    table: Table, height_units: str | None, decimal: str | None, ground: np.ndarray | None
-) -> int | None:
-    """``ground`` is the DEM under every so many stations, or None."""
-    ranks = headers.candidates(table, "height")
-    best = headers.likeliest(table, ranks)
-    if len(ranks) < 2 or (ground is None and len(best) == 1):
-        return best[0] if best else None
-    step = len(table.rows) // SAMPLE + 1
-    few = Table(table.name, table.header, table.rows[::step], (), units=table.units)
-    heights = {
-        place: read_heights(few, place, height_units, decimal or "point")[0] for place in ranks
-    }
-    misses = {
-        place: np.inf if ground is None else misfit(heights[place], ground) for place in ranks
-    }
-    # An instrument's height, or zeros that stand for none, give way to a column that fits.
-    open_to = (
-        ranks if all(not (np.abs(heights[place]) > _INSTRUMENT).any() for place in best) else best
-    )
-    chosen = min(open_to, key=lambda place: misses[place])
-    if best == [chosen]:
-        return chosen
-    rivals = [place for place in best if place != chosen]
-    clear = ground is not None and all(misses[place] > 3 * misses[chosen] + 1 for place in rivals)
-    # A height well above the one that fits may be an aircraft's or a ship's.
-    aloft = any(
-        np.nanmedian(heights[place] - heights[chosen]) > (_FLYING if len(best) > 1 else 0)
-        for place in rivals
-        if misses[place] < np.inf
-    )
-    if clear and not aloft:
-        warn(
-            f"{table.name}: the column {table.header[chosen]!r} was used as the height, because "
-            f"it agrees with the DEM and {table.header[rivals[0]]!r} does not. If that is wrong, "
-            "give --height-column.",
-            mgal=10,
-        )
-        return chosen
-    if len(best) > 1:
-        raise headers.ambiguous(table, "height", best)
-    return best[0]
+    def others(self, place: int) -> list[int]:
+        return [other for other in self.left if other != place]
 
+    def is_outranked(self, place: int) -> bool:
+        return any(self.ranks[other] > self.ranks[place] for other in self.left)
 
-def gravity_column(
-    table: Table, decimal: str | None, taken: set[int], relative: bool
-) -> int | None:
-    """The likeliest column by name among those that hold absolute gravity, if any does."""
-    few = Table(
-        table.name,
-        table.header,
-        table.rows[:: len(table.rows) // SAMPLE + 1],
-        (),
-        nulls=table.nulls,
-    )
+    def rule_out(self, evidence: str, applies: Callable[[int], object]) -> None:
+        """Evidence that applies to every column does not help to choose, so it is ignored."""
+        places = [place for place in self.left if applies(place)]
+        if len(places) < len(self.left):
+            self.ruled_out |= dict.fromkeys(places, evidence)
 
-    def is_absolute(place: int, factors: tuple[float, ...]) -> bool:
-        values = read_numbers(few, place, decimal or "point")
-        return any(
-            ((values * each > _ABSOLUTE[0]) & (values * each < _ABSOLUTE[1])).mean() > 0.5
-            for each in factors
-        )
+    def rule_out_constants(self) -> None:
+        """For a quantity that differs from station to station."""
 
-    ranks = headers.candidates(table, "gravity")
-    absolute = {
-        place: rank for place, rank in ranks.items() if is_absolute(place, (1, 1e3, 1e5, 0.1, 1e-3))
-    }
-    best = headers.likeliest(table, ranks if relative else absolute or ranks)
-    if not (absolute or relative):
-        unnamed = [
-            place
-            for place, label in enumerate(table.labels)
-            if place not in taken and not headers.is_about(label) and not headers.role_of(label)
-            and is_absolute(place, (units.gravity_named(label) or 1.0,))
-        ]  # fmt: skip
-        if len(unnamed) == 1:
-            warn(
-                f"{table.name}: the column {table.header[unnamed[0]]!r} was used as observed "
-                "gravity, because its values are in the range of absolute gravity. If that is "
-                "wrong, give --gravity-column.",
-                mgal=10,
+        def is_constant(place: int) -> bool:
+            varies = any(span(self.values[other]) > 0 for other in self.others(place))
+            return varies and span(self.values[place]) == 0
+
+        self.rule_out("it has only one value", is_constant)
+
+    def rule_out_rounded(self, digits: dict[int, float]) -> None:
+        """``digits`` has the place value of each column's last digit."""
+
+        def is_rounded(place: int) -> bool:
+            return any(
+                digits[other] < digits[place]
+                and largest(self.values[place] - self.values[other]) < digits[place]
+                and np.isnan(self.values[other]).sum() <= np.isnan(self.values[place]).sum()
+                for other in self.others(place)
             )
-            return unnamed[0]
-    if len(best) > 1:
-        raise headers.ambiguous(table, "gravity", best)
-    if best and "raw" in headers.words(table.header[best[0]]):
-        warn(
-            f"{table.name}: the column {table.header[best[0]]!r} was used as observed gravity, "
-            "but its name suggests raw readings. Check that it has been corrected for tides and "
-            "drift.",
-            mgal=0.3,  # the range of the Earth's tide
+
+        self.rule_out("it repeats another column with fewer digits", is_rounded)
+
+    def _candidate(self, place: int, released: int | None) -> Candidate[int]:
+        name = self.table.header[place]
+        is_unique = self.table.header.count(name) == 1
+        return Candidate(
+            place,
+            repr(name) if is_unique else f"{name!r} in column {place + 1}",
+            f"{self.option} {repr(name) if is_unique else place + 1}",
+            self.ruled_out.get(place) or self.remarks.get(place, ""),
+            ruled_out=place in self.ruled_out,
+            released=place == released,
         )
-    return best[0] if best else None
+
+    def choose(self, quantity: str, released: int | None, mgal_per_unit: float) -> int | None:
+        """``released`` is the column that the releases took, if they ran."""
+        return choose(
+            f"the column of {quantity} in {self.table.name}",
+            [self._candidate(place, released) for place in (*self.left, *self.ruled_out)],
+            lambda one, other: mgal_per_unit * largest(self.values[one] - self.values[other]),
+        )

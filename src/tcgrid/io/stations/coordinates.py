@@ -1,95 +1,145 @@
 """Finds a table's coordinates: their columns, their numbers and their CRS."""
 
-import re
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from pyproj import CRS
 
 from tcgrid.base import geodesy
-from tcgrid.base.errors import InputError, log, warn
-from tcgrid.io.stations import headers
-from tcgrid.io.stations.by_values import name_bare_columns
+from tcgrid.base.choices import Candidate, choose
+from tcgrid.base.errors import InputError, log, quietly
+from tcgrid.io.stations import angles, headers
+from tcgrid.io.stations.by_values import (
+    Shortlist,
+    largest,
+    last_digit,
+    lies_on_dem,
+    median,
+    sample_of,
+    span,
+)
+from tcgrid.io.stations.column_order import name_bare_columns
 from tcgrid.io.stations.quantities import read_numbers
 from tcgrid.model.survey import Coordinates
-from tcgrid.model.table import Table, as_text
+from tcgrid.model.table import Table
 from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
+Pair = tuple[str, str]  # of roles
+_DEGREES, _PROJECTED = ("lon", "lat"), ("x", "y")
+_QUANTITIES = {"lon": "longitudes", "lat": "latitudes", "x": "eastings", "y": "northings"}
+_METRES_IN_DEGREE = 111e3
+_DATUM_SHIFT = 1000.0  # metres; positions that differ by more are not the same on another datum
+_MGAL_PER_METRE = 0.005  # roughly what the terrain correction changes if a station is moved
 
-def _coordinate_columns(
-    table: Table, crs: CRS | None, first: Any, second: Any
-) -> tuple[int, int, bool]:
-    """The columns of the two coordinates, and whether they are named as longitude and latitude."""
-    pairs = [("lon", "lat"), ("x", "y")]
+
+def _values(sample: Table, place: int, role: str) -> np.ndarray:
+    """A column as it would be read, without any message."""
+    if role in _PROJECTED:
+        unit = headers.length_unit(sample.labels[place]) or 1.0
+        return read_numbers(sample, place, "point", 9999) * unit
+    with quietly():
+        values = angles.read_angles(sample, place, role)
+    return values * angles.sign_by_name(sample.labels[place], role, values)
+
+
+def _column(table: Table, role: str, option: str, crs: CRS | None) -> int | None:
+    """The column of one coordinate."""
+    ranks = headers.candidates(table, role)
+    if len(ranks) < 2:
+        return next(iter(ranks), None)
+    sample = sample_of(table)
+    values = {place: _values(sample, place, role) for place in ranks}
+    columns = Shortlist(table, option, ranks, values)
+    best = headers.likeliest(table, ranks)
+    if role in _DEGREES:
+        # Projected coordinates are sometimes named lon and lat, so the best name may stay.
+        may_stay = best if len(best) == 1 and crs and crs.is_projected else []
+        columns.rule_out(
+            "its values are not degrees",
+            lambda place: not median(np.abs(values[place])) <= 360 and place not in may_stay,
+        )
+    columns.rule_out_rounded({place: last_digit(values[place]) for place in ranks})
+    first = values[columns.left[0]]
+    metres = _METRES_IN_DEGREE if largest(first) <= 360 and role in _DEGREES else 1.0
+    columns.rule_out(
+        "its name fits less well, and it does not follow the other column",
+        lambda place: (
+            columns.is_outranked(place)
+            and (
+                not metres * largest(values[place] - first) < _DATUM_SHIFT
+                or span(values[place]) == 0 < span(first)
+            )
+        ),
+    )
+    released = best[0] if len(best) == 1 else None
+    return columns.choose(_QUANTITIES[role], released, _MGAL_PER_METRE * metres)
+
+
+def _are_whole_degrees(table: Table) -> bool:
+    """Whether longitude and latitude are too coarse to tell the stations apart."""
+    sample = sample_of(table)
+    return len(sample.rows) > 1 and all(
+        last_digit(_values(sample, place, role)) == 1
+        for role in _DEGREES
+        for place in headers.candidates(table, role)
+    )
+
+
+def _pair(table: Table, crs: CRS | None, named: tuple[str | int | None, ...]) -> Pair | None:
+    """Whether to use longitude and latitude, or x and y."""
+    pairs = [_DEGREES, _PROJECTED]
+    against = "longitude and latitude are preferred unless --crs is projected"
     if "x" in table.fixed or ("lon" not in table.fixed and crs is not None and crs.is_projected):
         pairs.reverse()
-    for east, north in pairs:
-        x, y = headers.find(table, east, first), headers.find(table, north, second)
+        against = "the CRS is projected"
+    pairs = [
+        pair
+        for pair in pairs
+        if all(
+            given is not None or headers.candidates(table, role)
+            for role, given in zip(pair, named, strict=True)
+        )
+    ]
+    if len(pairs) < 2 or named != (None, None) or table.fixed.keys() & {"x", "lon"}:
+        return pairs[0] if pairs else None
+    if pairs[0] == _DEGREES and _are_whole_degrees(table):
+        sample = sample_of(table)
+        eastings = _values(sample, next(iter(headers.candidates(table, "x"))), "x")
+        longitudes = _values(sample, next(iter(headers.candidates(table, "lon"))), "lon")
+        if len(np.unique(longitudes)) < len(np.unique(eastings)) / 2:
+            pairs.reverse()
+            against = "they are whole degrees"
+    names = {_DEGREES: "longitude and latitude", _PROJECTED: "x and y"}
+    first, second = (Candidate(pair, names[pair], "") for pair in pairs)
+    return choose(
+        f"the pair of coordinates in {table.name}",
+        [first, replace(second, evidence=against, ruled_out=True)],
+        lambda *_: np.inf,
+    )
+
+
+def _coordinate_columns(
+    table: Table, crs: CRS | None, named: tuple[str | int | None, str | int | None]
+) -> tuple[int, int, bool]:
+    """The columns of the two coordinates, and whether they are named as longitude and latitude."""
+    if pair := _pair(table, crs, named):
+        x, y = (
+            _column(table, role, option, crs)
+            if given is None
+            else headers.named(table, given, option)
+            for role, given, option in zip(
+                pair, named, ("--lon-column", "--lat-column"), strict=True
+            )
+        )
         if x is not None and y is not None:
-            return x, y, "lon" in (headers.role_of(table.header[x]), east if first is None else "")
+            by_name = headers.role_of(table.header[x]) == "lon"
+            return x, y, by_name or (named[0] is None and pair == _DEGREES)
     raise InputError(
         f"{table.name}: no columns of longitude and latitude (or x and y) were found. The columns "
         f"are {table.listing()}. Name the right ones with --lon-column and --lat-column."
     )
-
-
-def _with_sixtieths(table: Table, place: int, axis: str) -> np.ndarray:
-    """A column of angles, with the minutes and seconds of other columns if its own are whole."""
-    angles = last = read_numbers(table, place, None, np.inf, axis=axis)
-    parts, joined = [headers.angle_part(label) for label in table.labels], [place]
-    for part, divisor in (("minutes", 60), ("seconds", 3600)):
-        after = joined[-1] + 1
-        others = [n for n, found in enumerate(parts) if found == (axis, part) and n != place]
-        if after < len(parts) and (
-            parts[after] == (None, part)
-            or re.fullmatch(r"|column_\d+|Unnamed: \d+", table.header[after].strip())
-        ):
-            others.append(after)
-        if not others or np.any(np.nan_to_num(last) % 1):
-            break
-        last = read_numbers(table, others[0], None, np.inf, axis=axis)
-        if not (np.abs(last) <= 60).mean() > 0.5:
-            break
-        size = np.abs(angles) + np.where(np.abs(last) <= 60, np.abs(last), np.nan) / divisor
-        angles = np.where(np.signbit(angles) | (last < 0), -size, size)
-        joined.append(others[0])
-    if len(joined) > 1:
-        names = ", ".join(repr(table.header[each]) for each in joined)
-        units = "degrees and minutes" if len(joined) == 2 else "degrees, minutes and seconds"
-        text = f"{table.name}: the columns {names} were read as the {units} of one angle."
-        if all(parts[each][1] for each in joined[1:]):
-            log.info(text)
-        else:
-            warn(f"{text} This is a guess, because not all of them have a name.", mgal=10)
-    return angles
-
-
-def _by_hemisphere(table: Table, place: int, axis: str, angles: np.ndarray) -> np.ndarray:
-    """With the signs of a nearby column of N and S, or of E and W."""
-    letters = "EW" if axis == "lon" else "NS"
-    for other in range(max(place - 1, 0), min(place + 4, len(table.header))):
-        name = "".join(headers.words(table.header[other]))
-        if re.fullmatch(
-            rf"({axis}\w*?)?({letters.lower()}|hem\w*|dir\w*|ref|sign|h)|column\d+|", name
-        ):
-            cells = np.array([as_text(cell).strip().upper() for cell in table.column(other)])
-            if np.isin(cells, list(letters)).mean() > 0.5:
-                return np.where(cells == letters[1], -np.abs(angles), angles)
-    return angles
-
-
-def _angles(table: Table, place: int, axis: str) -> np.ndarray:
-    angles = _with_sixtieths(table, place, axis)
-    against = {"w", "west"} if axis == "lon" else {"s", "south"}
-    if against & set(headers.words(table.labels[place])) and not (angles < 0).any():
-        log.info(
-            f"{table.name}: the column {table.header[place]!r} was read as degrees "
-            f"{'west' if axis == 'lon' else 'south'}, as its name says."
-        )
-        return -angles
-    return _by_hemisphere(table, place, axis, angles)
 
 
 def _like_degrees(x: np.ndarray, y: np.ndarray) -> bool:
@@ -149,9 +199,14 @@ def infer_crs(
         )
         return projected[0]
     row = int(np.argmax(~in_range & np.isfinite(x + y)))
+    packed = "".join(
+        f" If they are packed as {written}, give --angles {form}."
+        for form, written in (("ddmmss", "DDMMSS.s"), ("ddmm", "DDMM.mmm"))
+        if angles.could_be(form, x, y)
+    )
     raise InputError(
         f"{source}, {where(row)}: the coordinates {x[row]:.10g}, {y[row]:.10g} are not degrees. "
-        "Give their coordinate reference system, such as --crs EPSG:32636."
+        f"Give their coordinate reference system, such as --crs EPSG:32636.{packed}"
     )
 
 
@@ -159,14 +214,19 @@ def _numbers(
     table: Table, places: tuple[int, int], may_be_angles: bool, decimal: str | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Two columns as angles, or as plain numbers if that reads at least as many."""
-    angles = None
+    as_angles = None
     if may_be_angles:
-        angles = x, y = _angles(table, places[0], "lon"), _angles(table, places[1], "lat")
+        as_angles = x, y = _angles(table, places)
         if np.mean((np.abs(x) <= 360) & (np.abs(y) <= 360)) > 0.5:
-            return angles
+            return as_angles
     x, y = (read_numbers(table, place, decimal, 9999) for place in places)
-    better = angles and np.isfinite(angles[0] + angles[1]).sum() > np.isfinite(x + y).sum()
-    return angles if angles and better else (x, y)
+    if as_angles and np.isfinite(as_angles[0] + as_angles[1]).sum() > np.isfinite(x + y).sum():
+        return as_angles
+    return x, y
+
+
+def _angles(table: Table, places: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    return angles.read_angles(table, places[0], "lon"), angles.read_angles(table, places[1], "lat")
 
 
 def read_coordinates(
@@ -175,21 +235,45 @@ def read_coordinates(
     named: tuple[str | int | None, str | int | None],
     decimal: str | None,
     terrain: TerrainModel | None,
+    form: str | None,
+    west_positive: bool,
 ) -> tuple[Coordinates, tuple[int, int]]:
-    """The coordinates and their columns. ``crs`` and ``named`` are what the user said of them."""
+    """The coordinates and their columns, from what the user said of them and from the DEM.
+
+    ``form`` is one of angles.FORMS. The caller applies ``west_positive``.
+    """
     declared = geodesy.parse_crs(table.crs, table.name) if table.crs else None
     if crs and declared and not crs.equals(declared, ignore_axis_order=True):
         log.info(f"{table.name} states the CRS {declared.name}, but --crs was used instead.")
     system = crs or declared
     if not table.has_header and None in named:
         name_bare_columns(table, system, terrain)
-    across, down, named_degrees = _coordinate_columns(table, system, *named)
-    x, y = _numbers(
-        table, (across, down), named_degrees or not (system and system.is_projected), decimal
-    )
+    across, down, named_degrees = _coordinate_columns(table, system, named)
+    places, is_projected = (across, down), bool(system and system.is_projected)
+    if form is None or form == "degrees":
+        x, y = _numbers(table, places, named_degrees or not is_projected, decimal)
+    else:
+        x, y = (angles.unpacked(each, form) for each in _angles(table, places))
+        named_degrees = True
     if declared and not crs and named_degrees and _like_degrees(x, y):
         system = declared.geodetic_crs if declared.is_projected else declared
     system = system or infer_crs(table.name, table.where, x, y, named_degrees, terrain)
-    if system.is_projected and headers.length_unit(table.labels[across]) == 1000:
+    if system.is_geographic:
+        geographic = system
+
+        def on_dem(lon: np.ndarray, lat: np.ndarray) -> bool:
+            lon = -lon if west_positive else lon
+            return terrain is not None and lies_on_dem(terrain, geographic, lon, lat)
+
+        x, y = angles.with_hemispheres(table, places, (x, y), west_positive, on_dem)
+        if form is None:
+            form = angles.form_of(table, x, y, on_dem)
+            x, y = angles.unpacked(x, form), angles.unpacked(y, form)
+    elif form is not None:
+        raise InputError(
+            "--angles applies only to longitudes and latitudes, but these stations have projected "
+            "coordinates. Leave it out."
+        )
+    elif system.is_projected and headers.length_unit(table.labels[across]) == 1000:
         x, y = (part * 1000 / system.axis_info[0].unit_conversion_factor for part in (x, y))
     return Coordinates(system, x, y), (across, down)

@@ -1,9 +1,11 @@
 """Which column of a table is which, from the usual header names."""
 
+import math
 import re
 import unicodedata
 
 from tcgrid.base import units
+from tcgrid.base.choices import Candidate, choose
 from tcgrid.base.errors import InputError
 from tcgrid.model.table import Table, as_text
 
@@ -32,8 +34,28 @@ _ABOUT = {
     "err", "error", "sigma", "sd", "std", "stdev", "accuracy", "acc", "precision", "uncertainty",
     "instr", "inst", "instrument", "antenna", "tripod", "geoid", "diff", "mismatch", "input",
     "used", "anomaly", "normal", "theoretical", "correction", "corr", "disturbance", "source",
-    "type", "unit", "units",
+    "type", "unit", "units", "rms",
 }  # fmt: skip
+# A height with one of these words may be that of something other than the gravimeter.
+_OF_ANOTHER = {
+    "base",
+    "ref",
+    "reference",
+    "ground",
+    "terrain",
+    "dem",
+    "dtm",
+    "srtm",
+    "radar",
+    "agl",
+}
+# Heights whose words are run together or unusual. Any other name of a height outranks them.
+_WEAK_HEIGHT = re.compile(
+    r"ele|(ortho|ell|grs80|wgs84|msl)[a-z]*?(h|ht|hgt|height)m?|(h|height|elev[a-z]*)abovegeoid"
+)
+WEAKEST = 1
+_SIDES = {"lon": ("east", "west"), "lat": ("north", "south")}
+_SIGN = re.compile(r"\+|(?<![A-Za-z])[-−](?=\S)|[-−](?![A-Za-z ])")  # but not a hyphen or a dash
 _MINUTES = {"min", "mins", "minute", "minutes", "dakika"}
 _SECONDS = {"sec", "secs", "second", "seconds", "saniye"}
 # The endings that make a name one part of an angle.
@@ -96,9 +118,11 @@ def _rank(name: object) -> tuple[str | None, int]:
         return "gravity", 5
     is_ours = parts[:2] in (["dem", "height"], ["fitted", "height"])
     of_angle = set(parts) & (_MINUTES | _SECONDS) and not units.gravity_named(str(name))
-    if set(parts) & _ABOUT or of_angle or is_ours:
+    if of_angle or is_ours:
         return None, 0
-    role, rank = _named_role(named)
+    role, rank = (None, 0) if set(parts) & _ABOUT else _named_role(named)
+    if role is None and _WEAK_HEIGHT.fullmatch("".join(named)):
+        return "height", WEAKEST
     if role in ("x", "y") and _DEGREES & set(parts):
         return "lon" if role == "x" else "lat", min(rank, 4)
     # OBS may be an observer, NAVD88 a shift, and a meter's own height is not the ground's.
@@ -109,6 +133,44 @@ def _rank(name: object) -> tuple[str | None, int]:
 def is_about(name: object) -> bool:
     """Whether a header names something about a quantity, such as its error or its normal value."""
     return any(word in _ABOUT or word.startswith(("theo", "gamma", "base")) for word in words(name))
+
+
+def is_of_another(name: object) -> bool:
+    """Whether a header may name the height of a base station, or of the ground."""
+    return bool(_OF_ANOTHER & set(words(name)))
+
+
+def names_ellipsoid(name: object, or_datum: bool = False) -> bool:
+    """Whether a height's header says that it is ellipsoidal.
+
+    A datum such as WGS84 only suggests it, because it may describe the whole position.
+    """
+    starts = ("ell", "elips", "grs", *(("wgs", "itrf", "etrs") if or_datum else ()))
+    return any(word.startswith(starts) for word in words(name))
+
+
+def mentions_backwards(name: object, axis: str) -> bool:
+    """Whether a header has a word for west, or for south."""
+    side = _SIDES[axis][1]
+    return bool({side, side[0]} & set(words(name)))
+
+
+def counts_backwards(name: object, axis: str) -> bool:
+    """Whether a header says that its angles are positive towards the west, or the south."""
+    text = _SIGN.sub(_sign_word, str(name))
+    # The S of 'd m s' means seconds, and the W of 'W84' is a datum.
+    text = re.sub(r"\bm s\b|\bw 84\b", "", " ".join(words(text)))
+    forwards, backwards = _SIDES[axis]
+    sides = re.findall(rf"\b({forwards}|{backwards}|{forwards[0]}|{backwards[0]})\b", text)
+    are_backwards = [side[0] == backwards[0] for side in sides]
+    signs = re.findall(r"\b(pos|neg)(?:itive|ative)?\b", text)
+    if sides and signs:
+        return any(are_backwards) and are_backwards[0] == (signs[0] == "pos")
+    return bool(sides) and all(are_backwards)
+
+
+def _sign_word(sign: re.Match[str]) -> str:
+    return " positive " if sign[0] == "+" else " negative "
 
 
 def role_of(name: object) -> str | None:
@@ -163,19 +225,16 @@ def likeliest(table: Table, ranks: dict[int, int]) -> list[int]:
     return best[:1] + [place for place in best[1:] if table.column(place) != table.column(best[0])]
 
 
-def ambiguous(table: Table, role: str, places: list[int]) -> InputError:
-    names = " and ".join(repr(table.header[place]) for place in places)
-    return InputError(
-        f"{table.name}: {names} could each be the {role} column. Name one with --{role}-column."
-    )
-
-
 def find(table: Table, role: str, given: str | int | None = None) -> int | None:
-    """The column for a role. Two equally likely columns that differ are an error, except for
-    identifiers."""
+    """The column for a role whose values cannot show which it is, such as a name or a distance."""
     if given is not None:
         return named(table, given, f"--{role}-column")
     best = likeliest(table, candidates(table, role))
-    if role != "id" and len(best) > 1:
-        raise ambiguous(table, role, best)
-    return best[0] if best else None
+    if role == "id" or len(best) < 2:
+        return best[0] if best else None
+    names = {place: repr(table.header[place]) for place in best}
+    return choose(
+        f"the {role} column in {table.name}",
+        [Candidate(place, name, f"--{role}-column {name}") for place, name in names.items()],
+        lambda *_: math.inf,
+    )

@@ -61,7 +61,9 @@ def read_numbers(
     """
     values = _parsed(table, place, decimal, **options)
     values[np.isin(values, [*table.dummies, table.nulls.get(place, np.nan)])] = np.nan
-    return values if least_dummy == np.inf else _without_dummies(values, least_dummy)
+    if least_dummy == np.inf:
+        return values
+    return _without_dummies(values, np.inf if table.nines_are_real else least_dummy)
 
 
 def read_heights(

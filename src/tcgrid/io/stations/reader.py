@@ -17,8 +17,9 @@ from tcgrid.io.dems.declared import as_list
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.dems.settling import read_geoid, undulations
 from tcgrid.io.kinds import GridSource, StationSource, TableSource, TerrainSource
-from tcgrid.io.stations import by_values, headers
+from tcgrid.io.stations import angles, headers
 from tcgrid.io.stations.coordinates import infer_crs, read_coordinates
+from tcgrid.io.stations.heights import HeightChoices, read_for
 from tcgrid.io.stations.near_tables import with_measured
 from tcgrid.io.stations.own_output import read_any_table
 from tcgrid.io.stations.quantities import HIGHEST, LOWEST, read_heights
@@ -28,6 +29,7 @@ from tcgrid.model.survey import Coordinates, Survey
 from tcgrid.model.table import MOST_ROWS, Table, as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
+_NO_NINES = "none"  # the value of --dummy which says that numbers made of nines are true values
 _SPELLED = {"m": "metres", "ft": "feet", "us-ft": "feet"}
 
 
@@ -56,6 +58,7 @@ class Reading:
     depth_column: str | int | None = None
     platform_column: str | int | None = None
     instrument_height: float | str | None = None
+    angles: str | None = None
 
     def __post_init__(self) -> None:
         if self.height_units is not None:
@@ -65,12 +68,26 @@ class Reading:
                 self,
                 height_positive=choice(self.height_positive, ("up", "down"), "--height-positive"),
             )
+        if self.angles is not None:
+            set_frozen(self, angles=choice(self.angles, angles.FORMS, "--angles"))
         try:
-            set_frozen(self, dummies=tuple(map(float, as_list(self.dummies))))
+            dummies = [
+                _NO_NINES if str(each).lower() == _NO_NINES else float(each)
+                for each in as_list(self.dummies)
+            ]
         except (TypeError, ValueError):
             raise InputError(
-                f"--dummy takes numbers, such as -1 or 999.9, not {self.dummies!r}."
+                f"--dummy takes numbers, such as -1 or 999.9, or 'none', not {self.dummies!r}."
             ) from None
+        set_frozen(self, dummies=tuple(dummies))
+
+    @property
+    def dummy_values(self) -> tuple[float, ...]:
+        return tuple(each for each in self.dummies if each != _NO_NINES)
+
+    def unit_of_crs(self, table: Table | None) -> float | None:
+        """The metres upwards in the unit of the vertical CRS, if there is one."""
+        return geodesy.vertical_unit(table.crs if table and self.crs is None else self.crs, "--crs")
 
     def given(self) -> dict[str, Any]:
         """The fields that are not at their defaults."""
@@ -82,8 +99,7 @@ class Reading:
 
     def vertical(self, table: Table | None = None) -> tuple[float, int]:
         """The metres in a height's unit where no header or option names one, and 1 for upwards."""
-        declared = table.crs if table and self.crs is None else self.crs
-        unit = geodesy.vertical_unit(declared, "--crs") or 1.0
+        unit = self.unit_of_crs(table) or 1.0
         down = self.height_positive == "down" if self.height_positive else unit < 0
         return abs(unit), -1 if down else 1
 
@@ -103,6 +119,7 @@ class Reading:
             "dummies",
             "west_positive",
             "height_positive",
+            "angles",
         )
         return Reading(**{name: getattr(self, name) for name in shared})
 
@@ -135,7 +152,8 @@ def _from_arrays(source: Any, reading: Reading, terrain: TerrainModel | None) ->
     if not 0 < len(x) <= MOST_ROWS:
         raise InputError(f"There are {len(x):,} stations. Give between 1 and {MOST_ROWS:,}.")
     for values in (x, y, height):
-        values[np.isin(values, reading.dummies)] = np.nan
+        values[np.isin(values, reading.dummy_values)] = np.nan
+    x, y = (angles.unpacked(each, reading.angles or "degrees") for each in (x, y))
     own = terrain.surface.lattice.crs if terrain else geodesy.WGS84
     crs = reading.system or (
         own
@@ -150,14 +168,22 @@ def _from_arrays(source: Any, reading: Reading, terrain: TerrainModel | None) ->
 
 
 def _from_table(table: Table, reading: Reading, terrain: TerrainModel | None) -> Survey:
-    table.dummies = reading.dummies
+    table.dummies, table.nines_are_real = reading.dummy_values, _NO_NINES in reading.dummies
     if reading.layout and table.crs and reading.crs is None:
         log.info(
             f"{table.name}: the positions were read as NAD27, the datum of --layout usgs. If they "
             "are on another datum, give it with --crs, such as --crs EPSG:4326."
         )
     named = reading.lon_column, reading.lat_column
-    given, (x, y) = read_coordinates(table, reading.system, named, reading.decimal, terrain)
+    given, (x, y) = read_coordinates(
+        table,
+        reading.system,
+        named,
+        reading.decimal,
+        terrain,
+        reading.angles,
+        reading.west_positive,
+    )
     coordinates = _settled(given, reading, terrain, table.name)
     depth = (
         None
@@ -165,13 +191,28 @@ def _from_table(table: Table, reading: Reading, terrain: TerrainModel | None) ->
         else headers.named(table, reading.depth_column, "--depth-column")
     )
     all_ships = depth is not None and reading.platform_column is None
+    setups = setup_columns(table, reading.platform_column, reading.instrument_height)
+    heights = HeightChoices(
+        table,
+        coordinates,
+        terrain,
+        setups if depth is None else {**setups, "depth": depth},
+        reading.height_units,
+        reading.decimal,
+        units.length(reading.height_offset, "--height-offset"),
+        reading.geoid is not None,
+    )
+    if reading.height_column is not None:
+        height_column = headers.find(table, "height", reading.height_column)
+    else:
+        height_column = None if all_ships else heights.column()
     found = {
         "id": headers.find(table, "id", reading.id_column),
         "x": x,
         "y": y,
-        "height": _height_column(table, reading, coordinates, terrain, all_ships),
+        "height": height_column,
         "depth": depth,
-        **setup_columns(table, reading.platform_column, reading.instrument_height),
+        **setups,
     }
     roles = {role: place for role, place in found.items() if place is not None}
     if len({place for role, place in roles.items() if role != "id"}) < len(roles.keys() - {"id"}):
@@ -181,10 +222,17 @@ def _from_table(table: Table, reading: Reading, terrain: TerrainModel | None) ->
         )
     usual, sign = reading.vertical(table)
     height, unit = np.full(len(table.rows), 0.0 if all_ships else np.nan), 1.0
+    unit_is_assumed = False
     if "height" in roles:
         height, unit = read_heights(
             table, roles["height"], reading.height_units, reading.decimal, usual
         )
+        heights.question_nines(roles["height"], height, unit)
+        if reading.geoid is None and is_default(reading.height_offset, Reading.height_offset):
+            heights.tell_ellipsoidal(roles["height"])
+        stated_unit = reading.height_units or headers.length_unit(table.labels[roles["height"]])
+        if not (stated_unit or reading.unit_of_crs(table)):
+            unit_is_assumed = not heights.question_unit(roles["height"], height)
         sign = -1 if roles["height"] in table.downwards and not reading.height_positive else sign
         height, unit = sign * height, sign * unit
     _tell_columns(table, roles, coordinates.crs, unit)
@@ -196,6 +244,7 @@ def _from_table(table: Table, reading: Reading, terrain: TerrainModel | None) ->
         roles=roles,
         files=table.files,
         decimal=reading.decimal,
+        unit_is_assumed=unit_is_assumed,
     )
 
 
@@ -264,12 +313,13 @@ def _read(source: Any, reading: Reading, terrain: TerrainModel | None) -> Survey
     near = reading.near_points, reading.near_zones, reading.near_radius
     if all(each is None for each in near):
         return survey
-    return with_measured(
-        survey,
-        *near,
-        reading.encoding,
-        lambda points: read_survey(points, reading.for_points(), terrain),
-    )
+    with read_for(station_height="auto", ground_column=None):  # surveyed points are on the ground
+        return with_measured(
+            survey,
+            *near,
+            reading.encoding,
+            lambda points: read_survey(points, reading.for_points(), terrain),
+        )
 
 
 @public()
@@ -292,12 +342,13 @@ def read_stations(
     near_zones: TableSource | None = None,
     near_radius: float | str | None = None,
     layout: str | None = None,
-    dummies: float | Sequence[float] | None = None,
+    dummies: float | str | Sequence[float | str] | None = None,
     west_positive: bool = False,
     height_positive: str | None = None,
     depth_column: str | int | None = None,
     platform_column: str | int | None = None,
     instrument_height: float | str | None = None,
+    angles: str | None = None,
 ) -> Stations:
     """Read a table of stations and check it.
 
@@ -341,6 +392,7 @@ def read_stations(
         decimals, as in 'id:1-8,lat:9-15:4,...'. With 'usgs', the default ``crs`` is NAD27.
     dummies
         Numbers that mean "no data" in any column, in addition to the usual ones such as -9999.
+        'none' says that other numbers made of nines, such as -99.9 or 999.9, are true values.
     west_positive
         If True, the longitudes increase towards the west.
     height_positive
@@ -355,6 +407,9 @@ def read_stations(
         The height of the sensor above the ground mark: a length, in metres or as text with a unit,
         or the header of a column. The station's height is then that of the mark, and every term is
         computed at the sensor.
+    angles
+        How longitudes and latitudes are written as one number. 39°45'30" is 39.758333 in 'degrees',
+        39.4530 in 'dd.mmss', 394530 in 'ddmmss' and 3945.5 in 'ddmm'.
 
     Returns
     -------
@@ -383,6 +438,7 @@ def read_stations(
         depth_column=depth_column,
         platform_column=platform_column,
         instrument_height=instrument_height,
+        angles=angles,
     )
     return stations_of(read_survey(source, reading, None if terrain is None else as_model(terrain)))
 
@@ -434,26 +490,6 @@ def _mark_problems(survey: Survey, given: Coordinates) -> None:
         unusable = ~((height >= LOWEST) & (height <= HIGHEST))
         note(unusable, "height", "is not a height", height)
         height[unusable] = np.nan
-
-
-def _height_column(
-    table: Table,
-    reading: Reading,
-    coordinates: Coordinates,
-    terrain: TerrainModel | None,
-    all_ships: bool,
-) -> int | None:
-    if reading.height_column is not None or all_ships:
-        return (
-            None
-            if reading.height_column is None
-            else headers.find(table, "height", reading.height_column)
-        )
-    crs, x, y = coordinates
-    step, ground = len(x) // by_values.SAMPLE + 1, None
-    if terrain and len(headers.candidates(table, "height")) > 1:
-        ground = by_values.ground_under(terrain, crs, x[::step], y[::step])
-    return by_values.height_column(table, reading.height_units, reading.decimal, ground)
 
 
 def _placed(coordinates: Coordinates, height: np.ndarray, unit: float, **known: Any) -> Survey:

@@ -7,6 +7,7 @@ import numpy as np
 from tcgrid.base import units
 from tcgrid.base.errors import InputError, warn
 from tcgrid.io.stations import headers
+from tcgrid.io.stations.by_values import FREE_AIR_GRADIENT
 from tcgrid.io.stations.quantities import read_heights
 from tcgrid.model.platforms import TALLEST_STAND, Platform, Setups
 from tcgrid.model.survey import Survey
@@ -26,7 +27,6 @@ _WHOLE_NAMES = {"hi", "ih", "tripod", "meterheight"} | {
 }
 _ANTENNA_WORDS = {"antenna", "ant"}
 _LEAST_MATCHES = 5  # stations
-_FREE_AIR_GRADIENT = 0.3086  # mGal/m
 
 
 def _word(cell: object) -> str:
@@ -63,9 +63,16 @@ def setup_columns(
     return roles
 
 
+def platforms_in(table: Table, place: int | None) -> np.ndarray:
+    """The platform is unstated if there is no column, or if its word is unknown."""
+    if place is None:
+        return Setups.unstated(len(table.rows)).platform
+    words = map(_word, table.column(place))
+    return np.array([_PLATFORMS.get(word, Platform.UNSTATED) for word in words], np.int8)
+
+
 def _platforms(stations: Survey, table: Table, place: int) -> np.ndarray:
-    cells = table.column(place)
-    platform = np.array([_PLATFORMS.get(_word(cell), Platform.UNSTATED) for cell in cells], np.int8)
+    cells, platform = table.column(place), platforms_in(table, place)
     # A row with no position is already reported as a bad row.
     unknown = np.flatnonzero((platform == Platform.UNSTATED) & np.isfinite(stations.lon))
     if len(unknown):
@@ -81,6 +88,8 @@ def _platforms(stations: Survey, table: Table, place: int) -> np.ndarray:
 def _column_in_metres(stations: Survey, table: Table, place: int) -> np.ndarray:
     """Its unit is the one in its header, or else that of --height-units."""
     unit = None if headers.length_unit(table.labels[place]) else stations.height_units
+    # Zero is a true instrument height, even if the user names it as a no-data value.
+    table = replace(table, dummies=tuple(value for value in table.dummies if value))
     return read_heights(table, place, unit, stations.decimal)[0]
 
 
@@ -188,7 +197,7 @@ def tell_unused_columns(stations: Survey, station_height: str, at_sensor: bool =
                 f"{table.name}: the column {name!r} looks like an instrument height, but it "
                 "was not used. If the station heights are those of the ground marks, and "
                 f"gravity is as read at the sensor, give --instrument-height {name!r}.",
-                mgal=_FREE_AIR_GRADIENT * usual,
+                mgal=FREE_AIR_GRADIENT * usual,
             )
         elif (
             PLATFORM not in stations.roles

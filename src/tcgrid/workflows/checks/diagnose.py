@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from tcgrid.base import units
-from tcgrid.io.stations import headers
+from tcgrid.forward.sites import GEOID_RANGE
+from tcgrid.io.stations import angles, headers
 from tcgrid.io.stations.by_values import SAMPLE, ground_under, misfit
 from tcgrid.io.stations.quantities import read_heights
 from tcgrid.model.survey import Survey
@@ -80,6 +81,11 @@ def other_coordinates(stations: Survey, terrain: TerrainModel) -> str:
             "--west-positive."
         ] = -x, y
         readings["The latitudes seem to have the wrong sign: south is negative."] = x, -y
+        if "--angles" not in stations.stated and angles.could_be("dd.mmss", x, y):
+            readings[
+                "The stations fit the DEM if their coordinates are degrees, minutes and seconds "
+                "that are packed as DD.MMSS. If they are, give --angles dd.mmss."
+            ] = angles.unpacked(x, "dd.mmss"), angles.unpacked(y, "dd.mmss")
     for finest in (True, False):  # a global grid lies under any reading
         now = ground_under(terrain, crs, x, y, finest)
         mostly_off = np.isnan(now).mean() > 0.5
@@ -159,6 +165,11 @@ def _unit_trials(
                 f"The DEM's heights ({raster.name}) are about {1 / factor:.3g} times the "
                 f"stations', so they look like {word}: {unit_remedy(terrain, raster, name)}."
             )
+            if abs(about.unit) != 1 and not undoes:
+                text += (
+                    f" That file states its unit as {units.unit_name(about.unit)}, and its heights "
+                    "were converted from that unit."
+                )
             trials.append((not undoes and (factor > 1), text, height, dem * factor))
     return [
         trial[1:]
@@ -229,6 +240,36 @@ def _other_trials(
             )
 
 
+def _explanations(
+    stations: Survey, by_unit: dict[str, float], offset: float, offset_misfit: float
+) -> str:
+    """Every explanation that fits, best first.
+
+    ``by_unit`` has the misfit that each advice about a unit would leave. On low ground, a constant
+    ``offset`` can look like a factor.
+    """
+    texts = list(by_unit)
+    if len(texts) > 1 and "leave out" in texts[0]:
+        # The two files agree without the option. That is also so if both have the unit it names.
+        return f"{texts[0]} But if that option is right, the other file needs it too. {texts[1]}"
+    unit_misfit = by_unit[texts[0]]
+    is_converted = {"--geoid", "--height-offset"} & stations.stated
+    if abs(offset) < GEOID_RANGE and offset_misfit < 2 * unit_misfit and not is_converted:
+        texts.insert(
+            0 if offset_misfit < unit_misfit else len(texts),
+            f"The stations are about {abs(offset):.0f} m {'above' if offset > 0 else 'below'} the "
+            "DEM everywhere, so their heights may be ellipsoidal: give --geoid GRID or "
+            f"--height-offset {-offset:.1f}.",
+        )
+    if len(texts) == 1:
+        return texts[0]
+    listed = " ".join(f"({number}) {text}" for number, text in enumerate(texts, 1))
+    return (
+        f"There are {len(texts)} explanations. Each remedy would remove this warning, so find out "
+        f"which is true. {listed}"
+    )
+
+
 def other_heights(stations: Survey, terrain: TerrainModel, dem: np.ndarray, on_ground: bool) -> str:
     """A reading of the heights under which the stations fit the DEM far better, as advice."""
     if not len(rows := _few(np.isfinite(stations.lon + stations.height))):
@@ -246,8 +287,8 @@ def other_heights(stations: Survey, terrain: TerrainModel, dem: np.ndarray, on_g
             return ""
     spread = misfit(height - np.nanmedian(height - dem), dem) if len(rows) > 2 else np.inf
     highest = max(np.nanmax(np.abs(dem)), 1e-9)  # to put the roughness in a trial's unit
-    fitting = [
-        text
+    fitting = {
+        text: misfit(other, ground)
         for text, other, ground in (
             _unit_trials(stations, terrain, rows, dem, raster) if on_ground else ()
         )
@@ -255,14 +296,9 @@ def other_heights(stations: Survey, terrain: TerrainModel, dem: np.ndarray, on_g
         < min(now / 4, 2 * spread + 1, _CLOSE_RATIO * np.nanmedian(np.abs(ground)))
         # Some unit brings nearly any flight to the mean height of the ground.
         and fits_with_offset(other, ground, roughness * np.nanmax(np.abs(ground)) / highest)
-    ]
-    if len(fitting) > 1 and "leave out" in fitting[0]:
-        # The two files agree without the option. That is also so if both have the unit it names.
-        return (
-            f"{fitting[0]} But if that option is right, the other file needs it too. {fitting[1]}"
-        )
+    }
     if fitting:
-        return fitting[0]
+        return _explanations(stations, fitting, float(np.nanmedian(height - dem)), spread)
     for text, other in _other_trials(stations, terrain, rows, dem, raster):
         if misfit(other, dem) < now / 3 and (on_ground or "depths" in text):
             return text

@@ -21,6 +21,7 @@ from tcgrid.base.parallel import Progress
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Journal, journal_for
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
+from tcgrid.io.stations.heights import read_for
 from tcgrid.io.stations.reader import as_survey
 from tcgrid.io.write.destinations import check_outputs
 from tcgrid.model.settings import Settings
@@ -80,7 +81,10 @@ class Runner:
     ) -> Iterator[tuple[Survey, AnyTerrain]]:
         """Read the inputs within the limits, and refuse stations that do not fit in memory."""
         with self.limited(settings, cost):
-            with choices.collected(settings.strict):
+            with (
+                choices.collected(settings.strict),
+                read_for(station_height=settings.station_height),
+            ):
                 stations, terrain = read(settings.radius)
             # In Python, the inputs may have been read before the run.
             earlier = stations.choices + (() if terrain is None else terrain.choices)
