@@ -413,6 +413,23 @@ def test_the_depth_of_the_water_is_not_advised_as_an_offset(depth, slope, statio
 
 
 @pytest.mark.slow
+def test_a_ship_beside_a_coarse_coast_is_not_advised_the_depth_as_an_offset():
+    dem = site_dem(lambda x, y: np.where(x < 0, 5.0, -150.0) + 0 * y, 6000, 1000)
+    x, y = np.linspace(-450, -100, 30), np.linspace(-3000, 3000, 30)
+    said = doubts_of((x, y, 0 * x), dem)
+    assert "For a ship" in said
+    assert "height_offset" not in said
+
+
+def test_land_and_ship_stations_on_one_wrong_datum_are_not_two_datums():
+    dem = site_dem(lambda x, y: -0.1 * x - 100 + 0.01 * y, 6000, 100)
+    x, y = np.repeat([-3000.0, 3000.0], [30, 20]), np.linspace(-3000, 3000, 50)
+    said = doubts_of((x, y, np.where(x < 0, 247 + 0.01 * y, 47.0)), dem)
+    assert "may be from a ship" in said
+    assert "height_offset=-47.0" in said
+    assert "false step" not in said
+
+
 def test_low_land_with_ellipsoidal_heights_is_still_advised_an_offset():
     stations = track(0)
     stations["height"] = 0.004 * stations["x"] - 40 + 70

@@ -5,6 +5,7 @@ import numpy as np
 from tcgrid.base.errors import count, log, warn
 from tcgrid.forward.fitting.groups import two_levels
 from tcgrid.forward.fitting.survey_fit import fit_survey
+from tcgrid.forward.sites import SHALLOW
 from tcgrid.forward.solution import Solution
 from tcgrid.io.stations.by_values import misfit
 from tcgrid.model.dem_fit import DemFit
@@ -51,11 +52,28 @@ def _listed(stations: Survey, rows: np.ndarray) -> str:
     return ", ".join(names) + (f", and {others:,} more" if others else "")
 
 
+def _tell_ships_off_datum(stations: Survey, ships: np.ndarray, height: float, low: float) -> None:
+    """For stations that are as far from sea level as the others are from the DEM."""
+    warn(
+        f"The stations on land are about {abs(low):.1f} m {'below' if low < 0 else 'above'} the "
+        f"DEM, and those over the sea have heights of about {height:.1f} m: "
+        f"{_listed(stations, ships)}. These may be from a ship, with the same error of datum in "
+        f"all the heights. {offset_cause(height, stations.stated)}",
+        mgal=MGAL_PER_METRE * abs(height),
+    )
+
+
 def _tell_groups(stations: Survey, fit: DemFit, rows: np.ndarray, differences: np.ndarray) -> None:
     """For the stations on this fit's DEM, with their heights above it."""
     assert fit.groups
     low, high = fit.groups
     groups = [rows[np.abs(differences - level) < (high - low) / 2] for level in fit.groups]
+    at_sea = np.isin(rows, groups[1]) & (stations.height[rows] - differences < -SHALLOW)
+    if at_sea.sum() > len(groups[1]) / 2:
+        height = float(np.median(stations.height[rows[at_sea]]))
+        if abs(height - low) < SHALLOW:
+            _tell_ships_off_datum(stations, rows[at_sea], height, low)
+            return
     described = " ".join(
         f"The {name} group is about {abs(level):.1f} m {'below' if level < 0 else 'above'} the "
         f"DEM, and has {count(len(group), 'station')}: {_listed(stations, group)}."

@@ -16,7 +16,7 @@ MGAL_PER_METRE = 0.2  # the change of a Bouguer anomaly with the station's heigh
 _DATUM_SHIFT = 20.0  # metres; a DEM's own placing is seldom worse
 _TALLEST_TREES, _LOWEST_FLIGHT, _SLIGHT = 40.0, 15.0, 5.0  # metres of offset
 _EXACT = 0.1  # the largest standard error of an exact offset, as a share of the offset
-_SUSPECTED = 3.0  # standard errors
+_SUSPECTED, _SUSPECTED_AGAINST_SITING = 3.0, 2.0  # standard errors
 _NEGLIGIBLE_ERROR = 0.05  # metres; a smaller error is printed as 0.0 m
 _APPLIED = {
     (True, True): "Both were applied to the DEM. The stations were not changed.",
@@ -119,6 +119,7 @@ def _effect_on_anomalies(offset: float) -> str:
 
 def _applied_offset(fit: DemFit, stated: Collection[str]) -> str:
     side = f"{'above' if fit.up_m > 0 else 'below'} {fit.dem}"
+    where = " only at stations on the ground" * ("--platform-column" in stated)
     if not is_exact(fit):
         size = f"on average {_metres(fit.up_m, fit.offset_error, (side, side))}"
     elif (fit.spread_after_m or 0.0) < abs(fit.up_m) / 2:
@@ -126,17 +127,25 @@ def _applied_offset(fit: DemFit, stated: Collection[str]) -> str:
     else:
         size = f"on average {abs(fit.up_m):.1f} m {side}"
     return (
-        f"The stations are {size}. The terrain correction allows for it, but anomalies use the "
-        f"station heights as given. {_effect_on_anomalies(fit.up_m)} "
+        f"The stations are {size}. The terrain correction allows for it{where}, but anomalies use "
+        f"the station heights as given. {_effect_on_anomalies(fit.up_m)} "
         f"{offset_cause(fit.up_m, stated, is_exact(fit))}"
     )
+
+
+def _is_against_siting(fit: DemFit) -> bool:
+    """Whether an offset that was not applied would lift stations out of their valleys, or sink
+    them into their summits. The siting seldom imitates such an offset."""
+    is_opposite = fit.up_m * fit.siting_preference > 0
+    return is_opposite and not fit.offset_used and abs(fit.up_m) > _SLIGHT
 
 
 def _is_suspected(fit: DemFit) -> bool:
     """Whether an offset that was not applied is still hard to explain by the siting."""
     if fit.offset_used or not fit.siting_preference:
         return False
-    return abs(fit.up_m) > max(_SUSPECTED * fit.offset_error, _SLIGHT)
+    errors = _SUSPECTED_AGAINST_SITING if _is_against_siting(fit) else _SUSPECTED
+    return abs(fit.up_m) > max(errors * fit.offset_error, _SLIGHT)
 
 
 def _suspected_offset(fit: DemFit, stated: Collection[str]) -> str:
@@ -150,7 +159,7 @@ def _suspected_offset(fit: DemFit, stated: Collection[str]) -> str:
 
 
 def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[Finding]:
-    up = _metres(fit.up_m, fit.up_error_m, ("up", "down"))
+    up = _metres(fit.up_m, fit.offset_error or None, ("up", "down"))
     found: list[Finding] = []
     if fit.given:
         found.append((log.info, f"{fit.dem} was moved {_shift(fit)}, and {up}, as given."))
@@ -178,6 +187,8 @@ def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[
         found.append((log.info, text))
     elif _is_suspected(fit):
         found.append((warn_of_offset, _suspected_offset(fit, stated)))
+    elif _is_against_siting(fit) and abs(fit.up_m) > _SUSPECTED * (fit.up_error_m or 0.0):
+        found.append((log.info, _suspected_offset(fit, stated)))
     elif abs(fit.doubtful_up_m) > _SLIGHT:
         found.append((log.info, doubtful_offset(fit.dem, fit.doubtful_up_m)))
     elif fit.offset_used and not fit.given and abs(fit.up_m) > _SLIGHT:
@@ -187,8 +198,9 @@ def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[
         text = (
             f"The station heights scatter about {fit.dem} by more than its relief explains. The "
             f"scatter suggests errors of {fit.dem_error_m:.1f} m in height{of_trees} "
-            f"and {fit.position_error_m:.1f} m in position. Near each station, the DEM was "
-            "adjusted only by the part of the height difference that is likely to be real relief."
+            f"and {fit.position_error_m:.1f} m in position. Heights on two datums can also cause "
+            "it. Near each station, the DEM was adjusted only by the part of the height difference "
+            "that is likely to be real relief."
         )
         is_negligible = max(fit.dem_error_m, fit.position_error_m) < _NEGLIGIBLE_ERROR
         found.append((routine if is_negligible else log.info, text))

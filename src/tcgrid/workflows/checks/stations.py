@@ -80,8 +80,10 @@ def _tell_heights(
     tell_fit(terrain, settings, stations.stated)
     above = stations.height - found.footing
     afloat = looks_afloat(terrain, found.footing, stations.height)
-    # The depth of the water under a ship is no datum offset.
-    ashore = np.where(afloat & (above > GEOID_RANGE), np.nan, stations.height)
+    # The depth of the water under a ship is no datum offset. A low plain has the same height above
+    # the DEM everywhere.
+    is_uneven = afloat.any() and diagnose.scatter(above[afloat]) > diagnose.STEADY
+    ashore = np.where(afloat & (is_uneven | (above > GEOID_RANGE)), np.nan, stations.height)
     if tell_datums(replace(stations, height=ashore), terrain, settings, found):
         return
     off = has(found.bits, Flag.HEIGHT_MISMATCH) & ~afloat

@@ -68,7 +68,7 @@ def advice(result: Outcome) -> list[str]:
         )
     if (short := has(result.bits, Flag.LOW_COVERAGE)).any():
         coverage = result.columns[column_names.COVERAGE]
-        lowest = _worst(result, short * (1 - coverage), coverage, "")
+        lowest = _worst(result, short * (1 - coverage), np.minimum(coverage, 0.99), "")
         lines.append(f"Lowest coverage of the circle by the DEMs: {lowest}.")
     if (
         column_names.TC_SIGMA in result.columns
