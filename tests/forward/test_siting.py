@@ -96,6 +96,13 @@ def test_an_offset_that_cancels_the_siting_is_reported(tujunga, caplog):
 
 
 @pytest.mark.slow
+def test_stations_that_stand_above_their_valleys_are_reported(tujunga, caplog):
+    case = defects.sited(tujunga, tujunga.coarsened(9), "valley", 60, seed=3)
+    replace(case, height=case.height + 33).correct()
+    assert "higher than is usual" in caplog.text
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("y", [3_797_000, 3_798_000, 3_799_500])
 def test_a_level_tunnel_gets_no_shift_and_no_advised_offset(tujunga, caplog, y):
     x = np.linspace(393_000, 394_500, 30)

@@ -55,6 +55,8 @@ class DemFit:
     position_error_m: float = 0.0
     # Stations in valleys or on summits differ from the DEM by a further siting_factor R.
     siting_factor: float = 0.0
+    # How far the stations typically lie on one side of the moved DEM, in units of R.
+    siting_depth: float = 0.0
     # The mean of L / R, unless chance explains it. It is positive in valleys, negative on summits.
     siting_preference: float = 0.0
     # A further standard error of up_m, because the siting can imitate an offset.

@@ -253,14 +253,15 @@ def _with_offset(fit: DemFit, stations: Footprint, trial: _Trial) -> tuple[DemFi
     is_clear = abs(apparent) > max(_SIGNIFICANT * random_error, worthwhile)
     used = bool(is_clear and not siting.can_imitate(apparent, scatter))
     offset = apparent - siting.likely * scatter
-    siting_error = siting.standard_error * scatter
+    doubtful = 0.0 if used else _apparent_offset(view.found.height)
+    is_sited = siting.is_evident or bool(doubtful)
+    siting_error = siting.standard_error * scatter * is_sited
     if not _follows_ground(stations, trial):  # then no single offset is right
         siting_error = max(siting_error, spread_of(trial.excess))
     fit = replace(fit, up_m=offset, up_error_m=random_error, up_siting_error_m=siting_error)
-    fit = replace(fit, offset_used=used, siting_preference=siting.preference * siting.is_evident)
-    if not used:
-        fit = replace(fit, doubtful_up_m=_apparent_offset(view.found.height))
-    if siting.is_evident or fit.doubtful_up_m:
+    fit = replace(fit, offset_used=used, doubtful_up_m=doubtful)
+    fit = replace(fit, siting_preference=siting.preference * siting.is_evident)
+    if is_sited:
         doubt = fit.offset_error if used else unapplied_offset(offset, fit.offset_error)
         fit = replace(fit, offset_doubt_m=doubt)
 
@@ -305,11 +306,14 @@ def register(stations: Footprint, fit: DemFit, move: Move | None) -> DemFit:
         fit,
         spread_before_m=spread_of(before) if len(before) else None,
         spread_after_m=spread_of(found.height),
+        siting_depth=spreads.siting_depth(found, trial.view.siting.usual_relief),
     )
     if trial.view.siting_error > _UNSITED:
         fit = replace(fit, siting_factor=float(trial.siting_factor))
     if count < LEAST_FOR_SHIFT:
-        return fit
+        # Valleys and summits differ in depth, so the siting also widens the scatter.
+        of_siting = 2 * fit.siting_factor if fit.siting_preference else 0.0
+        return replace(fit, relief_factor=float(np.hypot(fit.relief_factor, of_siting)))
     squares = spreads.improved(trial.squares, spreads.sources(found), trial.excess, 12)
     fit = replace(fit, bend_factor=float(trial.bend_factor))
     fit = spreads.with_spreads(fit, found, squares, trial.view.siting.usual_relief)

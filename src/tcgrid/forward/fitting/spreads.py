@@ -20,6 +20,8 @@ _TYPICAL_OVER_USUAL = 0.9
 # The spread that relief may have, over the usual one. It falls as the share of the variance that
 # does not follow the roughness rises: relief alone seldom takes that past a half.
 _MOST_OVER_USUAL = (0.5, 0.8), (1.5, 0.9)
+_LEAST_PREFERENCE = 0.15  # the mean of L / R; below this, no siting is assumed
+_DEEPEST_SITING = 3.5  # times the usual relief factor
 _SITING_SPREAD = 1.0  # over the mean effect of the siting
 # Between these many spreads from the expected mismatch, a station turns into an outlier.
 _DOUBTED, _REJECTED = 5.0, 8.0
@@ -125,6 +127,15 @@ def _independent(excess: np.ndarray) -> float:
 def _siting_effect(fit: DemFit, found: Mismatches) -> float:
     """The size of the mean mismatch that the fit ascribes to relief, in units of R."""
     return abs(fit.bend_factor * float(found.curvature.mean()) + fit.siting_factor)
+
+
+def siting_depth(found: Mismatches, usual: float) -> float:
+    """The size of the median of (y - βL) / R on the rougher ground, if the siting can cause it."""
+    rough = found.roughness >= np.median(found.roughness)
+    each = found.excess(DemFit.bend_factor, 0.0) / np.maximum(found.roughness, LEAST_SPREAD)
+    depth = float(np.median(each[rough]))
+    is_sited = -np.sign(depth) * found.curvature.mean() > _LEAST_PREFERENCE
+    return min(abs(depth), _DEEPEST_SITING * usual) if is_sited else 0.0
 
 
 def with_spreads(fit: DemFit, found: Mismatches, squares: np.ndarray, usual: float) -> DemFit:

@@ -11,6 +11,9 @@ from tcgrid.model.input_errors import Uncertainty, dem_error_at, is_stated
 
 # The relief's error against the survey's hidden relief, fitted to hold 97% within two sigma.
 _RELIEF_SCALE, _RELIEF_POWER, _MOST_HIDDEN = 1.1, 0.9, 1.25
+# The exponents were fitted at random places. Where the stations lie deeper in valleys or higher on
+# summits than this many times R, the error grows in proportion.
+_USUAL_DEPTH = 0.21
 _MOST_OVER_UNBENT = 1.5  # the powers overrate the error under the very largest mismatches
 # Past so many cells, a correction changes with this power of a station's move, and not in step.
 _TREND_CELLS, _BEYOND_TREND = 0.9, 0.55
@@ -71,12 +74,9 @@ def relief_error(
 
     ``cliffs`` is R in cells. Near 1 the ground's pull stops growing with its relief.
     """
+    of_siting = fit.siting_depth / _USUAL_DEPTH
     if fit.usual_relief_factor is None:
-        return share * bent + (1 - share) * unbent
+        return max(of_siting, 1.0) * (share * bent + (1 - share) * unbent)
     mixed = share * np.minimum(bent, _MOST_OVER_UNBENT * unbent) + (1 - share) * unbent
-    return (
-        _RELIEF_SCALE
-        * min(fit.hidden_relief, _MOST_HIDDEN) ** _RELIEF_POWER
-        * mixed
-        / np.hypot(1, cliffs)
-    )
+    scale = _RELIEF_SCALE * min(fit.hidden_relief, _MOST_HIDDEN) ** _RELIEF_POWER
+    return max(scale, of_siting) * mixed / np.hypot(1, cliffs)
