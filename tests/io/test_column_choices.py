@@ -90,6 +90,12 @@ def test_the_ground_under_a_flight_is_not_its_height(survey, dem):
         tcgrid.check(job, dem, radius=500, station_height="free")
 
 
+def test_a_ground_survey_with_a_second_datum_still_runs_as_free(survey, dem):
+    job = survey.assign(z_gps=survey.height + 36)
+    found = tcgrid.check(job, dem, radius=500, station_height="free")
+    assert "was taken to be 'height'" in " ".join(found.doubts)
+
+
 def test_ellipsoidal_heights(survey, caplog):
     job = survey.drop(columns="height").assign(height_above_ellipsoid=survey.height + 36)
     both = tcgrid.read_stations(job.assign(height_above_geoid=survey.height))

@@ -133,7 +133,9 @@ class HeightChoices:
                 lambda place: place in on_dem and columns.is_outranked(place),
             )
             # The stations may still be on the ground, if the rival differs only by its datum.
-            if released in on_dem and not all(map(self._is_ellipsoidal, columns.others(released))):
+            if released in on_dem and any(
+                self._is_aloft(columns, other, released) for other in columns.others(released)
+            ):
                 released = None
                 columns.ranks = ranks | dict.fromkeys(on_dem, 0)  # to offer them last
         elif _current_purpose().station_height is not None:
@@ -142,6 +144,17 @@ class HeightChoices:
 
     def _is_ellipsoidal(self, place: int) -> bool:
         return headers.names_ellipsoid(self.table.labels[place], or_datum=True)
+
+    def _is_aloft(self, columns: Shortlist, place: int, ground: int) -> bool:
+        """Whether a column is likelier to be an aircraft's height than the ground's on another
+        datum."""
+        above = columns.values[place] - columns.values[ground]
+        is_altitude = any(
+            word.startswith("alt") for word in headers.words(self.table.labels[place])
+        )
+        if not _is_like_geoid(above):
+            return True
+        return is_altitude and median(above) > 0 and not self._is_ellipsoidal(place)
 
     def _rule_out_by_name(self, columns: Shortlist) -> None:
         labels, ranks = self.table.labels, columns.ranks
@@ -169,8 +182,7 @@ class HeightChoices:
                     self._is_ellipsoidal(other) != self._is_ellipsoidal(place)
                     and other not in on_dem
                     and not headers.is_of_another(self.table.labels[other])
-                    and largest(geoid) < _GEOID
-                    and median(np.abs(geoid - median(geoid))) < _GEOID_RELIEF
+                    and _is_like_geoid(geoid)
                 ):
                     return True
             return False
@@ -255,6 +267,11 @@ def metres_or_feet(
         ],
         lambda one, other: _mgal_per_metre() * (one - other) * largest(height),
     )
+
+
+def _is_like_geoid(difference: np.ndarray) -> bool:
+    is_smooth = median(np.abs(difference - median(difference))) < _GEOID_RELIEF
+    return largest(difference) < _GEOID and is_smooth
 
 
 def _is_small(height: np.ndarray) -> bool:
