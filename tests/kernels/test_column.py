@@ -52,8 +52,8 @@ def field_probe(station, context, given):
     first = address(given)
     east, north, chord2 = load(first), load(first + 64), load(first + 128)
     z, top = load(first + 192), load(first + 256)
-    column = place_column(station, east, north, chord2, z, top, splat(0.0))
-    add_field(context, column, splat(station.stretch**2), column_field(column, True))
+    column = place_column(station, east, north, chord2, z, top - station.base, splat(0.0))
+    add_field(context, column, splat(1.0), column_field(column, True))
 
 
 def correction_columns(station, context, foot, z, rise):

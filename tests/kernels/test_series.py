@@ -327,8 +327,8 @@ def field_probe(station, context, group, queue, out):
     field_far._sum_general(station, context, Rings(0, 1, False, 0.0), address(queue))
 
     x, y, z = foot = blocks_from(first, 0.0, 0.0, 0.0)
-    top = load(first + at.HEIGHT) - station.height
-    field, tensor = point_field(station, context, first, foot, top, splat(1.0), True)
+    length = load(first + at.HEIGHT) - station.height - station.base
+    field, tensor = point_field(station, context, first, foot, length, splat(1.0), True)
     chord2 = x * x + y * y + z * z + spread_of(first)
     estimate = field_far._estimate_error(station, context, first, chord2, sqrt(chord2), False)
     results = field[:1] + field[2:] + tensor + (estimate.whole,)
@@ -340,7 +340,7 @@ def field_series(blocks, bottom, strictness=(0.0, 0.0, 0.0)):
     station = station_on_sphere(HEIGHT, bottom - HEIGHT)
     sums, out = FieldSums(strictness), lanes(*[0] * 10)
     field_probe(station, sums.context, blocks.group, np.zeros(LISTS_BYTES, np.uint8), out)
-    return {"series": sums.by_lane() * station.stretch**2, "points": out[:9].T, "estimate": out[9]}
+    return {"series": sums.by_lane(), "points": out[:9].T, "estimate": out[9]}
 
 
 # These blocks stand on sea level.

@@ -12,7 +12,8 @@ which start at the station, and is then turned to the station's axes:
 
 With r₁ and r₂ the distances to its ends, and s = r₁ + r₂, its potential is 2 atanh(Δ/s) (eq. 20).
 That form has no cancellation, however far away the column is. The column widens with height, which
-is taken to first order about its middle. All values are for a unit of G, density and area.
+is taken to first order about its middle. All values are for a unit of G and density, and for a unit
+of area on the ellipsoid.
 """
 
 from typing import NamedTuple
@@ -21,7 +22,7 @@ from tcgrid.base.constants import ECCENTRICITY2
 from tcgrid.kernels.field import context as sums
 from tcgrid.kernels.field.context import Context, add_to_sum
 from tcgrid.kernels.formulas.column import log
-from tcgrid.kernels.pyramid.station import Station
+from tcgrid.kernels.pyramid.station import Station, base_height
 from tcgrid.kernels.runtime.jit import inline
 from tcgrid.kernels.runtime.simd import Lanes, bits, inverse_sqrt, like, maximum, where
 
@@ -47,8 +48,8 @@ class Column(NamedTuple):
     inv_r_low: Lanes  # 1/r₁ and 1/r₂
     inv_r_high: Lanes
     length: Lanes  # Δ; negative if the top lies below the base
-    width: Lanes  # at its middle, as a multiple of its width at the station's height
-    curvature: Lanes  # of the Earth, in the direction to the column
+    width: Lanes  # at its middle, as a multiple of its width on the ellipsoid
+    curvature: Lanes  # of the ellipsoid, in the direction to the column
 
 
 @inline
@@ -60,10 +61,27 @@ def east_and_north(context: Context, x: Lanes, y: Lanes, z: Lanes) -> tuple[Lane
 
 
 @inline
+def curvature_towards(station: Station, z: Lanes, inv_chord2: Lanes) -> Lanes:
+    """The curvature of the sphere that touches the ellipsoid at the station and meets a foot.
+
+    The foot lies at z along the Earth's axis. With the radius N of the prime vertical, the
+    curvature is exactly (1 + e'² z²/chord²) / N. Near the station, this is Euler's formula.
+    """
+    prime_vertical = station.curvature * station.stretch
+    return prime_vertical + (prime_vertical * _SECOND_ECCENTRICITY2) * (z * z * inv_chord2)
+
+
+@inline
 def place_column(
-    station: Station, east: Lanes, north: Lanes, chord2: Lanes, z: Lanes, top: Lanes, spread: Lanes
+    station: Station,
+    east: Lanes,
+    north: Lanes,
+    chord2: Lanes,
+    z: Lanes,
+    length: Lanes,
+    spread: Lanes,
 ) -> Column:
-    """The columns from ``station.base`` up to the rise ``top``.
+    """The columns that start at ``station.base`` and have this length.
 
     Their feet lie at these offsets and this squared chord, and at z along the Earth's axis. For a
     block, ``spread`` is its variance of position; for a single column it is 0.
@@ -71,29 +89,29 @@ def place_column(
     horizontal2 = east * east + north * north + 1e-20
     inv_horizontal = inverse_sqrt(horizontal2)
     inv_chord = inverse_sqrt(chord2)
-    # Euler's formula for the curvature in a direction, in which z/chord is cos(azimuth) cos φ.
-    k = station.curvature * (1 + _SECOND_ECCENTRICITY2 * (z * inv_chord) * (z * inv_chord))
+    k = curvature_towards(station, z, inv_chord * inv_chord)
+    stretch = 1 + k * station.height  # of lengths, from the ellipsoid to the station's height
     is_curved = station.curvature != 0
-    away = station.stretch * (horizontal2 * inv_horizontal if is_curved else chord2 * inv_chord)
+    horizontal = horizontal2 * inv_horizontal if is_curved else chord2 * inv_chord
+    away = stretch * horizontal
 
-    # On the column, the station's height lies at b = k d²/2. The centroid of a block lies a little
-    # below the curved surface.
-    drop = (0.5 * station.stretch**2) * k * chord2
-    zero_rise = drop - (0.5 * k) * spread
-    low = station.base + zero_rise
-    high = top + zero_rise
+    # On the column, the station's height lies at b = stretch * drop. The centroid of a block lies
+    # a little below the curved surface.
+    drop = (0.5 * k) * chord2
+    low = station.base + (stretch * drop - (0.5 * k) * spread)
+    high = low + length
     return Column(
         east * inv_horizontal,
         north * inv_horizontal,
         1 - k * drop,
-        k * away,
+        k * horizontal,
         away,
         low,
         high,
         inverse_sqrt(away * away + low * low),
         inverse_sqrt(away * away + high * high),
-        top - station.base,
-        1 + (0.5 * k) * (top + station.base),
+        length,
+        1 + k * (base_height(station) + 0.5 * length),
         k,
     )
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from tcgrid.kernels.field import near
 from tcgrid.kernels.field.context import (
-    AREA,
     INNER_RADIUS,
     LOWEST,
     LOWEST_RISE,
@@ -30,7 +29,7 @@ from tcgrid.kernels.field.points import add_turned_sums
 from tcgrid.kernels.pyramid import station_table
 from tcgrid.kernels.pyramid.geometry import prefetch_nodes
 from tcgrid.kernels.pyramid.rings import Rings
-from tcgrid.kernels.pyramid.station import NEAR_ZONE_CELLS, Station
+from tcgrid.kernels.pyramid.station import NEAR_ZONE_CELLS
 from tcgrid.kernels.pyramid.tree import Tree
 from tcgrid.kernels.pyramid.walk import PREFETCH_ROWS, WALK_BYTES
 from tcgrid.kernels.runtime.addresses import FLOAT64_BYTES, Address
@@ -71,11 +70,9 @@ class FieldSum(NamedTuple):
 
 
 @inline
-def _add_sums(station: Station, context: Context, out: np.ndarray) -> None:
+def _add_sums(context: Context, out: np.ndarray) -> None:
     for which in range(SUMS):
-        # The fields are for a unit of area at the station's height, and areas are on the ellipsoid.
-        scale = 1.0 if which == AREA else station.stretch**2
-        out[which] += sum_of(context.sums, which) * scale
+        out[which] += sum_of(context.sums, which)
 
 
 @kernel
@@ -108,7 +105,7 @@ def sum_near_field(
             near.add_between(station, near_context, patch, inner, outer)
         lowest = station.height - largest(-load(scratch + LOWEST_RISE))
         out[n, LOWEST] = min(out[n, LOWEST], lowest)
-        _add_sums(station, context, out[n])
+        _add_sums(context, out[n])
 
 
 @kernel
@@ -131,5 +128,5 @@ def sum_far_field(
         radii = station_row + FLOAT64_BYTES * first_radius
         rings = Rings(radii, 2 if has_hole else 1, has_hole, reach)
         add_far_zone(station, context, rings, root, scratch + SUMS_BYTES)
-        _add_sums(station, context, out[n])
+        _add_sums(context, out[n])
         add_turned_sums(context, out[n])

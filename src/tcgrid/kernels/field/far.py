@@ -46,7 +46,7 @@ from tcgrid.kernels.pyramid.lists import Listed, clear_list, has_item, item_of, 
 from tcgrid.kernels.pyramid.opening import ErrorEstimate, narrow_rings, open_blocks
 from tcgrid.kernels.pyramid.rings import Rings, area_sign, inside_share, radius_at
 from tcgrid.kernels.pyramid.stack import SHALLOW, Opened, child_of, flagged
-from tcgrid.kernels.pyramid.station import Station, bump_reaches_far_zone, is_level
+from tcgrid.kernels.pyramid.station import Station, base_height, bump_reaches_far_zone, is_level
 from tcgrid.kernels.pyramid.walk import make_walk
 from tcgrid.kernels.runtime.addresses import Address, has_lane, without_lowest
 from tcgrid.kernels.runtime.jit import inline
@@ -64,16 +64,19 @@ from tcgrid.kernels.runtime.simd import (
 )
 
 _TALLEST_POINT = 0.3  # no block is taken as a point if its length is more of its distance than this
+_ROUNDING = 1e-7  # of float32
 _LEAST_SHARE = 1e-4  # a smaller part of a cut block is left at the block's centroid
 
 
 @inline
-def _top_of(station: Station, height: Lanes, chord2: Lanes) -> Lanes:
-    """The rise at which columns end, for terrain of this height at this squared distance."""
-    rise = splat(station.level) if is_level(station) else height - station.height
+def _length_of(station: Station, height: Lanes, chord2: Lanes) -> Lanes:
+    """The length of the columns, for terrain of this height at this squared distance."""
+    if is_level(station):
+        return splat(station.level - station.base)
+    length = height - base_height(station)
     if bump_reaches_far_zone(station):
-        rise += station.bump * bump_shape(chord2, 1 / station.bump_radius**2)
-    return rise
+        length += station.bump * bump_shape(chord2, 1 / station.bump_radius**2)
+    return length
 
 
 @inline
@@ -95,7 +98,7 @@ def _estimate_error(
     is_shallow: bool,
 ) -> ErrorEstimate:
     """The error of each block's series, from the sizes of the terms that it omits (eq. 23)."""
-    top = _top_of(station, load(group + at.HEIGHT), chord2)
+    top = station.base + _length_of(station, load(group + at.HEIGHT), chord2)
     hh = splat(0.0) if is_level(station) else load(group + at.HH)
     bound = load(group + at.BOUND)
     length = abs(top - station.base)
@@ -111,6 +114,8 @@ def _estimate_error(
     if not is_shallow:
         oblong = _oblong_part(group) * inv_r2
         whole += fitted.BLOCK_OBLONG * oblong * minimum(length * length * inv_r2, 1.0) * length
+        # The dipoles at a column's two ends nearly cancel, which leaves their rounding errors.
+        whole += _ROUNDING * ratio2 * chord
     cut = (fitted.CUT_SHAPE * length * bound * inv_r + fitted.CUT_RELIEF * deviation) * scale
     # The quarters of a page do not know their sides, which _wanted_part needs. This least error
     # keeps them from being used where a radius cuts them.
@@ -171,9 +176,9 @@ def _add_nodes(
             share += cell_share_inside(leaf, nodes, radius_at(rings, ring)) * area_sign(rings, ring)
 
         counts = (height == height) & (nodes.area > 0)  # a missing node is NaN
-        top = where(counts, _top_of(station, height, nodes.chord2), station.base)
+        length = where(counts, _length_of(station, height, nodes.chord2), 0.0)
         east, north = east_and_north(context, nodes.x, nodes.y, nodes.z)
-        column = place_column(station, east, north, nodes.chord2, nodes.z, top, splat(0.0))
+        column = place_column(station, east, north, nodes.chord2, nodes.z, length, splat(0.0))
         area = where(counts, nodes.area * share, 0.0)
         add_field(context, column, area, column_field(column, context.gradients))
     return stack
@@ -187,9 +192,9 @@ def _wanted_part(
     first_ring: int,
     last_ring: int,
     foot: Offsets,
-    top: Lanes,
+    length: Lanes,
 ) -> tuple[Lanes, Offsets, Lanes]:
-    """Each block's share between the radii (eq. 15), and that part's centroid and mean rise."""
+    """Each block's share between the radii (eq. 15), and that part's centroid and mean length."""
     x, y, z = foot
     chord2 = x * x + y * y + z * z + TINY2
     inv_chord = inverse_sqrt(chord2)
@@ -208,9 +213,9 @@ def _wanted_part(
     # The part's centroid lies moment/share farther out. This is that, divided by chord * rr.
     shift = where(share > _LEAST_SHARE, moment * inv_chord / (share * rr), 0.0)
     if not is_level(station):
-        top += shift * tilt_along(group, x, y, z)
+        length += shift * tilt_along(group, x, y, z)
     farther = 1 + shift * rr
-    return share, (x * farther, y * farther, z * farther), top
+    return share, (x * farther, y * farther, z * farther), length
 
 
 @inline
@@ -230,11 +235,13 @@ def _sum_shallow(
         group, ring = item.group, item.first_ring
         foot = blocks_from(group, station.x, station.y, station.z)
         area = where(mask_of(item.blocks), load(group + at.AREA), 0.0)
-        top = load(group + at.HEIGHT) - station.height
+        length = load(group + at.HEIGHT) - base_height(station)
         if is_cut:
-            share, foot, top = _wanted_part(station, rings, group, ring, ring + 1, foot, top)
+            share, foot, length = _wanted_part(station, rings, group, ring, ring + 1, foot, length)
             area *= share
-        more_field, more_tensor = point_field(station, context, group, foot, top, area, not is_cut)
+        more_field, more_tensor = point_field(
+            station, context, group, foot, length, area, not is_cut
+        )
         field = added(field, more_field)
         if context.gradients:
             tensor = added(tensor, more_tensor)
@@ -255,21 +262,21 @@ def _sum_general(station: Station, context: Context, rings: Rings, queue: Addres
         x, y, z = blocks_from(group, station.x, station.y, station.z)
         area = load(group + at.AREA)
         spread = spread_of(group)
-        top = _top_of(station, load(group + at.HEIGHT), x * x + y * y + z * z + spread)
+        length = _length_of(station, load(group + at.HEIGHT), x * x + y * y + z * z + spread)
         if last_ring > first_ring:
-            share, (x, y, z), top = _wanted_part(
-                station, rings, group, first_ring, last_ring, (x, y, z), top
+            share, (x, y, z), length = _wanted_part(
+                station, rings, group, first_ring, last_ring, (x, y, z), length
             )
             area *= share
         if not is_level(station):  # columns widen with height, so relief adds a little mass
-            top += station.curvature * load(group + at.HH)
+            length += station.curvature * load(group + at.HH)
 
         # The series of a block that is not in the item may be infinite, so make that block empty.
         mask = mask_of(lanes)
-        top = where(mask, top, station.base)
+        length = where(mask, length, 0.0)
         chord2 = x * x + y * y + z * z + TINY2
         east, north = east_and_north(context, x, y, z)
-        column = place_column(station, east, north, chord2, z, top, spread)
+        column = place_column(station, east, north, chord2, z, length, spread)
         inv_chord = inverse_sqrt(chord2)
         direction = x * inv_chord, y * inv_chord, z * inv_chord
         moments = masked_moments(mask, turned_moments(station, context, group, column, direction))

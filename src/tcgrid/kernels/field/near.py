@@ -111,7 +111,8 @@ def _columns_at(
     east = x * context.x_axis[0] + y * context.y_axis[0]
     north = x * context.x_axis[1] + y * context.y_axis[1]
     z = north * context.field.north[2]
-    column = place_column(station, east, north, chord2, z, maximum(rise, patch.floor), splat(0.0))
+    length = maximum(rise, patch.floor) - station.base
+    column = place_column(station, east, north, chord2, z, length, splat(0.0))
     area = surface_area(patch, du, dv, chord2 * inverse_sqrt(chord2), station.cell)
     return column, area, rise
 

@@ -8,12 +8,12 @@ once, at the end.
 import numpy as np
 
 from tcgrid.kernels.field import context as sums
-from tcgrid.kernels.field.column import Triple
+from tcgrid.kernels.field.column import Triple, curvature_towards
 from tcgrid.kernels.field.context import Context, add_to_sum, sum_of
 from tcgrid.kernels.field.series import FOURTH_ORDER
 from tcgrid.kernels.formulas.pagemap import Vector, dot
 from tcgrid.kernels.pyramid import layout as at
-from tcgrid.kernels.pyramid.station import Station
+from tcgrid.kernels.pyramid.station import Station, base_height
 from tcgrid.kernels.runtime.addresses import VECTOR_BYTES, Address
 from tcgrid.kernels.runtime.jit import inline
 from tcgrid.kernels.runtime.simd import Lanes, inverse_sqrt, load, splat, store, where
@@ -46,26 +46,25 @@ def point_field(
     context: Context,
     group: Address,
     foot: Triple,
-    top: Lanes,
+    length: Lanes,
     area: Lanes,
     is_square: bool,
 ) -> PointSums:
     """What a group's blocks add to the sums.
 
-    ``foot`` is each centroid from the station's foot, and ``top`` is each mean rise. The
+    ``foot`` is each centroid from the station's foot, and ``length`` is each mean length. The
     fourth-order term is added only if the blocks are whole squares, and not parts that a radius has
     cut off.
     """
-    k = station.curvature * station.stretch  # on the ellipsoid
+    k = curvature_towards(station, foot[2], 1 / (_dot(foot, foot) + 1e-6))
     up = splat(context.up[0]), splat(context.up[1]), splat(context.up[2])
-    length = top - station.base
-    middle = 0.5 * top + 0.5 * station.base
+    middle = base_height(station) + 0.5 * length  # above sea level
     hh = where(area > 0, load(group + at.HH), 0.0)
 
     # 1. The block's middle: its distance r, the unit vector e towards it, and its own vertical n.
-    width = station.stretch + k * middle
-    normal = _plus(up, splat(k), foot)
-    place = _plus(_times(width, foot), middle, up)
+    width = 1 + k * middle
+    normal = _plus(up, k, foot)
+    place = _plus(_plus(foot, middle, normal), splat(-station.height), up)
     inv_r = inverse_sqrt(_dot(place, place) + 1e-6)
     unit = _times(inv_r, place)
     inv_r2 = inv_r * inv_r
@@ -73,7 +72,7 @@ def point_field(
 
     # 2. Its mass M and dipole D. The higher parts of a column are wider, which adds a little mass
     # and raises the centre.
-    mass = length + k * hh
+    mass = length + k * (hh + (1 / 12) * k * length2 * length)
     tilt = load(group + at.XH), load(group + at.YH), load(group + at.ZH)
     dipole = _plus(tilt, 0.5 * hh + (k / 6) * length2 * length, normal)
 

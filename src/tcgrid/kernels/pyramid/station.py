@@ -65,6 +65,15 @@ def read_station(station_row: Address, curvature: float) -> Station:
 
 
 @inline
+def base_height(station: Station) -> float:
+    """Where the columns start, above sea level.
+
+    Measure their lengths from this. In float32, heights above a satellite keep too few digits.
+    """
+    return station.height + station.base
+
+
+@inline
 def is_level(station: Station) -> bool:
     """Whether the columns end at a constant height, and not at the terrain."""
     return not math.isnan(station.level)
