@@ -99,28 +99,6 @@ def test_a_cap_above_and_inside(height):
     )
 
 
-def test_a_full_shell():
-    globe = tcgrid.Dem(
-        np.full((720, 1440), 1000.0), np.arange(-179.875, 180, 0.25), np.arange(-89.875, 90, 0.25)
-    )
-    found = tcgrid.field(
-        {"lon": 10, "lat": 45, "height": [3000.0]}, globe, radius="20040km", **EVERY
-    )
-    mass, r = (
-        4 / 3 * np.pi * G_RHO * ((RADIUS_AT_45 + 1000) ** 3 - RADIUS_AT_45**3),
-        RADIUS_AT_45 + 3000,
-    )
-    assert_close(
-        found,
-        {
-            V: mass / r,
-            "g_d_mgal": 1e5 * mass / r**2,
-            "g_dd_eotvos": 2e9 * mass / r**3,
-            "g_ee_eotvos": -1e9 * mass / r**3,
-        },
-    )
-
-
 @pytest.mark.slow
 @METHODS
 def test_an_inclined_plane(method):

@@ -25,6 +25,16 @@ def terrain_less_bouguer(job: "Job") -> list[Body]:
 
 
 @dataclass(frozen=True)
+class FixedBodies:
+    """Masses whose levels and densities are already known at each of a job's stations."""
+
+    bodies: list[Body]
+
+    def __call__(self, _job: "Job") -> list[Body]:
+        return self.bodies
+
+
+@dataclass(frozen=True)
 class Job:
     """The field of some masses at some stations, ring by ring."""
 
@@ -81,7 +91,10 @@ class Job:
         return self.sites.bump(relief.sheet.shape) if relief.bends else np.zeros(len(self.sites))
 
     def only(self, rows: slice | np.ndarray) -> "Job":
-        return replace(self, sites=self.sites[rows])
+        masses = self.masses
+        if isinstance(masses, FixedBodies):
+            masses = FixedBodies([body.only(rows) for body in masses.bodies])
+        return replace(self, sites=self.sites[rows], masses=masses)
 
     def densities(self) -> list[Values]:
         """The density of each material under the stations, from the rock up."""
@@ -97,6 +110,19 @@ class Job:
         """The places at these metres from station n, as lists."""
         lon, lat = destinations(self.sites.lon[n], self.sites.lat[n], east.ravel(), north.ravel())
         return lon, lat
+
+    def destinations(
+        self, distance: np.ndarray, azimuth: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The longitudes and latitudes at these distances and azimuths from every station, on a
+        sphere, as [station, point]."""
+        sites = self.sites
+        lat, arc = np.radians(sites.lat)[:, None], distance / sites.earth_radius[:, None]
+        north, east = np.sin(arc) * np.cos(azimuth), np.sin(arc) * np.sin(azimuth)
+        sine = np.sin(lat) * np.cos(arc) + np.cos(lat) * north
+        turn = np.arctan2(east, np.cos(lat) * np.cos(arc) - np.sin(lat) * north)
+        lon = (sites.lon[:, None] + np.degrees(turn) + 180) % 360 - 180
+        return lon, np.degrees(np.arcsin(np.clip(sine, -1, 1)))
 
     def charted(self, chart: Chart, east: np.ndarray, north: np.ndarray) -> Strata:
         """The strata at lists of metres from a chart's centre. Equal tops are one array."""

@@ -7,7 +7,7 @@ terrain, such as the top of a material or the base of a root.
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -80,6 +80,18 @@ class Body:
     share: Shape | None = None  # multiplies the density from place to place
     bends: bool = True  # its shapes follow the ground when that is bent to a station
 
+    def only(self, rows: slice | np.ndarray) -> "Body":
+        """The body for some of its stations."""
+
+        def part(values: Values) -> Values:
+            return values[rows] if isinstance(values, np.ndarray) and values.ndim else values
+
+        lower, upper = (
+            Level(part(bound.height)) if isinstance(bound, Level) else bound
+            for bound in (self.lower, self.upper)
+        )
+        return replace(self, lower=lower, upper=upper, density=part(self.density))
+
 
 @functools.lru_cache(maxsize=16)
 def _ones(shape: tuple[int, ...]) -> np.ndarray:
@@ -145,6 +157,14 @@ def level_bodies(tops: Iterable[Values], densities: Iterable[Values]) -> list[Bo
     """A column of materials continued sideways, counted from sea level: a Bouguer body."""
     levels = itertools.pairwise([Level(0.0), *map(Level, tops)])
     return [Body(*bounds, density) for bounds, density in zip(levels, densities, strict=True)]
+
+
+def layers_between(
+    old: Iterable[Values], new: Iterable[Values], densities: Sequence[Values]
+) -> list[Body]:
+    """The level bodies with the new tops, minus those with the old ones."""
+    steps = density_steps(densities)
+    return [Body(Level(a), Level(b), step) for a, b, step in zip(old, new, steps, strict=True)]
 
 
 def rock_beyond_level(shape: Shape, level: Values, density: Values, graded: bool) -> list[Body]:

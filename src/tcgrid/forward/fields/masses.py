@@ -1,7 +1,7 @@
 """The masses whose field is asked for, and that field at a piece of the stations."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,13 +12,15 @@ from tcgrid.base.flags import Flag
 from tcgrid.forward import engine
 from tcgrid.forward.coverage import surroundings
 from tcgrid.forward.fields import walk
-from tcgrid.forward.fields.levels import COMPONENTS, NN, levels_field
-from tcgrid.forward.job import Job, terrain_less_bouguer
+from tcgrid.forward.fields.levels import COMPONENTS, NN
+from tcgrid.forward.fields.zones import LEAST_CLEARANCE, Limits, whole_field
+from tcgrid.forward.job import Job
 from tcgrid.forward.sites import Sites, place
 from tcgrid.forward.solution import Part
 from tcgrid.model.body import (
     Body,
     Values,
+    layers_between,
     level_bodies,
     terrain_beyond_levels,
 )
@@ -29,7 +31,6 @@ from tcgrid.model.terrain.reference import ReferenceTop, reference_tops
 from tcgrid.model.terrain.surface import Surface
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
-LEAST_CLEARANCE = 0.1  # metres; gradients jump at every surface
 REFERENCE_HEIGHT, DEPTH_IN_REFERENCE, WIDTH = range(len(COMPONENTS), len(COMPONENTS) + 3)
 
 
@@ -41,6 +42,10 @@ class Masses:
     # What must be added to the field of the roots, per unit of G, from a way to sum other jobs.
     bending: Callable[[Job, Callable[[Job], np.ndarray]], np.ndarray] | None = None
 
+    @property
+    def is_residual(self) -> bool:
+        return self.reference is not None
+
     def _levels(self, job: Job) -> tuple[list[np.ndarray], list[Values]]:
         """The reference's tops at the stations, and their densities."""
         assert self.reference
@@ -50,28 +55,43 @@ class Masses:
         )
         return tops, job.densities()[: len(tops)]
 
-    def _less_reference(self, job: Job) -> list[Body]:
-        """The reference less its own level bodies, to be taken away."""
-        assert self.reference
+    def _beyond_levels(
+        self, job: Job, bases: Sequence[np.ndarray], of_reference: list[np.ndarray]
+    ) -> list[Body]:
+        """Each surface of the terrain and of any reference, from these levels."""
+        densities = job.densities()
+        bodies = terrain_beyond_levels(bases, densities, job.graded)
+        if not self.reference:
+            return bodies + [replace(body, bends=False) for body in self.roots]
         surface, layers = self.reference, job.terrain.layers
-        bodies = terrain_beyond_levels(
-            *self._levels(job),
+        theirs = terrain_beyond_levels(
+            of_reference,
+            densities[: len(of_reference)],
             job.graded,
             lambda material: ReferenceTop(surface, layers, bool(material)),
         )
-        return [replace(body, density=-body.density, bends=False) for body in bodies]
+        return bodies + [replace(body, density=-body.density, bends=False) for body in theirs]
 
     def __call__(self, job: Job) -> list[Body]:
-        """All that is summed: each surface beyond its level under the station."""
-        roots = [replace(body, bends=False) for body in self.roots]
-        return terrain_less_bouguer(job) + (self._less_reference(job) if self.reference else roots)
+        """What is summed near the stations: each surface beyond its level under the station."""
+        of_reference = self._levels(job)[0] if self.reference else []
+        return self._beyond_levels(job, list(job.sites.bases.T), of_reference)
 
-    def _level_bodies(self, job: Job) -> list[Body]:
-        """The rest, which has a closed form."""
+    def beyond(self, job: Job, tops: Sequence[np.ndarray]) -> list[Body]:
+        """What is summed far from the stations. Residual terrain starts from sea level."""
+        zero, of_reference = np.zeros(len(job.sites)), []
+        if self.reference:
+            tops, of_reference = [zero] * len(tops), [zero] * len(self._levels(job)[0])
+        return [replace(body, bends=False) for body in self._beyond_levels(job, tops, of_reference)]
+
+    def level_bodies(self, job: Job) -> tuple[list[Body], np.ndarray]:
+        """The rest of the masses near the stations, and the stations' heights beside them."""
+        sites = job.sites
         if not self.reference:
-            return level_bodies(job.sites.own_bases.T, job.densities())
-        theirs = [replace(body, density=-body.density) for body in level_bodies(*self._levels(job))]
-        return level_bodies(job.sites.bases.T, job.densities()) + theirs
+            return level_bodies(sites.own_bases.T, job.densities()), sites.own_height
+        theirs = self._levels(job)[0]
+        theirs += theirs[-1:] * (sites.bases.shape[1] - len(theirs))
+        return layers_between(theirs, sites.bases.T, job.densities()), sites.height
 
     def _clearance(self, job: Job) -> np.ndarray:
         """Each station's distance from the nearest jump in density above or below it."""
@@ -80,17 +100,6 @@ class Masses:
         others = self._levels(job)[0] if self.reference else [0 * sites.height]
         return np.abs(np.array([*sites.bases.T, *others]) - sites.height).min(axis=0)
 
-    def _beyond_the_dem(
-        self, job: Job, gap: np.ndarray, limits: walk.Tolerances, gradients: np.ndarray
-    ) -> np.ndarray:
-        """The field of the level bodies where there is no DEM. Residual terrain has none there."""
-        inner = np.clip(gap / 2, max(job.edges[0], LEAST_CLEARANCE), job.edges[-1])
-        whole = levels_field(
-            self._level_bodies(job), job.sites.height, (inner, job.edges[-1]), job.earth
-        )
-        covered = replace(job, masses=self._level_bodies, held=job.sheets)
-        return whole - walk.on_pyramid(covered, limits, gradients, inner).values
-
     def solve(self, rows: np.ndarray, job: Job) -> Part:
         started, sites, settings = time.perf_counter(), job.sites, job.settings
         limits, clearance = walk.tolerances(self.request, settings), self._clearance(job)
@@ -98,17 +107,8 @@ class Masses:
         # Pratt's columns are summed from the ground, which loses the gradients inside them.
         buried = any(body.share for body in self.roots) & (sites.height < sites.bases[:, 0])
         gradients = asked & (clearance >= LEAST_CLEARANCE) & ~buried
-        sums = walk.on_pyramid(job, limits, gradients)
-        coverage, gap, void = surroundings(job, sums.area)
-        values = walk.plainly(job) if settings.method.name == "exact" else sums.values
-        height = sites.height if self.reference else sites.own_height
-        values = values + levels_field(
-            self._level_bodies(job), height, (job.edges[0], job.edges[-1]), job.earth
-        )
-        if self.reference and (short := coverage < 1).any():
-            values[short] -= self._beyond_the_dem(
-                job.only(short), gap[short], limits, gradients[short]
-            )
+        values, area = whole_field(job, self, Limits(limits, gradients))
+        coverage, gap, void = surroundings(job, area)
         if self.bending:
             values += self.bending(
                 job, lambda each: walk.after_loading(each, limits, np.full(len(each.sites), asked))

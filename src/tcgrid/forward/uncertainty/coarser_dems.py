@@ -86,16 +86,6 @@ def _to_edge(surface: Surface, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     return nearest
 
 
-def _destinations(job: Job, distance: np.ndarray, azimuth: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Longitudes and latitudes at these distances and azimuths from the stations, on a sphere."""
-    lat, arc = np.radians(job.sites.lat)[:, None], distance / job.sites.earth_radius[:, None]
-    north, east = np.sin(arc) * np.cos(azimuth), np.sin(arc) * np.sin(azimuth)
-    sine = np.sin(lat) * np.cos(arc) + np.cos(lat) * north
-    turn = np.arctan2(east, np.cos(lat) * np.cos(arc) - np.sin(lat) * north)
-    lon = (job.sites.lon[:, None] + np.degrees(turn) + 180) % 360 - 180
-    return lon, np.degrees(np.arcsin(np.clip(sine, -1, 1)))
-
-
 def points_around(job: Job) -> Points:
     """The rings run from the edge of each station's own DEM to the radius, in equal ratios."""
     sites, surfaces = job.sites, job.terrain.surface.chain()
@@ -108,7 +98,7 @@ def points_around(job: Job) -> Points:
     inner, outer = (np.repeat(each, _RAYS, axis=1) for each in (edges[:, :-1], edges[:, 1:]))
     distance = np.sqrt(inner * outer)
     area = 2 * np.pi / _RAYS * distance**2 * np.log(outer / inner)
-    lon, lat = _destinations(job, distance, np.tile(_AZIMUTHS, _RINGS))
+    lon, lat = job.destinations(distance, np.tile(_AZIMUTHS, _RINGS))
 
     dem = np.full(lon.shape, -1)
     left = np.broadcast_to((first < job.edges[-1])[:, None], lon.shape).copy()
@@ -137,7 +127,7 @@ def _measured_variance(job: Job, surface: Surface, begins: np.ndarray, length: f
     if not len(close):
         return found
     radius = 0.9 * begins[close]
-    circle = _destinations(job.only(close), radius[:, None], _AZIMUTHS)
+    circle = job.only(close).destinations(radius[:, None], _AZIMUTHS)
     hidden = _hidden_relief(job, surface, *circle)
     # Points that are 60° apart on a circle are one radius apart.
     variogram = np.mean((hidden - np.roll(hidden, _RAYS // 6, axis=1)) ** 2, axis=1) / 2

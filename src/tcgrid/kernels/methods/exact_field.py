@@ -119,6 +119,26 @@ def field_of_points(
 
 
 @kernel
+def field_of_layers(
+    chord: Reals2,
+    azimuth: Reals2,
+    curvature: Reals2,
+    area: Reals2,
+    station: Reals,
+    bottom: Reals,
+    top: Reals,
+) -> np.ndarray:
+    """``field_of_points`` for a level layer around each station, from arrays [station, point]."""
+    out = np.zeros((len(station), _COMPONENTS))
+    for n in range(len(station)):
+        for i in range(chord.shape[1] if top[n] != bottom[n] else 0):
+            east, north = math.sin(azimuth[n, i]), math.cos(azimuth[n, i])
+            column = area[n, i], chord[n, i], east, north, curvature[n, i]
+            _add_column(out[n], *column, station[n], bottom[n], top[n])
+    return out
+
+
+@kernel
 def field_of_nodes(
     positions: Reals2,
     sides: Reals3,

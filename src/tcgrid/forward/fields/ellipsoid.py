@@ -1,0 +1,104 @@
+"""The field of distant level layers on the ellipsoid, by quadrature.
+
+levels.py has closed forms on the sphere that fits the ellipsoid at the station. Beyond some
+hundreds of kilometres the two surfaces part, and a whole shell differs by up to 0.4%. The terrain
+is summed on the ellipsoid, so a level layer that is combined with it must lie there too.
+
+A foot is found by its azimuth α, and by the angle θ at which its chord dips below the horizon. With
+the radius N of the prime vertical, the second eccentricity e' and the latitude φ:
+
+    z = cos θ cos α cos φ - sin θ sin φ      the chord's direction, along the Earth's axis
+    k = (1 + e'² z²) / N                     the curvature towards the foot
+    chord = 2 sin θ / k
+    dA = 4 sin θ cos θ (N_foot / N) / k² dθ dα
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from tcgrid.base import geodesy, parallel
+from tcgrid.base.constants import ECCENTRICITY2, SEMI_MAJOR_AXIS, STANDARD_RADIUS
+from tcgrid.forward.fields.levels import COMPONENTS, levels_field
+from tcgrid.model.body import Body, Level, Values
+
+_SECOND_ECCENTRICITY2 = ECCENTRICITY2 / (1 - ECCENTRICITY2)
+_GAUSS = np.polynomial.legendre.leggauss(20)  # in ln θ
+_AZIMUTHS = 2 * np.pi * np.arange(8)[:, None] / 8
+_CHUNK = 1024  # stations
+
+
+def _axial_and_curvature(lat: np.ndarray, dip: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    phi = np.radians(lat)
+    z = np.cos(dip) * np.cos(_AZIMUTHS) * np.cos(phi) - np.sin(dip) * np.sin(phi)
+    return z, (1 + _SECOND_ECCENTRICITY2 * z**2) / geodesy.radii_of_curvature(lat)[1]
+
+
+def _dip_at(lat: np.ndarray, radius: float) -> np.ndarray:
+    """Solve sin θ = k chord / 2 for each azimuth. The curvature hardly depends on θ."""
+    chord = geodesy.chord(radius, geodesy.local_radius(lat))
+    dip = np.zeros_like(lat)
+    for _ in range(5):
+        dip = np.arcsin(np.minimum(_axial_and_curvature(lat, dip)[1] * chord / 2, 1))
+    return dip
+
+
+def _feet(lat: np.ndarray, radii: tuple[float, float]) -> list[np.ndarray]:
+    """The chord, azimuth, curvature and area of the quadrature's points, as [station, point]."""
+    lat = lat[:, None, None]
+    first, last = (np.log(_dip_at(lat, radius)) for radius in radii)
+    dip = np.exp(first + (last - first) * (_GAUSS[0] + 1) / 2)
+    d_dip = dip * (last - first) * _GAUSS[1] / 2
+    z, curvature = _axial_and_curvature(lat, dip)
+    chord = 2 * np.sin(dip) / curvature
+
+    normal = geodesy.radii_of_curvature(lat)[1]
+    foot_z = normal * (1 - ECCENTRICITY2) * np.sin(np.radians(lat)) + chord * z
+    # N² = a² + e² (N sin φ)², and a point of the ellipsoid lies at (1 - e²) N sin φ on the axis.
+    foot_normal = np.sqrt(SEMI_MAJOR_AXIS**2 + ECCENTRICITY2 * (foot_z / (1 - ECCENTRICITY2)) ** 2)
+    area = 2 * np.sin(2 * dip) * (foot_normal / normal) / curvature**2
+    area *= d_dip * 2 * np.pi / len(_AZIMUTHS)
+    parts = np.broadcast_arrays(chord, _AZIMUTHS, curvature, area)
+    return [np.ascontiguousarray(part).reshape(len(lat), -1) for part in parts]
+
+
+def _by_quadrature(
+    bodies: Iterable[Body], lat: np.ndarray, station: np.ndarray, radii: tuple[float, float]
+) -> np.ndarray:
+    from tcgrid.kernels.methods.exact_field import field_of_layers
+
+    total = np.zeros((len(station), len(COMPONENTS)))
+    layers = []
+    for body in bodies:
+        assert isinstance(body.lower, Level) and isinstance(body.upper, Level)
+        values = body.density, body.lower.height, body.upper.height
+        layers.append([np.zeros(len(station)) + each for each in values])
+
+    def add(rows: slice) -> None:
+        feet = _feet(lat[rows], radii)
+        for density, bottom, top in layers:
+            field = field_of_layers(*feet, station[rows].copy(), bottom[rows], top[rows])
+            total[rows] += density[rows, None] * field
+
+    parallel.each(add, parallel.slices(len(station), _CHUNK))
+    return total
+
+
+def levels_on_earth(
+    bodies: Sequence[Body],
+    lat: np.ndarray,
+    station: np.ndarray,
+    radii: tuple[Values, float],
+    flat_earth: bool,
+) -> np.ndarray:
+    """As ``levels_field``, but on the ellipsoid beyond the standard radius.
+
+    An inner radius that differs between the stations must lie within the standard radius.
+    """
+    inner, outer = radii
+    earth = None if flat_earth else geodesy.local_radius(lat)
+    if flat_earth or outer <= STANDARD_RADIUS:
+        return levels_field(bodies, station, radii, earth)
+    middle = max(STANDARD_RADIUS, float(np.min(inner)))
+    near = levels_field(bodies, station, (inner, middle), earth)
+    return near + _by_quadrature(bodies, lat, station, (middle, outer))

@@ -1,0 +1,178 @@
+"""Divides a field between level bodies, which have closed forms, and the sums over the DEMs.
+
+    field = the sum of [terrain - level bodies] + the closed form of the level bodies
+
+Any levels would do if the sums were perfect. They are chosen to keep the summed part small:
+
+* Out to the standard radius, they are the levels under the station. This removes the singularity.
+* Beyond it they are sea level, because the station's own levels, continued round the Earth, would
+  be far larger than the terrain.
+* A cell that a radius cuts keeps its column at its node. The sum is therefore wrong by about
+  Gρ Δh π c² / 12r, for cells of size c and terrain that is Δh from the level at the radius r. With
+  very large cells this matters, so the levels at a radius are then the terrain's mean levels there.
+
+Where the DEMs end, the station's own levels are kept, since missing terrain counts as level.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from tcgrid.base.constants import STANDARD_RADIUS
+from tcgrid.forward.coverage import gap_of
+from tcgrid.forward.fields import walk
+from tcgrid.forward.fields.ellipsoid import levels_on_earth
+from tcgrid.forward.fields.levels import COMPONENTS
+from tcgrid.forward.job import FixedBodies, Job
+from tcgrid.model.body import Body, layers_between
+from tcgrid.model.terrain.terrain_model import TerrainModel
+
+LEAST_CLEARANCE = 0.1  # metres; gradients jump at every surface
+_LARGE_CELL = 4000.0  # metres; smaller cells at the standard radius cost under 0.005 m²/s² a km
+_QUARTER_CIRCLE = 10_000e3  # metres; levels for a longer radius are taken on this great circle
+_RIM = 2 * np.pi * np.arange(24) / 24  # the azimuths at which the levels at a radius are sampled
+
+Bodies = Callable[[Job], list[Body]]
+
+
+class Divisible(Protocol):
+    """Masses, as this module needs them."""
+
+    @property
+    def is_residual(self) -> bool: ...
+
+    def __call__(self, job: Job) -> list[Body]:
+        """The masses minus their level bodies under the stations."""
+
+    def level_bodies(self, job: Job) -> tuple[list[Body], np.ndarray]:
+        """Those level bodies, and the heights of the stations that go with them."""
+
+    def beyond(self, job: Job, tops: Sequence[np.ndarray]) -> list[Body]:
+        """The masses minus the level bodies with these tops. Residual terrain ignores them."""
+
+
+class Limits(NamedTuple):
+    """What is asked of every sum at a piece of the stations."""
+
+    tolerances: walk.Tolerances
+    gradients: np.ndarray  # which stations need them
+
+    def only(self, rows: np.ndarray) -> "Limits":
+        return Limits(self.tolerances, self.gradients[rows])
+
+
+def has_large_cells(terrain: TerrainModel) -> bool:
+    return terrain.surface.chain()[-1].cell > _LARGE_CELL
+
+
+def _between(job: Job, inner: float, outer: float, masses: Bodies) -> Job:
+    return replace(job, edges=np.array([inner, outer]), masses=masses, held=job.sheets)
+
+
+def _summed(job: Job, limits: Limits) -> walk.FieldSums:
+    """By the job's method. The covered area always comes from the pyramid."""
+    sums = walk.on_pyramid(job, *limits)
+    return sums._replace(values=walk.plainly(job)) if job.settings.method.name == "exact" else sums
+
+
+def _closed_form(
+    job: Job, bodies: list[Body], height: np.ndarray, inner: np.ndarray | float, outer: float
+) -> np.ndarray:
+    return levels_on_earth(bodies, job.sites.lat, height, (inner, outer), job.settings.flat_earth)
+
+
+def _missed_by_sum(
+    job: Job, bodies: list[Body], inner: np.ndarray, outer: float, limits: Limits
+) -> np.ndarray:
+    """The closed form of level bodies minus their sum, which ends where the DEMs do."""
+    inner = np.minimum(inner, outer)
+    missed = _closed_form(job, bodies, job.sites.height, inner, outer)
+    summed = _between(job, 0.0, outer, FixedBodies(bodies))
+    if job.settings.method.name != "exact":
+        return missed - walk.on_pyramid(summed, *limits, inner).values
+    for n in np.flatnonzero(inner < outer):
+        missed[n] -= walk.plainly(
+            replace(summed.only(slice(n, n + 1)), edges=np.array([inner[n], outer]))
+        )[0]
+    return missed
+
+
+def _mean_tops(job: Job, radius: float) -> np.ndarray:
+    """The mean top of each material on a circle about each station, as [material, station]."""
+    lon, lat = job.destinations(np.full((1, len(_RIM)), radius), _RIM)
+    tops = np.asarray(job.strata(lon.ravel(), lat.ravel()).tops)
+    return tops.reshape(len(tops), *lon.shape).mean(axis=2)
+
+
+def _tops_at(job: Job, radius: float, gap: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """The levels to use at a radius. They are the ``own`` ones if the DEMs end inside it."""
+    tops = np.zeros_like(own)
+    if has_large_cells(job.terrain):
+        tops = _mean_tops(job, min(radius, _QUARTER_CIRCLE))
+    return np.where((gap < radius) | np.isnan(tops[0]), own, tops)
+
+
+def _change_of_levels(
+    job: Job, old: np.ndarray, new: np.ndarray, radius: float, limits: Limits
+) -> np.ndarray:
+    """What the field inside a radius gains, if the sum starts from new levels and not old ones.
+
+    Within one cell of the station the sum is exact, so the old levels can stay there.
+    """
+    if not has_large_cells(job.terrain) or radius <= job.sites.cell.min():
+        return np.zeros((len(job.sites), len(COMPONENTS)))
+    layers = layers_between(old, new, job.densities())
+    return _missed_by_sum(job, layers, job.sites.cell, radius, limits)
+
+
+def _regional(job: Job, masses: Divisible, limits: Limits) -> walk.FieldSums:
+    """The field out to the standard radius or less, from the levels under the stations."""
+    (inner, outer), (values, area) = job.edges, _summed(job, limits)
+    values += _closed_form(job, *masses.level_bodies(job), inner, outer)
+    if masses.is_residual:  # it is zero on average, and wherever there is no DEM
+        start = np.minimum(
+            gap_of(job) / 2, job.sites.cell if has_large_cells(job.terrain) else np.inf
+        )
+        if (rows := start < outer).any():
+            start = np.maximum(start[rows], max(inner, LEAST_CLEARANCE))
+            job = job.only(rows)
+            bodies = masses.level_bodies(job)[0]
+            values[rows] -= _missed_by_sum(job, bodies, start, outer, limits.only(rows))
+    return walk.FieldSums(values, area)
+
+
+def _distant(job: Job, masses: Divisible, tops: np.ndarray, limits: Limits) -> walk.FieldSums:
+    """The field beyond the standard radius, from these levels."""
+    inner, outer = job.edges
+    bodies = masses.beyond(job, list(tops))
+    values, area = _summed(_between(job, inner, outer, FixedBodies(bodies)), limits)
+    if not masses.is_residual and tops.any():
+        layers = layers_between(0 * tops, tops, job.densities())
+        values += _closed_form(job, layers, job.sites.height, inner, outer)
+    return walk.FieldSums(values, area)
+
+
+def whole_field(job: Job, masses: Divisible, limits: Limits) -> walk.FieldSums:
+    """The field between the job's two radii, for a unit of G. Its pages must be in memory."""
+    inner, outer = job.edges
+    middle = float(np.clip(STANDARD_RADIUS, inner, outer))
+    own = far = job.sites.bases.T
+    changes_levels = has_large_cells(job.terrain) and not masses.is_residual
+    if middle < outer or changes_levels:
+        gap = gap_of(job)
+        far = _tops_at(job, outer, gap, own)
+
+    values, area = np.zeros((len(job.sites), len(COMPONENTS))), np.zeros(len(job.sites))
+    if inner < middle:
+        values, area = _regional(_between(job, inner, middle, masses), masses, limits)
+        if changes_levels:
+            values += _change_of_levels(job, own, far, middle, limits)
+    if middle < outer:
+        more = _distant(_between(job, middle, outer, masses), masses, far, limits)
+        values, area = values + more.values, area + more.area
+    if changes_levels and inner > 0:
+        first = own if inner < middle else far
+        values -= _change_of_levels(job, first, _tops_at(job, inner, gap, first), inner, limits)
+    return walk.FieldSums(values, area)
