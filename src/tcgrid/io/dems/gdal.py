@@ -48,8 +48,8 @@ def _turned(path: str, transform: Any) -> Any:
     return rasterio.Affine(*(turn @ plain).ravel()[:6].tolist())
 
 
-def open_grid(path: str, name: str) -> StoredGrid | None:
-    """The first band of a raster, or None if GDAL does not take the file."""
+def open_grid(path: str, name: str, wanted: str | None = None) -> StoredGrid | None:
+    """A raster's band of that name, or else its first. None if GDAL does not take the file."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
@@ -58,13 +58,13 @@ def open_grid(path: str, name: str) -> StoredGrid | None:
                     None
                     if dataset.driver == "XYZ"
                     or (dataset.driver in _READ_AS_FILES and path.startswith("/vsi"))
-                    else _describe(dataset, path, name)
+                    else _describe(dataset, path, name, wanted)
                 )
     except RasterioError:
         return None
 
 
-def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
+def _describe(dataset: Any, path: str, name: str, wanted: str | None) -> StoredGrid:
     if dataset.count == 0:
         raise InputError(
             f"{name} contains several grids. Give one of them with --dem: "
@@ -80,11 +80,13 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
             "its world file in the same folder."
         )
     truncated.check_dataset(dataset, name)
-    if dataset.count > 1 + (ColorInterp.alpha in dataset.colorinterp):
+    is_named = wanted is not None and wanted in dataset.descriptions
+    band = dataset.descriptions.index(wanted) if is_named else 0  # GDAL counts from 1
+    if not is_named and dataset.count > 1 + (ColorInterp.alpha in dataset.colorinterp):
         log.info(f"{name} has {dataset.count} bands. Only the first band was used.")
     crs = CRS.from_wkt(dataset.crs.to_wkt()) if dataset.crs else None
-    tags = {key.lower(): value for key, value in dataset.tags(1).items()}
-    unit = unit_named(dataset.units[0] or tags.get("units") or tags.get("unit"))
+    tags = {key.lower(): value for key, value in dataset.tags(band + 1).items()}
+    unit = unit_named(dataset.units[band] or tags.get("units") or tags.get("unit"))
     alpha = (
         dataset.colorinterp.index(ColorInterp.alpha) + 1
         if ColorInterp.alpha in dataset.colorinterp
@@ -92,7 +94,7 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
     )
     if crs and crs.is_engineering:
         crs = None
-    masked = MaskFlags.per_dataset in dataset.mask_flag_enums[0]
+    masked = MaskFlags.per_dataset in dataset.mask_flag_enums[band]
     whole = Window(0, dataset.height, 0, dataset.width)
     keep_whole = dataset.driver in _SEQUENTIAL
     if keep_whole:
@@ -108,7 +110,7 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
         try:
             with rasterio.open(path) as opened:
                 part = window[:2], window[2:]
-                values = opened.read(1, window=part)
+                values = opened.read(band + 1, window=part)
                 if sources is not None and (gaps := unmarked.vrt_gaps(sources, window)).any():
                     values = np.where(gaps, np.nan, values)
                 if nulls is not None:
@@ -116,7 +118,7 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
                 if alpha:  # GDAL takes it for a mask only in a picture
                     values = np.where(opened.read(alpha, window=part) > 0, values, np.nan)
                 return (
-                    np.where(opened.read_masks(1, window=part), values, np.nan)
+                    np.where(opened.read_masks(band + 1, window=part), values, np.nan)
                     if masked
                     else values
                 )
@@ -136,9 +138,10 @@ def _describe(dataset: Any, path: str, name: str) -> StoredGrid:
     return StoredGrid(
         name, whole.shape, (t.c + (t.a + t.b) / 2, t.f + (t.d + t.e) / 2), (t.a, t.d), (t.b, t.e),
         from_memory if keep_whole else from_file, crs,
-        nodata=() if nodata is None else (nodata,), scale=dataset.scales[0],
-        offset=dataset.offsets[0], unit=unit, downwards=tags.get("positive", "").lower() == "down",
-        label=tags.get("standard_name") or dataset.descriptions[0] or "",
-        block=dataset.block_shapes[0],
+        nodata=() if nodata is None else (nodata,), scale=dataset.scales[band],
+        offset=dataset.offsets[band], unit=unit,
+        downwards=tags.get("positive", "").lower() == "down",
+        label=tags.get("standard_name") or dataset.descriptions[band] or "",
+        block=dataset.block_shapes[band],
         files=tuple(file for file in dataset.files if not file.startswith("/vsi")),
     )  # fmt: skip

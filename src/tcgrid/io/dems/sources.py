@@ -174,7 +174,7 @@ def _open_file(path: str, name: str, option: str, nested: bool = False) -> list[
         grid = netcdf.open_grid(path, name, variable) if start[:3] in (b"CDF", b"\x89HD") else None
         grid = grid or (icgem.open_grid(path, name, option) if start else None)
         if not grid and not path.lower().endswith((".xyz", ".gri")):
-            grid = gdal.open_grid(path, name) or (
+            grid = gdal.open_grid(path, name, variable) or (
                 gdal.open_grid(path + ".ers", name) if os.path.isfile(path + ".ers") else None
             )
         grid = grid or (textgrid.open_grid(path, name) if start else None)
