@@ -26,6 +26,10 @@ class PinnedCrs(CRS):
     anchor = (0.0, 0.0)  # the longitude and latitude at which it was chosen
     ballpark = False  # PROJ knows no shift for its datum
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A cluster's worker must use the same operation, but a CRS pickles only its text."""
+        return _pinned_at, (self.srs, self.anchor)
+
 
 def _any_crs(value: Any, option: str) -> CRS:
     try:
