@@ -69,7 +69,6 @@ def test_the_overview_lists_every_command_with_the_main_ones_first(command):
     ("name", "words"),
     [
         ("grid", "|free"),
-        ("grid", "--fit "),
         ("grid", "isostatic anomaly"),
         ("field", "isostatic anomaly"),
         ("field", "--near-points"),

@@ -42,7 +42,8 @@ FLAGS_OF_JOBS = {
     "--no-deep-valley --potsdam-shift --gravity-offset --disturbance --faye --rudzki --isostasy "
     "--gravity-column --tc-column --ground-column --cap-radius",
     "field": "--fields --reference --save-reference --potential-tolerance --gradient-tolerance",
-    "field_grid": "--step --spacing --bounds --clearance --level",
+    "field_grid": "--step --spacing --bounds --like --increment --grid-crs --clearance --level "
+    "--on-bed",
     "compare": "--methods",
     "fetch": "--near --resolution --cache --offline --max-size --dry-run",
     "reproduce": "--stations --seed --draws",
@@ -89,7 +90,7 @@ WORDING = {
 SWITCHES = {
     "--west-positive", "--linear", "--indirect-effect", "--missing-relief", "--flat-earth",
     "--topographic-effect", "--uncertainty", "--strict", "--atmosphere", "--deep-valley",
-    "--disturbance", "--faye", "--rudzki", "--offline", "--dry-run", "--smooth",
+    "--disturbance", "--faye", "--rudzki", "--offline", "--dry-run", "--smooth", "--on-bed",
 }  # fmt: skip
 # The words that are a flag's value when they follow it. Any other word is part of the sentence.
 _UNITS = "m|ft|us-ft|dm|cm|mm|km|fathom"

@@ -24,7 +24,7 @@ class GridFiles:
         self.input_options = input_options
 
     def prepare(self, job: GridJob) -> None:
-        inputs, lattice = job.terrain.files, job.plan.lattice
+        inputs, lattice = job.files, job.plan.lattice
         gridfile.check_grid_target(self.output, inputs, lattice)
         if self.coverage:
             gridfile.check_grid_target(self.coverage, inputs, lattice, "--coverage")
@@ -49,7 +49,7 @@ class GridFiles:
                 gridfile.write_grid(self.coverage, lattice, bands, saved("coverage"))
             finish.record(
                 self.output,
-                job.terrain.files,
+                job.files,
                 settings=job.settings.record(),
                 **self.input_options,
                 **job.record(),

@@ -158,7 +158,7 @@ def fits_of(terrain: TerrainModel, settings: Settings) -> tuple[DemFit, ...]:
     return settings.fitted or (DemFit(),) * len(terrain.surface.chain())
 
 
-def _on_moved_terrain(
+def on_moved_terrain(
     terrain: TerrainModel,
     lon: np.ndarray,
     lat: np.ndarray,
@@ -223,7 +223,7 @@ def place(
     on_ground, on_bed = is_ground(platform), platform == Platform.SEAFLOOR
 
     fits = fits_of(terrain, settings)
-    lon, lat, dem, owner = _on_moved_terrain(terrain, lon, lat, fits, on_ground)
+    lon, lat, dem, owner = on_moved_terrain(terrain, lon, lat, fits, on_ground)
     strata = layers.strata(dem, lambda: (lon, lat), settings.density)
     tops = np.asarray(strata.tops)
     offset = np.array([fit.move[2] for fit in fits])[owner] * on_ground

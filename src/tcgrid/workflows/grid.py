@@ -1,9 +1,10 @@
-"""The workflow of ``grid``: results at the nodes of the finest DEM, computed block by block.
+"""The workflow of ``grid``: results at the nodes of a grid, computed block by block.
 
 ``run_grid`` serves every kind of grid. The terrain correction's kind is here, and the field's is in
 grid_field.py.
 """
 
+import math
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -17,67 +18,41 @@ from tcgrid.base import folders, parallel, units
 from tcgrid.base.arguments import warn_unused
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError, WriteError, count
+from tcgrid.base.geodesy import CrsLike
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
-from tcgrid.forward import engine
+from tcgrid.forward import engine, node_stations
 from tcgrid.forward.grid import sharing
 from tcgrid.io.dems.fetch import fetch
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Arrays, Journal
-from tcgrid.io.kinds import FilePath, TerrainSource
+from tcgrid.io.kinds import FilePath, GridSource, TerrainSource
 from tcgrid.kernels.runtime import pool
 from tcgrid.model import column_names
+from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import USUAL_METHOD, Settings
 from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks.dems import compare_dems, tell_repairs
 from tcgrid.workflows.checks.stations import warn_or_raise, warn_unused_settings
+from tcgrid.workflows.grid_plan import Extent, Nodes, Plan, plan_for
 from tcgrid.workflows.results.grid import Grid
 from tcgrid.workflows.run import memory_cost
+from tcgrid.workflows.run.fit import given_fits
 from tcgrid.workflows.run.resume import with_saved_defaults
 from tcgrid.workflows.run.runner import Runner
 
 if TYPE_CHECKING:
     from distributed import Client
 
-MOST_NODES = 2e11
 _MOST_IN_MEMORY = 2**28  # nodes; a larger grid is held in a temporary file
 _SHARE_OF_BOUND = 0.05  # of max_memory; a grid that needs more is held in a temporary file too
 _FINER_THAN_ETOPO, _FINER_THAN_COPERNICUS = 300.0, 20.0  # the longest such cells, in metres
 BLOCK = 256  # nodes each way that are finished, and saved, together
 _SHARING_BLOCK = 1024  # the same, where neighbouring nodes share their sums
 _CHECKS = 150  # random nodes of a block at which sharing is checked, besides its suspects
-
-
-@dataclass(frozen=True)
-class Plan:
-    """Every ``step``-th node of a window of the finest DEM."""
-
-    window: Window
-    step: int
-    lattice: Lattice
-
-    def blocks(self, size: int) -> list[Window]:
-        """Windows of the output, row by row."""
-        rows, columns = (parallel.slices(number, size) for number in self.lattice.window.shape)
-        return [Window(a.start, a.stop, b.start, b.stop) for a in rows for b in columns]
-
-    def on_dem(self, block: Window) -> Window:
-        top, bottom, left, right = (edge * self.step for edge in block)
-        return Window(top, bottom - self.step + 1, left, right - self.step + 1).moved(
-            self.window.top, self.window.left
-        )
-
-
-@dataclass(frozen=True)
-class Extent:
-    """Which nodes the user asked for. ``correction_grid`` describes each field."""
-
-    step: int = 1
-    spacing: Length | None = None
-    bounds: str | Sequence[float] | None = None
 
 
 class GridKind(Protocol):
@@ -91,19 +66,17 @@ class GridKind(Protocol):
     def bands(self, settings: Settings) -> dict[str, str]:
         """The name and the unit of each band."""
 
-    def kernels(self, step: int, settings: Settings) -> tuple[str, ...]:
+    def kernels(self, job: "GridJob") -> tuple[str, ...]:
         """The slow kernels that will be needed."""
 
-    def block_size(self, step: int, settings: Settings) -> int:
+    def block_size(self, job: "GridJob") -> int:
         """The number of output nodes along a block's side. Saved pieces depend on it."""
 
     def record(self) -> dict[str, Any]:
         """What the run's record stores besides the settings."""
 
-    def __call__(
-        self, terrain: TerrainModel, window: Window, step: int, settings: Settings
-    ) -> Arrays:
-        """Compute one block: every ``step``-th node of a window of the finest DEM."""
+    def __call__(self, terrain: TerrainModel, nodes: Nodes, settings: Settings) -> Arrays:
+        """Compute one block."""
 
 
 @dataclass(frozen=True)
@@ -116,12 +89,12 @@ class GridJob:
     plan: Plan
 
     @property
-    def nodes(self) -> list[int]:
-        """The window and the step, as the journal and the run's record store them."""
-        return [*self.plan.window, self.plan.step]
+    def files(self) -> list[str]:
+        """The paths of the input files."""
+        return [*self.terrain.files, *self.plan.files]
 
     def record(self) -> dict[str, Any]:
-        return {"nodes": self.nodes, **self.kind.record()}
+        return {"nodes": self.plan.record(), **self.kind.record()}
 
 
 class GridOutput(Protocol):
@@ -136,56 +109,15 @@ class GridOutput(Protocol):
         """Take every block. Each is computed when it is asked for."""
 
 
-def _plan(terrain: TerrainModel, extent: Extent) -> Plan:
-    step, spacing, bounds = extent.step, extent.spacing, extent.bounds
-    lattice = terrain.surface.lattice
-    window: Window | None = lattice.window
-    if spacing is not None:
-        if step != 1:
-            raise InputError(
-                "--step and --spacing both set the distance between nodes. Give one of them."
-            )
-        step = max(round(units.positive_length(spacing, "--spacing") / terrain.surface.cell), 1)
-    if step < 1:
-        raise InputError(f"--step must be at least 1, not {step}.")
-    if bounds is not None:
-        west, east, south, north = units.bounds(bounds, "--bounds")
-        middle = np.array(lattice.offsets((west + east) / 2, (south + north) / 2))
-        corners = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) * (
-            (east - west) / 2,
-            (north - south) / 2,
-        )
-        column, row = (middle + corners @ np.linalg.inv([lattice.across, lattice.down])).T
-        edges = (
-            np.ceil(row.min() - 1e-6),
-            np.floor(row.max() + 1e-6) + 1,
-            np.ceil(column.min() - 1e-6),
-            np.floor(column.max() + 1e-6) + 1,
-        )
-        asked = Window(*map(int, edges))
-        window = asked.overlap(lattice.window.grown(0, lattice.period))
-    if window is None:
-        raise InputError(
-            f"--bounds contains no node of {terrain.surface.name}. Give WEST,EAST,SOUTH,NORTH in "
-            f"its CRS, {lattice.crs.name}."
-        )
-    shape = -(-window.shape[0] // step), -(-window.shape[1] // step)
-    if shape[0] * shape[1] > MOST_NODES:
-        raise InputError(
-            f"The grid would have {shape[0]:,} x {shape[1]:,} nodes; the limit is "
-            f"{MOST_NODES:.0g}. Give --step or --bounds."
-        )
-    return Plan(window, step, lattice.regridded(window.left, window.top, (step, step), shape))
-
-
 def _at_nodes(
-    terrain: TerrainModel, column: np.ndarray, row: np.ndarray, settings: Settings
+    terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray, settings: Settings
 ) -> np.ndarray:
     """The correction and the coverage by the ordinary method."""
-    out = np.full((2, len(row)), np.nan)
-    for piece in parallel.slices(len(row), 1 << 17):
-        lon, lat = terrain.surface.lattice.lonlat(column[piece], row[piece])
-        for part in engine.parts(terrain, lon, lat, 0 * lon, settings):
+    out = np.full((2, len(lon)), np.nan)
+    for piece in parallel.slices(len(lon), 1 << 17):
+        places = lon[piece], lat[piece]
+        height, setups = node_stations.on_ground(terrain, *places, settings)
+        for part in engine.parts(terrain, *places, height, settings, None, setups):
             if part.solution.solved.all():
                 out[:, piece.start + part.rows] = (
                     part.solution.values.sum(axis=1),
@@ -207,15 +139,21 @@ def _shared(terrain: TerrainModel, window: Window, settings: Settings) -> np.nda
         row, column = np.divmod(checked[np.isfinite(tc.ravel()[checked])], window.shape[1])
         if not len(row):
             continue
-        expected = _at_nodes(terrain, column + window.left, row + window.top, finer)[0]
+        places = terrain.surface.lattice.lonlat(column + window.left, row + window.top)
+        expected = _at_nodes(terrain, *places, finer)[0]
         if np.abs(expected - tc[row, column]).max() <= settings.tolerance:
             return np.array([tc, coverage])
     return np.full((2, *window.shape), np.nan)
 
 
-def _shares_sums(step: int, settings: Settings) -> bool:
-    """Whether the nodes are close enough to share their sums, and the method allows it."""
-    return step <= 2 and settings.method.name == "adaptive"
+def _are_dense_on_dem(terrain: TerrainModel, nodes: Nodes, settings: Settings) -> bool:
+    """Whether these are nodes of the unmoved DEM, and close enough to share their sums."""
+    return nodes.step <= 2 and not settings.fitted and nodes.lattice == terrain.surface.lattice
+
+
+def _shares_sums(job: GridJob) -> bool:
+    is_adaptive = job.settings.method.name == "adaptive"
+    return is_adaptive and _are_dense_on_dem(job.terrain, job.plan.nodes, job.settings)
 
 
 class CorrectionNodes:
@@ -229,30 +167,25 @@ class CorrectionNodes:
     def bands(self, settings: Settings) -> dict[str, str]:
         return {column_names.TC: "mGal"}
 
-    def kernels(self, step: int, settings: Settings) -> tuple[str, ...]:
-        return pool.CORRECTION + (pool.STENCILS if _shares_sums(step, settings) else ())
+    def kernels(self, job: GridJob) -> tuple[str, ...]:
+        return pool.CORRECTION + (pool.STENCILS if _shares_sums(job) else ())
 
-    def block_size(self, step: int, settings: Settings) -> int:
-        size = _SHARING_BLOCK if _shares_sums(step, settings) else BLOCK
-        return size // 2 if step == 2 else size
+    def block_size(self, job: GridJob) -> int:
+        size = _SHARING_BLOCK if _shares_sums(job) else BLOCK
+        return size // 2 if job.plan.nodes.step == 2 else size
 
     def record(self) -> dict[str, Any]:
         return {}
 
-    def __call__(
-        self, terrain: TerrainModel, window: Window, step: int, settings: Settings
-    ) -> Arrays:
+    def __call__(self, terrain: TerrainModel, nodes: Nodes, settings: Settings) -> Arrays:
+        lattice, window, step = nodes
         with terrain.lock:
-            if step <= 2:
+            found = np.full((2, *nodes.shape), np.nan)
+            if _are_dense_on_dem(terrain, nodes, settings):
                 found = _shared(terrain, window, settings)[:, ::step, ::step]
-            else:
-                found = np.full(
-                    (2, -(-window.shape[0] // step), -(-window.shape[1] // step)), np.nan
-                )
             row, column = np.nonzero(np.isnan(found[0]))
-            found[:, row, column] = _at_nodes(
-                terrain, step * column + window.left, step * row + window.top, settings
-            )
+            places = lattice.lonlat(step * column + window.left, step * row + window.top)
+            found[:, row, column] = _at_nodes(terrain, *places, settings)
         return {"tc": found[0].astype(np.float32), "coverage": found[1].astype(np.float32)}
 
 
@@ -266,8 +199,8 @@ def _blocks(
     """Yield each block of the grid when it is ready. At the end, warn of short coverage."""
     terrain, settings, kind, layout = job.terrain, job.settings, job.kind, job.plan
     warn_unused_settings(settings, terrain.layers.names)
-    engine.expect_kernels(kind.kernels(layout.step, settings), settings)
-    everything = layout.blocks(kind.block_size(layout.step, settings))
+    engine.expect_kernels(kind.kernels(job), settings)
+    everything = layout.blocks(kind.block_size(job))
     todo = []
 
     def ready() -> Iterator[tuple[Window, Arrays]]:
@@ -276,7 +209,7 @@ def _blocks(
                 yield block, saved
             else:
                 todo.append(block)
-        tasks = [(layout.on_dem(block), layout.step, settings) for block in todo]
+        tasks = [(layout.nodes_of(block), settings) for block in todo]
         answers: Iterator[tuple[int, Arrays]] = enumerate(kind(terrain, *task) for task in tasks)
         if scheduler is not None:
             from tcgrid.workflows.run import cluster
@@ -299,6 +232,13 @@ def _blocks(
         journal.complete = True
     compare_dems(terrain)
     tell_repairs(terrain)
+    if not layout.is_on_dem and (empty := math.prod(layout.nodes.shape) - valid):
+        warn_or_raise(
+            f"The grid has {count(empty, 'node')} outside the DEM, where it was left empty. Add a "
+            "wider DEM with another --dem, or give smaller --bounds.",
+            settings.strict,
+            mgal=math.inf,
+        )
     if short:
         warn_or_raise(
             f"The DEM does not cover the whole {units.show_length(settings.radius)} radius at "
@@ -317,17 +257,40 @@ def _on_nodes(settings: Settings) -> Settings:
         "on a grid, which has no station heights",
         strict=settings.strict,
     )
-    if settings.fit is not None:
+    if settings.fit is not None and any(settings.fit):  # the terrain is moved, as for stations
+        return settings
+    return replace(settings, station_height="dem", fit=None)
+
+
+def _check_on_terrain(terrain: TerrainModel, plan: Plan) -> None:
+    """Refuse nodes of the user's that are not on the Earth, or that all lie beside the DEMs."""
+    lon, lat = _sample_of(plan.lattice)
+    if not (np.abs(lat) <= 90 + 1e-9).all():
         raise InputError(
-            "--fit needs a survey, but a grid's nodes are always on the DEM. Leave it out."
+            f"Some nodes of the grid are not on the Earth in its CRS, {plan.lattice.crs.name}. "
+            "Check --bounds and --grid-crs."
         )
-    return replace(settings, station_height="dem")
+    on_dem = np.isfinite(terrain.heights(lon, lat)).any()
+    dem_inside = plan.lattice.nearest_nodes(*_sample_of(terrain.surface.lattice))[2].any()
+    if not (on_dem or dem_inside):
+        raise InputError(
+            f"The grid does not overlap {terrain.surface.name}. Its coordinates were read in "
+            f"{plan.lattice.crs.name}. Check --like, or --bounds and --grid-crs."
+        )
 
 
-def tiles_for(
-    own: TerrainModel | None, bounds: str | Sequence[float] | None, radius: float
-) -> list[Path]:
+def _sample_of(lattice: Lattice, steps: int = 64) -> tuple[np.ndarray, np.ndarray]:
+    """The longitudes and latitudes of places that are evenly distributed over a lattice."""
+    rows, columns = (np.linspace(0, size - 1, steps) for size in lattice.window.shape)
+    return lattice.lonlat(*(each.ravel() for each in np.meshgrid(columns, rows)))
+
+
+def tiles_for(own: TerrainModel | None, extent: Extent, radius: float) -> list[Path]:
     """Fetch the terrain of a grid: about the user's own DEM, or else about bounds in degrees."""
+    bounds = extent.bounds
+    if not extent.is_on_dem:
+        lon, lat = _sample_of(plan_for(own, extent).lattice, 256)
+        return fetch((lon, lat, 0 * lon), radius=radius)
     if own is None:
         if bounds is None:
             raise InputError(
@@ -344,10 +307,7 @@ def tiles_for(
             f"--dem auto would fetch a finer DEM than {own.surface.name}, and move the grid to its "
             "nodes. Give one or the other."
         )
-    nodes = _plan(own, Extent(bounds=bounds)).lattice
-    lon, lat = nodes.lonlat(
-        *np.meshgrid(np.linspace(0, nodes.columns - 1, 64), np.linspace(0, nodes.rows - 1, 64))
-    )
+    lon, lat = _sample_of(plan_for(own, Extent(bounds=bounds)).lattice)
     # Copernicus serves as the middle distance only about a DEM that is finer still.
     return fetch(
         (lon, lat, 0 * lon),
@@ -385,7 +345,7 @@ class GridArrays:
         lattice = job.plan.lattice
         self._planes = _empty_planes(len(bands), lattice.window.shape, job.settings.max_memory)
         self.grids = {
-            name: Grid(plane, name, unit, lattice, tuple(job.terrain.files))
+            name: Grid(plane, name, unit, lattice, tuple(job.files))
             for (name, unit), plane in zip(bands.items(), self._planes, strict=True)
         }
 
@@ -411,9 +371,13 @@ def run_grid(
     with runner.limited(settings, memory_cost.GRID):
         terrain = read(settings.radius)
         kind.prepare(terrain, settings)
-        job = GridJob(terrain, settings, kind, _plan(terrain, extent))
+        settings = replace(settings, fitted=given_fits(terrain, settings))
+        job = GridJob(terrain, settings, kind, plan_for(terrain, extent))
+        if not extent.is_on_dem:
+            _check_on_terrain(terrain, job.plan)
         output.prepare(job)
-        nodes = [*job.nodes, kind] if kind.record() else job.nodes  # a kind with options counts too
+        # A kind that has options is part of the run's identity.
+        nodes = [*job.plan.record(), kind] if kind.record() else job.plan.record()
         with runner.journal(
             settings, None, terrain, for_python={"nodes": nodes}, for_command=job.record()
         ) as journal:
@@ -428,6 +392,10 @@ def correction_grid(
     step: int = 1,
     spacing: Length | None = None,
     bounds: str | Sequence[float] | None = None,
+    like: GridSource | Grid | None = None,
+    increment: float | str | None = None,
+    grid_crs: CrsLike | None = None,
+    fit: FitChoice = None,
     radius: Length | None = None,
     inner_radius: Length = 0.0,
     density: Rho = ROCK_DENSITY,
@@ -445,7 +413,7 @@ def correction_grid(
     scheduler: "str | Client | None" = None,
     resume: FilePath | None = None,
 ) -> tuple[Grid, Grid]:
-    """Compute the terrain correction at the nodes of the finest DEM.
+    """Compute the terrain correction at the nodes of the finest DEM, or of another grid.
 
     Parameters
     ----------
@@ -457,8 +425,20 @@ def correction_grid(
         The wanted distance between nodes, in metres or as text with a unit. The nearest whole step
         is used. Give this or ``step``.
     bounds
-        The area to compute, as west, east, south and north in the DEM's coordinates. The default is
-        the whole DEM.
+        The area to compute, as west, east, south and north in the grid's coordinates. The default
+        is the whole DEM, or the whole of ``like``.
+    like
+        A grid whose nodes and CRS are used in place of the DEM's: a file, a ``Dem``, an xarray
+        DataArray or a ``Grid``. Its values are not used.
+    increment
+        The exact distance between nodes, which then start at the south-west corner of ``bounds``.
+        Give an angle such as '1min' for a geographic CRS, and otherwise a length. Two values, as in
+        '1minx1.5min', are for north and for east.
+    grid_crs
+        The CRS of ``bounds`` and of the grid, if ``increment`` is given. The default is the DEM's.
+    fit
+        Move the terrain as a run at stations did. Give the path of that run's JSON record, or the
+        shift as three lengths: east, north and up. By default the terrain is not moved.
     station_height
         The nodes lie on the DEM, so 'auto', 'blend' and 'dem' give the same result. 'free' is
         refused.
@@ -490,14 +470,15 @@ def correction_grid(
         ice_density=ice_density,
         method=method,
         tolerance=tolerance,
-        station_height=station_height,
+        station_height="auto" if fit is not None and station_height == "dem" else station_height,
+        fit=fit,
         flat_earth=flat_earth,
         threads=threads,
         max_memory=max_memory,
         strict=strict,
     )
     settings = with_saved_defaults(settings, resume)
-    extent = Extent(step, spacing, bounds)
+    extent = Extent(step, spacing, bounds, like, increment, grid_crs)
     runner = Runner(progress=progress, scheduler=scheduler, resume=resume)
     arrays = GridArrays()
     run_grid(lambda _radius: as_model(terrain), settings, CorrectionNodes(), extent, runner, arrays)

@@ -9,9 +9,11 @@ import numpy as np
 from tcgrid.base import units
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError
+from tcgrid.base.geodesy import CrsLike
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
+from tcgrid.forward import node_stations
 from tcgrid.forward.fields.masses import LEAST_CLEARANCE, WIDTH
 from tcgrid.forward.solution import Solution
 from tcgrid.io.dems.opening import as_model
@@ -19,13 +21,14 @@ from tcgrid.io.dems.references import with_absolute_path
 from tcgrid.io.journal import Arrays
 from tcgrid.io.kinds import FilePath, GridSource, TerrainSource
 from tcgrid.kernels.runtime import pool
+from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.field_request import USUAL_FIELDS, FieldRequest
 from tcgrid.model.settings import USUAL_METHOD, Settings
-from tcgrid.model.terrain.lattice import Window
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.workflows.field import field_columns, isostasy_of_field, parts_for, prepare_field
-from tcgrid.workflows.grid import BLOCK, Extent, GridArrays, run_grid
+from tcgrid.workflows.grid import BLOCK, GridArrays, GridJob, run_grid
+from tcgrid.workflows.grid_plan import Extent, Nodes
 from tcgrid.workflows.results.grid import Grid
 from tcgrid.workflows.run.resume import with_saved_defaults
 from tcgrid.workflows.run.runner import Runner
@@ -38,17 +41,21 @@ _UNITS = {"m2s2": "m2/s2", "m": "m", "mgal": "mGal", "arcsec": "arcsec", "eotvos
 
 @dataclass(frozen=True)
 class FieldNodes:
-    """The GridKind of a field. The nodes are on the ground, above it, or at a constant height."""
+    """The GridKind of a field. The nodes are on the surface, above it, or at a constant height."""
 
     key: ClassVar[str] = "fields"
+    # Not a field, because a journal knows this class by the hash of its fields.
+    on_bed: ClassVar[bool] = False
     request: FieldRequest
     clearance: float | None
     level: float | None
 
     @classmethod
     def of(
-        cls, request: FieldRequest, clearance: Length | None, level: Length | None
+        cls, request: FieldRequest, clearance: Length | None, level: Length | None, on_bed: bool
     ) -> "FieldNodes":
+        if on_bed and level is not None:
+            raise InputError("--on-bed and --level both set the height. Give one of them.")
         if clearance is not None and level is not None:
             raise InputError("--clearance and --level both set the height. Give one of them.")
         above, at = (
@@ -60,43 +67,53 @@ class FieldNodes:
                 "--fields gradients has no value on the ground, because gradients are "
                 "discontinuous there. Give --clearance or --level."
             )
-        return cls(replace(request, reference=with_absolute_path(request.reference)), above, at)
+        kind = BedNodes if on_bed else cls
+        return kind(replace(request, reference=with_absolute_path(request.reference)), above, at)
 
     def prepare(self, terrain: TerrainModel, settings: Settings) -> None:
         prepare_field(terrain, settings, self.request)
 
-    def kernels(self, step: int, settings: Settings) -> tuple[str, ...]:
+    def kernels(self, job: GridJob) -> tuple[str, ...]:
         return pool.FIELD
 
-    def block_size(self, step: int, settings: Settings) -> int:
-        return BLOCK // 2 if step == 2 else BLOCK
+    def block_size(self, job: GridJob) -> int:
+        return BLOCK // 2 if job.plan.nodes.step == 2 else BLOCK
 
     def record(self) -> dict[str, Any]:
-        return {"field": self.request.record() | {"clearance": self.clearance, "level": self.level}}
+        heights = {"clearance": self.clearance, "level": self.level}
+        bed = {"on_bed": True} if self.on_bed else {}
+        return {"field": self.request.record() | heights | bed}
 
     def bands(self, settings: Settings) -> dict[str, str]:
         names = field_columns(self.request, np.zeros(1), Solution.blank(1, 1, settings, WIDTH))
         return {name: _UNITS[name.rpartition("_")[2]] for name in names}
 
-    def __call__(
-        self, terrain: TerrainModel, window: Window, step: int, settings: Settings
-    ) -> Arrays:
-        column, row = (index[::step, ::step] for index in window.nodes())
-        lon, lat = (angle.ravel() for angle in terrain.surface.lattice.lonlat(column, row))
-        height = np.full(len(lon), self.level or 0.0)
-        if self.clearance is not None:  # above the sea too
-            height = (
-                terrain.layers.tops(terrain.heights(lon, lat), lambda: (lon, lat))[-1]
-                + self.clearance
-            )
-        if (self.clearance, self.level) != (None, None):
-            settings = replace(settings, station_height="free")
+    def _stations(
+        self, terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray, settings: Settings
+    ) -> node_stations.NodeStations:
+        stations = node_stations.on_surface(terrain, lon, lat, settings, self.on_bed)
+        if self.level is not None:
+            return node_stations.raised(stations, self.level - stations.height, settings)
+        if self.clearance is not None:
+            return node_stations.raised(stations, self.clearance, settings)
+        return stations
+
+    def __call__(self, terrain: TerrainModel, nodes: Nodes, settings: Settings) -> Arrays:
+        lon, lat = nodes.lonlat()
+        height, setups = self._stations(terrain, lon, lat, settings)
         found = Solution.blank(len(lon), len(terrain.layers.names), settings, WIDTH)
-        for part in parts_for(self.request, terrain, lon, lat, height, settings):
+        for part in parts_for(self.request, terrain, lon, lat, height, settings, None, setups):
             found.put(part.rows, part.solution)
         planes = np.array(list(field_columns(self.request, lat, found).values()), np.float32)
         coverage = np.where(found.solved, found.coverage, np.nan).astype(np.float32)
-        return {"fields": planes.reshape(-1, *row.shape), "coverage": coverage.reshape(row.shape)}
+        shape = nodes.shape
+        return {"fields": planes.reshape(-1, *shape), "coverage": coverage.reshape(shape)}
+
+
+class BedNodes(FieldNodes):
+    """Over a sea or a lake, the nodes are on its bed, or at the clearance above its bed."""
+
+    on_bed = True
 
 
 @public()
@@ -106,9 +123,14 @@ def field_grid(
     fields: str | Sequence[str] = USUAL_FIELDS,
     clearance: Length | None = None,
     level: Length | None = None,
+    on_bed: bool = False,
     step: int = 1,
     spacing: Length | None = None,
     bounds: str | Sequence[float] | None = None,
+    like: GridSource | Grid | None = None,
+    increment: float | str | None = None,
+    grid_crs: CrsLike | None = None,
+    fit: FitChoice = None,
     reference: GridSource | Length | None = None,
     isostasy: str | Isostasy | None = None,
     radius: Length | None = None,
@@ -129,10 +151,11 @@ def field_grid(
     scheduler: "str | Client | None" = None,
     resume: FilePath | None = None,
 ) -> dict[str, Grid]:
-    """Compute the terrain's potential, attraction and gradients at the nodes of the finest DEM.
+    """Compute the terrain's potential, attraction and gradients at the nodes of a grid.
 
-    The nodes lie on the ground unless ``clearance`` or ``level`` is given. Gradients need one of
-    these, because they are discontinuous at the ground.
+    By default these are the nodes of the finest DEM. They lie on the ground or on the water, unless
+    ``clearance`` or ``level`` is given. Gradients need one of these, because they are discontinuous
+    at the ground.
 
     Parameters
     ----------
@@ -142,14 +165,29 @@ def field_grid(
         The height of the nodes above the ground or the water, in metres or as text with a unit.
     level
         A constant height above sea level for all nodes, in metres or as text with a unit.
+    on_bed
+        Put the nodes on the bed of a sea or a lake, and not on its surface. Any ``clearance`` is
+        then measured from the bed.
     step
         Use every ``step``-th node of the DEM in each direction.
     spacing
         The wanted distance between nodes, in metres or as text with a unit. The nearest whole step
         is used. Give this or ``step``.
     bounds
-        The area to compute, as west, east, south and north in the DEM's coordinates. The default is
-        the whole DEM.
+        The area to compute, as west, east, south and north in the grid's coordinates. The default
+        is the whole DEM, or the whole of ``like``.
+    like
+        A grid whose nodes and CRS are used in place of the DEM's: a file, a ``Dem``, an xarray
+        DataArray or a ``Grid``. Its values are not used.
+    increment
+        The exact distance between nodes, which then start at the south-west corner of ``bounds``.
+        Give an angle such as '1min' for a geographic CRS, and otherwise a length. Two values, as in
+        '1minx1.5min', are for north and for east.
+    grid_crs
+        The CRS of ``bounds`` and of the grid, if ``increment`` is given. The default is the DEM's.
+    fit
+        Move the terrain as a run at stations did. Give the path of that run's JSON record, or the
+        shift as three lengths: east, north and up. By default the terrain is not moved.
 
     Returns
     -------
@@ -179,6 +217,7 @@ def field_grid(
         ice_density=ice_density,
         method=method,
         tolerance=tolerance,
+        fit=fit,
         flat_earth=flat_earth,
         threads=threads,
         max_memory=max_memory,
@@ -192,8 +231,8 @@ def field_grid(
         potential_tolerance=potential_tolerance,
         gradient_tolerance=gradient_tolerance,
     )
-    kind = FieldNodes.of(request, clearance, level)
-    extent = Extent(step, spacing, bounds)
+    kind = FieldNodes.of(request, clearance, level, on_bed)
+    extent = Extent(step, spacing, bounds, like, increment, grid_crs)
     runner = Runner(progress=progress, scheduler=scheduler, resume=resume)
     arrays = GridArrays()
     run_grid(lambda _radius: as_model(terrain), settings, kind, extent, runner, arrays)

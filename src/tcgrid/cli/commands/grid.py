@@ -25,14 +25,18 @@ from tcgrid.model.field_request import FieldRequest
     example="""
     tcgrid grid --dem tcgrid-demo/dem.tif --radius 8km --step 4 -o corrections.tif
     """,
-    common="--dem --output --radius --density --step --spacing --bounds --coverage --fields "
+    common="--dem --output --radius --density --step --spacing --bounds --like --coverage --fields "
     "--clearance",
-    hidden=("--fit",),
     reworded=FIELD_ISOSTASY
     | {
         "--station-height": (
             "auto|blend|dem",
             "The nodes lie on the DEM, so these choices give the same result. Default: auto.",
+        ),
+        "--fit": (
+            "E,N,UP|OUT.json",
+            "Shift the DEM by these metres east, north and up. Give the JSON record of a run at "
+            "stations to move the terrain as that run did. Default: no shift.",
         ),
         "--strict": (
             None,
@@ -76,6 +80,15 @@ def grid(
             "LENGTH",
         ),
     ] = None,
+    on_bed: Annotated[
+        bool,
+        option(
+            "Field",
+            "Put the nodes on the bed of a sea or a lake, and not on its surface.",
+            None,
+            "--on-bed",
+        ),
+    ] = False,
     step: Annotated[
         int, option(None, "Compute every Nth node in each direction. Default: 1.", "N")
     ] = 1,
@@ -91,9 +104,31 @@ def grid(
         Text,
         option(
             None,
-            "Compute only this area, given in the DEM's coordinates. Terrain outside it is still "
+            "Compute only this area, given in the grid's coordinates. Terrain outside it is still "
             "used. Default: the whole DEM.",
             "WEST,EAST,SOUTH,NORTH",
+        ),
+    ] = None,
+    like: Annotated[
+        Text,
+        option(None, "Use the nodes and the CRS of this grid. Default: the finest DEM's.", "GRID"),
+    ] = None,
+    increment: Annotated[
+        Text,
+        option(
+            None,
+            "Put nodes exactly this far apart, from the south-west corner of --bounds. Give an "
+            "angle such as 1min for a geographic CRS, and otherwise a length. Write two values "
+            "as NORTHxEAST. Default: the DEM's nodes are used.",
+            "SIZE",
+        ),
+    ] = None,
+    grid_crs: Annotated[
+        Text,
+        option(
+            None,
+            "With --increment, the CRS of --bounds and of the output. Default: the DEM's.",
+            "CRS",
         ),
     ] = None,
     coverage: Annotated[
@@ -109,16 +144,17 @@ def grid(
 ) -> None:
     """Compute the terrain correction at the nodes of a DEM.
 
-    The output is a grid in mGal, on the nodes of the finest DEM. With --fields, --reference,
-    --isostasy, --clearance, --level or a tolerance of the field, it contains the terrain's gravity
-    field instead, with one named band for each quantity.
+    The output is a grid in mGal, by default on the nodes of the finest DEM. With --fields,
+    --reference, --isostasy, --clearance, --level, --on-bed or a tolerance of the field, it contains
+    the terrain's gravity field instead, with one named band for each quantity.
     """
     started = time.perf_counter()
     from tcgrid.cli.grid_files import GridFiles
     from tcgrid.cli.loading import open_terrain
     from tcgrid.io.journal import defaults_for, folder_beside
     from tcgrid.model.terrain.terrain_model import TerrainModel
-    from tcgrid.workflows.grid import CorrectionNodes, Extent, GridKind, run_grid, tiles_for
+    from tcgrid.workflows.grid import CorrectionNodes, GridKind, run_grid, tiles_for
+    from tcgrid.workflows.grid_plan import Extent
     from tcgrid.workflows.run.runner import Runner
 
     folder = folder_beside(output)
@@ -127,14 +163,15 @@ def grid(
     )
     isostasy = isostasy_options.model("nagd2005") or None
     kind: GridKind = CorrectionNodes()
-    if given(field_options) or isostasy or (clearance, level) != (None, None):
+    if given(field_options) or isostasy or on_bed or (clearance, level) != (None, None):
         from tcgrid.workflows.grid_field import FieldNodes
 
         request = FieldRequest(**given(field_options), isostasy=isostasy)
-        kind = FieldNodes.of(request, clearance, level)
+        kind = FieldNodes.of(request, clearance, level, on_bed)
+    extent = Extent(step, spacing, bounds, like, increment, grid_crs)
 
     def read(radius: float) -> TerrainModel:
-        return open_terrain(terrain_options, lambda own: tiles_for(own, bounds, radius))
+        return open_terrain(terrain_options, lambda own: tiles_for(own, extent, radius))
 
     input_options = {"terrain": given(terrain_options)}
     files = GridFiles(output, coverage, input_options)
@@ -146,7 +183,7 @@ def grid(
             restart=long_run.restart,
             input_options=input_options,
         )
-        layout = run_grid(read, settings, kind, Extent(step, spacing, bounds), runner, files)
+        layout = run_grid(read, settings, kind, extent, runner, files)
     size = count(layout.lattice.rows * layout.lattice.columns, "node")
     console.say(
         f"Computed {size} ({layout.lattice.rows} x {layout.lattice.columns}) in "

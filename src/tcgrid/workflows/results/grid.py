@@ -74,3 +74,7 @@ class Grid:
             (Window(rows.start, rows.stop, 0, lattice.columns), self.values[rows]) for rows in bands
         )
         write_grid(path, lattice, {self.name: self.units}, windows)
+
+
+def lattice_of(grid: Grid) -> Lattice:
+    return grid._lattice  # noqa: SLF001

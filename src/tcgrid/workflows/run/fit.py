@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from tcgrid.base.errors import InputError, log, warn
 from tcgrid.forward.fitting.survey_fit import fit_survey, names_of
 from tcgrid.model.dem_fit import DemFit
@@ -31,6 +33,17 @@ def _reused(saved: tuple[DemFit, ...], terrain: TerrainModel) -> tuple[DemFit, .
             warn(f"--fit has no fit for {names[0]}, so that DEM was not moved.", mgal=0.1)
         found.append(same[0] if same else DemFit(names[0]))
     return tuple(found)
+
+
+def given_fits(terrain: TerrainModel, settings: Settings) -> tuple[DemFit, ...]:
+    """The fit of each DEM that --fit gives where there is no survey; none without that option."""
+    given: Any = settings.fit
+    if given is None:
+        return ()
+    if isinstance(given[0], DemFit):
+        return _reused(given, terrain)
+    nowhere = np.empty(0)
+    return fit_survey(terrain, (nowhere, nowhere, nowhere), settings, given)
 
 
 def for_ship(stations: Survey, settings: Settings) -> Settings:
