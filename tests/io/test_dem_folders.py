@@ -3,12 +3,14 @@
 import logging
 
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio
 from scipy import ndimage
 from support import rough, write_tif
 
 import tcgrid
+from tcgrid.io.dems.opening import reopened
 
 NAMES = [
     "a", "zz_final", "dem_v2", "elevation", "County_QL2_dem_6529", "north_slope_dtm", "hillshade",
@@ -89,6 +91,54 @@ def test_a_dem_is_used_whatever_its_name(tmp_path, caplog, name):
 def test_a_lowland_dem_in_bytes_is_not_an_image(tmp_path, caplog):
     write(tmp_path, "fine", clean_folder(tmp_path, 0, "fine", level=40).round().astype("u1"))
     assert "fine.tif" in repr(tcgrid.read_terrain(tmp_path))
+
+
+def stations_on(ground, above=0):
+    """At the centres of 30 cells."""
+    row, column = np.random.default_rng(5).integers(20, 76, (2, 30))
+    lon, lat = 33 + (column - 47.5) * CELL, 39 - (row - 47.5) * CELL
+    return pd.DataFrame({"lon": lon, "lat": lat, "height": ground[row, column] + above})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("level", "above"), [(1500, 0), (1500, 300), (100, 0)])
+def test_the_stations_show_which_grid_is_the_dem(command, tmp_path, level, above):
+    (folder := tmp_path / "dems").mkdir()
+    ground = rough(0, relief=level / 5).heights[:96, :96] - 1500 + level
+    write(folder, "z", ground)
+    for seed, name in enumerate(("distance", "length")):
+        write(folder, name, np.random.default_rng(seed).uniform(400, 6000, ground.shape))
+    stations_on(ground, above).to_csv("in.csv", index=False)
+    said = command("check", "in.csv", "--dem", "dems", "--radius", 500, "--threads", 1).out
+    said = " ".join(said.replace("\\", "/").split())
+    assert "under 30 stations: dems/z.tif:" in said
+    assert "skipped dems/distance.tif" in said
+    assert "the same is true of dems/length.tif" in said
+    assert "could also be" not in said
+    # A cluster's worker must open the same file.
+    terrain = tcgrid.check("in.csv", "dems", radius=500)._terrain
+    assert reopened(terrain.reopen).surface.name == str(folder / "z.tif")
+
+
+@pytest.mark.slow
+def test_stations_do_not_choose_between_units(tmp_path):
+    ground = rough(0).heights[:96, :96]
+    write(tmp_path, "a", ground)
+    write(tmp_path, "b", ground / 0.3048)
+    found = tcgrid.check(stations_on(ground / 0.3048), tmp_path, radius=500)
+    assert "contains no heights" not in str(found)
+    assert "could also be" in " ".join(found.doubts)
+    assert "a.tif (with b.tif)" in str(found)
+
+
+@pytest.mark.parametrize("level", [100, 1500, 9000])  # the last is in feet
+def test_impossible_heights_rule_a_grid_out(tmp_path, caplog, level):
+    ground = rough(0, relief=level / 5).heights[:96, :96] - 1500 + level
+    write(tmp_path, "flowacc", np.random.default_rng(0).lognormal(3, 2.2, ground.shape))
+    expected, _ = heights_and_warnings(write(tmp_path, "z", ground), caplog)
+    found, warnings = heights_and_warnings(tmp_path, caplog)
+    np.testing.assert_array_equal(found, expected)
+    assert not warnings
 
 
 def gdf(path, functional, unit, value, with_heights=True):

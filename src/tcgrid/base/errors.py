@@ -13,8 +13,11 @@ users read it as a keyword; see base/keywords.py.
 
 import contextlib
 import logging
-from collections.abc import Iterator
-from contextvars import ContextVar
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import Context, ContextVar
+from typing import TypeVar
+
+_Result = TypeVar("_Result")
 
 from tcgrid.base import keywords
 
@@ -70,6 +73,27 @@ def announce(text: str) -> None:
 def count(number: int, noun: str) -> str:
     """A number with its noun, such as '1 station' or '2,929 stations'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 10) -> str:
+    """Names as in 'a, b and c'. Those after the first ``most`` are only counted."""
+    *others, last = names if len(names) <= most else [*names[:most], f"{len(names) - most:,} more"]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def attempt(function: Callable[..., _Result], *arguments: object) -> _Result | None:
+    """Try a way of reading, with no message and no recorded choice. It gives None if it fails."""
+
+    def reject(_: object) -> bool:
+        return False
+
+    log.addFilter(reject)
+    try:
+        return Context().run(function, *arguments)
+    except InputError:
+        return None
+    finally:
+        log.removeFilter(reject)
 
 
 @contextlib.contextmanager

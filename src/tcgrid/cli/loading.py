@@ -9,6 +9,7 @@ from tcgrid.cli.groups import flags_of, given
 from tcgrid.cli.input_options import StationOptions, TerrainOptions
 from tcgrid.io.dems.fetch import fetch
 from tcgrid.io.dems.opening import read_terrain
+from tcgrid.io.stations.preview import as_ground_truth
 from tcgrid.io.stations.reader import Reading, read_survey
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel, model_of
@@ -62,7 +63,8 @@ def read_surveys(
         surveys.extend(read_table_of(path, station_options, own) for path in paths)
         return list(dict.fromkeys(tile for each in surveys for tile in fetch(each, radius=radius)))
 
-    terrain = open_terrain(terrain_options, tiles)
+    with as_ground_truth(paths[0], Reading(**given(station_options))):
+        terrain = open_terrain(terrain_options, tiles)
     return surveys or [read_table_of(path, station_options, terrain) for path in paths], terrain
 
 

@@ -24,7 +24,8 @@ from tcgrid.forward.job import Job, job_for
 from tcgrid.forward.solution import Solution
 from tcgrid.io.dems.opening import as_model, read_terrain
 from tcgrid.io.kinds import StationSource, TerrainSource
-from tcgrid.io.stations.reader import as_survey
+from tcgrid.io.stations.preview import as_ground_truth
+from tcgrid.io.stations.reader import Reading, as_survey
 from tcgrid.io.stations.setups import tell_unused_columns
 from tcgrid.model import column_names
 from tcgrid.model.body import Values
@@ -230,7 +231,8 @@ def reader_with_optional_terrain(
     """The reader for the arguments of a Python function that also works without a DEM."""
 
     def read(_radius: float) -> tuple[Survey, TerrainModel | None]:
-        model = None if terrain is None else _terrain_with(terrain, sea)
+        with as_ground_truth(stations, Reading()):
+            model = None if terrain is None else _terrain_with(terrain, sea)
         return as_survey(stations, model), model
 
     return read

@@ -1,7 +1,7 @@
 """Opens DEMs and their layers as a Terrain."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from tcgrid.base.errors import InputError, warn
 from tcgrid.base.geodesy import CrsLike
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length
+from tcgrid.io.dems import ground_truth
 from tcgrid.io.dems.declared import Declared, as_list
 from tcgrid.io.dems.settling import Systems, open_rasters
 from tcgrid.io.dems.sources import SUBDATASET
@@ -189,9 +190,19 @@ def read_terrain(
         "with no grid of a lake or of ice",
     )
     terrain = TerrainModel(surface, layers, cache)
+    if (truth := ground_truth.current()) and truth.decisive:
+        reopen["stations"] = truth.decisive
     terrain.reopen = reopen
     terrain.choices = tuple(made)
     return Terrain(terrain)
+
+
+def reopened(arguments: Mapping[str, Any]) -> TerrainModel:
+    """The terrain whose ``reopen`` these arguments are."""
+    keywords = dict(arguments)
+    points = keywords.pop("stations", None)
+    with ground_truth.given_by(lambda _: points):
+        return model_of(read_terrain(**keywords))
 
 
 def as_model(terrain: TerrainSource) -> TerrainModel:

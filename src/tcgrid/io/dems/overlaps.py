@@ -9,9 +9,11 @@ import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
+from tcgrid.base.geodesy import WGS84
 from tcgrid.io.dems.stored import StoredGrid, metres_reader, middle
 from tcgrid.model.terrain.lattice import Window
 
+LEAST_POINTS = 9  # for a comparison
 _PATCH = 40  # nodes each way
 _MOST_NODES = 4_000_000  # that are read from the other grid for one patch
 _SAME_AREA = 1.5  # the largest ratio between the areas of two versions of one grid
@@ -108,6 +110,23 @@ def _sample(grid: StoredGrid, index: np.ndarray) -> Sample:
     relief = np.fmax.reduce(values, axis=None) - np.fmin.reduce(values, axis=None)
     nodes = row - window.top, column - window.left
     return Sample(values[nodes], slopes[nodes], float(np.nan_to_num(relief)), is_bytes)
+
+
+def correlation(first: np.ndarray, second: np.ndarray) -> float:
+    both = np.isfinite(first + second)
+    first, second = first[both], second[both]
+    if len(first) < LEAST_POINTS or not (np.ptp(first) and np.ptp(second)):
+        return 0.0
+    return float(np.corrcoef(first, second)[0, 1])
+
+
+def values_at(grid: StoredGrid, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """At the nearest nodes, with NaN outside the grid."""
+    index = _index(grid, _converted(np.array([lon, lat]), WGS84, grid.crs))
+    values = np.full(len(lon), np.nan)
+    for point in np.flatnonzero(_inside(grid, index)):
+        values[point] = _sample(grid, index[:, [point]]).values[0]
+    return values
 
 
 def samples(smaller: StoredGrid, larger: StoredGrid, shares: Sequence[float]) -> list[Sample]:

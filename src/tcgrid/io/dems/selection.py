@@ -3,7 +3,7 @@
 A DEM is often delivered with other layers of the same place: a hillshade, slopes, masks and counts.
 So wherever two grids overlap, their values are compared:
 
-1. A grid is left out if its values show that it is such a layer.
+1. A grid is left out if its values, or the stations' heights, show that it is such a layer.
 2. Grids whose heights agree are both DEMs, whatever their names.
 3. Otherwise the choice is unsettled, and draws a warning. Only then does a name decide.
 """
@@ -18,9 +18,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.base.choices import Candidate, choose
-from tcgrid.base.errors import count, log
-from tcgrid.io.dems.overlaps import Overlap, Sample, overlaps, samples
+from tcgrid.base.errors import listed, log
+from tcgrid.io.dems import ground_truth
+from tcgrid.io.dems.overlaps import LEAST_POINTS, Overlap, Sample, correlation, overlaps, samples
 from tcgrid.io.dems.stored import StoredGrid
+from tcgrid.model.terrain.surface import HIGHEST_GROUND
 
 # Words in the names of the layers that DEMs are delivered with. Many DEMs have them too.
 _LAYER_WORDS = {
@@ -32,7 +34,6 @@ _LAYER_WORDS = {
 }  # fmt: skip
 _MGAL_PER_METRE = 0.11  # the attraction of a plate of rock
 _MANY_PAIRS = 50  # with more, each pair is compared in one patch, and not in nine
-_LEAST_POINTS = 9
 _DATUMS = 30.0  # metres by which two DEMs of flat ground may differ
 _SAME_SURFACE = 1.0  # metres by which two DEMs of one surface differ on average, at most
 _LAYER_RANGE = -110, 360  # contains geoid heights, angles, shades and errors
@@ -46,14 +47,7 @@ class _Verdict(NamedTuple):
     evidence: str
     not_heights: int | None = None  # 0 for the smaller grid, or 1 for the larger
     mgal: float = 0.0
-
-
-def _correlation(first: np.ndarray, second: np.ndarray) -> float:
-    both = np.isfinite(first + second)
-    first, second = first[both], second[both]
-    if len(first) < _LEAST_POINTS or not (np.ptp(first) and np.ptp(second)):
-        return 0.0
-    return float(np.corrcoef(first, second)[0, 1])
+    unrelated: bool = False  # so at most one is a DEM, and the stations may show which
 
 
 def _is_small(values: np.ndarray) -> bool:
@@ -65,6 +59,15 @@ def _is_classes(values: np.ndarray) -> bool:
     return len(distinct) <= _MOST_CLASSES and bool(np.isin(distinct, np.arange(256)).all())
 
 
+def _is_impossible(values: np.ndarray) -> bool:
+    """Whether some values are above all ground, although most are far lower.
+
+    That is not true of heights in feet. Nor is it of a no-data value, which is a single number.
+    """
+    too_high = np.unique(values[values > HIGHEST_GROUND])
+    return len(too_high) > 2 and bool(np.median(np.abs(values)) < HIGHEST_GROUND / 20)
+
+
 def _only(first: bool, second: bool) -> int | None:
     """Which of two is true, if exactly one is."""
     return None if first == second else int(second)
@@ -74,13 +77,13 @@ def _compared(pair: Overlap, first: Sample, second: Sample) -> _Verdict:
     in_bytes = _only(first.is_bytes, second.is_bytes)
     # Grids of land and of sea are padded with zeros.
     both = np.isfinite(first.values + second.values) & (first.values != 0) & (second.values != 0)
-    if both.sum() < _LEAST_POINTS:
+    if both.sum() < LEAST_POINTS:
         if pair.same_area and in_bytes is not None:
             return _Verdict("it is an 8-bit mask", in_bytes)
         return _Verdict("they have too few values in common to be compared")
     a, b = first.values[both], second.values[both]
-    follows = abs(_correlation(a, b))
-    as_slopes = _correlation(a, second.slopes[both]), _correlation(b, first.slopes[both])
+    follows = abs(correlation(a, b))
+    as_slopes = correlation(a, second.slopes[both]), correlation(b, first.slopes[both])
     if max(as_slopes) > max(0.9, follows) and _is_small((a, b)[np.argmax(as_slopes)]):
         return _Verdict("its values are the other grid's slopes", int(np.argmax(as_slopes)))
 
@@ -97,12 +100,28 @@ def _compared(pair: Overlap, first: Sample, second: Sample) -> _Verdict:
             return _Verdict("the wider grid is as smooth as a geoid", mgal=1)  # distant terrain
         return _Verdict(_AGREE)
     # Heights in another unit, or depths, follow the DEM. Other checks give the remedy for them.
-    if follows < 0.8 or is_coarse:
-        if (which := _only(_is_classes(a), _is_classes(b))) is not None:
-            return _Verdict("it has only a few whole numbers, as a mask or a count has", which)
-        if follows < 0.8 and (which := _only(_is_small(a), _is_small(b))) is not None:
-            return _Verdict("its values are small, and do not follow the other grid's", which)
-    return _Verdict(f"the two differ by about {gap:.0f} m", mgal=_MGAL_PER_METRE * gap)
+    unrelated = follows < 0.8
+    if (unrelated or is_coarse) and (which := _only(_is_classes(a), _is_classes(b))) is not None:
+        return _Verdict("it has only a few whole numbers, as a mask or a count has", which)
+    impossible = _only(_is_impossible(a), _is_impossible(b))
+    if unrelated and pair.same_area and gap > _DATUMS and impossible is not None:
+        evidence = f"some of its values are above {HIGHEST_GROUND:,.0f} m"
+        return _Verdict(evidence, impossible, unrelated=True)
+    if unrelated and (which := _only(_is_small(a), _is_small(b))) is not None:
+        evidence = "its values are small, and do not follow the other grid's"
+        return _Verdict(evidence, which, unrelated=True)
+    return _Verdict(f"the two differ by about {gap:.0f} m", None, _MGAL_PER_METRE * gap, unrelated)
+
+
+def _by_stations(verdict: _Verdict, pair: Overlap, grids: list[StoredGrid]) -> _Verdict:
+    """The stations' heights outrank what the grids alone suggest."""
+    if not (verdict.unrelated and (truth := ground_truth.current())):
+        return verdict
+    found = truth.misfitting([grids[number] for number in pair[:2]], pair.same_area)
+    if found is None or found[0] == verdict.not_heights:
+        return verdict
+    truth.decisive = truth.read(grids[pair.smaller].crs)
+    return _Verdict(found[1], found[0])
 
 
 def _between_versions(pair: Overlap, differences: np.ndarray) -> float:
@@ -137,8 +156,8 @@ def _record(decisions: Sequence[_Decision], whole: str, option: str) -> None:
         evidence = "it covers the same area, with slightly different heights"
     if by_name:
         evidence += "; it was left out because its name suggests another kind of layer"
-    if len(decisions) > 1:
-        evidence += f"; the same is true of {count(len(decisions) - 1, 'more pair')} of files"
+    if alike := sorted({each.other.name for each in decisions} - {other.name}):
+        evidence += f"; the same is true of {listed(alike)}"
     choose(
         f"the grid to use where the files of {whole} overlap",
         [
@@ -157,6 +176,7 @@ def selected(grids: list[StoredGrid], whole: str, option: str) -> list[StoredGri
     shares = [0.5] if len(pairs) > _MANY_PAIRS else [0.1, 0.5, 0.9]
     verdicts: dict[Overlap, _Verdict] = {}
     left_out: set[int] = set()
+    losses: dict[int, tuple[int, _Verdict]] = {}  # for each layer, the grid that ruled it out
     decisions: dict[object, list[_Decision]] = defaultdict(list)
     for pair in sorted(pairs, key=lambda pair: not pair.same_area):
         if left_out.intersection(pair[:2]):
@@ -166,11 +186,16 @@ def selected(grids: list[StoredGrid], whole: str, option: str) -> list[StoredGri
             samples(grids[pair.smaller], grids[pair.larger], shares) if option == "--dem" else []
         )
         verdict = _compared(pair, *found) if found else _Verdict("their values were not compared")
+        verdict = _by_stations(verdict, pair, grids)
         if verdict.not_heights is None:
             verdicts[pair] = verdict
             continue
         other, used = pair[1::-1] if verdict.not_heights else pair[:2]
         left_out.add(other)
+        losses[other] = used, verdict
+    for other, (used, verdict) in losses.items():
+        while used in losses:  # it was itself ruled out later
+            used = losses[used][0]
         decisions[verdict.evidence].append(_Decision(grids[used], grids[other], verdict))
 
     for pair, verdict in verdicts.items():

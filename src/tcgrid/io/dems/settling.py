@@ -11,7 +11,7 @@ from pyproj import CRS
 from tcgrid.base import geodesy, units
 from tcgrid.base.arguments import choice
 from tcgrid.base.choices import Candidate, choose
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, listed, log
 from tcgrid.io.dems.declared import OPTIONS, Declared, as_list, for_each_grid
 from tcgrid.io.dems.sources import open_source
 from tcgrid.io.dems.stored import StoredGrid, height_unit, middle, settle_crs, to_raster
@@ -135,9 +135,8 @@ def open_rasters(
             replace(raster, provenance=replace(raster.provenance, source=number, stated=stated))
         )
     if inferred:
-        more = f" and {len(inferred) - 1} more" if len(inferred) > 1 else ""
         log.info(
-            f"{inferred[0]}{more}: the file states no CRS. Its coordinates were assumed to be "
+            f"{listed(inferred)}: the file states no CRS. Its coordinates were assumed to be "
             "WGS84 longitude and latitude."
         )
     return rasters

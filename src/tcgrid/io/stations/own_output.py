@@ -7,7 +7,6 @@ results are hidden while the user's columns are chosen.
 """
 
 import contextlib
-import contextvars
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -16,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from tcgrid.base import units
-from tcgrid.base.errors import InputError, log
+from tcgrid.base.errors import InputError, attempt, log
 from tcgrid.io.stations import headers, own_columns
 from tcgrid.io.stations.own_checks import ROUNDING, check_heights, check_without_record, source_of
 from tcgrid.io.stations.own_columns import result_place
@@ -35,21 +34,6 @@ _DATUM = "height_offset", "geoid"
 _CONVERSION = "height_units", "height_positive", *_DATUM
 _HEIGHT = "height_column", *_CONVERSION
 _GEOMETRY = {f"{prefix}{axis}" for prefix in ("", "point_") for axis in ("lon", "lat", "x", "y")}
-
-
-def _quietly(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Try a way of reading, with no message and no recorded choice. It gives None if it fails."""
-
-    def reject(_: object) -> bool:
-        return False
-
-    log.addFilter(reject)
-    try:
-        return contextvars.Context().run(function, *arguments)
-    except InputError:
-        return None
-    finally:
-        log.removeFilter(reject)
 
 
 def place_named(table: Table, name: Any) -> int | None:
@@ -177,8 +161,8 @@ def _points_or_columns(
     if is_changed:
         return columns, options
     placing = _omit(options, "geoid", "near_points", "near_zones", "near_radius")
-    by_columns = _quietly(_read_users_columns, columns, placing, read)
-    by_points = _quietly(_read_users_columns, table, _omit(placing, *_POSITION), read)
+    by_columns = attempt(_read_users_columns, columns, placing, read)
+    by_points = attempt(_read_users_columns, table, _omit(placing, *_POSITION), read)
     if by_columns and by_points:
         apart = (by_columns.lonlat - by_points.lonlat + 180) % 360 - 180
         is_placed = np.isfinite(by_points.lon)
@@ -211,7 +195,7 @@ def _read_output(table: Table, given: Options, read: Read, terrain: TerrainModel
     lacks_heights = not {"height", "depth"} & survey.roles.keys()
     if lacks_heights and has_dem_heights:
         options = _omit(options, *_CONVERSION) | {"height_column": DEM_HEIGHT}
-        survey = _quietly(_read_users_columns, table, options, read) or survey
+        survey = attempt(_read_users_columns, table, options, read) or survey
         log.info(f"{table.name} has no other heights, so {DEM_HEIGHT!r} was used.")
     recalled = {name: value for name, value in options.items() if name not in given}
     recalled = _omit(recalled, "lon_column", "lat_column", "height_column", "id_column")

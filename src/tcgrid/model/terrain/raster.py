@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
-from tcgrid.base.errors import InputError
+from tcgrid.base.errors import InputError, listed
 from tcgrid.kernels.pyramid.layout import PAGE
 from tcgrid.model.terrain.lattice import Lattice, Window
 
@@ -100,7 +101,8 @@ class Mosaic:
         )
         self.rasters, self.zero_yields = list(rasters), False
         self.refinement = 1  # the factor by which very large cells were divided
-        self.name = rasters[0].name + (f" and {len(rasters) - 1} more" if len(rasters) > 1 else "")
+        others = [Path(raster.name).name for raster in rasters[1:]]
+        self.name = rasters[0].name + (f" (with {listed(others, most=3)})" if others else "")
         if rows * columns > MOST_PAGES * PAGE**2:
             raise InputError(
                 f"{self.name} spans {rows:,} x {columns:,} nodes; the limit is "

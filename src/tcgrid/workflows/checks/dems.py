@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.base import units
-from tcgrid.base.errors import log, warn
+from tcgrid.base.errors import listed, log, warn
 from tcgrid.forward.sites import GEOID_RANGE
 from tcgrid.kernels.formulas.geodesy import earth_centred
 from tcgrid.model.terrain.lattice import Lattice, Window
@@ -343,9 +343,8 @@ def tell_out_of_reach(
                 f"{rasters[0].name} lies under no station. It is used only for their surroundings."
             )
     if idle:
-        more = f" and {len(idle) - 3} more" * (len(idle) > 3)
         warn(
-            f"The run did not use {', '.join(each.name for each in idle[:3])}{more}, because no "
+            f"The run did not use {listed([each.name for each in idle])}, because no "
             f"station is within {units.show_length(reach)}. {idle[0].name} spans "
             f"{extent_of(idle[0].lattice)}. Check its CRS, or leave it out.",
             mgal=1,

@@ -13,9 +13,9 @@ from tcgrid._version import __version__
 from tcgrid.base import parallel
 from tcgrid.base.errors import InputError, announce
 from tcgrid.io.dems import chunked
-from tcgrid.io.dems.opening import read_terrain
+from tcgrid.io.dems.opening import reopened
 from tcgrid.model.settings import Settings
-from tcgrid.model.terrain.terrain_model import TerrainModel, model_of
+from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.checks.dems import tell_repairs
 
 _opened: dict[str, TerrainModel] = {}  # on a worker: the terrain of the latest run
@@ -42,7 +42,7 @@ def _work(
     with _opening:
         if run not in _opened:
             _opened.clear()
-            _opened[run] = model_of(read_terrain(**reopen))
+            _opened[run] = reopened(reopen)
         terrain = _opened[run]
     with terrain.lock, parallel.using(threads or get_worker().state.nthreads):
         answer = function(terrain, *arguments)

@@ -22,7 +22,8 @@ from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Journal, journal_for
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.heights import read_for
-from tcgrid.io.stations.reader import as_survey
+from tcgrid.io.stations.preview import as_ground_truth
+from tcgrid.io.stations.reader import Reading, as_survey
 from tcgrid.io.write.destinations import check_outputs
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
@@ -41,7 +42,8 @@ def reader_of(stations: StationSource, terrain: TerrainSource) -> Reader[Terrain
     """The reader for the arguments of a Python function."""
 
     def read(_radius: float) -> tuple[Survey, TerrainModel]:
-        model = as_model(terrain)
+        with as_ground_truth(stations, Reading()):
+            model = as_model(terrain)
         return as_survey(stations, model), model
 
     return read
