@@ -1,5 +1,7 @@
 """The choices about a station table's columns, units, signs and no-data values."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -158,3 +160,26 @@ def test_numbers_made_of_nines(caplog):
 def test_zero_minutes_are_not_a_no_data_value():
     columns = {"lon_deg": [33], "lon_min": [0], "lon_sec": [36], "lat": [39.5], "height": [5]}
     assert tcgrid.read_stations(columns, dummies=0).lon[0] == pytest.approx(33.01)
+
+
+def id_used(job, caplog):
+    caplog.clear()
+    with caplog.at_level("INFO", "tcgrid"):
+        tcgrid.read_stations(job)
+    return re.findall(r"'(\w+)' as id", caplog.text)
+
+
+def test_the_name_of_a_survey_gives_way_to_those_of_its_stations(survey, caplog):
+    job = survey.assign(SURVEY_ID=201980)
+    assert id_used(job.assign(STATION_NO=range(30)), caplog) == ["STATION_NO"]
+    assert id_used(job, caplog) == []
+    repeated = pd.concat([survey.assign(station=range(30))] * 4, ignore_index=True)
+    assert id_used(repeated.assign(no=range(120)), caplog) == ["station"]
+
+
+@pytest.mark.parametrize(
+    ("above", "first"), [("Station,WGS84,,Level", "Station"), ("Survey,,,", ""), ("By:,AB,,", "")]
+)
+def test_a_heading_that_spans_two_rows(command, tmp_path, above, first):
+    (tmp_path / "in.csv").write_text(f"{above}\n,Lat,Lon,NAVD88,g\nA,39,33,5,980000\n")
+    assert command("reduce", "in.csv").out.startswith(f"{first},Lat,Lon,NAVD88,g,")

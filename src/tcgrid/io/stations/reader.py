@@ -20,6 +20,7 @@ from tcgrid.io.kinds import GridSource, StationSource, TableSource, TerrainSourc
 from tcgrid.io.stations import angles, headers
 from tcgrid.io.stations.coordinates import infer_crs, read_coordinates
 from tcgrid.io.stations.heights import HeightChoices, read_for
+from tcgrid.io.stations.names import id_column
 from tcgrid.io.stations.near_tables import with_measured
 from tcgrid.io.stations.own_output import read_any_table
 from tcgrid.io.stations.quantities import HIGHEST, LOWEST, read_heights
@@ -206,8 +207,12 @@ def _from_table(table: Table, reading: Reading, terrain: TerrainModel | None) ->
         height_column = headers.find(table, "height", reading.height_column)
     else:
         height_column = None if all_ships else heights.column()
+    if reading.id_column is None:
+        names = id_column(table, coordinates)
+    else:
+        names = headers.named(table, reading.id_column, "--id-column")
     found = {
-        "id": headers.find(table, "id", reading.id_column),
+        "id": names,
         "x": x,
         "y": y,
         "height": height_column,

@@ -73,6 +73,16 @@ def _is_unit_row(row: list[Any]) -> bool:
     return has_units or all(not as_text(cell).strip("-=: ") for cell in row)
 
 
+def _with_upper_row(header: list[str], above: list[Any]) -> list[str]:
+    """In a header of two rows, a heading that spans both is written only in the upper one."""
+    upper = [as_text(cell).strip() for cell in above[: _width(above)]]
+    is_title = sum(map(bool, upper)) < 2 or any(name.endswith((":", "=")) for name in upper)
+    if is_title or _is_comment(above) or any(map(looks_numeric, filter(None, upper))):
+        return header
+    pairs = itertools.zip_longest(header, upper, fillvalue="")
+    return [own if own.strip() else spanning or own for own, spanning in pairs]
+
+
 def from_records(
     name: str, records: _Stream, spaced: bool, header_first: bool, line_word: str = "line"
 ) -> Table:
@@ -124,6 +134,8 @@ def from_records(
         )
     else:
         first, header, body = head, _as_header(top[head][1], spaced), top[head + 1 :] + more
+        if head and not spaced and (merged := _with_upper_row(header, top[head - 1][1])) != header:
+            first, header = head - 1, merged
     if titles := [row for _, row in top[:first] if not _is_comment(row)]:
         log.info(f"{name}: skipped {count(len(titles), 'title row')} at the top.")
     units: list[str] = []
