@@ -183,3 +183,27 @@ def test_the_name_of_a_survey_gives_way_to_those_of_its_stations(survey, caplog)
 def test_a_heading_that_spans_two_rows(command, tmp_path, above, first):
     (tmp_path / "in.csv").write_text(f"{above}\n,Lat,Lon,NAVD88,g\nA,39,33,5,980000\n")
     assert command("reduce", "in.csv").out.startswith(f"{first},Lat,Lon,NAVD88,g,")
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"Longitud": ["3°30' O", "1°15' O"]}, [-3.5, -1.25]),
+        ({"Länge": ["3°30' O", "1°15' O"]}, [3.5, 1.25]),
+        ({"lon": ["3.5 O", "1.25 E"]}, [-3.5, 1.25]),
+        ({"lon": ["3.5 O", "1.25 W"]}, [3.5, -1.25]),
+        ({"lon": [3.5, 1.25], "hem": ["O", "E"]}, [-3.5, 1.25]),
+        ({"Longitud": ["3.5O", "1.25"]}, [np.nan, 1.25]),  # a mistyped zero
+    ],
+)
+def test_the_letter_o(columns, expected):
+    stations = tcgrid.read_stations({**columns, "lat": [43, 44], "height": [5, 6]})
+    np.testing.assert_allclose(stations.lon, expected)
+
+
+def test_only_the_dem_settles_a_bare_letter_o(survey, dem):
+    job = survey.assign(lon=survey.lon.map("{:.7f} O".format))
+    with pytest.raises(tcgrid.InputError, match=r"letter O .* W in place of each O"):
+        tcgrid.read_stations(job)
+    found = tcgrid.read_stations(job.rename(columns={"lon": "longitud"}), terrain=dem)
+    np.testing.assert_allclose(found.lon, survey.lon)

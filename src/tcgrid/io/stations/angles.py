@@ -8,7 +8,7 @@ import numpy as np
 
 from tcgrid.base.choices import Candidate, choose
 from tcgrid.base.errors import log, warn
-from tcgrid.io.stations import headers
+from tcgrid.io.stations import headers, numbers
 from tcgrid.io.stations.by_values import sampled_rows
 from tcgrid.io.stations.quantities import read_numbers
 from tcgrid.model.table import Table, as_text
@@ -20,6 +20,9 @@ _PACKED = {"dd.mmss": 100.0, "ddmmss": 0.01, "ddmm": 1.0}
 FORMS = ("degrees", *_PACKED)
 # Decimal degrees pass for seconds with a chance of 0.6 each. For this many, it is 1 in 10,000.
 _LEAST_TRIALS = 18
+# Headers that show the language. "Longitude" does not, because anyone may write it in English.
+_O_IS_WEST = {"longitud", "longitudine", "oeste", "ouest", "ovest"}
+_O_IS_EAST = {"lange", "laenge", "ost", "oost"}
 
 
 def _parts(table: Table, place: int, axis: str) -> np.ndarray:
@@ -59,19 +62,71 @@ def _with_sixtieths(table: Table, place: int, axis: str) -> np.ndarray:
     return np.where(np.isin(angles, table.dummies), np.nan, angles)
 
 
-def read_angles(table: Table, place: int, axis: str) -> np.ndarray:
-    """With the signs of a nearby column of N and S, or of E and W."""
-    angles = _with_sixtieths(table, place, axis)
-    letters = "EW" if axis == "lon" else "NS"
+def _letters_beside(table: Table, place: int, axis: str) -> np.ndarray | None:
+    """A nearby column of N and S, or of E and W."""
+    letters, pairs = ("EWOL", "ew|eo") if axis == "lon" else ("NS", "ns")
     for other in range(max(place - 1, 0), min(place + 4, len(table.header))):
         name = "".join(headers.words(table.header[other]))
-        if re.fullmatch(
-            rf"({axis}\w*?)?({letters.lower()}|hem\w*|dir\w*|ref|sign|h)|column\d+|", name
-        ):
+        if re.fullmatch(rf"({axis}\w*?)?({pairs}|hem\w*|dir\w*|ref|sign|h)|column\d+|", name):
             cells = np.array([as_text(cell).strip().upper() for cell in table.column(other)])
             if np.isin(cells, list(letters)).mean() > 0.5:
-                return np.where(cells == letters[1], -np.abs(angles), angles)
-    return angles
+                return cells
+    return None
+
+
+def _has_letters(table: Table, place: int) -> bool:
+    """Whether most angles have a hemisphere's letter. If not, an O is a mistyped zero."""
+    rows = table.rows[sampled_rows(len(table.rows))]
+    return sum(bool(numbers.hemisphere_letter(row[place])) for row in rows) > len(rows) / 2
+
+
+def read_angles(table: Table, place: int, axis: str) -> np.ndarray:
+    """With the signs of their letters. The sign of an O is left to ``with_letter_o``."""
+    angles = _with_sixtieths(table, place, axis)
+    if axis == "lon" and np.isnan(angles).any() and _has_letters(table, place):
+        angles = np.where(np.isnan(angles), _parts(table, place, numbers.OESTE), angles)
+    if (letters := _letters_beside(table, place, axis)) is None:
+        return angles
+    return np.where(np.isin(letters, ["W", "S"]), -np.abs(angles), angles)
+
+
+def with_letter_o(
+    table: Table, place: int, lon: np.ndarray, lat: np.ndarray, west_positive: bool, on_dem: OnDem
+) -> np.ndarray:
+    """The longitudes, with O read as west (oeste, ouest, ovest) or as east (Ost, oost)."""
+    letters = beside = _letters_beside(table, place, "lon")
+    if letters is None and _has_letters(table, place):
+        letters = np.array([numbers.hemisphere_letter(cell) for cell in table.column(place)])
+    if letters is None or not (is_o := letters == "O").any():
+        return lon
+    by_option = -1 if west_positive else 1  # the caller applies it
+    size, words = np.abs(lon), set(headers.words(table.labels[place]))
+    fits = {sign: on_dem(by_option * sign * size[is_o], lat[is_o]) for sign in (-1, 1)}
+    # Each kind of evidence, the strongest first: whether it shows west, and whether east.
+    tests = {
+        "the stations would be off the DEM": (fits[-1], fits[1]),
+        "--west-positive was given": (west_positive, False),
+        "the values are negative": (beside is not None and (lon[is_o] < 0).any(), False),
+        "the table has another letter for it": ("E" in letters or "L" in letters, "W" in letters),
+        "the header's language says otherwise": (
+            bool(words & _O_IS_WEST),
+            bool(words & _O_IS_EAST),
+        ),
+    }
+    sides = {
+        -1: Candidate(-1, "west, as in oeste or ouest", "W in place of each O in the table"),
+        # The releases ignored an O in a column of its own.
+        1: Candidate(1, "east, as in Ost", "E in place of each O", released=beside is not None),
+    }
+    for evidence, (west, east) in tests.items():
+        if west != east:
+            wrong = 1 if west else -1
+            sides[wrong] = replace(sides[wrong], evidence=evidence, ruled_out=True)
+            log.info(f"{table.name}: the letter O was read as {sides[-wrong].name}.")
+            break
+    subject = f"the letter O in the longitudes {table.header[place]!r} of {table.name}"
+    sign = choose(subject, list(sides.values()), lambda *_: np.inf) or 1
+    return np.where(is_o, by_option * sign * size, lon)
 
 
 def sign_by_name(label: str, axis: str, angles: np.ndarray) -> int:

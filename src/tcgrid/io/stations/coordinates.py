@@ -266,6 +266,7 @@ def read_coordinates(
             return terrain is not None and lies_on_dem(terrain, geographic, lon, lat)
 
         x, y = angles.with_hemispheres(table, places, (x, y), west_positive, on_dem)
+        x = angles.with_letter_o(table, across, x, y, west_positive, on_dem)
         if form is None:
             form = angles.form_of(table, x, y, on_dem)
             x, y = angles.unpacked(x, form), angles.unpacked(y, form)

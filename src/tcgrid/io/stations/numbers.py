@@ -26,11 +26,14 @@ _ANGLE = re.compile(
     rf"([A-Z]?) ?([-+]?){_PART}(?:(?: ?[°ºo˚*:d] ?| |-){_PART}(?:(?: ?['′’´:m] ?| |-){_PART})?)? "
     r"?(?:[°ºo˚'′’´\"″”]*|s) ?([A-Za-z]?)"
 )
-# English letters, then Turkish: kuzey, güney, doğu, batı.
+# English letters, then Turkish: kuzey, güney, doğu, batı. L is the Portuguese leste. O may be west
+# or east, so it counts only on the axis OESTE, and angles.py then chooses its sign.
+OESTE = "lon with O"
 _HEMISPHERES = {
     "lat": {"N": 1, "S": -1, "K": 1, "G": -1},
-    "lon": {"E": 1, "W": -1, "D": 1, "B": -1},
+    "lon": {"E": 1, "W": -1, "D": 1, "B": -1, "L": 1},
 }
+_HEMISPHERES[OESTE] = _HEMISPHERES["lon"] | {"O": -1}
 
 
 def _tidy(cell: str) -> str:
@@ -93,6 +96,12 @@ def decimal_marks(cells: Sequence[Any]) -> set[str]:
             ):
                 break
     return marks
+
+
+def hemisphere_letter(cell: Any) -> str:
+    """The capital of the letter before or after an angle, or an empty text."""
+    match = _ANGLE.fullmatch(_tidy(cell)) if isinstance(cell, str) else None
+    return (match[1] or match[6]).upper() if match else ""
 
 
 def _angle(text: str, axis: str) -> float:
