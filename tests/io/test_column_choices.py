@@ -207,3 +207,27 @@ def test_only_the_dem_settles_a_bare_letter_o(survey, dem):
         tcgrid.read_stations(job)
     found = tcgrid.read_stations(job.rename(columns={"lon": "longitud"}), terrain=dem)
     np.testing.assert_allclose(found.lon, survey.lon)
+
+
+def test_a_column_of_geoid_heights_shows_which_height_is_ellipsoidal(survey, caplog):
+    job = survey.drop(columns="height").assign(h=survey.height + 36.5, N=36.5, H=survey.height)
+    np.testing.assert_allclose(tcgrid.read_stations(job).height, survey.height)
+    assert "could also be" not in caplog.text
+    with pytest.raises(tcgrid.InputError, match="could be 'h' or 'H'"):
+        tcgrid.read_stations(job.assign(N=3))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "above", "is_doubted"),
+    [("z", -33, False), ("z", 36, False), ("altitude", 36, True), ("z", np.arange(30, 60), True)],
+)
+def test_the_dem_rules_out_another_datum_but_not_a_flight(survey, dem, name, above, is_doubted):
+    found = tcgrid.check(survey.assign(**{name: survey.height + above}), dem, radius=500)
+    assert ("could also be" in " ".join(found.doubts)) == is_doubted
+
+
+@pytest.mark.parametrize(("name", "is_doubted"), [("Gravità (mGal)", False), ("valore", True)])
+def test_a_unit_confirms_gravity_in_any_language(survey, caplog, name, is_doubted):
+    tcgrid.reduce(survey.rename(columns={"gravity": name}))
+    assert ("was used as observed gravity" in caplog.text) == is_doubted

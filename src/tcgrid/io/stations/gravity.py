@@ -120,13 +120,16 @@ def tell_doubts(stations: Survey, place: int, gravity: np.ndarray) -> None:
     """Warn if a column that the user did not name may not be observed gravity, in mGal."""
     table, rows = stations.as_table(), sampled_rows(len(stations))
     start = f"{table.name}: the column {table.header[place]!r} was used as observed gravity,"
-    if span(stations.height[rows]) > 10 and _is_normal(gravity[rows], stations.lat[rows], 0.0):
+    is_normal = _is_normal(gravity[rows], stations.lat[rows], 0.0)
+    # In any language, absolute values under a unit of gravity are observed or else normal gravity.
+    is_plain = units.gravity_named(table.labels[place]) and not is_normal
+    if span(stations.height[rows]) > 10 and is_normal:
         warn(
             f"{start} but it equals normal gravity at the stations' latitudes. Name the observed "
             "values with --gravity-column.",
             mgal=FREE_AIR_GRADIENT * largest(stations.height),
         )
-    elif place not in headers.candidates(table, "gravity"):
+    elif not (is_plain or place in headers.candidates(table, "gravity")):
         warn(
             f"{start} because its values are in the range of absolute gravity. If that is wrong, "
             "give --gravity-column.",

@@ -1,9 +1,11 @@
 """Chooses the column of station heights, its unit, and which of its values mean "no data"."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,6 +38,11 @@ from tcgrid.model.terrain.terrain_model import TerrainModel
 _INSTRUMENT = 3.0  # metres; heights that never pass this may be an instrument's above the mark
 _GEOID = 110.0  # metres; no change of datum explains a larger difference
 _GEOID_RELIEF = 10.0  # metres; the usual departure of the geoid from its median in a large survey
+_GEOID_SCATTER = (
+    1.0  # metres; the same in a local survey, and less than an aircraft's height varies
+)
+_GEOID_WORDS = {"n", "geoid", "geoide", "undulation"}
+_ROUNDING = 0.11  # metres, in a sum of heights
 _POSITIVE_NINES = 99.9, 99.99, 999.0, 999.9, 999.99, 999.999  # these may also be true heights
 
 
@@ -140,10 +147,31 @@ class HeightChoices:
                 columns.ranks = ranks | dict.fromkeys(on_dem, 0)  # to offer them last
         elif _current_purpose().station_height is not None:
             _rule_out_buried(columns, misses)
+            if released in columns.left and not self.has_geoid:
+                self._rule_out_shifted(columns, misses, released)
         return columns.choose("heights", released, _mgal_per_metre())
 
     def _is_ellipsoidal(self, place: int) -> bool:
-        return headers.names_ellipsoid(self.table.labels[place], or_datum=True)
+        is_named = headers.names_ellipsoid(self.table.labels[place], or_datum=True)
+        return is_named or place in self._sums_with_geoid
+
+    @cached_property
+    def _sums_with_geoid(self) -> set[int]:
+        """The columns h for which the table also has H and a geoid height N, with h = H + N."""
+        labels, sample = self.table.labels, sample_of(self.table)
+        geoids = [at for at, label in enumerate(labels) if _GEOID_WORDS & set(headers.words(label))]
+        heights = self._ranks().keys() - geoids
+        values = {
+            at: read_numbers(sample, at, self.decimal or "point") for at in (*heights, *geoids)
+        }
+        return {
+            h
+            for h, above_sea in itertools.permutations(heights, 2)
+            for n in geoids
+            if largest(values[h] - values[above_sea] - values[n])
+            < _ROUNDING
+            < largest(values[n]) / 2
+        }
 
     def _is_aloft(self, columns: Shortlist, place: int, ground: int) -> bool:
         """Whether a column is likelier to be an aircraft's height than the ground's on another
@@ -155,6 +183,22 @@ class HeightChoices:
         if not _is_like_geoid(above):
             return True
         return is_altitude and median(above) > 0 and not self._is_ellipsoidal(place)
+
+    def _rule_out_shifted(self, columns: Shortlist, misses: dict[int, float], best: int) -> None:
+        """A column that misses the DEM only by what may be the geoid is on another datum."""
+
+        def is_shifted(place: int) -> bool:
+            shift = columns.values[place] - columns.values[best]
+            return (
+                _is_clearly_better(misses[best], misses[place])
+                and abs(median(shift)) > _INSTRUMENT
+                and median(np.abs(shift - median(shift))) < _GEOID_SCATTER
+                and not self._is_aloft(columns, place, best)
+            )
+
+        columns.rule_out(
+            "it misses the DEM by a nearly constant amount, like a geoid's", is_shifted
+        )
 
     def _rule_out_by_name(self, columns: Shortlist) -> None:
         labels, ranks = self.table.labels, columns.ranks
