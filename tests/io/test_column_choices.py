@@ -231,3 +231,16 @@ def test_the_dem_rules_out_another_datum_but_not_a_flight(survey, dem, name, abo
 def test_a_unit_confirms_gravity_in_any_language(survey, caplog, name, is_doubted):
     tcgrid.reduce(survey.rename(columns={"gravity": name}))
     assert ("was used as observed gravity" in caplog.text) == is_doubted
+
+
+@pytest.mark.parametrize(
+    ("last", "gravity", "options"),
+    [
+        ("Elevasi", 980000, "--lon-column, --lat-column and --height-column."),
+        ("Elevasi", 3370, "--lon-column, --lat-column, --height-column and --gravity-column."),
+        ("height", 980000, "with --lon-column and --lat-column."),
+    ],
+)
+def test_one_message_asks_for_every_missing_column(command, tmp_path, last, gravity, options):
+    (tmp_path / "in.csv").write_text(f"Bujur,Lintang,{last},Bacaan\n33,39,5,{gravity}\n")
+    assert options in command("reduce", "in.csv", code=2).err

@@ -54,7 +54,8 @@ def with_gravity(
     """A reader that also makes the choices about gravity, so that one message asks them all."""
 
     def read_all(radius: float) -> tuple[Survey, TerrainModel | None]:
-        with read_for(ground_column=conventions.ground_column):
+        is_unnamed = conventions.gravity_column is None
+        with read_for(ground_column=conventions.ground_column, seeks_gravity=is_unnamed):
             stations, terrain = read(radius)
         # An earlier run has already chosen. Offsets for each station are checked later.
         if (stations.table and stations.table.results) or np.ndim(conventions.gravity_offset):

@@ -8,7 +8,7 @@ from pyproj import CRS
 
 from tcgrid.base import geodesy
 from tcgrid.base.choices import Candidate, choose
-from tcgrid.base.errors import InputError, log, quietly
+from tcgrid.base.errors import InputError, listed, log, quietly
 from tcgrid.io.stations import angles, headers
 from tcgrid.io.stations.by_values import (
     Shortlist,
@@ -27,6 +27,8 @@ from tcgrid.model.terrain.lattice import Lattice
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
 Pair = tuple[str, str]  # of roles
+# Gives the options for the other columns that were not found, each with its quantity.
+Lacking = Callable[[], dict[str, str]]
 _DEGREES, _PROJECTED = ("lon", "lat"), ("x", "y")
 _QUANTITIES = {"lon": "longitudes", "lat": "latitudes", "x": "eastings", "y": "northings"}
 _METRES_IN_DEGREE = 111e3
@@ -121,7 +123,10 @@ def _pair(table: Table, crs: CRS | None, named: tuple[str | int | None, ...]) ->
 
 
 def _coordinate_columns(
-    table: Table, crs: CRS | None, named: tuple[str | int | None, str | int | None]
+    table: Table,
+    crs: CRS | None,
+    named: tuple[str | int | None, str | int | None],
+    also_lacking: Lacking,
 ) -> tuple[int, int, bool]:
     """The columns of the two coordinates, and whether they are named as longitude and latitude."""
     if pair := _pair(table, crs, named):
@@ -136,9 +141,11 @@ def _coordinate_columns(
         if x is not None and y is not None:
             by_name = headers.role_of(table.header[x]) == "lon"
             return x, y, by_name or (named[0] is None and pair == _DEGREES)
+    lacking = {"--lon-column": "longitude", "--lat-column": "latitude (or x and y)"}
+    lacking |= also_lacking()
     raise InputError(
-        f"{table.name}: no columns of longitude and latitude (or x and y) were found. The columns "
-        f"are {table.listing()}. Name the right ones with --lon-column and --lat-column."
+        f"{table.name}: no columns of {listed(list(lacking.values()))} were found. The columns "
+        f"are {table.listing()}. Name the right ones with {listed(list(lacking))}."
     )
 
 
@@ -237,6 +244,7 @@ def read_coordinates(
     terrain: TerrainModel | None,
     form: str | None,
     west_positive: bool,
+    also_lacking: Lacking,
 ) -> tuple[Coordinates, tuple[int, int]]:
     """The coordinates and their columns, from what the user said of them and from the DEM.
 
@@ -248,7 +256,7 @@ def read_coordinates(
     system = crs or declared
     if not table.has_header and None in named:
         name_bare_columns(table, system, terrain)
-    across, down, named_degrees = _coordinate_columns(table, system, named)
+    across, down, named_degrees = _coordinate_columns(table, system, named, also_lacking)
     places, is_projected = (across, down), bool(system and system.is_projected)
     if form is None or form == "degrees":
         x, y = _numbers(table, places, named_degrees or not is_projected, decimal)

@@ -20,6 +20,7 @@ from tcgrid.io.stations.heights import metres_or_feet
 from tcgrid.io.stations.quantities import read_numbers
 from tcgrid.model.platforms import is_ground
 from tcgrid.model.survey import Survey
+from tcgrid.model.table import Table
 from tcgrid.reductions import normal
 
 _ABSOLUTE = 975e3, 984e3  # observed gravity on the ground, in mGal
@@ -84,6 +85,16 @@ def _shortlist(stations: Survey, offset: float | np.ndarray) -> Shortlist:
     columns.rule_out_constants()
     columns.rule_out("its values are not absolute gravity", lambda place: place in relative)
     return columns
+
+
+def may_have_gravity(table: Table) -> bool:
+    """Whether any column has its name or its size. This needs no positions."""
+    sample = sample_of(table)
+    return bool(headers.candidates(table, "gravity")) or any(
+        _absolute(read_numbers(sample, place, "point"), (units.gravity_named(label) or 1.0,))
+        is not None
+        for place, label in enumerate(table.labels)
+    )
 
 
 def gravity_column(stations: Survey, offset: float = 0.0) -> int | None:

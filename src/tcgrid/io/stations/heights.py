@@ -52,19 +52,20 @@ class Purpose:
 
     station_height: str | None = None
     ground_column: str | int | None = None
+    seeks_gravity: bool = False  # the run needs it, and no option names its column
 
 
 _purpose: ContextVar[Purpose | None] = ContextVar("purpose", default=None)
 
 
-def _current_purpose() -> Purpose:
+def current_purpose() -> Purpose:
     return _purpose.get() or Purpose()
 
 
 @contextlib.contextmanager
 def read_for(**known: Any) -> Iterator[None]:
     """Set these fields of Purpose for the tables that are read in the block."""
-    token = _purpose.set(replace(_current_purpose(), **known))
+    token = _purpose.set(replace(current_purpose(), **known))
     try:
         yield
     finally:
@@ -73,7 +74,7 @@ def read_for(**known: Any) -> Iterator[None]:
 
 def _mgal_per_metre() -> float:
     """What an error in the table's heights is worth. They are not used if the DEM gives them."""
-    return 0.0 if _current_purpose().station_height == "dem" else FREE_AIR_GRADIENT
+    return 0.0 if current_purpose().station_height == "dem" else FREE_AIR_GRADIENT
 
 
 @dataclass(frozen=True)
@@ -100,11 +101,11 @@ class HeightChoices:
     def _are_free(self, sample: Table) -> np.ndarray:
         """Which stations are said not to be on the ground."""
         platform = platforms_in(sample, self.roles.get("platform"))
-        return has_policy("free", platform, _current_purpose().station_height or "auto")
+        return has_policy("free", platform, current_purpose().station_height or "auto")
 
     def _ranks(self) -> dict[int, int]:
         taken = set(self.roles.values())
-        if (ground_column := _current_purpose().ground_column) is not None:
+        if (ground_column := current_purpose().ground_column) is not None:
             taken.add(headers.named(self.table, ground_column, "--ground-column"))
         ranks = headers.candidates(self.table, "height")
         return {place: rank for place, rank in ranks.items() if place not in taken} or ranks
@@ -145,7 +146,7 @@ class HeightChoices:
             ):
                 released = None
                 columns.ranks = ranks | dict.fromkeys(on_dem, 0)  # to offer them last
-        elif _current_purpose().station_height is not None:
+        elif current_purpose().station_height is not None:
             _rule_out_buried(columns, misses)
             if released in columns.left and not self.has_geoid:
                 self._rule_out_shifted(columns, misses, released)

@@ -19,7 +19,8 @@ from tcgrid.io.dems.settling import read_geoid, undulations
 from tcgrid.io.kinds import GridSource, StationSource, TableSource, TerrainSource
 from tcgrid.io.stations import angles, headers
 from tcgrid.io.stations.coordinates import infer_crs, read_coordinates
-from tcgrid.io.stations.heights import HeightChoices, read_for
+from tcgrid.io.stations.gravity import may_have_gravity
+from tcgrid.io.stations.heights import HeightChoices, current_purpose, read_for
 from tcgrid.io.stations.names import id_column
 from tcgrid.io.stations.near_tables import with_measured
 from tcgrid.io.stations.own_output import read_any_table
@@ -168,6 +169,19 @@ def _from_arrays(source: Any, reading: Reading, terrain: TerrainModel | None) ->
     )
 
 
+def _lacking(table: Table, reading: Reading) -> dict[str, str]:
+    """The options for the height and gravity, if the run needs them and finds no column."""
+    purpose, lacking = current_purpose(), {}
+    is_given = reading.height_column is not None or reading.depth_column is not None
+    if purpose.station_height not in (None, "dem") and not (
+        is_given or headers.candidates(table, "height")
+    ):
+        lacking["--height-column"] = "height"
+    if purpose.seeks_gravity and not may_have_gravity(table):
+        lacking["--gravity-column"] = "observed gravity"
+    return lacking
+
+
 def _from_table(table: Table, reading: Reading, terrain: TerrainModel | None) -> Survey:
     table.dummies, table.nines_are_real = reading.dummy_values, _NO_NINES in reading.dummies
     if reading.layout and table.crs and reading.crs is None:
@@ -184,6 +198,7 @@ def _from_table(table: Table, reading: Reading, terrain: TerrainModel | None) ->
         terrain,
         reading.angles,
         reading.west_positive,
+        lambda: _lacking(table, reading),
     )
     coordinates = _settled(given, reading, terrain, table.name)
     depth = (
@@ -318,7 +333,8 @@ def _read(source: Any, reading: Reading, terrain: TerrainModel | None) -> Survey
     near = reading.near_points, reading.near_zones, reading.near_radius
     if all(each is None for each in near):
         return survey
-    with read_for(station_height="auto", ground_column=None):  # surveyed points are on the ground
+    # Surveyed points are on the ground.
+    with read_for(station_height="auto", ground_column=None, seeks_gravity=False):
         return with_measured(
             survey,
             *near,
