@@ -163,3 +163,11 @@ def test_a_full_cache_is_not_blamed_on_the_connection(service, command):
         said = command("fetch", "in.csv", code=2).err.splitlines()[-1]
     assert "the disk is full" in said
     assert (service.waits, cached()) == ([], [])
+
+
+def test_the_offline_variable_is_named(service, command, monkeypatch):
+    monkeypatch.setenv("TCGRID_OFFLINE", "1")
+    said = command("correct", "in.csv", "--dem", "auto", code=2).err
+    assert "TCGRID_OFFLINE prevents" in said
+    assert "--offline" not in said
+    assert not service.requests

@@ -103,22 +103,23 @@ def _listed(path: Path) -> set[str]:
     return names
 
 
-def _tile_list(resolution: int, folder: Path, offline: bool) -> set[str]:
+def _tile_list(resolution: int, folder: Path, offline: str) -> set[str]:
+    """``offline`` names the setting that prevents downloads, if one does."""
     path = folder / f"tileList-{resolution}m.txt"
     try:
         return _listed(path)
     except (OSError, Faulty):
         if offline:
             raise InputError(
-                f"{path} is not in the cache, and --offline prevents its download. Run tcgrid "
-                "fetch once with an internet connection."
+                f"{path} is not in the cache, and {offline} prevents its download. Run tcgrid "
+                "fetch once without that setting, and with an internet connection."
             ) from None
     download(f"{_service(f'TCGRID_COPERNICUS_{resolution}_URL')}/tileList.txt", path, _listed)
     return _listed(path)
 
 
 def _copernicus(
-    squares: list[tuple[int, int]], resolution: int, folder: Path, offline: bool
+    squares: list[tuple[int, int]], resolution: int, folder: Path, offline: str
 ) -> list[Tile]:
     """Tiles at the best resolution that has them. A square in no list is all sea."""
     tiles = []
@@ -261,19 +262,21 @@ def fetch(
             f"The cache folder {folder} cannot be created ({error.strerror}). Set the environment "
             "variable TCGRID_CACHE to a writable folder."
         ) from None
-    offline = offline or os.environ.get("TCGRID_OFFLINE", "0") not in ("", "0")
+    barred_by = "--offline" if offline else ""
+    if os.environ.get("TCGRID_OFFLINE", "0") not in ("", "0"):
+        barred_by = "the environment variable TCGRID_OFFLINE"
     tiles = (
-        _copernicus(_squares(lon, lat, min(near, radius) + 500, 1), resolution, folder, offline)
+        _copernicus(_squares(lon, lat, min(near, radius) + 500, 1), resolution, folder, barred_by)
         if near > 0
         else []
     )
     tiles += _etopo(_squares(lon, lat, radius + 2000, 15), folder)
     missing = [tile for tile in tiles if not tile.path.is_file()]
-    if missing and offline:
+    if missing and barred_by:
         raise InputError(
-            f"The cache {folder} lacks {count(len(missing), 'tile')}, and --offline prevents "
-            f"downloads. The first missing tile is {missing[0].path.name}. Run tcgrid fetch with "
-            "an internet connection."
+            f"The cache {folder} lacks {count(len(missing), 'tile')}, and {barred_by} prevents "
+            f"downloads. The first missing tile is {missing[0].path.name}. Run tcgrid fetch "
+            "without that setting, and with an internet connection."
         )
     # To use tiles that are already in the cache is routine, unless the user asks what is needed.
     tell = log.info if missing or dry_run else routine
