@@ -376,3 +376,14 @@ def test_markers_at_the_edge_of_the_dem_are_not_called_missing(command, clean):
     done = run(command, "interpolate clean.csv --markers markers.csv --dem small.tif")
     assert "because the DEM does not reach 2.6 km" in done.err
     assert "missing value" not in done.err
+
+
+@pytest.mark.parametrize(
+    ("first", "line"),
+    [("reduce", "as in the run that wrote"), ("correct", "'gravity' would be used")],
+)
+def test_check_does_not_offer_results_as_gravity(command, clean, first, line):
+    run(command, f"{first} clean.csv {DEM} -o out.csv")
+    facts = tcgrid.check("out.csv", "dem.tif", radius=600).facts
+    (said,) = (fact for fact in facts if fact.startswith("For reduce"))
+    assert line in said

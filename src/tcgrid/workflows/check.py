@@ -22,7 +22,9 @@ from tcgrid.forward.methods import adaptive
 from tcgrid.forward.sites import Sites, place_rows
 from tcgrid.forward.solution import Part, Solution
 from tcgrid.io.kinds import StationSource, TerrainSource
+from tcgrid.io.stations import own_columns
 from tcgrid.io.stations.gravity import gravity_column
+from tcgrid.model.column_names import OBSERVED
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.platforms import has_policy
 from tcgrid.model.settings import Settings
@@ -191,6 +193,13 @@ def _facts(stations: Survey, terrain: TerrainModel) -> Iterator[str]:
 
 def _for_reduce(stations: Survey, table: Table) -> Iterator[str]:
     """The choice of gravity. It is no warning here, because only ``reduce`` needs it."""
+    if table.results:  # reduce hides them, and takes the first run's gravity if they include it
+        if own_columns.result_place(table, OBSERVED) is not None:
+            yield "For reduce: observed gravity would be read as in the run that wrote this table."
+            return
+        table, kept = own_columns.without(table, table.results - {*stations.roles.values()})
+        roles = {role: kept.index(place) for role, place in stations.roles.items()}
+        stations = replace(stations, table=table, roles=roles)
     try:
         with quietly(), choices.collected() as made:
             place = gravity_column(stations)
