@@ -244,3 +244,28 @@ def test_a_unit_confirms_gravity_in_any_language(survey, caplog, name, is_doubte
 def test_one_message_asks_for_every_missing_column(command, tmp_path, last, gravity, options):
     (tmp_path / "in.csv").write_text(f"Bujur,Lintang,{last},Bacaan\n33,39,5,{gravity}\n")
     assert options in command("reduce", "in.csv", code=2).err
+
+
+def packed(degrees):
+    """As DD.MMSS."""
+    minutes, seconds = np.divmod(degrees % 1 * 3600, 60)
+    return degrees // 1 + minutes / 100 + seconds / 10000
+
+
+@pytest.mark.parametrize("is_packed", [True, False])
+def test_the_dem_shows_whether_angles_are_packed(tmp_path, caplog, is_packed):
+    lon, lat = np.random.default_rng(2).uniform(-0.03, 0.03, (2, 60)) + np.array([[33.7], [39.7]])
+    job = {"lon": packed(lon), "lat": packed(lat), "height": lat}
+    expected = (lon, lat) if is_packed else (job["lon"], job["lat"])
+    dem = hills_file(tmp_path / "dem.tif", 1 / 300, 40, at=tuple(map(np.mean, expected)))
+    found = tcgrid.read_stations(job, terrain=dem)
+    np.testing.assert_allclose((found.lon, found.lat), expected, rtol=0, atol=1e-8)
+    assert "could also be" not in caplog.text
+
+
+@pytest.mark.parametrize("order", ["lon lat height", "height lat lon", "gravity lat lon height"])
+def test_the_dem_confirms_the_order_of_bare_columns(survey, dem, tmp_path, caplog, order):
+    survey[order.split()].to_csv(tmp_path / "in.csv", header=False, index=False)
+    found = tcgrid.read_stations(tmp_path / "in.csv", terrain=dem)
+    np.testing.assert_allclose([found.lon, found.lat, found.height], survey.T[:3])
+    assert not [each for each in caplog.records if each.levelname == "WARNING"]

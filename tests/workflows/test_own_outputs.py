@@ -387,3 +387,16 @@ def test_check_does_not_offer_results_as_gravity(command, clean, first, line):
     facts = tcgrid.check("out.csv", "dem.tif", radius=600).facts
     (said,) = (fact for fact in facts if fact.startswith("For reduce"))
     assert line in said
+
+
+@pytest.mark.parametrize("ending", ["csv", "gpkg"])
+def test_the_platforms_of_an_output_are_recalled(command, clean, ending):
+    in_air = np.arange(len(clean)) % 3 == 0
+    mixed = clean.assign(height=clean.height + 150 * in_air, kind=np.where(in_air, "air", "ground"))
+    mixed.to_csv("in.csv", index=False)
+    run(command, f"reduce in.csv {DEM} --platform-column kind -o direct.csv")
+    run(command, f"correct in.csv {DEM} --platform-column kind -o first.{ending}")
+    run(command, f"reduce first.{ending} {DEM} -o again.csv")
+    direct, again = (pd.read_csv(f"{name}.csv")[ANOMALY] for name in ("direct", "again"))
+    assert direct.notna().all()
+    np.testing.assert_allclose(again, direct, rtol=0, atol=1e-3)
