@@ -17,10 +17,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextvars import Context, ContextVar
 from typing import TypeVar
 
-_Result = TypeVar("_Result")
-
 from tcgrid.base import keywords
 
+_Result = TypeVar("_Result")
 _quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 
 

@@ -29,7 +29,7 @@ def id_column(table: Table, coordinates: Coordinates) -> int | None:
     is_survey = names[by_name[0]] == 1 and len(headers.words(table.header[by_name[0]])) > 1
     if naming == by_name[0] or (naming is None and not (is_survey and places > 4)):
         return by_name[0]
-    candidates = [
+    candidates: list[Candidate[int | None]] = [
         Candidate(naming, "none" if naming is None else repr(table.header[naming]), ""),
         Candidate(
             by_name[0],
