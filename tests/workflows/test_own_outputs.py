@@ -400,3 +400,17 @@ def test_the_platforms_of_an_output_are_recalled(command, clean, ending):
     direct, again = (pd.read_csv(f"{name}.csv")[ANOMALY] for name in ("direct", "again"))
     assert direct.notna().all()
     np.testing.assert_allclose(again, direct, rtol=0, atol=1e-3)
+
+
+@pytest.mark.parametrize("ending", ["tif", "nc"])
+def test_a_grid_of_corrections_is_no_dem(command, clean, caplog, ending):
+    Path("dems").mkdir()
+    hills_file("dems/z.tif", cell=1 / 600, size=80)
+    run(command, f"grid --dem dem.tif --radius 300 --spacing 900 --threads 1 -o dems/g.{ending}")
+    caplog.clear()
+    found = tcgrid.read_terrain("dems").heights([33, 33.06], [39, 39.06])
+    expected = tcgrid.read_terrain("dem.tif").heights([33, 33.06], [39, 39.06])
+    np.testing.assert_array_equal(found, expected)
+    assert not [each for each in caplog.records if each.levelname == "WARNING"]
+    tcgrid.read_terrain(f"dems/g.{ending}")
+    assert "states that its values are gravity" in caplog.text

@@ -13,7 +13,7 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from tcgrid.base.errors import InputError, log
-from tcgrid.base.units import unit_named
+from tcgrid.base.units import gravity_named, unit_named
 from tcgrid.io import truncated
 from tcgrid.io.dems import unmarked
 from tcgrid.io.dems.stored import StoredGrid, check_size
@@ -86,7 +86,8 @@ def _describe(dataset: Any, path: str, name: str, wanted: str | None) -> StoredG
         log.info(f"{name} has {dataset.count} bands. Only the first band was used.")
     crs = CRS.from_wkt(dataset.crs.to_wkt()) if dataset.crs else None
     tags = {key.lower(): value for key, value in dataset.tags(band + 1).items()}
-    unit = unit_named(dataset.units[band] or tags.get("units") or tags.get("unit"))
+    unit_name = dataset.units[band] or tags.get("units") or tags.get("unit")
+    unit = unit_named(unit_name)
     alpha = (
         dataset.colorinterp.index(ColorInterp.alpha) + 1
         if ColorInterp.alpha in dataset.colorinterp
@@ -141,6 +142,7 @@ def _describe(dataset: Any, path: str, name: str, wanted: str | None) -> StoredG
         nodata=() if nodata is None else (nodata,), scale=dataset.scales[band],
         offset=dataset.offsets[band], unit=unit,
         downwards=tags.get("positive", "").lower() == "down",
+        is_gravity=bool(gravity_named(unit_name or "")),
         label=tags.get("standard_name") or dataset.descriptions[band] or "",
         block=dataset.block_shapes[band],
         files=tuple(file for file in dataset.files if not file.startswith("/vsi")),

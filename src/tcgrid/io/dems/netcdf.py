@@ -12,7 +12,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from tcgrid.base.errors import InputError, log
-from tcgrid.base.units import unit_named
+from tcgrid.base.units import gravity_named, unit_named
 from tcgrid.io import netcdf_files
 from tcgrid.io.dems import chunked
 from tcgrid.io.dems.stored import StoredGrid, from_axes
@@ -94,6 +94,7 @@ def _placed(
         valid = np.sort((valid - offset) / scale)  # written for the unpacked values
     return from_axes(
         name, x, y, read_window, crs=crs, in_degrees=in_degrees, scale=scale, offset=offset,
+        is_gravity=bool(gravity_named(str(attributes.get("units", "")))),
         unit=unit_named(attributes.get("units")), nodata=tuple(stored(*_FILLS)),
         valid=tuple(valid.tolist()),
         downwards=str(attributes.get("positive", "")).lower() == "down", **known,

@@ -172,6 +172,10 @@ def _record(decisions: Sequence[_Decision], whole: str, option: str) -> None:
 
 def selected(grids: list[StoredGrid], whole: str, option: str) -> list[StoredGrid]:
     """The grids to use, out of those that the user named together as ``whole``."""
+    results = [grid.name for grid in grids if grid.is_gravity]
+    if option == "--dem" and 0 < len(results) < len(grids):
+        log.info(f"{whole}: skipped {listed(results)}, whose values are stated to be gravity.")
+        grids = [grid for grid in grids if not grid.is_gravity]
     pairs = list(overlaps(grids)) if len(grids) > 1 else []
     shares = [0.5] if len(pairs) > _MANY_PAIRS else [0.1, 0.5, 0.9]
     verdicts: dict[Overlap, _Verdict] = {}

@@ -43,6 +43,7 @@ class StoredGrid:
     unit: float | None = None  # metres, where the file declares it
     valid: tuple[float, float] = (-math.inf, math.inf)  # the range of stored values
     downwards: bool = False  # the file says that its values count down
+    is_gravity: bool = False  # the file declares a unit of gravity, as an output of tcgrid does
     label: str = ""  # what the file calls them
     block: tuple[int, int] = (PAGE, PAGE)
     files: tuple[str, ...] = ()
@@ -156,6 +157,12 @@ def height_unit(
     grid: StoredGrid, crs: Any, units: str | None, positive: str | None, is_dem: bool
 ) -> float:
     """The metres upwards in a unit of the grid: as the user says, or its file, or its CRS."""
+    if grid.is_gravity and not units:
+        warn(
+            f"{grid.name} states that its values are gravity, but they were used as heights. Give "
+            "a grid of heights in its place.",
+            mgal=math.inf,
+        )
     vertical = geodesy.vertical_unit(grid.crs if crs is None else crs, "--dem-crs")
     own = abs(vertical) if vertical and (crs is not None or not grid.unit) else grid.unit
     unit = HEIGHT_UNITS[units] if units else own or 1.0
