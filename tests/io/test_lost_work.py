@@ -305,3 +305,21 @@ with termination.as_interrupt(lambda: None):
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (run.returncode, run.stdout, run.stderr) == (-signal.SIGTERM, "", "")
+
+
+@posix
+@pytest.mark.slow
+@pytest.mark.parametrize("then", ["time.sleep(60)", "raise RuntimeError('no object code')"])
+def test_ctrl_c_in_a_callback_from_c_stops_the_run_quietly(then):
+    script = f"""
+import ctypes, signal, time
+from tcgrid import cli
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def app(_):
+    ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+    {then}
+cli.app = app
+cli.main()
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (130, "")

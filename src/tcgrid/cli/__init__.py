@@ -121,6 +121,8 @@ def main() -> None:
     except InputError as error:
         console.show_error(str(error))
         sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
     except MemoryError:
         console.show_error(
             "The run is out of memory. Give --max-memory with less than this machine has free."

@@ -126,7 +126,7 @@ def messages() -> Iterator[None]:
         _printer.timer.start()
     try:
         # A batch system may kill the job soon after SIGTERM, so the messages are printed first.
-        with termination.as_interrupt(_printer.stop_waiting):
+        with termination.as_interrupt(_printer.stop_waiting), termination.clean_interrupts():
             yield
     finally:
         _printer.timer.cancel()

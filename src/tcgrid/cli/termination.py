@@ -1,4 +1,4 @@
-"""Makes SIGTERM and SIGHUP stop the command as Ctrl-C does, so that it cleans up.
+"""Makes Ctrl-C, SIGTERM and SIGHUP stop the command without a traceback, so that it cleans up.
 
 kill, docker stop and batch systems send SIGTERM. A terminal that closes sends SIGHUP.
 """
@@ -14,6 +14,48 @@ from typing import Any
 
 _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _REPEAT_SECONDS = 1.0
+
+
+def _send_again(number: int) -> None:
+    repeat = threading.Timer(_REPEAT_SECONDS, _thread.interrupt_main, [number])
+    repeat.daemon = True
+    repeat.start()
+
+
+def _follows_interrupt(error: BaseException | None) -> bool:
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
+
+
+@contextlib.contextmanager
+def clean_interrupts() -> Iterator[None]:
+    """Ctrl-C ends the block with KeyboardInterrupt, even while Numba compiles.
+
+    Python prints and drops an exception that is raised in a callback from C or in a finaliser. The
+    library may then fail, because its callback did not finish.
+    """
+    usual, dropped = sys.unraisablehook, False
+
+    def hook(event: Any) -> None:
+        nonlocal dropped
+        if not _follows_interrupt(event.exc_value):
+            usual(event)
+        else:
+            dropped = True
+            _send_again(signal.SIGINT)
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    except Exception as error:
+        if dropped or _follows_interrupt(error):
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        sys.unraisablehook = usual
+        if dropped:  # the repeated signal must not interrupt the clean-up
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextlib.contextmanager
@@ -33,9 +75,7 @@ def as_interrupt(first: Callable[[], None]) -> Iterator[None]:
             return
         received.append(number)
         # An exception is lost if it is raised in a callback from C, as while Numba compiles.
-        repeat = threading.Timer(_REPEAT_SECONDS, _thread.interrupt_main, [number])
-        repeat.daemon = True
-        repeat.start()
+        _send_again(number)
         try:
             first()
         finally:
