@@ -192,6 +192,14 @@ def local_radius(lat: np.ndarray | float) -> np.ndarray:
     )
 
 
+def geocentric_distance(lat: np.ndarray, height: np.ndarray) -> np.ndarray:
+    """The distance from the Earth's centre of a point at a height above the ellipsoid."""
+    normal, angle = radii_of_curvature(lat)[1], np.radians(lat)
+    from_axis = (normal + height) * np.cos(angle)
+    from_equator = (normal * (1 - ECCENTRICITY2) + height) * np.sin(angle)
+    return np.hypot(from_axis, from_equator)
+
+
 def chord(distance: np.ndarray | float, radius: np.ndarray | float) -> np.ndarray:
     """The straight line under a distance along the ground. From the antipode on, it spans the whole
     Earth."""

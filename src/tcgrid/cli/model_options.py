@@ -409,8 +409,8 @@ class FieldOptions:
         option(
             "Field",
             "Subtract a smooth reference surface, for residual terrain modelling. Give a grid of "
-            "heights in metres, or the length over which to smooth the DEM. Default: the whole "
-            "terrain is used.",
+            "heights in metres, or the length over which to smooth the terrain, with its "
+            "water and ice. Default: the whole terrain is used.",
             "GRID|LENGTH",
         ),
     ] = None

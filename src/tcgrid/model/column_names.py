@@ -22,6 +22,7 @@ DISTURBANCE = "gravity_disturbance_mgal"
 POTENTIAL, HEIGHT_ANOMALY = "potential_m2s2", "height_anomaly_m"
 ATTRACTION = "g_n_mgal", "g_e_mgal", "g_d_mgal"
 XI, ETA = "xi_arcsec", "eta_arcsec"
+GRAVITY_ANOMALY = "gravity_anomaly_mgal"
 GRADIENTS = tuple(f"g_{axes}_eotvos" for axes in ("nn", "ee", "dd", "ne", "nd", "ed"))
 CURVATURE_GRADIENT = "g_uv_eotvos"
 REFERENCE_HEIGHT = "reference_height_m"
@@ -41,6 +42,11 @@ def tc_of(part: str) -> str:
 
 def tc_sigma_of(part: str) -> str:
     return f"tc_sigma_{part}_mgal"
+
+
+def reference_top(material: str) -> str:
+    """A band of a saved reference."""
+    return f"reference_{material}_top_m"
 
 
 def isostatic_zone(zone: str) -> str:

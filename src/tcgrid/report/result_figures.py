@@ -32,6 +32,7 @@ OF_FIELDS = {
         name: f"Attraction {way} (mGal)"
         for name, way in zip(column_names.ATTRACTION, ("north", "east", "down"), strict=True)
     },
+    column_names.GRAVITY_ANOMALY: "Gravity anomaly (mGal)",
     column_names.XI: "Deflection ξ (″)",
     column_names.ETA: "Deflection η (″)",
     **{

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tcgrid.base import geodesy
 from tcgrid.base.arguments import warn_unused
-from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, MGAL, ROCK_DENSITY, SEA_DENSITY, G
+from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, MGAL, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError, count, warn
 from tcgrid.base.flags import Flag, has
 from tcgrid.base.parallel import Progress
@@ -17,7 +18,8 @@ from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
 from tcgrid.forward.fields import levels
 from tcgrid.forward.fields.masses import (
-    DEPTH_IN_REFERENCE,
+    HARMONIC_GRAVITY,
+    HARMONIC_POTENTIAL,
     REFERENCE_HEIGHT,
     WIDTH,
     Masses,
@@ -99,8 +101,9 @@ def field(
         One or more of 'potential', 'attraction' and 'gradients'.
     reference
         For residual terrain modelling: the smooth surface that is subtracted from the terrain. Give
-        a grid of heights in metres, or the length over which to smooth the DEM, in metres or as
-        text with a unit.
+        a grid of heights in metres, or the length over which to smooth the terrain, in metres or as
+        text with a unit. A grid stands for the DEM's surface. A length also smooths the surfaces
+        and beds of the sea, lakes and ice.
     save_reference
         A .tif or .nc file to which the reference surface around the stations is written.
     isostasy
@@ -117,7 +120,8 @@ def field(
     Result
         One row for each station. 'potential' gives the potential in m²/s² and the height anomaly in
         metres. 'attraction' gives three components in mGal and the deflections of the vertical in
-        arcseconds. 'gradients' gives the gradient tensor in Eötvös.
+        arcseconds. Together, these two also give the gravity anomaly in mGal.
+        'gradients' gives the gradient tensor in Eötvös.
 
     Other Parameters
     ----------------
@@ -298,15 +302,16 @@ def field_columns(request: FieldRequest, lat: np.ndarray, found: Solution) -> di
             EOTVOS * (values[levels.NN] - values[levels.EE]) / 2
         )
     if request.reference is not None:
-        depth = values[DEPTH_IN_REFERENCE]
-        columns[column_names.REFERENCE_HEIGHT], slab = (
-            values[REFERENCE_HEIGHT],
-            2 * np.pi * G * found.density * depth,
-        )
+        columns[column_names.REFERENCE_HEIGHT] = values[REFERENCE_HEIGHT]
+        # Adding zero turns -0.0 into 0.0.
         if "attraction" in request.fields:
-            columns[column_names.HARMONIC_GRAVITY] = -2 * MGAL * slab + 0.0
+            columns[column_names.HARMONIC_GRAVITY] = MGAL * values[HARMONIC_GRAVITY] + 0.0
         if "potential" in request.fields:
-            columns[column_names.HARMONIC_POTENTIAL] = -slab * depth + 0.0
+            columns[column_names.HARMONIC_POTENTIAL] = values[HARMONIC_POTENTIAL] + 0.0
+    if "potential" in request.fields and "attraction" in request.fields:
+        distance = geodesy.geocentric_distance(lat, found.height)
+        anomaly = values[levels.D] - 2 * values[levels.V] / distance
+        columns[column_names.GRAVITY_ANOMALY] = MGAL * anomaly
     return columns
 
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from tcgrid.base.flags import Flag
 from tcgrid.forward import engine
 from tcgrid.forward.coverage import surroundings
 from tcgrid.forward.fields import walk
+from tcgrid.forward.fields.harmonic import harmonic_corrections
 from tcgrid.forward.fields.levels import COMPONENTS, NN
 from tcgrid.forward.fields.zones import LEAST_CLEARANCE, Limits, whole_field
 from tcgrid.forward.job import Job
@@ -19,7 +21,6 @@ from tcgrid.forward.sites import Sites, place
 from tcgrid.forward.solution import Part
 from tcgrid.model.body import (
     Body,
-    Values,
     layers_between,
     level_bodies,
     terrain_beyond_levels,
@@ -27,17 +28,20 @@ from tcgrid.model.body import (
 from tcgrid.model.field_request import FieldRequest
 from tcgrid.model.platforms import Setups
 from tcgrid.model.settings import Settings
-from tcgrid.model.terrain.reference import ReferenceTop, reference_tops
+from tcgrid.model.terrain.reference import Reference, ReferenceTop
 from tcgrid.model.terrain.surface import Surface
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
-REFERENCE_HEIGHT, DEPTH_IN_REFERENCE, WIDTH = range(len(COMPONENTS), len(COMPONENTS) + 3)
+# The values that are stored for a station after the components, and the number of all its values.
+REFERENCE_HEIGHT, HARMONIC_GRAVITY, HARMONIC_POTENTIAL, WIDTH = range(
+    len(COMPONENTS), len(COMPONENTS) + 4
+)
 
 
 @dataclass(frozen=True)
 class Masses:
     request: FieldRequest
-    reference: Surface | None = None
+    reference: Reference | None = None
     roots: tuple[Body, ...] = ()
     # What must be added to the field of the roots, per unit of G, from a way to sum other jobs.
     bending: Callable[[Job, Callable[[Job], np.ndarray]], np.ndarray] | None = None
@@ -46,14 +50,12 @@ class Masses:
     def is_residual(self) -> bool:
         return self.reference is not None
 
-    def _levels(self, job: Job) -> tuple[list[np.ndarray], list[Values]]:
-        """The reference's tops at the stations, and their densities."""
-        assert self.reference
+    def _reference_tops(self, job: Job) -> list[np.ndarray]:
+        """The reference's tops at the stations; none if there is no reference."""
+        if not self.reference:
+            return []
         sites = job.sites
-        tops = reference_tops(
-            self.reference, job.terrain.layers, sites.surfaces[:, 0], lambda: (sites.lon, sites.lat)
-        )
-        return tops, job.densities()[: len(tops)]
+        return self.reference.tops(list(sites.surfaces.T), lambda: (sites.lon, sites.lat))
 
     def _beyond_levels(
         self, job: Job, bases: Sequence[np.ndarray], of_reference: list[np.ndarray]
@@ -63,42 +65,48 @@ class Masses:
         bodies = terrain_beyond_levels(bases, densities, job.graded)
         if not self.reference:
             return bodies + [replace(body, bends=False) for body in self.roots]
-        surface, layers = self.reference, job.terrain.layers
-        theirs = terrain_beyond_levels(
-            of_reference,
-            densities[: len(of_reference)],
-            job.graded,
-            lambda material: ReferenceTop(surface, layers, bool(material)),
-        )
+        top = partial(ReferenceTop, self.reference)
+        theirs = terrain_beyond_levels(of_reference, densities, job.graded, top)
         return bodies + [replace(body, density=-body.density, bends=False) for body in theirs]
 
     def __call__(self, job: Job) -> list[Body]:
         """What is summed near the stations: each surface beyond its level under the station."""
-        of_reference = self._levels(job)[0] if self.reference else []
-        return self._beyond_levels(job, list(job.sites.bases.T), of_reference)
+        return self._beyond_levels(job, list(job.sites.bases.T), self._reference_tops(job))
 
     def beyond(self, job: Job, tops: Sequence[np.ndarray]) -> list[Body]:
         """What is summed far from the stations. Residual terrain starts from sea level."""
-        zero, of_reference = np.zeros(len(job.sites)), []
-        if self.reference:
-            tops, of_reference = [zero] * len(tops), [zero] * len(self._levels(job)[0])
-        return [replace(body, bends=False) for body in self._beyond_levels(job, tops, of_reference)]
+        zeros = [np.zeros(len(job.sites))] * len(tops)
+        bodies = self._beyond_levels(job, zeros if self.reference else tops, zeros)
+        return [replace(body, bends=False) for body in bodies]
 
     def level_bodies(self, job: Job) -> tuple[list[Body], np.ndarray]:
         """The rest of the masses near the stations, and the stations' heights beside them."""
         sites = job.sites
         if not self.reference:
             return level_bodies(sites.own_bases.T, job.densities()), sites.own_height
-        theirs = self._levels(job)[0]
-        theirs += theirs[-1:] * (sites.bases.shape[1] - len(theirs))
+        theirs = self._reference_tops(job)
         return layers_between(theirs, sites.bases.T, job.densities()), sites.height
 
     def _clearance(self, job: Job) -> np.ndarray:
         """Each station's distance from the nearest jump in density above or below it."""
         sites = job.sites
         # Rock counts from sea level, so that is a surface too, unless a reference takes it out.
-        others = self._levels(job)[0] if self.reference else [0 * sites.height]
+        others = self._reference_tops(job) or [0 * sites.height]
         return np.abs(np.array([*sites.bases.T, *others]) - sites.height).min(axis=0)
+
+    def _of_reference(self, job: Job) -> np.ndarray:
+        """The reference's height and the two harmonic corrections, as [station, value]."""
+        sites = job.sites
+        found = np.full((3, len(sites)), np.nan)
+        if self.reference:
+            found[0] = self.reference.surface.owners(sites.lon, sites.lat)[0]
+            found[1:] = harmonic_corrections(
+                self._reference_tops(job), list(sites.bases.T), job.densities(), sites.height
+            )
+            if job.edges[0] > 0:  # the inner radius leaves out all the mass above the station
+                found[1:] = 0
+            found[1:, np.isnan(found[0])] = np.nan
+        return found.T
 
     def solve(self, rows: np.ndarray, job: Job) -> Part:
         started, sites, settings = time.perf_counter(), job.sites, job.settings
@@ -114,11 +122,9 @@ class Masses:
                 job, lambda each: walk.after_loading(each, limits, np.full(len(each.sites), asked))
             )
         values[~gradients, NN:] = np.nan
-        reference = np.full(len(sites), np.nan)
         if self.reference:
-            reference = self.reference.owners(sites.lon, sites.lat)[0]
-            _tell_short_reference(job, self.reference)
-        found = np.column_stack([G * values, reference, np.maximum(reference - sites.height, 0)])
+            _tell_short_reference(job, self.reference.surface)
+        found = np.column_stack([G * values, self._of_reference(job)])
         solution = engine.solution_of(job, found, coverage, gap, void)
         solution.bits |= (asked & ~gradients) * int(Flag.ON_SURFACE)
         solution.bits |= (gradients & (sites.cell > np.abs(sites.height - sites.footing))) * int(
@@ -150,7 +156,7 @@ def field_parts(
     setups: Setups | None = None,
 ) -> Iterator[Part]:
     """The counterpart of ``engine.parts``. Each solution's values are the components in SI units,
-    and then the reference's height and the station's depth below it."""
+    and then the reference's height and the harmonic corrections."""
 
     def job_at(sites: Sites) -> Job:
         edges = np.array([settings.inner_radius, settings.radius])

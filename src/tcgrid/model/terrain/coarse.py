@@ -1,14 +1,19 @@
 """Surfaces averaged over squares of nodes, for quantities that do not feel the finest relief."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from tcgrid.kernels.pyramid.layout import PAGE
 from tcgrid.model.terrain.cache import Cache
-from tcgrid.model.terrain.lattice import Window
+from tcgrid.model.terrain.lattice import Lattice, Window
+from tcgrid.model.terrain.layers import LonLat
 from tcgrid.model.terrain.raster import Mosaic, Raster
 from tcgrid.model.terrain.surface import Surface, page_shape, page_window
+
+Derived = Callable[[np.ndarray, LonLat], np.ndarray]  # another surface, from a DEM's heights
 
 
 def _means(heights: np.ndarray, factor: int) -> np.ndarray:
@@ -17,7 +22,11 @@ def _means(heights: np.ndarray, factor: int) -> np.ndarray:
         return np.nansum(squares, axis=(1, 3)) / np.isfinite(squares).sum(axis=(1, 3))
 
 
-def _averaged(surface: Surface, factor: int) -> Mosaic:
+def _lonlat(lattice: Lattice, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    return lattice.lonlat(*window.nodes())
+
+
+def _averaged(surface: Surface, factor: int, derived: Derived | None) -> Mosaic:
     shape = -(-surface.lattice.rows // factor), -(-surface.lattice.columns // factor)
     side, pages = PAGE // factor, page_shape(surface.lattice)
 
@@ -29,18 +38,25 @@ def _averaged(surface: Surface, factor: int) -> Mosaic:
             for key, nodes in surface.pages(unit, keep=False).items():
                 place = Window(*(edge // factor for edge in page_window(key)))
                 if part := place.overlap(window):
-                    values[part.within(window)] = _means(nodes.heights, factor)[part.within(place)]
+                    lonlat = partial(_lonlat, surface.lattice, page_window(key))
+                    heights = derived(nodes.heights, lonlat) if derived else nodes.heights
+                    values[part.within(window)] = _means(heights, factor)[part.within(place)]
         return values
 
     lattice = surface.lattice.regridded((factor - 1) / 2, (factor - 1) / 2, (factor, factor), shape)
     return Mosaic([Raster(surface.name, lattice, read)], [(0, 0)])
 
 
-def coarsened(finest: Surface, cell: float, cache: Cache) -> Surface:
-    """A chain of surfaces in which every finer one is averaged to about this cell size."""
+def coarsened(
+    finest: Surface, cell: float, cache: Cache, derived: Derived | None = None
+) -> Surface:
+    """A chain of surfaces in which every finer one is averaged to about this cell size.
+
+    If ``derived`` is given, that surface is averaged in place of the DEM's own.
+    """
     result = None
     for surface in reversed(finest.chain()):
         factor = min(2 ** max(round(math.log2(cell / surface.cell)), 0), PAGE)
-        result = Surface(_averaged(surface, factor), cache, "keep", result)
+        result = Surface(_averaged(surface, factor, derived), cache, "keep", result)
     assert result
     return result

@@ -1,13 +1,15 @@
-"""The smooth reference surface of residual terrain."""
+"""The smooth reference of residual terrain."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tcgrid.model.body import PlacedStrata, Strata
 from tcgrid.model.terrain.cache import Cache
-from tcgrid.model.terrain.coarse import coarsened
+from tcgrid.model.terrain.coarse import Derived, coarsened
 from tcgrid.model.terrain.lattice import Window
 from tcgrid.model.terrain.layers import Layers, LonLat
 from tcgrid.model.terrain.raster import Mosaic, Raster
@@ -18,31 +20,58 @@ _TAIL = 4.0  # standard widths
 _LEAST_NODES = 4  # each way, for a DEM to have a smoothed grid of its own
 
 
-def reference_tops(
-    surface: Surface, layers: Layers, rock: np.ndarray, lonlat: LonLat
-) -> list[np.ndarray]:
-    """The reference's rock, and its sea if the terrain has one. Where it has no value it is the
-    terrain's rock, which leaves no residual."""
-    lon, lat = (np.ravel(angle) for angle in lonlat())
-    heights = surface.owners(lon, lat)[0].reshape(rock.shape).astype(rock.dtype)
-    heights = np.where(np.isnan(heights + rock), rock, heights)
-    return Layers(layers.sea, layers.sea_mask).tops(heights, lambda: (lon, lat))
+@dataclass(frozen=True)
+class Reference:
+    """The smooth terrain that residual terrain modelling subtracts. It has the terrain's materials.
+
+    ``surface`` stands for the surface that the DEM gives. The grids of lakes and ice then apply to
+    it as they do to the DEM, unless ``own_tops`` gives the top of each material.
+    """
+
+    surface: Surface
+    layers: Layers
+    own_tops: tuple[Surface, ...] = ()
+
+    def tops(self, of_terrain: Sequence[np.ndarray], lonlat: LonLat) -> list[np.ndarray]:
+        """The top of each material. Where there is no value, it is the terrain's."""
+        rock = of_terrain[0]
+        lon, lat = (np.ravel(angle) for angle in lonlat())
+        heights = [
+            surface.owners(lon, lat)[0].reshape(rock.shape).astype(rock.dtype)
+            for surface in self.own_tops or (self.surface,)
+        ]
+        if self.own_tops:  # interpolation must not take a top below the one under it
+            tops = list(itertools.accumulate(heights, np.maximum))
+        else:
+            tops = self.layers.tops(heights[0], lambda: (lon, lat))
+        is_missing = np.isnan(sum(heights) + rock)
+        found: list[np.ndarray] = []
+        for top, own in zip(tops, of_terrain, strict=True):
+            top = np.where(is_missing, own, top)
+            # Equal tops must be one array, so that a pyramid builds and sums it only once.
+            is_absent = found and np.array_equal(top, found[-1], equal_nan=True)
+            found.append(found[-1] if is_absent else top)
+        return found
 
 
 @dataclass(frozen=True)
 class ReferenceTop:
-    """A shape: the top of the reference's rock, or of the sea that floods it."""
+    """A shape: the top of one of the reference's materials. 0 is the rock."""
 
-    surface: Surface
-    layers: Layers
-    flooded: bool
+    reference: Reference
+    material: int
+
+    @property
+    def flooded(self) -> bool:
+        """Whether it is the top of water or ice, and so lies on the material before it."""
+        return self.material > 0
 
     def __call__(self, strata: Strata) -> np.ndarray:
         assert isinstance(strata, PlacedStrata)
-        if (self.surface, 0) not in strata.known:
-            tops = reference_tops(self.surface, self.layers, strata.tops[0], strata.lonlat)
-            strata.known.update({(self.surface, n): top for n, top in enumerate(tops)})
-        return strata.known[self.surface, int(self.flooded)]
+        if self not in strata.known:
+            for material, top in enumerate(self.reference.tops(list(strata.tops), strata.lonlat)):
+                strata.known[ReferenceTop(self.reference, material)] = top
+        return strata.known[self]
 
 
 def _smoothed(level: Surface, whole: Surface, width: float) -> Raster:
@@ -76,10 +105,12 @@ def _smoothed(level: Surface, whole: Surface, width: float) -> Raster:
     return Raster(f"{level.name}, smoothed", lattice, read)
 
 
-def smoothed(finest: Surface, length: float, cache: Cache) -> Surface:
+def _filtered(
+    finest: Surface, length: float, cache: Cache, derived: Derived | None = None
+) -> Surface:
     """The DEMs under a Gaussian filter that is as wide as a moving average of this length."""
     width, result = length / math.sqrt(12), None
-    whole = coarsened(finest, width / _CELLS_IN_WIDTH, cache)
+    whole = coarsened(finest, width / _CELLS_IN_WIDTH, cache, derived)
     for level in reversed(whole.chain()):
         if result is None or min(level.lattice.window.shape) >= _LEAST_NODES:
             result = Surface(
@@ -87,3 +118,16 @@ def smoothed(finest: Surface, length: float, cache: Cache) -> Surface:
             )
     assert result
     return result
+
+
+def smoothed(finest: Surface, layers: Layers, length: float, cache: Cache) -> Reference:
+    """The terrain with the top of every material smoothed alike."""
+
+    def top_of(material: int) -> Surface:
+        return _filtered(
+            finest, length, cache, lambda dem, lonlat: layers.tops(dem, lonlat)[material]
+        )
+
+    surface = _filtered(finest, length, cache)
+    rock = top_of(0) if layers.lake or layers.ice else surface
+    return Reference(surface, layers, (rock, *map(top_of, range(1, len(layers.names)))))

@@ -20,6 +20,7 @@ from tcgrid.model.terrain.layers import Layers, LonLat
 from tcgrid.model.terrain.nesting import nest
 from tcgrid.model.terrain.pyramid import Pyramid, SheetNodes
 from tcgrid.model.terrain.raster import Raster, mosaics
+from tcgrid.model.terrain.reference import Reference
 from tcgrid.model.terrain.surface import Surface, refined_if_coarse
 
 _EVENTS = {
@@ -72,7 +73,7 @@ class TerrainModel:
         self.said: dict[str, float | None] = {}  # the arguments of each call of tell_once
         # Pyramids are read by address, so one correction runs at a time.
         self.lock = threading.RLock()
-        self.references: dict[str, Surface] = {}  # for residual terrain, by what was asked
+        self.references: dict[str, Reference] = {}  # for residual terrain, by what was asked
         self.compared = False  # the DEMs were checked against each other
         self.choices: tuple[Choice, ...] = ()  # that were made in reading the files
         self.reopen: object = None  # the arguments that open it again in another process
@@ -90,7 +91,8 @@ class TerrainModel:
 
     @property
     def files(self) -> list[str]:
-        every = self.surface, *self.layers.surfaces, *self.references.values()
+        references = (each.surface for each in self.references.values())
+        every = self.surface, *self.layers.surfaces, *references
         return [file for surface in every for file in surface.files]
 
     def names_at(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:

@@ -54,13 +54,13 @@ class Outcome:
     def added(self) -> dict[str, np.ndarray]:
         """The columns that follow the input's, with the flags after the coverage."""
         # These go last, so that the others stand alike for any policy and any number of DEMs.
-        last = column_names.DEM_FILE, column_names.FITTED_HEIGHT
-        items = sorted(self.columns.items(), key=lambda item: item[0] in last)
-        after = (
-            list(self.columns).index(column_names.COVERAGE) + 1
-            if column_names.COVERAGE in self.columns
-            else len(items)
-        )
+        # The gravity anomaly is newer than the rest, whose positions programs may rely on.
+        rank = {column_names.DEM_FILE: 1, column_names.FITTED_HEIGHT: 1}
+        rank[column_names.GRAVITY_ANOMALY] = 2
+        items = sorted(self.columns.items(), key=lambda item: rank.get(item[0], 0))
+        names = [name for name, _ in items]
+        has_coverage = column_names.COVERAGE in names
+        after = names.index(column_names.COVERAGE) + 1 if has_coverage else len(items)
         return dict([*items[:after], (column_names.FLAGS, spelled(self.bits)), *items[after:]])
 
     @property
