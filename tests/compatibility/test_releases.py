@@ -28,6 +28,8 @@ FIELD_TOLERANCES = {"m2s2": 0.01, "eotvos": 0.05}
 # The rows of ships, to which release 0.2 raised the sea floor. The upgrade page gives
 # --station-height blend for the old figures.
 SHIP_ROWS = {"flagged.csv": [7]}
+# Saved work that a later correction affects.
+COMPUTED_AGAIN = ("long-residual.csv",)
 TIMES = ("seconds", "stations_per_second")
 
 
@@ -69,8 +71,10 @@ def assert_same(found, released):
         assert found.read_text("utf-8") == released.read_text("utf-8")
     elif released.suffix == ".tif":
         with rasterio.open(found) as new, rasterio.open(released) as old:
-            for attribute in ("crs", "transform", "descriptions", "units"):
+            for attribute in ("crs", "transform"):
                 assert getattr(new, attribute) == getattr(old, attribute)
+            for attribute in ("descriptions", "units"):  # new bands come after the old ones
+                assert getattr(new, attribute)[: old.count] == getattr(old, attribute)
             for band, name in enumerate(old.descriptions, 1):
                 np.testing.assert_allclose(
                     new.read(band), old.read(band), rtol=1e-5, atol=tolerance_of(name)
@@ -172,7 +176,7 @@ def test_the_saved_pieces_are_used(folder, name, command):
             values = file.read(1)
     else:
         values = pd.read_csv(f"cut-{name}")["potential_m2s2" if words[0] == "field" else "tc_mgal"]
-    assert (values > 900).sum() == saved["coverage"].size
+    assert (values > 900).sum() == (0 if name in COMPUTED_AGAIN else saved["coverage"].size)
 
 
 # For each hidden keyword that is ignored, a value that is not its default.

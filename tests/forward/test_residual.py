@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 import rasterio
 from scipy.special import i0e
-from support import level, site_dem
-from worlds import bell, pull
+from worlds import LAT, LON, bell, grid, pull
 
 import tcgrid
 
@@ -16,11 +15,15 @@ PLAIN = {"radius": RADIUS, "flat_earth": True, "station_height": "free", "thread
 
 
 def at(height):
-    return [0.0], [0.0], [float(height)]
+    return [LON], [LAT], [float(height)]
 
 
 def round_dem(profile):
-    return site_dem(lambda x, y: profile(np.hypot(x, y)), 8000, 100)
+    return grid(profile, 1 / 1200, 7500)
+
+
+def level(height):
+    return grid(height, 1 / 300, 7500)
 
 
 def smooth(profile, length=2000):
@@ -95,7 +98,7 @@ def test_a_length_smooths_the_top_of_the_sea_around_an_island():
 @pytest.mark.parametrize("suffix", ["tif", "nc"])
 def test_a_saved_reference_repeats_the_run_with_ice_and_sea(tmp_path, suffix, caplog):
     terrain = covered("ice", bell(900, 1500, -200), bell(400, 900, -200), "surface")
-    path, stations = tmp_path / f"smooth.{suffix}", ([0.0, 2500.0], [0.0, 300.0], [700.0, 0.0])
+    path, stations = tmp_path / f"smooth.{suffix}", ([LON, LON + 0.03], [LAT, LAT], [700.0, 0.0])
     first = tcgrid.field(stations, terrain, reference=2000, save_reference=path, **PLAIN)
     again = tcgrid.field(stations, terrain, reference=path, **PLAIN)
     for name in ("g_d_mgal", "potential_m2s2", "harmonic_correction_mgal", "reference_height_m"):

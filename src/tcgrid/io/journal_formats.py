@@ -14,6 +14,7 @@ import numpy as np
 from tcgrid.base.constants import MGAL, G
 from tcgrid.base.errors import count, log
 from tcgrid.base.flags import Flag
+from tcgrid.forward.fields.masses import REFERENCE_HEIGHT
 from tcgrid.forward.sites import place_rows, recognised_ships
 from tcgrid.model.input_errors import dem_error_at
 from tcgrid.model.platforms import Platform
@@ -70,6 +71,20 @@ def upgraded_pieces(
             "An older release saved results that this release corrects. This affects "
             f"{count(stale, 'station')}; they are computed again."
         )
+
+
+def with_field_width(pieces: Iterable[Arrays], width: int) -> Iterator[Arrays]:
+    """Yield pieces that have so many values for each station.
+
+    Up to release 0.2, a field had one value fewer. Such a piece is left out if it has a reference,
+    because its residual terrain and its harmonic corrections may be wrong.
+    """
+    for piece in pieces:
+        values = piece.get("rings")
+        if values is None or values.shape[1] == width:
+            yield piece
+        elif np.isnan(values[:, REFERENCE_HEIGHT]).all():
+            yield piece | {"rings": np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan)}
 
 
 def has_wrong_datum(piece: Arrays, stations: Survey) -> bool:

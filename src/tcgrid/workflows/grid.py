@@ -201,11 +201,13 @@ def _blocks(
     warn_unused_settings(settings, terrain.layers.names)
     engine.expect_kernels(kind.kernels(job), settings)
     everything = layout.blocks(kind.block_size(job))
-    todo = []
+    todo, bands = [], len(kind.bands(settings))
 
     def ready() -> Iterator[tuple[Window, Arrays]]:
         for block in everything:
-            if saved := journal and journal.get(block_name(block)):
+            saved = journal.get(block_name(block)) if journal else None
+            # A block that an earlier release saved may lack a band.
+            if saved and saved[kind.key].size == bands * saved["coverage"].size:
                 yield block, saved
             else:
                 todo.append(block)

@@ -10,7 +10,7 @@ import numpy as np
 from tcgrid.model.body import PlacedStrata, Strata
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.coarse import Derived, coarsened
-from tcgrid.model.terrain.lattice import Window
+from tcgrid.model.terrain.lattice import Lattice, Window
 from tcgrid.model.terrain.layers import Layers, LonLat
 from tcgrid.model.terrain.raster import Mosaic, Raster
 from tcgrid.model.terrain.surface import Surface
@@ -32,14 +32,21 @@ class Reference:
     layers: Layers
     own_tops: tuple[Surface, ...] = ()
 
+    def _sampled(self, lon: np.ndarray, lat: np.ndarray) -> list[np.ndarray]:
+        """The heights of its own tops, or else of its surface."""
+        finest = self.surface.lattice
+        in_finest = finest.index(lon, lat)  # a projection is slow, and the tops share this one
+
+        def index(lattice: Lattice, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return in_finest if x is lon and lattice == finest else lattice.index(x, y)
+
+        return [each.owners_by(index, lon, lat)[0] for each in self.own_tops or (self.surface,)]
+
     def tops(self, of_terrain: Sequence[np.ndarray], lonlat: LonLat) -> list[np.ndarray]:
         """The top of each material. Where there is no value, it is the terrain's."""
         rock = of_terrain[0]
         lon, lat = (np.ravel(angle) for angle in lonlat())
-        heights = [
-            surface.owners(lon, lat)[0].reshape(rock.shape).astype(rock.dtype)
-            for surface in self.own_tops or (self.surface,)
-        ]
+        heights = [each.reshape(rock.shape).astype(rock.dtype) for each in self._sampled(lon, lat)]
         if self.own_tops:  # interpolation must not take a top below the one under it
             tops = list(itertools.accumulate(heights, np.maximum))
         else:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tcgrid.forward.solution import Part, Solution
 from tcgrid.io.journal import Arrays, Journal
-from tcgrid.io.journal_formats import has_wrong_datum, upgraded_pieces
+from tcgrid.io.journal_formats import has_wrong_datum, upgraded_pieces, with_field_width
 from tcgrid.model.dem_fit import fits_from_records, records_of
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
@@ -45,7 +45,7 @@ def saved_parts(
     journal: Journal, stations: Survey, terrain: TerrainModel, settings: Settings, width: int
 ) -> Iterator[Part]:
     """Yield the finished parts that a journal contains."""
-    pieces = (piece for _, piece in journal.entries())
+    pieces = with_field_width((piece for _, piece in journal.entries()), width)
     for piece in upgraded_pieces(pieces, stations, terrain, settings):
         solution = Solution.blank(len(piece["rows"]), len(terrain.layers.names), settings, width)
         for name, values in _stored_arrays(solution).items():
