@@ -119,6 +119,13 @@ def test_a_command_gives_the_released_values_and_record(folder, name, command):
         assert (found.tc_mgal[rows] != blended.tc_mgal[rows]).all()
         found.loc[rows, blended.columns] = blended.loc[rows]
         found.to_csv(name, index=False)
+    if name == "field.tif":  # it has a coast, so it needs the options that the upgrade page gives
+        few = "few.csv", "--dem", "dem.tif", "--radius", "50km", "-o", "saving.csv"
+        command("field", *few, "--reference", "2km", "--save-reference", "saved.tif")
+        at = words.index("--reference") + 1
+        old_way = *words[:at], "saved.tif?reference_height_m", "--on-bed", *words[at + 1 : -1]
+        command(*old_way, "old.tif")
+        Path("old.tif").replace(name)
     assert_same(Path(name), folder / name)
     if "--save-reference" in words:
         reference = words[words.index("--save-reference") + 1]
