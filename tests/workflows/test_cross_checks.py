@@ -140,9 +140,13 @@ def test_unused_inputs_and_rival_files_are_named(right, command):
     run = command("correct", *RUN, "--dem", "tiles", "--dem", "wide.tif")
     np.testing.assert_array_equal(table(run).tc_mgal, right)
     grid("tiles/other.tif", np.flipud)
+    run = command("correct", *RUN, "--dem", "tiles", "--dem", "wide.tif")
+    np.testing.assert_array_equal(table(run).tc_mgal, right)
+    # Stations without heights cannot show which file is the DEM.
+    table(run)[["lon", "lat"]].to_csv("in.csv", index=False)
     assert re.search(
         "other.tif and .*t_dem.tif cover the same place.*first was used",
-        command("correct", *RUN, "--dem", "tiles").err,
+        command("correct", *RUN, "--dem", "tiles", "--station-height", "dem").err,
     )
 
 
