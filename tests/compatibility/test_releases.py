@@ -96,6 +96,20 @@ def assert_holds(new, old):
             assert_holds(new[key], value)
 
 
+def repeat_coastal_grid(command, words):
+    """Replace a grid of residual terrain by the one that the upgrade page's options give."""
+    few = "few.csv", "--dem", "dem.tif", "--radius", "50km", "-o", "saving.csv"
+    command("field", *few, "--reference", "2km", "--save-reference", "saved.tif")
+    at = words.index("--reference") + 1
+    command(*words[:at], "saved.tif?reference_height_m", "--on-bed", *words[at + 1 : -1], "old.tif")
+    with rasterio.open("old.tif", "r+") as file:
+        at_sea = file.read(file.descriptions.index("reference_height_m") + 1) < 0
+        for band, name in enumerate(file.descriptions, 1):
+            if name.startswith("harmonic"):  # release 0.2 took rock against air, even under water
+                file.write(file.read(band) * np.where(at_sea, 2670 / (2670 - 1027), 1), band)
+    Path("old.tif").replace(words[-1])
+
+
 @each("runs")
 @pytest.mark.slow
 def test_a_command_gives_the_released_values_and_record(folder, name, command):
@@ -119,13 +133,8 @@ def test_a_command_gives_the_released_values_and_record(folder, name, command):
         assert (found.tc_mgal[rows] != blended.tc_mgal[rows]).all()
         found.loc[rows, blended.columns] = blended.loc[rows]
         found.to_csv(name, index=False)
-    if name == "field.tif":  # it has a coast, so it needs the options that the upgrade page gives
-        few = "few.csv", "--dem", "dem.tif", "--radius", "50km", "-o", "saving.csv"
-        command("field", *few, "--reference", "2km", "--save-reference", "saved.tif")
-        at = words.index("--reference") + 1
-        old_way = *words[:at], "saved.tif?reference_height_m", "--on-bed", *words[at + 1 : -1]
-        command(*old_way, "old.tif")
-        Path("old.tif").replace(name)
+    if name == "field.tif":
+        repeat_coastal_grid(command, words)
     assert_same(Path(name), folder / name)
     if "--save-reference" in words:
         reference = words[words.index("--save-reference") + 1]
