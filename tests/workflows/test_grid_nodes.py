@@ -94,7 +94,7 @@ def test_the_command_takes_the_fit_of_a_run_and_the_nodes_of_a_file(command, suf
         (fit,) = json.load(file)["fit"]
     assert fit["shift_used"] and fit["offset_used"]
 
-    nodes = "--bounds", "32.995,33.005,39.745,39.754", "--increment", "12sx18s"
+    nodes = "--bounds", "32.995,33.005,39.745,39.754", "--increment", "12sx0.005"
     command("grid", *common, *nodes, "--grid-crs", "EPSG:4326", "-o", f"nodes.{suffix}")
     command("grid", *common, "--like", f"nodes.{suffix}", "--fit", "remove.csv.json", "-o", "r.tif")
     with rasterio.open("r.tif") as file:

@@ -1,6 +1,7 @@
 """Chooses the nodes of a grid: those of the finest DEM, or those that the user gives."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -113,7 +114,9 @@ def _increments(given: float | str, crs: CRS) -> tuple[float, float]:
     """The distances between rows and between columns, in the unit of the CRS."""
     unit = crs.axis_info[0].unit_conversion_factor  # in radians or metres
     if crs.is_geographic:
-        sides = [math.radians(side) for side in units.cell_size(str(given), "--increment")]
+        # A number without a unit is in degrees.
+        angles = re.sub(r"(?<=\d)(?=x|$)", "deg", str(given))
+        sides = [math.radians(side) for side in units.cell_size(angles, "--increment")]
     else:
         sides = [units.positive_length(side, "--increment") for side in str(given).split("x", 1)]
     return sides[0] / unit, sides[-1] / unit
