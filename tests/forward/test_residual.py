@@ -107,6 +107,17 @@ def test_a_saved_reference_repeats_the_run_with_ice_and_sea(tmp_path, suffix, ca
     assert "saved for a terrain with other layers" in caplog.text
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["adaptive", "exact"])
+def test_a_coast_that_is_its_own_reference_leaves_no_residual(method):
+    dem = grid(bell(700, 1200, -300), 1 / 300, 7500)
+    lon, lat = LON + np.array([0.0125, 0.0138, 0.015]), np.full(3, LAT)
+    height = np.maximum(tcgrid.read_terrain(dem).heights(lon, lat), 0)
+    found = tcgrid.field((lon, lat, height), dem, reference=dem, method=method, **PLAIN)
+    for name in ("g_d_mgal", "g_e_mgal"):
+        assert found[name] == pytest.approx(0, abs=0.001)
+
+
 def test_a_saved_reference_of_dry_land_has_one_band(tmp_path):
     tcgrid.field(at(100), level(100), reference=2000, save_reference=tmp_path / "a.tif", **PLAIN)
     with rasterio.open(tmp_path / "a.tif") as file:

@@ -86,6 +86,10 @@ class Job:
         """G times a relief's density, in the unit of the result: mGal for a correction."""
         return self.field.scale * relief.density
 
+    def rock_sheet(self, relief: Relief) -> int:
+        """The number of the sheet whose crossing of sea level is the relief's coast."""
+        return self.sheets.index(relief.rock) if relief.rock and not relief.material else 0
+
     def bump(self, relief: Relief) -> np.ndarray:
         """What is added to a relief's sheet at each station."""
         return self.sites.bump(relief.sheet.shape) if relief.bends else np.zeros(len(self.sites))

@@ -47,6 +47,11 @@ class Top:
     def __call__(self, strata: Strata) -> np.ndarray:
         return strata.tops[self.material]
 
+    @property
+    def rock(self) -> "Top | None":
+        """The top of the rock that this water or ice lies on. It is None for the rock itself."""
+        return Top(0) if self.material else None
+
 
 ROCK = Top(0)
 
@@ -113,6 +118,12 @@ class Relief:
     def material(self) -> int:
         """The material whose top it reaches. Every other shape follows the rock, and gives 0."""
         return self.sheet.shape.material if isinstance(self.sheet.shape, Top) else 0
+
+    @property
+    def rock(self) -> Sheet | None:
+        """If it reaches the top of water or ice, the top of the rock under that."""
+        shape = getattr(self.sheet.shape, "rock", None)
+        return Sheet(shape) if shape else None
 
     def only(self, rows: np.ndarray) -> "Relief":
         level = None if self.level is None else self.level[rows]

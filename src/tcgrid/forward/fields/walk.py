@@ -74,7 +74,7 @@ def _integrate(
     strictness = tuple((limits.strictness * max(job.settings.density, ROCK_DENSITY)).tolist())
 
     def adder(pyramid: Pyramid) -> Callable[[slice], None]:
-        tree = pyramid.tree(job.sheets.index(relief.sheet))
+        tree = pyramid.tree(job.sheets.index(relief.sheet), job.rock_sheet(relief))
         grid = adaptive.kernel_grid(job, relief, pyramid)
         field = FieldSum(tree, grid, strictness, limits.reach)
         return lambda rows: field.add(stations[rows], out[rows])
@@ -108,9 +108,7 @@ def on_pyramid(
     total = reliefs[0].density[:, None] * _components(first)
     for under, relief in itertools.pairwise(reliefs):
         # The top of water or ice equals the surface under it, wherever that material is absent.
-        lies_on_previous = relief.level is None and (
-            relief.material or getattr(relief.sheet.shape, "flooded", False)
-        )
+        lies_on_previous = relief.level is None and relief.rock is not None
         if not lies_on_previous:
             last = _integrate(job, relief, limits, gradients, inner)
         elif (rows := adaptive.present_at(job, relief, under, first[:, sums.LOWEST], outer)).any():

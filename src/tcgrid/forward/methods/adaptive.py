@@ -84,7 +84,7 @@ def station_table(job: Job, relief: Relief, width: int = columns.WIDTH) -> np.nd
         (columns.BUMP, job.bump(relief)),
         (columns.BUMP_RADIUS, sites.bump_radius * relief.bends),
         (columns.GROUND, sites.bases[:, 0]),
-        (columns.GROUND_BUMP, sites.bump(ROCK)),
+        (columns.GROUND_BUMP, sites.bump(ROCK) * relief.bends),
     ):
         stations[:, column] = values
     return stations
@@ -95,7 +95,7 @@ def kernel_grid(job: Job, relief: Relief, pyramid: Pyramid) -> Grid:
     return Grid(
         period=pyramid.grid.lattice.period,
         weighted=pyramid.grid.weighted or relief.sheet.share is not None,
-        may_be_sea=job.terrain.layers.sea and relief.material > 0,
+        may_be_sea=job.terrain.layers.sea and relief.rock is not None,
     )
 
 

@@ -70,12 +70,13 @@ class NearSurface:
         the bump that brings this grid's surface to the station."""
         job, relief = self.job, self.job.reliefs[number]
         sheet, station = job.sheets.index(relief.sheet), self._places(np.zeros(1), np.zeros(1))
-        flooded = bool(relief.material and job.terrain.layers.sea) and np.array_equal(
+        rock = job.rock_sheet(relief)
+        flooded = bool(relief.rock and job.terrain.layers.sea) and np.array_equal(
             self._sample(self._probes, sheet, 0, NEAREST),
-            np.maximum(self._sample(self._probes, 0, 0, NEAREST), 0),
+            np.maximum(self._sample(self._probes, rock, 0, NEAREST), 0),
             equal_nan=True,
         )
-        top = self._sample(station, 0 if flooded else sheet, 0)[0]
+        top = self._sample(station, rock if flooded else sheet, 0)[0]
         if self._sample(station, sheet, 1)[0] > _LEAST_WEIGHT and np.isfinite(top):
             bump = (job.sites.bases[:, 0] if flooded else relief.base)[self.n] - top
         else:
@@ -156,7 +157,9 @@ class NearSurface:
         ring = np.clip(ring, 0, len(job.edges) - 2)
         for number, relief in enumerate(job.reliefs):
             sheet, (flooded, bump) = job.sheets.index(relief.sheet), self.bend(number)
-            top = self._sample(places, 0 if flooded else sheet, 0) + shape * bump
+            top = (
+                self._sample(places, job.rock_sheet(relief) if flooded else sheet, 0) + shape * bump
+            )
             if flooded or relief.level is not None:
                 top = np.maximum(top, 0) if relief.level is None else top * 0 + relief.level[n]
             yield Points(

@@ -239,12 +239,13 @@ class Pyramid:
         limit = self.padded(radius) + spans[places].max()
         return np.isfinite(nearest(stations, centres[places], limit, limit))
 
-    def tree(self, sheet: int) -> Tree:
-        return self._once(sheet, lambda: self._tree(sheet))
+    def tree(self, sheet: int, rock: int = 0) -> Tree:
+        """``rock`` is the sheet that gives the coast, if this one is the sea's surface."""
+        return self._once((sheet, rock), lambda: self._tree(sheet, rock))
 
-    def _tree(self, sheet: int) -> Tree:
+    def _tree(self, sheet: int, rock: int) -> Tree:
         tree_pages = [
-            TreePage(place, page.map, page.sheets[sheet], page.sheets[0].heights)
+            TreePage(place, page.map, page.sheets[sheet], page.sheets[rock].heights)
             if page.sheets
             else TreePage(place, page.map, Blocks(), None)
             for place, page in self.pages.items()

@@ -69,9 +69,9 @@ class ReferenceTop:
     material: int
 
     @property
-    def flooded(self) -> bool:
-        """Whether it is the top of water or ice, and so lies on the material before it."""
-        return self.material > 0
+    def rock(self) -> "ReferenceTop | None":
+        """The top of the rock that this water or ice lies on. It is None for the rock itself."""
+        return ReferenceTop(self.reference, 0) if self.material else None
 
     def __call__(self, strata: Strata) -> np.ndarray:
         assert isinstance(strata, PlacedStrata)
