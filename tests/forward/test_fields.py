@@ -369,7 +369,7 @@ def test_a_grid_has_the_stations_values_as_named_bands(job, command, words):
         else tcgrid.read_terrain("dem.tif").heights(lon, lat) + 150 * ("clear" in words)
     )
     expected = tcgrid.field(([lon], [lat], [height]), "dem.tif", radius="4km", **EVERY)
-    assert len(bands) == 7
+    assert len(bands) == (7 if "gradients" in words else 8)
     assert_close(expected, bands)
 
 
