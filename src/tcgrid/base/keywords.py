@@ -40,7 +40,7 @@ FLAGS_OF_JOBS = {
     "--topographic-effect --uncertainty --threads --max-memory --strict --scheduler",
     "reduce": "--preset --normal-gravity --atmosphere --no-atmosphere --deep-valley "
     "--no-deep-valley --potsdam-shift --gravity-offset --disturbance --faye --rudzki --isostasy "
-    "--gravity-column --tc-column --ground-column --cap-radius",
+    "--gravity-column --tc-column --ground-column --cap-radius --geoid-separation",
     "field": "--fields --reference --save-reference --potential-tolerance --gradient-tolerance",
     "field_grid": "--step --spacing --bounds --like --increment --grid-crs --clearance --level "
     "--on-bed",
@@ -91,6 +91,7 @@ SWITCHES = {
     "--west-positive", "--linear", "--indirect-effect", "--missing-relief", "--flat-earth",
     "--topographic-effect", "--uncertainty", "--strict", "--atmosphere", "--deep-valley",
     "--disturbance", "--faye", "--rudzki", "--offline", "--dry-run", "--smooth", "--on-bed",
+    "--geoid-separation",
 }  # fmt: skip
 # The words that are a flag's value when they follow it. Any other word is part of the sentence.
 _UNITS = "m|ft|us-ft|dm|cm|mm|km|fathom"

@@ -17,6 +17,8 @@ MISSING_RELIEF = "tc_missing_relief_mgal"
 OBSERVED = "observed_gravity_mgal"
 NORMAL = "normal_gravity_mgal"
 DISTURBANCE = "gravity_disturbance_mgal"
+GEOID_SEPARATION = "geoid_separation_m"
+MEAN_GRAVITY = "mean_gravity_mgal"
 
 # The field of the terrain, in the order of forward/fields/levels.py.
 POTENTIAL, HEIGHT_ANOMALY = "potential_m2s2", "height_anomaly_m"

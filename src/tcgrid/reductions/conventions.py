@@ -41,6 +41,7 @@ class Conventions:
     disturbance: bool = False
     faye: bool = False
     rudzki: bool = False
+    geoid_separation: bool = False
     isostasy: Any = None
     gravity_column: str | int | None = None
     tc_column: str | int | None = None

@@ -37,7 +37,7 @@ from tcgrid.model.platforms import Platform, has_policy, is_ground
 from tcgrid.model.settings import LONGEST_RADIUS, USUAL_METHOD, Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import Terrain, TerrainModel
-from tcgrid.reductions import bouguer, isostasy, normal
+from tcgrid.reductions import bouguer, isostasy, normal, plumb_line
 from tcgrid.reductions.anomaly_errors import anomaly_errors
 from tcgrid.reductions.bouguer import BouguerBody
 from tcgrid.reductions.compensation import Isostasy
@@ -74,6 +74,7 @@ def reduce(
     disturbance: bool = False,
     faye: bool = False,
     rudzki: bool = False,
+    geoid_separation: bool = False,
     isostasy: str | Isostasy | None = None,
     gravity_column: str | int | None = None,
     tc_column: str | int | None = None,
@@ -131,6 +132,9 @@ def reduce(
         If True, add the Faye anomaly, which follows from Helmert's second condensation.
     rudzki
         If True, add the anomalies after Rudzki's inversion, in his form and in Helmert's.
+    geoid_separation
+        If True, add the height of the geoid above the quasigeoid in metres, and mean gravity along
+        the plumb line in mGal.
     isostasy
         Add an isostatic anomaly. Give 'airy', 'pratt' or 'regional' to use the preset's parameters,
         or an ``Isostasy`` with your own.
@@ -178,6 +182,7 @@ def reduce(
         disturbance=disturbance,
         faye=faye,
         rudzki=rudzki,
+        geoid_separation=geoid_separation,
         isostasy=isostasy,
         gravity_column=gravity_column,
         tc_column=tc_column,
@@ -281,6 +286,7 @@ def _check_options(
         "--uncertainty": settings.uncertainty,
         "--isostasy": conventions.isostasy,
         "--rudzki": conventions.rudzki,
+        "--geoid-separation": conventions.geoid_separation,
         "--station-height dem": settings.station_height == "dem",
     }
     refuse(impossible, "needs terrain. Give --dem.")
@@ -474,12 +480,34 @@ def _isostatic(
     return columns, (isostasy.effects(job, model, [radius], cap, step).total - found.total) / step
 
 
+def _along_plumb_line(job: Job, system: str, cap: float, columns: Columns) -> Columns:
+    """The separation of the geoid from the quasigeoid, after Flury and Rummel, and mean gravity."""
+    height = job.sites.own_height
+    mean = plumb_line.mean_attraction(job, cap)  # (V₀ - V_P)/H
+    # Below sea level, the anomaly has a term for the shell above the station. That term falls to
+    # zero at sea level, so only half of it belongs in a mean along the plumb line.
+    shell = bouguer.shell_above(height, job.sites.density)
+    mean_anomaly = columns[Anomaly.COMPLETE] - shell / 2 + mean
+    mean_normal = normal.normal_gravity(job.sites.lat, np.maximum(height, 0) / 2, system)
+
+    # The complete Bouguer anomaly added -g_d, the upward attraction of the same masses.
+    level_terms = Correction.BOUGUER, Correction.CURVATURE, Correction.WATER
+    upward = sum(columns.get(name, 0.0) for name in level_terms) - shell + columns[column_names.TC]
+    without_terrain = columns[column_names.OBSERVED] + upward
+    to_middle = plumb_line.HALF_FREE_AIR_GRADIENT * height + shell / 2
+    return {
+        column_names.GEOID_SEPARATION: mean_anomaly * height / mean_normal,
+        column_names.MEAN_GRAVITY: without_terrain + to_middle + mean,
+    }
+
+
 def _terrain_terms(
     outcome: Outcome, conventions: Conventions, cap: float, columns: Columns
 ) -> tuple[Columns, Values]:
     """The optional columns that need terrain, and isostasy's change with the rock's density."""
     on, settings = outcome.on_terrain, outcome.settings
     asked = conventions.deep_valley or conventions.rudzki or conventions.isostasy
+    asked = asked or conventions.geoid_separation
     if not (outcome.terrain and asked and on.any()):
         return {}, 0.0
     job = job_for(outcome.terrain, outcome.stations, on, settings)
@@ -491,6 +519,9 @@ def _terrain_terms(
         own, helmerts = inversion(job)
         added |= {Correction.RUDZKI: own, Anomaly.RUDZKI: free_air + own}
         added |= {Correction.RUDZKI_HELMERT: helmerts, Anomaly.RUDZKI_HELMERT: free_air + helmerts}
+    if conventions.geoid_separation:
+        on_terrain = {name: values[on] for name, values in columns.items()}
+        added |= _along_plumb_line(job, conventions.normal_gravity, cap, on_terrain)
     if conventions.isostasy:
         isostatic, by_density = _isostatic(
             job_for(outcome.terrain, outcome.placed_stations, on, settings.as_given()),

@@ -113,6 +113,15 @@ class ReductionOptions:
             "--rudzki",
         ),
     ] = False
+    geoid_separation: Annotated[
+        bool,
+        _reduction(
+            "Add the height of the geoid above the quasigeoid, in metres, and mean gravity along "
+            "the plumb line, in mGal.",
+            None,
+            "--geoid-separation",
+        ),
+    ] = False
     cap_radius: CapRadius = None
     gravity_column: Annotated[
         Text,
