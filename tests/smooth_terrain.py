@@ -37,3 +37,16 @@ def potential_of_columns(x, y, z, bottom, top, inner, outer):
     *place, r, area = _points(x, y, inner, outer)
     low, high = _at(bottom, *place) - z, _at(top, *place) - z
     return G_RHO * np.sum(area * (np.arcsinh(high / r) - np.arcsinh(low / r)))
+
+
+def rock_minus_layer(x, y, z, surface, inner, outer, share=1.0):
+    """δV and ∂δV/∂z, for rock up to a surface and its layer at z = 0.
+
+    ``share`` multiplies the density. On the layer itself, only δV has a meaning.
+    """
+    *place, r, area = _points(x, y, inner, outer)
+    height, weight = np.maximum(_at(surface, *place), 0), G_RHO * area * _at(share, *place)
+    to_top, to_layer = np.hypot(r, height - z), np.hypot(r, z)
+    potential = np.arcsinh((height - z) / r) + np.arcsinh(z / r) - height / to_layer
+    upward = 1 / to_layer - 1 / to_top + height * z / to_layer**3
+    return np.sum(weight * potential), np.sum(weight * upward)

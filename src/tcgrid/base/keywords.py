@@ -122,7 +122,7 @@ _WORDS = {
     "--normal-gravity": "grs80|wgs84|grs67|1930",
     "--isostasy": "airy|pratt|regional",
     "--balance": "mass|pressure",
-    "--fields": "potential|attraction|gradients",
+    "--fields": "potential|attraction|gradients|helmert",
     "--shape": "auto|sphere|horizontal-cylinder|vertical-cylinder|fault|surface",
     "--quantity": "second-derivative|gradient|curvature",
     "--operator": "yasar|haalck|elkins|rosenbach|fft",

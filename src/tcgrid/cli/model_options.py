@@ -400,8 +400,9 @@ class FieldOptions:
         Text,
         option(
             "Field",
-            "Compute these quantities, separated by commas. Default: potential,attraction.",
-            "potential,attraction,gradients",
+            "Compute these quantities, separated by commas. 'helmert' gives the effects of "
+            "Helmert's second condensation. Default: potential,attraction.",
+            "potential,attraction,gradients,helmert",
         ),
     ] = None
     reference: Annotated[

@@ -29,6 +29,9 @@ GRADIENTS = tuple(f"g_{axes}_eotvos" for axes in ("nn", "ee", "dd", "ne", "nd", 
 CURVATURE_GRADIENT = "g_uv_eotvos"
 REFERENCE_HEIGHT = "reference_height_m"
 HARMONIC_GRAVITY, HARMONIC_POTENTIAL = "harmonic_correction_mgal", "harmonic_correction_m2s2"
+HELMERT_DIRECT = "helmert_direct_mgal"
+HELMERT_SECONDARY = "helmert_secondary_mgal"
+HELMERT_INDIRECT = "helmert_indirect_m"
 
 # Interpolation between markers.
 SIGMA_SINGLE = "tc_sigma_single_mgal"

@@ -11,6 +11,7 @@ from tcgrid.base.errors import InputError
 
 FIELDS = ("potential", "attraction", "gradients")
 USUAL_FIELDS = FIELDS[:2]
+_CHOICES = (*FIELDS, "helmert")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,10 +28,10 @@ class FieldRequest:
         names = self.fields.split(",") if isinstance(self.fields, str) else self.fields
         if not isinstance(names, Sequence) or not names:
             raise InputError(
-                f"--fields takes one or more of {', '.join(FIELDS)}, not {self.fields!r}."
+                f"--fields takes one or more of {', '.join(_CHOICES)}, not {self.fields!r}."
             )
-        asked = {choice(str(name).strip(), FIELDS, "--fields") for name in names}
-        set_frozen(self, fields=tuple(name for name in FIELDS if name in asked))
+        asked = {choice(str(name).strip(), _CHOICES, "--fields") for name in names}
+        set_frozen(self, fields=tuple(name for name in _CHOICES if name in asked))
         for name, unit in (("potential", "m²/s²"), ("gradient", "E")):
             value, usual = (
                 getattr(self, f"{name}_tolerance"),
@@ -47,6 +48,18 @@ class FieldRequest:
                 "--reference and --isostasy cannot be combined, because the reference surface "
                 "removes the long wavelengths that isostasy compensates. Give one or the other."
             )
+        for option, given in (("--reference", self.reference), ("--isostasy", self.isostasy)):
+            if "helmert" in self.fields and given is not None:
+                raise InputError(
+                    f"--fields helmert cannot be combined with {option}, because it condenses all "
+                    "the rock above sea level and nothing else. Compute them in separate runs."
+                )
+
+    @property
+    def summed(self) -> tuple[str, ...]:
+        """The FIELDS that must be summed. Helmert's effects need the first two."""
+        needed = {*self.fields, *(USUAL_FIELDS if "helmert" in self.fields else ())}
+        return tuple(name for name in FIELDS if name in needed)
 
     def record(self) -> dict[str, Any]:
         """As plain values."""

@@ -39,6 +39,9 @@ OF_FIELDS = {
         name: f"Gradient {name[2:4]} (E)"
         for name in (*column_names.GRADIENTS, column_names.CURVATURE_GRADIENT)
     },
+    column_names.HELMERT_DIRECT: "Helmert's direct effect (mGal)",
+    column_names.HELMERT_SECONDARY: "Helmert's secondary indirect effect (mGal)",
+    column_names.HELMERT_INDIRECT: "Helmert's primary indirect effect (m)",
 }
 
 

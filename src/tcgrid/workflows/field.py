@@ -16,7 +16,7 @@ from tcgrid.base.flags import Flag, has
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
-from tcgrid.forward.fields import levels
+from tcgrid.forward.fields import helmert, levels
 from tcgrid.forward.fields.masses import (
     HARMONIC_GRAVITY,
     HARMONIC_POTENTIAL,
@@ -98,7 +98,7 @@ def field(
     terrain
         One or more DEMs: anything that ``read_terrain`` takes, or its result.
     fields
-        One or more of 'potential', 'attraction' and 'gradients'.
+        One or more of 'potential', 'attraction', 'gradients' and 'helmert'.
     reference
         For residual terrain modelling: the smooth surface that is subtracted from the terrain. Give
         a grid of heights in metres, or the length over which to smooth the terrain, in metres or as
@@ -122,6 +122,8 @@ def field(
         metres. 'attraction' gives three components in mGal and the deflections of the vertical in
         arcseconds. Together, these two also give the gravity anomaly in mGal.
         'gradients' gives the gradient tensor in Eötvös.
+        'helmert' gives the effects of Helmert's second condensation: the direct and the secondary
+        indirect effect in mGal, and the primary indirect effect in metres.
 
     Other Parameters
     ----------------
@@ -240,14 +242,22 @@ def prepare_field(
         ),
     ):
         warn_unused(
-            {option: changed and (quantity not in request.fields or name == "exact")},
+            {option: changed and (quantity not in request.summed or name == "exact")},
             "on these fields by this method",
+        )
+    if "helmert" in request.fields and (terrain.layers.lake or terrain.layers.ice):
+        terrain.tell_once(
+            "--fields helmert condenses only the rock above sea level. The lakes and the ice stay "
+            "where they are, and their masses are not part of Helmert's effects.",
+            mgal=1,
         )
     if request.reference is not None:
         reference_for(terrain, request.reference)
 
 
 def _masses(terrain: TerrainModel, settings: Settings, request: FieldRequest) -> Masses:
+    if "helmert" in request.fields:
+        return helmert.WithHelmert(request)
     if request.reference is not None:
         return Masses(request, reference_for(terrain, request.reference))
     if not (model := request.isostasy):
@@ -278,6 +288,11 @@ def parts_for(
     return field_parts(terrain, lon, lat, height, settings, masses, setups)
 
 
+def width_for(request: FieldRequest) -> int:
+    """How many values are stored for each station."""
+    return helmert.WIDTH_WITH_HELMERT if "helmert" in request.fields else WIDTH
+
+
 def field_columns(request: FieldRequest, lat: np.ndarray, found: Solution) -> dict[str, np.ndarray]:
     values = found.values.T
     columns: dict[str, np.ndarray] = {}
@@ -301,6 +316,13 @@ def field_columns(request: FieldRequest, lat: np.ndarray, found: Solution) -> di
         columns[column_names.CURVATURE_GRADIENT] = (
             EOTVOS * (values[levels.NN] - values[levels.EE]) / 2
         )
+    if "helmert" in request.fields:
+        at_sea_level = normal_gravity(np.nan_to_num(lat)) / MGAL
+        columns |= {
+            column_names.HELMERT_DIRECT: MGAL * values[helmert.DIRECT],
+            column_names.HELMERT_SECONDARY: MGAL * values[helmert.SECONDARY],
+            column_names.HELMERT_INDIRECT: values[helmert.AT_SEA_LEVEL] / at_sea_level,
+        }
     if request.reference is not None:
         columns[column_names.REFERENCE_HEIGHT] = values[REFERENCE_HEIGHT]
         # Adding zero turns -0.0 into 0.0.
@@ -364,7 +386,9 @@ def _field_at_stations(
         stations,
         terrain,
         settings,
-        Task(functools.partial(parts_for, sent), WIDTH, "Summing the field", pool.FIELD),
+        Task(
+            functools.partial(parts_for, sent), width_for(request), "Summing the field", pool.FIELD
+        ),
         journal,
         scheduler,
     )

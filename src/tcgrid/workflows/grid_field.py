@@ -14,7 +14,7 @@ from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
 from tcgrid.forward import node_stations
-from tcgrid.forward.fields.masses import LEAST_CLEARANCE, WIDTH
+from tcgrid.forward.fields.masses import LEAST_CLEARANCE
 from tcgrid.forward.solution import Solution
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.dems.references import with_absolute_path
@@ -26,7 +26,13 @@ from tcgrid.model.field_request import USUAL_FIELDS, FieldRequest
 from tcgrid.model.settings import USUAL_METHOD, Settings
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.compensation import Isostasy
-from tcgrid.workflows.field import field_columns, isostasy_of_field, parts_for, prepare_field
+from tcgrid.workflows.field import (
+    field_columns,
+    isostasy_of_field,
+    parts_for,
+    prepare_field,
+    width_for,
+)
 from tcgrid.workflows.grid import BLOCK, GridArrays, GridJob, run_grid
 from tcgrid.workflows.grid_plan import Extent, Nodes
 from tcgrid.workflows.results.grid import Grid
@@ -85,7 +91,8 @@ class FieldNodes:
         return {"field": self.request.record() | heights | bed}
 
     def bands(self, settings: Settings) -> dict[str, str]:
-        names = field_columns(self.request, np.zeros(1), Solution.blank(1, 1, settings, WIDTH))
+        blank = Solution.blank(1, 1, settings, width_for(self.request))
+        names = field_columns(self.request, np.zeros(1), blank)
         return {name: _UNITS[name.rpartition("_")[2]] for name in names}
 
     def _stations(
@@ -101,7 +108,9 @@ class FieldNodes:
     def __call__(self, terrain: TerrainModel, nodes: Nodes, settings: Settings) -> Arrays:
         lon, lat = nodes.lonlat()
         height, setups = self._stations(terrain, lon, lat, settings)
-        found = Solution.blank(len(lon), len(terrain.layers.names), settings, WIDTH)
+        found = Solution.blank(
+            len(lon), len(terrain.layers.names), settings, width_for(self.request)
+        )
         for part in parts_for(self.request, terrain, lon, lat, height, settings, None, setups):
             found.put(part.rows, part.solution)
         planes = np.array(list(field_columns(self.request, lat, found).values()), np.float32)

@@ -96,5 +96,10 @@ def field(
     with console.progress_bars() as progress:
         runner = files.runner(progress, long_run)
         result = run_field(files.read, settings, request, save_reference, runner, files.write)
-    shown = column_names.GRADIENTS[2], column_names.ATTRACTION[2], column_names.HEIGHT_ANOMALY
+    shown = (
+        column_names.GRADIENTS[2],
+        column_names.ATTRACTION[2],
+        column_names.HEIGHT_ANOMALY,
+        column_names.HELMERT_DIRECT,
+    )
     finish.sum_up(result, output, next(name for name in shown if name in result.columns), started)

@@ -18,7 +18,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from tcgrid.base import geodesy, parallel
-from tcgrid.base.constants import ECCENTRICITY2, SEMI_MAJOR_AXIS, STANDARD_RADIUS
+from tcgrid.base.constants import ECCENTRICITY2, MEAN_RADIUS, SEMI_MAJOR_AXIS, STANDARD_RADIUS
 from tcgrid.forward.fields.levels import COMPONENTS, levels_field
 from tcgrid.model.body import Body, Level, Values
 
@@ -32,6 +32,17 @@ def _axial_and_curvature(lat: np.ndarray, dip: np.ndarray) -> tuple[np.ndarray, 
     phi = np.radians(lat)
     z = np.cos(dip) * np.cos(_AZIMUTHS) * np.cos(phi) - np.sin(dip) * np.sin(phi)
     return z, (1 + _SECOND_ECCENTRICITY2 * z**2) / geodesy.radii_of_curvature(lat)[1]
+
+
+def mean_curvature(lat: np.ndarray, radius: float) -> np.ndarray:
+    """The mean of k within a radius, with each foot weighted by its share of a layer's potential.
+
+    That share, dA/chord, is uniform in α and in sin θ.
+    """
+    last_dip = min(radius / MEAN_RADIUS, np.pi) / 2
+    sin2, phi = np.sin(last_dip) ** 2 / 3, np.radians(lat)  # the mean of sin² θ
+    z2 = (1 - sin2) * np.cos(phi) ** 2 / 2 + sin2 * np.sin(phi) ** 2
+    return (1 + _SECOND_ECCENTRICITY2 * z2) / geodesy.radii_of_curvature(lat)[1]
 
 
 def _dip_at(lat: np.ndarray, radius: float) -> np.ndarray:

@@ -21,6 +21,7 @@ from tcgrid.forward.sites import Sites, place
 from tcgrid.forward.solution import Part
 from tcgrid.model.body import (
     Body,
+    Sheet,
     layers_between,
     level_bodies,
     terrain_beyond_levels,
@@ -49,6 +50,14 @@ class Masses:
     @property
     def is_residual(self) -> bool:
         return self.reference is not None
+
+    def sheets(self, job: Job) -> tuple[Sheet, ...]:
+        """What the pyramids must contain for ``solve``."""
+        return job.sheets
+
+    def reach(self, settings: Settings) -> float:
+        """From how many times its size away ``solve`` may open a block."""
+        return walk.tolerances(self.request, settings).reach
 
     def _reference_tops(self, job: Job) -> list[np.ndarray]:
         """The reference's tops at the stations; none if there is no reference."""
@@ -158,16 +167,15 @@ def field_parts(
     """The counterpart of ``engine.parts``. Each solution's values are the components in SI units,
     and then the reference's height and the harmonic corrections."""
 
-    def job_at(sites: Sites) -> Job:
+    def job_at(sites: Sites, held: tuple[Sheet, ...] = ()) -> Job:
         edges = np.array([settings.inner_radius, settings.radius])
-        return Job(terrain, sites, settings, edges, masses, cut_at_ground=True)
+        return Job(terrain, sites, settings, edges, masses, cut_at_ground=True, held=held)
 
     def solve(rows: np.ndarray, sites: Sites) -> Iterator[Part]:
         for piece in parallel.slices(len(rows), settings.method.part):
-            yield masses.solve(rows[piece], job := job_at(sites[piece]))
+            yield masses.solve(rows[piece], job := job_at(sites[piece], sheets))
             engine.tell_sea(job, None)
 
-    sheets = job_at(place(terrain, lon[:1], lat[:1], height[:1], settings)).sheets
-    reach = walk.tolerances(masses.request, settings).reach
+    sheets = masses.sheets(job_at(place(terrain, lon[:1], lat[:1], height[:1], settings)))
     places = lon, lat, height, None, setups
-    return engine.in_batches(terrain, places, settings, sheets, reach, solve)
+    return engine.in_batches(terrain, places, settings, sheets, masses.reach(settings), solve)

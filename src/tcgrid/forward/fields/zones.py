@@ -176,3 +176,13 @@ def whole_field(job: Job, masses: Divisible, limits: Limits) -> walk.FieldSums:
         first = own if inner < middle else far
         values -= _change_of_levels(job, first, _tops_at(job, inner, gap, first), inner, limits)
     return walk.FieldSums(values, area)
+
+
+def distant_tops(job: Job) -> np.ndarray:
+    """The levels from which to sum beyond the standard radius, as [material, station]."""
+    return _tops_at(job, job.edges[-1], gap_of(job), job.sites.bases.T)
+
+
+def sum_of_bodies(job: Job, bodies: list[Body], limits: Limits) -> walk.FieldSums:
+    """The field of other bodies between the job's radii. Their sheets must be among the job's."""
+    return _summed(_between(job, job.edges[0], job.edges[-1], FixedBodies(bodies)), limits)

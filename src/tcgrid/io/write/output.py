@@ -30,7 +30,14 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table, as_text
 
 _MOST_SHEET_ROWS, _MOST_IN_A_CELL = 1_048_575, 32_767
-_DECIMALS = {"lon": 7, "lat": 7, column_names.HEIGHT_ANOMALY: 6, column_names.COVERAGE: 4}
+_DECIMALS = {
+    "lon": 7,
+    "lat": 7,
+    column_names.HEIGHT_ANOMALY: 6,
+    column_names.HELMERT_INDIRECT: 6,
+    column_names.GEOID_SEPARATION: 6,
+    column_names.COVERAGE: 4,
+}
 _TABLE_SUFFIXES = (
     "",
     ".csv",
