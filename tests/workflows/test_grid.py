@@ -117,3 +117,15 @@ def test_each_effort_meets_the_ordinary_method_on_hills(effort, holed):
     )
     assert np.isfinite(found).mean() > 0.7
     np.testing.assert_allclose(found[row, column], expected.tc, atol=0.005)
+
+
+@pytest.mark.slow
+def test_no_stripe_one_radius_from_the_edge():
+    # Nodes on a plateau lose a plain, 2,500 m below, as their circle passes the DEM's edge.
+    x, y = 90.0 * np.arange(420), 90.0 * np.arange(48)
+    heights = 200 + 1250 * (1 + np.tanh((x - 7000) / 1500)) + 0 * y[:, None]
+    terrain = tcgrid.read_terrain(tcgrid.Dem(heights, x, y, "local"))
+    settings = {"radius": 15000, "threads": 1}
+    grid, _ = tcgrid.correction_grid(terrain, **settings)
+    nodes, expected = at_nodes(grid, terrain, 2000, tolerance=5e-4, **settings)
+    assert np.abs(grid.values[nodes] - expected.tc).max() < 0.005

@@ -53,6 +53,7 @@ _FINER_THAN_ETOPO, _FINER_THAN_COPERNICUS = 300.0, 20.0  # the longest such cell
 BLOCK = 256  # nodes each way that are finished, and saved, together
 _SHARING_BLOCK = 1024  # the same, where neighbouring nodes share their sums
 _CHECKS = 150  # random nodes of a block at which sharing is checked, besides its suspects
+_STRIPE_SHARE = 0.6  # of the tolerance, for the two nodes that stand for a rectangle of a stripe
 
 
 class GridKind(Protocol):
@@ -126,6 +127,24 @@ def _at_nodes(
     return out
 
 
+def _drop_stripes(
+    shared: sharing.Shared, terrain: TerrainModel, window: Window, settings: Settings
+) -> None:
+    """Check each rectangle of a stripe, and set it to NaN if it may miss the tolerance."""
+    if not shared.stripes:
+        return
+    probes = np.concatenate([stripe.probes for stripe in shared.stripes])
+    row, column = np.divmod(probes, window.shape[1])
+    places = terrain.surface.lattice.lonlat(column + window.left, row + window.top)
+    expected = _at_nodes(terrain, *places, settings)[0]
+    errors = np.abs(expected - shared.tc[row, column]).reshape(len(shared.stripes), -1)
+    for n in np.flatnonzero(errors.max(axis=1) > _STRIPE_SHARE * settings.tolerance):
+        # A stripe fades slowly, so the rectangles around this one may be nearly as far off.
+        failed = shared.stripes[n].window
+        top, bottom, left, right = failed.grown(*failed.shape)
+        shared.tc[max(top, 0) : bottom, max(left, 0) : right] = np.nan
+
+
 def _shared(terrain: TerrainModel, window: Window, settings: Settings) -> np.ndarray:
     """The correction and the coverage, with sums that neighbouring nodes share.
 
@@ -134,7 +153,9 @@ def _shared(terrain: TerrainModel, window: Window, settings: Settings) -> np.nda
     """
     finer = replace(settings, tolerance=settings.tolerance / 2)
     for effort in sharing.efforts(terrain, window, settings):
-        tc, coverage, suspects = sharing.block(terrain, window, settings, effort)
+        shared = sharing.block(terrain, window, settings, effort)
+        _drop_stripes(shared, terrain, window, settings)
+        tc, coverage, suspects, _ = shared
         checked = np.append(suspects, np.random.default_rng(0).integers(0, tc.size, _CHECKS))
         row, column = np.divmod(checked[np.isfinite(tc.ravel()[checked])], window.shape[1])
         if not len(row):

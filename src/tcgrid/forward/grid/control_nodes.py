@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.base import parallel
+from tcgrid.model.terrain.lattice import Window
 
 _POINTS = 6  # control nodes, each way, in the interpolation
 _HEIGHT_UNIT = 1000.0  # metres; it keeps the powers of height near 1
@@ -103,16 +104,33 @@ class Controls(NamedTuple):
         used = np.flatnonzero(weights.any(axis=0))
         return _at_heights(weights[:, used] @ polynomials[:, used], heights)
 
-    def least_sure(self, polynomials: np.ndarray, ground: np.ndarray, count: int) -> np.ndarray:
-        """The flat indices of the nodes, halfway between controls, at which a polynomial through
-        fewer of them differs most."""
+    def _halfway(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and the columns that lie halfway between controls."""
         rows, columns = ((each[1:] + each[:-1]) // 2 for each in self.nodes)
+        return rows, columns
+
+    def doubt(self, values: np.ndarray) -> np.ndarray:
+        """How much the interpolation halfway between controls changes if it uses fewer of them."""
+        rows, columns = self._halfway()
         down, across = (
-            _interpolation(each, size, _POINTS - 2)
-            for each, size in zip(self.nodes, ground.shape, strict=True)
+            _interpolation(each, len(matrix), _POINTS - 2)
+            for each, matrix in zip(self.nodes, self.matrices, strict=True)
         )
-        terms = self.matrices[0][rows] @ polynomials @ self.matrices[1][columns].T
-        terms -= down[rows] @ polynomials @ across[columns].T
+        usual = self.matrices[0][rows] @ values @ self.matrices[1][columns].T
+        return usual - down[rows] @ values @ across[columns].T
+
+    def cells(self, chosen: np.ndarray) -> list[Window]:
+        """The rectangles between four controls, where ``chosen[row, column]`` is true."""
+        rows, columns = (each.tolist() for each in self.nodes)
+        return [
+            Window(rows[i], rows[i + 1] + 1, columns[j], columns[j + 1] + 1)
+            for i, j in np.argwhere(chosen)
+        ]
+
+    def least_sure(self, polynomials: np.ndarray, ground: np.ndarray, count: int) -> np.ndarray:
+        """The flat indices of the nodes, halfway between controls, with the largest ``doubt``."""
+        rows, columns = self._halfway()
+        terms = self.doubt(polynomials)
         heights = (ground[np.ix_(rows, columns)] - self.datum) / _HEIGHT_UNIT
         row, column = largest_of(np.nan_to_num(np.abs(_at_heights(terms, heights))), count)
         return np.ravel_multi_index((rows[row], columns[column]), ground.shape)

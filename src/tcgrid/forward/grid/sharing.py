@@ -14,7 +14,7 @@ from tcgrid.base import geodesy, parallel
 from tcgrid.forward.batching import batches, spatial_order
 from tcgrid.forward.coverage import surroundings
 from tcgrid.forward.grid import stencils
-from tcgrid.forward.grid.control_nodes import controls_for, largest_of
+from tcgrid.forward.grid.control_nodes import Controls, controls_for, largest_of
 from tcgrid.forward.grid.node_rules import EFFORTS, SURFACE_REACH, Effort, metric_at
 from tcgrid.forward.job import Job
 from tcgrid.forward.methods import adaptive
@@ -29,15 +29,24 @@ _STEEPEST = 1.5  # the stencil's fixed points do not serve steeper ground
 _NEAR_AREA = 64.6  # square cells: the integral of the surface's share, 144π/7
 _OVERSHOOT = 0.3  # of the local range of heights; the bicubic surface passes it by at most 0.28
 _SUSPECTS = 60  # of each kind
+_KINK = 3e-5  # of the circle's area; a smooth coverage is interpolated with less doubt than this
 _LARGE_CELL = 150.0  # metres
 _SEAM = 24  # nodes over which one DEM may give way to another
 _LEAST_RADIUS = 5 / 3  # times the stencils' reach
+
+
+class Stripe(NamedTuple):
+    """A rectangle of a block in which the interpolation may fail."""
+
+    window: Window
+    probes: np.ndarray  # the flat indices of the two nodes at which to check it
 
 
 class Shared(NamedTuple):
     tc: np.ndarray  # NaN at the nodes that are not served
     coverage: np.ndarray
     suspects: np.ndarray  # the flat indices of the served nodes that are likeliest to be off
+    stripes: list[Stripe]
 
 
 def efforts(terrain: TerrainModel, window: Window, settings: Settings) -> list[Effort]:
@@ -191,6 +200,27 @@ def _roughest(ground: np.ndarray, count: int) -> np.ndarray:
     return np.ravel_multi_index((3 * row + 3, 3 * column + 3), ground.shape)
 
 
+def _stripes(controls: Controls, coverage: np.ndarray, ground: np.ndarray) -> list[Stripe]:
+    """The rectangles between controls in which the far terrain may not be smooth.
+
+    One radius from the edge of the DEMs, the circle starts to lose terrain, as the power 3/2 of the
+    distance. No polynomial follows that. The coverage has the same kink, and no relief to hide it.
+    """
+    kinked = np.abs(controls.doubt(coverage)) > _KINK
+    stripes = []
+    for window in controls.cells(_within(kinked, np.ones(2))):
+        # The error is largest away from the controls, at the lowest or the highest ground.
+        top, bottom, left, right = window.grown(-(window.shape[0] // 4), -(window.shape[1] // 4))
+        middle = ground[top:bottom, left:right]
+        if np.isnan(middle).all():
+            top, bottom, left, right = window
+            middle = ground[top:bottom, left:right]
+        if not np.isnan(middle).all():
+            row, column = np.divmod([np.nanargmin(middle), np.nanargmax(middle)], right - left)
+            stripes.append(Stripe(window, (top + row) * ground.shape[1] + left + column))
+    return stripes
+
+
 def block(terrain: TerrainModel, window: Window, settings: Settings, effort: Effort) -> Shared:
     """At the nodes of a window of the finest DEM."""
     lattice, sea = terrain.surface.lattice, terrain.layers.sea
@@ -202,7 +232,7 @@ def block(terrain: TerrainModel, window: Window, settings: Settings, effort: Eff
     parcel = stencils.Parcel(lattice, window, heights, halo, metric, settings.flat_earth)
     ground = _served_ground(terrain, parcel, sides.min(axis=1), effort)
     if np.count_nonzero(np.isnan(ground)) > 0.7 * ground.size:
-        return Shared(ground * np.nan, ground * np.nan, np.zeros(0, int))
+        return Shared(ground * np.nan, ground * np.nan, np.zeros(0, int), [])
 
     controls = controls_for(ground, metric.nodes(effort.spacing), effort.levels, sides.max(), sea)
     rows, columns = controls.nodes
@@ -226,4 +256,6 @@ def block(terrain: TerrainModel, window: Window, settings: Settings, effort: Eff
 
         parallel.share(finish, parallel.slices(len(ground), 32))
         doubtful = controls.least_sure(polynomials, ground, _SUSPECTS)
-    return Shared(found[0], found[1], np.concatenate([doubtful, _roughest(ground, _SUSPECTS)]))
+        stripes = _stripes(controls, coverage.reshape(lon.shape), ground)
+    suspects = np.concatenate([doubtful, _roughest(ground, _SUSPECTS)])
+    return Shared(found[0], found[1], suspects, stripes)
