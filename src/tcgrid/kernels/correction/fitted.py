@@ -9,6 +9,8 @@ larger weight costs time and gains accuracy. benchmarks/error_weights.py prints 
 BLOCK_SHAPE = 0.7  # for the fourth order in its width
 BLOCK_TILT = 0.25  # for the second order in its width, with its relief
 BLOCK_RELIEF = 0.12  # for the third moments of its relief, which the pyramid does not keep
+FINE_THIRD = 0.1  # for the third and fourth moments of fine relief, where many blocks share a sign
+FINE_FOURTH = 0.05
 CUT_SHAPE = 0.04  # for a radius that cuts it
 CUT_RELIEF = 0.12
 PART_SHARE = 1 / 50  # the error of one of its sixteen parts; theory gives 1/32 to 1/256 of its own
@@ -23,6 +25,9 @@ PIECE_CLIFF = 0.3
 PIECE_RIM = 0.003  # for the rim of the bump
 PIECE_COAST = 0.02
 PIECE_OFF_GROUND = 0.1  # for a piece that is wider than the station's height above the ground
+
+# The polar rule, for a radius that cuts the near zone (near_polar.py).
+POLAR_ROUGH = 2e-3
 
 # A cell of the near zone, with 2 x 2 points (near.py). These give the mean error. They were fitted
 # on seven real DEMs and one synthetic DEM.

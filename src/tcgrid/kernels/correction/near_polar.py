@@ -1,15 +1,16 @@
 """The correction between two radii that cut the near zone, by the polar rule of surface/polar.py.
 
-That rule has no error estimate. Its rings are simply made thin enough, by limits that were found by
-trial against converged sums.
+The rule's error grows with the roughness of the surface, and falls as the cube of the spacing of
+its points. That spacing is chosen beforehand, by limits that were found against converged sums.
 """
 
+from tcgrid.kernels.correction import fitted
 from tcgrid.kernels.correction.context import Context
 from tcgrid.kernels.correction.near import add_points
 from tcgrid.kernels.pyramid.station import Station
 from tcgrid.kernels.runtime.jit import inline
 from tcgrid.kernels.surface.patch import Patch
-from tcgrid.kernels.surface.polar import make_ring_loop
+from tcgrid.kernels.surface.polar import fans_for, make_ring_loop, relief_within
 
 # Rings are half a cell wide while a cell is at most this many times the error allowed. For larger
 # cells they narrow as the cube root, by at most _MOST_FINENESS.
@@ -19,7 +20,8 @@ _MOST_FINENESS = 6.0
 # disc, whose radius is under _LAST_RING times the error allowed.
 _RING_RATIO = 0.4
 _LAST_RING = 100
-# An error between two wanted rings does not change their total, so a coarser rule is enough there.
+# An error between two wanted rings does not change their total, so a coarser rule is enough there,
+# unless the surface is rough.
 _FINENESS_BETWEEN = 0.36
 _RING_RATIO_BETWEEN = 0.1  # for a station on the ground
 
@@ -35,7 +37,11 @@ def add_between(
     fineness = min(max(fineness, 1.0), _MOST_FINENESS)
     if not in_total:
         fineness *= _FINENESS_BETWEEN
-    ratio = _RING_RATIO if in_total or station.base != 0 else _RING_RATIO_BETWEEN
+    roughness, slope = relief_within(patch, last)
+    error = fitted.POLAR_ROUGH * roughness  # at a fineness of 1
+    fineness = max(fineness, min((error / context.allowed) ** (1 / 3), _MOST_FINENESS))
+    is_coarse = not in_total and station.base == 0 and fineness < 1
+    ratio = _RING_RATIO_BETWEEN if is_coarse else _RING_RATIO
 
     outer = last
     while outer > first:
@@ -46,5 +52,5 @@ def add_between(
         if inner < station.bump_radius < outer:  # no ring may cross the rim of the bump
             inner = station.bump_radius
         fans = (2 if in_total else 1) + int(2 * fineness * outer / station.cell)
-        _add_ring(station, context, patch, inner, outer, fans)
+        _add_ring(station, context, patch, inner, outer, max(fans, fans_for(slope)))
         outer = inner

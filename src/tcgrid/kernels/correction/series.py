@@ -191,10 +191,11 @@ def estimate_error(
     inv_d = blocks.inv_d
     rise = load(group + at.HEIGHT) - station.height
     hh = load(group + at.HH)
+    fine = load(group + at.FINE_RELIEF)
     bound = load(group + at.BOUND)
     if is_level(station):
         rise = splat(station.level)
-        hh = splat(0.0)
+        hh = fine = splat(0.0)
     inv_slant = inverse_sqrt(blocks.q + rise * rise)
     drop = (0.5 * station.curvature) * blocks.q  # of the Earth's surface below the horizon
     inv_slant2 = inv_slant * inv_slant
@@ -214,7 +215,14 @@ def estimate_error(
     cut = (fitted.CUT_SHAPE * size + fitted.CUT_RELIEF * change) * scale
     part = (error + fitted.PART_RELIEF * relief) * scale * fitted.PART_SHARE
 
+    # Trees or spikes give all blocks, large or small, an error of one sign (eq. 17a). This term is
+    # for all the blocks at this distance together, so it is the same for a block's parts.
+    fine3 = fine * fine * fine * (inv_slant3 * (1 / context.allowed))
+    bias = fine3 * (fitted.FINE_THIRD * abs(rise) + fitted.FINE_FOURTH * fine)
+    whole = maximum(error * scale, bias)
+    part = maximum(part, bias)
+
     # A comparison with NaN is false, so no block is shallow unless shallow_series applies.
     steepest = _SHALLOW_TANGENT if station.base == 0 and not is_level(station) else math.nan
     shallow = abs(rise) + _MOST_DEVIATIONS * deviation < steepest * (blocks.q * inv_d - bound)
-    return ErrorEstimate(error * scale, cut, part, cut * fitted.PART_SHARE, shallow)
+    return ErrorEstimate(whole, cut, part, cut * fitted.PART_SHARE, shallow)

@@ -105,3 +105,14 @@ def severity(context: Context, inv_distance: Lanes) -> Lanes:
     derivative = 5 * inv_distance
     worst = maximum(of_attraction, of_gradients * derivative)
     return inv_distance * maximum(derivative * worst, of_potential)
+
+
+@inline
+def cut_severity(context: Context, inv_distance: Lanes) -> Lanes:
+    """``severity`` for rock that is put on the wrong side of a radius.
+
+    The potential of that rock falls only as the first power of the distance, so the attraction is
+    not five times as sensitive to it. The potential therefore gets the same factor of 5.
+    """
+    of_potential = context.strictness[0]
+    return maximum(severity(context, inv_distance), (5 * of_potential) * inv_distance)

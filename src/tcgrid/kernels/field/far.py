@@ -17,7 +17,7 @@ import math
 
 from tcgrid.kernels.field import fitted
 from tcgrid.kernels.field.column import add_field, column_field, east_and_north, place_column
-from tcgrid.kernels.field.context import Context, severity
+from tcgrid.kernels.field.context import Context, cut_severity, severity
 from tcgrid.kernels.field.points import (
     add_point_sums,
     added,
@@ -100,6 +100,7 @@ def _estimate_error(
     """The error of each block's series, from the sizes of the terms that it omits (eq. 23)."""
     top = station.base + _length_of(station, load(group + at.HEIGHT), chord2)
     hh = splat(0.0) if is_level(station) else load(group + at.HH)
+    fine = splat(0.0) if is_level(station) else load(group + at.FINE_RELIEF)
     bound = load(group + at.BOUND)
     length = abs(top - station.base)
     deviation = sqrt(hh)
@@ -107,7 +108,8 @@ def _estimate_error(
     inv_r = inverse_sqrt(chord2 + vertical_gap * vertical_gap)  # to the column's nearest point
     inv_r2 = inv_r * inv_r
     ratio2 = (bound * bound + 3 * hh) * inv_r2  # ε²: the block's size over its distance, squared
-    scale = load(group + at.AREA) * severity(context, inv_r)
+    per_volume = severity(context, inv_r)
+    scale = load(group + at.AREA) * per_volume
 
     error = ratio2 * (fitted.BLOCK_SHAPE * ratio2 * length + fitted.BLOCK_RELIEF * deviation)
     whole = error
@@ -116,7 +118,8 @@ def _estimate_error(
         whole += fitted.BLOCK_OBLONG * oblong * minimum(length * length * inv_r2, 1.0) * length
         # The dipoles at a column's two ends nearly cancel, which leaves their rounding errors.
         whole += _ROUNDING * ratio2 * chord
-    cut = (fitted.CUT_SHAPE * length * bound * inv_r + fitted.CUT_RELIEF * deviation) * scale
+    cut = fitted.CUT_SHAPE * length * bound * inv_r + fitted.CUT_RELIEF * deviation
+    cut *= load(group + at.AREA) * cut_severity(context, inv_r)
     # The quarters of a page do not know their sides, which _wanted_part needs. This least error
     # keeps them from being used where a radius cuts them.
     part_cut = maximum(cut * fitted.PART_CUT_SHARE, 0.5 if blocks_are_pages(group) else 0.0)
@@ -129,7 +132,13 @@ def _estimate_error(
     # A comparison with NaN is false, so no block is shallow unless point_field applies.
     tallest = _TALLEST_POINT if station.curvature > 0 and not is_level(station) else math.nan
     shallow = (longest < tallest * near_edge) & (as_points < 1)
-    return ErrorEstimate(whole * scale, cut, error * scale * fitted.PART_SHARE, part_cut, shallow)
+
+    # Trees or spikes give all blocks, large or small, an error of one sign. This term is for all
+    # the blocks at this distance together, so it is the same for a block's parts.
+    bias = fitted.FINE_THIRD * fine * fine * fine * per_volume
+    whole = maximum(whole * scale, bias)
+    part = maximum(error * scale * fitted.PART_SHARE, bias)
+    return ErrorEstimate(whole, cut, part, part_cut, shallow)
 
 
 @inline

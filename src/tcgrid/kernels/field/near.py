@@ -30,6 +30,7 @@ from tcgrid.kernels.runtime.simd import (
     Lanes,
     bits,
     inverse_sqrt,
+    largest,
     load,
     maximum,
     minimum,
@@ -59,17 +60,20 @@ from tcgrid.kernels.surface.pieces import (
     push_cell,
     split_piece,
 )
-from tcgrid.kernels.surface.polar import make_ring_loop
+from tcgrid.kernels.surface.polar import fans_for, make_ring_loop, relief_within
 
 # The errors allowed to a piece and to a smooth cell, as multiples of that allowed to a block.
 _PIECE_ALLOWANCE = 3.0
 _CELL_ALLOWANCE = 0.5
-_SMOOTH_FROM = 3.0  # a piece this many times its size away needs no test, unless it may have a kink
+# A piece this many times its size away needs no test, unless it may have a kink or be steep.
+_SMOOTH_FROM = 3.0
+_STEEP = 1.5
 # A ring of the polar rule is at most _RING_CELLS wide. Towards the station its inner radius is
 # _RING_RATIO of its outer one, and the last ring is a disc of under _LAST_RING metres.
 _RING_CELLS = 0.25
 _RING_RATIO = 0.5
 _LAST_RING = 0.005
+_MOST_FINENESS = 4.0  # on a rough surface, the points are up to this many times closer
 
 
 class NearContext(NamedTuple):
@@ -77,6 +81,7 @@ class NearContext(NamedTuple):
     x_axis: tuple[float, float]  # the east and north parts of the patch's two axes
     y_axis: tuple[float, float]
     clearance: float  # the distance from the station to the column through it; 0 if it is in it
+    is_steep: bool  # some slope in the near zone is over _STEEP
 
 
 @inline
@@ -95,7 +100,8 @@ def near_context(
     to_nearer_end = min(abs(top), abs(station.base))
     is_outside = top * station.base > 0 and to_nearer_end > SMALLEST_PIECE
     clearance = to_nearer_end if is_outside else 0.0
-    return NearContext(context, (cos, sin), (-side * sin, side * cos), clearance)
+    is_steep = relief_within(patch, NEAR_ZONE_CELLS * station.cell)[1] > _STEEP
+    return NearContext(context, (cos, sin), (-side * sin, side * cos), clearance, is_steep)
 
 
 @inline
@@ -187,7 +193,11 @@ def _piece_error(
     else:
         ratio2 = (size * size + 12 * relief * relief) * inv_r * inv_r
         ratio2 = ratio2 / (1 + 0.2 * ratio2)  # at most 5
-        error = fitted.PIECE_CLOSE * ratio2 * ratio2 * ratio2 * (length + abs(relief))
+        # On a cliff, the height changes faster than the distance.
+        steep2 = minimum(12 * relief * relief * inv_r * inv_r, ratio2)
+        error = fitted.PIECE_CLOSE * ratio2 * ratio2 * ratio2
+        error += fitted.PIECE_CLIFF * steep2 * steep2 * steep2
+        error *= length + abs(relief)
 
     # The second derivative of the surface jumps at the rim of the bump.
     gap = math.sqrt(piece.gap2)
@@ -245,7 +255,7 @@ def _add_cell(
         sure_to_fail = touches and is_sliver(piece) and not is_last
         if not (at_station or sure_to_fail):
             is_far = math.sqrt(piece.gap2) > _SMOOTH_FROM * piece.size
-            needs_test = not is_last and (may_have_kink or not is_far)
+            needs_test = not is_last and (may_have_kink or context.is_steep or not is_far)
             if _try_piece(station, context, patch, i, j, piece, touches, needs_test):
                 continue
         stack = split_piece(stack, piece, at_station)
@@ -261,11 +271,16 @@ def add_between(
 ) -> None:
     """Add the near zone between two radii, at least one of which cuts it."""
     outer = min(last, NEAR_ZONE_CELLS * station.cell)
+    roughness, slope = relief_within(patch, outer)
+    # The error falls as the cube of the spacing of the points.
+    volume = fitted.POLAR_ROUGH * roughness * station.cell**2
+    error = largest(volume * severity(context.field, splat(1 / station.cell)))
+    fineness = min(max(error ** (1 / 3), 1.0), _MOST_FINENESS)
     while outer > first:
         inner = _RING_RATIO * outer if outer > _LAST_RING else 0.0
-        inner = max(outer - _RING_CELLS * station.cell, inner, first)
+        inner = max(outer - _RING_CELLS * station.cell / fineness, inner, first)
         if inner < station.bump_radius < outer:  # no ring may cross the rim of the bump
             inner = station.bump_radius
-        fans = 4 + int(4 * outer / station.cell)
-        _add_ring(station, context, patch, inner, outer, fans)
+        fans = int(4 * fineness * (1 + outer / station.cell))
+        _add_ring(station, context, patch, inner, outer, max(fans, fans_for(slope)))
         outer = inner

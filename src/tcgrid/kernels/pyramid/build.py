@@ -59,6 +59,7 @@ class _GridMoments(NamedTuple):
     uh: Lanes
     vh: Lanes
     hh: Lanes
+    hhhh: Lanes  # the fourth central moment of height
 
 
 @inline
@@ -116,7 +117,7 @@ def _grid_moments(group: Address, heights: Address, weights: Address) -> _GridMo
 
     one = splat(1.0)
     area = sum_u = sum_v = sum_h = splat(0.0)
-    sum_uu = sum_uv = sum_vv = sum_uh = sum_vh = sum_hh = splat(0.0)
+    sum_uu = sum_uv = sum_vv = sum_uh = sum_vh = sum_hh = sum_hhh = sum_hhhh = splat(0.0)
     for i in range(4):
         row_heights = _row_of_each_block(heights, i)
         row_weights = _row_of_each_block(weights, i) if weights else (one, one, one, one)
@@ -136,7 +137,10 @@ def _grid_moments(group: Address, heights: Address, weights: Address) -> _GridMo
             sum_vv += w * (dv * dv)
             sum_uh += wh * du
             sum_vh += wh * dv
-            sum_hh += wh * h
+            whh = wh * h
+            sum_hh += whh
+            sum_hhh += whh * h
+            sum_hhhh += whh * (h * h)
 
     has_data = area > _NO_AREA
     inv_area = where(has_data, 1 / area, 0.0)
@@ -151,7 +155,10 @@ def _grid_moments(group: Address, heights: Address, weights: Address) -> _GridMo
     area = where(has_data, area, 0.0)
     height = where(has_data, datum + mean_h, 0.0)
     hh = maximum(sum_hh * inv_area - mean_h * mean_h, 0.0)
-    return _GridMoments(area, mean_u, mean_v, height, uu, uv, vv, uh, vh, hh)
+    # The binomial theorem gives E[(h - m)⁴] = E[h⁴] - 4m E[h³] + 6m² hh + 3m⁴, for the mean m.
+    mean2 = mean_h * mean_h
+    hhhh = (sum_hhhh - 4 * mean_h * sum_hhh) * inv_area + mean2 * (6 * hh + 3 * mean2)
+    return _GridMoments(area, mean_u, mean_v, height, uu, uv, vv, uh, vh, hh, maximum(hhhh, 0.0))
 
 
 @inline
@@ -167,6 +174,7 @@ def _store_moments(group: Address, moments: _GridMoments) -> None:
     store(group + at.AREA, moments.area)
     store(group + at.HEIGHT, moments.height)
     store(group + at.HH, moments.hh)
+    store(group + at.FINE_RELIEF, sqrt(sqrt(moments.hhhh)))
 
     # The mean of a quadratic is its value at the centroid, plus its second-order terms applied to
     # the covariances.

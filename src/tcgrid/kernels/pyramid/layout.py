@@ -31,6 +31,7 @@ Each moment (eq. 9) is stored for all sixteen blocks together, so one vector loa
          ...
          960    | HH     | HH     | ... | HH     |
         1024    | ORIGIN, CHILDREN, WEIGHTS, SIZE, NODES and SHAPE, once for the group |
+                | FINE_RELIEF of each block |
 
 One family
 ----------
@@ -76,7 +77,12 @@ SHAPE = 1072
 SHAPE_BYTES = 20  # five coefficients
 SHAPE_X, SHAPE_Y, SHAPE_Z = SHAPE, SHAPE + 20, SHAPE + 40  # coefficients of u, v, u², uv and v²
 SHAPE_AREA = SHAPE + 60  # a cell's area: coefficients of 1, u, v, u² and v²
-GROUP_BYTES = 1152
+
+# Sixteen float32, in metres: the fourth root of the fourth moment of height within a block's parts
+# (eq. 10a), or within the block itself in a leaf. It shows a few tall objects, which the variance
+# hides. Only the error estimates read it, so it lies apart from the moments that the sums load.
+FINE_RELIEF = 1152
+GROUP_BYTES = 1216
 
 FAMILY = 20  # groups in a family
 FIRST_QUARTERS = 16  # the first of its four groups of quarters

@@ -47,6 +47,23 @@ def _summed(values: Lanes, whole: bool) -> Lanes:
 
 
 @inline
+def _store_merged(out: Address, values: Lanes, whole: bool) -> None:
+    if whole:
+        store_first(out, values)
+    else:
+        store_corners(out, values)
+
+
+@inline
+def _fourth_moment(group: Address) -> Lanes:
+    """The fourth moment of height in each block: at least that of its parts, and at least hh²."""
+    fine = load(group + at.FINE_RELIEF)
+    hh = load(group + at.HH)
+    root = maximum(fine * fine, where(hh < 0.1 * at.INCOMPLETE, hh, 0.0))
+    return root * root
+
+
+@inline
 def _merge(out: Address, parent: Address, child: Address, whole: bool) -> None:
     """Merge a child group's blocks into one whole block, or else into four quarters.
 
@@ -89,10 +106,10 @@ def _merge(out: Address, parent: Address, child: Address, whole: bool) -> None:
         value = moments[n]
         if offset >= at.XX:  # a covariance: add each block's own, and average (eq. 10)
             value = _summed(where(has_data, w * (value + load(child + offset)), 0.0), whole)
-        if whole:
-            store_first(out + offset, where(area > 0, value, 0.0))
-        else:
-            store_corners(out + offset, where(area > 0, value, 0.0))
+        _store_merged(out + offset, where(area > 0, value, 0.0), whole)
+
+    within_parts = _summed(where(has_data, w * _fourth_moment(child), 0.0), whole)
+    _store_merged(out + at.FINE_RELIEF, sqrt(sqrt(within_parts)), whole)
 
 
 @inline

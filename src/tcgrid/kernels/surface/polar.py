@@ -26,6 +26,9 @@ from tcgrid.kernels.runtime.simd import (
     floor,
     gather,
     gather_four,
+    lane_number,
+    largest,
+    load,
     maximum,
     minimum,
     splat,
@@ -34,12 +37,14 @@ from tcgrid.kernels.runtime.simd import (
 )
 from tcgrid.kernels.surface.bicubic import keys
 from tcgrid.kernels.surface.cell_rows import Points
-from tcgrid.kernels.surface.patch import Patch, chord2_at
+from tcgrid.kernels.surface.patch import Patch, chord2_at, side_across, side_down
 
 _fan_cos = constant(np.cos(np.arange(16) * np.pi / 8))
 _fan_sin = constant(np.sin(np.arange(16) * np.pi / 8))
 
 _MORE_FANS = 6  # times as many fans, where nodes are missing
+_FANS_PER_SLOPE = 0.8
+_MOST_FANS_ON_SLOPE = 32
 _FIRST_TURN = 0.37  # of the step between fans; any value that keeps the rays off the grid lines
 
 
@@ -51,6 +56,40 @@ class Rays(NamedTuple):
     start: Lanes  # metres
     length: Lanes
     angle: Lanes  # the angle that each ray stands for, in radians
+
+
+@inline
+def relief_within(patch: Patch, radius: float) -> tuple[float, float]:
+    """The largest second difference of height, and the steepest slope, at the nodes in a radius."""
+    stride = FLOAT32_BYTES * patch.columns
+    half_height = radius / abs(patch.y[1])
+    half_width = (radius + abs(patch.x[1] * half_height)) / patch.x[0]
+    top = max(int(patch.v - half_height), 1)
+    bottom = min(int(patch.v + half_height) + 2, patch.rows - 1)
+    left = max(int(patch.u - half_width), 1)
+    right = min(int(patch.u + half_width) + 2, patch.columns - 1)
+
+    roughness = slope = splat(0.0)
+    for i in range(top, bottom):
+        for j in range(left, right, 16):
+            node = patch.heights + i * stride + FLOAT32_BYTES * j
+            height = load(node)
+            wanted = lane_number() < right - j
+            for step, side in ((FLOAT32_BYTES, side_across(patch)), (stride, side_down(patch))):
+                before = height - load(node - step)
+                after = load(node + step) - height
+                roughness = maximum(where(wanted, abs(after - before), 0.0), roughness)
+                slope = maximum(where(wanted, abs(after) * (1 / side), 0.0), slope)
+    return largest(roughness), largest(slope)
+
+
+@inline
+def fans_for(slope: float) -> int:
+    """The least number of fans on a slope.
+
+    The integrand has a notch along the contour line, whose angle is about 1/slope.
+    """
+    return min(1 + int(_FANS_PER_SLOPE * slope), _MOST_FANS_ON_SLOPE)
 
 
 @inline
