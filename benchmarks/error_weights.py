@@ -144,6 +144,7 @@ def synthetic_jobs():
     cliff = site_terrain(1500 + wall + mountains(3, size, 60), 30)
     shore = 900 * np.tanh(east / 20) + mountains(4, size, 150)
     coast = site_terrain(shore, 200, sea=True)
+    spikes = site_terrain(1000 + 900 * (np.random.default_rng(5).random((size, size)) < 0.003), 30)
     on_dem, free, blend = ({"station_height": rule} for rule in ("dem", "free", "blend"))
     on_fine, on_coarse = site_stations(fine, 1900), site_stations(coarse, 18000)
     return [
@@ -153,6 +154,7 @@ def synthetic_jobs():
         Job("coast", site_stations(coast, 3000, 1, lowest=0), coast, free | {"radius": 35000}),
         Job("2 m up", site_stations(fine, 1900, 2), fine, free | {"radius": 8000}),
         Job("150 m up", site_stations(fine, 1900, 150), fine, free | {"radius": 8000}),
+        Job("spikes, 1 m up", site_stations(spikes, 1200, 1), spikes, free | {"radius": 4500}),
         Job("blend", site_stations(coarse, 18000, 0, 40), coarse, blend | {"radius": 70000}),
         Job("ring", on_fine, fine, on_dem | {"inner_radius": 900, "radius": 2600}),
     ]
@@ -236,12 +238,14 @@ def print_margins(paths):
     weights_of_correction, weights_of_field = map(replace_weights, ("correction", "field"))
     jobs = synthetic_jobs() + [real_job(path) for path in paths]
     cases = [Case(job, tcgrid.correct) for job in jobs]
-    cases += [Case(job, tcgrid.correct, zones="hammer") for job in jobs if job.name == "coarse"]
+    with_rings = "coarse", "spikes, 1 m up"
+    cases += [Case(job, tcgrid.correct, zones="hammer") for job in jobs if job.name in with_rings]
     report("Correction", weights_of_correction, cases)
 
     # The strictest field that is asked for decides each step, so the gradients are run apart. They
     # have no value on the ground.
     cases = [Case(job, tcgrid.field, fields="potential,attraction") for job in jobs]
+    cases += [Case(job, tcgrid.field, fields="potential") for job in jobs if job.name == "coarse"]
     cases += [Case(job, tcgrid.field, fields="gradients") for job in jobs if "m up" in job.name]
     report("Field", weights_of_field, cases)
 
