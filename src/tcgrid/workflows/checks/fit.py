@@ -93,6 +93,11 @@ def is_exact(fit: DemFit) -> bool:
     return fit.offset_error <= _EXACT * min(abs(fit.up_m), GEOID_RANGE)
 
 
+def _of_siting(fit: DemFit) -> float:
+    """How much of the offset in metres may be due to valleys or summits."""
+    return fit.up_siting_error_m if fit.siting_preference else 0.0
+
+
 def _siting(is_high: bool) -> str:
     return (
         "on summits or ridges, which a DEM lowers" if is_high else "in valleys, which a DEM fills"
@@ -191,7 +196,7 @@ def _findings(fit: DemFit, sides: list[float], stated: Collection[str]) -> list[
         found.append((log.info, _suspected_offset(fit, stated)))
     elif abs(fit.doubtful_up_m) > _SLIGHT:
         found.append((log.info, doubtful_offset(fit.dem, fit.doubtful_up_m)))
-    elif fit.offset_used and not fit.given and abs(fit.up_m) > _SLIGHT:
+    elif fit.offset_used and not fit.given and abs(fit.up_m) > _SLIGHT + _of_siting(fit):
         found.append((warn_of_offset, _applied_offset(fit, stated)))
     if fit.noisy and not fit.groups:
         of_trees = "" if fit.move[2] > 0 else " (trees can cause these)"
