@@ -18,7 +18,7 @@ of area on the ellipsoid.
 
 from typing import NamedTuple
 
-from tcgrid.base.constants import ECCENTRICITY2
+from tcgrid.base.constants import ECCENTRICITY2, SEMI_MAJOR_AXIS
 from tcgrid.kernels.field import context as sums
 from tcgrid.kernels.field.context import Context, add_to_sum
 from tcgrid.kernels.formulas.column import log
@@ -27,6 +27,7 @@ from tcgrid.kernels.runtime.jit import inline
 from tcgrid.kernels.runtime.simd import Lanes, bits, inverse_sqrt, like, maximum, where
 
 _SECOND_ECCENTRICITY2 = ECCENTRICITY2 / (1 - ECCENTRICITY2)
+_LEANS_FROM = 200e3  # metres; nearer normals meet the station's own closely enough
 _SERIES_BELOW = 0.09  # while (Δ/s)² is under this, the series of atanh is wrong by under 4e-7
 
 Triple = tuple[Lanes, Lanes, Lanes]
@@ -69,6 +70,45 @@ def curvature_towards(station: Station, z: Lanes, inv_chord2: Lanes) -> Lanes:
     """
     prime_vertical = station.curvature * station.stretch
     return prime_vertical + (prime_vertical * _SECOND_ECCENTRICITY2) * (z * z * inv_chord2)
+
+
+@inline
+def _normal_at(station: Station, foot: Triple) -> tuple[Triple, Lanes]:
+    """The ellipsoid's normal at feet that lie at these offsets, and its mean curvature there.
+
+    The normal is (x, y, z/(1 - e²)) / N, where N² = a² + e² (z/(1 - e²))². The radius along the
+    meridian is N³ (1 - e²) / a².
+    """
+    axial = (foot[2] + station.z) * (1 / (1 - ECCENTRICITY2))
+    inv_n = inverse_sqrt(SEMI_MAJOR_AXIS**2 + ECCENTRICITY2 * axial * axial)
+    normal = (foot[0] + station.x) * inv_n, (foot[1] + station.y) * inv_n, axial * inv_n
+    return normal, inv_n * (0.5 + (0.5 * SEMI_MAJOR_AXIS**2 / (1 - ECCENTRICITY2)) * inv_n * inv_n)
+
+
+@inline
+def along_normals(
+    station: Station, context: Context, foot: Triple, length: Lanes
+) -> tuple[Triple, Lanes]:
+    """The feet, and the factors for their areas, with which distant columns follow the normals.
+
+    ``place_column`` stands each column on the sphere of ``curvature_towards``. Far away, the true
+    normal leans from that sphere's radius by up to 0.2°, and the true column widens at another
+    rate. Both are allowed for at the column's middle.
+    """
+    x, y, z = foot
+    chord2 = x * x + y * y + z * z + 1e-6
+    is_distant = chord2 > _LEANS_FROM**2
+    if not (station.curvature != 0 and bits(is_distant)):
+        return foot, like(x, 1.0)
+    middle = where(is_distant, base_height(station) + 0.5 * length, 0.0)
+    k = curvature_towards(station, z, 1 / chord2)
+    normal, mean_curvature = _normal_at(station, foot)
+    moved = (
+        x + middle * (normal[0] - context.up[0] - k * x),
+        y + middle * (normal[1] - context.up[1] - k * y),
+        z + middle * (normal[2] - context.up[2] - k * z),
+    )
+    return moved, 1 + 2 * middle * (mean_curvature - k)
 
 
 @inline

@@ -16,7 +16,13 @@ body here, with a walk of its own.
 import math
 
 from tcgrid.kernels.field import fitted
-from tcgrid.kernels.field.column import add_field, column_field, east_and_north, place_column
+from tcgrid.kernels.field.column import (
+    add_field,
+    along_normals,
+    column_field,
+    east_and_north,
+    place_column,
+)
 from tcgrid.kernels.field.context import Context, cut_severity, severity
 from tcgrid.kernels.field.points import (
     add_point_sums,
@@ -186,9 +192,11 @@ def _add_nodes(
 
         counts = (height == height) & (nodes.area > 0)  # a missing node is NaN
         length = where(counts, _length_of(station, height, nodes.chord2), 0.0)
-        east, north = east_and_north(context, nodes.x, nodes.y, nodes.z)
-        column = place_column(station, east, north, nodes.chord2, nodes.z, length, splat(0.0))
-        area = where(counts, nodes.area * share, 0.0)
+        (x, y, z), widening = along_normals(station, context, (nodes.x, nodes.y, nodes.z), length)
+        east, north = east_and_north(context, x, y, z)
+        chord2 = x * x + y * y + z * z + TINY2
+        column = place_column(station, east, north, chord2, z, length, splat(0.0))
+        area = where(counts, nodes.area * share * widening, 0.0)
         add_field(context, column, area, column_field(column, context.gradients))
     return stack
 
@@ -248,6 +256,8 @@ def _sum_shallow(
         if is_cut:
             share, foot, length = _wanted_part(station, rings, group, ring, ring + 1, foot, length)
             area *= share
+        foot, widening = along_normals(station, context, foot, length)
+        area *= widening
         more_field, more_tensor = point_field(
             station, context, group, foot, length, area, not is_cut
         )
@@ -283,6 +293,7 @@ def _sum_general(station: Station, context: Context, rings: Rings, queue: Addres
         # The series of a block that is not in the item may be infinite, so make that block empty.
         mask = mask_of(lanes)
         length = where(mask, length, 0.0)
+        (x, y, z), widening = along_normals(station, context, (x, y, z), length)
         chord2 = x * x + y * y + z * z + TINY2
         east, north = east_and_north(context, x, y, z)
         column = place_column(station, east, north, chord2, z, length, spread)
@@ -290,7 +301,7 @@ def _sum_general(station: Station, context: Context, rings: Rings, queue: Addres
         direction = x * inv_chord, y * inv_chord, z * inv_chord
         moments = masked_moments(mask, turned_moments(station, context, group, column, direction))
         field = block_field(station, column, moments, context.gradients)
-        add_field(context, column, where(mask, area, 0.0), field)
+        add_field(context, column, where(mask, area * widening, 0.0), field)
     clear_list(queue)
 
 

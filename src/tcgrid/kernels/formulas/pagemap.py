@@ -105,6 +105,10 @@ def cell_area(x: Taylor, y: Taylor, z: Taylor) -> Vector:
     r_vv = term(x, y, z, _VV)
     normal = cross(r_u, r_v)
     area = math.sqrt(dot(normal, normal)) + 1e-30
+    # At the pole of a grid in degrees, n is zero and has no direction. One row away, it has.
+    beside = cross(r_uv, r_v)
+    if area < 1e-3 * math.sqrt(dot(beside, beside)):
+        return area, 0.0, math.sqrt(dot(beside, beside))
     # The factors 2 turn Taylor coefficients into second derivatives.
     n_dn_du = 2 * dot(normal, cross(r_uu, r_v)) + dot(normal, cross(r_u, r_uv))
     n_dn_dv = dot(normal, cross(r_uv, r_v)) + 2 * dot(normal, cross(r_u, r_vv))

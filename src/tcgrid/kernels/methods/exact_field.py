@@ -13,12 +13,15 @@ import math
 
 import numpy as np
 
+from tcgrid.base.constants import ECCENTRICITY2, SEMI_MAJOR_AXIS
 from tcgrid.kernels.formulas.gauss import GAUSS_NODES, GAUSS_WEIGHTS
 from tcgrid.kernels.methods.exact import (
     BASE,
     EAST,
     HEIGHT,
     NORTH,
+    POSITION,
+    UP,
     node_column,
     node_offset,
     share_of_cell,
@@ -29,6 +32,7 @@ from tcgrid.kernels.runtime.jit import inline, kernel
 _COMPONENTS = 10
 _POINTS = len(GAUSS_NODES)  # in one panel
 _SHORT = 0.2  # a column is short if its length is below this share of its distance
+_LEANS_FROM = 200e3  # metres; nearer normals meet the station's own closely enough
 _PANEL = 0.35  # the greatest length in t of a panel of a long column
 
 
@@ -118,24 +122,31 @@ def field_of_points(
     return out
 
 
-@kernel
-def field_of_layers(
-    chord: Reals2,
-    azimuth: Reals2,
-    curvature: Reals2,
-    area: Reals2,
-    station: Reals,
-    bottom: Reals,
-    top: Reals,
-) -> np.ndarray:
-    """``field_of_points`` for a level layer around each station, from arrays [station, point]."""
-    out = np.zeros((len(station), _COMPONENTS))
-    for n in range(len(station)):
-        for i in range(chord.shape[1] if top[n] != bottom[n] else 0):
-            east, north = math.sin(azimuth[n, i]), math.cos(azimuth[n, i])
-            column = area[n, i], chord[n, i], east, north, curvature[n, i]
-            _add_column(out[n], *column, station[n], bottom[n], top[n])
-    return out
+@inline
+def _along_normal(
+    foot: np.ndarray, station: np.ndarray, curvature: float, middle: float
+) -> tuple[float, float, float, float]:
+    """The offset of a column's foot and a factor for its area, as field/column.py's along_normals.
+
+    With them, a radial column of the sphere of this curvature has its ``middle`` height on the
+    ellipsoid's normal, and has the true cross-section there.
+    """
+    x, y, z = (
+        foot[0] - station[POSITION],
+        foot[1] - station[POSITION + 1],
+        foot[2] - station[POSITION + 2],
+    )
+    if curvature == 0:
+        return x, y, z, 1.0
+    axial = foot[2] / (1 - ECCENTRICITY2)
+    normal_radius = math.sqrt(SEMI_MAJOR_AXIS**2 + ECCENTRICITY2 * axial**2)
+    meridian_radius = normal_radius**3 * (1 - ECCENTRICITY2) / SEMI_MAJOR_AXIS**2
+    return (
+        x + middle * (foot[0] / normal_radius - station[UP] - curvature * x),
+        y + middle * (foot[1] / normal_radius - station[UP + 1] - curvature * y),
+        z + middle * (axial / normal_radius - station[UP + 2] - curvature * z),
+        1 + middle * (1 / normal_radius + 1 / meridian_radius - 2 * curvature),
+    )
 
 
 @kernel
@@ -161,8 +172,14 @@ def field_of_nodes(
         in_ring = inside_outer - share_of_cell(sides, n, x, y, z, edges[0])
         if in_ring > 0:
             share, top, curvature = node_column(heights[n], x, y, z, chord, station)
+            widening = 1.0
+            if chord > _LEANS_FROM:
+                x, y, z, widening = _along_normal(
+                    positions[n], station, curvature, (base + top) / 2
+                )
+                chord = math.sqrt(x * x + y * y + z * z)
             east = x * station[EAST] + y * station[EAST + 1] + z * station[EAST + 2]
             north = x * station[NORTH] + y * station[NORTH + 1] + z * station[NORTH + 2]
             plan = math.hypot(east, north) + 1e-30
-            area = areas[n] * in_ring * share
+            area = areas[n] * in_ring * share * widening
             _add_column(out, area, chord, east / plan, north / plan, curvature, height, base, top)

@@ -13,10 +13,12 @@ from typing import NamedTuple
 from tcgrid.kernels.formulas.pagemap import cell_area, taylor
 from tcgrid.kernels.pyramid import layout as at
 from tcgrid.kernels.pyramid.shape import (
+    CUBIC_FROM,
     UU,
     UV,
     VV,
     coefficient,
+    cubic_part,
     shape_area,
     shape_edges,
     shape_position,
@@ -95,6 +97,25 @@ def _fit_shape(group: Address, page_map: Address, column: float, row: float) -> 
             area_vv = 0.0
     for k, value in enumerate((area, area_u, area_v, area_uu, area_vv)):
         put32(group + at.SHAPE_AREA + FLOAT32_BYTES * k, value)
+
+
+@inline
+def _fit_cubic(group: Address, page_map: Address, column: float, row: float) -> None:
+    """Store a leaf's CUBIC, from the changes of its quadratic terms over one cell each way."""
+    for axis in range(3):
+        terms = group + at.CUBIC + at.CUBIC_BYTES * axis
+        for step in range(4):
+            along_rows = step // 2  # otherwise along the columns
+            side = 1 - 2 * (step % 2)
+            series = taylor(
+                page_map, axis, column + side * (1 - along_rows), row + side * along_rows
+            )
+            # The coefficient of u² grows by 3 times that of u³ in a column, and by that of u²v in
+            # a row. The coefficient of v² is alike.
+            of_uu = side * series[UU + 1] / (2 if along_rows else 6)
+            of_vv = side * series[VV + 1] / (6 if along_rows else 2)
+            for number, value in ((along_rows, of_uu), (2 + along_rows, of_vv)):
+                put32(terms + FLOAT32_BYTES * number, coefficient(terms, number) + value)
 
 
 @inline
@@ -186,6 +207,7 @@ def _store_moments(group: Address, moments: _GridMoments) -> None:
             + moments.vv * coefficient(polynomial, VV)
         )
         at_centroid = shape_position(polynomial, block_u + moments.u, block_v + moments.v)
+        at_centroid += cubic_part(group, axis, block_u + moments.u, block_v + moments.v)
         store(group + at.X + VECTOR_BYTES * axis, at_centroid + second_order)
 
     xu, xv = shape_edges(group + at.SHAPE_X, block_u, block_v)
@@ -236,6 +258,9 @@ def build_leaves(
 
         group = leaves + (at.FAMILY * family + member) * at.GROUP_BYTES
         _fit_shape(group, page_map, column + 7.5, row + 7.5)
+        store(group + at.CUBIC, 0.0)
+        if half_diagonal > CUBIC_FROM / 2:
+            _fit_cubic(group, page_map, column + 7.5, row + 7.5)
         put_address(group + at.CHILDREN, heights + offset)
         put_address(group + at.WEIGHTS, leaf_weights)
         put32(group + at.SIZE, at.LEAF_WIDTH * half_diagonal)

@@ -8,7 +8,7 @@ from tcgrid.kernels.formulas.column import smoothstep
 from tcgrid.kernels.pyramid import layout as at
 from tcgrid.kernels.pyramid import station_table
 from tcgrid.kernels.pyramid.build import lane_column, lane_row
-from tcgrid.kernels.pyramid.shape import shape_area, shape_position
+from tcgrid.kernels.pyramid.shape import CUBIC_FROM, cubic_part, shape_area, shape_position
 from tcgrid.kernels.pyramid.station import NEAR_ZONE_CELLS, TRANSITION_START
 from tcgrid.kernels.runtime.addresses import FLOAT32_BYTES, VECTOR_BYTES, Address
 from tcgrid.kernels.runtime.jit import inline
@@ -125,6 +125,10 @@ def place_nodes(group: Address, block: int, origin: Offsets, cell: float) -> Blo
     x = shape_position(group + at.SHAPE_X, u, v) + origin[0]
     y = shape_position(group + at.SHAPE_Y, u, v) + origin[1]
     z = shape_position(group + at.SHAPE_Z, u, v) + origin[2]
+    if cell > CUBIC_FROM:
+        x += cubic_part(group, 0, u, v)
+        y += cubic_part(group, 1, u, v)
+        z += cubic_part(group, 2, u, v)
     chord2 = (x * x + TINY2) + (y * y + z * z)
     area = shape_area(group, u, v)
     inv_chord = inverse_sqrt(chord2)

@@ -31,7 +31,8 @@ Each moment (eq. 9) is stored for all sixteen blocks together, so one vector loa
          ...
          960    | HH     | HH     | ... | HH     |
         1024    | ORIGIN, CHILDREN, WEIGHTS, SIZE, NODES and SHAPE, once for the group |
-                | FINE_RELIEF of each block |
+        1152    | FINE_RELIEF of each block |
+        1216    | CUBIC |
 
 One family
 ----------
@@ -82,7 +83,11 @@ SHAPE_AREA = SHAPE + 60  # a cell's area: coefficients of 1, u, v, u² and v²
 # (eq. 10a), or within the block itself in a leaf. It shows a few tall objects, which the variance
 # hides. Only the error estimates read it, so it lies apart from the moments that the sums load.
 FINE_RELIEF = 1152
-GROUP_BYTES = 1216
+# For x, y and z in turn, the coefficients of u³, u²v, uv² and v³. They are 0 in leaves of small
+# cells, and are not set in higher groups.
+CUBIC = 1216
+CUBIC_BYTES = 16
+GROUP_BYTES = 1280
 
 FAMILY = 20  # groups in a family
 FIRST_QUARTERS = 16  # the first of its four groups of quarters

@@ -2,6 +2,7 @@
 
 The pyramid stores no coordinates for single nodes. Over the 16 x 16 nodes of a leaf, a quadratic in
 the column u and row v gives them, whatever the DEM's projection. Both count from the leaf's centre.
+Cells of kilometres also need cubic terms, which move a corner of a 10′ leaf by 13 m.
 """
 
 from tcgrid.kernels.pyramid import layout as at
@@ -9,6 +10,7 @@ from tcgrid.kernels.runtime.addresses import FLOAT32_BYTES, Address
 from tcgrid.kernels.runtime.jit import inline
 from tcgrid.kernels.runtime.simd import Lanes, get32
 
+CUBIC_FROM = 1000.0  # metres; smaller cells need no cubic terms
 U, V, UU, UV, VV = range(5)  # the coefficients of a coordinate
 
 
@@ -27,6 +29,15 @@ def shape_position(polynomial: Address, u: Lanes, v: Lanes) -> Lanes:
     )
     v_factor = coefficient(polynomial, V) + v * coefficient(polynomial, VV)
     return u * u_factor + v * v_factor
+
+
+@inline
+def cubic_part(leaf: Address, axis: int, u: Lanes, v: Lanes) -> Lanes:
+    """What the cubic terms add to ``shape_position``."""
+    terms = leaf + at.CUBIC + at.CUBIC_BYTES * axis
+    of_uu = coefficient(terms, 0) * u + coefficient(terms, 1) * v
+    of_vv = coefficient(terms, 2) * u + coefficient(terms, 3) * v
+    return u * u * of_uu + v * v * of_vv
 
 
 @inline
