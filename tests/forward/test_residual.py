@@ -85,12 +85,12 @@ def test_residual_rock_under_ice_has_the_density_of_the_grid(method):
 
 
 @pytest.mark.slow
-def test_a_length_smooths_the_top_of_the_sea_around_an_island():
+def test_the_sea_floods_the_smoothed_rock_around_an_island():
     rock = bell(700, 1200, -300)
     water = lambda r: np.maximum(rock(r), 0)
     found = tcgrid.field(at(600), round_dem(rock), reference=2000, **PLAIN)
     expected = between(600, smooth(rock), rock, 2670 - 1027)
-    expected += between(600, smooth(water), water, 1027)
+    expected += between(600, lambda r: np.maximum(smooth(rock)(r), 0), water, 1027)
     assert found["g_d_mgal"][0] == pytest.approx(expected, abs=0.05)
 
 

@@ -141,8 +141,8 @@ def write_reference(
 ) -> None:
     """Write the part that these stations use, so that the file can be given as the reference.
 
-    The first band stands for the DEM. If the materials' tops do not follow from it, as on a
-    smoothed coast, each of them gets a band too.
+    The first band stands for the DEM. If the materials' tops do not follow from it, as with
+    smoothed ice, each of them gets a band too.
     """
     reference, layers = reference_for(terrain, source), terrain.layers
     lon, lat = stations.lonlat[np.isfinite(stations.lonlat[:, 0])].T

@@ -128,7 +128,10 @@ def _filtered(
 
 
 def smoothed(finest: Surface, layers: Layers, length: float, cache: Cache) -> Reference:
-    """The terrain with the top of every material smoothed alike."""
+    """The terrain with the top of every material smoothed alike.
+
+    With no lake and no ice, only the rock is smoothed, and the sea floods it up to sea level.
+    """
 
     def top_of(material: int) -> Surface:
         return _filtered(
@@ -136,5 +139,5 @@ def smoothed(finest: Surface, layers: Layers, length: float, cache: Cache) -> Re
         )
 
     surface = _filtered(finest, length, cache)
-    rock = top_of(0) if layers.lake or layers.ice else surface
-    return Reference(surface, layers, (rock, *map(top_of, range(1, len(layers.names)))))
+    materials = range(len(layers.names)) if layers.lake or layers.ice else ()
+    return Reference(surface, layers, tuple(map(top_of, materials)))
