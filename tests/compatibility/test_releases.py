@@ -97,11 +97,8 @@ def assert_holds(new, old):
 
 
 def repeat_coastal_grid(command, words):
-    """Replace a grid of residual terrain by the one that the upgrade page's options give."""
-    few = "few.csv", "--dem", "dem.tif", "--radius", "50km", "-o", "saving.csv"
-    command("field", *few, "--reference", "2km", "--save-reference", "saved.tif")
-    at = words.index("--reference") + 1
-    command(*words[:at], "saved.tif?reference_height_m", "--on-bed", *words[at + 1 : -1], "old.tif")
+    """Replace a grid of residual terrain by the one that the upgrade page's option gives."""
+    command(*words[:-1], "old.tif", "--on-bed")
     with rasterio.open("old.tif", "r+") as file:
         at_sea = file.read(file.descriptions.index("reference_height_m") + 1) < 0
         for band, name in enumerate(file.descriptions, 1):
@@ -303,6 +300,22 @@ def test_saved_results_that_were_since_corrected_are_computed_again(command):
     )
     assert "128 stations; they are computed again" in command(*words).err
     assert_same(Path("cut-long.csv"), FIRST_RELEASE / "long.csv")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["long-field.csv", "long-field.tif"])
+def test_saved_fields_at_a_long_radius_are_computed_again(name, command, monkeypatch):
+    """The standard radius is made shorter than that of the saved run."""
+    folder = next(each for each in RELEASES if each.name.endswith("e225b4d"))
+    words = resuming(folder, name)
+    (path,) = Path(f"cut-{name}.resume").glob("piece-*.npz")
+    with np.load(path) as file:
+        saved = dict(file)
+    (key,) = saved.keys() & {"rings", "fields"}
+    np.savez(path, **saved | {key: saved[key] + 1000})
+    monkeypatch.setattr("tcgrid.io.journal_formats.STANDARD_RADIUS", 100.0)
+    command(*words)
+    assert_same(Path(f"cut-{name}"), folder / name)
 
 
 def test_a_later_format_is_refused(command):

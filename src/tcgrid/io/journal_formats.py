@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from tcgrid.base.constants import MGAL, G
+from tcgrid.base.constants import MGAL, STANDARD_RADIUS, G
 from tcgrid.base.errors import count, log
 from tcgrid.base.flags import Flag
 from tcgrid.forward.fields.masses import REFERENCE_HEIGHT
+from tcgrid.forward.fields.zones import has_large_cells
 from tcgrid.forward.sites import place_rows, recognised_ships
 from tcgrid.model.input_errors import dem_error_at
 from tcgrid.model.platforms import Platform
@@ -33,6 +34,8 @@ FORMAT_1_DEFAULTS = {
     "lake_density": 1000.0,
     "ice_density": 917.0,
 }
+REVISED = "revised"  # an array in each block of a grid that was saved after release 0.2
+_HIGHEST_RIGHT = 10e3  # metres
 _BY_AN_EDGE = 8  # cells; within this distance, missing nodes affect the surface near a station
 
 
@@ -66,25 +69,43 @@ def upgraded_pieces(
             yield converted
         else:
             stale += len(piece["rows"])
-    if stale:
-        log.info(
-            "An older release saved results that this release corrects. This affects "
-            f"{count(stale, 'station')}; they are computed again."
-        )
+    _tell_stale(stale)
 
 
-def with_field_width(pieces: Iterable[Arrays], width: int) -> Iterator[Arrays]:
+def has_distant_errors(terrain: TerrainModel, settings: Settings, height: float) -> bool:
+    """Whether release 0.2 gave a wrong field for this radius, these cells or so great a height."""
+    is_long = settings.radius > STANDARD_RADIUS
+    return is_long or has_large_cells(terrain) or height > _HIGHEST_RIGHT
+
+
+def with_field_width(
+    pieces: Iterable[Arrays], width: int, terrain: TerrainModel, settings: Settings
+) -> Iterator[Arrays]:
     """Yield pieces that have so many values for each station.
 
-    Up to release 0.2, a field had one value fewer. Such a piece is left out if it has a reference,
-    because its residual terrain and its harmonic corrections may be wrong.
+    Up to release 0.2, a field had one value fewer. Such a piece is left out if it may be wrong: if
+    it has a reference, or by ``has_distant_errors``.
     """
+    stale = 0
     for piece in pieces:
         values = piece.get("rings")
         if values is None or values.shape[1] == width:
             yield piece
-        elif np.isnan(values[:, REFERENCE_HEIGHT]).all():
+        elif np.isfinite(values[:, REFERENCE_HEIGHT]).any() or has_distant_errors(
+            terrain, settings, float(np.nan_to_num(piece["height"]).max())
+        ):
+            stale += len(values)
+        else:
             yield piece | {"rings": np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan)}
+    _tell_stale(stale)
+
+
+def _tell_stale(stations: int) -> None:
+    if stations:
+        log.info(
+            "An older release saved results that this release corrects. This affects "
+            f"{count(stations, 'station')}; they are computed again."
+        )
 
 
 def has_wrong_datum(piece: Arrays, stations: Survey) -> bool:

@@ -27,6 +27,7 @@ from tcgrid.forward.grid import sharing
 from tcgrid.io.dems.fetch import fetch
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Arrays, Journal
+from tcgrid.io.journal_formats import REVISED
 from tcgrid.io.kinds import FilePath, GridSource, TerrainSource
 from tcgrid.kernels.runtime import pool
 from tcgrid.model import column_names
@@ -72,6 +73,9 @@ class GridKind(Protocol):
 
     def block_size(self, job: "GridJob") -> int:
         """The number of output nodes along a block's side. Saved pieces depend on it."""
+
+    def keeps(self, job: "GridJob", nodes: Nodes, saved: Arrays) -> bool:
+        """Whether a block that release 0.2 or an earlier one saved is still right."""
 
     def record(self) -> dict[str, Any]:
         """What the run's record stores besides the settings."""
@@ -195,6 +199,10 @@ class CorrectionNodes:
         size = _SHARING_BLOCK if _shares_sums(job) else BLOCK
         return size // 2 if job.plan.nodes.step == 2 else size
 
+    def keeps(self, job: "GridJob", nodes: Nodes, saved: Arrays) -> bool:
+        # Shared sums left stripes where the radius reaches the edge of the DEM.
+        return job.settings.method.name != "adaptive" or not (saved["coverage"] < 1).any()
+
     def record(self) -> dict[str, Any]:
         return {}
 
@@ -222,13 +230,12 @@ def _blocks(
     warn_unused_settings(settings, terrain.layers.names)
     engine.expect_kernels(kind.kernels(job), settings)
     everything = layout.blocks(kind.block_size(job))
-    todo, bands = [], len(kind.bands(settings))
+    todo = []
 
     def ready() -> Iterator[tuple[Window, Arrays]]:
         for block in everything:
             saved = journal.get(block_name(block)) if journal else None
-            # A block that an earlier release saved may lack a band.
-            if saved and saved[kind.key].size == bands * saved["coverage"].size:
+            if saved and (REVISED in saved or kind.keeps(job, layout.nodes_of(block), saved)):
                 yield block, saved
             else:
                 todo.append(block)
@@ -240,7 +247,7 @@ def _blocks(
             answers = cluster.run(scheduler, terrain, settings, kind, tasks)
         for number, arrays in answers:
             if journal:
-                journal.add(block_name(todo[number]), arrays)
+                journal.add(block_name(todo[number]), arrays | {REVISED: np.array(True)})
             yield todo[number], arrays
 
     short, valid = 0, 0

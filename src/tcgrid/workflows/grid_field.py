@@ -19,6 +19,7 @@ from tcgrid.forward.solution import Solution
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.dems.references import with_absolute_path
 from tcgrid.io.journal import Arrays
+from tcgrid.io.journal_formats import has_distant_errors
 from tcgrid.io.kinds import FilePath, GridSource, TerrainSource
 from tcgrid.kernels.runtime import pool
 from tcgrid.model.dem_fit import FitChoice
@@ -84,6 +85,16 @@ class FieldNodes:
 
     def block_size(self, job: GridJob) -> int:
         return BLOCK // 2 if job.plan.nodes.step == 2 else BLOCK
+
+    def keeps(self, job: GridJob, nodes: Nodes, saved: Arrays) -> bool:
+        terrain, height = job.terrain, max(self.level or 0.0, self.clearance or 0.0)
+        has_all_bands = len(saved[self.key]) == len(self.bands(job.settings))
+        if not has_all_bands or self.request.reference is not None:
+            return False
+        is_on_surface = self.level is None and self.clearance is None
+        if is_on_surface and terrain.layers.sea and (terrain.heights(*nodes.lonlat()) < 0).any():
+            return False  # those nodes were on the sea floor
+        return not has_distant_errors(terrain, job.settings, height)
 
     def record(self) -> dict[str, Any]:
         heights = {"clearance": self.clearance, "level": self.level}

@@ -45,7 +45,7 @@ def saved_parts(
     journal: Journal, stations: Survey, terrain: TerrainModel, settings: Settings, width: int
 ) -> Iterator[Part]:
     """Yield the finished parts that a journal contains."""
-    pieces = with_field_width((piece for _, piece in journal.entries()), width)
+    pieces = with_field_width((piece for _, piece in journal.entries()), width, terrain, settings)
     for piece in upgraded_pieces(pieces, stations, terrain, settings):
         solution = Solution.blank(len(piece["rows"]), len(terrain.layers.names), settings, width)
         for name, values in _stored_arrays(solution).items():
