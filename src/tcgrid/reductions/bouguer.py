@@ -12,6 +12,8 @@ from tcgrid.base.constants import MEAN_RADIUS, MGAL, ROCK_DENSITY, SEA_DENSITY, 
 from tcgrid.base.errors import InputError
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length
+from tcgrid.forward.fields import levels
+from tcgrid.forward.fields.ellipsoid import levels_on_earth
 from tcgrid.forward.quantity import UPWARD
 from tcgrid.model.body import Body, Values, level_bodies
 from tcgrid.model.settings import LONGEST_RADIUS, Settings
@@ -138,6 +140,8 @@ class BouguerBody:
     densities: Sequence[Values]
     radius: float  # infinite for the endless slab
     earth: np.ndarray | None  # its radius; None where it is flat
+    # The stations' latitudes, if the body must lie on the ellipsoid as distant terrain does.
+    lat: np.ndarray | None = None
 
     def as_slab(self) -> "BouguerBody":
         return replace(self, radius=np.inf, earth=None)
@@ -147,9 +151,11 @@ class BouguerBody:
 
     def upward(self, radius: float) -> np.ndarray:
         """Its upward attraction in mGal, out to any radius."""
-        return UPWARD.of_levels(
-            level_bodies(self.tops.T, self.densities), self.height, radius, self.earth
-        )
+        bodies = level_bodies(self.tops.T, self.densities)
+        if self.lat is None or self.earth is None:
+            return UPWARD.of_levels(bodies, self.height, radius, self.earth)
+        field = levels_on_earth(bodies, self.lat, self.height, (0.0, radius), flat_earth=False)
+        return -UPWARD.scale * field[:, levels.D]
 
     def correction(self) -> np.ndarray:
         """To add to a free-air anomaly that has no term for water above the station."""

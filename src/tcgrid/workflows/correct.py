@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tcgrid.base import geodesy
 from tcgrid.base.arguments import warn_unused
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError
@@ -14,13 +13,10 @@ from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
 from tcgrid.forward import engine
-from tcgrid.forward.quantity import UPWARD
-from tcgrid.forward.solution import Solution
 from tcgrid.io.journal import Journal
 from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.kernels.runtime import pool
 from tcgrid.model import column_names
-from tcgrid.model.body import Values, level_bodies
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.input_errors import Uncertainty
 from tcgrid.model.measured import radii_of
@@ -30,6 +26,7 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.results.table import Result, result_of
+from tcgrid.workflows.results.topographic_effect import effect_of_terrain
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.resume import with_saved_defaults
 from tcgrid.workflows.run.runner import Reader, Runner, Writer, reader_of
@@ -204,9 +201,10 @@ def check_measured(stations: Survey, settings: Settings) -> None:
     )
 
 
-def _columns(
-    stations: Survey, terrain: TerrainModel, settings: Settings, found: Solution
-) -> dict[str, np.ndarray]:
+def _columns(outcome: Outcome) -> dict[str, np.ndarray]:
+    stations, terrain, settings = outcome.stations, outcome.terrain, outcome.settings
+    found = outcome.solution
+    assert terrain and found
     tc = found.values.sum(axis=1)
     columns = {column_names.TC: tc, **common_columns(stations, terrain, settings, found)}
     if stations.measured is not None:
@@ -217,12 +215,7 @@ def _columns(
         if settings.uncertainty.missing_relief:
             columns[column_names.MISSING_RELIEF] = budget.missing_relief
     if settings.topographic_effect:
-        densities: list[Values] = [found.density, *settings.densities(terrain.layers.names[1:])]
-        earth = None if settings.flat_earth else geodesy.local_radius(stations.lat)
-        bodies = level_bodies(found.bases.T, densities)
-        edges = settings.inner_radius, settings.radius
-        inner, outer = (UPWARD.of_levels(bodies, found.height, edge, earth) for edge in edges)
-        columns[column_names.TOPOGRAPHIC_EFFECT] = inner - outer - tc
+        columns[column_names.TOPOGRAPHIC_EFFECT] = effect_of_terrain(outcome, tc)
     return columns | dict(
         zip(map(column_names.tc_of, settings.rings()[0]), found.values.T, strict=False)
     )
@@ -248,5 +241,4 @@ def correct_survey(
         reach,
     )
     found = solve(stations, terrain, settings, task, journal, scheduler)
-    assert found.solution
-    return replace(found, columns=_columns(stations, terrain, found.settings, found.solution))
+    return replace(found, columns=_columns(found))

@@ -381,9 +381,9 @@ def _bouguer_body(outcome: Outcome, found: Solution, radius: float) -> BouguerBo
     tops = np.where(on_land[:, None], stations.height[:, None], found.bases)
     rock = np.where(lost, settings.density, found.density)
     earth = None if settings.flat_earth else geodesy.local_radius(stations.lat)
-    return BouguerBody(
-        height, tops, [rock, *settings.densities(_materials(outcome)[1:])], radius, earth
-    )
+    densities: list[Values] = [rock, *settings.densities(_materials(outcome)[1:])]
+    is_distant = outcome.terrain is not None and settings.radius > STANDARD_RADIUS
+    return BouguerBody(height, tops, densities, radius, earth, stations.lat if is_distant else None)
 
 
 def _water_above(outcome: Outcome, body: BouguerBody) -> np.ndarray:
