@@ -102,7 +102,7 @@ def lone_hill(lat):
 @pytest.mark.slow
 @pytest.mark.parametrize(("lat", "method"), [(0, "adaptive"), (65, "adaptive"), (65, "exact")])
 def test_the_field_of_a_lone_hill_does_not_change_with_the_radius(lat, method):
-    stations = [0.0, 0.1], [lat, lat], [4001.0, 250e3]
+    stations = [0.04, 0.1], [lat + 0.03, lat], [4001.0, 250e3]
     first, *others = (
         tcgrid.field(stations, lone_hill(lat), radius=radius, method=method, station_height="free")
         for radius in ("115km", "166.735km", "700km", "20040km")
@@ -123,3 +123,30 @@ def test_zones_add_up_on_large_cells(middle):
     )
     assert inner[V] + outer[V] == pytest.approx(whole[V], abs=0.02)
     assert inner["g_d_mgal"] + outer["g_d_mgal"] == pytest.approx(whole["g_d_mgal"], abs=0.01)
+
+
+@pytest.mark.slow
+def test_the_anomaly_and_the_topographic_effect_of_a_lone_hill_do_not_change_either():
+    stations = {"lon": [0.0], "lat": [0.0], "height": [4000.0], "gravity": [977_200.0]}
+    first, *others = (
+        tcgrid.reduce(stations, lone_hill(0), radius=radius, topographic_effect=True)
+        for radius in ("166.735km", "2000km", "20040km")
+    )
+    for found in others:
+        effect = found["topographic_effect_mgal"]
+        assert effect == pytest.approx(first["topographic_effect_mgal"], abs=0.005)
+        # The correction keeps the error of the cut cells, which is 0.01 mGal at 167 km.
+        anomaly = found["complete_bouguer_anomaly_mgal"]
+        assert anomaly == pytest.approx(first["complete_bouguer_anomaly_mgal"], abs=0.03)
+
+
+@pytest.mark.slow
+def test_a_finer_tolerance_gives_a_smaller_error_at_long_radii(data):
+    terrain = tcgrid.read_terrain(data / "global/earth-topography-10arcmin.nc")
+    stations, given = ([-68.0] * 2, [-18.0] * 2, [4100.0, 250e3]), {"station_height": "free"}
+    exact = tcgrid.field(stations, terrain, radius="2000km", method="exact", **given)[V]
+    for tolerance in (0.1, 0.01, 0.002, 0.0002):
+        found = tcgrid.field(
+            stations, terrain, radius="2000km", potential_tolerance=tolerance, **given
+        )
+        np.testing.assert_allclose(found[V], exact, rtol=0, atol=tolerance)

@@ -50,6 +50,7 @@ class Job:
     cut_at_ground: bool = False
     # The sheets of pyramids that are loaded, and hold all of this job's.
     held: tuple[Sheet, ...] = ()
+    cells: tuple[float, float] = 0.0, np.inf  # only grids with cells in this range are summed
 
     @cached_property
     def reliefs(self) -> list[Relief]:
@@ -63,7 +64,8 @@ class Job:
 
     @property
     def pyramids(self) -> list[Pyramid]:
-        return self.terrain.pyramids(self.sheets, self.settings.density)
+        every = self.terrain.pyramids(self.sheets, self.settings.density)
+        return [each for each in every if self.cells[0] < each.grid.cell <= self.cells[1]]
 
     @property
     def graded(self) -> bool:

@@ -14,6 +14,7 @@ the radius N of the prime vertical, the second eccentricity e' and the latitude 
 """
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,9 @@ from tcgrid.model.body import Body, Level, Values
 _SECOND_ECCENTRICITY2 = ECCENTRICITY2 / (1 - ECCENTRICITY2)
 _GAUSS = np.polynomial.legendre.leggauss(20)  # in ln θ
 _AZIMUTHS = 2 * np.pi * np.arange(8)[:, None] / 8
-_CHUNK = 1024  # stations
+_THROUGH_LAYER = np.polynomial.legendre.leggauss(3)
+_PAIRS = (0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)  # the axes of the gradients
+_CHUNK = 128  # stations
 
 
 def _axial_and_curvature(lat: np.ndarray, dip: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -54,42 +57,65 @@ def _dip_at(lat: np.ndarray, radius: float) -> np.ndarray:
     return dip
 
 
-def _feet(lat: np.ndarray, radii: tuple[float, float]) -> list[np.ndarray]:
-    """The chord, azimuth, curvature and area of the quadrature's points, as [station, point]."""
+class _Feet(NamedTuple):
+    """The quadrature's points, as [station, azimuth, dip]. Vectors have north, east and down
+    first."""
+
+    offset: np.ndarray  # from the station's foot
+    normal: np.ndarray
+    area: np.ndarray
+    radii: tuple[np.ndarray, np.ndarray]  # of curvature
+
+
+def _feet(lat: np.ndarray, radii: tuple[float, float]) -> _Feet:
     lat = lat[:, None, None]
     first, last = (np.log(_dip_at(lat, radius)) for radius in radii)
     dip = np.exp(first + (last - first) * (_GAUSS[0] + 1) / 2)
     d_dip = dip * (last - first) * _GAUSS[1] / 2
     z, curvature = _axial_and_curvature(lat, dip)
     chord = 2 * np.sin(dip) / curvature
+    level = np.cos(dip)
+    offset = chord * np.array([level * np.cos(_AZIMUTHS), level * np.sin(_AZIMUTHS), np.sin(dip)])
 
-    normal = geodesy.radii_of_curvature(lat)[1]
-    foot_z = normal * (1 - ECCENTRICITY2) * np.sin(np.radians(lat)) + chord * z
-    # N² = a² + e² (N sin φ)², and a point of the ellipsoid lies at (1 - e²) N sin φ on the axis.
-    foot_normal = np.sqrt(SEMI_MAJOR_AXIS**2 + ECCENTRICITY2 * (foot_z / (1 - ECCENTRICITY2)) ** 2)
-    area = 2 * np.sin(2 * dip) * (foot_normal / normal) / curvature**2
+    # N times the normal is the point's position, with its axial part stretched by 1 + e'².
+    phi, own_radius = np.radians(lat), geodesy.radii_of_curvature(lat)[1]
+    axis = np.array([np.cos(phi), 0 * phi, -np.sin(phi)])
+    outwards = offset + _SECOND_ECCENTRICITY2 * chord * z * axis
+    outwards[2] -= own_radius
+    normal_radius = np.linalg.norm(outwards, axis=0)
+    meridian_radius = normal_radius**3 * (1 - ECCENTRICITY2) / SEMI_MAJOR_AXIS**2
+    area = 2 * np.sin(2 * dip) * (normal_radius / own_radius) / curvature**2
     area *= d_dip * 2 * np.pi / len(_AZIMUTHS)
-    parts = np.broadcast_arrays(chord, _AZIMUTHS, curvature, area)
-    return [np.ascontiguousarray(part).reshape(len(lat), -1) for part in parts]
+    return _Feet(offset, outwards / normal_radius, area, (meridian_radius, normal_radius))
+
+
+def _of_sheet(feet: _Feet, station: np.ndarray, height: np.ndarray) -> np.ndarray:
+    """The field of a sheet at this height, for each metre of thickness, as [station, component]."""
+    height = height[:, None, None]
+    place = feet.offset + height * feet.normal
+    place[2] += station[:, None, None]
+    inv_r2 = 1 / (place**2).sum(axis=0)
+    over_r = feet.area * (1 + height / feet.radii[0]) * (1 + height / feet.radii[1]) * inv_r2**0.5
+    over_r3 = over_r * inv_r2
+    gradients = [over_r3 * (3 * inv_r2 * place[i] * place[j] - (i == j)) for i, j in _PAIRS]
+    return np.array([term.sum(axis=(1, 2)) for term in (over_r, *(over_r3 * place), *gradients)]).T
 
 
 def _by_quadrature(
     bodies: Iterable[Body], lat: np.ndarray, station: np.ndarray, radii: tuple[float, float]
 ) -> np.ndarray:
-    from tcgrid.kernels.methods.exact_field import field_of_layers
-
     total = np.zeros((len(station), len(COMPONENTS)))
-    layers = []
-    for body in bodies:
-        assert isinstance(body.lower, Level) and isinstance(body.upper, Level)
-        values = body.density, body.lower.height, body.upper.height
-        layers.append([np.zeros(len(station)) + each for each in values])
 
     def add(rows: slice) -> None:
-        feet = _feet(lat[rows], radii)
-        for density, bottom, top in layers:
-            field = field_of_layers(*feet, station[rows].copy(), bottom[rows], top[rows])
-            total[rows] += density[rows, None] * field
+        feet, zero = _feet(lat[rows], radii), np.zeros(len(station[rows]))
+        for body in (each.only(rows) for each in bodies):
+            assert isinstance(body.lower, Level) and isinstance(body.upper, Level)
+            thickness = zero + body.upper.height - body.lower.height
+            for node, weight in zip(*_THROUGH_LAYER, strict=True) if thickness.any() else ():
+                sheet = _of_sheet(
+                    feet, station[rows], body.lower.height + thickness * (node + 1) / 2
+                )
+                total[rows] += (body.density * thickness * weight / 2)[:, None] * sheet
 
     parallel.each(add, parallel.slices(len(station), _CHUNK))
     return total

@@ -32,6 +32,7 @@ _SHARES = np.array([0.02, 0.02, 0.04])
 # the horizontal attraction fall more slowly with distance, so the blocks at the radius must be
 # smaller.
 _REACH = 2
+_FINEST_SINGLE = 0.002  # m²/s²; about 2e-7 of the potential of the whole Earth's terrain
 _CHUNK = 512
 PER_G = replace(UPWARD, unit="", scale=1.0)
 
@@ -39,6 +40,7 @@ PER_G = replace(UPWARD, unit="", scale=1.0)
 class Tolerances(NamedTuple):
     strictness: np.ndarray  # one over the error allowed to a block, per unit of G, for each field
     reach: float
+    needs_double: bool = False  # the potential is asked for more finely than _FINEST_SINGLE
 
 
 class FieldSums(NamedTuple):
@@ -53,7 +55,8 @@ def tolerances(request: FieldRequest, settings: Settings) -> Tolerances:
     asked = np.array([name in request.fields for name in FIELDS])
     finest = (given / usual)[asked].min() * Settings.tolerance
     strictness = asked * G * np.array([1, MGAL, EOTVOS]) / (_SHARES * given)
-    return Tolerances(strictness, _REACH * adaptive.accuracy(finest, settings.density).reach)
+    reach = _REACH * adaptive.accuracy(finest, settings.density).reach
+    return Tolerances(strictness, reach, bool(asked[0] and given[0] < _FINEST_SINGLE))
 
 
 def _integrate(

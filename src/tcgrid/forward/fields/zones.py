@@ -14,6 +14,7 @@ Any levels would do if the sums were perfect. They are chosen to keep the summed
 Where the DEMs end, the station's own levels are kept, since missing terrain counts as level.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Protocol
@@ -24,13 +25,15 @@ from tcgrid.base.constants import STANDARD_RADIUS
 from tcgrid.forward.coverage import gap_of
 from tcgrid.forward.fields import walk
 from tcgrid.forward.fields.ellipsoid import levels_on_earth
-from tcgrid.forward.fields.levels import COMPONENTS
+from tcgrid.forward.fields.levels import COMPONENTS, E, N
 from tcgrid.forward.job import FixedBodies, Job
 from tcgrid.model.body import Body, layers_between
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
 LEAST_CLEARANCE = 0.1  # metres; gradients jump at every surface
 _LARGE_CELL = 4000.0  # metres; smaller cells at the standard radius cost under 0.005 m²/s² a km
+_FAR_SEAM = 600e3  # metres; with large cells, the levels at the standard radius reach this far
+_LEVEL_STRICTNESS = 30  # the errors of a level layer's blocks all have one sign
 _QUARTER_CIRCLE = 10_000e3  # metres; levels for a longer radius are taken on this great circle
 _RIM = 2 * np.pi * np.arange(24) / 24  # the azimuths at which the levels at a radius are sampled
 
@@ -71,10 +74,30 @@ def _between(job: Job, inner: float, outer: float, masses: Bodies) -> Job:
     return replace(job, edges=np.array([inner, outer]), masses=masses, held=job.sheets)
 
 
-def _summed(job: Job, limits: Limits) -> walk.FieldSums:
-    """By the job's method. The covered area always comes from the pyramid."""
-    sums = walk.on_pyramid(job, *limits)
-    return sums._replace(values=walk.plainly(job)) if job.settings.method.name == "exact" else sums
+def _summed(job: Job, limits: Limits, inner: np.ndarray | None = None) -> walk.FieldSums:
+    """By the job's method, from any ``inner`` radius for each station.
+
+    The covered area always comes from the pyramid. Grids of large cells are summed plainly if the
+    tolerance is finer than the pyramid's single precision can hold on them.
+    """
+    sums = walk.on_pyramid(job, *limits, inner)
+    if job.settings.method.name == "exact":
+        return sums._replace(values=_plainly(job, inner))
+    if not (limits.tolerances.needs_double and has_large_cells(job.terrain)):
+        return sums
+    small, large = replace(job, cells=(0, _LARGE_CELL)), replace(job, cells=(_LARGE_CELL, np.inf))
+    values = walk.on_pyramid(small, *limits, inner).values + _plainly(large, inner)
+    return sums._replace(values=values)
+
+
+def _plainly(job: Job, inner: np.ndarray | None) -> np.ndarray:
+    if inner is None:
+        return walk.plainly(job)
+    values, outer = np.zeros((len(inner), len(COMPONENTS))), job.edges[-1]
+    for n in np.flatnonzero(inner < outer):
+        one = replace(job.only(slice(n, n + 1)), edges=np.array([inner[n], outer]))
+        values[n] = walk.plainly(one)[0]
+    return values
 
 
 def _closed_form(
@@ -88,15 +111,8 @@ def _missed_by_sum(
 ) -> np.ndarray:
     """The closed form of level bodies minus their sum, which ends where the DEMs do."""
     inner = np.minimum(inner, outer)
-    missed = _closed_form(job, bodies, job.sites.height, inner, outer)
-    summed = _between(job, 0.0, outer, FixedBodies(bodies))
-    if job.settings.method.name != "exact":
-        return missed - walk.on_pyramid(summed, *limits, inner).values
-    for n in np.flatnonzero(inner < outer):
-        missed[n] -= walk.plainly(
-            replace(summed.only(slice(n, n + 1)), edges=np.array([inner[n], outer]))
-        )[0]
-    return missed
+    summed = _summed(_between(job, 0.0, outer, FixedBodies(bodies)), limits, inner)
+    return _closed_form(job, bodies, job.sites.height, inner, outer) - summed.values
 
 
 def _mean_tops(job: Job, radius: float) -> np.ndarray:
@@ -106,12 +122,12 @@ def _mean_tops(job: Job, radius: float) -> np.ndarray:
     return tops.reshape(len(tops), *lon.shape).mean(axis=2)
 
 
-def _tops_at(job: Job, radius: float, gap: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """The levels to use at a radius. They are the ``own`` ones if the DEMs end inside it."""
+def _tops_at(job: Job, radius: float, is_short: np.ndarray | bool, own: np.ndarray) -> np.ndarray:
+    """The levels to use at a radius. They are the ``own`` ones where the DEMs are short."""
     tops = np.zeros_like(own)
     if has_large_cells(job.terrain):
         tops = _mean_tops(job, min(radius, _QUARTER_CIRCLE))
-    return np.where((gap < radius) | np.isnan(tops[0]), own, tops)
+    return np.where(is_short | np.isnan(tops[0]), own, tops)
 
 
 def _change_of_levels(
@@ -121,10 +137,15 @@ def _change_of_levels(
 
     Within one cell of the station the sum is exact, so the old levels can stay there.
     """
-    if not has_large_cells(job.terrain) or radius <= job.sites.cell.min():
+    if radius <= job.sites.cell.min() or np.array_equal(old, new):
         return np.zeros((len(job.sites), len(COMPONENTS)))
     layers = layers_between(old, new, job.densities())
-    return _missed_by_sum(job, layers, job.sites.cell, radius, limits)
+    strict = limits.tolerances._replace(strictness=_LEVEL_STRICTNESS * limits.tolerances.strictness)
+    change = _missed_by_sum(job, layers, job.sites.cell, radius, Limits(strict, limits.gradients))
+    if radius > STANDARD_RADIUS:
+        # Cells that are cut so far away pull evenly to all sides. The nearest cells do not.
+        change[:, [N, E]] = 0
+    return change
 
 
 def _regional(job: Job, masses: Divisible, limits: Limits) -> walk.FieldSums:
@@ -154,33 +175,50 @@ def _distant(job: Job, masses: Divisible, tops: np.ndarray, limits: Limits) -> w
     return walk.FieldSums(values, area)
 
 
+def _zones(job: Job, changes_levels: bool) -> list[tuple[float, float, np.ndarray]]:
+    """The inner radius, the outer radius and the levels of each zone, from the inside outwards."""
+    (inner, outer), own = job.edges, job.sites.bases.T
+    is_short = gap_of(job) < outer if outer > STANDARD_RADIUS else True
+    seams = (STANDARD_RADIUS, _FAR_SEAM) if changes_levels else (STANDARD_RADIUS,)
+    zones = []
+    for start, end in itertools.pairwise([0.0, *seams, np.inf]):
+        if max(start, inner) < min(end, outer):
+            sampled_at = outer if end == np.inf else start
+            tops = _tops_at(job, sampled_at, is_short, own) if start else own
+            zones.append((max(start, inner), min(end, outer), tops))
+    return zones
+
+
 def whole_field(job: Job, masses: Divisible, limits: Limits) -> walk.FieldSums:
     """The field between the job's two radii, for a unit of G. Its pages must be in memory."""
-    inner, outer = job.edges
-    middle = float(np.clip(STANDARD_RADIUS, inner, outer))
-    own = far = job.sites.bases.T
     changes_levels = has_large_cells(job.terrain) and not masses.is_residual
-    if middle < outer or changes_levels:
-        gap = gap_of(job)
-        far = _tops_at(job, outer, gap, own)
-
+    zones = _zones(job, changes_levels)
     values, area = np.zeros((len(job.sites), len(COMPONENTS))), np.zeros(len(job.sites))
-    if inner < middle:
-        values, area = _regional(_between(job, inner, middle, masses), masses, limits)
-        if changes_levels:
-            values += _change_of_levels(job, own, far, middle, limits)
-    if middle < outer:
-        more = _distant(_between(job, middle, outer, masses), masses, far, limits)
-        values, area = values + more.values, area + more.area
-    if changes_levels and inner > 0:
-        first = own if inner < middle else far
-        values -= _change_of_levels(job, first, _tops_at(job, inner, gap, first), inner, limits)
+    for start, end, tops in zones:
+        part = _between(job, start, end, masses)
+        if end <= STANDARD_RADIUS:
+            sums = _regional(part, masses, limits)
+        else:
+            sums = _distant(part, masses, tops, limits)
+        values, area = values + sums.values, area + sums.area
+    if not changes_levels:
+        return walk.FieldSums(values, area)
+
+    # Each zone ends with the levels of the next, and the two radii take the terrain's mean levels.
+    (inner, outer), gap = job.edges, gap_of(job)
+    first, last = zones[0][2], zones[-1][2]
+    following = [tops for _, _, tops in zones[1:]] + [_tops_at(job, outer, gap < outer, last)]
+    for (_, end, tops), next_tops in zip(zones, following, strict=True):
+        values += _change_of_levels(job, tops, next_tops, end, limits)
+    if inner > 0:
+        at_inner = _tops_at(job, inner, gap < inner, first)
+        values -= _change_of_levels(job, first, at_inner, inner, limits)
     return walk.FieldSums(values, area)
 
 
 def distant_tops(job: Job) -> np.ndarray:
     """The levels from which to sum beyond the standard radius, as [material, station]."""
-    return _tops_at(job, job.edges[-1], gap_of(job), job.sites.bases.T)
+    return _tops_at(job, job.edges[-1], gap_of(job) < np.inf, job.sites.bases.T)
 
 
 def sum_of_bodies(job: Job, bodies: list[Body], limits: Limits) -> walk.FieldSums:
