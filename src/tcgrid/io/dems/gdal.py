@@ -102,6 +102,11 @@ def _describe(dataset: Any, path: str, name: str, wanted: str | None) -> StoredG
         check_size(name, *whole.shape)
     nodata = dataset.nodata
     sources = unmarked.vrt_sources(path) if dataset.driver == "VRT" and nodata is None else None
+    if sources is not None and unmarked.leaves_gaps(sources, whole.shape):
+        log.info(
+            f"{name} has no tile for a part of its area. That part is treated as missing, and not "
+            "as 0 m. If a tile was left out by mistake, build the VRT again."
+        )
     nulls = unmarked.grass_nulls(path, whole.shape) if dataset.driver == "GRASSASCIIGrid" else None
     kept: list[np.ndarray] = []
     lock = threading.Lock()

@@ -56,6 +56,12 @@ def vrt_gaps(sources: np.ndarray, window: Window) -> np.ndarray:
     return gaps
 
 
+def leaves_gaps(sources: np.ndarray, shape: tuple[int, int]) -> bool:
+    """Whether the sources' areas add up to less than the whole. Overlaps can hide a gap."""
+    sizes = np.diff(np.clip(sources, 0, shape[::-1]), axis=1)
+    return bool(sizes.prod(axis=2).sum() < shape[0] * shape[1] - 1)
+
+
 def grass_nulls(path: str, shape: tuple[int, int]) -> np.ndarray | None:
     """Which cells of a GRASS text grid are asterisks; None if there are none."""
     with open(path, "rb") as file:
