@@ -79,7 +79,7 @@ def harmonic_field(surface, lon, lat, height):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("surface", [shell, continents])
-@pytest.mark.parametrize("clearance", [1, 250e3])
+@pytest.mark.parametrize("clearance", [1, 30e3, 250e3])
 def test_the_whole_earth_against_pyshtools(surface, clearance):
     random = np.random.default_rng(0)
     lon, lat = random.uniform(-180, 180, 12), random.uniform(-75, 75, 12)

@@ -25,7 +25,7 @@ from tcgrid.base.constants import STANDARD_RADIUS
 from tcgrid.forward.coverage import gap_of
 from tcgrid.forward.fields import walk
 from tcgrid.forward.fields.ellipsoid import levels_on_earth
-from tcgrid.forward.fields.levels import COMPONENTS, E, N
+from tcgrid.forward.fields.levels import COMPONENTS, D, V
 from tcgrid.forward.job import FixedBodies, Job
 from tcgrid.model.body import Body, layers_between
 from tcgrid.model.terrain.terrain_model import TerrainModel
@@ -140,11 +140,29 @@ def _change_of_levels(
     if radius <= job.sites.cell.min() or np.array_equal(old, new):
         return np.zeros((len(job.sites), len(COMPONENTS)))
     layers = layers_between(old, new, job.densities())
-    strict = limits.tolerances._replace(strictness=_LEVEL_STRICTNESS * limits.tolerances.strictness)
-    change = _missed_by_sum(job, layers, job.sites.cell, radius, Limits(strict, limits.gradients))
-    if radius > STANDARD_RADIUS:
-        # Cells that are cut so far away pull evenly to all sides. The nearest cells do not.
-        change[:, [N, E]] = 0
+    strictness = _LEVEL_STRICTNESS * limits.tolerances.strictness
+    is_far = radius > STANDARD_RADIUS
+    if is_far:  # all that follows comes from the potential
+        strictness[0] = max(strictness[0], strictness[1] / radius)
+    strict = Limits(limits.tolerances._replace(strictness=strictness), limits.gradients)
+    change = _missed_by_sum(job, layers, job.sites.cell, radius, strict)
+    return _of_distant_circle(job, change[:, V], radius) if is_far else change
+
+
+def _of_distant_circle(job: Job, potential: np.ndarray, radius: float) -> np.ndarray:
+    """The field of the cells that a distant circle cuts, from their potential.
+
+    Their other sums would mostly hold the errors of the nearest cells. The cut moves mass outwards
+    evenly, at the distance l. With the station at r from the Earth's centre and the circle at R,
+    the attraction is then V (1 + 3 (r² - R²) / l²) / 2r, straight down.
+    """
+    height, curvature = job.sites.height, job.curvature
+    stretch = 1 + curvature * height  # r / R
+    chord = radius if job.earth is None else 2 * job.earth * np.sin(radius / (2 * job.earth))
+    slant2 = stretch * chord**2 + height**2
+    change = np.zeros((len(height), len(COMPONENTS)))
+    change[:, V] = potential
+    change[:, D] = potential * (curvature + 3 * height * (1 + stretch) / slant2) / (2 * stretch)
     return change
 
 
