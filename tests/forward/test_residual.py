@@ -178,3 +178,19 @@ def test_the_gravity_anomaly_of_a_disc(lat):
     expected = 1e5 * (attraction - 2 * potential / distance)
     assert found["gravity_anomaly_mgal"][0] == pytest.approx(expected, abs=1e-4)
     assert list(found.to_frame())[-1] == "gravity_anomaly_mgal"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("length", "is_warned"), [(2000, False), (12_000, True)])
+def test_a_filter_that_passes_the_edge_of_the_dem_draws_a_warning(length, is_warned, caplog):
+    found = tcgrid.field(at(500), level(500), reference=length, radius=5000)
+    assert found["coverage"][0] == 1
+    assert ("biased near the edge" in caplog.text) == is_warned
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("height", "is_noted"), [(250, True), (2500, False)])
+def test_a_grid_under_the_ground_draws_a_note(height, is_noted, caplog):
+    caplog.set_level("INFO")
+    tcgrid.field_grid(level(500), radius=1000, level=height, step=20)
+    assert ("under the surface" in caplog.text) == is_noted

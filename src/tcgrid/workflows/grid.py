@@ -265,7 +265,8 @@ def _blocks(
     if not layout.is_on_dem and (empty := math.prod(layout.nodes.shape) - valid):
         warn_or_raise(
             f"The grid has {count(empty, 'node')} outside the DEM, where it was left empty. Add a "
-            "wider DEM with another --dem, or give smaller --bounds.",
+            "wider DEM with another --dem, or give smaller --bounds. Nodes close to a pole also "
+            "stay empty, unless the DEM is polar stereographic.",
             settings.strict,
             mgal=math.inf,
         )

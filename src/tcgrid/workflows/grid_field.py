@@ -111,6 +111,11 @@ class FieldNodes:
     ) -> node_stations.NodeStations:
         stations = node_stations.on_surface(terrain, lon, lat, settings, self.on_bed)
         if self.level is not None:
+            if (stations.height > self.level).any():
+                terrain.tell_once(
+                    f"Some nodes at --level {units.show_length(self.level).replace(' ', '')} are "
+                    "under the surface, so they have the field inside the terrain."
+                )
             return node_stations.raised(stations, self.level - stations.height, settings)
         if self.clearance is not None:
             return node_stations.raised(stations, self.clearance, settings)

@@ -10,6 +10,7 @@ import numpy as np
 from tcgrid.base import parallel
 from tcgrid.base.constants import G
 from tcgrid.base.flags import Flag
+from tcgrid.base.units import show_length
 from tcgrid.forward import engine
 from tcgrid.forward.coverage import surroundings
 from tcgrid.forward.fields import walk
@@ -133,6 +134,7 @@ class Masses:
         values[~gradients, NN:] = np.nan
         if self.reference:
             _tell_short_reference(job, self.reference.surface)
+            _tell_one_sided(job.only(coverage == 1), self.reference.width)
         found = np.column_stack([G * values, self._of_reference(job)])
         solution = engine.solution_of(job, found, coverage, gap, void)
         solution.bits |= (asked & ~gradients) * int(Flag.ON_SURFACE)
@@ -142,11 +144,30 @@ class Masses:
         return Part(rows, solution, seconds=time.perf_counter() - started)
 
 
-def _tell_short_reference(job: Job, reference: Surface) -> None:
-    """Judged on the rims of the outermost stations."""
-    sites, rim = job.sites, 0.98 * job.edges[-1] * np.exp(2j * np.pi * np.arange(16) / 16)
+def _outer_circles(job: Job, radius: float) -> np.ndarray:
+    """The longitudes and latitudes of points on circles about the outermost stations."""
+    sites, rim = job.sites, radius * np.exp(2j * np.pi * np.arange(16) / 16)
     ends = {int(pick(each)) for each in (sites.lon, sites.lat) for pick in (np.argmin, np.argmax)}
-    lon, lat = np.hstack([job.lonlat(n, rim.real.copy(), rim.imag.copy()) for n in ends])
+    return np.hstack([job.lonlat(n, rim.real.copy(), rim.imag.copy()) for n in ends])
+
+
+def _tell_one_sided(job: Job, width: float) -> None:
+    """Near the edge of the DEMs, a filter of this standard deviation sees only one side."""
+    if not (width and len(job.sites)):
+        return
+    reach = max(job.edges[-1] + width, 3 * width)
+    if np.isnan(job.terrain.heights(*_outer_circles(job, reach))).any():
+        job.terrain.tell_once(
+            f"The DEMs end within {show_length(float(f'{reach:.2g}'))} of some stations, and "
+            "--reference needs the terrain that far for its smoothing. On sloping ground, the "
+            "reference is biased near the edge. Add a wider DEM with another --dem (a coarse one "
+            "will do).",
+            mgal=1,
+        )
+
+
+def _tell_short_reference(job: Job, reference: Surface) -> None:
+    lon, lat = _outer_circles(job, 0.98 * job.edges[-1])
     if (np.isnan(reference.owners(lon, lat)[0]) & np.isfinite(job.terrain.heights(lon, lat))).any():
         job.terrain.tell_once(
             f"{reference.name} does not cover the whole radius. Beyond its edge, the residual "

@@ -31,6 +31,7 @@ class Reference:
     surface: Surface
     layers: Layers
     own_tops: tuple[Surface, ...] = ()
+    width: float = 0.0  # the standard deviation of the filter that smoothed it, in metres
 
     def _sampled(self, lon: np.ndarray, lat: np.ndarray) -> list[np.ndarray]:
         """The heights of its own tops, or else of its surface."""
@@ -140,4 +141,4 @@ def smoothed(finest: Surface, layers: Layers, length: float, cache: Cache) -> Re
 
     surface = _filtered(finest, length, cache)
     materials = range(len(layers.names)) if layers.lake or layers.ice else ()
-    return Reference(surface, layers, tuple(map(top_of, materials)))
+    return Reference(surface, layers, tuple(map(top_of, materials)), length / math.sqrt(12))
