@@ -318,6 +318,19 @@ def test_saved_fields_at_a_long_radius_are_computed_again(name, command, monkeyp
     assert_same(Path(f"cut-{name}"), folder / name)
 
 
+@pytest.mark.slow
+def test_saved_rings_that_end_in_the_near_zone_are_computed_again(command):
+    """The saved piece is made to look like one from a DEM with larger cells."""
+    folder = next(each for each in RELEASES if each.name.endswith("e225b4d"))
+    words = resuming(folder, "long-zones.csv")
+    (path,) = Path("cut-long-zones.csv.resume").glob("piece-*.npz")
+    with np.load(path) as file:
+        saved = dict(file)
+    np.savez(path, **saved | {"rings": saved["rings"] + 9, "cell": saved["cell"] + 200})
+    assert "they are computed again" in command(*words).err
+    assert_same(Path("cut-long-zones.csv"), folder / "long-zones.csv")
+
+
 def test_a_later_format_is_refused(command):
     words = resuming(FIRST_RELEASE, "long.csv")
     path = Path("cut-long.csv.resume/run.json")

@@ -17,6 +17,7 @@ from tcgrid.base.flags import Flag
 from tcgrid.forward.fields.masses import REFERENCE_HEIGHT
 from tcgrid.forward.fields.zones import has_large_cells
 from tcgrid.forward.sites import place_rows, recognised_ships
+from tcgrid.kernels.pyramid.station import NEAR_ZONE_CELLS
 from tcgrid.model.input_errors import dem_error_at
 from tcgrid.model.platforms import Platform
 from tcgrid.model.settings import Settings
@@ -59,8 +60,11 @@ def upgraded_pieces(
     may_borrow_depth = functools.cache(lambda: _may_borrow_depth(terrain))
     stale = 0
     for piece in pieces:
-        if has_wrong_datum(piece, stations) or (
-            "platform" not in piece and _has_ships(piece["rows"], stations, terrain, settings)
+        is_released = "platform" not in piece  # an array that was added after release 0.2
+        if is_released and (
+            has_wrong_datum(piece, stations)
+            or _has_ships(piece["rows"], stations, terrain, settings)
+            or _has_near_rings(piece, settings)
         ):
             stale += len(piece["rows"])
         elif "footing" in piece:  # an array that format 2 added
@@ -112,6 +116,14 @@ def has_wrong_datum(piece: Arrays, stations: Survey) -> bool:
     """Whether release 0.2 saved this piece, and took the positions of --layout usgs as WGS84."""
     by_layout = "--layout" in stations.stated and "--crs" not in stations.stated
     return "platform" not in piece and by_layout and bool(stations.as_table().crs)
+
+
+def _has_near_rings(piece: Arrays, settings: Settings) -> bool:
+    """Whether a ring ends in the near zone. Up to release 0.2, it could miss the tolerance."""
+    between = settings.rings()[1][1:-1]
+    if settings.method.name != "adaptive" or not len(between) or "cell" not in piece:
+        return False
+    return bool((between[0] < NEAR_ZONE_CELLS * piece["cell"]).any())
 
 
 def _has_ships(
