@@ -39,7 +39,8 @@ def _root_job(job: Job, root: np.ndarray, lattice: Lattice, model: Isostasy) -> 
     raster = Raster("the root", lattice, window_reader((-model.depth - root).astype(np.float32)))
     plane = TerrainModel(chain([raster], cache), Layers(sea=False), cache)
     body = Body(ROCK, Level(-model.depth), -model.contrast)
-    return replace(job, terrain=plane, sites=job.sites.on_dem_alone(), masses=lambda _: [body])
+    sites = job.sites.on_dem_alone()
+    return replace(job, terrain=plane, sites=sites, masses=lambda _: [body], held=())
 
 
 def _load_on(lattice: Lattice, job: Job, surface: Surface, load: Load) -> np.ndarray:
