@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcgrid.base import geodesy, parallel
-from tcgrid.base.constants import ECCENTRICITY2, MEAN_RADIUS, SEMI_MAJOR_AXIS, STANDARD_RADIUS
+from tcgrid.base.constants import ECCENTRICITY2, SEMI_MAJOR_AXIS, STANDARD_RADIUS
 from tcgrid.forward.fields.levels import COMPONENTS, levels_field
 from tcgrid.model.body import Body, Level, Values
 
@@ -28,6 +28,7 @@ _GAUSS = np.polynomial.legendre.leggauss(20)  # in ln θ
 _AZIMUTHS = 2 * np.pi * np.arange(8)[:, None] / 8
 _THROUGH_LAYER = np.polynomial.legendre.leggauss(3)
 _PAIRS = (0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)  # the axes of the gradients
+_LATITUDES = np.linspace(0, 90, 31)  # at which the mean curvature is tabulated
 _CHUNK = 128  # stations
 
 
@@ -35,17 +36,6 @@ def _axial_and_curvature(lat: np.ndarray, dip: np.ndarray) -> tuple[np.ndarray, 
     phi = np.radians(lat)
     z = np.cos(dip) * np.cos(_AZIMUTHS) * np.cos(phi) - np.sin(dip) * np.sin(phi)
     return z, (1 + _SECOND_ECCENTRICITY2 * z**2) / geodesy.radii_of_curvature(lat)[1]
-
-
-def mean_curvature(lat: np.ndarray, radius: float) -> np.ndarray:
-    """The mean of k within a radius, with each foot weighted by its share of a layer's potential.
-
-    That share, dA/chord, is uniform in α and in sin θ.
-    """
-    last_dip = min(radius / MEAN_RADIUS, np.pi) / 2
-    sin2, phi = np.sin(last_dip) ** 2 / 3, np.radians(lat)  # the mean of sin² θ
-    z2 = (1 - sin2) * np.cos(phi) ** 2 / 2 + sin2 * np.sin(phi) ** 2
-    return (1 + _SECOND_ECCENTRICITY2 * z2) / geodesy.radii_of_curvature(lat)[1]
 
 
 def _dip_at(lat: np.ndarray, radius: float) -> np.ndarray:
@@ -87,6 +77,15 @@ def _feet(lat: np.ndarray, radii: tuple[float, float]) -> _Feet:
     area = 2 * np.sin(2 * dip) * (normal_radius / own_radius) / curvature**2
     area *= d_dip * 2 * np.pi / len(_AZIMUTHS)
     return _Feet(offset, outwards / normal_radius, area, (meridian_radius, normal_radius))
+
+
+def mean_curvature(lat: np.ndarray, radii: tuple[float, float]) -> np.ndarray:
+    """The ellipsoid's mean curvature between two radii, weighted as a layer's potential is."""
+    inner, outer = radii
+    feet = _feet(_LATITUDES, (max(inner, outer / 1000), outer))
+    weights = feet.area / np.linalg.norm(feet.offset, axis=0)
+    curvature = (1 / feet.radii[0] + 1 / feet.radii[1]) / 2
+    return np.interp(np.abs(lat), _LATITUDES, np.average(curvature, axis=(1, 2), weights=weights))
 
 
 def _of_sheet(feet: _Feet, station: np.ndarray, height: np.ndarray) -> np.ndarray:

@@ -81,7 +81,7 @@ def _for_ellipsoid(job: Job) -> Values:
     """
     if job.settings.flat_earth:
         return 1.0
-    curvature = mean_curvature(job.sites.lat, job.edges[-1])
+    curvature = mean_curvature(job.sites.lat, (job.edges[0], job.edges[-1]))
     return 1 + np.maximum(job.sites.own_bases[:, 0], 0) * (curvature - 1 / MEAN_RADIUS)
 
 
