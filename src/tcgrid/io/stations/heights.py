@@ -14,6 +14,7 @@ from tcgrid.base import units
 from tcgrid.base.choices import Candidate, choose
 from tcgrid.base.constants import FOOT
 from tcgrid.base.errors import warn
+from tcgrid.forward.sites import GEOID_RANGE
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.by_values import (
     DEM_ERROR,
@@ -36,7 +37,6 @@ from tcgrid.model.table import Table
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
 _INSTRUMENT = 3.0  # metres; heights that never pass this may be an instrument's above the mark
-_GEOID = 110.0  # metres; no change of datum explains a larger difference
 _GEOID_RELIEF = 10.0  # metres; the usual departure of the geoid from its median in a large survey
 _GEOID_SCATTER = (
     1.0  # metres; the same in a local survey, and less than an aircraft's height varies
@@ -316,7 +316,7 @@ def metres_or_feet(
 
 def _is_like_geoid(difference: np.ndarray) -> bool:
     is_smooth = median(np.abs(difference - median(difference))) < _GEOID_RELIEF
-    return largest(difference) < _GEOID and is_smooth
+    return largest(difference) < GEOID_RANGE and is_smooth
 
 
 def _is_small(height: np.ndarray) -> bool:
@@ -335,7 +335,7 @@ def _released(columns: Shortlist, misses: dict[int, float]) -> int | None:
     closest = min(best, key=lambda place: misses[place])
     is_clear = all(
         _is_clearly_better(misses[closest], misses[place])
-        and not median(columns.values[place] - columns.values[closest]) > _GEOID
+        and not median(columns.values[place] - columns.values[closest]) > GEOID_RANGE
         for place in best
         if place != closest
     )
