@@ -38,6 +38,18 @@ CORRECT = (
 GRID = "grid", "--dem", "dem.tif", "--radius", "2km", "--inner-radius", "10", "--step", "3", "-o"
 
 
+def loopback_cluster(workers):
+    import distributed
+
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    )
+
+
 @pytest.fixture
 def files(command):
     write_tif(
@@ -151,13 +163,7 @@ def test_a_dask_run_that_loses_a_worker_equals_a_local_one(files, command):
     command(*CORRECT, "whole.csv")
     command(*GRID, "whole.tif")
     with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
+        loopback_cluster(2) as cluster,
         distributed.Client(cluster) as client,
     ):
         victim = next(iter(client.run(os.getpid).values()))
@@ -219,13 +225,7 @@ def test_a_chunked_array_does_not_block_a_cluster(persisted):
     )
     with (
         concurrent.futures.ThreadPoolExecutor(1) as waiter,
-        distributed.LocalCluster(
-            n_workers=1,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
+        loopback_cluster(1) as cluster,
         distributed.Client(cluster) as client,
     ):
         chunked = dem.chunk(100).persist() if persisted else dem.chunk(100)
