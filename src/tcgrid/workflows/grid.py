@@ -471,8 +471,8 @@ def correction_grid(
         Move the terrain as a run at stations did. Give the path of that run's JSON record, or the
         shift as three lengths: east, north and up. By default the terrain is not moved.
     station_height
-        The nodes lie on the DEM, so 'auto', 'blend' and 'dem' give the same result. 'free' is
-        refused.
+        The nodes lie on the DEM, so 'auto', 'blend' and 'dem' give the same result. 'free' has no
+        effect and draws a warning, or an error with ``strict``.
 
     Returns
     -------
