@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from tcgrid.base.choices import Choice
 from tcgrid.model.platforms import Setups
-from tcgrid.model.table import Table, as_text
+from tcgrid.model.table import Table, as_text, as_texts
 
 
 class Coordinates(NamedTuple):
@@ -24,9 +24,12 @@ class Coordinates(NamedTuple):
 
 def _repeats(keys: tuple[np.ndarray, ...]) -> np.ndarray:
     """Which rows have all the keys of another. NaN is like nothing."""
-    order = np.lexsort(keys)
+    repeated = np.zeros(len(keys[0]), bool)
+    order = np.argsort(keys[0])
+    if len(keys) > 1:  # sorting by all the keys is slow, and few rows share even the first
+        rows = np.flatnonzero(_repeats(keys[:1]))
+        order = rows[np.lexsort([key[rows] for key in keys])]
     same = np.all([np.diff(key[order]) == 0 for key in keys], axis=0)
-    repeated = np.zeros(len(order), bool)
     repeated[order[1:][same]] = repeated[order[:-1][same]] = True
     return repeated
 
@@ -80,9 +83,9 @@ class Survey:
         if self.table and "id" in self.roles:
             place, rows = self.roles["id"], self.table.rows
             # Only the names whose hashes repeat are held.
-            hashes = np.fromiter(
-                (hash(as_text(row[place]).strip()) for row in rows), np.int64, len(rows)
-            )
+            hashes = np.empty(len(rows), np.int64)
+            for run, (cells,) in self.table.packs([place]):
+                hashes[run] = list(map(hash, map(str.strip, as_texts(cells))))
             alike = np.flatnonzero(_repeats((hashes,)) & (hashes != hash(""))).tolist()
             names = [sys.intern(as_text(rows[row][place]).strip()) for row in alike]
             seen = Counter(names)

@@ -1,8 +1,10 @@
 """A table as the user typed it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+from tcgrid.model.packed_rows import PACK_ROWS, PackedRows
 
 MOST_ROWS = 20_000_000
 MOST_BYTES = 2_000_000_000
@@ -42,7 +44,19 @@ class Table:
         ] + self.header[len(self.units) :]
 
     def column(self, place: int) -> list[Any]:
+        if isinstance(self.rows, PackedRows):
+            return self.rows.column(place)
         return [row[place] for row in self.rows]
+
+    def packs(self, places: Sequence[int]) -> Iterator[tuple[slice, list[list[Any]]]]:
+        """Runs of rows, each with these of its columns. Only one run is unpacked at a time."""
+        for start in range(0, len(self.rows), PACK_ROWS):
+            run = slice(start, start + PACK_ROWS)
+            if isinstance(self.rows, PackedRows):
+                yield run, [self.rows.cells(start // PACK_ROWS, place) for place in places]
+            else:
+                rows = self.rows[run]
+                yield run, [[row[place] for row in rows] for place in places]
 
     def listing(self) -> str:
         return ", ".join(repr(name[:40]) for name in self.header[:30])
@@ -53,3 +67,7 @@ class Table:
 
 def as_text(cell: Any) -> str:
     return "" if cell is None or cell != cell else cell if isinstance(cell, str) else str(cell)
+
+
+def as_texts(cells: list[Any]) -> list[str]:
+    return cells if set(map(type, cells)) == {str} else list(map(as_text, cells))

@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets write them."""
 
+import contextlib
 import math
 import re
 import unicodedata
@@ -12,6 +13,9 @@ from tcgrid.base.errors import InputError
 
 _DASHES = str.maketrans("−–—‐‑", "-----")
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+# Text with only these letters is read alike by float and by the rules below, or refused by float.
+_PLAIN_LETTERS = {mark: f"0123456789+-eE {mark}".encode() for mark in ".,"}
+_AT_ONCE = 1024  # cells
 _WRITTEN = re.compile(
     r"([-+]?) ?([\d.,]*\d[\d.,]*(?:[ '’]\d{3}[\d.,]*)*)(?:[eEdD]([-+]?\d+))?(-?) ?([a-zA-Z°]*)"
 )
@@ -84,16 +88,22 @@ def _with_mark(digits: str, mark: str) -> str | None:
     return f"{whole.replace(other, '')}.{fraction}"
 
 
+def has_comma(cells: Sequence[Any]) -> bool:
+    try:
+        return "," in "".join(cells)
+    except TypeError:  # some cells are not text
+        return any(isinstance(cell, str) and "," in cell for cell in cells)
+
+
 def decimal_marks(cells: Sequence[Any]) -> set[str]:
     """The decimal marks that some cell can only be read with."""
     marks: set[str] = set()
+    commas = has_comma(cells)
     for cell in cells[:5000]:
         if isinstance(cell, str) and (written := _WRITTEN.fullmatch(_tidy(cell))):
             possible = [mark for mark in ".," if _with_mark(written[2], mark) is not None]
             marks.update(possible if len(possible) == 1 else ())
-            if marks == {"."} and not any(
-                isinstance(other, str) and "," in other for other in cells
-            ):
+            if marks == {"."} and not commas:
                 break
     return marks
 
@@ -141,6 +151,15 @@ def _number(text: str, mark: str | None, suffixes: dict[str, float], where: str)
     return sign * float(f"{digits}e{written[3] or 0}") * suffixes[written[5].lower()]
 
 
+def _all_plain(cells: Sequence[Any], mark: str) -> list[float] | None:
+    """The numbers, if every cell is a plain number with this decimal mark. This is quick."""
+    with contextlib.suppress(TypeError, ValueError):
+        if not "".join(cells).encode().translate(None, _PLAIN_LETTERS[mark]):
+            with_points = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
+            return list(map(float, with_points))
+    return None
+
+
 def parse(
     cells: Sequence[Any],
     where: str,
@@ -154,18 +173,25 @@ def parse(
     ('lon' or 'lat') allows degrees, minutes and seconds. ``suffixes`` are the units that may follow
     a number, with their factors.
     """
-    values, suffixes = np.full(len(cells), np.nan), {"": 1.0, **(suffixes or {})}
-    plain = _PLAIN.fullmatch if mark == "." or axis else None
-    for n, cell in enumerate(cells):
+    suffixes = {"": 1.0, **(suffixes or {})}
+
+    def value_of(cell: Any) -> float:
         if not isinstance(cell, str):
-            if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
-                values[n] = cell
-        elif plain and plain(cell):
-            values[n] = float(cell)
-        elif axis:
-            text = _tidy(cell)
-            decimal = text.replace(",", ".")
-            values[n] = float(decimal) if _PLAIN.fullmatch(decimal) else _angle(text, axis)
-        else:
-            values[n] = _number(_tidy(cell), mark, suffixes, where)
+            is_number = isinstance(cell, int | float | np.number) and not isinstance(cell, bool)
+            return cell if is_number else math.nan
+        if (mark == "." or axis) and _PLAIN.fullmatch(cell):
+            return float(cell)
+        text = _tidy(cell)
+        if not axis:
+            return _number(text, mark, suffixes, where)
+        decimal = text.replace(",", ".")
+        return float(decimal) if _PLAIN.fullmatch(decimal) else _angle(text, axis)
+
+    values = np.empty(len(cells))
+    for start in range(0, len(cells), _AT_ONCE):
+        some = cells[start : start + _AT_ONCE]
+        plain = _all_plain(some, mark) if mark else None
+        if plain is None and axis:  # an angle has no thousands, so a comma is a decimal mark
+            plain = _all_plain(some, ",")
+        values[start : start + _AT_ONCE] = plain or list(map(value_of, some))
     return np.where(np.isfinite(values), values, np.nan)

@@ -100,7 +100,9 @@ def _with_rows(table: Table, rows: Iterable[list[Any]], **changes: Any) -> Table
 def escaped_cells(table: Table) -> set[str]:
     """The cells that have an apostrophe before a formula."""
     rows = table.rows
-    if table.line_word == "line":  # every cell is text, so whole rows can be searched
+    if isinstance(rows, PackedRows) and not rows.may_contain("'"):
+        rows = []
+    elif table.line_word == "line":  # every cell is text, so whole rows can be searched
         rows = [row for row in rows if "'" in "".join(row)]
     cells = (cell for row in (table.header, *rows) for cell in row if isinstance(cell, str))
     return set(filter(formula_escape.is_escaped, cells))

@@ -31,7 +31,7 @@ def _parsed(table: Table, place: int, decimal: str | None, **options: Any) -> np
     if not decimal and not options.get("axis"):
         marks = numbers.decimal_marks(cells)
         marks = marks or numbers.decimal_marks([cell for row in table.rows[:100] for cell in row])
-        commas = any(isinstance(cell, str) and "," in cell for cell in cells)
+        commas = numbers.has_comma(cells)
         if marks == {","} or (commas and marks != {"."}):
             return numbers.parse(
                 cells,

@@ -107,6 +107,11 @@ def _has_spaced_header(lines: list[str]) -> bool:
 
 
 def lines_of(text: str) -> list[str]:
+    returns = text.count("\r")
+    if not returns:
+        return text.split("\n")
+    if returns == text.count("\r\n") == text.count("\n"):
+        return text.split("\r\n")
     return re.split(r"\r+\n|\n|\r", text)
 
 

@@ -1,10 +1,11 @@
 """Keeps text as text in the files that spreadsheets open."""
 
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 
 _SIGNS = "+-−"
 _FIRST_LETTERS = frozenset("=@ \t\r\n" + _SIGNS)  # of any text that may be live
+_NOT_IN_NUMBERS = re.compile(r"[^-+0-9., ]")
 # A call, a cell such as A1 or R1C1, a range, or another sheet, book or program.
 _CALL_OR_REFERENCE = re.compile(
     r"[^\W\d][\w.]*\s*\(|(?<![\w.])\$?(?:[A-Z]{1,3}\$?\d+|R\d*C\d+|[A-Z]{1,3}:\$?[A-Z]{1,3})(?!\w)"
@@ -30,18 +31,17 @@ def is_escaped(text: str) -> bool:
 
 
 def restored(cells: Iterable[str], typed: Container[str]) -> list[str]:
-    """Without the apostrophes that ``disarmed`` added. The ``typed`` cells had their own."""
+    """Without the apostrophes that were put before live cells. The ``typed`` cells had their own."""
     return [cell[1:] if is_escaped(cell) and cell not in typed else cell for cell in cells]
 
 
-def disarmed(cells: Iterable[str], found: list[str]) -> list[str]:
-    """With an apostrophe before each live cell, which is added to ``found``."""
-    row = list(cells)
-    for place, cell in enumerate(row):
-        if cell[:1] in _FIRST_LETTERS and is_live(cell):
-            found.append(cell)
-            row[place] = "'" + cell
-    return row
+def live_places(cells: Sequence[str]) -> list[int]:
+    """The places of the cells that a spreadsheet would run."""
+    text = "".join(cells)
+    has_sign = any(sign in text for sign in _SIGNS)
+    if not ("=" in text or "@" in text or (has_sign and _NOT_IN_NUMBERS.search(text))):
+        return []
+    return [n for n, cell in enumerate(cells) if cell[:1] in _FIRST_LETTERS and is_live(cell)]
 
 
 def escaped_for_xlsx(text: str) -> str:

@@ -1,7 +1,6 @@
 """Writes tables."""
 
 import contextlib
-import csv
 import datetime
 import itertools
 import json
@@ -22,12 +21,12 @@ from tcgrid.base.arguments import warn_unused
 from tcgrid.base.errors import InputError, WriteError, count, log
 from tcgrid.base.units import gravity_named, length_named
 from tcgrid.io.kinds import FilePath
-from tcgrid.io.write import formula_escape
+from tcgrid.io.write import csv_text, formula_escape, number_text
 from tcgrid.io.write.cell_types import numeric_columns, with_numbers
 from tcgrid.io.write.targets import atomic, check_target
 from tcgrid.model import column_names
 from tcgrid.model.survey import Survey
-from tcgrid.model.table import Table, as_text
+from tcgrid.model.table import Table, as_text, as_texts
 
 _MOST_SHEET_ROWS, _MOST_IN_A_CELL = 1_048_575, 32_767
 _DECIMALS = {
@@ -108,24 +107,29 @@ def _decimals(name: str) -> int:
 def _formatted(name: str, values: np.ndarray) -> list[str]:
     if values.dtype.kind != "f":
         return list(map(str, values.tolist()))
-    pattern = f"%.{_decimals(name)}f"
-    return [
-        "" if math.isnan(value) else pattern % value
-        for value in (np.round(values, _decimals(name)) + 0.0).tolist()
-    ]
+    return number_text.as_texts([(values, _decimals(name))])
 
 
 def _rows(
     table: Table, added: Mapping[str, np.ndarray]
-) -> Iterator[tuple[list[Any], Sequence[str]]]:
-    for start in range(0, len(table.rows), 8192):
-        part = slice(start, start + 8192)
-        texts = [_formatted(name, values[part]) for name, values in added.items()]
-        yield from zip(
-            table.rows[part],
-            zip(*texts, strict=True) if texts else [()] * len(table.rows[part]),
-            strict=True,
-        )
+) -> Iterator[tuple[Sequence[Any], Sequence[str]]]:
+    """Each row's own cells, and its new ones as text."""
+    own = len(table.header)
+    for run, columns in table.packs(range(own)):
+        texts = [_formatted(name, values[run]) for name, values in added.items()]
+        for row in zip(*columns, *texts, strict=True):
+            yield row[:own], row[own:]
+
+
+def _added_for_csv(
+    added: Mapping[str, np.ndarray], run: slice, separator: str
+) -> Iterator[Sequence[str] | csv_text.Joined]:
+    for are_floats, names in itertools.groupby(added, lambda name: added[name].dtype.kind == "f"):
+        if are_floats:
+            columns = [(added[name][run], _decimals(name)) for name in names]
+            yield csv_text.Joined(number_text.as_texts(columns, separator))
+        else:
+            yield from (_formatted(name, added[name][run]) for name in names)
 
 
 def write_csv(
@@ -136,16 +140,12 @@ def write_csv(
     as_typed: bool = False,
 ) -> None:
     """Unless it is kept ``as_typed``, text that a spreadsheet would run gets an apostrophe."""
-    writer, typed = (
-        csv.writer(file, delimiter=separator, lineterminator="\n"),
-        table.line_word == "line",
-    )
-    rows = itertools.chain(
-        [merged_header(_with_units(table), added)],
-        ([*(row if typed else map(as_text, row)), *new] for row, new in _rows(table, added)),
-    )
-    live: list[str] = []
-    writer.writerows(rows if as_typed else (formula_escape.disarmed(row, live) for row in rows))
+    live: list[str] | None = None if as_typed else []
+    header = merged_header(_with_units(table), added)
+    file.write(csv_text.as_lines([[name] for name in header], separator, live))
+    for run, own in table.packs(range(len(table.header))):
+        columns = [*map(as_texts, own), *_added_for_csv(added, run, separator)]
+        file.write(csv_text.as_lines(columns, separator, live))
     if live:
         log.info(
             f"An apostrophe was put before {count(len(live), 'cell')} that a spreadsheet would "
