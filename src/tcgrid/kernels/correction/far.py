@@ -32,6 +32,7 @@ from tcgrid.kernels.correction.series import (
     estimate_error,
     general_series,
     rms_chord,
+    shallow_blocks,
     shallow_series,
 )
 from tcgrid.kernels.formulas.column import bump_shape
@@ -102,12 +103,17 @@ def _test_parts(
         estimate = estimate_error(station, context, group, blocks)
         stack, accepted = open_blocks(stack, tested, station, rings, chord, estimate)
 
+    # The parent's flag allows for the worst relief. The parts themselves are often shallow anyway.
+    is_shallow = has_lane(flagged(entry, SHALLOW), block)
+    sea_is_shallow = is_shallow
+    if not is_shallow:
+        is_shallow = (accepted & ~shallow_blocks(station, group, blocks)) == 0
+
     # Only the blocks that really have sea go to GENERAL for it. The list of any other block must
     # not depend on a sea that is in memory for the sake of other stations.
-    is_shallow = has_lane(flagged(entry, SHALLOW), block)
     with_sea = sea_blocks(group, sea_group) & accepted
     if sea_group:
-        item = Listed(group, with_sea, first_ring, last_ring, sea_group, is_shallow)
+        item = Listed(group, with_sea, first_ring, last_ring, sea_group, sea_is_shallow)
         append(lists + GENERAL, item)
 
     # The list CUT finds shares only roughly (eq. 16), which is enough between two wanted rings. At

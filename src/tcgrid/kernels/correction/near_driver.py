@@ -73,10 +73,9 @@ def sum_near(
             ring += 1
         if patch.rows and allowed > 0:
             any_cut |= ring > 0
-            if ring < ring_count:
+            if ring < ring_count and not (skip_first_ring and ring == 0):
                 near.add_near_zone(station, context, patch, scratch + _PIECES)
-                is_wanted = not (skip_first_ring and ring == 0)
-                _add_area(scratch, station, int(is_wanted), out, n)
+                _add_area(scratch, station, 1, out, n)
                 out[n, FIRST_RING + ring] = _attraction(scratch, station)
         out[n, FIRST_RING + ring_count] = _lowest_height(scratch, station)
     return any_cut

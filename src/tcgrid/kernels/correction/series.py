@@ -28,9 +28,9 @@ from tcgrid.kernels.pyramid.geometry import (
 )
 from tcgrid.kernels.pyramid.opening import ErrorEstimate
 from tcgrid.kernels.pyramid.station import Station, bump_reaches_far_zone, is_level
-from tcgrid.kernels.runtime.addresses import Address
+from tcgrid.kernels.runtime.addresses import Address, LaneBits
 from tcgrid.kernels.runtime.jit import inline
-from tcgrid.kernels.runtime.simd import Lanes, inverse_sqrt, load, maximum, splat, sqrt
+from tcgrid.kernels.runtime.simd import Lanes, bits, inverse_sqrt, load, maximum, splat, sqrt
 
 # The fourth-order terms (eq. 13) remove the part of the remainder that always has one sign. The
 # pyramid keeps no fourth moments, so they are those of a square, averaged over direction. All
@@ -45,6 +45,8 @@ _HH_RR = 2.0  # for a plane too; for relief that is unrelated to position it wou
 
 # The shallow series (eq. 14) is used while the tangent s of the line of sight is under this.
 _SHALLOW_TANGENT = 0.3
+# Columns with a base are a difference of two series, which must each be more accurate.
+_SHALLOW_TANGENT_WITH_BASE = 0.15
 # The last coefficient of each of its polynomials is lowered to stand for the powers that follow.
 _PLANAR_S6 = 0.293  # the Taylor series has 5/16
 _HH_S4 = 4.2  # 75/16
@@ -150,22 +152,20 @@ def general_series(station: Station, context: Context, group: Address, blocks: B
 
 
 @inline
-def shallow_series(station: Station, context: Context, group: Address, blocks: Blocks) -> Series:
-    """The series in powers of the tangent s = u/d (eq. 14), for half the work.
-
-    It needs s under _SHALLOW_TANGENT, a base of 0, and no level and no bump.
-    """
+def _shallow_column(
+    station: Station, context: Context, blocks: Blocks, u: Lanes, rh_chord: Lanes, hh: Lanes
+) -> Series:
+    """Eq. 14, for columns that run from the station's height up to the mean rise u."""
     k, inv_d = station.curvature, blocks.inv_d
-    u = load(group + at.HEIGHT) - station.height
     inv_d2 = inv_d * inv_d
     s = u * inv_d
     s2 = s * s
     # The moments, divided by d². Here rr and rh lack their factors of the stretch, which the
     # leading coefficients supply.
     stretch2 = station.stretch**2
-    hh = load(group + at.HH) * inv_d2
+    hh = hh * inv_d2
     rr = blocks.rr_chord2 * (inv_d2 * inv_d2)
-    rh = blocks.rh_chord * (inv_d2 * inv_d)
+    rh = rh_chord * (inv_d2 * inv_d)
 
     planar = s2 * (0.5 + s2 * (-3 / 8 + _PLANAR_S6 * s2)) + hh * (0.5 + s2 * (-2.25 + _HH_S4 * s2))
     planar *= 1 - (0.75 * k * k) * blocks.q
@@ -181,6 +181,39 @@ def shallow_series(station: Station, context: Context, group: Address, blocks: B
     d_ddistance = inv_d * ((0.5 * k) * s - 3 * inv_d * planar)
     d_drise = inv_d * (s * inv_d - 0.5 * k)
     return Series(value, d_ddistance, d_drise)
+
+
+@inline
+def shallow_series(station: Station, context: Context, group: Address, blocks: Blocks) -> Series:
+    """The series in powers of the tangent s = u/d, for half the work.
+
+    It needs a small tangent (``_is_shallow``), and no bump.
+    """
+    rise = load(group + at.HEIGHT) - station.height
+    top = _shallow_column(station, context, blocks, rise, blocks.rh_chord, load(group + at.HH))
+    if station.base == 0:
+        return top
+    zero = splat(0.0)
+    base = _shallow_column(station, context, blocks, splat(station.base), zero, zero)
+    return Series(top.value - base.value, top.d_ddistance - base.d_ddistance, top.d_drise)
+
+
+@inline
+def _is_shallow(station: Station, rise: Lanes, distance: Lanes) -> Lanes:
+    """Whether ``shallow_series`` may take columns that end within this rise of the station."""
+    steepest = _SHALLOW_TANGENT if station.base == 0 else _SHALLOW_TANGENT_WITH_BASE
+    if is_level(station):
+        steepest = math.nan  # a comparison with NaN is false
+    return maximum(rise, abs(station.base)) < steepest * distance
+
+
+@inline
+def shallow_blocks(station: Station, group: Address, blocks: Blocks) -> LaneBits:
+    """The blocks that ``shallow_series`` may take whole."""
+    if bump_reaches_far_zone(station):
+        return 0
+    rise = abs(load(group + at.HEIGHT) - station.height)
+    return bits(_is_shallow(station, rise, blocks.q * blocks.inv_d - load(group + at.BOUND)))
 
 
 @inline
@@ -222,7 +255,6 @@ def estimate_error(
     whole = maximum(error * scale, bias)
     part = maximum(part, bias)
 
-    # A comparison with NaN is false, so no block is shallow unless shallow_series applies.
-    steepest = _SHALLOW_TANGENT if station.base == 0 and not is_level(station) else math.nan
-    shallow = abs(rise) + _MOST_DEVIATIONS * deviation < steepest * (blocks.q * inv_d - bound)
+    highest_part = abs(rise) + _MOST_DEVIATIONS * deviation
+    shallow = _is_shallow(station, highest_part, blocks.q * inv_d - bound)
     return ErrorEstimate(whole, cut, part, cut * fitted.PART_SHARE, shallow)
