@@ -17,7 +17,8 @@ from tcgrid.forward.grid.node_rules import (
     row_geometry,
     surface_rule,
 )
-from tcgrid.kernels.correction import grid, mean_planes
+from tcgrid.kernels.correction import grid
+from tcgrid.kernels.surface import mean_planes
 from tcgrid.model.terrain.lattice import Lattice, Window
 
 _BAND, BREADTH = 32, 512  # rows and columns of one piece of work

@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcgrid.kernels.correction import mean_planes
+from tcgrid.kernels.surface import mean_planes
 from tcgrid.kernels.pyramid.geometry import columns_share
 from tcgrid.kernels.runtime.addresses import ADDRESS_BYTES, FLOAT32_BYTES, VECTOR_BYTES, is_known
 from tcgrid.kernels.runtime.arrays import Integers, Reals2, Reals3, Singles2, Singles3
