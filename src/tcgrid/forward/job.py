@@ -1,5 +1,6 @@
 """What every method is given, and what it gives back."""
 
+import enum
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -34,6 +35,14 @@ class FixedBodies:
         return self.bodies
 
 
+class Zone(enum.Flag):
+    """The parts of the terrain model. A grid sums them apart."""
+
+    SURFACE = enum.auto()  # the near surface of the finest DEM
+    REST = enum.auto()
+    ALL = SURFACE | REST
+
+
 @dataclass(frozen=True)
 class Job:
     """The field of some masses at some stations, ring by ring."""
@@ -51,6 +60,7 @@ class Job:
     # The sheets of pyramids that are loaded, and hold all of this job's.
     held: tuple[Sheet, ...] = ()
     cells: tuple[float, float] = 0.0, np.inf  # only grids with cells in this range are summed
+    zone: Zone = Zone.ALL  # what the adaptive method sums
 
     @cached_property
     def reliefs(self) -> list[Relief]:
@@ -66,6 +76,10 @@ class Job:
     def pyramids(self) -> list[Pyramid]:
         every = self.terrain.pyramids(self.sheets, self.settings.density)
         return [each for each in every if self.cells[0] < each.grid.cell <= self.cells[1]]
+
+    def sums_near(self, pyramid: Pyramid) -> bool:
+        """Whether the near zone of this grid is to be summed."""
+        return (Zone.REST if pyramid.grid.finer else Zone.SURFACE) in self.zone
 
     @property
     def graded(self) -> bool:

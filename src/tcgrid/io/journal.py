@@ -138,9 +138,12 @@ class Journal:
             )
         return arrays
 
+    def names(self) -> list[str]:
+        """Those of the pieces on the disk."""
+        return [path.stem.removeprefix("piece-") for path in _pieces(self.folder)]
+
     def entries(self) -> Iterator[tuple[str, Arrays]]:
-        names = [path.stem.removeprefix("piece-") for path in _pieces(self.folder)]
-        return ((name, arrays) for name in names if (arrays := self.get(name)) is not None)
+        return ((name, arrays) for name in self.names() if (arrays := self.get(name)) is not None)
 
     def add(self, name: str, arrays: Arrays) -> None:
         self._unsaved[name] = arrays

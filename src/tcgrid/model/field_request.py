@@ -1,5 +1,6 @@
 """The settings of a field: which quantities are computed, and how accurately."""
 
+import copy
 import dataclasses
 import os
 from collections.abc import Sequence
@@ -60,6 +61,12 @@ class FieldRequest:
         """The FIELDS that must be summed. Helmert's effects need the first two."""
         needed = {*self.fields, *(USUAL_FIELDS if "helmert" in self.fields else ())}
         return tuple(name for name in FIELDS if name in needed)
+
+    def finer(self, factor: float) -> "FieldRequest":
+        """With the potential's tolerance times this factor, even past the limit for users."""
+        request = copy.copy(self)
+        set_frozen(request, potential_tolerance=factor * self.potential_tolerance)
+        return request
 
     def record(self) -> dict[str, Any]:
         """As plain values."""

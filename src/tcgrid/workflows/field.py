@@ -255,7 +255,7 @@ def prepare_field(
         reference_for(terrain, request.reference)
 
 
-def _masses(terrain: TerrainModel, settings: Settings, request: FieldRequest) -> Masses:
+def masses_for(terrain: TerrainModel, settings: Settings, request: FieldRequest) -> Masses:
     if "helmert" in request.fields:
         return helmert.WithHelmert(request)
     if request.reference is not None:
@@ -284,7 +284,7 @@ def parts_for(
     _measured: None = None,
     setups: Setups | None = None,
 ) -> Iterator[Part]:
-    masses = _masses(terrain, settings, request)
+    masses = masses_for(terrain, settings, request)
     return field_parts(terrain, lon, lat, height, settings, masses, setups)
 
 

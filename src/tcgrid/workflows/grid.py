@@ -23,7 +23,8 @@ from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
 from tcgrid.forward import engine, node_stations
-from tcgrid.forward.grid import sharing
+from tcgrid.forward.grid.checking import checked_block
+from tcgrid.forward.grid.correction import SharedCorrection
 from tcgrid.io.dems.fetch import fetch
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.journal import Arrays, Journal
@@ -53,8 +54,7 @@ _SHARE_OF_BOUND = 0.05  # of max_memory; a grid that needs more is held in a tem
 _FINER_THAN_ETOPO, _FINER_THAN_COPERNICUS = 300.0, 20.0  # the longest such cells, in metres
 BLOCK = 256  # nodes each way that are finished, and saved, together
 _SHARING_BLOCK = 1024  # the same, where neighbouring nodes share their sums
-_CHECKS = 150  # random nodes of a block at which sharing is checked, besides its suspects
-_STRIPE_SHARE = 0.6  # of the tolerance, for the two nodes that stand for a rectangle of a stripe
+_LONGEST_STEP = 2  # at which sharing saves time for a correction
 
 
 class GridKind(Protocol):
@@ -71,8 +71,8 @@ class GridKind(Protocol):
     def kernels(self, job: "GridJob") -> tuple[str, ...]:
         """The slow kernels that will be needed."""
 
-    def block_size(self, job: "GridJob") -> int:
-        """The number of output nodes along a block's side. Saved pieces depend on it."""
+    def block_sizes(self, job: "GridJob") -> tuple[int, ...]:
+        """The output nodes along a block's side, and then any sizes that earlier releases saved."""
 
     def keeps(self, job: "GridJob", nodes: Nodes, saved: Arrays) -> bool:
         """Whether a block that release 0.2 or an earlier one saved is still right."""
@@ -131,54 +131,25 @@ def _at_nodes(
     return out
 
 
-def _drop_stripes(
-    shared: sharing.Shared, terrain: TerrainModel, window: Window, settings: Settings
-) -> None:
-    """Check each rectangle of a stripe, and set it to NaN if it may miss the tolerance."""
-    if not shared.stripes:
-        return
-    probes = np.concatenate([stripe.probes for stripe in shared.stripes])
-    row, column = np.divmod(probes, window.shape[1])
-    places = terrain.surface.lattice.lonlat(column + window.left, row + window.top)
-    expected = _at_nodes(terrain, *places, settings)[0]
-    errors = np.abs(expected - shared.tc[row, column]).reshape(len(shared.stripes), -1)
-    for n in np.flatnonzero(errors.max(axis=1) > _STRIPE_SHARE * settings.tolerance):
-        # A stripe fades slowly, so the rectangles around this one may be nearly as far off.
-        failed = shared.stripes[n].window
-        top, bottom, left, right = failed.grown(*failed.shape)
-        shared.tc[max(top, 0) : bottom, max(left, 0) : right] = np.nan
-
-
 def _shared(terrain: TerrainModel, window: Window, settings: Settings) -> np.ndarray:
-    """The correction and the coverage, with sums that neighbouring nodes share.
+    """The correction and the coverage, with sums that neighbouring nodes share, or else NaN."""
 
-    It takes the least effort whose results pass a check against the ordinary method. A node that
-    cannot be computed in this way is NaN.
-    """
-    finer = replace(settings, tolerance=settings.tolerance / 2)
-    for effort in sharing.efforts(terrain, window, settings):
-        shared = sharing.block(terrain, window, settings, effort)
-        _drop_stripes(shared, terrain, window, settings)
-        tc, coverage, suspects, _ = shared
-        checked = np.append(suspects, np.random.default_rng(0).integers(0, tc.size, _CHECKS))
-        row, column = np.divmod(checked[np.isfinite(tc.ravel()[checked])], window.shape[1])
-        if not len(row):
-            continue
-        places = terrain.surface.lattice.lonlat(column + window.left, row + window.top)
-        expected = _at_nodes(terrain, *places, finer)[0]
-        if np.abs(expected - tc[row, column]).max() <= settings.tolerance:
-            return np.array([tc, coverage])
-    return np.full((2, *window.shape), np.nan)
+    def ordinary(lon: np.ndarray, lat: np.ndarray, factor: float) -> np.ndarray:
+        finer = replace(settings, tolerance=factor * settings.tolerance)
+        return _at_nodes(terrain, lon, lat, finer)[:1]
+
+    (tc,), coverage = checked_block(SharedCorrection(terrain, settings), window, ordinary)
+    return np.array([tc, coverage], np.float32)
 
 
-def _are_dense_on_dem(terrain: TerrainModel, nodes: Nodes, settings: Settings) -> bool:
+def may_share(terrain: TerrainModel, nodes: Nodes, settings: Settings, longest_step: int) -> bool:
     """Whether these are nodes of the unmoved DEM, and close enough to share their sums."""
-    return nodes.step <= 2 and not settings.fitted and nodes.lattice == terrain.surface.lattice
+    is_on_dem = not settings.fitted and nodes.lattice == terrain.surface.lattice
+    return settings.method.name == "adaptive" and is_on_dem and nodes.step <= longest_step
 
 
 def _shares_sums(job: GridJob) -> bool:
-    is_adaptive = job.settings.method.name == "adaptive"
-    return is_adaptive and _are_dense_on_dem(job.terrain, job.plan.nodes, job.settings)
+    return may_share(job.terrain, job.plan.nodes, job.settings, _LONGEST_STEP)
 
 
 class CorrectionNodes:
@@ -195,9 +166,9 @@ class CorrectionNodes:
     def kernels(self, job: GridJob) -> tuple[str, ...]:
         return pool.CORRECTION + (pool.STENCILS if _shares_sums(job) else ())
 
-    def block_size(self, job: GridJob) -> int:
+    def block_sizes(self, job: GridJob) -> tuple[int, ...]:
         size = _SHARING_BLOCK if _shares_sums(job) else BLOCK
-        return size // 2 if job.plan.nodes.step == 2 else size
+        return (size // 2 if job.plan.nodes.step == 2 else size,)
 
     def keeps(self, job: "GridJob", nodes: Nodes, saved: Arrays) -> bool:
         # Shared sums left stripes where the radius reaches the edge of the DEM.
@@ -210,7 +181,7 @@ class CorrectionNodes:
         lattice, window, step = nodes
         with terrain.lock:
             found = np.full((2, *nodes.shape), np.nan)
-            if _are_dense_on_dem(terrain, nodes, settings):
+            if may_share(terrain, nodes, settings, _LONGEST_STEP):
                 found = _shared(terrain, window, settings)[:, ::step, ::step]
             row, column = np.nonzero(np.isnan(found[0]))
             places = lattice.lonlat(step * column + window.left, step * row + window.top)
@@ -222,6 +193,13 @@ def block_name(block: Window) -> str:
     return "-".join(map(str, block))
 
 
+def _as_saved(job: GridJob, journal: Journal | None) -> list[Window]:
+    """All the blocks. A run that is resumed keeps the size with which it began."""
+    saved = set(journal.names()) if journal else set()
+    layouts = [job.plan.blocks(size) for size in job.kind.block_sizes(job)]
+    return next((each for each in layouts if saved <= set(map(block_name, each))), layouts[0])
+
+
 def _blocks(
     job: GridJob, journal: Journal | None, scheduler: Any
 ) -> Iterator[tuple[Window, Arrays]]:
@@ -229,7 +207,7 @@ def _blocks(
     terrain, settings, kind, layout = job.terrain, job.settings, job.kind, job.plan
     warn_unused_settings(settings, terrain.layers.names)
     engine.expect_kernels(kind.kernels(job), settings)
-    everything = layout.blocks(kind.block_size(job))
+    everything = _as_saved(job, journal)
     todo = []
 
     def ready() -> Iterator[tuple[Window, Arrays]]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from tcgrid.base import units
+from tcgrid.base import parallel, units
 from tcgrid.base.constants import ICE_DENSITY, LAKE_DENSITY, ROCK_DENSITY, SEA_DENSITY
 from tcgrid.base.errors import InputError
 from tcgrid.base.geodesy import CrsLike
@@ -14,7 +15,11 @@ from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
 from tcgrid.forward import node_stations
-from tcgrid.forward.fields.masses import LEAST_CLEARANCE
+from tcgrid.forward.fields.harmonic import reference_columns
+from tcgrid.forward.fields.levels import NN
+from tcgrid.forward.fields.masses import LEAST_CLEARANCE, REFERENCE_HEIGHT
+from tcgrid.forward.grid.checking import checked_block
+from tcgrid.forward.grid.field import SharedField
 from tcgrid.forward.solution import Solution
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.dems.references import with_absolute_path
@@ -30,11 +35,12 @@ from tcgrid.reductions.compensation import Isostasy
 from tcgrid.workflows.field import (
     field_columns,
     isostasy_of_field,
+    masses_for,
     parts_for,
     prepare_field,
     width_for,
 )
-from tcgrid.workflows.grid import BLOCK, GridArrays, GridJob, run_grid
+from tcgrid.workflows.grid import BLOCK, GridArrays, GridJob, may_share, run_grid
 from tcgrid.workflows.grid_plan import Extent, Nodes
 from tcgrid.workflows.results.grid import Grid
 from tcgrid.workflows.run.resume import with_saved_defaults
@@ -43,6 +49,8 @@ from tcgrid.workflows.run.runner import Runner
 if TYPE_CHECKING:
     from distributed import Client
 
+_SHARING_BLOCK = 512  # nodes of the DEM each way
+_LONGEST_STEP = 4  # at which sharing saves time
 _UNITS = {"m2s2": "m2/s2", "m": "m", "mgal": "mGal", "arcsec": "arcsec", "eotvos": "E"}
 
 
@@ -80,11 +88,19 @@ class FieldNodes:
     def prepare(self, terrain: TerrainModel, settings: Settings) -> None:
         prepare_field(terrain, settings, self.request)
 
-    def kernels(self, job: GridJob) -> tuple[str, ...]:
-        return pool.FIELD
+    def _shares_sums(self, terrain: TerrainModel, nodes: Nodes, settings: Settings) -> bool:
+        has_stencils = set(self.request.fields) <= set(USUAL_FIELDS) and not self.request.isostasy
+        return has_stencils and may_share(terrain, nodes, settings, _LONGEST_STEP)
 
-    def block_size(self, job: GridJob) -> int:
-        return BLOCK // 2 if job.plan.nodes.step == 2 else BLOCK
+    def kernels(self, job: GridJob) -> tuple[str, ...]:
+        shares = self._shares_sums(job.terrain, job.plan.nodes, job.settings)
+        return (pool.FIELD_STENCILS if shares else ()) + pool.FIELD
+
+    def block_sizes(self, job: GridJob) -> tuple[int, ...]:
+        step = job.plan.nodes.step
+        single = BLOCK // 2 if step == 2 else BLOCK
+        shares = self._shares_sums(job.terrain, job.plan.nodes, job.settings)
+        return (_SHARING_BLOCK // step, single) if shares else (single,)
 
     def keeps(self, job: GridJob, nodes: Nodes, saved: Arrays) -> bool:
         terrain, height = job.terrain, max(self.level or 0.0, self.clearance or 0.0)
@@ -121,14 +137,64 @@ class FieldNodes:
             return node_stations.raised(stations, self.clearance, settings)
         return stations
 
-    def __call__(self, terrain: TerrainModel, nodes: Nodes, settings: Settings) -> Arrays:
-        lon, lat = nodes.lonlat()
+    def _one_by_one(
+        self, terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray, settings: Settings
+    ) -> Solution:
         height, setups = self._stations(terrain, lon, lat, settings)
-        found = Solution.blank(
-            len(lon), len(terrain.layers.names), settings, width_for(self.request)
-        )
+        found = self._blank(terrain, len(lon), settings)
         for part in parts_for(self.request, terrain, lon, lat, height, settings, None, setups):
             found.put(part.rows, part.solution)
+        return found
+
+    def _blank(self, terrain: TerrainModel, size: int, settings: Settings) -> Solution:
+        return Solution.blank(size, len(terrain.layers.names), settings, width_for(self.request))
+
+    def _over_nodes(self, terrain: TerrainModel, heights: np.ndarray) -> np.ndarray:
+        """The heights of ``_stations`` at nodes of the DEM, if there is no lake and no ice."""
+        if self.level is not None:
+            return np.where(np.isnan(heights), heights, self.level)
+        floats = terrain.layers.sea and not self.on_bed
+        return (np.maximum(heights, 0) if floats else heights) + (self.clearance or 0.0)
+
+    def _shared(self, terrain: TerrainModel, nodes: Nodes, settings: Settings) -> Solution:
+        """With sums that neighbouring nodes share. Other nodes are left without a value."""
+
+        def ordinary(lon: np.ndarray, lat: np.ndarray, factor: float) -> np.ndarray:
+            finer = replace(settings, tolerance=factor * settings.tolerance)
+            kind = replace(self, request=self.request.finer(factor))
+            return kind._one_by_one(terrain, lon, lat, finer).values[:, :NN].T  # noqa: SLF001
+
+        masses = masses_for(terrain, settings, self.request)
+        quantity = SharedField(terrain, settings, masses, partial(self._over_nodes, terrain))
+        values, coverage = checked_block(quantity, nodes.window, ordinary)
+
+        lon, lat = nodes.lonlat()
+        found, chosen = self._blank(terrain, len(lon), settings), slice(None, None, nodes.step)
+        found.values[:, :NN] = values[:, chosen, chosen].reshape(NN, -1).T
+        found.coverage = coverage[chosen, chosen].flatten()
+        heights = terrain.heights(lon, lat)
+        found.height = self._over_nodes(terrain, heights)
+        if reference := masses.reference:
+            tops = terrain.layers.tops(heights, lambda: (lon, lat))
+            found.values[:, REFERENCE_HEIGHT:] = reference_columns(
+                reference.surface.owners(lon, lat)[0],
+                (reference.tops(tops, lambda: (lon, lat)), tops),
+                settings.densities(terrain.layers.names),
+                found.height,
+            )
+        return found
+
+    def __call__(self, terrain: TerrainModel, nodes: Nodes, settings: Settings) -> Arrays:
+        lon, lat = nodes.lonlat()
+        with terrain.lock:
+            if self._shares_sums(terrain, nodes, settings):
+                found = self._shared(terrain, nodes, settings)
+            else:
+                found = self._blank(terrain, len(lon), settings)
+            for piece in parallel.slices(len(lon), BLOCK**2):
+                rows = piece.start + np.flatnonzero(np.isnan(found.values[piece, 0]))
+                if len(rows):
+                    found.put(rows, self._one_by_one(terrain, lon[rows], lat[rows], settings))
         planes = np.array(list(field_columns(self.request, lat, found).values()), np.float32)
         coverage = np.where(found.solved, found.coverage, np.nan).astype(np.float32)
         shape = nodes.shape

@@ -29,3 +29,18 @@ def harmonic_corrections(
         mass += step * (in_reference - in_terrain)
         moment += step * (in_reference**2 - in_terrain**2) / 2
     return -4 * np.pi * G * np.array([mass, moment])
+
+
+def reference_columns(
+    reference_height: np.ndarray,
+    tops: tuple[Sequence[np.ndarray], Sequence[np.ndarray]],
+    densities: Sequence[Values],
+    height: np.ndarray,
+) -> np.ndarray:
+    """The reference's height, δg and δV, as [station, value]. NaN where there is no reference.
+
+    ``tops`` are those of the reference and those of the terrain.
+    """
+    found = np.column_stack([reference_height, *harmonic_corrections(*tops, densities, height)])
+    found[np.isnan(reference_height)] = np.nan
+    return found

@@ -14,7 +14,7 @@ from tcgrid.base.units import show_length
 from tcgrid.forward import engine
 from tcgrid.forward.coverage import surroundings
 from tcgrid.forward.fields import walk
-from tcgrid.forward.fields.harmonic import harmonic_corrections
+from tcgrid.forward.fields.harmonic import reference_columns
 from tcgrid.forward.fields.levels import COMPONENTS, NN
 from tcgrid.forward.fields.zones import LEAST_CLEARANCE, Limits, whole_field
 from tcgrid.forward.job import Job
@@ -60,7 +60,7 @@ class Masses:
         """From how many times its size away ``solve`` may open a block."""
         return walk.tolerances(self.request, settings).reach
 
-    def _reference_tops(self, job: Job) -> list[np.ndarray]:
+    def reference_tops(self, job: Job) -> list[np.ndarray]:
         """The reference's tops at the stations; none if there is no reference."""
         if not self.reference:
             return []
@@ -81,7 +81,7 @@ class Masses:
 
     def __call__(self, job: Job) -> list[Body]:
         """What is summed near the stations: each surface beyond its level under the station."""
-        return self._beyond_levels(job, list(job.sites.bases.T), self._reference_tops(job))
+        return self._beyond_levels(job, list(job.sites.bases.T), self.reference_tops(job))
 
     def beyond(self, job: Job, tops: Sequence[np.ndarray]) -> list[Body]:
         """What is summed far from the stations. Residual terrain starts from sea level."""
@@ -94,29 +94,30 @@ class Masses:
         sites = job.sites
         if not self.reference:
             return level_bodies(sites.own_bases.T, job.densities()), sites.own_height
-        theirs = self._reference_tops(job)
+        theirs = self.reference_tops(job)
         return layers_between(theirs, sites.bases.T, job.densities()), sites.height
 
     def _clearance(self, job: Job) -> np.ndarray:
         """Each station's distance from the nearest jump in density above or below it."""
         sites = job.sites
         # Rock counts from sea level, so that is a surface too, unless a reference takes it out.
-        others = self._reference_tops(job) or [0 * sites.height]
+        others = self.reference_tops(job) or [0 * sites.height]
         return np.abs(np.array([*sites.bases.T, *others]) - sites.height).min(axis=0)
 
     def _of_reference(self, job: Job) -> np.ndarray:
         """The reference's height and the two harmonic corrections, as [station, value]."""
         sites = job.sites
-        found = np.full((3, len(sites)), np.nan)
-        if self.reference:
-            found[0] = self.reference.surface.owners(sites.lon, sites.lat)[0]
-            found[1:] = harmonic_corrections(
-                self._reference_tops(job), list(sites.bases.T), job.densities(), sites.height
-            )
-            if job.edges[0] > 0:  # the inner radius leaves out all the mass above the station
-                found[1:] = 0
-            found[1:, np.isnan(found[0])] = np.nan
-        return found.T
+        if not self.reference:
+            return np.full((len(sites), 3), np.nan)
+        found = reference_columns(
+            self.reference.surface.owners(sites.lon, sites.lat)[0],
+            (self.reference_tops(job), list(sites.bases.T)),
+            job.densities(),
+            sites.height,
+        )
+        if job.edges[0] > 0:  # the inner radius leaves out all the mass above the station
+            found[np.isfinite(found[:, 0]), 1:] = 0
+        return found
 
     def solve(self, rows: np.ndarray, job: Job) -> Part:
         started, sites, settings = time.perf_counter(), job.sites, job.settings

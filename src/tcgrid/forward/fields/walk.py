@@ -15,7 +15,7 @@ from tcgrid.base import geodesy
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
 from tcgrid.forward.batching import batches
 from tcgrid.forward.fields.levels import COMPONENTS
-from tcgrid.forward.job import Job
+from tcgrid.forward.job import Job, Zone
 from tcgrid.forward.methods import adaptive
 from tcgrid.forward.quantity import UPWARD
 from tcgrid.kernels.field import context as sums
@@ -79,7 +79,7 @@ def _integrate(
     def adder(pyramid: Pyramid) -> Callable[[slice], None]:
         tree = pyramid.tree(job.sheets.index(relief.sheet), job.rock_sheet(relief))
         grid = adaptive.kernel_grid(job, relief, pyramid)
-        field = FieldSum(tree, grid, strictness, limits.reach)
+        field = FieldSum(tree, grid, strictness, limits.reach, job.sums_near(pyramid), Zone.REST in job.zone)
         return lambda rows: field.add(stations[rows], out[rows])
 
     adaptive.over_grids(job, stations, adder, _CHUNK)

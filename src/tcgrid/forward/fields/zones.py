@@ -26,7 +26,7 @@ from tcgrid.forward.coverage import gap_of
 from tcgrid.forward.fields import walk
 from tcgrid.forward.fields.ellipsoid import levels_on_earth
 from tcgrid.forward.fields.levels import COMPONENTS, D, V
-from tcgrid.forward.job import FixedBodies, Job
+from tcgrid.forward.job import FixedBodies, Job, Zone
 from tcgrid.model.body import Body, layers_between
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
@@ -111,7 +111,8 @@ def _missed_by_sum(
 ) -> np.ndarray:
     """The closed form of level bodies minus their sum, which ends where the DEMs do."""
     inner = np.minimum(inner, outer)
-    summed = _summed(_between(job, 0.0, outer, FixedBodies(bodies)), limits, inner)
+    whole = replace(_between(job, 0.0, outer, FixedBodies(bodies)), zone=Zone.ALL)
+    summed = _summed(whole, limits, inner)
     return _closed_form(job, bodies, job.sites.height, inner, outer) - summed.values
 
 
@@ -169,12 +170,13 @@ def _of_distant_circle(job: Job, potential: np.ndarray, radius: float) -> np.nda
 def _regional(job: Job, masses: Divisible, limits: Limits) -> walk.FieldSums:
     """The field out to the standard radius or less, from the levels under the stations."""
     (inner, outer), (values, area) = job.edges, _summed(job, limits)
-    values += _closed_form(job, *masses.level_bodies(job), inner, outer)
-    if masses.is_residual:  # it is zero on average, and wherever there is no DEM
-        start = np.minimum(
-            gap_of(job) / 2, job.sites.cell if has_large_cells(job.terrain) else np.inf
-        )
-        if (rows := start < outer).any():
+    levels, height = masses.level_bodies(job)
+    values += _closed_form(job, levels, height, inner, outer)
+    if masses.is_residual and levels:  # it is zero on average, and wherever there is no DEM
+        # The level bodies are summed from one cell out. Farther out, the circle would cut columns.
+        gap = gap_of(job)
+        start = np.minimum(gap / 2, job.sites.cell)
+        if (rows := (start < outer) & ((gap < np.inf) | has_large_cells(job.terrain))).any():
             start = np.maximum(start[rows], max(inner, LEAST_CLEARANCE))
             job = job.only(rows)
             bodies = masses.level_bodies(job)[0]

@@ -1,1 +1,1 @@
-"""Corrections at the nodes of a grid, where neighbouring nodes share most of the work."""
+"""Corrections and fields at the nodes of a grid, where neighbouring nodes share most of the work."""

@@ -18,7 +18,7 @@ def _controls(count: int, spacing: int) -> np.ndarray:
     return np.unique([0, spacing // 2, *even, count - 1 - spacing // 2, count - 1]).astype(int)
 
 
-def _interpolation(controls: np.ndarray, count: int, points: int = _POINTS) -> np.ndarray:
+def interpolation(controls: np.ndarray, count: int, points: int = _POINTS) -> np.ndarray:
     """The matrix that takes values at control nodes to every node, by the polynomial through the
     nearest few."""
     nodes, matrix, points = (
@@ -44,7 +44,6 @@ def _levels(
     count: int,
     datum: float,
     cell: float,
-    sea: bool,
 ) -> np.ndarray:
     """Chebyshev heights for each control node, over the range of the ground that it helps to
     interpolate."""
@@ -62,7 +61,7 @@ def _levels(
     bounds = parallel.each(bound, (np.fmin, np.fmax))
     half = np.maximum((bounds[1] - bounds[0]) / 2, cell / 4)
     middle = (bounds[0] + bounds[1]) / 2
-    return (np.maximum(middle, half) if sea else middle)[..., None] + half[..., None] * np.cos(
+    return middle[..., None] + half[..., None] * np.cos(
         np.pi * (np.arange(count) + 0.5) / count
     )
 
@@ -113,7 +112,7 @@ class Controls(NamedTuple):
         """How much the interpolation halfway between controls changes if it uses fewer of them."""
         rows, columns = self._halfway()
         down, across = (
-            _interpolation(each, len(matrix), _POINTS - 2)
+            interpolation(each, len(matrix), _POINTS - 2)
             for each, matrix in zip(self.nodes, self.matrices, strict=True)
         )
         usual = self.matrices[0][rows] @ values @ self.matrices[1][columns].T
@@ -137,7 +136,7 @@ class Controls(NamedTuple):
 
 
 def controls_for(
-    ground: np.ndarray, spacing: np.ndarray, count: int, cell: float, sea: bool
+    ground: np.ndarray, spacing: np.ndarray, count: int, cell: float
 ) -> Controls:
     """So many rows and columns apart, with ``count`` heights each. The ground is NaN where nothing
     is wanted."""
@@ -145,7 +144,7 @@ def controls_for(
     rows, columns = (
         _controls(size, round(step)) for size, step in zip(ground.shape, spacing, strict=True)
     )
-    matrices = _interpolation(rows, ground.shape[0]), _interpolation(columns, ground.shape[1])
+    matrices = interpolation(rows, ground.shape[0]), interpolation(columns, ground.shape[1])
     return Controls(
-        (rows, columns), matrices, _levels(ground, matrices, count, datum, cell, sea), datum
+        (rows, columns), matrices, _levels(ground, matrices, count, datum, cell), datum
     )

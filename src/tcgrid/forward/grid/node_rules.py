@@ -18,7 +18,7 @@ _COLUMNS_FROM = 3.0  # cells
 
 class Fade(NamedTuple):
     """A share that falls from 1 to 0 as the integral of a Kaiser window, whose spectrum is the
-    narrowest for its width. Its figures are empirical; workflows/grid.py checks every block."""
+    narrowest for its width. Its figures are empirical; checking.py checks every block."""
 
     start: float  # in cells
     end: float
@@ -50,6 +50,14 @@ EFFORTS = (
     Effort(48, 3, Fade(4, 16, 8, 1.4), 7, 5, (4, 3, 3), (5, 6)),
     Effort(48, 2, Fade(6, 24, 12, 1.3), 4, 6, (6, 4, 4), (6, 8)),
 )
+# The horizontal attraction is of the first order in the relief, and so needs more.
+FIELD_EFFORTS = (
+    Effort(128, 4, Fade(4, 16, 8, 1.4), 14, 5, (4, 3, 3), (4, 5)),
+    Effort(64, 3, Fade(6, 24, 12, 1.3), 7, 6, (6, 4, 4), (6, 8)),
+)
+# Off the ground, the integrand changes its form at a distance that may be far under a cell. The
+# points in the node's own cells then crowd towards it: so many up to each share of the way out.
+_OFF_GROUND = (0.025, 2), (0.2, 3), (1.0, 4)
 _TO_CONTROLS = Fade(0.25, 1.0, 12, 1.3)  # in reaches
 _SLIGHT = 3e-4  # a share of the outermost stencil that is left to the control nodes
 _NEAR_CELLS, _MIDDLE_CELLS = 1.05, 2.5  # the gaps within which a cell is near, and is not far
@@ -83,17 +91,24 @@ def _table(points: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.vstack([points, np.ones((16, 3))]).T, np.float32)
 
 
+@functools.cache
 def _gauss(count: int) -> list[tuple[float, float]]:
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return list(zip((nodes + 1) / 2, weights / 2, strict=True))
 
 
 @functools.lru_cache(maxsize=16)
-def surface_rule(metric: Metric, effort: Effort) -> tuple[np.ndarray, np.ndarray]:
-    """The quadrature of the near surface, and where each run of points with the same place in their
-    cells starts."""
+def surface_rule(metric: Metric, effort: Effort, off_ground: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The quadrature of the near surface: its points, and their groups as the kernels take them."""
     rows, columns = np.ceil(metric.nodes(1.02 * SURFACE_REACH)).astype(int).tolist()
     outwards, across, *rules = (_gauss(count) for count in (*effort.own, *effort.gauss))
+    if off_ground:
+        starts = [0.0, *(end for end, _ in _OFF_GROUND)]
+        outwards = [
+            (start + (end - start) * node, (end - start) * weight)
+            for start, (end, count) in zip(starts, _OFF_GROUND, strict=False)
+            for node, weight in _gauss(count)
+        ]
     uses: dict[tuple[float, float], list[tuple[float, float, float]]] = {}
     for i in range(-rows, rows):
         for j in range(-columns, columns):
@@ -109,7 +124,27 @@ def surface_rule(metric: Metric, effort: Effort) -> tuple[np.ndarray, np.ndarray
             for u, v, weight in points:
                 if metric.distance(i + v, j + u) < 1.02 * SURFACE_REACH:
                     uses.setdefault((u, v), []).append((i + v, j + u, weight))
-    return _table(np.concatenate(list(uses.values()))), np.cumsum([0, *map(len, uses.values())])
+    table, groups, start = _table(np.concatenate(list(uses.values()))), [], 0
+    for count in map(len, uses.values()):
+        row, column = np.floor(table[:2, start : start + count])
+        groups.append([start, count, row.min(), row.max(), column.min(), column.max()])
+        start += count
+    return table, np.array(groups, np.int64)
+
+
+def level_layer(thickness: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    """The upward attraction of the near surface's share of a level layer, for a unit of Gρ.
+
+    The layer starts at the station. A disc of radius r gives 2π (r + |t| - √(r² + t²)), and the
+    share is a mean of discs from 3 to 6 cells, with the weight 30 x² (1 - x)² (eq. 2).
+    """
+    size = np.abs(thickness)
+    total = np.zeros(size.shape)
+    for x, weight in _gauss(5):
+        radius = _COLUMNS_FROM * (1 + x) * cell
+        disc = radius + size - np.sqrt(radius * radius + size * size)
+        total += weight * 30 * (x * (1 - x)) ** 2 * disc
+    return 2 * np.pi * total
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,37 +1,38 @@
 """The adaptive method at every node of a block of a DEM, with neighbours sharing their far terrain.
 
-The terrain within up to a hundred cells is summed at each node by fixed stencils. What is left
-changes slowly with place and with height, so it is found on the pyramid at a few control nodes,
-each at a few heights, and interpolated. Nodes that this cannot serve are left as NaN, for the
-ordinary method.
+    result = near surface + close columns + the rest
+
+The first two lie within up to a hundred cells, and are summed at each node by fixed stencils. The
+rest changes slowly with place and with height, apart from the ripples of rim.py. So it is found on
+the pyramid at a few control nodes, each at a few heights, and interpolated.
+
+Where the stencil of the near surface would fail, as on a cliff, that part is summed as for a
+station. Nodes that cannot be computed here at all are left as NaN, for the ordinary method.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tcgrid.base import geodesy, parallel
-from tcgrid.forward.batching import batches, spatial_order
-from tcgrid.forward.coverage import surroundings
+from tcgrid.base import parallel
 from tcgrid.forward.grid import stencils
 from tcgrid.forward.grid.control_nodes import Controls, controls_for, largest_of
-from tcgrid.forward.grid.node_rules import EFFORTS, SURFACE_REACH, Effort, metric_at
-from tcgrid.forward.job import Job
-from tcgrid.forward.methods import adaptive
-from tcgrid.forward.sites import Sites
-from tcgrid.kernels.formulas.geodesy import earth_centred
-from tcgrid.model.settings import Settings
+from tcgrid.forward.grid.node_rules import SURFACE_REACH, Effort, metric_at
+from tcgrid.forward.grid.quantity import Quantity
+from tcgrid.forward.grid.rim import Rim, rim_of
+from tcgrid.forward.grid.stencils import CloseTerrain, Ground, Parcel
+from tcgrid.kernels.pyramid.layout import PAGE
 from tcgrid.model.terrain.lattice import Window
 from tcgrid.model.terrain.surface import page_window
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
-_STEEPEST = 1.5  # the stencil's fixed points do not serve steeper ground
-_NEAR_AREA = 64.6  # square cells: the integral of the surface's share, 144π/7
+_STEEPEST = 1.5  # on steeper ground, the stencil's fixed points are too few
 _OVERSHOOT = 0.3  # of the local range of heights; the bicubic surface passes it by at most 0.28
 _SUSPECTS = 60  # of each kind
 _KINK = 3e-5  # of the circle's area; a smooth coverage is interpolated with less doubt than this
 _LARGE_CELL = 150.0  # metres
 _SEAM = 24  # nodes over which one DEM may give way to another
+_MOST_LEFT_OUT = 0.7  # of the nodes of a block
 _LEAST_RADIUS = 5 / 3  # times the stencils' reach
 
 
@@ -43,14 +44,15 @@ class Stripe(NamedTuple):
 
 
 class Shared(NamedTuple):
-    tc: np.ndarray  # NaN at the nodes that are not served
+    values: np.ndarray  # [component, row, column]; NaN at the nodes that are left out
     coverage: np.ndarray
-    suspects: np.ndarray  # the flat indices of the served nodes that are likeliest to be off
+    suspects: np.ndarray  # the flat indices of the nodes that are likeliest to be off
     stripes: list[Stripe]
 
 
-def efforts(terrain: TerrainModel, window: Window, settings: Settings) -> list[Effort]:
-    """Those that may serve a window, the least first."""
+def efforts(quantity: Quantity, window: Window) -> list[Effort]:
+    """Those that may be enough for a window, the least first."""
+    terrain, settings, tried = quantity.terrain, quantity.settings, quantity.efforts
     layers, lattice = terrain.layers, terrain.surface.lattice
     if (
         layers.surfaces
@@ -69,10 +71,10 @@ def efforts(terrain: TerrainModel, window: Window, settings: Settings) -> list[E
     )
     if sides.max() >= min(1000, 2.5 * sides.min()) or along_rows >= 3e-4:
         return []
-    reach = EFFORTS[0].reach
+    reach = tried[0].reach
     # The least effort would leave many nodes by a seam unserved, and seldom serves large cells.
     by_seam = _has_seams(terrain) and np.isnan(_heights(terrain, window.grown(reach, reach)).min())
-    tried = EFFORTS[1:] if by_seam or sides.max() > _LARGE_CELL else EFFORTS
+    tried = tried[1:] if by_seam or sides.max() > _LARGE_CELL else tried
     return [each for each in tried if _LEAST_RADIUS * each.reach * sides.max() < settings.radius]
 
 
@@ -85,59 +87,14 @@ def _heights(terrain: TerrainModel, window: Window) -> np.ndarray:
     held = window.overlap(surface.lattice.window) or window
     keys = [
         (i, j)
-        for i in range(held.top // 256, -(-held.bottom // 256))
-        for j in range(held.left // 256, -(-held.right // 256))
+        for i in range(held.top // PAGE, -(-held.bottom // PAGE))
+        for j in range(held.left // PAGE, -(-held.right // PAGE))
     ]
     for pages in parallel.stream(lambda unit: surface.pages(unit, True), surface.units(keys)):
         for key, nodes in pages.items():
             if part := page_window(key).overlap(window):
                 heights[part.within(window)] = nodes.heights[part.within(page_window(key))]
     return heights
-
-
-def _from_pyramid(
-    terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray, levels: np.ndarray, settings: Settings
-) -> tuple[np.ndarray, np.ndarray]:
-    """All but the finest grid's near surface, in mGal, at each place and level; and each place's
-    coverage."""
-    limits = adaptive.accuracy(settings.tolerance, settings.density)._replace(columns_only=True)
-    order = spatial_order(lon, lat)
-    values, coverage = np.empty(levels.shape), np.empty(len(lon))
-    pyramids, positions, count = (
-        terrain.material_pyramids(settings.density),
-        earth_centred(lon, lat),
-        levels.shape[1],
-    )
-    cell, earth = terrain.surface.lattice.longer_side(lon, lat), geodesy.local_radius(lat)
-    for batch, load in batches(
-        terrain,
-        pyramids,
-        len(terrain.layers.sheets),
-        positions[order],
-        settings.radius,
-        limits.reach,
-        settings,
-    ):
-        load()
-        places = order[batch]
-        rows, height = np.repeat(places, count), levels[places].ravel()
-        tops = np.repeat(height[:, None], len(terrain.layers.names), axis=1)
-        sites = Sites(
-            lon=lon[rows], lat=lat[rows], position=positions[rows], earth_radius=earth[rows],
-            height=height, dem_height=height, footing=height, cell=cell[rows], surfaces=tops,
-            bases=tops, bump_radius=0 * height, density=0 * height + settings.density,
-            measured=np.full(len(rows), None), mark=height, own_height=height,
-            own_bases=tops, share=0 * height, doubt=0 * height, set_aside=0 * height,
-            mismatched=np.zeros(len(rows), bool), platform=np.zeros(len(rows), np.int8),
-        )  # fmt: skip
-        job = Job(terrain, sites, settings, np.array([0, settings.radius]))
-        rings, area, *_ = adaptive.sums(job, limits)
-        values[places] = rings.reshape(-1, count)
-        near_area = _NEAR_AREA * cell[places] ** 2
-        coverage[places] = surroundings(
-            job.only(slice(None, None, count)), area[::count] + near_area
-        )[0]
-    return values, coverage
 
 
 def _within(marked: np.ndarray, nodes: np.ndarray) -> np.ndarray:
@@ -153,41 +110,38 @@ def _within(marked: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     return marked
 
 
-def _unserved(heights: np.ndarray, sides: np.ndarray, near: np.ndarray, sea: bool) -> np.ndarray:
-    """Nodes whose near surface has a gap, a cliff or a coast. It is sound away from the rim."""
+def _is_awkward(ground: Ground, within: tuple[slice, slice], parcel: Parcel) -> np.ndarray:
+    """The nodes whose near surface has a gap, a cliff or a coast. It is right away from the rim."""
+    heights = ground.heights[within]
     awkward, steep = np.isnan(heights), np.zeros(heights.shape, bool)
-    down, across = heights[2:, 1:-1] - heights[:-2, 1:-1], heights[1:-1, 2:] - heights[1:-1, :-2]
-    down *= 0.5 / float(sides[1])
-    across *= 0.5 / float(sides[0])
+    across_side, down_side = parcel.sides.min(axis=1).tolist()
+    down = (heights[2:, 1:-1] - heights[:-2, 1:-1]) * (0.5 / down_side)
+    across = (heights[1:-1, 2:] - heights[1:-1, :-2]) * (0.5 / across_side)
     steep[1:-1, 1:-1] = down * down + across * across > _STEEPEST**2
     lowest, highest = np.fmin.reduce(heights, axis=None), np.fmax.reduce(heights, axis=None)
-    if sea and lowest < _OVERSHOOT * (highest - lowest):
+    if ground.sea and lowest < _OVERSHOOT * (highest - lowest):
         low = high = heights
         for _ in range(4):
             low, high = np.minimum(low[1:], low[:-1]), np.maximum(high[1:], high[:-1])
             low, high = np.minimum(low[:, 1:], low[:, :-1]), np.maximum(high[:, 1:], high[:, :-1])
-        # The bicubic surface may dip below sea level.
-        awkward[2:-2, 2:-2] |= low < _OVERSHOOT * (high - low)
-    return _within(awkward, near + 2) | steep
+        # The bicubic surface may cross sea level.
+        overshoot = _OVERSHOOT * (high - low)
+        awkward[2:-2, 2:-2] |= (low < overshoot) & (high > -overshoot)
+    return _within(awkward, parcel.metric.nodes(1.02 * SURFACE_REACH) + 2) | steep
 
 
-def _served_ground(
-    terrain: TerrainModel, parcel: stencils.Parcel, sides: np.ndarray, effort: Effort
-) -> np.ndarray:
-    """The window's heights, and NaN at the nodes that the stencils cannot serve."""
-    ground, near = parcel.heights[parcel.inner].copy(), parcel.metric.nodes(1.02 * SURFACE_REACH)
-    rim = int(near.max()) + 6
+def _awkward_nodes(parcel: Parcel, grounds: list[Ground]) -> np.ndarray:
+    """The nodes of the window at which the stencil of the near surface cannot be used."""
+    awkward = np.zeros(parcel.window.shape, bool)
+    rim = int(parcel.metric.nodes(1.02 * SURFACE_REACH).max()) + 6
 
     def mark(rows: slice) -> None:
-        band = parcel.around(Window(rows.start, rows.stop, 0, ground.shape[1]), rim)
-        unserved = _unserved(band, sides, near, terrain.layers.sea)
-        ground[rows][unserved[rim:-rim, rim:-rim]] = np.nan
+        band = parcel.around(Window(rows.start, rows.stop, 0, awkward.shape[1]), rim, rim)
+        for ground in grounds:
+            awkward[rows] |= _is_awkward(ground, band, parcel)[rim:-rim, rim:-rim]
 
-    parallel.share(mark, parallel.slices(len(ground), 128))
-    if _has_seams(terrain):
-        reach = parcel.metric.nodes(effort.reach) + _SEAM
-        ground[_within(np.isnan(parcel.heights), reach)[parcel.inner]] = np.nan
-    return ground
+    parallel.share(mark, parallel.slices(len(awkward), 128))
+    return awkward
 
 
 def _roughest(ground: np.ndarray, count: int) -> np.ndarray:
@@ -221,41 +175,86 @@ def _stripes(controls: Controls, coverage: np.ndarray, ground: np.ndarray) -> li
     return stripes
 
 
-def block(terrain: TerrainModel, window: Window, settings: Settings, effort: Effort) -> Shared:
-    """At the nodes of a window of the finest DEM."""
-    lattice, sea = terrain.surface.lattice, terrain.layers.sea
-    middle = (window.left + window.right) / 2
-    sides = lattice.sides(np.full(2, middle), np.array([window.top, window.bottom - 1.0]))
-    metric = metric_at(lattice, middle, (window.top + window.bottom) / 2)
+def _rim(quantity: Quantity, parcel: Parcel, datum: float, is_covered: bool) -> Rim:
+    terrain, radius = quantity.terrain, quantity.settings.radius
+    factor = quantity.rim_factor(radius / parcel.sides.max(), is_covered)
+    if not factor:
+        return Rim({}, datum)
+
+    def grounds_on(window: Window) -> list[Ground]:
+        heights = _heights(terrain, window)
+        if _has_seams(terrain):
+            row, column = np.nonzero(np.isnan(heights))
+            places = parcel.lattice.lonlat(column + window.left, row + window.top)
+            heights[row, column] = terrain.heights(*places)
+        return quantity.grounds(window, heights)
+
+    return rim_of(parcel, grounds_on, radius, datum, factor, quantity.kernels.COMPONENTS)
+
+
+def _close_sums(
+    quantity: Quantity, parcel: Parcel, grounds: list[Ground], wanted: np.ndarray, close: CloseTerrain
+) -> np.ndarray:
+    """The near surface and the close columns, at the wanted nodes of the window."""
+    for ground in grounds:
+        close.add(ground)
+    row, column = np.nonzero(_awkward_nodes(parcel, grounds) & wanted)
+    if len(row):
+        height = parcel.stations[parcel.inner][row, column].astype(float)
+        nodes = column + parcel.window.left, row + parcel.window.top
+        close.surface[:, row, column] = quantity.near_surface(*nodes, height)
+    return close.surface + close.at_nodes
+
+
+def block(quantity: Quantity, window: Window, effort: Effort) -> Shared | None:
+    """At the nodes of a window of the finest DEM. None if too few of them can be computed here."""
+    terrain, lattice = quantity.terrain, quantity.terrain.surface.lattice
+    metric = metric_at(lattice, (window.left + window.right) / 2, (window.top + window.bottom) / 2)
     halo = stencils.halo_for(metric, effort)
     heights = _heights(terrain, window.grown(*halo))
-    parcel = stencils.Parcel(lattice, window, heights, halo, metric, settings.flat_earth)
-    ground = _served_ground(terrain, parcel, sides.min(axis=1), effort)
-    if np.count_nonzero(np.isnan(ground)) > 0.7 * ground.size:
-        return Shared(ground * np.nan, ground * np.nan, np.zeros(0, int), [])
+    flat_earth = quantity.settings.flat_earth
+    parcel = Parcel(lattice, window, quantity.stations(heights), halo, metric, flat_earth)
+    stations = parcel.stations[parcel.inner].copy()
+    if _has_seams(terrain):
+        by_seam = _within(np.isnan(heights), metric.nodes(effort.reach) + _SEAM)
+        stations[by_seam[parcel.inner]] = np.nan
+    if np.count_nonzero(np.isnan(stations)) > _MOST_LEFT_OUT * stations.size:
+        return None
 
-    controls = controls_for(ground, metric.nodes(effort.spacing), effort.levels, sides.max(), sea)
-    rows, columns = controls.nodes
-    lon, lat = lattice.lonlat(window.left + columns[None, :], window.top + rows[:, None])
-    rest, coverage = _from_pyramid(
-        terrain, lon.ravel(), lat.ravel(), controls.levels.reshape(-1, effort.levels), settings
+    # 1. The close terrain, at every node.
+    controls = controls_for(stations, metric.nodes(effort.spacing), effort.levels, parcel.sides.max())
+    close = CloseTerrain(quantity.kernels, parcel, controls, effort)
+    grounds = quantity.grounds(window.grown(*halo), heights)
+    sums = _close_sums(quantity, parcel, grounds, np.isfinite(stations), close)
+
+    # 2. The smooth part, at the control nodes.
+    row, column = np.meshgrid(*controls.nodes, indexing="ij")
+    rest, at_controls = quantity.all_but_surface(
+        column.ravel() + window.left, row.ravel() + window.top, controls.levels.reshape(row.size, -1)
     )
-    water = settings.water_density if sea and np.fmin.reduce(heights, axis=None) < 0 else 0.0
-    close, at_controls = stencils.close_terrain(parcel, settings.density, water, controls, effort)
-    found = np.empty((2, *window.shape), np.float32)
+    at_controls = at_controls.reshape(row.shape)
+    smooth = rest.reshape(close.at_controls.shape) - close.at_controls
+    rim = _rim(quantity, parcel, controls.datum, bool((at_controls == 1).all()))
+    rim.add(smooth, (row[..., None], column[..., None]), controls.levels, -1)
+
+    # 3. The smooth part and its ripples, at every node.
+    coverage = np.ones(window.shape, np.float32)
     with parallel.serial_algebra():
-        polynomials = controls.polynomials(rest.reshape(at_controls.shape) - at_controls)
-        along_rows = polynomials @ controls.matrices[1].T
-        lacking = (1 - coverage.reshape(lon.shape)) @ controls.matrices[1].T
+        polynomials = [controls.polynomials(each) for each in smooth]
+        along_rows = [each @ controls.matrices[1].T for each in polynomials]
+        lacking = (1 - at_controls) @ controls.matrices[1].T
 
         def finish(rows: slice) -> None:
-            found[0, rows] = close[rows] + controls.on_ground(along_rows, rows, ground[rows])
-            found[1, rows] = (
-                np.clip(1 - controls.matrices[0][rows] @ lacking, 0, 1) if lacking.any() else 1
-            )
+            sums[:, rows] += [controls.on_ground(each, rows, stations[rows]) for each in along_rows]
+            rim.add(sums[:, rows], (rows,), stations[rows])
+            if lacking.any():
+                coverage[rows] = np.clip(1 - controls.matrices[0][rows] @ lacking, 0, 1)
 
-        parallel.share(finish, parallel.slices(len(ground), 32))
-        doubtful = controls.least_sure(polynomials, ground, _SUSPECTS)
-        stripes = _stripes(controls, coverage.reshape(lon.shape), ground)
-    suspects = np.concatenate([doubtful, _roughest(ground, _SUSPECTS)])
-    return Shared(found[0], found[1], suspects, stripes)
+        parallel.share(finish, parallel.slices(len(stations), 32))
+        count = _SUSPECTS // len(polynomials)
+        suspects = [controls.least_sure(each, stations, count) for each in polynomials]
+        stripes = [] if rim.terms else _stripes(controls, at_controls, stations)
+        heights = heights[parcel.inner]
+        values = quantity.finished(sums, window, heights, coverage)
+    suspects.append(_roughest(heights, _SUSPECTS))
+    return Shared(values, coverage, np.concatenate(suspects), stripes)

@@ -3,26 +3,30 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
 from tcgrid.base import parallel
-from tcgrid.base.constants import MGAL, G
 from tcgrid.forward.grid.control_nodes import Controls
 from tcgrid.forward.grid.node_rules import (
     SURFACE_REACH,
     Effort,
     Metric,
     column_rules,
+    level_layer,
     row_geometry,
     surface_rule,
 )
-from tcgrid.kernels.correction import grid
-from tcgrid.kernels.surface import mean_planes
+from tcgrid.kernels.runtime.arrays import aligned_scratch
+from tcgrid.kernels.runtime.vector_type import WIDTH
+from tcgrid.kernels.surface import mean_planes, stencil
+from tcgrid.kernels.surface.stencil import RUN
 from tcgrid.model.terrain.lattice import Lattice, Window
 
 _BAND, BREADTH = 32, 512  # rows and columns of one piece of work
-_PLAIN_CELL = 120  # metres; under this, the stencils leave out the curvature's term in t³
+_PLAIN_CELL = 120  # metres; under this, the correction leaves out the curvature's term in t³
 _OVERRUN = 48  # columns that a vector may read past the end of a row
 
 
@@ -33,13 +37,37 @@ def halo_for(metric: Metric, effort: Effort) -> tuple[int, int]:
     return rows, columns + _OVERRUN
 
 
+class Ground(NamedTuple):
+    """The top of some rock on a window. Below sea level, water of the density ``sea`` lies on it.
+
+    The densities of a reference are negative.
+    """
+
+    heights: np.ndarray
+    rock: float
+    sea: float
+
+
+class _Piece(NamedTuple):
+    window: Window  # within the parcel's
+    rows: np.ndarray  # their geometry
+
+    @property
+    def has_small_cells(self) -> bool:
+        return bool(self.rows[:, stencil.CELL].max() < _PLAIN_CELL)
+
+    @property
+    def runs(self) -> int:
+        return -(-self.window.shape[1] // RUN)
+
+
 @dataclass(frozen=True)
 class Parcel:
-    """A window of a lattice, with its heights and those of a halo."""
+    """A window of a lattice. Its arrays of heights also cover a halo."""
 
     lattice: Lattice
     window: Window
-    heights: np.ndarray
+    stations: np.ndarray  # their heights
     halo: tuple[int, int]
     metric: Metric
     flat_earth: bool
@@ -48,39 +76,28 @@ class Parcel:
     def inner(self) -> tuple[slice, slice]:
         return slice(self.halo[0], -self.halo[0]), slice(self.halo[1], -self.halo[1])
 
-    def around(self, piece: Window, rows: int, columns: int | None = None) -> np.ndarray:
-        """The heights of a part of the window, and of so many more nodes each way."""
-        top, bottom, left, right = piece.moved(*self.halo).grown(rows, columns or rows)
-        return self.heights[top:bottom, left:right]
+    @cached_property
+    def sides(self) -> np.ndarray:
+        """The sides of a cell in metres, as [across or down, first or last row]."""
+        top, bottom, left, right = self.window
+        return self.lattice.sides(np.full(2, (left + right) / 2), np.array([top, bottom - 1.0]))
+
+    def around(self, piece: Window, rows: int = 0, columns: int = 0) -> tuple[slice, slice]:
+        """The slices for a part of the window, and for so many more nodes each way."""
+        top, bottom, left, right = piece.moved(*self.halo).grown(rows, columns)
+        return slice(top, bottom), slice(left, right)
 
     @cached_property
-    def pieces(self) -> list["_Piece"]:
-        whole, found = not np.isnan(self.heights.min()), []
+    def pieces(self) -> list[_Piece]:
+        found = []
         for columns in parallel.slices(self.window.shape[1], BREADTH):
             middle = self.window.left + (columns.start + columns.stop) / 2
             all_rows = np.arange(self.window.top, self.window.bottom, 1.0)
             table = row_geometry(self.lattice, middle, all_rows, self.flat_earth)
             for rows in parallel.slices(len(table), _BAND):
                 part = Window(rows.start, rows.stop, columns.start, columns.stop)
-                plain = table[rows, grid.CELL].max() < _PLAIN_CELL and (
-                    whole or not np.isnan(self.around(part, *self.halo).min())
-                )
-                found.append(_Piece(part, table[rows], bool(plain)))
+                found.append(_Piece(part, table[rows]))
         return found
-
-
-@dataclass(frozen=True)
-class _Piece:
-    window: Window  # within the parcel's
-    rows: np.ndarray  # their geometry
-    plain: bool
-
-    def blank(self) -> np.ndarray:
-        return np.zeros((len(self.rows), -(-self.window.shape[1] // 32) * 32), np.float32)
-
-    def add(self, sums: np.ndarray, density: float, close: np.ndarray) -> None:
-        top, bottom, left, right = self.window
-        close[top:bottom, left:right] += G * MGAL * density * sums[:, : right - left]
 
 
 def _widen(planes: np.ndarray, step: int, out: np.ndarray) -> None:
@@ -92,24 +109,10 @@ def _widen(planes: np.ndarray, step: int, out: np.ndarray) -> None:
     )
 
 
-def _add_surface(parcel: Parcel, effort: Effort, density: float, close: np.ndarray) -> None:
-    rule, rim = (
-        surface_rule(parcel.metric, effort),
-        int(parcel.metric.nodes(SURFACE_REACH).max()) + 4,
-    )
-
-    def add(piece: _Piece) -> None:
-        sums, (top, bottom, left, _) = piece.blank(), piece.window
-        heights = parcel.around(Window(top, bottom, left, left + sums.shape[1] + 16), rim).copy()
-        grid.sum_surface(heights, rim, piece.rows, *rule, piece.plain, sums)
-        piece.add(sums, density, close)
-
-    parallel.share(add, parcel.pieces)
-
-
 def _planes(parcel: Parcel, heights: np.ndarray, strides: int) -> Iterator[np.ndarray]:
     """The planes of mean_planes.py for each stride in turn. Each overwrites the one before."""
-    count = 2 if all(piece.plain for piece in parcel.pieces) else 4
+    all_plain = all(piece.has_small_cells for piece in parcel.pieces)
+    count = 2 if all_plain and not np.isnan(heights.min()) else 4
     planes, spare = np.zeros((2, count, *heights.shape), np.float32)
     planes[mean_planes.HEIGHT] = heights
     if count > mean_planes.SHARE:
@@ -121,43 +124,103 @@ def _planes(parcel: Parcel, heights: np.ndarray, strides: int) -> Iterator[np.nd
         yield planes
 
 
-def _wet_within(parcel: Parcel, piece: _Piece, points: np.ndarray, stride: int) -> bool:
-    """Whether a stencil takes in any node below sea level."""
-    reach = np.abs(points[:2]).max(axis=1) + mean_planes.SPREAD * (stride - 1)
-    return bool(np.fmin.reduce(parcel.around(piece.window, *reach.astype(int)), axis=None) < 0)
+class CloseTerrain:
+    """The sums of the close terrain for a unit of G, by the kernels of one quantity.
 
+    ``at_nodes[component, row, column]`` has the faded columns, and ``surface`` has the near surface
+    in the same form. ``at_controls[component, row, column, level]`` has the columns alone.
+    """
 
-def close_terrain(
-    parcel: Parcel, density: float, water: float, controls: Controls, effort: Effort
-) -> tuple[np.ndarray, np.ndarray]:
-    """In mGal: the near surface and the faded columns at each node, and the columns alone at the
-    controls' levels. ``water`` is the sea's density, or 0 where the parcel has none."""
-    close, at_controls = np.zeros(parcel.window.shape, np.float32), np.zeros(controls.levels.shape)
-    rules = column_rules(parcel.metric, effort)
+    def __init__(
+        self, kernels: ModuleType, parcel: Parcel, controls: Controls, effort: Effort
+    ) -> None:
+        self._kernels, self._parcel, self._controls = kernels, parcel, controls
+        self._effort = effort
+        self._rules = column_rules(parcel.metric, effort)
+        shape = kernels.COMPONENTS, *parcel.window.shape
+        self.at_nodes, self.surface = np.zeros((2, *shape), np.float32)
+        self.at_controls = np.zeros((kernels.COMPONENTS, *controls.levels.shape))
 
-    def add(piece: _Piece, planes: np.ndarray, number: int, flooded: bool) -> None:
-        step = water if water and _wet_within(parcel, piece, rules[number], 2**number) else 0.0
-        step = step if flooded else density - step
-        if not step:
+    def add(self, ground: Ground) -> None:
+        """Where there is sea, the rock counts by ``rock - sea``, and the sea's top by ``sea``."""
+        is_wet = bool(ground.sea) and np.fmin.reduce(ground.heights, axis=None) < 0
+        ground = ground if is_wet else ground._replace(sea=0.0)
+        for flooded in (False, True) if is_wet else (False,):
+            heights = np.maximum(ground.heights, 0) if flooded else ground.heights
+            pieces = self._parcel.pieces
+            parallel.share(partial(self._add_surface, ground, flooded, heights), pieces)
+            for number, planes in enumerate(_planes(self._parcel, heights, len(self._rules))):
+                parallel.share(partial(self._add_columns, ground, flooded, planes, number), pieces)
+
+    def _density(self, ground: Ground, flooded: bool, within: tuple[slice, slice]) -> float:
+        """The step in density across one surface. If no sea is in reach, the rock takes both."""
+        is_wet = ground.sea and np.fmin.reduce(ground.heights[within], axis=None) < 0
+        sea = ground.sea if is_wet else 0.0
+        return sea if flooded else ground.rock - sea
+
+    def _blank(self, piece: _Piece) -> np.ndarray:
+        return np.zeros((len(self.at_nodes), len(piece.rows), RUN * piece.runs), np.float32)
+
+    def _add_surface(
+        self, ground: Ground, flooded: bool, heights: np.ndarray, piece: _Piece
+    ) -> None:
+        parcel, (top, bottom, left, right) = self._parcel, piece.window
+        rim = int(parcel.metric.nodes(SURFACE_REACH).max()) + 4
+        read = parcel.around(Window(top, bottom, left, left + RUN * piece.runs + WIDTH), rim, rim)
+        if not (density := self._density(ground, flooded, read)):
             return
-        sums, (top, bottom, left, right) = piece.blank(), piece.window
-        rows = slice(*np.searchsorted(controls.nodes[0], (top, bottom)))
-        columns = slice(*np.searchsorted(controls.nodes[1], (left, right)))
-        kind = grid.MEANS if number else grid.NODES
-        found = grid.sum_columns(
-            planes, parcel.heights, (parcel.halo[0] + top, parcel.halo[1] + left), piece.rows,
-            rules[number], kind + grid.PLAIN * piece.plain,
-            (controls.nodes[0][rows] - top, controls.nodes[1][columns] - left),
-            controls.levels[rows, columns].copy(), sums,
-        )  # fmt: skip
-        at_controls[rows, columns] += G * MGAL * step * found
-        piece.add(sums, step, close)
-
-    _add_surface(parcel, effort, density, close)
-    for flooded in (False, True) if water else (False,):
-        heights = np.maximum(parcel.heights, 0) if flooded else parcel.heights
-        for number, planes in enumerate(_planes(parcel, heights, len(rules))):
-            parallel.share(
-                partial(add, planes=planes, number=number, flooded=flooded), parcel.pieces
+        own = parcel.around(piece.window)
+        rise = heights[own] - parcel.stations[own]
+        is_off_ground = bool((np.abs(rise) > 0).any())
+        points, groups = surface_rule(parcel.metric, self._effort, is_off_ground)
+        planes = np.array([heights[read], parcel.stations[read], heights[read]])
+        sums = self._blank(piece)
+        with aligned_scratch(stencil.scratch_bytes(points)) as scratch:
+            self._kernels.sum_surface(
+                planes, rim, piece.rows, points, groups, piece.has_small_cells, scratch, sums
             )
-    return close, at_controls
+        sums = sums[..., : right - left]
+        if is_off_ground:  # see kernels/field/grid.py
+            stretch = 1 + piece.rows[:, stencil.CURVATURE, None] * parcel.stations[own]
+            sums[0] += level_layer(rise, stretch * piece.rows[:, stencil.CELL, None])
+        self.surface[:, top:bottom, left:right] += density * sums
+
+    def _plain_runs(self, piece: _Piece, heights: np.ndarray, columns: int) -> np.ndarray:
+        """Which runs may take the flag PLAIN. The heights reach so many columns past the piece."""
+        gaps_before = np.append(0, np.cumsum(np.isnan(heights.min(axis=0))))
+        first = RUN * np.arange(piece.runs)
+        end = np.minimum(first + RUN + 2 * columns, heights.shape[1])
+        return (gaps_before[end] == gaps_before[first]) & piece.has_small_cells
+
+    def _add_columns(
+        self, ground: Ground, flooded: bool, planes: np.ndarray, number: int, piece: _Piece
+    ) -> None:
+        """Add stencil ``number``, which takes every 2 ** number-th node."""
+        parcel, points, nodes = self._parcel, self._rules[number], self._controls.nodes
+        reach = np.abs(points[:2]).max(axis=1).astype(int) + mean_planes.SPREAD * (2**number - 1)
+        read = parcel.around(piece.window, *reach)
+        if not (density := self._density(ground, flooded, read)):
+            return
+        kind = stencil.MEANS if number else stencil.NODES
+        kinds = kind + stencil.PLAIN * self._plain_runs(piece, ground.heights[read], reach[1])
+
+        top, bottom, left, right = piece.window
+        rows = slice(*np.searchsorted(nodes[0], (top, bottom)))
+        columns = slice(*np.searchsorted(nodes[1], (left, right)))
+        levels = self._controls.levels[rows, columns]
+        count = levels.shape[2]
+        in_lanes = np.zeros((levels.size // count, WIDTH), np.float32)
+        in_lanes[:, :count] = levels.reshape(-1, count)
+
+        sums = self._blank(piece)
+        at_levels = np.zeros((len(sums), *in_lanes.shape), np.float32)
+        corner = parcel.halo[0] + top, parcel.halo[1] + left
+        controls = nodes[0][rows] - top, nodes[1][columns] - left
+        with aligned_scratch(stencil.scratch_bytes(points)) as scratch:
+            self._kernels.sum_columns(
+                planes, parcel.stations, corner, piece.rows, points, kinds, controls, in_lanes,
+                scratch, sums, at_levels,
+            )  # fmt: skip
+        self.at_nodes[:, top:bottom, left:right] += density * sums[..., : right - left]
+        at_levels = at_levels[..., :count].reshape(len(sums), *levels.shape)
+        self.at_controls[:, rows, columns] += density * at_levels

@@ -21,7 +21,7 @@ import numpy as np
 
 from tcgrid.base import geodesy, parallel
 from tcgrid.base.constants import MGAL, ROCK_DENSITY, G
-from tcgrid.forward.job import Job, RingSums
+from tcgrid.forward.job import Job, RingSums, Zone
 from tcgrid.kernels.correction.context import COVERED, D_DRISE, FIRST_RING
 from tcgrid.kernels.correction.driver import CorrectionSum
 from tcgrid.kernels.pyramid import station_table as columns
@@ -50,7 +50,6 @@ class Accuracy(NamedTuple):
     near: float
     far: float
     reach: float  # no block is opened from farther away than this many times its size
-    columns_only: bool = False  # leave out the near zone of the finest grid; the caller sums it
 
 
 class Sums(NamedTuple):
@@ -141,14 +140,13 @@ def integrate(job: Job, relief: Relief, limits: Accuracy, with_sea: bool = False
 
     def adder(pyramid: Pyramid) -> Callable[[slice], None]:
         sea_differs = with_sea and len(pyramid.differing(sheet + 1)) > 0
-        is_finest = not pyramid.grid.finer
         correction = CorrectionSum(
             tree=pyramid.tree(sheet),
             sea_tree=pyramid.tree(sheet + 1 if sea_differs else sheet) if with_sea else None,
             sea_differs=sea_differs,
             grid=kernel_grid(job, relief, pyramid),
-            near_allowed=0.0 if limits.columns_only and is_finest else limits.near,
-            far_allowed=limits.far,
+            near_allowed=limits.near if job.sums_near(pyramid) else 0.0,
+            far_allowed=limits.far if Zone.REST in job.zone else 0.0,
             reach=limits.reach,
             skip_first_ring=has_hole,
         )

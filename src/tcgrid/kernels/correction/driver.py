@@ -28,7 +28,7 @@ class CorrectionSum(NamedTuple):
     sea_differs: bool  # any node of the sea's surface differs from the rock's
     grid: Grid
     # The errors allowed to one piece of the near zone and to one block, for a unit of G and
-    # density. If the first is 0, the near zone is left out.
+    # density. If either is 0, that zone is left out.
     near_allowed: float
     far_allowed: float
     reach: float  # as in pyramid/rings.py
@@ -48,19 +48,20 @@ class CorrectionSum(NamedTuple):
         with aligned_scratch(max(NEAR_BYTES, far_sums_bytes + WALK_BYTES)) as scratch:
             # The near zone comes first, because it completes the station table.
             near = self._near_zone(self.tree, self.grid, stations, radii, scratch)
-            sum_far(
-                self.tree.table,
-                self.tree.root,
-                self.sea_tree.root if self.sea_tree and self.sea_differs else 0,
-                self.far_allowed,
-                self.reach,
-                self.skip_first_ring,
-                stations,
-                radii,
-                out,
-                scratch,
-                scratch + far_sums_bytes,
-            )
+            if self.far_allowed:
+                sum_far(
+                    self.tree.table,
+                    self.tree.root,
+                    self.sea_tree.root if self.sea_tree and self.sea_differs else 0,
+                    self.far_allowed,
+                    self.reach,
+                    self.skip_first_ring,
+                    stations,
+                    radii,
+                    out,
+                    scratch,
+                    scratch + far_sums_bytes,
+                )
             out[:, 0] += near[:, :-1]
             np.minimum(lowest, near[:, -1], out=lowest)
 

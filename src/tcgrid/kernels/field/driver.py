@@ -56,6 +56,8 @@ class FieldSum(NamedTuple):
     grid: Grid
     strictness: Strictness
     reach: float  # as in pyramid/rings.py
+    near: bool = True  # whether each zone is summed
+    far: bool = True
 
     def add(self, stations: np.ndarray, out: np.ndarray) -> None:
         """Add the sums of some stations to ``out[station, sum]``, and keep their lowest heights.
@@ -65,8 +67,9 @@ class FieldSum(NamedTuple):
         table, root = self.tree.table, self.tree.root
         with aligned_scratch(_SCRATCH_BYTES) as scratch:
             # The near zone comes first, because it completes the station table.
-            sum_near_field(table, tuple(self.grid), self.strictness, stations, scratch, out)
-            sum_far_field(table, root, self.strictness, self.reach, stations, scratch, out)
+            sum_near_field(table, tuple(self.grid), self.strictness, self.near, stations, scratch, out)
+            if self.far:
+                sum_far_field(table, root, self.strictness, self.reach, stations, scratch, out)
 
 
 @inline
@@ -80,6 +83,7 @@ def sum_near_field(
     table: Integers3,
     grid: tuple[int, bool, bool],
     strictness: Strictness,
+    is_wanted: bool,
     stations: Reals2,
     scratch: Address,
     out: Reals2,
@@ -93,7 +97,7 @@ def sum_near_field(
             prefetch_nodes(table, station_row + stations.strides[0], PATCH_PREFETCH_ROWS)
         inner, outer = stations[n, INNER_RADIUS], stations[n, OUTER_RADIUS]
         near_radius = NEAR_ZONE_CELLS * stations[n, station_table.CELL]
-        if not (patch.rows and inner < near_radius):
+        if not (is_wanted and patch.rows and inner < near_radius):
             continue
 
         station, context = prepare(station_row, strictness, scratch)

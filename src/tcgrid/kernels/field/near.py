@@ -68,6 +68,7 @@ _CELL_ALLOWANCE = 0.5
 # A piece this many times its size away needs no test, unless it may have a kink or be steep.
 _SMOOTH_FROM = 3.0
 _STEEP = 1.5
+_THINNEST = 0.01  # metres; a thinner slab at the station attracts by under 0.001 mGal
 # A ring of the polar rule is at most _RING_CELLS wide. Towards the station its inner radius is
 # _RING_RATIO of its outer one, and the last ring is a disc of under _LAST_RING metres.
 _RING_CELLS = 0.25
@@ -81,6 +82,7 @@ class NearContext(NamedTuple):
     x_axis: tuple[float, float]  # the east and north parts of the patch's two axes
     y_axis: tuple[float, float]
     clearance: float  # the distance from the station to the column through it; 0 if it is in it
+    thickness: float  # the length of that column, if the station is in it or at its end
     is_steep: bool  # some slope in the near zone is over _STEEP
 
 
@@ -100,8 +102,9 @@ def near_context(
     to_nearer_end = min(abs(top), abs(station.base))
     is_outside = top * station.base > 0 and to_nearer_end > SMALLEST_PIECE
     clearance = to_nearer_end if is_outside else 0.0
+    thickness = 0.0 if is_outside else abs(top - station.base)
     is_steep = relief_within(patch, NEAR_ZONE_CELLS * station.cell)[1] > _STEEP
-    return NearContext(context, (cos, sin), (-side * sin, side * cos), clearance, is_steep)
+    return NearContext(context, (cos, sin), (-side * sin, side * cos), clearance, thickness, is_steep)
 
 
 @inline
@@ -186,8 +189,10 @@ def _piece_error(
 
     if piece.gap2 == 0 and size > context.clearance:
         sine2 = length * length * inv_r * inv_r
-        if context.clearance > 0:
+        if context.clearance > 0 or _THINNEST < context.thickness < size:
             error = length * fitted.PIECE_OFF_GROUND
+        elif context.thickness > size:  # the triangles absorb the singularity of a long column
+            error = length * (fitted.PIECE_TOUCHING * (size / context.thickness) ** 4)
         else:  # on a steep slope, the integrand has a narrow notch along the contour line
             error = length * (fitted.PIECE_TOUCHING + fitted.PIECE_NOTCH * sine2 * sine2 * sine2)
     else:

@@ -41,6 +41,7 @@ CORRECTION = (
 )
 FIELD = "field.driver.sum_far_field", "field.driver.sum_near_field", *_PYRAMID
 STENCILS = "correction.grid.sum_surface", "correction.grid.sum_columns"
+FIELD_STENCILS = "field.grid.sum_columns", "field.grid.sum_surface"
 OF_METHOD = {
     "prism": ("methods.prism.sum_zones",),
     "sector": ("methods.sector.sum_compartments",),

@@ -1,6 +1,6 @@
 """Ever wider means of a DEM at each of its nodes, with the moments of the relief about them.
 
-With these means, the outer stencils of grid.py can take every second, fourth or eighth node. Far
+With these means, the outer stencils of stencil.py can take every second, fourth or eighth node. Far
 from the station, a column's attraction is a smooth function of its place. So its value at an odd
 node can be interpolated from the even ones, here by the polynomial through six of them (Deslauriers
 and Dubuc 1989). A sum over all nodes then becomes a sum over the even nodes. Each of those carries

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from tcgrid.kernels.pyramid.layout import PAGE
 from tcgrid.model.terrain.cache import Cache
-from tcgrid.model.terrain.lattice import Lattice, Window
+from tcgrid.model.terrain.lattice import NodePlaces, Window
 from tcgrid.model.terrain.layers import LonLat
 from tcgrid.model.terrain.raster import Mosaic, Raster
 from tcgrid.model.terrain.surface import Surface, page_shape, page_window
@@ -20,10 +19,6 @@ def _means(heights: np.ndarray, factor: int) -> np.ndarray:
     squares = heights.reshape(PAGE // factor, factor, PAGE // factor, factor)
     with np.errstate(invalid="ignore"):
         return np.nansum(squares, axis=(1, 3)) / np.isfinite(squares).sum(axis=(1, 3))
-
-
-def _lonlat(lattice: Lattice, window: Window) -> tuple[np.ndarray, np.ndarray]:
-    return lattice.lonlat(*window.nodes())
 
 
 def _averaged(surface: Surface, factor: int, derived: Derived | None) -> Mosaic:
@@ -38,7 +33,7 @@ def _averaged(surface: Surface, factor: int, derived: Derived | None) -> Mosaic:
             for key, nodes in surface.pages(unit, keep=False).items():
                 place = Window(*(edge // factor for edge in page_window(key)))
                 if part := place.overlap(window):
-                    lonlat = partial(_lonlat, surface.lattice, page_window(key))
+                    lonlat = NodePlaces(surface.lattice, page_window(key))
                     heights = derived(nodes.heights, lonlat) if derived else nodes.heights
                     values[part.within(window)] = _means(heights, factor)[part.within(place)]
         return values

@@ -192,6 +192,11 @@ class Lattice:
         column, row = np.floor(np.array(self.index(lon, lat)) + 0.5)
         return column, row, (column >= 0) & (column < self.columns) & (row >= 0) & (row < self.rows)
 
+    def is_parallel_to(self, other: "Lattice") -> bool:
+        """Whether both have rows along x and columns along y, in one CRS."""
+        is_turned = self.across[1] or self.down[0] or other.across[1] or other.down[0]
+        return not is_turned and geodesy.same_crs(self.crs, other.crs)
+
     def index_in(
         self, other: "Lattice", column: np.ndarray, row: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -199,7 +204,17 @@ class Lattice:
         a row of columns and a column of rows keep their shapes."""
         if not geodesy.same_crs(self.crs, other.crs):
             return other.index(*self.lonlat(column, row))
-        if self.across[1] or self.down[0] or other.across[1] or other.down[0]:
+        if not self.is_parallel_to(other):
             return other.offsets(*self.coordinates(column, row))
         x, y = self.coordinates(column, 0)[0], self.coordinates(0, row)[1]
         return other.offsets(x, other.origin[1])[0], other.offsets(other.origin[0], y)[1]
+
+
+class NodePlaces(NamedTuple):
+    """The nodes of a window. A call gives their longitudes and latitudes, as [row, column]."""
+
+    lattice: Lattice
+    window: Window
+
+    def __call__(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.lattice.lonlat(*self.window.nodes())

@@ -19,6 +19,7 @@ from tcgrid.kernels.pyramid.tree import (
     page_blocks,
     with_depth,
 )
+from tcgrid.model.terrain.lattice import NodePlaces
 from tcgrid.model.terrain.layers import LonLat
 from tcgrid.model.terrain.nesting import GridPage, WeightedGrid
 from tcgrid.model.terrain.surface import Key, page_window
@@ -158,9 +159,7 @@ class Pyramid:
     def sheets(self, key: Key, nodes: GridPage) -> list[SheetNodes]:
         """A page's sheets, with the grid's weights."""
         assert nodes.heights is not None
-        sheets = self.make_sheets(
-            nodes.heights, lambda: self.grid.lattice.lonlat(*page_window(key).nodes())
-        )
+        sheets = self.make_sheets(nodes.heights, NodePlaces(self.grid.lattice, page_window(key)))
         if nodes.weights is None:
             return sheets
         return [

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcgrid.model.body import PlacedStrata, Strata
+from tcgrid.model.terrain import resampling
 from tcgrid.model.terrain.cache import Cache
 from tcgrid.model.terrain.coarse import Derived, coarsened
-from tcgrid.model.terrain.lattice import Lattice, Window
+from tcgrid.model.terrain.lattice import Lattice, NodePlaces, Window
 from tcgrid.model.terrain.layers import Layers, LonLat
 from tcgrid.model.terrain.raster import Mosaic, Raster
 from tcgrid.model.terrain.surface import Surface
@@ -33,29 +34,32 @@ class Reference:
     own_tops: tuple[Surface, ...] = ()
     width: float = 0.0  # the standard deviation of the filter that smoothed it, in metres
 
-    def _sampled(self, lon: np.ndarray, lat: np.ndarray) -> list[np.ndarray]:
-        """The heights of its own tops, or else of its surface."""
-        finest = self.surface.lattice
+    def _sampled(self, rock: np.ndarray, lonlat: LonLat) -> list[np.ndarray]:
+        """The heights of its own tops, or else of its surface, where the terrain has this rock."""
+        surfaces, finest = self.own_tops or (self.surface,), self.surface.lattice
+        if isinstance(lonlat, NodePlaces) and lonlat.lattice.is_parallel_to(finest):
+            return [resampling.at_nodes(each, lonlat, np.isfinite(rock)) for each in surfaces]
+        lon, lat = (np.ravel(angle) for angle in lonlat())
         in_finest = finest.index(lon, lat)  # a projection is slow, and the tops share this one
 
         def index(lattice: Lattice, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             return in_finest if x is lon and lattice == finest else lattice.index(x, y)
 
-        return [each.owners_by(index, lon, lat)[0] for each in self.own_tops or (self.surface,)]
+        heights = (each.owners_by(index, lon, lat)[0] for each in surfaces)
+        return [each.reshape(rock.shape).astype(rock.dtype) for each in heights]
 
     def tops(self, of_terrain: Sequence[np.ndarray], lonlat: LonLat) -> list[np.ndarray]:
         """The top of each material. Where there is no value, it is the terrain's."""
         rock = of_terrain[0]
-        lon, lat = (np.ravel(angle) for angle in lonlat())
-        heights = [each.reshape(rock.shape).astype(rock.dtype) for each in self._sampled(lon, lat)]
+        heights = self._sampled(rock, lonlat)
         if self.own_tops:  # interpolation must not take a top below the one under it
             tops = list(itertools.accumulate(heights, np.maximum))
         else:
-            tops = self.layers.tops(heights[0], lambda: (lon, lat))
+            tops = self.layers.tops(heights[0], lonlat)
         is_missing = np.isnan(sum(heights) + rock)
         found: list[np.ndarray] = []
         for top, own in zip(tops, of_terrain, strict=True):
-            top = np.where(is_missing, own, top)
+            top = np.where(is_missing, own, top) if is_missing.any() else top
             # Equal tops must be one array, so that a pyramid builds and sums it only once.
             is_absent = found and np.array_equal(top, found[-1], equal_nan=True)
             found.append(found[-1] if is_absent else top)
