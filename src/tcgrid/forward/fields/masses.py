@@ -135,7 +135,7 @@ class Masses:
         values[~gradients, NN:] = np.nan
         if self.reference:
             _tell_short_reference(job, self.reference.surface)
-            _tell_one_sided(job.only(coverage == 1), self.reference.width)
+            _tell_one_sided(job.only(coverage == 1), self.reference)
         found = np.column_stack([G * values, self._of_reference(job)])
         solution = engine.solution_of(job, found, coverage, gap, void)
         solution.bits |= (asked & ~gradients) * int(Flag.ON_SURFACE)
@@ -152,12 +152,13 @@ def _outer_circles(job: Job, radius: float) -> np.ndarray:
     return np.hstack([job.lonlat(n, rim.real.copy(), rim.imag.copy()) for n in ends])
 
 
-def _tell_one_sided(job: Job, width: float) -> None:
-    """Near the edge of the DEMs, a filter of this standard deviation sees only one side."""
-    if not (width and len(job.sites)):
+def _tell_one_sided(job: Job, reference: Reference) -> None:
+    """Near the edge of the DEMs, the filter that smooths a reference sees only one side."""
+    width = reference.width
+    if not (reference.averaged and len(job.sites)):
         return
     reach = max(job.edges[-1] + width, 3 * width)
-    if np.isnan(job.terrain.heights(*_outer_circles(job, reach))).any():
+    if np.isnan(reference.averaged.owners(*_outer_circles(job, reach))[0]).any():
         job.terrain.tell_once(
             f"The DEMs end within {show_length(float(f'{reach:.2g}'))} of some stations, and "
             "--reference needs the terrain that far for its smoothing. On sloping ground, the "
@@ -169,7 +170,8 @@ def _tell_one_sided(job: Job, width: float) -> None:
 
 def _tell_short_reference(job: Job, reference: Surface) -> None:
     lon, lat = _outer_circles(job, 0.98 * job.edges[-1])
-    if (np.isnan(reference.owners(lon, lat)[0]) & np.isfinite(job.terrain.heights(lon, lat))).any():
+    beyond = np.isnan(reference.owners(lon, lat)[0])
+    if np.isfinite(job.terrain.heights(lon[beyond], lat[beyond])).any():
         job.terrain.tell_once(
             f"{reference.name} does not cover the whole radius. Beyond its edge, the residual "
             "terrain is treated as zero. Give a wider --reference, or a smaller --radius.",

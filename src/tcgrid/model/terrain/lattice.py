@@ -210,7 +210,8 @@ class Lattice:
         return other.offsets(x, other.origin[1])[0], other.offsets(other.origin[0], y)[1]
 
 
-class NodePlaces(NamedTuple):
+@dataclass(frozen=True)
+class NodePlaces:
     """The nodes of a window. A call gives their longitudes and latitudes, as [row, column]."""
 
     lattice: Lattice

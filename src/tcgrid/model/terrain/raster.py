@@ -1,8 +1,10 @@
 """One grid of values, read by windows, and several of them joined on one lattice."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -111,6 +113,7 @@ class Mosaic:
         shape = rows, min(columns, turn or columns)
         self.lattice = first.regridded(left.min(), top.min(), (1, 1), shape)
         self.block = rasters[0].block
+        self._held: dict[int, tuple[Window, Callable[[], np.ndarray]]] = {}  # by thread
         self._parts: list[tuple[Raster, Window]] = []
         for raster, row, column in zip(rasters, top - top.min(), left - left.min(), strict=True):
             place = raster.lattice.window.moved(int(row), int(column))
@@ -171,8 +174,24 @@ class Mosaic:
                     found.append((raster, place, part))
         return found
 
+    @contextlib.contextmanager
+    def holding(self, window: Window) -> Iterator[None]:
+        """Within the block, this thread's reads inside this window share one read of the files."""
+        thread = threading.get_ident()
+        self._held[thread] = window, cache(partial(self._from_rasters, window))
+        try:
+            yield
+        finally:
+            self._held.pop(thread, None)
+
     def read(self, window: Window) -> np.ndarray:
         """Any window, with NaN outside the rasters."""
+        held = self._held.get(threading.get_ident())
+        if held and window.overlap(held[0]) == window:
+            return held[1]()[window.within(held[0])].copy()
+        return self._from_rasters(window)
+
+    def _from_rasters(self, window: Window) -> np.ndarray:
         values = None
         for raster, place, part in self._touching(window):
             new = raster.read(part.moved(-place.top, -place.left))

@@ -10,7 +10,7 @@ import numpy as np
 from tcgrid.model.body import PlacedStrata, Strata
 from tcgrid.model.terrain import resampling
 from tcgrid.model.terrain.cache import Cache
-from tcgrid.model.terrain.coarse import Derived, coarsened
+from tcgrid.model.terrain.coarse import coarsened
 from tcgrid.model.terrain.lattice import Lattice, NodePlaces, Window
 from tcgrid.model.terrain.layers import Layers, LonLat
 from tcgrid.model.terrain.raster import Mosaic, Raster
@@ -33,6 +33,7 @@ class Reference:
     layers: Layers
     own_tops: tuple[Surface, ...] = ()
     width: float = 0.0  # the standard deviation of the filter that smoothed it, in metres
+    averaged: Surface | None = None  # the block means that were smoothed, which end with the DEMs
 
     def _sampled(self, rock: np.ndarray, lonlat: LonLat) -> list[np.ndarray]:
         """The heights of its own tops, or else of its surface, where the terrain has this rock."""
@@ -86,10 +87,16 @@ class ReferenceTop:
         return strata.known[self]
 
 
+def _gaussian(width: float) -> tuple[np.ndarray, np.ndarray]:
+    """The steps and weights of a filter with this standard deviation, in nodes."""
+    reach = int(_TAIL * width + 0.5)
+    steps = np.arange(-reach, reach + 1)
+    weights = np.exp(-0.5 * (steps / width) ** 2)
+    return steps, weights / weights.sum()
+
+
 def _smoothed(level: Surface, whole: Surface, width: float) -> Raster:
     """On one DEM's lattice. Near its edge the coarser DEMs count, and past all of them nothing."""
-    from scipy import ndimage
-
     lattice = level.lattice
 
     def read(window: Window) -> np.ndarray:
@@ -108,21 +115,25 @@ def _smoothed(level: Surface, whole: Surface, width: float) -> Raster:
         ].reshape(lon.shape)
         inside, columns = window.within(wider)
         both = np.array([np.nan_to_num(values), np.isfinite(values)])
-        both = ndimage.gaussian_filter1d(both, down, axis=1, truncate=_TAIL)[:, inside]
+        both = np.sum(
+            [
+                weight * both[:, inside.start + step : inside.stop + step]
+                for step, weight in zip(*_gaussian(down), strict=True)
+            ],
+            axis=0,
+        )
         for row, each in enumerate(across):
-            both[:, row] = ndimage.gaussian_filter1d(both[:, row], each, truncate=_TAIL)
+            weights = _gaussian(each)[1]
+            both[:, row] = [np.convolve(plane[row], weights, "same") for plane in both]
         total, weight = both[:, :, columns]
         return (total / np.where(weight > 1e-3, weight, np.nan)).astype(np.float32)
 
     return Raster(f"{level.name}, smoothed", lattice, read)
 
 
-def _filtered(
-    finest: Surface, length: float, cache: Cache, derived: Derived | None = None
-) -> Surface:
-    """The DEMs under a Gaussian filter that is as wide as a moving average of this length."""
-    width, result = length / math.sqrt(12), None
-    whole = coarsened(finest, width / _CELLS_IN_WIDTH, cache, derived)
+def _filtered(whole: Surface, width: float, cache: Cache) -> Surface:
+    """Averaged DEMs under a Gaussian filter with this standard deviation."""
+    result = None
     for level in reversed(whole.chain()):
         if result is None or min(level.lattice.window.shape) >= _LEAST_NODES:
             result = Surface(
@@ -138,11 +149,14 @@ def smoothed(finest: Surface, layers: Layers, length: float, cache: Cache) -> Re
     With no lake and no ice, only the rock is smoothed, and the sea floods it up to sea level.
     """
 
-    def top_of(material: int) -> Surface:
-        return _filtered(
-            finest, length, cache, lambda dem, lonlat: layers.tops(dem, lonlat)[material]
-        )
+    width = length / math.sqrt(12)  # the filter is as wide as a moving average of this length
+    cell = width / _CELLS_IN_WIDTH
 
-    surface = _filtered(finest, length, cache)
+    def top_of(material: int) -> Surface:
+        means = coarsened(finest, cell, cache, lambda dem, at: layers.tops(dem, at)[material])
+        return _filtered(means, width, cache)
+
+    averaged = coarsened(finest, cell, cache)
     materials = range(len(layers.names)) if layers.lake or layers.ice else ()
-    return Reference(surface, layers, tuple(map(top_of, materials)), length / math.sqrt(12))
+    tops = tuple(map(top_of, materials))
+    return Reference(_filtered(averaged, width, cache), layers, tops, width, averaged)

@@ -27,6 +27,8 @@ Indexer = Callable[[Lattice, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarr
 LOWEST_GROUND, HIGHEST_GROUND = -11_100.0, 9000.0
 _SEA_FLOOR = -10.0  # metres; little dry land lies lower
 _LEAST_SEA = 1e8  # m² of zeros in one read, to be worth a note
+_SQUARE = 8  # nodes; it divides both PAGE and WIDEST_VOID
+_MARGIN = 32  # nodes around a window that its voids and its coast depend on
 _POINTS_AT_ONCE = 32768  # fewer are not worth a thread
 _PAGES_AT_ONCE = 128  # held for one sampling call
 _COARSEST_CELL = 25e3  # metres; the quadratic geometry of the kernels fails on larger cells
@@ -85,6 +87,18 @@ def sample_pages(
     return _sampled(sampler, reals(column), reals(row), mode, np.nan)
 
 
+def _near_heights(heights: np.ndarray) -> np.ndarray:
+    """The squares of nodes in which a void may be bridged. Most of an open sea is too far out."""
+    squares = np.isfinite(heights).reshape(len(heights) // _SQUARE, _SQUARE, -1).any(axis=1)
+    near = squares.reshape(len(squares), -1, _SQUARE).any(axis=2)
+    for _ in range(WIDEST_VOID // _SQUARE):
+        near[1:] |= near[:-1]
+        near[:-1] |= near[1:]
+        near[:, 1:] |= near[:, :-1]
+        near[:, :-1] |= near[:, 1:]
+    return near
+
+
 class Surface:
     """``nodata`` is 'fill' or 'sea' for a DEM, and 'keep' for a layer, whose voids are simply no
     layer."""
@@ -118,9 +132,13 @@ class Surface:
             groups[key[0] // self._band, key[1] // self._breadth].append(key)
         return list(groups.values())
 
-    def pages(self, keys: list[Key], keep: bool) -> dict[Key, Nodes]:
-        """The pages of one unit. They are shared: do not write to them."""
-        found = {key: self._cache.get((self._identity, key)) for key in keys}
+    def pages(self, keys: list[Key], keep: bool, spare: bool = False) -> dict[Key, Nodes]:
+        """The pages of one unit. They are shared: do not write to them.
+
+        Pages that are not kept may be spared for their next use, which saves reading them again.
+        """
+        cache = self._cache
+        found = {key: (cache.get if keep else cache.borrow)((self._identity, key)) for key in keys}
         missing = [key for key, page in found.items() if page is None]
         if not missing:
             return found
@@ -143,10 +161,11 @@ class Surface:
             part = page_window(key).within(window)
             was_void = filled[part].copy() if filled is not None and filled[part].any() else None
             found[key] = Nodes(heights[part].copy(), was_void)
+            size = (4 if was_void is None else 5) * PAGE**2
             if keep:
-                self._cache.put(
-                    (self._identity, key), found[key], (4 if was_void is None else 5) * PAGE**2
-                )
+                cache.put((self._identity, key), found[key], size)
+            elif spare or cache.is_sparing:
+                cache.spare((self._identity, key), found[key], size)
         return {key: found[key] for key in keys}
 
     def _resolved(self, window: Window) -> Nodes:
@@ -162,20 +181,27 @@ class Surface:
             or (np.fmin.reduce(heights, axis=None) if math.isnan(low) else low) < LOWEST_GROUND
         ):
             self.events.add("impossible")
-        if math.isnan(low):
-            void = np.isnan(heights) & self.mosaic.inside(window)
-            if self.lattice.period:
-                void[:, max(self.lattice.period - window.left, 0) :] = False
-            if self.nodata == "sea" and void.any():
-                heights[void] = 0
-                self.events.add("sea")
-            elif void.any():
-                filled = self._fill(window, heights, void)
-        if self.coarser and self.sea:
-            self._add_depths(window, heights)
+        with self.mosaic.holding(window.grown(_MARGIN, _MARGIN)):
+            if math.isnan(low):
+                filled = self._resolve_voids(window, heights)
+            if self.coarser and self.sea and not low > 0:
+                self._add_depths(window, heights)
         if self.sea and not low > 0:
             self._note_sea(heights)
         return Nodes(heights, filled)
+
+    def _resolve_voids(self, window: Window, heights: np.ndarray) -> np.ndarray | None:
+        """Flood or fill them in place. It returns those that were filled, if any."""
+        void = np.isnan(heights) & self.mosaic.inside(window)
+        if self.lattice.period:
+            void[:, max(self.lattice.period - window.left, 0) :] = False
+        if not void.any():
+            return None
+        if self.nodata != "sea":
+            return self._fill(window, heights, void)
+        heights[void] = 0
+        self.events.add("sea")
+        return None
 
     def _note_sea(self, heights: np.ndarray) -> None:
         some = heights[::4, ::4]
@@ -190,7 +216,13 @@ class Surface:
         resolution."""
         row, column = np.divmod(np.flatnonzero(void), void.shape[1])
         around = np.ascontiguousarray(self.screen.read(window.grown(WIDEST_VOID, WIDEST_VOID)))
-        values, width = bridge(around, row + WIDEST_VOID, column + WIDEST_VOID)
+        values, width = np.full((2, len(row)), [[np.nan], [np.inf]])
+        near = _near_heights(around)[
+            (row + WIDEST_VOID) // _SQUARE, (column + WIDEST_VOID) // _SQUARE
+        ]
+        values[near], width[near] = bridge(
+            around, row[near] + WIDEST_VOID, column[near] + WIDEST_VOID
+        )
         flagged = np.isfinite(values)
         if self.coarser:
             under, cell = self.coarser.composite(

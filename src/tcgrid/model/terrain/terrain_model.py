@@ -165,6 +165,7 @@ class TerrainModel:
                 pyramid.trim(depth)
         for pyramid, depth in zip(pyramids, depths, strict=True):
             pyramid.load(depth)
+        self.cache.release_spared()
 
     def tell_events(self) -> None:
         """Say, once each, what had to be done to the DEMs."""
