@@ -18,7 +18,9 @@ from support import centred, hill_stations, hills_file, rough, write_tif
 import tcgrid
 from tcgrid.forward import engine
 from tcgrid.io import journal
+from tcgrid.model.method_options import Adaptive
 from tcgrid.model.terrain.terrain_model import model_of
+from tcgrid.workflows import terrain_terms
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 # Slow enough to be stopped: a run that is over within a second saves nothing.
@@ -232,3 +234,66 @@ def test_a_chunked_array_does_not_block_a_cluster(persisted):
         # The limit only turns a deadlock into a failure.
         found = waiter.submit(job, chunked, scheduler=client).result(timeout=100)
     np.testing.assert_allclose(found.tc, job(dem).tc, atol=1e-6)
+
+
+def gravity_stations(count):
+    stations = hill_stations(count)
+    return stations.assign(gravity=980_000 - 0.2 * stations["height"])
+
+
+FURTHER_TERMS = {"radius": 2000, "isostasy": "airy", "rudzki": True, "geoid_separation": True}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stage", ["Correcting stations", "Computing further terms"])
+def test_reduce_resumes_in_each_stage(tmp_path, monkeypatch, stage):
+    monkeypatch.setattr(journal, "_PATIENCE", 0)
+    monkeypatch.setattr(Adaptive, "part", 16)
+    dem, folder = hills_file(tmp_path / "dem.tif"), tmp_path / "saved"
+    job = functools.partial(tcgrid.reduce, gravity_stations(40), dem, **FURTHER_TERMS)
+    whole = job().to_frame()
+
+    def stop(name, done, total):
+        if name == stage and done > 16:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        job(resume=folder, progress=stop)
+    inverted, inversion = [], terrain_terms.inversion
+    monkeypatch.setattr(
+        terrain_terms, "inversion", lambda job: inverted.append(len(job.sites)) or inversion(job)
+    )
+    assert job(resume=folder).to_frame().equals(whole)
+    assert sum(inverted) == (40 if stage == "Correcting stations" else 8)
+    assert not folder.exists()
+
+
+@pytest.mark.slow
+def test_saved_isostasy_is_not_used_for_another_model(tmp_path, monkeypatch):
+    monkeypatch.setattr(journal, "_PATIENCE", 0)
+    dem, folder = hills_file(tmp_path / "dem.tif"), tmp_path / "saved"
+    job = functools.partial(tcgrid.reduce, gravity_stations(12), dem, radius=2000)
+
+    def stop(name, done, total):
+        if name == "Computing further terms":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        job(isostasy="airy", resume=folder, progress=stop)
+    other = tcgrid.Isostasy("airy", depth="20km")
+    assert job(isostasy=other, resume=folder).to_frame().equals(job(isostasy=other).to_frame())
+
+
+@pytest.mark.slow
+def test_reduce_on_a_cluster(command):
+    pytest.importorskip("distributed")
+    hills_file("dem.tif")
+    gravity_stations(50).to_csv("in.csv", index=False)
+    words = (
+        "reduce in.csv --dem dem.tif --radius 2km --isostasy airy --rudzki --geoid-separation -o"
+    )
+    command(*words.split(), "here.csv")
+    with loopback_cluster(1) as cluster:
+        said = command(*words.split(), "there.csv", "--scheduler", cluster.scheduler_address)
+    assert content("there.csv") == content("here.csv")
+    assert "isostatic correction stops" in " ".join(said.err.split())

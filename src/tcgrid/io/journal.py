@@ -142,9 +142,6 @@ class Journal:
         """Those of the pieces on the disk."""
         return [path.stem.removeprefix("piece-") for path in _pieces(self.folder)]
 
-    def entries(self) -> Iterator[tuple[str, Arrays]]:
-        return ((name, arrays) for name in self.names() if (arrays := self.get(name)) is not None)
-
     def add(self, name: str, arrays: Arrays) -> None:
         self._unsaved[name] = arrays
         if time.monotonic() - self._started > _PATIENCE:

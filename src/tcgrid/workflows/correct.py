@@ -176,10 +176,7 @@ def run_correct(
     """The whole workflow, for the command and for Python."""
     with runner.opened(read, settings, memory_cost.CORRECTION) as (stations, terrain):
         runner.check_outputs(stations, terrain)
-        places = stations.lon, stations.lat, stations.height, stations.measured
-        with runner.journal(
-            settings, stations, terrain, for_python={"stations": places}, for_command={}
-        ) as journal:
+        with runner.station_journal(settings, stations, terrain) as journal:
             outcome = correct_survey(stations, terrain, settings, journal, runner.scheduler)
             if write:  # the saved work is kept until the results are written
                 write(outcome)

@@ -1,7 +1,9 @@
 """The workflow of ``reduce``: from observed gravity to anomalies, with a column for each term."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,10 +22,10 @@ from tcgrid.base.flags import Flag
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
-from tcgrid.forward.job import Job, job_for
 from tcgrid.forward.solution import Solution
 from tcgrid.io.dems.opening import as_model, read_terrain
-from tcgrid.io.kinds import StationSource, TerrainSource
+from tcgrid.io.journal import Journal
+from tcgrid.io.kinds import FilePath, StationSource, TerrainSource
 from tcgrid.io.stations.preview import as_ground_truth
 from tcgrid.io.stations.reader import Reading, as_survey
 from tcgrid.io.stations.setups import tell_unused_columns
@@ -37,13 +39,11 @@ from tcgrid.model.platforms import Platform, has_policy, is_ground
 from tcgrid.model.settings import LONGEST_RADIUS, USUAL_METHOD, Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import Terrain, TerrainModel
-from tcgrid.reductions import bouguer, isostasy, normal, plumb_line
+from tcgrid.reductions import bouguer, normal
 from tcgrid.reductions.anomaly_errors import anomaly_errors
 from tcgrid.reductions.bouguer import BouguerBody
 from tcgrid.reductions.compensation import Isostasy
 from tcgrid.reductions.conventions import PRESETS, Conventions
-from tcgrid.reductions.rudzki import inversion
-from tcgrid.reductions.valleys import deep_valley
 from tcgrid.workflows import earlier_run, readings
 from tcgrid.workflows.checks.fit import MGAL_PER_METRE
 from tcgrid.workflows.checks.meter_readings import tell_raw_readings
@@ -54,10 +54,12 @@ from tcgrid.workflows.results.screening import screened
 from tcgrid.workflows.results.table import Result, result_of
 from tcgrid.workflows.run import memory_cost
 from tcgrid.workflows.run.fit import for_ship
+from tcgrid.workflows.run.resume import with_saved_defaults
 from tcgrid.workflows.run.runner import Reader, Runner, Writer
+from tcgrid.workflows.terrain_terms import Columns, TerrainTerms, needs_sums
 
-Columns = dict[str, np.ndarray]
-_LEAST_DENSITY_STEP = 50.0  # kg/m³; over a smaller one, the sums' own error would show
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @public()
@@ -99,6 +101,8 @@ def reduce(
     max_memory: float | str | None = None,
     strict: bool = False,
     progress: Progress | None = None,
+    scheduler: "str | Client | None" = None,
+    resume: FilePath | None = None,
 ) -> Result:
     """Reduce observed gravity to free-air, Bouguer and isostatic anomalies.
 
@@ -169,7 +173,7 @@ def reduce(
         How the terrain is modelled and summed. See ``tcgrid.correct``.
     zones, topographic_effect, uncertainty
         Optional columns. See ``tcgrid.correct``.
-    threads, max_memory, strict, progress
+    threads, max_memory, strict, progress, scheduler, resume
         How the run is carried out. See ``tcgrid.correct``.
     """
     conventions = Conventions(
@@ -209,7 +213,9 @@ def reduce(
         strict=strict,
     )
     read = reader_with_optional_terrain(stations, terrain, sea)
-    return result_of(run_reduce(read, settings, conventions, sea, Runner(progress=progress)))
+    settings = with_saved_defaults(settings, resume)
+    runner = Runner(progress=progress, scheduler=scheduler, resume=resume)
+    return result_of(run_reduce(read, settings, conventions, sea, runner))
 
 
 def run_reduce(
@@ -224,9 +230,17 @@ def run_reduce(
     read = readings.with_gravity(read, settings, conventions)
     with runner.opened(read, settings, memory_cost.REDUCTION) as (stations, terrain):
         runner.check_outputs(stations, terrain)
-        outcome = screened(reduce_survey(stations, terrain, settings, conventions, sea))
-        if write:
-            write(outcome)
+        is_idle = terrain is None and runner.scheduler is not None
+        warn_unused({"--scheduler": is_idle}, "without a DEM")
+        sparing = terrain.cache.sparing(needs_sums(conventions)) if terrain else nullcontext()
+        with runner.station_journal(settings, stations, terrain) as journal, sparing:
+            outcome = screened(
+                reduce_survey(
+                    stations, terrain, settings, conventions, sea, journal, runner.scheduler
+                )
+            )
+            if write:  # the saved work is kept until the results are written
+                write(outcome)
     return outcome
 
 
@@ -450,95 +464,6 @@ def _bouguer(
     return added
 
 
-def _isostatic(
-    job: Job, model: Isostasy, cap: float, complete: np.ndarray
-) -> tuple[Columns, Values]:
-    """The columns, and the change of their terms for each kg/m³ of the rock."""
-    radius, errors = min(model.radius or LONGEST_RADIUS, LONGEST_RADIUS), job.settings.uncertainty
-    zones, radii = (
-        isostasy.hayford_rings(radius)
-        if str(job.settings.zones).lower() == "hayford"
-        else ([], [radius])
-    )
-    found = isostasy.effects(job, model, radii, cap)
-    isostasy.tell_reach(found.reach)
-    columns = {
-        Correction.COMPENSATION: found.compensation.sum(axis=1),
-        Correction.DISTANT_TERRAIN: found.topography.sum(axis=1),
-    }
-    if found.indirect is not None:
-        columns[Correction.INDIRECT] = found.indirect
-    columns[Anomaly.ISOSTATIC] = complete + found.total
-    columns |= zip(
-        map(column_names.isostatic_zone, zones),
-        (found.compensation + found.topography).T,
-        strict=False,
-    )
-    if not (errors and errors.density_error):
-        return columns, 0.0
-    step = max(errors.density_error, _LEAST_DENSITY_STEP)
-    return columns, (isostasy.effects(job, model, [radius], cap, step).total - found.total) / step
-
-
-def _along_plumb_line(job: Job, system: str, cap: float, columns: Columns) -> Columns:
-    """The separation of the geoid from the quasigeoid, after Flury and Rummel, and mean gravity."""
-    height = job.sites.own_height
-    mean = plumb_line.mean_attraction(job, cap)  # (V₀ - V_P)/H
-    # Below sea level, the anomaly has a term for the shell above the station. That term falls to
-    # zero at sea level, so only half of it belongs in a mean along the plumb line.
-    shell = bouguer.shell_above(height, job.sites.density)
-    mean_anomaly = columns[Anomaly.COMPLETE] - shell / 2 + mean
-    mean_normal = normal.normal_gravity(job.sites.lat, np.maximum(height, 0) / 2, system)
-
-    # The complete Bouguer anomaly added -g_d, the upward attraction of the same masses.
-    level_terms = Correction.BOUGUER, Correction.CURVATURE, Correction.WATER
-    upward = sum(columns.get(name, 0.0) for name in level_terms) - shell + columns[column_names.TC]
-    without_terrain = columns[column_names.OBSERVED] + upward
-    to_middle = plumb_line.HALF_FREE_AIR_GRADIENT * height + shell / 2
-    return {
-        column_names.GEOID_SEPARATION: mean_anomaly * height / mean_normal,
-        column_names.MEAN_GRAVITY: without_terrain + to_middle + mean,
-    }
-
-
-def _terrain_terms(
-    outcome: Outcome, conventions: Conventions, cap: float, columns: Columns
-) -> tuple[Columns, Values]:
-    """The optional columns that need terrain, and isostasy's change with the rock's density."""
-    on, settings = outcome.on_terrain, outcome.settings
-    asked = conventions.deep_valley or conventions.rudzki or conventions.isostasy
-    asked = asked or conventions.geoid_separation
-    if not (outcome.terrain and asked and on.any()):
-        return {}, 0.0
-    job = job_for(outcome.terrain, outcome.stations, on, settings)
-    free_air, added = columns[Anomaly.FREE_AIR][on], {}
-    by_density: Values = 0.0
-    if conventions.deep_valley:
-        added[Correction.DEEP_VALLEY] = deep_valley(job)
-    if conventions.rudzki:
-        own, helmerts = inversion(job)
-        added |= {Correction.RUDZKI: own, Anomaly.RUDZKI: free_air + own}
-        added |= {Correction.RUDZKI_HELMERT: helmerts, Anomaly.RUDZKI_HELMERT: free_air + helmerts}
-    if conventions.geoid_separation:
-        on_terrain = {name: values[on] for name, values in columns.items()}
-        added |= _along_plumb_line(job, conventions.normal_gravity, cap, on_terrain)
-    if conventions.isostasy:
-        isostatic, by_density = _isostatic(
-            job_for(outcome.terrain, outcome.placed_stations, on, settings.as_given()),
-            conventions.isostasy,
-            cap,
-            columns[Anomaly.COMPLETE][on],
-        )
-        added |= isostatic
-
-    def for_all(values: Values) -> np.ndarray:
-        whole = np.full(len(on), np.nan)
-        whole[on] = values
-        return whole
-
-    return {name: for_all(values) for name, values in added.items()}, for_all(by_density)
-
-
 def _tell_cap(settings: Settings, conventions: Conventions) -> None:
     if conventions.cap_radius is None and settings.radius < 0.99 * STANDARD_RADIUS:
         reach = "is an infinite slab" if settings.flat_earth else "reaches 166.735 km"
@@ -554,6 +479,8 @@ def reduce_survey(
     settings: Settings,
     conventions: Conventions,
     sea: bool = True,
+    journal: Journal | None = None,
+    scheduler: Any = None,
 ) -> Outcome:
     """Reduce stations that were already read."""
     settings = for_ship(stations, settings)
@@ -576,13 +503,11 @@ def reduce_survey(
                 "The terrain corrections come from --tc-column. The DEM is used for the other "
                 "terms."
             )
-    outcome = (
-        correct_survey(
-            stations, terrain, settings, reach=LONGEST_RADIUS * bool(conventions.isostasy)
-        )
-        if terrain
-        else _without_terrain(stations, settings, conventions, sea)
-    )
+    if terrain:
+        reach = LONGEST_RADIUS * bool(conventions.isostasy)
+        outcome = correct_survey(stations, terrain, settings, journal, scheduler, reach)
+    else:
+        outcome = _without_terrain(stations, settings, conventions, sea)
     assert outcome.solution
     _tell_cap(settings, conventions)
     body = _bouguer_body(outcome, outcome.solution, cap)
@@ -594,7 +519,7 @@ def reduce_survey(
     } | given
     columns |= _free_air(stations, observed, body.height, water, conventions)
     columns |= _bouguer(columns, body, water, conventions)
-    added, by_density = _terrain_terms(outcome, conventions, cap, columns)
+    added, by_density = TerrainTerms(conventions, cap, journal, scheduler).columns(outcome, columns)
     columns |= added
     columns[Anomaly.FREE_AIR] = columns[Anomaly.FREE_AIR] + added.get(Correction.DEEP_VALLEY, 0.0)
     if settings.uncertainty and outcome.on_terrain.any():

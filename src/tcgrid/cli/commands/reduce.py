@@ -12,6 +12,7 @@ from tcgrid.cli.help import help_page
 from tcgrid.cli.input_options import StationOptions, TerrainOptions
 from tcgrid.cli.model_options import (
     IsostasyOptions,
+    LongRunOptions,
     MethodOptions,
     ModelOptions,
     UncertaintyOptions,
@@ -158,6 +159,7 @@ def reduce(
     station_options: StationOptions,
     model: ModelOptions,
     method_options: MethodOptions,
+    long_run: LongRunOptions,
     errors: UncertaintyOptions,
     output: TableOutput = None,
     report: ReportOutput = None,
@@ -182,14 +184,19 @@ def reduce(
     """
     started = time.perf_counter()
     compile_early(model)
-    settings = method_options.settings(
-        method_options.methods([method])[0], model, zones=zones, uncertainty=errors.errors()
-    )
     from tcgrid.cli import finish
     from tcgrid.cli.table_files import TableFiles
+    from tcgrid.io.journal import defaults_for, folder_beside
     from tcgrid.reductions.conventions import Conventions
     from tcgrid.workflows.reduce import run_reduce
 
+    settings = method_options.settings(
+        method_options.methods([method])[0],
+        model,
+        defaults_for(folder_beside(output), long_run.restart),
+        zones=zones,
+        uncertainty=errors.errors(),
+    )
     conventions = Conventions(
         **vars(reductions), isostasy=isostasy_options.model(reductions.preset)
     )
@@ -203,7 +210,7 @@ def reduce(
             settings,
             conventions,
             sea=not terrain_options.no_sea,
-            runner=files.runner(progress),
+            runner=files.runner(progress, long_run),
             write=files.write,
         )
     shown = Anomaly.ISOSTATIC, Anomaly.COMPLETE, Anomaly.BOUGUER

@@ -98,6 +98,17 @@ class Runner:
         """Refuse, before the work begins, a table or report that could not be written."""
         check_outputs(self.output, files_of(stations, terrain), len(stations), self.report)
 
+    def station_journal(
+        self, settings: Settings, stations: Survey, terrain: TerrainModel | None
+    ) -> contextlib.AbstractContextManager[Journal | None]:
+        """The journal of terrain corrections at these stations. Without terrain there is none."""
+        if terrain is None:
+            return contextlib.nullcontext()
+        places = stations.lon, stations.lat, stations.height, stations.measured
+        return self.journal(
+            settings, stations, terrain, for_python={"stations": places}, for_command={}
+        )
+
     def journal(
         self,
         settings: Settings,

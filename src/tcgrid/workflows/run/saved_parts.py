@@ -16,12 +16,18 @@ from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 
 _COUNT = "count "
+TILE = "tile-"  # begins the name of a piece of tiles.py
 
 
 def _stored_arrays(solution: Solution) -> Arrays:
     """A solution's arrays by their keys in a piece, which stores ``values`` as 'rings'."""
     arrays = solution.arrays()
     return {"rings": arrays.pop("values"), **arrays}
+
+
+def _pieces(journal: Journal) -> Iterator[Arrays]:
+    names = (name for name in journal.names() if not name.startswith(TILE))
+    return filter(None, map(journal.get, names))
 
 
 def as_piece(part: Part, settings: Settings) -> Arrays:
@@ -32,8 +38,8 @@ def as_piece(part: Part, settings: Settings) -> Arrays:
 
 def with_saved_fit(settings: Settings, stations: Survey, journal: Journal | None) -> Settings:
     """An interrupted run goes on with its own fit, whichever release finishes it."""
-    entries = journal.entries() if journal and settings.station_height == "auto" else ()
-    first = next((piece for _, piece in entries if not has_wrong_datum(piece, stations)), None)
+    pieces = _pieces(journal) if journal and settings.station_height == "auto" else ()
+    first = next((piece for piece in pieces if not has_wrong_datum(piece, stations)), None)
     if first is None or "fit" not in first:
         return settings
     return replace(
@@ -45,7 +51,7 @@ def saved_parts(
     journal: Journal, stations: Survey, terrain: TerrainModel, settings: Settings, width: int
 ) -> Iterator[Part]:
     """Yield the finished parts that a journal contains."""
-    pieces = with_field_width((piece for _, piece in journal.entries()), width, terrain, settings)
+    pieces = with_field_width(_pieces(journal), width, terrain, settings)
     for piece in upgraded_pieces(pieces, stations, terrain, settings):
         solution = Solution.blank(len(piece["rows"]), len(terrain.layers.names), settings, width)
         for name, values in _stored_arrays(solution).items():

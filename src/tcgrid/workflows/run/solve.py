@@ -27,8 +27,7 @@ from tcgrid.workflows.checks.stations import check_stations, usable_rows, warn_u
 from tcgrid.workflows.results.outcome import Outcome, heights_used
 from tcgrid.workflows.run.fit import with_fit
 from tcgrid.workflows.run.saved_parts import as_piece, saved_parts, with_saved_fit
-
-_TILES = 32  # of stations, at least, for a cluster
+from tcgrid.workflows.run.tiles import tile_size
 
 
 class Task(NamedTuple):
@@ -72,7 +71,7 @@ def _parts(
         from tcgrid.workflows.run import cluster
 
         rows = rows[spatial_order(stations.lon[rows], stations.lat[rows])]
-        size = min(settings.method.part, max(len(rows) // _TILES, 16))
+        size = tile_size(len(rows), settings, scheduler)
         tiles = [rows[piece] for piece in parallel.slices(len(rows), size)]
         answers = cluster.run(
             scheduler,
