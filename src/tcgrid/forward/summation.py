@@ -12,6 +12,10 @@ from tcgrid.forward.coverage import distances
 from tcgrid.forward.job import Job
 from tcgrid.forward.methods import adaptive
 
+# These sums have many more blocks than a correction, mostly with errors of one sign, and an anomaly
+# adds up two of them. So each block gets only this share of its usual allowance.
+_BLOCK_SHARE = 0.6
+
 
 class Summed(NamedTuple):
     rings: np.ndarray  # in the field's unit, as [station, ring]
@@ -26,7 +30,8 @@ def summed_on_pyramid(job: Job) -> Summed:
     # Lighter bodies may err by more metres, but read no less terrain.
     densest = max(1.0, *(np.abs(relief.density).max() for relief in job.reliefs))
     reach = adaptive.accuracy(settings.tolerance).reach
-    limits = adaptive.accuracy(settings.tolerance * ROCK_DENSITY / densest)._replace(reach=reach)
+    limits = adaptive.accuracy(settings.tolerance * ROCK_DENSITY / densest)
+    limits = limits._replace(reach=reach, far=_BLOCK_SHARE * limits.far)
     widest = float(geodesy.chord(job.edges[-1], sites.earth_radius.max()))
     with terrain.lock:
         pyramids, positions = job.pyramids, sites.position[order]

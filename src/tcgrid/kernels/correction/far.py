@@ -4,7 +4,8 @@ Summing every node would be slow, so distant nodes are summed in blocks. For eac
 ``sum_far`` runs the walk of pyramid/walk.py, which visits the blocks from large to small. Read that
 first. The walk calls four functions of this module:
 
-    _test_parts     estimate the errors of sixteen blocks (eq. 17), and open or queue each (eq. 18)
+    _test_parts     estimate the errors of sixteen blocks (eq. 17), and open, add or queue each
+                    (eq. 18)
     _add_nodes      add the columns of single nodes, where no block is accurate enough (eq. 5)
     _sum_shallow    add queued blocks by the shallow series (eq. 14)
     _sum_general    add queued blocks by the general series (eqs. 11 to 13)
@@ -60,7 +61,7 @@ from tcgrid.kernels.pyramid.rings import Rings, area_sign, inside_share, radius_
 from tcgrid.kernels.pyramid.stack import FINAL, SEA_NODES, SHALLOW, Opened, child_of, flagged, push
 from tcgrid.kernels.pyramid.station import Station, bump_reaches_far_zone, is_level
 from tcgrid.kernels.pyramid.walk import PREFETCH_ROWS, make_walk, sea_blocks
-from tcgrid.kernels.runtime.addresses import ALL_LANES, Address, has_lane, without_lowest
+from tcgrid.kernels.runtime.addresses import ALL_LANES, Address, LaneBits, has_lane, without_lowest
 from tcgrid.kernels.runtime.arrays import Integers3, Reals2, Reals3
 from tcgrid.kernels.runtime.jit import address, inline, kernel
 from tcgrid.kernels.runtime.simd import (
@@ -80,6 +81,19 @@ from tcgrid.kernels.runtime.simd import (
 
 
 @inline
+def _add_tested(
+    station: Station, context: Context, group: Address, blocks: Blocks, lanes: LaneBits, ring: int
+) -> None:
+    """Add shallow blocks of one ring at once. The test has already done half of their work."""
+    series = shallow_series(station, context, group, blocks)
+    mask = mask_of(lanes)
+    area = load(group + at.AREA)
+    for which, value in ((FIRST_RING + ring, series.value), (D_DRISE, series.d_drise)):
+        add_to(sum_address(context.sums, which, far_sums.NODES), where(mask, area * value, 0.0))
+    add_to(sum_address(context.sums, COVERED, far_sums.NODES), where(mask, area, 0.0))
+
+
+@inline
 def _test_parts(
     station: Station,
     context: Context,
@@ -90,7 +104,7 @@ def _test_parts(
     block: int,
     sea_group: Address,
 ) -> Address:
-    """Push the parts of an opened block that must be opened too, and queue the others."""
+    """Push the parts of an opened block that must be opened too, and add or queue the others."""
     group = child_of(entry.group, block)
     blocks = blocks_seen(group, station)
     chord = rms_chord(blocks, station)
@@ -116,12 +130,23 @@ def _test_parts(
         item = Listed(group, with_sea, first_ring, last_ring, sea_group, sea_is_shallow)
         append(lists + GENERAL, item)
 
+    queued = accepted & ~with_sea
+    far_edge = chord + load(group + at.BOUND)
+    uncut = queued if is_shallow else 0
+    if last_ring > first_ring:
+        uncut &= bits(far_edge < radius_at(rings, first_ring))
+    if uncut:
+        _add_tested(station, context, group, blocks, uncut, first_ring)
+        queued &= ~uncut
+    if not queued:
+        return stack
+
     # The list CUT finds shares only roughly (eq. 16), which is enough between two wanted rings. At
     # the outer or inner radius, it takes only the parts of FINAL blocks, which the walk queues
     # itself. Those parts are small, and their estimated error includes the cut.
     allow_cut = area_sign(rings, first_ring) == 0
-    item = Listed(group, accepted & ~with_sea, first_ring, last_ring, 0, is_shallow)
-    list_blocks(lists, item, rings, chord + load(group + at.BOUND), allow_cut)
+    item = Listed(group, queued, first_ring, last_ring, 0, is_shallow)
+    list_blocks(lists, item, rings, far_edge, allow_cut)
     return stack
 
 

@@ -10,7 +10,8 @@ Each total of context.py has seven running sums, and each of those is one vector
     ring n        [    ] ...        outside the last radius; written, but never read
 
 The nodes and each of the three lists have their own sums. The order of the additions, and so their
-rounding, then does not depend on the moment at which a list becomes full.
+rounding, then does not depend on the moment at which a list becomes full. Blocks that are added
+without a list go with the nodes.
 
 The sum for the sea's surface is that for the rock, plus a difference. Wherever the two surfaces
 differ, the rock's part is subtracted from the difference and the sea's part is added. NODES_SEA

@@ -239,7 +239,11 @@ def estimate_error(
 
     # Roughly, the size of F, and how much F changes over the block's relief.
     size = abs((rise - station.base) * (0.5 * (rise + station.base) - drop) + 0.5 * hh)
-    size *= inv_slant2 * inv_d if station.base == 0 else inv_d * inv_d * inv_slant
+    if station.base == 0:
+        size *= inv_slant2 * inv_d
+    else:  # a column that lies deep below the station is far from it, even if d is small
+        inv_base_slant = inverse_sqrt(blocks.q + station.base**2)
+        size *= inv_d * inv_slant * maximum(inv_slant, inv_base_slant)
     change = ((abs(rise) + drop) * deviation + hh) * inv_slant3
 
     relief = fitted.BLOCK_RELIEF * ratio * hh * inv_slant3

@@ -1,8 +1,8 @@
 """The lists of the groups whose blocks a walk has accepted.
 
-The walk does not sum a block when it accepts it. It queues the group in one of three lists, and
-each list is summed later in one long loop with no tests in it. The processor can then overlap the
-work on several groups.
+The walk does not usually sum a block when it accepts it. It queues the group in one of three
+lists, and each list is summed later in one long loop with no tests in it. The processor can then
+overlap the work on several groups.
 
     UNCUT     blocks seen at a shallow angle, which no radius cuts
     CUT       blocks seen at a shallow angle, which one radius may cut

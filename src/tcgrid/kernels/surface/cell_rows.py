@@ -140,7 +140,13 @@ def cell_row(patch: Patch, i: int, j: int, count: int, clear: float) -> CellRow:
             most = maximum(weight, most)
         wanted &= bits(most > 0)
         regular &= bits((least == 1) & (most == 1))
-    regular = 0 if patch.valid else regular & wanted
+    if patch.valid:  # it is 1 at a node that has a height, and 0 at a missing one
+        upper = patch.valid + corner + stride + FLOAT32_BYTES
+        corners = load(upper) + load(upper + FLOAT32_BYTES)
+        corners += load(upper + stride) + load(upper + stride + FLOAT32_BYTES)
+        wanted &= bits(corners > 0)
+        regular &= bits(corners == 4)
+    regular &= wanted
 
     heights = upper_left, upper_right, lower_left, lower_right
     distance2 = chord2_at(patch, du, splat(dv))
