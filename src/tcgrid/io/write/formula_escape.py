@@ -31,7 +31,7 @@ def is_escaped(text: str) -> bool:
 
 
 def restored(cells: Iterable[str], typed: Container[str]) -> list[str]:
-    """Without the apostrophes that were put before live cells. The ``typed`` cells had their own."""
+    """Without the apostrophes before live cells. The ``typed`` cells had their own."""
     return [cell[1:] if is_escaped(cell) and cell not in typed else cell for cell in cells]
 
 
