@@ -6,6 +6,7 @@ from support import hills_file, rough
 
 import tcgrid
 from tcgrid.forward.grid import sharing
+from tcgrid.forward.grid.correction import SharedCorrection
 from tcgrid.forward.grid.node_rules import EFFORTS
 from tcgrid.model.settings import Settings
 from tcgrid.model.terrain.lattice import Window
@@ -51,7 +52,9 @@ def test_sharing_agrees_with_correct(lowered, settings, monkeypatch):
     assert (
         np.mean(
             grid.values
-            == served[-1][0][:: settings.get("step", 1), :: settings.get("step", 1)].astype("f4")
+            == served[-1]
+            .values[0][:: settings.get("step", 1), :: settings.get("step", 1)]
+            .astype("f4")
         )
         > 0.5
     )
@@ -107,7 +110,7 @@ def test_each_effort_meets_the_ordinary_method_on_hills(effort, holed):
     terrain = model_of(tcgrid.read_terrain(dem))
     window = Window(20, 150, 30, 190) if holed else Window(190, 290, 200, 280)
     settings = Settings(radius=9000.0, station_height="dem")
-    found = sharing.block(terrain, window, settings, effort).tc
+    found = sharing.block(SharedCorrection(terrain, settings), window, effort).values[0]
     row, column = np.random.default_rng(1).permutation(np.argwhere(np.isfinite(found)))[:600].T
     lattice = terrain.surface.lattice
     x = lattice.origin[0] + lattice.across[0] * (column + window.left)

@@ -53,7 +53,8 @@ _MOST_IN_MEMORY = 2**28  # nodes; a larger grid is held in a temporary file
 _SHARE_OF_BOUND = 0.05  # of max_memory; a grid that needs more is held in a temporary file too
 _FINER_THAN_ETOPO, _FINER_THAN_COPERNICUS = 300.0, 20.0  # the longest such cells, in metres
 BLOCK = 256  # nodes each way that are finished, and saved, together
-_SHARING_BLOCK = 1024  # the same, where neighbouring nodes share their sums
+# The same, where neighbouring nodes share their sums. The first size takes an SRTM tile whole.
+_SHARING_BLOCKS = 1280, 1024
 _LONGEST_STEP = 2  # at which sharing saves time for a correction
 
 
@@ -167,8 +168,8 @@ class CorrectionNodes:
         return pool.CORRECTION + (pool.STENCILS if _shares_sums(job) else ())
 
     def block_sizes(self, job: GridJob) -> tuple[int, ...]:
-        size = _SHARING_BLOCK if _shares_sums(job) else BLOCK
-        return (size // 2 if job.plan.nodes.step == 2 else size,)
+        sizes = _SHARING_BLOCKS if _shares_sums(job) else (BLOCK,)
+        return tuple(size // 2 if job.plan.nodes.step == 2 else size for size in sizes)
 
     def keeps(self, job: "GridJob", nodes: Nodes, saved: Arrays) -> bool:
         # Shared sums left stripes where the radius reaches the edge of the DEM.
@@ -180,13 +181,14 @@ class CorrectionNodes:
     def __call__(self, terrain: TerrainModel, nodes: Nodes, settings: Settings) -> Arrays:
         lattice, window, step = nodes
         with terrain.lock:
-            found = np.full((2, *nodes.shape), np.nan)
             if may_share(terrain, nodes, settings, _LONGEST_STEP):
                 found = _shared(terrain, window, settings)[:, ::step, ::step]
+            else:
+                found = np.full((2, *nodes.shape), np.nan, np.float32)
             row, column = np.nonzero(np.isnan(found[0]))
             places = lattice.lonlat(step * column + window.left, step * row + window.top)
             found[:, row, column] = _at_nodes(terrain, *places, settings)
-        return {"tc": found[0].astype(np.float32), "coverage": found[1].astype(np.float32)}
+        return {"tc": found[0].copy(), "coverage": found[1].copy()}
 
 
 def block_name(block: Window) -> str:

@@ -79,7 +79,9 @@ def _integrate(
     def adder(pyramid: Pyramid) -> Callable[[slice], None]:
         tree = pyramid.tree(job.sheets.index(relief.sheet), job.rock_sheet(relief))
         grid = adaptive.kernel_grid(job, relief, pyramid)
-        field = FieldSum(tree, grid, strictness, limits.reach, job.sums_near(pyramid), Zone.REST in job.zone)
+        field = FieldSum(
+            tree, grid, strictness, limits.reach, job.sums_near(pyramid), Zone.REST in job.zone
+        )
         return lambda rows: field.add(stations[rows], out[rows])
 
     adaptive.over_grids(job, stations, adder, _CHUNK)

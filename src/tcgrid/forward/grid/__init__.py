@@ -1,1 +1,1 @@
-"""Corrections and fields at the nodes of a grid, where neighbouring nodes share most of the work."""
+"""Corrections and fields at the nodes of a grid, where neighbouring nodes share the work."""

@@ -61,9 +61,7 @@ def _levels(
     bounds = parallel.each(bound, (np.fmin, np.fmax))
     half = np.maximum((bounds[1] - bounds[0]) / 2, cell / 4)
     middle = (bounds[0] + bounds[1]) / 2
-    return middle[..., None] + half[..., None] * np.cos(
-        np.pi * (np.arange(count) + 0.5) / count
-    )
+    return middle[..., None] + half[..., None] * np.cos(np.pi * (np.arange(count) + 0.5) / count)
 
 
 def _at_heights(terms: np.ndarray, heights: np.ndarray) -> np.ndarray:
@@ -135,9 +133,7 @@ class Controls(NamedTuple):
         return np.ravel_multi_index((rows[row], columns[column]), ground.shape)
 
 
-def controls_for(
-    ground: np.ndarray, spacing: np.ndarray, count: int, cell: float
-) -> Controls:
+def controls_for(ground: np.ndarray, spacing: np.ndarray, count: int, cell: float) -> Controls:
     """So many rows and columns apart, with ``count`` heights each. The ground is NaN where nothing
     is wanted."""
     datum = float(np.fmin.reduce(ground, axis=None) + np.fmax.reduce(ground, axis=None)) / 2
@@ -145,6 +141,4 @@ def controls_for(
         _controls(size, round(step)) for size, step in zip(ground.shape, spacing, strict=True)
     )
     matrices = interpolation(rows, ground.shape[0]), interpolation(columns, ground.shape[1])
-    return Controls(
-        (rows, columns), matrices, _levels(ground, matrices, count, datum, cell), datum
-    )
+    return Controls((rows, columns), matrices, _levels(ground, matrices, count, datum, cell), datum)

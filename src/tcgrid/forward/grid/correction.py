@@ -33,10 +33,11 @@ class SharedCorrection:
 
     def stations(self, heights: np.ndarray) -> np.ndarray:
         """On the sea floor, the water's columns do not start at the station."""
-        return np.where(heights < 0, np.nan, heights) if self.terrain.layers.sea else heights
+        is_flooded = self.terrain.layers.sea & (heights < 0)
+        return np.where(is_flooded, np.nan, heights) if is_flooded.any() else heights
 
     def rim_factor(self, radius: float, is_covered: bool) -> int:
-        """Relief makes only slight ripples in a vertical attraction, but an edge of the DEMs does."""
+        """In a vertical attraction, only an edge of the DEMs makes ripples that matter."""
         return 0 if is_covered or radius > _LONGEST_RIM else 2
 
     def _sums(

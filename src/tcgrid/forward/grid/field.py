@@ -49,7 +49,9 @@ def _axes(lattice: Lattice, column: np.ndarray, row: np.ndarray) -> Sequence[np.
     lon, lat = np.radians(lattice.lonlat(column, row))
     east = np.stack([-np.sin(lon), np.cos(lon), 0 * lon], axis=-1)
     north = np.stack([-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)], axis=-1)
-    across, down = ((side * (east + 1j * north)).sum(axis=-1) for side in lattice.edges(column, row))
+    across, down = (
+        (side * (east + 1j * north)).sum(axis=-1) for side in lattice.edges(column, row)
+    )
     x = across / np.abs(across)
     return x, 1j * x * np.sign((down / x).imag)
 

@@ -41,17 +41,17 @@ class Effort(NamedTuple):
     hand_over: Fade  # from the first to the second
     spacing: int  # of the control nodes
     levels: int  # and the number of their heights
-    gauss: tuple[int, int, int]  # points each way in a cell of the surface, from near to far
+    gauss: tuple[int, ...]  # points each way in a cell of the surface, from near to far
     own: tuple[int, int]  # and outwards and across, in each half of a cell at the node
 
 
-EFFORTS = (
+EFFORTS: tuple[Effort, ...] = (
     Effort(96, 4, Fade(4, 12, 5, 1.4), 14, 5, (3, 3, 2), (4, 4)),
     Effort(48, 3, Fade(4, 16, 8, 1.4), 7, 5, (4, 3, 3), (5, 6)),
     Effort(48, 2, Fade(6, 24, 12, 1.3), 4, 6, (6, 4, 4), (6, 8)),
 )
 # The horizontal attraction is of the first order in the relief, and so needs more.
-FIELD_EFFORTS = (
+FIELD_EFFORTS: tuple[Effort, ...] = (
     Effort(128, 4, Fade(4, 16, 8, 1.4), 14, 5, (4, 3, 3), (4, 5)),
     Effort(64, 3, Fade(6, 24, 12, 1.3), 7, 6, (6, 4, 4), (6, 8)),
 )

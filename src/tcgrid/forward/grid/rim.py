@@ -7,7 +7,7 @@ above the station at the distance d has nearly
     potential  u/d        upwards  u²/2d³ - k u/2d        outwards  u/d²
 
 for the curvature k. With u = H - h, for the heights H of the terrain and h of the station, their
-sums are convolutions of 1, H and H² with fixed patterns (eq. 25). They are found here by FFT. They
+sums are convolutions of 1, H and H² with fixed patterns (eq. 23b). They are found here by FFT. They
 are subtracted at the control nodes before the interpolation, and added again at every node. So only
 their ripples matter, and they need not be exact.
 """
@@ -27,7 +27,7 @@ from tcgrid.forward.grid.stencils import Ground, Parcel
 from tcgrid.kernels.surface import stencil
 from tcgrid.model.terrain.lattice import Window
 
-_INNER_FADE = Fade(0.25, 0.95, 12, 1.3)  # in radii; nearer terrain is faded out, and makes no ripple
+_INNER_FADE = Fade(0.25, 0.95, 12, 1.3)  # in radii; it fades out the nearer terrain
 _MOST_SHIFT = 1.5  # nodes by which the circles of two neighbouring patterns may differ
 _BAND = 128  # rows of the coarse lattice that are read at once
 _MARGIN = 2  # coarse nodes around the window, for the interpolation
@@ -154,7 +154,9 @@ def rim_of(
 
     parallel.share(read, parallel.slices(wide[0], _BAND))
     is_uniform = np.ptp(moments[0]) < 1  # a constant makes no ripples
-    of_terrain = [None] * int(is_uniform) + parallel.each(spectrum, list(moments[int(is_uniform) :]))
+    of_terrain = [None] * int(is_uniform) + parallel.each(
+        spectrum, list(moments[int(is_uniform) :])
+    )
 
     # 3. The convolutions.
     def convolution(product: Callable[[], np.ndarray]) -> np.ndarray:
@@ -173,7 +175,9 @@ def rim_of(
 
     # 4. From the coarse lattice to the nodes.
     down, across = (
-        interpolation(factor * (np.arange(coarse) - _MARGIN) + (factor - 1) / 2, fine, 4).astype("f4")
+        interpolation(factor * (np.arange(coarse) - _MARGIN) + (factor - 1) / 2, fine, 4).astype(
+            "f4"
+        )
         for coarse, fine in zip(shape, window.shape, strict=True)
     )
     with parallel.serial_algebra():

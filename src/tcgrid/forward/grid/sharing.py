@@ -193,7 +193,11 @@ def _rim(quantity: Quantity, parcel: Parcel, datum: float, is_covered: bool) -> 
 
 
 def _close_sums(
-    quantity: Quantity, parcel: Parcel, grounds: list[Ground], wanted: np.ndarray, close: CloseTerrain
+    quantity: Quantity,
+    parcel: Parcel,
+    grounds: list[Ground],
+    wanted: np.ndarray,
+    close: CloseTerrain,
 ) -> np.ndarray:
     """The near surface and the close columns, at the wanted nodes of the window."""
     for ground in grounds:
@@ -203,7 +207,7 @@ def _close_sums(
         height = parcel.stations[parcel.inner][row, column].astype(float)
         nodes = column + parcel.window.left, row + parcel.window.top
         close.surface[:, row, column] = quantity.near_surface(*nodes, height)
-    return close.surface + close.at_nodes
+    return np.add(close.surface, close.at_nodes, out=close.at_nodes)
 
 
 def block(quantity: Quantity, window: Window, effort: Effort) -> Shared | None:
@@ -222,7 +226,9 @@ def block(quantity: Quantity, window: Window, effort: Effort) -> Shared | None:
         return None
 
     # 1. The close terrain, at every node.
-    controls = controls_for(stations, metric.nodes(effort.spacing), effort.levels, parcel.sides.max())
+    controls = controls_for(
+        stations, metric.nodes(effort.spacing), effort.levels, parcel.sides.max()
+    )
     close = CloseTerrain(quantity.kernels, parcel, controls, effort)
     grounds = quantity.grounds(window.grown(*halo), heights)
     sums = _close_sums(quantity, parcel, grounds, np.isfinite(stations), close)
@@ -230,7 +236,9 @@ def block(quantity: Quantity, window: Window, effort: Effort) -> Shared | None:
     # 2. The smooth part, at the control nodes.
     row, column = np.meshgrid(*controls.nodes, indexing="ij")
     rest, at_controls = quantity.all_but_surface(
-        column.ravel() + window.left, row.ravel() + window.top, controls.levels.reshape(row.size, -1)
+        column.ravel() + window.left,
+        row.ravel() + window.top,
+        controls.levels.reshape(row.size, -1),
     )
     at_controls = at_controls.reshape(row.shape)
     smooth = rest.reshape(close.at_controls.shape) - close.at_controls

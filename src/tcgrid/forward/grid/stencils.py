@@ -27,6 +27,9 @@ from tcgrid.model.terrain.lattice import Lattice, Window
 
 _BAND, BREADTH = 32, 512  # rows and columns of one piece of work
 _PLAIN_CELL = 120  # metres; under this, the correction leaves out the curvature's term in t³
+# Where the slope changes by more than this from one cell to the next, the near surface gets at
+# least these numbers of Gauss points.
+_ROUGH_BEND, _ROUGH_GAUSS = 1.0, (4, 3, 3)
 _OVERRUN = 48  # columns that a vector may read past the end of a row
 
 
@@ -124,6 +127,11 @@ def _planes(parcel: Parcel, heights: np.ndarray, strides: int) -> Iterator[np.nd
         yield planes
 
 
+def _is_rough(heights: np.ndarray, cell: float) -> bool:
+    bends = (np.diff(heights, 2, axis=axis) for axis in (0, 1))
+    return any(np.fmax.reduce(np.abs(each), axis=None) > _ROUGH_BEND * cell for each in bends)
+
+
 class CloseTerrain:
     """The sums of the close terrain for a unit of G, by the kernels of one quantity.
 
@@ -172,7 +180,10 @@ class CloseTerrain:
         own = parcel.around(piece.window)
         rise = heights[own] - parcel.stations[own]
         is_off_ground = bool((np.abs(rise) > 0).any())
-        points, groups = surface_rule(parcel.metric, self._effort, is_off_ground)
+        effort = self._effort
+        if _is_rough(heights[read], float(parcel.sides.min())):
+            effort = effort._replace(gauss=tuple(map(max, effort.gauss, _ROUGH_GAUSS)))
+        points, groups = surface_rule(parcel.metric, effort, is_off_ground)
         planes = np.array([heights[read], parcel.stations[read], heights[read]])
         sums = self._blank(piece)
         with aligned_scratch(stencil.scratch_bytes(points)) as scratch:

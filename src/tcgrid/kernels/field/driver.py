@@ -67,7 +67,9 @@ class FieldSum(NamedTuple):
         table, root = self.tree.table, self.tree.root
         with aligned_scratch(_SCRATCH_BYTES) as scratch:
             # The near zone comes first, because it completes the station table.
-            sum_near_field(table, tuple(self.grid), self.strictness, self.near, stations, scratch, out)
+            sum_near_field(
+                table, tuple(self.grid), self.strictness, self.near, stations, scratch, out
+            )
             if self.far:
                 sum_far_field(table, root, self.strictness, self.reach, stations, scratch, out)
 

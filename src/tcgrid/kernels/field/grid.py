@@ -1,7 +1,7 @@
 """The potential and the attraction of the close terrain, at every node of a grid at once.
 
 surface/stencil.py has the loops, and describes the arguments. Each column runs from the station's
-height up to the surface. With the symbols of formulas/column.py, and to first order in k (eq. 24),
+height up to the surface. With the symbols of formulas/column.py, and to first order in k (eq. 23a),
 
     potential     asinh(u/d) = log((L + u)/d)
     upwards       1/d - 1/L + k (2 asinh(u/d) - 5t/2 - t³/2)
@@ -49,7 +49,9 @@ class _Columns(NamedTuple):
 def _rough_log(x: Lanes) -> Lanes:
     """The natural logarithm within 1e-4, by a minimax polynomial for log m from m = 1 to 2."""
     t = mantissa(x) - 1
-    return math.log(2) * exponent(x) + t * (0.997449 + t * (-0.4712839 + t * (0.2256685 - 0.0587527 * t)))
+    return math.log(2) * exponent(x) + t * (
+        0.997449 + t * (-0.4712839 + t * (0.2256685 - 0.0587527 * t))
+    )
 
 
 @inline

@@ -104,7 +104,9 @@ def near_context(
     clearance = to_nearer_end if is_outside else 0.0
     thickness = 0.0 if is_outside else abs(top - station.base)
     is_steep = relief_within(patch, NEAR_ZONE_CELLS * station.cell)[1] > _STEEP
-    return NearContext(context, (cos, sin), (-side * sin, side * cos), clearance, thickness, is_steep)
+    return NearContext(
+        context, (cos, sin), (-side * sin, side * cos), clearance, thickness, is_steep
+    )
 
 
 @inline

@@ -234,7 +234,9 @@ def make_surface_loop(add_run: Kernel) -> Kernel:
                 stencil = Stencil(scratch, own_offsets, count, 0, kind, rows[i, CURVATURE])
                 first = (halo + i) * stride + FLOAT32_BYTES * halo
                 sums = address(out) + i * out.strides[1]
-                row = Run(resampled + first, surface + first, stations + first, sums, out.strides[0])
+                row = Run(
+                    resampled + first, surface + first, stations + first, sums, out.strides[0]
+                )
                 for j in range(0, out.shape[2], RUN):
                     add_run(stencil, moved(row, j))
 
