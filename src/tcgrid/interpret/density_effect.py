@@ -9,7 +9,7 @@ import numpy as np
 from tcgrid.base.arguments import warn_unused
 from tcgrid.base.constants import ROCK_DENSITY
 from tcgrid.base.errors import InputError, log, quietly, warn
-from tcgrid.interpret import inputs
+from tcgrid.mapping import inputs
 from tcgrid.model import column_names
 from tcgrid.model.body import level_bodies
 from tcgrid.model.column_names import Anomaly, Correction

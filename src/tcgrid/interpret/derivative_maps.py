@@ -11,9 +11,10 @@ from tcgrid.base.arguments import choice
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.geodesy import CrsLike
 from tcgrid.base.signatures import public
-from tcgrid.interpret import inputs, operators
+from tcgrid.interpret import operators
 from tcgrid.io.kinds import GridSource, StationSource
 from tcgrid.io.stations.reader import Reading, read_survey
+from tcgrid.mapping import inputs
 from tcgrid.model.stations import Stations, survey_of
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.lattice import Lattice

@@ -16,12 +16,12 @@ from tcgrid.base.errors import InputError, count, warn
 from tcgrid.base.flags import Flag
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length
-from tcgrid.interpret import inputs
 from tcgrid.io.dems.opening import as_model
 from tcgrid.io.kinds import StationSource, TerrainSource
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.quantities import as_corrections
 from tcgrid.io.stations.reader import as_survey
+from tcgrid.mapping import inputs
 from tcgrid.model import column_names
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey

@@ -8,10 +8,10 @@ import numpy as np
 from tcgrid.base import geodesy, units
 from tcgrid.base.arguments import warn_unused
 from tcgrid.base.errors import InputError, count, log, warn
-from tcgrid.interpret import inputs
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.reader import Reading, read_survey
 from tcgrid.io.stations.tables import read_table
+from tcgrid.mapping import inputs
 from tcgrid.model.stations import Stations, survey_of
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.surface import Surface

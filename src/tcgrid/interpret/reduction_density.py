@@ -14,10 +14,10 @@ from tcgrid.base.errors import InputError, count, log, warn
 from tcgrid.base.parallel import Progress
 from tcgrid.base.signatures import public
 from tcgrid.base.units import Length, Rho
-from tcgrid.interpret import inputs
 from tcgrid.interpret.density_effect import density_effect
 from tcgrid.interpret.relations import Estimate
 from tcgrid.io.kinds import StationSource, TerrainSource
+from tcgrid.mapping import inputs
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import USUAL_METHOD, Settings
