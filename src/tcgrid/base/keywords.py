@@ -37,20 +37,22 @@ FLAGS_OF_PARTS = {
 FLAGS_OF_JOBS = {
     "correct": "--dem --radius --inner-radius --density --water-density --lake-density "
     "--ice-density --method --tolerance --station-height --fit --flat-earth --zones "
-    "--topographic-effect --uncertainty --threads --max-memory --strict --scheduler",
+    "--topographic-effect --uncertainty --threads --max-memory --strict --scheduler "
+    "--filter-length --line-column",
     "reduce": "--preset --normal-gravity --atmosphere --no-atmosphere --deep-valley "
     "--no-deep-valley --potsdam-shift --gravity-offset --disturbance --faye --rudzki --isostasy "
     "--gravity-column --tc-column --ground-column --cap-radius --geoid-separation",
     "field": "--fields --reference --save-reference --potential-tolerance --gradient-tolerance",
     "field_grid": "--step --spacing --bounds --like --increment --grid-crs --clearance --level "
     "--on-bed",
+    "anomaly_map": "--max-distance --keep-outliers --upward --title",
     "compare": "--methods",
     "fetch": "--near --resolution --cache --offline --max-size --dry-run",
     "reproduce": "--stations --seed --draws",
     "interpret.density": "--trend --block",
     "interpret.depth": "--shape --base-level --smooth --confidence --contrast --contrast-error "
     "--surface-depth --column --distance-column --line --width",
-    "interpret.derivative": "--quantity --operator",
+    "interpret.derivative": "--quantity --operator --gridder",
     "interpret.interpolate": "--markers --neighbours --relief-error",
 }
 # The flags whose keyword is not their own name.
@@ -91,13 +93,14 @@ SWITCHES = {
     "--west-positive", "--linear", "--indirect-effect", "--missing-relief", "--flat-earth",
     "--topographic-effect", "--uncertainty", "--strict", "--atmosphere", "--deep-valley",
     "--disturbance", "--faye", "--rudzki", "--offline", "--dry-run", "--smooth", "--on-bed",
-    "--geoid-separation",
+    "--geoid-separation", "--keep-outliers",
 }  # fmt: skip
 # The words that are a flag's value when they follow it. Any other word is part of the sentence.
 _UNITS = "m|ft|us-ft|dm|cm|mm|km|fathom"
 _WORDS = {
     "--station-height": "auto|blend|dem|free",
     "--method": "adaptive|prism|sector|cone|triangle|fft|exact|differential|height|slope",
+    "--gridder": "kriging|triangles|band",
     "--fit": "none",
     "--zones": "hammer|hayford",
     "--crs": "local",

@@ -49,6 +49,16 @@ def tc_sigma_of(part: str) -> str:
     return f"tc_sigma_{part}_mgal"
 
 
+def filtered(name: str) -> str:
+    """A result after the filter along lines. The unit stays at the end."""
+    stem, _, unit = name.rpartition("_")
+    return f"{stem}_filtered_{unit}"
+
+
+def unfiltered(name: str) -> str:
+    return name.replace("_filtered_", "_")
+
+
 def reference_top(material: str) -> str:
     """A band of a saved reference."""
     return f"reference_{material}_top_m"

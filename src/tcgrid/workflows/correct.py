@@ -24,6 +24,7 @@ from tcgrid.model.method_options import MethodChoice
 from tcgrid.model.settings import USUAL_METHOD, Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.workflows.results.line_filter import LineFilter
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.results.table import Result, result_of
 from tcgrid.workflows.results.topographic_effect import effect_of_terrain
@@ -55,6 +56,8 @@ def correct(
     zones: str | Sequence[Length] | None = None,
     topographic_effect: bool = False,
     uncertainty: bool | Uncertainty = False,
+    filter_length: Length | None = None,
+    line_column: str | int | None = None,
     threads: int | None = None,
     max_memory: float | str | None = None,
     strict: bool = False,
@@ -118,6 +121,12 @@ def correct(
     uncertainty
         Add columns with the correction's standard error and its parts, in mGal. Give True, or an
         ``Uncertainty`` that states the errors of the inputs.
+    filter_length
+        For a survey along lines: also add the terrain's effects after a low-pass filter along each
+        line. This length is the wavelength at which the Gaussian filter halves the amplitude.
+    line_column
+        The column that names each station's line, as a header or as a number from 1. By default a
+        gap or a turn between two rows starts a new line.
     threads
         The number of threads. The default is one for each core.
     max_memory
@@ -166,18 +175,25 @@ def correct(
         strict=strict,
     )
     settings = with_saved_defaults(settings, resume)
+    line_filter = LineFilter.parse(filter_length, line_column)
     runner = Runner(progress=progress, scheduler=scheduler, resume=resume)
-    return result_of(run_correct(reader_of(stations, terrain), settings, runner))
+    return result_of(run_correct(reader_of(stations, terrain), settings, runner, None, line_filter))
 
 
 def run_correct(
-    read: Reader[TerrainModel], settings: Settings, runner: Runner, write: Writer | None = None
+    read: Reader[TerrainModel],
+    settings: Settings,
+    runner: Runner,
+    write: Writer | None = None,
+    line_filter: LineFilter | None = None,
 ) -> Outcome:
     """The whole workflow, for the command and for Python."""
     with runner.opened(read, settings, memory_cost.CORRECTION) as (stations, terrain):
         runner.check_outputs(stations, terrain)
+        filtering = line_filter.on(stations) if line_filter else None
         with runner.station_journal(settings, stations, terrain) as journal:
             outcome = correct_survey(stations, terrain, settings, journal, runner.scheduler)
+            outcome = outcome.filtered(filtering)
             if write:  # the saved work is kept until the results are written
                 write(outcome)
     return outcome

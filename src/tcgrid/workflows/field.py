@@ -44,6 +44,7 @@ from tcgrid.reductions.normal import normal_gravity
 from tcgrid.reductions.roots import compensating_bodies, load_for
 from tcgrid.workflows.checks.phrases import name_first
 from tcgrid.workflows.checks.stations import warn_or_raise
+from tcgrid.workflows.results.line_filter import LineFilter
 from tcgrid.workflows.results.outcome import Outcome
 from tcgrid.workflows.results.table import Result, result_of
 from tcgrid.workflows.run import memory_cost
@@ -79,6 +80,8 @@ def field(
     station_height: str = Settings.station_height,
     fit: FitChoice = None,
     flat_earth: bool = False,
+    filter_length: Length | None = None,
+    line_column: str | int | None = None,
     threads: int | None = None,
     max_memory: float | str | None = None,
     strict: bool = False,
@@ -133,6 +136,8 @@ def field(
         In kg/m³. See ``tcgrid.correct``.
     station_height, fit, flat_earth
         How the terrain is modelled and summed. See ``tcgrid.correct``.
+    filter_length, line_column
+        A low-pass filter along survey lines. See ``tcgrid.correct``.
     threads, max_memory, strict, progress, scheduler, resume
         How the run is carried out. See ``tcgrid.correct``.
     """
@@ -160,9 +165,10 @@ def field(
         potential_tolerance=potential_tolerance,
         gradient_tolerance=gradient_tolerance,
     )
+    line_filter = LineFilter.parse(filter_length, line_column)
     runner = Runner(progress=progress, scheduler=scheduler, resume=resume)
     read = reader_of(stations, terrain)
-    return result_of(run_field(read, settings, request, save_reference, runner))
+    return result_of(run_field(read, settings, request, save_reference, runner, None, line_filter))
 
 
 def run_field(
@@ -172,11 +178,13 @@ def run_field(
     save_reference: FilePath | None,
     runner: Runner,
     write: Writer | None = None,
+    line_filter: LineFilter | None = None,
 ) -> Outcome:
     """The whole workflow, for the command and for Python."""
     with runner.opened(read, settings, memory_cost.FIELD) as (stations, terrain):
         prepare_field(terrain, settings, request, stations, save_reference)
         runner.check_outputs(stations, terrain)
+        filtering = line_filter.on(stations) if line_filter else None
         asked = stations.lon, stations.lat, stations.height, vars(request)
         with runner.journal(
             settings, stations, terrain, for_python={"field": asked}, for_command=request.record()
@@ -188,6 +196,7 @@ def run_field(
             outcome = _field_at_stations(
                 stations, terrain, settings, request, journal, runner.scheduler
             )
+            outcome = outcome.filtered(filtering)
             if write:  # the saved work is kept until the results are written
                 write(outcome)
     return outcome

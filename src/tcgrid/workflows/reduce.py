@@ -49,6 +49,7 @@ from tcgrid.workflows.checks.fit import MGAL_PER_METRE
 from tcgrid.workflows.checks.meter_readings import tell_raw_readings
 from tcgrid.workflows.checks.stations import usable_rows, warn_unused_settings
 from tcgrid.workflows.correct import correct_survey
+from tcgrid.workflows.results.line_filter import LineFilter
 from tcgrid.workflows.results.outcome import Outcome, heights_used
 from tcgrid.workflows.results.screening import screened
 from tcgrid.workflows.results.table import Result, result_of
@@ -97,6 +98,8 @@ def reduce(
     zones: str | Sequence[Length] | None = None,
     topographic_effect: bool = False,
     uncertainty: bool | Uncertainty = False,
+    filter_length: Length | None = None,
+    line_column: str | int | None = None,
     threads: int | None = None,
     max_memory: float | str | None = None,
     strict: bool = False,
@@ -173,6 +176,8 @@ def reduce(
         How the terrain is modelled and summed. See ``tcgrid.correct``.
     zones, topographic_effect, uncertainty
         Optional columns. See ``tcgrid.correct``.
+    filter_length, line_column
+        A low-pass filter along survey lines. See ``tcgrid.correct``.
     threads, max_memory, strict, progress, scheduler, resume
         How the run is carried out. See ``tcgrid.correct``.
     """
@@ -214,8 +219,9 @@ def reduce(
     )
     read = reader_with_optional_terrain(stations, terrain, sea)
     settings = with_saved_defaults(settings, resume)
+    line_filter = LineFilter.parse(filter_length, line_column)
     runner = Runner(progress=progress, scheduler=scheduler, resume=resume)
-    return result_of(run_reduce(read, settings, conventions, sea, runner))
+    return result_of(run_reduce(read, settings, conventions, sea, runner, None, line_filter))
 
 
 def run_reduce(
@@ -225,11 +231,13 @@ def run_reduce(
     sea: bool,
     runner: Runner,
     write: Writer | None = None,
+    line_filter: LineFilter | None = None,
 ) -> Outcome:
     """The whole workflow, for the command and for Python."""
     read = readings.with_gravity(read, settings, conventions)
     with runner.opened(read, settings, memory_cost.REDUCTION) as (stations, terrain):
         runner.check_outputs(stations, terrain)
+        filtering = line_filter.on(stations) if line_filter else None
         is_idle = terrain is None and runner.scheduler is not None
         warn_unused({"--scheduler": is_idle}, "without a DEM")
         sparing = terrain.cache.sparing(needs_sums(conventions)) if terrain else nullcontext()
@@ -239,6 +247,7 @@ def run_reduce(
                     stations, terrain, settings, conventions, sea, journal, runner.scheduler
                 )
             )
+            outcome = outcome.filtered(filtering)
             if write:  # the saved work is kept until the results are written
                 write(outcome)
     return outcome

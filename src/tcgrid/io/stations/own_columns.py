@@ -45,7 +45,7 @@ def _result_places(header: Sequence[str]) -> frozenset[int]:
     users = set() if set(header) >= _OF_REDUCE else {names.OBSERVED}
     if f"{names.NORMAL}_input" not in header:
         users.add(f"{names.OBSERVED}_input")
-    stems = (re.sub(r"(_input)+$", "", name) for name in header)
+    stems = (names.unfiltered(re.sub(r"(_input)+$", "", name)) for name in header)
     return frozenset(
         place
         for place, stem in enumerate(stems)

@@ -20,6 +20,7 @@ from tcgrid.model.platforms import is_ground
 from tcgrid.model.settings import Settings
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.workflows.results.line_filter import Filtering
 
 if TYPE_CHECKING:  # a correction starts sooner without the reductions
     from tcgrid.reductions.conventions import Conventions
@@ -49,6 +50,14 @@ class Outcome:
     seconds: float = 0.0
     request: FieldRequest | None = None  # of a field
     misfit: "Misfit | None" = None  # of a reduction's anomalies, from their neighbours'
+    filtering: Filtering | None = None  # along lines, which made some of the columns
+
+    def filtered(self, filtering: Filtering | None) -> "Outcome":
+        """With the further columns of a filter along lines, if there is one."""
+        if filtering is None:
+            return self
+        columns = self.columns | filtering.columns(self.columns)
+        return dataclasses.replace(self, columns=columns, filtering=filtering)
 
     @cached_property
     def added(self) -> dict[str, np.ndarray]:
@@ -57,6 +66,7 @@ class Outcome:
         # The gravity anomaly is newer than the rest, whose positions programs may rely on.
         rank = {column_names.DEM_FILE: 1, column_names.FITTED_HEIGHT: 1}
         rank[column_names.GRAVITY_ANOMALY] = 2
+        rank |= {name: 3 for name in self.columns if name != column_names.unfiltered(name)}
         items = sorted(self.columns.items(), key=lambda item: rank.get(item[0], 0))
         names = [name for name, _ in items]
         has_coverage = column_names.COVERAGE in names
@@ -124,4 +134,5 @@ class Outcome:
             "formula_counts": self.counts,
             **({"fit": records_of(self.settings.fitted)} if self.settings.fitted else {}),
             **({"neighbour_misfit": self.misfit._asdict()} if self.misfit else {}),
+            **({"line_filter": self.filtering.record()} if self.filtering else {}),
         }
