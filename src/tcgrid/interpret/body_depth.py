@@ -57,7 +57,7 @@ class Depth:
         """Return the profile as a table, with the fitted model and the directions of attraction."""
         import pandas as pd
 
-        _, distance, gravity = self._profile
+        _, distance, gravity, _ = self._profile
         fitted = {"fitted_mgal": self._curve(distance)} if self._curve else {}
         sign = np.sign(self.estimates["amplitude"].value) if "amplitude" in self.estimates else 1.0
         names = ("direction_deg", "direction_sigma_deg")
@@ -102,7 +102,7 @@ def _bell_estimates(profile: Profile, fit: fits.Fit, smooth: bool) -> dict[str, 
         name: Estimate(float(fit.values[n]), float(fit.errors[n]))
         for n, name in enumerate(names, 1)
     }
-    _, x, gravity = profile
+    _, x, gravity, _ = profile
     if smooth:
         x, gravity = x[1:-1], np.convolve(gravity, np.ones(3) / 3, "valid")
     _, centre, amplitude, base, factor = fit.values
@@ -126,6 +126,7 @@ def depth(
     line: str | Sequence[float] | None = None,
     width: float | str | None = None,
     crs: CrsLike | None = None,
+    gridder: str | None = None,
 ) -> Depth:
     """Estimate the depth of a simple body by fitting its anomaly to a profile.
 
@@ -158,10 +159,14 @@ def depth(
     line
         The ends of the profile, as x1, y1, x2, y2 in the source's coordinates.
     width
-        The width of the band along the line from which stations are taken, in metres or as text
-        with a unit. The default is a tenth of the line's length.
+        The width of the band along the line for ``gridder='band'``, in metres or as text with a
+        unit. The default is a tenth of the line's length.
     crs
         The coordinate reference system of a source that states none.
+    gridder
+        How stations give the profile along ``line``. 'kriging' interpolates them as
+        ``tcgrid.anomaly_map`` does. 'band' uses the stations near the line as they are. The default
+        is 'kriging', unless ``width`` is given or the stations are too few for it.
 
     Returns
     -------
@@ -186,7 +191,7 @@ def depth(
     }
     warn_unused(unused, f"on --shape {shape}")
     warn_unused({"--contrast-error": contrast_error and not rock}, "without --contrast")
-    profile = read_profile(source, column, distance_column, line, width, crs)
+    profile = read_profile(source, column, distance_column, line, width, crs, gridder)
     if shape not in ("fault", "surface"):
         fit = fits.fit_bell(profile, fits.FACTORS.get(shape), base_level)
         estimates = _bell_estimates(profile, fit, smooth)

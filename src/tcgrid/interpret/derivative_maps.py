@@ -1,5 +1,6 @@
 """Derivative maps of an anomaly, from a grid or from stations."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.interpolate import CloughTocher2DInterpolator
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from tcgrid.base import geodesy, units
-from tcgrid.base.arguments import choice
+from tcgrid.base.arguments import choice, warn_unused
 from tcgrid.base.errors import InputError, log
 from tcgrid.base.geodesy import CrsLike
 from tcgrid.base.signatures import public
@@ -15,6 +16,9 @@ from tcgrid.interpret import operators
 from tcgrid.io.kinds import GridSource, StationSource
 from tcgrid.io.stations.reader import Reading, read_survey
 from tcgrid.mapping import inputs
+from tcgrid.mapping.frames import check_size
+from tcgrid.mapping.surface import NoAreaError
+from tcgrid.mapping.surface import Surface as KrigedSurface
 from tcgrid.model.stations import Stations, survey_of
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.lattice import Lattice
@@ -23,20 +27,12 @@ from tcgrid.workflows.results.grid import Grid
 
 OPERATORS = (*operators.RINGS, "fft")
 QUANTITIES = {"second-derivative": "mGal/km2", "gradient": "mGal/km", "curvature": "1/km"}
-_MOST_NODES = 25e6
-
-
-def _check_size(shape: tuple[int, int], step: float, name: str) -> None:
-    if min(shape) < 5 or shape[0] * shape[1] > _MOST_NODES:
-        raise InputError(
-            f"{name}: a spacing of {units.show_length(step)} gives {shape[0]:,} x {shape[1]:,} "
-            "nodes. Give a --spacing that makes at least 5 x 5, and at most 25 million."
-        )
+GRIDDERS = "kriging", "triangles"
 
 
 def _square(crs: Any, x: np.ndarray, y: np.ndarray, step: float, name: str) -> Lattice:
     shape = int(np.ptp(y) / step + 1e-6) + 1, int(np.ptp(x) / step + 1e-6) + 1
-    _check_size(shape, step, name)
+    check_size(shape, step, name)
     return Lattice(crs, (float(x.min()), float(y.max())), (step, 0.0), (0.0, -step), *shape)
 
 
@@ -47,7 +43,7 @@ def _from_grid(
     lattice = surface.lattice
     sides = lattice.middle_sides
     if step is None and lattice.crs.is_projected and abs(sides[0] / sides[1] - 1) < 1e-4:
-        _check_size((lattice.rows, lattice.columns), sides[0], name)
+        check_size((lattice.rows, lattice.columns), sides[0], name)
         column, row = lattice.window.nodes()
         return (
             surface.sample_at(column.ravel(), row.ravel()).reshape(row.shape),
@@ -71,12 +67,27 @@ def _from_grid(
     )
 
 
+def _by_triangles(
+    places: np.ndarray, values: np.ndarray, nodes: np.ndarray, step: float, reach: float
+) -> np.ndarray:
+    """Cubic pieces on the Delaunay triangles (Clough and Tocher).
+
+    Stations that share half a cell are averaged, so that close pairs do not make steep slopes.
+    """
+    group = np.unique(np.round(2 * places / step), axis=0, return_inverse=True)[1].ravel()
+    x, y, means = (np.bincount(group, part) / np.bincount(group) for part in (*places.T, values))
+    mesh = Delaunay(np.column_stack([x, y]))
+    corners = mesh.points[mesh.simplices]
+    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+    # The long, thin triangles along the survey's edge would make false ridges.
+    is_sound = longest[mesh.find_simplex(nodes)] <= 3 * reach
+    return np.where(is_sound, CloughTocher2DInterpolator(mesh, means)(nodes), np.nan)
+
+
 def _from_stations(
-    stations: Survey, column: str | None, step: float | None
+    stations: Survey, column: str | None, step: float | None, gridder: str
 ) -> tuple[np.ndarray, Lattice, float]:
-    """Stations that share half a cell are averaged, so that close pairs do not make steep
-    slopes."""
-    lon, lat, values = inputs.anomalies(stations, column)
+    lon, lat, values = inputs.anomalies(stations, column, without_outliers=gridder == "kriging")
     crs = inputs.plane(lon, lat)
     places = np.column_stack(geodesy.from_lonlat(crs, lon, lat))
     distinct = np.unique(places, axis=0)
@@ -92,26 +103,34 @@ def _from_stations(
         raise on_a_line
     step = step or float(f"{apart:.2g}")
     lattice = _square(crs, places[:, 0], places[:, 1], step, stations.name)
-    group = np.unique(np.round(2 * places / step), axis=0, return_inverse=True)[1].ravel()
-    x, y, means = (np.bincount(group, part) / np.bincount(group) for part in (*places.T, values))
     nodes = np.stack(lattice.coordinates(*lattice.window.nodes()), axis=-1)
+    reach, surface = 3 * max(step, float(f"{apart:.2g}")), None
+    if gridder == "kriging":
+        with contextlib.suppress(NoAreaError):  # triangles need fewer stations
+            surface = KrigedSurface(places, values, stations.name)
+    if surface:  # between flight lines, the gaps are much wider than ``apart``
+        reach = max(step, float(f"{surface.spacing.wide:.2g}"))
+    is_near = KDTree(places).query(nodes)[0] <= reach
+    found = np.full(is_near.shape, np.nan)
     try:
-        mesh = Delaunay(np.column_stack([x, y]))
+        found[is_near] = (
+            surface.values_at(nodes[is_near])
+            if surface
+            else _by_triangles(places, values, nodes[is_near], step, reach)
+        )
     except QhullError:
         raise on_a_line from None
-    reach = 3 * max(step, float(f"{apart:.2g}"))
+    how = (
+        f"by kriging, with a cross-validation error of {surface.error:.2g} mGal"
+        if surface
+        else "on triangles"
+    )
     log.info(
-        f"{stations.name} was gridded every {units.show_length(step)}. Nodes more than "
+        f"{stations.name} was gridded every {units.show_length(step)} {how}. Nodes more than "
         f"{units.show_length(reach)} from a station are empty. To change the distance between "
         "nodes, give --spacing."
     )
-    corners = mesh.points[mesh.simplices]
-    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-    # The long, thin triangles along the survey's edge would make false ridges.
-    near = (KDTree(places).query(nodes)[0] <= reach) & (
-        longest[mesh.find_simplex(nodes)] <= 3 * reach
-    )
-    return np.where(near, CloughTocher2DInterpolator(mesh, means)(nodes), np.nan), lattice, step
+    return found, lattice, step
 
 
 @public()
@@ -123,6 +142,7 @@ def derivative(
     spacing: float | str | None = None,
     column: str | None = None,
     crs: CrsLike | None = None,
+    gridder: str | None = None,
 ) -> Grid:
     """Map an anomaly's second vertical derivative, horizontal gradient or contour curvature.
 
@@ -144,6 +164,9 @@ def derivative(
         ``tcgrid.reduce`` wrote.
     crs
         The coordinate reference system of a source that states none.
+    gridder
+        How stations are gridded: 'kriging' (the default), as ``tcgrid.anomaly_map`` does, or
+        'triangles', which interpolates them with no smoothing.
 
     Returns
     -------
@@ -159,6 +182,7 @@ def derivative(
     step = None if spacing is None else units.positive_length(spacing, "--spacing")
     if surface := inputs.as_grid(source, crs):
         inputs.warn_unused_columns({"--column": column})
+        warn_unused({"--gridder": gridder}, "on a grid")
         files = tuple(surface.files)
         values, lattice, step = _from_grid(surface, step, files[0] if files else "the grid")
     else:
@@ -167,7 +191,9 @@ def derivative(
             if isinstance(source, Stations)
             else read_survey(source, Reading(crs=crs))
         )
-        files, (values, lattice, step) = stations.files, _from_stations(stations, column, step)
+        gridder = choice(gridder or "kriging", GRIDDERS, "--gridder")
+        files = stations.files
+        values, lattice, step = _from_stations(stations, column, step, gridder)
     values, step = values.astype(float), step / 1000
     if np.isnan(values).all():
         found = values

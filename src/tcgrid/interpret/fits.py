@@ -48,6 +48,9 @@ def _fit(profile: Profile, curve: Curve, start: np.ndarray, free: np.ndarray) ->
     leverage = np.minimum((found.jac * inverse.T).sum(axis=1), 0.99)
     errors, values = np.zeros(len(start)), whole(found.x)
     errors[free] = np.linalg.norm(inverse * found.fun / (1 - leverage), axis=1)
+    if profile.errors is not None:  # interpolation smooths the misfit, so that alone is too small
+        of_surface = np.linalg.norm(inverse * profile.errors / scale, axis=1)
+        errors[free] = np.maximum(errors[free], of_surface)
     return Fit(values, errors, len(profile.distance) - int(free.sum()), lambda x: curve(x, values))
 
 
@@ -59,7 +62,7 @@ def _bell(x: np.ndarray, values: np.ndarray) -> np.ndarray:
 def fit_bell(profile: Profile, factor: float | None, base: float | None) -> Fit:
     """The logarithm of depth, the centre, the amplitude, the base level and the shape factor; None
     is fitted."""
-    name, x, gravity = profile
+    name, x, gravity, _ = profile
     no_peak = InputError(
         f"{name}: the profile has no peak or trough. Give one that crosses the anomaly and falls "
         "off on both sides, with any regional slope removed. For a step, give --shape fault."
@@ -137,7 +140,7 @@ def edge(x: np.ndarray, depth: np.ndarray | float) -> np.ndarray:
 
 def fit_fault(profile: Profile, contrast: float, base: float | None) -> Fit:
     """The logarithms of a vertical step's top and thickness, its place, and the base level."""
-    name, x, gravity = profile
+    name, x, gravity, _ = profile
     change, unit = np.polyfit(x - x[0], gravity, 1)[0], 2 * G * MGAL * contrast
     side = np.sign(change * contrast)
 

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import fft, ndimage
 
+from tcgrid.mapping.regional import filled
+
 # The weights of the nodes at squared distances of 0, 1, 2 and 5 steps, and their divisor.
 RINGS = {
     "yasar": ((4, -1, 0, 0), 1),
@@ -29,12 +31,7 @@ def by_fft(values: np.ndarray, step: float) -> np.ndarray:
     rows, columns = np.indices(values.shape)
     design = np.stack([np.ones(values.shape), rows, columns], axis=-1)
     known = values - design @ np.linalg.lstsq(design[~missing], values[~missing], rcond=None)[0]
-    if missing.any():
-        known = known[
-            tuple(
-                ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
-            )
-        ]
+    known = filled(known)
     margin = min(min(values.shape) - 1, 64)
     wide = np.pad(known, margin, mode="reflect", reflect_type="odd")
     ramp = np.sin(np.linspace(0, np.pi / 2, margin, endpoint=False)) ** 2

@@ -1,4 +1,4 @@
-"""The columns, grids and plane coordinates that the companion methods start from."""
+"""The columns, grids and plane coordinates that maps and the companion methods start from."""
 
 import os
 from collections.abc import Mapping
@@ -15,13 +15,16 @@ from tcgrid.base.units import gravity_named
 from tcgrid.io.dems.settling import read_grid
 from tcgrid.io.stations import headers
 from tcgrid.io.stations.numbers import is_missing, looks_numeric
+from tcgrid.io.stations.own_columns import result_place
 from tcgrid.io.stations.quantities import read_numbers
+from tcgrid.model import column_names
 from tcgrid.model.column_names import Anomaly
 from tcgrid.model.survey import Survey
-from tcgrid.model.table import Table, as_text
+from tcgrid.model.table import Table, as_text, as_texts
 from tcgrid.model.terrain.surface import Surface
 
 _ANOMALIES = (Anomaly.COMPLETE, Anomaly.BOUGUER)
+OUTLIER_FLAGS = "anomaly_outlier", "impossible_anomaly"
 _TABLES = {
     ".csv",
     ".tsv",
@@ -76,15 +79,17 @@ def complete(table: Table, *values: np.ndarray) -> np.ndarray:
     return whole
 
 
+def named_anomalies(table: Table) -> list[int]:
+    return [place for place, name in enumerate(table.header) if "anomaly" in headers.words(name)]
+
+
 def anomaly_column(table: Table, given: str | None) -> int:
     """The named column; or else the Bouguer anomaly of `tcgrid reduce`, the only anomaly, or
     gravity."""
     if given is not None:
         return headers.named(table, given, "--column")
     found = [table.header.index(name) for name in _ANOMALIES if name in table.header][:1]
-    found = found or [
-        place for place, name in enumerate(table.header) if "anomaly" in headers.words(name)
-    ]
+    found = found or named_anomalies(table)
     found = found or [
         place for place, name in enumerate(table.header) if headers.role_of(name) == "gravity"
     ]
@@ -97,11 +102,36 @@ def anomaly_column(table: Table, given: str | None) -> int:
     return found[0]
 
 
-def anomalies(stations: Survey, column: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def depends_on_gravity(name: str) -> bool:
+    """Whether a wrong reading of gravity spoils this result."""
+    anomalies = {value for key, value in vars(Anomaly).items() if key.isupper()}
+    others = column_names.OBSERVED, column_names.DISTURBANCE, column_names.MEAN_GRAVITY
+    return column_names.unfiltered(name) in {*anomalies, *others, column_names.GEOID_SEPARATION}
+
+
+def flagged_outliers(table: Table, place: int) -> np.ndarray:
+    """The rows that tcgrid flagged for their gravity, if this column is made from gravity."""
+    flags = result_place(table, column_names.FLAGS)
+    if flags is None or not depends_on_gravity(table.header[place]):
+        return np.zeros(len(table.rows), bool)
+    cells = as_texts(table.column(flags))
+    return np.array([any(word in cell for word in OUTLIER_FLAGS) for cell in cells], bool)
+
+
+def anomalies(
+    stations: Survey, column: str | None, without_outliers: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Longitude, latitude and anomaly of the stations that have them."""
     table = stations.as_table()
-    values = in_mgal(table, anomaly_column(table, column), stations.decimal)
+    place = anomaly_column(table, column)
+    values = in_mgal(table, place, stations.decimal)
     whole = complete(table, stations.lon, values)
+    if without_outliers and (flagged := flagged_outliers(table, place) & whole).any():
+        log.info(
+            f"{table.name}: left out {count(int(flagged.sum()), 'station')} that tcgrid flagged as "
+            f"outliers. The first is {stations.mention(int(flagged.argmax()))}."
+        )
+        whole = whole & ~flagged
     if whole.sum() < 4:
         raise InputError(
             f"{table.name} has {count(int(whole.sum()), 'station')} with an anomaly. Give at "

@@ -55,7 +55,7 @@ def depth_figure(
     curve: Callable[[np.ndarray], np.ndarray] | None,
     surface: Iterable[np.ndarray],
 ) -> Figure:
-    _, x, gravity = profile
+    _, x, gravity, _ = profile
     figure = new_figure(7.5, 6)
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
     above.plot(x, gravity, "o", markersize=4, label="Observed")

@@ -95,9 +95,18 @@ def depth(
         Text,
         option(
             None,
-            "Use the stations in a band of this width along --line. Default: a tenth of the "
-            "line's length.",
+            "Use the stations in a band of this width along --line. Default for --gridder "
+            "band: a tenth of the line's length.",
             "LENGTH",
+        ),
+    ] = None,
+    gridder: Annotated[
+        Text,
+        option(
+            None,
+            "Interpolate the stations along --line by kriging, or use those in a band along it. "
+            "Default: kriging, unless --width is given.",
+            "kriging|band",
         ),
     ] = None,
     column: AnomalyColumn = None,
@@ -160,6 +169,7 @@ def depth(
         "column": column,
         "distance_column": distance_column,
         "crs": crs,
+        "gridder": gridder,
     }
     found = interpret.depth(profile, **settings)
     summary = {

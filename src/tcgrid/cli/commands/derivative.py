@@ -52,6 +52,14 @@ def derivative(
             "LENGTH",
         ),
     ] = None,
+    gridder: Annotated[
+        Text,
+        option(
+            None,
+            "Grid the stations by kriging, or on triangles with no smoothing. Default: kriging.",
+            "kriging|triangles",
+        ),
+    ] = None,
     column: AnomalyColumn = None,
     crs: Annotated[
         Text,
@@ -81,7 +89,13 @@ def derivative(
     figures.check_figure(figure, inputs)
     finish.check_distinct(output, figure)
     grid = interpret.derivative(
-        source, quantity=quantity, operator=operator, spacing=spacing, column=column, crs=crs
+        source,
+        quantity=quantity,
+        operator=operator,
+        spacing=spacing,
+        column=column,
+        crs=crs,
+        gridder=gridder,
     )
     with targets.together():
         grid.write(output)
@@ -94,6 +108,7 @@ def derivative(
                 "operator": operator,
                 "spacing": spacing,
                 "column": column,
+                "gridder": gridder,
             },
         )
     console.say(
