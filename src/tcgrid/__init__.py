@@ -16,6 +16,8 @@ from tcgrid.base.errors import InputError
 # GDAL.
 _HOMES = {
     "reduce": "workflows.reduce",
+    "anomaly_map": "mapping.anomaly_map",
+    "AnomalyMap": "mapping.anomaly_map",
     "prism_attraction": "forward.attraction",
     "compare": "workflows.compare",
     "check": "workflows.check",
@@ -50,6 +52,8 @@ if TYPE_CHECKING:
     from tcgrid.io.dems.fetch import fetch as fetch
     from tcgrid.io.dems.opening import read_terrain as read_terrain
     from tcgrid.io.stations.reader import read_stations as read_stations
+    from tcgrid.mapping.anomaly_map import AnomalyMap as AnomalyMap
+    from tcgrid.mapping.anomaly_map import anomaly_map as anomaly_map
     from tcgrid.model.dem import Dem as Dem
     from tcgrid.model.input_errors import Uncertainty as Uncertainty
     from tcgrid.model.method_options import Cone as Cone

@@ -1,5 +1,6 @@
 """Helpers that check a user's arguments, and refuse or report those that would have no effect."""
 
+import importlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -12,6 +13,14 @@ def choice(value: Any, allowed: Collection[str], option: str) -> str:
         if str(value).lower() == word.lower():
             return word
     raise InputError(f"{option}: {value!r} is not one of {', '.join(allowed)}.")
+
+
+def optional_module(name: str, purpose: str) -> Any:
+    """Import a library that tcgrid does not install."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise ImportError(f"{purpose} needs {name}. Install it with: pip install {name}") from None
 
 
 def set_frozen(frozen: object, **values: Any) -> None:

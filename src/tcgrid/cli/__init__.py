@@ -30,6 +30,7 @@ from tcgrid.cli.commands import (
     sheet,
 )
 from tcgrid.cli.commands.compile import compile_kernels
+from tcgrid.cli.commands.map import map_column
 from tcgrid.cli.common import with_common_options
 from tcgrid.cli.parsing import Command, Commands
 
@@ -37,6 +38,7 @@ _JOBS: dict[str, dict[str, Callable[..., None]]] = {
     "Correct gravity stations": {
         "correct": correct.correct,
         "reduce": reduce.reduce,
+        "map": map_column,
         "check": check.check,
     },
     "Get started": {"demo": demo.demo, "fetch": fetch.fetch, "compile": compile_kernels},

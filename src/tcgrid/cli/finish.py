@@ -61,6 +61,7 @@ def write(
     result: Outcome,
     path: Path | None,
     report: Path | None,
+    title: str | None,
     as_typed: bool,
     keep_crs: bool,
     **recorded: Any,
@@ -71,7 +72,7 @@ def write(
         if report:
             from tcgrid.report import page
 
-            page.write(report, result)
+            page.write(report, result, title=title)
         record(path, result.files, **result.record(), csv_as_typed=as_typed, **recorded)
 
 

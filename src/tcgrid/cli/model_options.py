@@ -451,6 +451,33 @@ class LongRunOptions:
     ] = None
 
 
+@dataclass
+class FilterOptions:
+    filter_length: Annotated[
+        Text,
+        option(
+            "Survey lines",
+            "Also write the terrain's effects after a low-pass filter along each line, for "
+            "airborne and ship data. The Gaussian filter halves the amplitude at this wavelength.",
+            "LENGTH",
+        ),
+    ] = None
+    line_column: Annotated[
+        Text,
+        option(
+            "Survey lines",
+            "Read the name of each station's line from this column. Default: a gap or a turn "
+            "between two rows starts a new line.",
+            "NAME",
+        ),
+    ] = None
+
+    def line_filter(self) -> Any:
+        from tcgrid.workflows.results.line_filter import LineFilter
+
+        return LineFilter.parse(self.filter_length, self.line_column)
+
+
 # For the help pages of commands that compute a field.
 FIELD_ISOSTASY: dict[str, tuple[str | None, str]] = {
     "--isostasy": (

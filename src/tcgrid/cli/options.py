@@ -68,6 +68,10 @@ ReportOutput = Annotated[
     option(None, "Also write a report with maps and checks, as one HTML page.", "OUT.html"),
 ]
 Text = str | None
+ReportTitle = Annotated[
+    Text,
+    option(None, "Put this title on the report. Default: the kind of results.", "TEXT", "--title"),
+]
 Texts = list[str] | None
 JsonOutput = Annotated[
     bool, option(None, "Print the answer as JSON, for use by another program.", None, "--json")

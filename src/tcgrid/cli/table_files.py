@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from tcgrid.base.arguments import warn_unused
 from tcgrid.base.parallel import Progress
 from tcgrid.cli import finish
 from tcgrid.cli.groups import given
@@ -28,6 +29,10 @@ class TableFiles:
     report: Path | None = None
     as_typed: bool = False
     keep_crs: bool = False
+    title: str | None = None  # of the report
+
+    def __post_init__(self) -> None:
+        warn_unused({"--title": self.title and not self.report}, "without --report")
 
     @property
     def input_options(self) -> dict[str, Any]:
@@ -64,5 +69,11 @@ class TableFiles:
 
     def write(self, outcome: Outcome) -> None:
         finish.write(
-            outcome, self.output, self.report, self.as_typed, self.keep_crs, **self.input_options
+            outcome,
+            self.output,
+            self.report,
+            self.title,
+            self.as_typed,
+            self.keep_crs,
+            **self.input_options,
         )

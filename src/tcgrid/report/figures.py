@@ -1,7 +1,9 @@
 """Makes and saves figures."""
 
+import io
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Literal
 
 from matplotlib.figure import Figure
 
@@ -10,9 +12,26 @@ from tcgrid.io.kinds import FilePath
 from tcgrid.io.write.targets import atomic, check_target
 
 
-def new_figure(width: float = 7.5, height: float = 4.5) -> Figure:
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain figure only after pyplot was imported."""
+        return as_png(self, dpi=100)
+
+
+def new_figure(
+    width: float = 7.5,
+    height: float = 4.5,
+    dpi: int = 110,
+    layout: Literal["constrained"] | None = "constrained",
+) -> Figure:
     """A figure that needs no screen, and leaves pyplot's state alone."""
-    return Figure(figsize=(width, height), dpi=110, layout="constrained")
+    return _Figure(figsize=(width, height), dpi=dpi, layout=layout)
+
+
+def as_png(figure: Figure, dpi: float | None = None) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi or figure.dpi)
+    return buffer.getvalue()
 
 
 def check_figure(path: Path | None, inputs: Iterable[str]) -> None:

@@ -11,6 +11,7 @@ from tcgrid.base.flags import Flag, has
 from tcgrid.forward.fitting.spreads import spread_of
 from tcgrid.forward.fitting.survey_fit import footprint
 from tcgrid.forward.sites import fits_of
+from tcgrid.model.quantities import Quantity
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.report.figures import new_figure
 from tcgrid.report.maps import station_map
@@ -94,10 +95,9 @@ def outlier_map(result: Outcome, terrain: TerrainModel) -> Figure:
     values = np.where(off, result.mismatch_after_fit, np.nan)
     return station_map(
         terrain,
-        stations.lon,
-        stations.lat,
+        stations,
         values,
-        "Station minus DEM (m)",
+        Quantity("mismatch", "Station minus DEM", "m", is_signed=True),
         f"{count(int(off.sum()), 'station')} flagged height_mismatch",
         few=True,
     )

@@ -1,51 +1,53 @@
 """Draws the figures of a result: maps, convergence, height differences and one station's zones."""
 
+import contextlib
 import dataclasses
 
 import numpy as np
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
 from tcgrid.base.arguments import choice
-from tcgrid.base.errors import InputError
+from tcgrid.base.errors import InputError, quietly
+from tcgrid.base.flags import Flag, has
 from tcgrid.base.units import show_length
 from tcgrid.forward import engine
 from tcgrid.forward.job import job_for
 from tcgrid.forward.methods import sector
+from tcgrid.mapping.anomaly_map import MapOptions, column_of_outcome, mapped_of, run_map
+from tcgrid.mapping.inputs import depends_on_gravity
 from tcgrid.model import column_names
 from tcgrid.model.method_options import Adaptive, Sector
+from tcgrid.model.quantities import OF_FIELDS, quantity_of
 from tcgrid.model.table import as_text
 from tcgrid.model.terrain.terrain_model import TerrainModel
+from tcgrid.report.display import MILLIGAL, Shown
 from tcgrid.report.figures import new_figure
 from tcgrid.report.fit_figures import fit_figure, outlier_map
-from tcgrid.report.maps import arrow_map, station_map
+from tcgrid.report.maps import anomaly_figure, arrow_map, station_map
 from tcgrid.workflows.results.outcome import Outcome
 
 _SAMPLE = 200  # stations whose convergence is drawn
+_PLAIN = "{x:g}"  # 0.1 and 100 on a logarithmic axis, and not powers of ten
+_MOST_ACROSS = 200  # merged stations along a map, which is all the detail that a page can show
+# A quantity is contoured only if its cross-validation error is under this share of its standard
+# deviation. A terrain correction, for example, often changes too quickly between the stations.
+_SMOOTH = 0.35
 
 
-OF_FIELDS = {
-    column_names.POTENTIAL: "Potential (m²/s²)",
-    column_names.HEIGHT_ANOMALY: "Height anomaly (m)",
-    **{
-        name: f"Attraction {way} (mGal)"
-        for name, way in zip(column_names.ATTRACTION, ("north", "east", "down"), strict=True)
-    },
-    column_names.GRAVITY_ANOMALY: "Gravity anomaly (mGal)",
-    column_names.XI: "Deflection ξ (″)",
-    column_names.ETA: "Deflection η (″)",
-    **{
-        name: f"Gradient {name[2:4]} (E)"
-        for name in (*column_names.GRADIENTS, column_names.CURVATURE_GRADIENT)
-    },
-    column_names.HELMERT_DIRECT: "Helmert's direct effect (mGal)",
-    column_names.HELMERT_SECONDARY: "Helmert's secondary indirect effect (mGal)",
-    column_names.HELMERT_INDIRECT: "Helmert's primary indirect effect (m)",
-}
+def column_map(result: Outcome, name: str, shown: Shown | None = None) -> Figure:
+    """Contours if the stations cover an area and the quantity is smooth, and otherwise dots."""
+    column = column_of_outcome(result, name)
+    options = MapOptions()
+    with contextlib.suppress(InputError), quietly():
+        found = run_map(result.stations, result.terrain, column, options, _MOST_ACROSS)
+        is_smooth = found.cross_validation_error < _SMOOTH * np.nanstd(column.values)
+        if is_smooth or depends_on_gravity(name):
+            return anomaly_figure(found.values, column.quantity, mapped_of(found), shown=shown)
+    return station_map(result.terrain, result.stations, column.values, column.quantity, shown=shown)
 
 
-def field_maps(result: Outcome) -> list[tuple[str, Figure]]:
+def field_maps(result: Outcome, unit: Shown) -> list[tuple[str, Figure]]:
     """One for each of a field's columns, with the horizontal attraction as arrows."""
     by_arrows = (
         *column_names.ATTRACTION[:2],
@@ -54,8 +56,9 @@ def field_maps(result: Outcome) -> list[tuple[str, Figure]]:
         column_names.POTENTIAL,
     )
     shown = [name for name in OF_FIELDS if name in result.columns and name not in by_arrows]
+    filtered = {name: column_names.filtered(name) for name in shown if result.filtering}
     maps = [
-        (label(name), figure(result, "map", name))
+        (quantity_of(name).title, column_map(result, filtered.get(name, name), unit))
         for name in shown
         if np.isfinite(result.columns[name]).any()
     ]
@@ -72,24 +75,12 @@ def _deflections(result: Outcome) -> Figure:
         raise InputError(
             "This figure needs deflections. Give the result of field, with its attraction."
         )
-    stations = result.stations
     return arrow_map(
         _terrain(result),
-        stations.lon,
-        stations.lat,
+        result.stations,
         result.columns[column_names.ETA],
         result.columns[column_names.XI],
     )
-
-
-def label(column: str) -> str:
-    if column in OF_FIELDS:
-        return OF_FIELDS[column]
-    words = {
-        column_names.TC: "terrain correction",
-        column_names.TC_SIGMA: "standard error of the correction",
-    }.get(column, column.removesuffix("_mgal").replace("_", " ").replace("bouguer", "Bouguer"))
-    return words[0].upper() + words[1:] + (" (mGal)" if column.endswith("_mgal") else "")
 
 
 def _terrain(result: Outcome) -> TerrainModel:
@@ -98,7 +89,7 @@ def _terrain(result: Outcome) -> TerrainModel:
     return result.terrain
 
 
-def _convergence(result: Outcome) -> Figure:
+def convergence(result: Outcome, unit: Shown) -> Figure:
     terrain, stations, settings = _terrain(result), result.stations, result.settings
     rows = np.flatnonzero(result.on_terrain)
     rows = np.random.default_rng(0).choice(rows, min(_SAMPLE, len(rows)), replace=False)
@@ -111,8 +102,11 @@ def _convergence(result: Outcome) -> Figure:
         settings.radius,
         25,
     )[1:]
+    # The correction has converged where less than this remains.
+    enough = 0.1 if unit is MILLIGAL else 1.0
+    tolerance = min(0.005, 0.2 * enough / unit.factor)
     ringed = dataclasses.replace(
-        settings, method=Adaptive(), zones=radii.tolist(), uncertainty=False, tolerance=0.005
+        settings, method=Adaptive(), zones=radii.tolist(), uncertainty=False, tolerance=tolerance
     )
     measured = None if stations.measured is None else stations.measured[rows]
     sums = np.empty((len(rows), len(radii)))
@@ -125,27 +119,34 @@ def _convergence(result: Outcome) -> Figure:
         measured,
         result.placed_stations.setups[rows],
     ):
-        sums[part.rows] = part.solution.values.cumsum(axis=1)
+        sums[part.rows] = unit.factor * part.solution.values.cumsum(axis=1)
     figure = new_figure(9.5, 3.8)
-    inside, beyond = figure.subplots(1, 2, subplot_kw={"xscale": "log", "xlabel": "Distance (km)"})
+    metres, symbol = (1000, "km") if settings.radius >= 2000 else (1, "m")
+    distance = {"xscale": "log", "xlabel": f"Distance ({symbol})"}
+    inside, beyond = figure.subplots(1, 2, subplot_kw=distance)
     rest = np.abs(sums[:, -1:] - sums)
-    for axes, values in ((inside, sums), (beyond, np.maximum(rest[:, :-1], 1e-4))):
+    for axes, values in ((inside, sums), (beyond, np.maximum(rest[:, :-1], enough / 1000))):
         low, middle, high = np.percentile(values, [5, 50, 95], axis=0)
-        axes.fill_between(radii[: len(low)] / 1000, low, high, alpha=0.25, label="90% of stations")
-        axes.plot(radii[: len(low)] / 1000, middle, label="Median")
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.fill_between(
+            radii[: len(low)] / metres, low, high, alpha=0.25, label="90% of stations"
+        )
+        axes.plot(radii[: len(low)] / metres, middle, label="Median")
+        axes.xaxis.set_major_formatter(_PLAIN)
         axes.grid(alpha=0.3)
-    settled = radii[np.flatnonzero(np.append(True, np.percentile(rest, 95, axis=0) > 0.1))[-1]]
-    beyond.axhline(0.1, color="crimson", linewidth=1)
+    settled = radii[np.flatnonzero(np.append(True, np.percentile(rest, 95, axis=0) > enough))[-1]]
+    beyond.axhline(enough, color="crimson", linewidth=1)
     beyond.set(
         yscale="log",
-        ylabel="Correction beyond this distance (mGal)",
-        title=f"95% of stations: under 0.1 mGal past {show_length(float(f'{settled:.3g}'))}"
+        ylabel=f"Correction beyond this distance ({unit.symbol})",
+        title=f"95% of stations: under {enough:g} {unit.symbol} past "
+        f"{show_length(float(f'{settled:.3g}'))}"
         if settled < radii[-1]
-        else "The outermost terrain still adds over 0.1 mGal",
+        else f"The outermost terrain still adds over {enough:g} {unit.symbol}",
     )
+    beyond.set_ylim(top=max(beyond.get_ylim()[1], 3 * enough), bottom=enough / 100)
+    beyond.yaxis.set_major_formatter(_PLAIN)
     inside.set(
-        ylabel="Correction within this distance (mGal)",
+        ylabel=f"Correction within this distance ({unit.symbol})",
         title=f"Correction against distance, {len(rows)} stations",
     )
     inside.legend()
@@ -154,16 +155,21 @@ def _convergence(result: Outcome) -> Figure:
 
 def _mismatch(result: Outcome) -> Figure:
     _terrain(result)
-    mismatch = result.mismatch
+    # The height of a ship above the sea floor would dwarf the rest.
+    mismatch = np.where(has(result.bits, Flag.OVER_WATER), np.nan, result.mismatch)
     known = np.isfinite(mismatch)
     figure = new_figure(9.5, 3.4)
     counts, against = figure.subplots(1, 2)
     name = "Station minus DEM (m)"
     if known.any():
-        counts.hist(mismatch[known], 60, log=known.sum() > 200)
+        numbers = counts.hist(mismatch[known], 60)[0]
+        if np.max(numbers) > 50:  # a few outliers must still be seen
+            counts.set_yscale("log")
+            counts.yaxis.set_major_formatter(_PLAIN)
+        rms = np.sqrt(np.mean(mismatch[known] ** 2))
+        decimals = 1 if rms >= 1 else 3
         counts.set_title(
-            f"Median {np.median(mismatch[known]):.1f} m, RMS "
-            f"{np.sqrt(np.mean(mismatch[known] ** 2)):.1f} m"
+            f"Median {np.median(mismatch[known]):.{decimals}f} m, RMS {rms:.{decimals}f} m"
         )
         against.plot(
             result.columns[column_names.DEM_HEIGHT],
@@ -178,23 +184,22 @@ def _mismatch(result: Outcome) -> Figure:
 
 def figure(result: Outcome, kind: str, column: str = "tc_mgal") -> Figure:
     kind = choice(
-        kind, ("map", "convergence", "mismatch", "fit", "outliers", "deflections"), "kind"
+        kind,
+        ("map", "stations", "convergence", "mismatch", "fit", "outliers", "deflections"),
+        "kind",
     )
     if kind == "deflections":
         return _deflections(result)
     if kind in ("fit", "outliers"):
         return (fit_figure if kind == "fit" else outlier_map)(result, _terrain(result))
-    if kind != "map":
-        return _convergence(result) if kind == "convergence" else _mismatch(result)
+    if kind in ("convergence", "mismatch"):
+        return convergence(result, MILLIGAL) if kind == "convergence" else _mismatch(result)
     column = next(iter(result.columns)) if result.request and column == column_names.TC else column
     column = choice(column, result.columns.keys() - {column_names.DEM_FILE}, "column")
-    return station_map(
-        result.terrain,
-        result.stations.lon,
-        result.stations.lat,
-        result.columns[column],
-        label(column),
-    )
+    if kind == "map":
+        return column_map(result, column)
+    values, quantity = result.columns[column], quantity_of(column)
+    return station_map(result.terrain, result.stations, values, quantity)
 
 
 def station_figure(result: Outcome, station: int | str) -> Figure:

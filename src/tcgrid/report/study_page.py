@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from tcgrid.base.units import show_length
 from tcgrid.io.dems.fetch import credits
+from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.report.figures import new_figure
 from tcgrid.report.html import render
@@ -22,7 +23,8 @@ def _maps(study: Study, terrain: TerrainModel) -> Figure:
         figure.subplots(1, len(regions), squeeze=False)[0], regions, strict=True
     ):
         lon, lat, values = here[["lon", "lat", "option_IV_2670_mgal"]].to_numpy().T
-        draw_stations(axes, terrain, lon, lat, values, "Option IV (mGal)")
+        stations = Survey(lon, lat, np.zeros(len(lon)))
+        draw_stations(axes, terrain, stations, values, "Option IV (mGal)")
         axes.set_title(region)
     return figure
 

@@ -75,6 +75,11 @@ class Inspection:
             f"{count(len(self.doubts), 'warning')}>"
         )
 
+    def _repr_html_(self) -> str:
+        from tcgrid.report.notebook import lists_html
+
+        return lists_html({"Warnings": self.doubts or ["None."], "What was read": self.facts})
+
     def figure(self) -> "Figure":
         """Return a matplotlib figure of the stations over the outlines of the DEMs."""
         from tcgrid.report import outlines

@@ -68,23 +68,28 @@ class Comparison:
     results: dict[str, Result]
     reference: Result
 
+    def _repr_html_(self) -> str:
+        return str(self.table.to_html(index=False, float_format="{:.4f}".format))
+
     def figure(self) -> "Figure":
         """Return a matplotlib figure of each method's error against its time."""
         from tcgrid.report.charts import error_against_time
 
         return error_against_time(self.table)
 
-    def write_report(self, path: FilePath) -> None:
+    def write_report(self, path: FilePath, *, title: str | None = None) -> None:
         """Write one HTML page with the comparison and the reference method's report.
 
         Parameters
         ----------
         path
             A file name that ends in .html.
+        title
+            The heading of the page. The default names the kind of results.
         """
         from tcgrid.report import page
 
-        page.write(path, outcome_of(self.reference), self)
+        page.write(path, outcome_of(self.reference), self, title)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table of stations, with every method's correction in mGal."""

@@ -29,6 +29,7 @@ from tcgrid.io.kinds import FilePath, GridSource, TerrainSource
 from tcgrid.kernels.runtime import pool
 from tcgrid.model.dem_fit import FitChoice
 from tcgrid.model.field_request import USUAL_FIELDS, FieldRequest
+from tcgrid.model.quantities import quantity_of
 from tcgrid.model.settings import USUAL_METHOD, Settings
 from tcgrid.model.terrain.terrain_model import TerrainModel
 from tcgrid.reductions.compensation import Isostasy
@@ -51,7 +52,6 @@ if TYPE_CHECKING:
 
 _SHARING_BLOCK = 512  # nodes of the DEM each way
 _LONGEST_STEP = 4  # at which sharing saves time
-_UNITS = {"m2s2": "m2/s2", "m": "m", "mgal": "mGal", "arcsec": "arcsec", "eotvos": "E"}
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ class FieldNodes:
     def bands(self, settings: Settings) -> dict[str, str]:
         blank = Solution.blank(1, 1, settings, width_for(self.request))
         names = field_columns(self.request, np.zeros(1), blank)
-        return {name: _UNITS[name.rpartition("_")[2]] for name in names}
+        return {name: quantity_of(name).units for name in names}
 
     def _stations(
         self, terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray, settings: Settings

@@ -13,6 +13,7 @@ from tcgrid.cli.options import (
     FigureOutput,
     KeepCrs,
     ReportOutput,
+    ReportTitle,
     StationFile,
     TableOutput,
     option,
@@ -58,6 +59,7 @@ def compare(
     ] = "adaptive",
     figure: FigureOutput = None,
     report: ReportOutput = None,
+    title: ReportTitle = None,
     as_typed: AsTyped = False,
     keep_crs: KeepCrs = False,
     per_station: Annotated[
@@ -90,7 +92,7 @@ def compare(
         **given(model),
     }
     figure = figure or finish.figure_beside(output)
-    files = TableFiles(stations, terrain_options, station_options, per_station, report)
+    files = TableFiles(stations, terrain_options, station_options, per_station, report, title=title)
 
     def read(radius: float) -> tuple[Survey, TerrainModel]:
         table, terrain = files.read(radius)
@@ -121,7 +123,7 @@ def compare(
                 **reading_record(outcome.stations, columns),
             )
         if report:
-            result.write_report(report)
+            result.write_report(report, title=title)
         if figure:
             figures.save(result.figure(), figure)
     if output:

@@ -8,12 +8,19 @@ from tcgrid.cli.first_run import compile_early
 from tcgrid.cli.groups import with_groups
 from tcgrid.cli.help import help_page
 from tcgrid.cli.input_options import StationOptions, TerrainOptions
-from tcgrid.cli.model_options import LongRunOptions, MethodOptions, ModelOptions, UncertaintyOptions
+from tcgrid.cli.model_options import (
+    FilterOptions,
+    LongRunOptions,
+    MethodOptions,
+    ModelOptions,
+    UncertaintyOptions,
+)
 from tcgrid.cli.options import (
     AsTyped,
     KeepCrs,
     MethodName,
     ReportOutput,
+    ReportTitle,
     StationFile,
     TableOutput,
     option,
@@ -36,9 +43,11 @@ def correct(
     model: ModelOptions,
     method_options: MethodOptions,
     long_run: LongRunOptions,
+    filter_options: FilterOptions,
     errors: UncertaintyOptions,
     output: TableOutput = None,
     report: ReportOutput = None,
+    title: ReportTitle = None,
     as_typed: AsTyped = False,
     keep_crs: KeepCrs = False,
     method: MethodName = "adaptive",
@@ -84,8 +93,14 @@ def correct(
         topographic_effect=topographic_effect,
     )
     files = TableFiles(
-        stations, terrain_options, station_options, output, report, as_typed, keep_crs
+        stations, terrain_options, station_options, output, report, as_typed, keep_crs, title
     )
     with console.progress_bars() as progress:
-        result = run_correct(files.read, settings, files.runner(progress, long_run), files.write)
+        result = run_correct(
+            files.read,
+            settings,
+            files.runner(progress, long_run),
+            files.write,
+            filter_options.line_filter(),
+        )
     finish.sum_up(result, output, column_names.TC, started)

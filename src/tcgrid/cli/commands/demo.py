@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Annotated
 
 import tcgrid
+from tcgrid.base.errors import quietly
 from tcgrid.cli import console
 from tcgrid.cli.help import help_page
 from tcgrid.cli.options import option
 from tcgrid.model import column_names
+from tcgrid.model.quantities import quantity_of
 
 
 @help_page(
@@ -28,29 +30,33 @@ def demo(
     """Write example files, and compute their terrain corrections.
 
     The demo needs no network. It writes a real DEM, simulated stations and simulated gravity, then
-    the stations' corrections and a map. The examples of the other commands use these files.
+    the stations' corrections and two maps. The examples of the other commands use these files.
     """
     started = time.perf_counter()
     from tcgrid.cli import finish
     from tcgrid.report import figures, maps
-    from tcgrid.workflows.demo import DEMO_FILES, DEMO_RADIUS
+    from tcgrid.workflows.demo import DEMO_FILES, DEMO_RADIUS, GRAVITY_FILE
     from tcgrid.workflows.results.table import outcome_of
 
     with console.progress_bars() as progress:
         result = outcome_of(tcgrid.demo(output, progress=progress))
     dem, stations, corrections, picture = (output / name for name in (*DEMO_FILES, "map.png"))
-    radius, places = DEMO_RADIUS, (result.stations.lon, result.stations.lat)
-    title = f"Jacksboro fault, Tennessee: terrain corrections to {radius[:-2]} km"
-    values = result.columns[column_names.TC]
+    radius, place = DEMO_RADIUS, "Jacksboro fault, Tennessee"
+    title = f"{place}: terrain corrections to {radius[:-2]} km"
+    values, quantity = result.columns[column_names.TC], quantity_of(column_names.TC)
     figures.save(
-        maps.station_map(result.terrain, *places, values, "Terrain correction (mGal)", title),
-        picture,
+        maps.station_map(result.terrain, result.stations, values, quantity, title), picture
     )
+    with quietly():
+        anomalies = tcgrid.reduce(output / GRAVITY_FILE, dem, radius=radius)
+        title = f"{place}: complete Bouguer anomaly of a simulated survey"
+        tcgrid.anomaly_map(anomalies, title=title).write(output / "anomaly.png")
     finish.record(corrections, result.files, **result.record())
     finish.sum_up(result, corrections, column_names.TC, started)
     console.suggest(
-        f"The map is {picture}. To try tcgrid reduce, use {output / 'gravity.csv'}, which has "
-        "simulated gravity at the same stations."
+        f"The map of the corrections is {picture}. To try tcgrid reduce, use "
+        f"{output / GRAVITY_FILE}, which has simulated gravity at the same stations. The map of "
+        f"its anomaly is {output / 'anomaly.png'}."
     )
     console.suggest("This command computes the terrain corrections again:")
     console.suggest(

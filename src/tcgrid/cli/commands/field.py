@@ -12,6 +12,7 @@ from tcgrid.cli.input_options import NEAR_TERRAIN, StationOptions, TerrainOption
 from tcgrid.cli.model_options import (
     FIELD_ISOSTASY,
     FieldOptions,
+    FilterOptions,
     IsostasyOptions,
     LongRunOptions,
     ModelOptions,
@@ -21,6 +22,7 @@ from tcgrid.cli.options import (
     FitOption,
     KeepCrs,
     ReportOutput,
+    ReportTitle,
     StationFile,
     StationHeight,
     TableOutput,
@@ -51,8 +53,10 @@ def field(
     model: ModelOptions,
     isostasy_options: Annotated[IsostasyOptions, "isostasy_radius", "indirect"],
     long_run: LongRunOptions,
+    filter_options: FilterOptions,
     output: TableOutput = None,
     report: ReportOutput = None,
+    title: ReportTitle = None,
     as_typed: AsTyped = False,
     keep_crs: KeepCrs = False,
     save_reference: Annotated[
@@ -91,11 +95,19 @@ def field(
     request = FieldRequest(**given(field_options), isostasy=isostasy)
     finish.check_distinct(output, save_reference)
     files = TableFiles(
-        stations, terrain_options, station_options, output, report, as_typed, keep_crs
+        stations, terrain_options, station_options, output, report, as_typed, keep_crs, title
     )
     with console.progress_bars() as progress:
         runner = files.runner(progress, long_run)
-        result = run_field(files.read, settings, request, save_reference, runner, files.write)
+        result = run_field(
+            files.read,
+            settings,
+            request,
+            save_reference,
+            runner,
+            files.write,
+            filter_options.line_filter(),
+        )
     shown = (
         column_names.GRADIENTS[2],
         column_names.ATTRACTION[2],

@@ -11,6 +11,7 @@ from tcgrid.cli.groups import with_groups
 from tcgrid.cli.help import help_page
 from tcgrid.cli.input_options import StationOptions, TerrainOptions
 from tcgrid.cli.model_options import (
+    FilterOptions,
     IsostasyOptions,
     LongRunOptions,
     MethodOptions,
@@ -24,6 +25,7 @@ from tcgrid.cli.options import (
     KeepCrs,
     MethodName,
     ReportOutput,
+    ReportTitle,
     StationFile,
     TableOutput,
     Text,
@@ -160,9 +162,11 @@ def reduce(
     model: ModelOptions,
     method_options: MethodOptions,
     long_run: LongRunOptions,
+    filter_options: FilterOptions,
     errors: UncertaintyOptions,
     output: TableOutput = None,
     report: ReportOutput = None,
+    title: ReportTitle = None,
     as_typed: AsTyped = False,
     keep_crs: KeepCrs = False,
     method: MethodName = "adaptive",
@@ -201,7 +205,7 @@ def reduce(
         **vars(reductions), isostasy=isostasy_options.model(reductions.preset)
     )
     files = TableFiles(
-        stations, terrain_options, station_options, output, report, as_typed, keep_crs
+        stations, terrain_options, station_options, output, report, as_typed, keep_crs, title
     )
     routine("Normal gravity is subtracted from observed gravity, and every correction is added.")
     with console.progress_bars() as progress:
@@ -212,6 +216,7 @@ def reduce(
             sea=not terrain_options.no_sea,
             runner=files.runner(progress, long_run),
             write=files.write,
+            line_filter=filter_options.line_filter(),
         )
     shown = Anomaly.ISOSTATIC, Anomaly.COMPLETE, Anomaly.BOUGUER
     finish.sum_up(result, output, next(name for name in shown if name in result.columns), started)

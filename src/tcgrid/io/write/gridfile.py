@@ -57,7 +57,7 @@ def _geotiff(path: Path, lattice: Lattice, bands: Bands, windows: Windows) -> No
             )
 
 
-def _axis_attributes(lattice: Lattice, axis: str) -> dict[str, str]:
+def axis_attributes(lattice: Lattice, axis: str) -> dict[str, str]:
     """The CF attributes by which GDAL and GMT recognise the axis 'x' or 'y'.
 
     pyproj's are not used for a projection, since they are wrong if an axis points west or south.
@@ -96,7 +96,7 @@ def _netcdf(path: Path, lattice: Lattice, bands: Bands, windows: Windows) -> Non
             file.createDimension(label, len(coordinates))
             coordinate = file.createVariable(label, "f8", (label,))
             coordinate[:] = coordinates
-            _set_attributes(coordinate, _axis_attributes(lattice, axis))
+            _set_attributes(coordinate, axis_attributes(lattice, axis))
             # A range that ends at the outer nodes tells GMT that the registration is gridline.
             coordinate.actual_range = _extremes(coordinates)
         chunks = min(lattice.rows, 256), min(lattice.columns, 256)

@@ -374,7 +374,7 @@ def frame_as_table(frame: Any) -> tuple[Table, dict[str, np.ndarray]]:
     return table, {str(name): frame[name].to_numpy() for name in frame.columns}
 
 
-def _points(stations: Survey, keep_crs: bool) -> Points:
+def points_of(stations: Survey, keep_crs: bool) -> Points:
     if not (keep_crs and stations.coordinates):
         lon = stations.lon - 360 * (stations.lon > 180)
         return Points(np.column_stack([lon, stations.lat]))
@@ -393,7 +393,9 @@ def write_stations(
     warn_unused({"--keep-crs": keep_crs and suffix not in _GIS_SUFFIXES}, "except on a GIS file")
     has_types = suffix == ".xlsx" or suffix in _GIS_SUFFIXES
     table = with_numbers(stations) if has_types else stations.as_table()
-    write_table(path, table, added, stations.roles.get("id"), _points(stations, keep_crs), as_typed)
+    write_table(
+        path, table, added, stations.roles.get("id"), points_of(stations, keep_crs), as_typed
+    )
 
 
 def as_frame(stations: Survey, added: Mapping[str, np.ndarray]) -> Any:

@@ -1,14 +1,17 @@
 """A grid of results in memory."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pyproj import CRS
 
-from tcgrid.base import parallel
+from tcgrid.base import geodesy, parallel
+from tcgrid.base.arguments import optional_module
+from tcgrid.base.errors import InputError
 from tcgrid.io.kinds import FilePath
-from tcgrid.io.write.gridfile import check_grid_target, write_grid
+from tcgrid.io.write.gridfile import axis_attributes, check_grid_target, write_grid
+from tcgrid.model.quantities import quantity_of
 from tcgrid.model.terrain.lattice import Lattice, Window
 
 if TYPE_CHECKING:
@@ -57,7 +60,36 @@ class Grid:
         """Return a map of the grid as a matplotlib figure."""
         from tcgrid.report.maps import grid_figure
 
-        return grid_figure(self.values, self._lattice, self.name, self.units)
+        return grid_figure(self.values, self._lattice, quantity_of(self.name, self.units))
+
+    def _repr_png_(self) -> bytes:
+        from tcgrid.report.figures import as_png
+
+        return as_png(self.figure(), dpi=100)
+
+    def to_xarray(self) -> Any:
+        """Return the grid as a DataArray, with its coordinates, unit and CRS. It needs xarray.
+
+        The dimensions are lat and lon for a geographic CRS, and otherwise y and x. The CRS is in
+        the coordinate ``spatial_ref``, where rioxarray finds it.
+        """
+        xarray, lattice = optional_module("xarray", "to_xarray"), self._lattice
+        if lattice.across[1] or lattice.down[0]:
+            raise InputError(
+                "This grid is rotated, so its rows and columns have no coordinates of their own. "
+                "Write it as a .tif file, and open that with rioxarray."
+            )
+        rows, columns = ("lat", "lon") if lattice.turn else ("y", "x")
+        coordinates: dict[str, Any] = {
+            rows: (rows, self.y, axis_attributes(lattice, "y")),
+            columns: (columns, self.x, axis_attributes(lattice, "x")),
+        }
+        attributes = {"units": self.units, "long_name": quantity_of(self.name, self.units).title}
+        array = xarray.DataArray(self.values, coordinates, (rows, columns), self.name, attributes)
+        if not geodesy.is_local(self.crs):
+            array.coords["spatial_ref"] = (), 0, self.crs.to_cf()
+            array.encoding["grid_mapping"] = "spatial_ref"
+        return array
 
     def write(self, path: FilePath) -> None:
         """Write the grid as GeoTIFF or netCDF.

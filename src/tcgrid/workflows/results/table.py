@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tcgrid.base import geodesy
+from tcgrid.base.arguments import optional_module
 from tcgrid.io.kinds import FilePath
 from tcgrid.io.write import output, targets
 from tcgrid.io.write.record import record_path, write_record
@@ -44,6 +46,11 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {len(self)} stations, with {', '.join(self.columns)}>"
+
+    def _repr_html_(self) -> str:
+        from tcgrid.report.notebook import result_html
+
+        return result_html(self._outcome)
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self._outcome.added[name]
@@ -84,16 +91,42 @@ class Result:
         """
         return output.as_frame(self._outcome.stations, self._outcome.added)
 
+    def to_geodataframe(self, *, keep_crs: bool = False) -> Any:
+        """Return the table of ``to_frame`` as a GeoDataFrame of points. It needs GeoPandas.
+
+        Parameters
+        ----------
+        keep_crs
+            If True, the points are in the coordinate reference system of the input. By default they
+            are in WGS84 degrees. Points in local coordinates always keep them, and have no CRS.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            One row for each station. A station without a position has no point.
+        """
+        geopandas = optional_module("geopandas", "to_geodataframe")
+        stations, frame = self._outcome.stations, self.to_frame()
+        is_local = bool(stations.coordinates and geodesy.is_local(stations.coordinates.crs))
+        xy, crs = output.points_of(stations, keep_crs or is_local)
+        points = geopandas.points_from_xy(*xy.T, crs=None if is_local else crs or "EPSG:4326")
+        points[np.isnan(xy[:, 0])] = None
+        name = "geometry"
+        while name in frame.columns:  # the user's own column stays
+            name += "_point"
+        return geopandas.GeoDataFrame(frame.assign(**{name: points}), geometry=name)
+
     def figure(self, kind: str = "map", column: str = "tc_mgal") -> "Figure":
         """Draw one figure of the results.
 
         Parameters
         ----------
         kind
-            'map' maps a column. 'convergence' shows how the correction grows with distance.
-            'mismatch' shows the height differences (station minus DEM). 'fit' shows how the DEM was
-            fitted to the stations. 'outliers' maps the anomalies that disagree with their
-            neighbours. 'deflections' maps a field's deflections of the vertical.
+            'map' maps a column, with contours if it is smooth enough. 'stations' always maps it as
+            a coloured dot for each station. 'convergence' shows how the correction grows with
+            distance. 'mismatch' shows the height differences (station minus DEM). 'fit' shows how
+            the DEM was fitted to the stations. 'outliers' maps the stations whose heights disagree
+            with the DEM. 'deflections' maps a field's deflections of the vertical.
         column
             The column to map.
 
@@ -123,17 +156,19 @@ class Result:
 
         return result_figures.station_figure(self._outcome, station)
 
-    def write_report(self, path: FilePath) -> None:
+    def write_report(self, path: FilePath, *, title: str | None = None) -> None:
         """Write a report as one HTML page, which needs no network to be read.
 
         Parameters
         ----------
         path
             A file name that ends in .html.
+        title
+            The heading of the page. The default names the kind of results.
         """
         from tcgrid.report import page
 
-        page.write(path, self._outcome)
+        page.write(path, self._outcome, title=title)
 
     def write(
         self,
