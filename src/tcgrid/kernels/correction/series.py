@@ -209,11 +209,15 @@ def _is_shallow(station: Station, rise: Lanes, distance: Lanes) -> Lanes:
 
 @inline
 def shallow_blocks(station: Station, group: Address, blocks: Blocks) -> LaneBits:
-    """The blocks that ``shallow_series`` may take whole."""
+    """The blocks that ``shallow_series`` may take whole.
+
+    These lie near the station, where the series' change with height must be accurate too. So they
+    are allowed only half of the usual tangent.
+    """
     if bump_reaches_far_zone(station):
         return 0
     rise = abs(load(group + at.HEIGHT) - station.height)
-    return bits(_is_shallow(station, rise, blocks.q * blocks.inv_d - load(group + at.BOUND)))
+    return bits(_is_shallow(station, 2 * rise, blocks.q * blocks.inv_d - load(group + at.BOUND)))
 
 
 @inline
