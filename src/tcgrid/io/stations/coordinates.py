@@ -8,7 +8,7 @@ from pyproj import CRS
 
 from tcgrid.base import geodesy
 from tcgrid.base.choices import Candidate, choose
-from tcgrid.base.errors import InputError, listed, log, quietly
+from tcgrid.base.errors import InputError, listed, log, quietly, warn
 from tcgrid.io.stations import angles, headers
 from tcgrid.io.stations.by_values import (
     Shortlist,
@@ -245,6 +245,7 @@ def read_coordinates(
     form: str | None,
     west_positive: bool,
     also_lacking: Lacking,
+    is_local: bool = False,
 ) -> tuple[Coordinates, tuple[int, int]]:
     """The coordinates and their columns, from what the user said of them and from the DEM.
 
@@ -265,6 +266,11 @@ def read_coordinates(
         named_degrees = True
     if declared and not crs and named_degrees and _like_degrees(x, y):
         system = declared.geodetic_crs if declared.is_projected else declared
+    unit = headers.length_unit(table.labels[across])
+    if is_local and not (system or terrain or named_degrees) and np.isfinite(x + y).any():
+        x, y = x * (unit or 1.0), y * (unit or 1.0)
+        middle = float(np.nanmedian(x)), float(np.nanmedian(y))
+        return Coordinates(geodesy.local_crs(*middle), x, y), places
     system = system or infer_crs(table.name, table.where, x, y, named_degrees, terrain)
     if system.is_geographic:
         geographic = system
@@ -283,6 +289,13 @@ def read_coordinates(
             "--angles applies only to longitudes and latitudes, but these stations have projected "
             "coordinates. Leave it out."
         )
-    elif system.is_projected and headers.length_unit(table.labels[across]) == 1000:
+    elif system.is_projected and unit == 1000:
         x, y = (part * 1000 / system.axis_info[0].unit_conversion_factor for part in (x, y))
-    return Coordinates(system, x, y), (across, down)
+    elif unit and abs(unit / system.axis_info[0].unit_conversion_factor - 1) > 0.01:
+        warn(
+            f"{table.name}: the header {table.header[across]!r} names another unit than that of "
+            f"the coordinate reference system, which is the {system.axis_info[0].unit_name}. The "
+            "coordinates were not converted. If the header is right, give another --crs.",
+            mgal=1,
+        )
+    return Coordinates(system, x, y), places

@@ -106,9 +106,12 @@ class Reading:
         return abs(unit), -1 if down else 1
 
     @property
+    def is_local(self) -> bool:
+        return isinstance(self.crs, str) and self.crs == "local"
+
+    @property
     def system(self) -> CRS | None:
-        local = isinstance(self.crs, str) and self.crs == "local"
-        return None if self.crs is None or local else geodesy.parse_crs(self.crs, "--crs")
+        return None if self.crs is None or self.is_local else geodesy.parse_crs(self.crs, "--crs")
 
     def for_points(self) -> "Reading":
         """What also holds for a table of surveyed points."""
@@ -199,6 +202,7 @@ def _from_table(table: Table, reading: Reading, terrain: TerrainModel | None) ->
         reading.angles,
         reading.west_positive,
         lambda: _lacking(table, reading),
+        reading.is_local,
     )
     coordinates = _settled(given, reading, terrain, table.name)
     depth = (
