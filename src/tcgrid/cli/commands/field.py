@@ -1,5 +1,6 @@
 """The command ``tcgrid field``: the terrain's potential, attraction and gradients at stations."""
 
+import math
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -114,4 +115,7 @@ def field(
         column_names.HEIGHT_ANOMALY,
         column_names.HELMERT_DIRECT,
     )
-    finish.sum_up(result, output, next(name for name in shown if name in result.columns), started)
+    computed = [name for name in shown if name in result.columns]
+    # Stations on the ground have no gradients, but they do have the other quantities.
+    filled = [name for name in computed if any(map(math.isfinite, result.columns[name]))]
+    finish.sum_up(result, output, (filled or computed)[0], started)
