@@ -47,17 +47,20 @@ def demo(
     figures.save(
         maps.station_map(result.terrain, result.stations, values, quantity, title), picture
     )
-    with quietly():
-        anomalies = tcgrid.reduce(output / GRAVITY_FILE, dem, radius=radius)
-        title = f"{place}: complete Bouguer anomaly of a simulated survey"
-        tcgrid.anomaly_map(anomalies, title=title).write(output / "anomaly.png")
+    gravity, anomaly = output / GRAVITY_FILE, output / "anomaly.png"
+    if is_simulated := gravity.read_bytes().rstrip().endswith(b",simulated"):  # not the user's own
+        with quietly():
+            anomalies = tcgrid.reduce(gravity, dem, radius=radius)
+            title = f"{place}: complete Bouguer anomaly of a simulated survey"
+            tcgrid.anomaly_map(anomalies, title=title).write(anomaly)
     finish.record(corrections, result.files, **result.record())
     finish.sum_up(result, corrections, column_names.TC, started)
-    console.suggest(
-        f"The map of the corrections is {picture}. To try tcgrid reduce, use "
-        f"{output / GRAVITY_FILE}, which has simulated gravity at the same stations. The map of "
-        f"its anomaly is {output / 'anomaly.png'}."
-    )
+    console.suggest(f"The map of the corrections is {picture}.")
+    if is_simulated:
+        console.suggest(
+            f"To try tcgrid reduce, use {gravity}, which has simulated gravity at the same "
+            f"stations. The map of its anomaly is {anomaly}."
+        )
     console.suggest("This command computes the terrain corrections again:")
     console.suggest(
         f"  tcgrid correct {stations} --dem {dem} --radius {radius} -o {corrections}", wrap=False
