@@ -42,12 +42,18 @@ def test_each_kind_of_report_has_its_heading(command):
     hills_file("dem.tif")
     hill_stations(3).to_csv("in.csv", index=False)
     job = "in.csv", "--dem", "dem.tif", "--radius", "1km", "--report", "out.html"
-    for words, heading in (
-        (["field", "--fields", "potential"], "The field of the terrain"),
-        (["compare", "--methods", "sector"], "Comparison of terrain-correction methods"),
+    for words, heading, fact in (
+        (
+            ["field", "--reference", "3km"],
+            "The field of the residual terrain",
+            "smoothed over 3 km",
+        ),
+        (["compare", "--methods", "sector"], "Comparison of terrain-correction methods", "1 km"),
+        (["correct", "--uncertainty", "--dem-error", "3"], "Terrain corrections", "heights 3 m"),
     ):
         command(*words, *job)
         assert f"<h1>{heading}</h1>" in Path("out.html").read_text("utf-8")
+        assert fact in words_of("out.html")
 
 
 def test_a_small_survey_is_shown_in_microgal(tmp_path):

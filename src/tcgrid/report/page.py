@@ -40,7 +40,8 @@ def _heading(result: Outcome, comparison: Any) -> str:
 
 
 def _number(value: float, quantity: Quantity) -> str:
-    return f"{value:,.{1 if quantity.units == MICROGAL.symbol else 3}f}".replace("-", "−")
+    decimals = 1 if quantity.units == MICROGAL.symbol else 3
+    return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
 def _ranges(result: Outcome, unit: Shown) -> list[list[str]]:

@@ -169,7 +169,7 @@ def _mismatch(result: Outcome) -> Figure:
         rms = np.sqrt(np.mean(mismatch[known] ** 2))
         decimals = 1 if rms >= 1 else 3
         counts.set_title(
-            f"Median {np.median(mismatch[known]):.{decimals}f} m, RMS {rms:.{decimals}f} m"
+            f"Median {np.median(mismatch[known]):z.{decimals}f} m, RMS {rms:.{decimals}f} m"
         )
         against.plot(
             result.columns[column_names.DEM_HEIGHT],

@@ -1,5 +1,6 @@
 """The table of a report that says what was done, in enough detail to repeat it."""
 
+import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from tcgrid._version import __version__
 from tcgrid.base import geodesy, units
+from tcgrid.base.errors import InputError
 from tcgrid.base.units import show_length
 from tcgrid.io.dems.fetch import credits
 from tcgrid.io.stations.own_record import spelled
@@ -14,6 +16,8 @@ from tcgrid.mapping.frames import crs_name
 from tcgrid.model import column_names
 from tcgrid.model.column_names import Correction
 from tcgrid.model.dem_fit import DemFit
+from tcgrid.model.input_errors import Uncertainty, is_stated
+from tcgrid.model.method_options import Method
 from tcgrid.model.platforms import Platform
 from tcgrid.model.terrain.surface import Surface
 from tcgrid.reductions.conventions import PRESETS, Conventions
@@ -32,7 +36,7 @@ _METHODS = {
         "every node farther away"
     ),
     "prism": "Three zones of rectangular prisms (Ayhan and Kahveci; Nagy 1966; MacMillan 1958)",
-    "sector": "Ring compartments at their mean heights (Hayford and Bowie 1912; Hammer 1939)",
+    "sector": "Compartments of rings (Hayford and Bowie 1912; Hammer 1939)",
     "cone": "Conical shells (Mathisen 1976)",
     "triangle": "Triangular prisms with sloping tops",
     "fft": "A regular grid, summed by FFT convolution (Sideris 1985)",
@@ -140,6 +144,38 @@ def _fit(fit: DemFit) -> str:
     return f"{fit.dem} was moved {', and '.join(moves)}, {source}"
 
 
+def _options(method: Method) -> str:
+    """Such as the template of the zones, and the shape of the tops."""
+    values = {field.name: getattr(method, field.name) for field in dataclasses.fields(method)}
+    return "; ".join(
+        f"{name.replace('_', ' ')}: {_name(value) if name == 'template' else value}"
+        for name, value in values.items()
+        if isinstance(value, str | Path | int | float)
+    )
+
+
+def _reference(given: str) -> str:
+    try:
+        source = f"The DEM, smoothed over {show_length(units.length(given, '--reference'))}"
+    except InputError:
+        source = f"From {Path(given).name}"
+    return f"{source}. Its field was subtracted. The harmonic corrections have their own columns"
+
+
+def _input_errors(given: Uncertainty) -> str:
+    lengths = {
+        "DEM heights": given.dem_error,
+        "their correlation length": given.dem_correlation,
+        "station heights": given.height_error,
+        "station positions": given.position_error if is_stated(given.position_error) else None,
+    }
+    parts = [
+        f"{name} {show_length(float(size))}" for name, size in lengths.items() if size is not None
+    ]
+    parts.append(f"density {float(given.density_error):g} kg/m³")
+    return f"Assumed: {', '.join(parts)}. Any others were estimated from the survey or the DEM"
+
+
 def _terrain(result: Outcome) -> Rows:
     terrain, settings = result.terrain, result.settings
     assert terrain
@@ -154,14 +190,17 @@ def _terrain(result: Outcome) -> Rows:
     earth = "on a flat Earth" if settings.flat_earth else "with the Earth's curvature (WGS84)"
     yield "Radius", f"From {start} to {show_length(settings.radius)}, {earth}"
     yield "Terrain model", _METHODS[settings.method.name].format(tolerance=settings.tolerance)
+    if options := _options(settings.method):
+        yield "Options of the method", options
     yield "Stations and the DEM", _POLICIES[settings.station_height]
     if settings.fitted:
         yield "The fit", ". ".join(map(_fit, settings.fitted))
     if result.stations.measured is not None:
         yield "Measured terrain", "It replaced the DEM near the stations that had it"
     if result.request and result.request.reference is not None:
-        name = Path(result.request.record()["reference"]).name
-        yield "Reference surface", f"{name}. Its field was subtracted"
+        yield "Reference surface", _reference(result.request.record()["reference"])
+    if settings.uncertainty:
+        yield "Errors of the inputs", _input_errors(settings.uncertainty)
 
 
 def _densities(result: Outcome) -> str:
@@ -183,7 +222,7 @@ def _gravity(result: Outcome, given: Conventions) -> str:
             if np.size(given.gravity_offset) > 1
             else f"{given.gravity_offset:+.10g}"
         )
-        steps.append(f"{size} was added to the readings")
+        steps.append(f"{size} was added to the readings, in their own unit")
     if given.potsdam_shift:
         steps.append(f"{given.potsdam_shift:+g} mGal was added for the Potsdam datum")
     return ". ".join(steps)
