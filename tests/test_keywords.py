@@ -28,6 +28,7 @@ OPTIONS = [
 ]
 # Only cli/ names these, so no Python user reads them.
 OF_THE_COMMAND = {"--verbose", "--quiet", "--help-all", "--json", "--per-station", "--height"}
+OF_THE_COMMAND |= {"--regional", "--errors"}  # in Python, these are parts of the result
 
 
 def parameters_of(name):

@@ -182,3 +182,56 @@ def test_clear_lake_is_gridded_as_well_as_by_the_best_spline(data):
     own, spline, held = benchmark.cross_validate(table, seed=0)
     assert own < 1.02 * spline
     assert 0.9 < held < 0.98
+
+
+def test_detail_in_a_regional_survey_draws_a_warning_and_follows_the_spacing(caplog):
+    x, y = np.random.default_rng(2).uniform(-5000, 5000, (2, 100))
+    near = np.meshgrid(np.arange(-100, 101, 20.0), np.arange(-100, 101, 20.0))
+    x, y = np.append(x, near[0][2:-2]), np.append(y, near[1][2:-2])
+    table = pd.DataFrame({"x": x, "y": y, "anomaly": x / 5000 + 2 * np.exp(-(x**2 + y**2) / 1600)})
+    tcgrid.anomaly_map(table, crs="local")
+    assert "Give a smaller `spacing`" in caplog.text
+    fine = tcgrid.anomaly_map(table, crs="local", spacing=20, max_distance=100)
+    assert fine.to_xarray().sel(x=0, y=0) == pytest.approx(2, abs=0.02)
+
+
+def test_lines_get_a_test_of_their_gaps_and_unflown_ground_stays_blank(command):
+    rng = np.random.default_rng(3)
+    x, y = (each.ravel() for each in np.meshgrid(np.arange(0, 9000, 50.0), np.arange(10) * 1e3))
+    flown = (x < 4500) | (y < 4500)
+    field = lambda x, y: np.sin(x / 500 + np.cos(y / 700)) * np.cos(y / 600)
+    x, y = x[flown], y[flown] + rng.normal(0, 5, flown.sum())
+    pd.DataFrame({"x": x, "y": y, "anomaly": field(x, y)}).to_csv("in.csv", index=False)
+    said = command("map", "in.csv", "--crs", "local", "-o", "map.nc", "--errors", "sigma.nc").err
+    assert "less certain between them" in said
+    grid, sigma = (
+        next(each for each in xarray.load_dataset(name).data_vars.values() if each.ndim == 2)
+        for name in ("map.nc", "sigma.nc")
+    )
+    assert grid.sel(x=slice(6000, None)).where(grid.y > 5500).isnull().all()
+    misses = np.abs(grid.values - field(grid.x.values, grid.y.values[:, None]))
+    assert np.mean((misses < 2 * sigma.values)[np.isfinite(misses)]) > 0.9
+
+
+def test_a_site_grid_in_feet_and_microgal(caplog):
+    x, y = (each.ravel() for each in np.meshgrid(np.arange(0, 81, 10.0), np.arange(0, 61, 10.0)))
+    table = pd.DataFrame({"x": x, "y": y, "Bouguer (µGal)": x})
+    tcgrid.anomaly_map(table, column=3)
+    assert "read as degrees" in caplog.text
+    table = table.rename(columns={"x": "x_ft", "y": "y_ft"})
+    grid = tcgrid.anomaly_map(table, column=3, crs="local", spacing=0.3048)
+    assert (grid.name, grid.x[80]) == ("bouguer_mgal", pytest.approx(80 * 0.3048))
+    assert grid.values[30, 40] == pytest.approx(0.040)
+    tcgrid.anomaly_map(table + 400_000, column=3, crs=32636)
+    assert "names another unit" in caplog.text
+
+
+def test_a_stray_station_and_a_dem_of_another_place_are_named(caplog, tmp_path):
+    table = survey(60)
+    hills_file(tmp_path / "dem.tif", at=(10, 50), size=20)
+    tcgrid.anomaly_map(table)
+    assert "far outside" not in caplog.text
+    table.loc[7, "lat"] += 1
+    tcgrid.anomaly_map(table, terrain=tmp_path / "dem.tif")
+    assert "1 station far outside the survey" in caplog.text
+    assert "not used for the shading" in caplog.text

@@ -52,6 +52,8 @@ def test_each_line_is_filtered_by_itself_and_the_gravity_is_not(command, lines):
         found = line.complete_bouguer_anomaly_filtered_mgal
         assert np.abs(found - expected).to_numpy()[18:-18].max() < 0.02
         assert np.abs(found - line.complete_bouguer_anomaly_mgal).max() > 0.1
+    said = command("derivative", "out.csv", "--spacing", "50m", "-o", "second.tif").err
+    assert "anomaly_filtered_mgal" in said
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 PICTURES = ".png", ".pdf", ".svg"
 GRIDS = ".tif", ".tiff", ".nc", ".grd"
 _OBSERVED = 9e5  # mGal; no anomaly is so large
+_WIDE = 3.0  # degrees of latitude
 _POOR = 0.8  # of the standard deviation; a map with this error predicts little more than a mean
 
 
@@ -88,6 +89,7 @@ class Mapped:
     def record(self) -> dict[str, Any]:
         """What the record beside a map says of it."""
         gridding, options = self.gridding, self.options
+        gaps = gridding.surface.between_lines
         return {
             "column": self.column.quantity.name,
             "units": self.column.quantity.units,
@@ -101,6 +103,7 @@ class Mapped:
             "station_spacing": gridding.surface.spacing.usual,
             "variogram": gridding.surface.variogram._asdict(),
             "cross_validation_error": gridding.surface.error,
+            "error_between_lines": gaps.error if gaps else None,
         }
 
 
@@ -110,6 +113,8 @@ class AnomalyMap(Grid):
 
     Attributes
     ----------
+    values, name, units
+        As in any ``Grid``.
     cross_validation_error
         The root mean square difference between each station and its prediction from the other
         stations, in the unit of the map.
@@ -236,6 +241,26 @@ def _check_values(stations: Survey, column: Column, used: np.ndarray, gridding: 
         )
 
 
+def _check_places(stations: Survey, terrain: TerrainModel | None, used: np.ndarray) -> None:
+    lon, lat = stations.lon[used], stations.lat[used]
+    if terrain and not inputs.has_terrain(terrain, lon, lat):
+        warn(
+            "The DEM does not cover the stations, so it is not used for the shading. Check --dem "
+            "and --crs.",
+            mgal=1,
+        )
+    table, own = stations.table, stations.coordinates
+    if table and own and own.crs.is_geographic and not (table.crs or "crs" in stations.options):
+        name = table.header[stations.roles["x"]]
+        if name.strip().lower() in ("x", "e", "east", "easting") and np.ptp(lat) > _WIDE:
+            warn(
+                f"{table.name}: the column {name!r} was read as degrees of longitude, so the "
+                "survey is hundreds of kilometres wide. If the coordinates are metres on a site "
+                "grid, give --crs local. If they are degrees, give --crs EPSG:4326.",
+                mgal=100,
+            )
+
+
 def run_map(
     stations: Survey,
     terrain: TerrainModel | None,
@@ -251,6 +276,7 @@ def run_map(
     values = np.where(used, column.values, np.nan)
     if not used.any():
         raise NoAreaError(f"{stations.name} has no station with a value. Give another --column.")
+    _check_places(stations, terrain, used)
     # A station that is left out must not choose the projection.
     frame = frame_for(replace(stations, lon=np.where(used, stations.lon, np.nan)), options.grid_crs)
     gridding = gridded(stations, values, frame, options.spacing, options.max_distance, most_across)

@@ -1,5 +1,6 @@
 """The column that a map shows: which one, its title and unit, and the stations that count."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,9 @@ def read_column(stations: Survey, given: str | int | None) -> Column:
         is_gravity = mgal or given is None or place in inputs.named_anomalies(table)
         quantity = Quantity(name, name, "mGal" if is_gravity else "")
         values = values * (mgal or 1.0)
+        if mgal not in (None, 1):  # its name must not keep the old unit
+            title = re.sub(r"\s*[(\[].*$|[_ ][^_ ]*$", "", name, count=1) or "Gravity"
+            quantity = Quantity("_".join([*headers.words(title), "mgal"]), title, "mGal")
         if is_gravity and mgal != 1:
             how = "converted to" if mgal else "taken to be in"
             log.info(f"{table.name}: the values of {name!r} were {how} mGal.")

@@ -163,7 +163,9 @@ def nodes_for(frame: Frame, places: np.ndarray, step: float, name: str) -> Latti
     if frame.plane is not crs:  # its unit is not a fixed length on the ground
         steps = step / metres_per_unit(crs, *np.median(places, axis=0))
         steps = np.array([float(f"{each:.3g}") for each in steps])
-    low, high = np.floor(places.min(axis=0) / steps), np.ceil(places.max(axis=0) / steps)
+    # A station that is on a node, apart from rounding, needs no further node beyond it.
+    low = np.floor(places.min(axis=0) / steps + 1e-4)
+    high = np.ceil(places.max(axis=0) / steps - 1e-4)
     columns, rows = (int(each) + 1 for each in high - low)
     check_size((rows, columns), step, name)
     origin = float(low[0] * steps[0]), float(high[1] * steps[1])

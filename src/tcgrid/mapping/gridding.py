@@ -19,6 +19,7 @@ from tcgrid.model.terrain.lattice import Lattice, Window
 _NODES_PER_SPACING = 4  # between two stations, or between two lines
 _LEAST_ALONG, _MOST_USUAL = 100, 2e6  # nodes of a map with the usual spacing: along it, and in all
 _NODES_AT_ONCE = 1 << 21
+_MOST_STRAYS, _STRAY = 5, 4.0  # a stray is so many times as far from the middle as all the rest
 _GROSS = 10.0  # standard errors
 _GROSS_SHARE = 0.1  # of the range of the other values
 
@@ -72,7 +73,19 @@ def tell_gross_misses(stations: Survey, column: Column, used: np.ndarray, surfac
     is_gross = size > _GROSS * surface.miss_errors
     is_gross &= size > _GROSS_SHARE * np.ptp(np.percentile(values, [2, 98]))
     is_gross &= size > 1e-9 * np.abs(values).max()
-    if is_gross.any():
+    is_hidden = is_gross & (np.abs(surface.hidden) > size / 4)
+    if is_hidden.any():
+        worst = int(np.argmax(np.abs(surface.hidden) * is_hidden))
+        warn(
+            f"Stations within {units.show_length(float(f'{surface.cell:.2g}'))} of each other were "
+            f"averaged, although their values of {column.quantity.name!r} differ. The largest "
+            f"difference from such a mean is {surface.hidden[worst]:+.4g} "
+            f"{column.quantity.symbol}".rstrip()
+            + f", at {stations.mention(int(np.flatnonzero(used)[worst]))}. If this is real "
+            "detail, the map and its standard errors do not show it. Give a smaller --spacing.",
+            mgal=size[worst],
+        )
+    elif is_gross.any():
         worst = int(np.argmax(size * is_gross))
         warn(
             f"The value of {column.quantity.name!r} at {count(int(is_gross.sum()), 'station')} "
@@ -81,6 +94,22 @@ def tell_gross_misses(stations: Survey, column: Column, used: np.ndarray, surfac
             + f", at {stations.mention(int(np.flatnonzero(used)[worst]))}. If it is a mistake, "
             "correct or remove that row.",
             mgal=size[worst],
+        )
+
+
+def _tell_strays(stations: Survey, used: np.ndarray, places: np.ndarray) -> None:
+    """Warn of a few stations far outside the survey. Their coordinates may be mistyped."""
+    distance = np.linalg.norm(places - np.median(places, axis=0), axis=1)
+    farthest = np.argsort(distance)[::-1][: min(_MOST_STRAYS, len(places) // 10) + 1]
+    strays = int((distance[farthest] > _STRAY * distance[farthest[-1]]).sum())
+    if strays and distance[farthest[-1]] > 0:
+        length = units.show_length(float(f"{distance.max():.2g}"))
+        warn(
+            f"{stations.name} has {count(strays, 'station')} far outside the survey. The farthest "
+            f"is {stations.mention(int(np.flatnonzero(used)[farthest[0]]))}, {length} from the "
+            "middle. The map is made large enough for it. If it is a mistake or a base station, "
+            "correct or remove that row.",
+            mgal=1,
         )
 
 
@@ -96,9 +125,10 @@ def gridded(
     used = np.isfinite(values) & np.isfinite(stations.lon)
     coordinates = frame.coordinates(stations.lon[used], stations.lat[used])
     places = frame.metres(coordinates)
+    _tell_strays(stations, used, places)
     extent = np.ptp(places, axis=0)
     least_cell = extent.max() / most_across
-    surface = Surface(places, values[used], stations.name, least_cell)
+    surface = Surface(places, values[used], stations.name, (least_cell, step or math.inf))
     step = step or max(
         usual_step(surface.spacing, extent), rounded(least_cell / 2) if least_cell else 0
     )

@@ -22,8 +22,13 @@ from tcgrid.model.column_names import Anomaly
 from tcgrid.model.survey import Survey
 from tcgrid.model.table import Table, as_text, as_texts
 from tcgrid.model.terrain.surface import Surface
+from tcgrid.model.terrain.terrain_model import TerrainModel
 
-_ANOMALIES = (Anomaly.COMPLETE, Anomaly.BOUGUER)
+_ANOMALIES = [
+    name
+    for anomaly in (Anomaly.COMPLETE, Anomaly.BOUGUER)
+    for name in (column_names.filtered(anomaly), anomaly)
+]
 OUTLIER_FLAGS = "anomaly_outlier", "impossible_anomaly"
 _TABLES = {
     ".csv",
@@ -161,6 +166,12 @@ def as_grid(source: Any, crs: Any) -> Surface | None:
         else type(source).__name__ in ("Dem", "DataArray", "Dataset")
     )
     return read_grid(source, "the anomaly grid", crs) if is_grid else None
+
+
+def has_terrain(terrain: TerrainModel, lon: np.ndarray, lat: np.ndarray) -> bool:
+    """Whether a DEM lies under any of a sample of these places."""
+    some = slice(None, None, len(lon) // 200 + 1)
+    return bool(np.isfinite(terrain.heights(lon[some], lat[some])).any())
 
 
 def plane(lon: np.ndarray, lat: np.ndarray) -> CRS:

@@ -27,7 +27,8 @@ def filled(values: np.ndarray) -> np.ndarray:
 
     is_blank = np.isnan(values)
     nearest = ndimage.distance_transform_edt(is_blank, return_distances=False, return_indices=True)
-    return values[nearest[0], nearest[1]] if is_blank.any() else values
+    rows, columns = np.asarray(nearest)
+    return values[rows, columns]
 
 
 def continued(values: np.ndarray, sides: np.ndarray, height: float) -> np.ndarray:
@@ -42,7 +43,7 @@ def continued(values: np.ndarray, sides: np.ndarray, height: float) -> np.ndarra
     known = filled(values)
     rim = np.ones(values.shape, bool)
     rim[1:-1, 1:-1] = False
-    design = np.column_stack([np.ones(rim.sum()), rows[rim], columns[rim]])
+    design = np.column_stack([np.ones(rim.sum()), *np.nonzero(rim)])
     level, by_row, by_column = np.linalg.lstsq(design, known[rim], rcond=None)[0]
     plane = level + by_row * rows + by_column * columns
 

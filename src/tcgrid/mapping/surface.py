@@ -9,6 +9,7 @@ The time therefore grows only in proportion to the number of stations.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,12 @@ class Spacing(NamedTuple):
 
     usual: float  # the median, in metres
     wide: float  # the 90th percentile
+    has_lines: bool  # most stations lie along flight lines or roads
+
+
+class GapTest(NamedTuple):
+    error: float  # the RMS of the misses
+    factor: float  # by which the standard errors must grow, to hold 95% of them
 
 
 class NoAreaError(InputError):
@@ -94,10 +101,13 @@ def spacing_of(places: np.ndarray, name: str) -> Spacing:
     except QhullError:
         raise _on_one_line(name) from None
     longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-    # A line that wavers has many small triangles of its own, which say nothing about the gaps.
-    weights = longest if _follow_lines(distinct) else np.ones(len(longest))
-    usual, wide = np.percentile(longest, [50, 90], weights=weights, method="inverted_cdf")
-    return Spacing(float(usual), float(wide))
+    if not _follow_lines(distinct):
+        usual, wide = np.percentile(longest, [50, 90]).tolist()
+        return Spacing(usual, wide, False)
+    # A line that wavers has many small triangles of its own, so long triangles count for more. The
+    # longest ones span ground that was not surveyed.
+    usual, wide = np.percentile(longest, [50, 90], weights=longest, method="inverted_cdf").tolist()
+    return Spacing(usual, min(wide, 1.25 * usual), True)
 
 
 class _Patch(NamedTuple):
@@ -126,11 +136,14 @@ def _best_variogram(points: Points, every: list[_Patch]) -> Variogram:
 
 
 class Surface:
-    """Places are [station, x or y] in metres. ``least_cell`` merges stations for a coarser map.
+    """Places are [station, x or y] in metres.
+
+    Stations are merged within square cells, whose side ``cell`` is kept within ``cell_limits``.
     ``smoothing`` multiplies the nugget that cross-validation chooses.
 
     ``misses`` has each station's value minus its prediction from the other stations, and
-    ``miss_errors`` has the standard error of that miss.
+    ``miss_errors`` has the standard error of that miss. ``hidden`` is the part of it that the
+    merging causes.
     """
 
     def __init__(
@@ -138,13 +151,15 @@ class Surface:
         places: np.ndarray,
         values: np.ndarray,
         name: str,
-        least_cell: float = 0.0,
+        cell_limits: tuple[float, float] = (0.0, np.inf),
         smoothing: float = 1.0,
     ) -> None:
         self.spacing = spacing_of(places, name)
+        least_cell, most_cell = cell_limits
+        self.cell = max(min(_MERGED_WITHIN * self.spacing.usual, most_cell), least_cell)
         self._origin, self._unit = places.min(axis=0), max(self.spacing.usual, least_cell)
         order = np.lexsort((values, *places.T))  # so that the order of the rows has no effect
-        cell = max(_MERGED_WITHIN * self.spacing.usual, least_cell) / self._unit
+        cell = self.cell / self._unit
         self._points, which = _merged(self._scaled(places[order]), values[order], cell)
         points = self._points
         if len(points.values) < LEAST_PLACES:
@@ -164,8 +179,9 @@ class Surface:
             self.variogram = best._replace(nugget=smoothing * best.nugget)
             misses, errors = self._cross_validate()
         self.error = float(np.sqrt(np.mean(misses**2)))  # of cross-validation
-        self.misses, self.miss_errors = np.empty((2, len(values)))
-        self.misses[order] = misses[which] + values[order] - points.values[which]
+        self.misses, self.miss_errors, self.hidden = np.empty((3, len(values)))
+        self.hidden[order] = values[order] - points.values[which]
+        self.misses[order] = misses[which] + self.hidden[order]
         self.miss_errors[order] = errors[which]
 
     def _scaled(self, places: np.ndarray) -> np.ndarray:
@@ -238,10 +254,35 @@ class Surface:
     def values_at(self, places: np.ndarray) -> np.ndarray:
         return self._blended(places, lambda _, solved, own: solved.values_at(own))
 
-    def errors_at(self, places: np.ndarray) -> np.ndarray:
-        """The standard error of the difference between the surface and a new station."""
-
+    def _errors_at(self, places: np.ndarray) -> np.ndarray:
         def variances(number: int, solved: Spline, own: np.ndarray) -> np.ndarray:
             return self._scales[number] * solved.variances_at(own)
 
         return np.sqrt(self._blended(places, variances))
+
+    @cached_property
+    def between_lines(self) -> GapTest | None:
+        """A second cross-validation for a survey along lines, which leaves out pieces of them.
+
+        One station is predicted by its own line, and says little about the gaps. A piece that is as
+        long as the distance between the lines is about as hard to predict as they are.
+        """
+        if not self.spacing.has_lines:
+            return None
+        column, row = np.floor(self._points.places).astype(int).T
+        out = (column + 2 * row) % 5 == 0  # a fifth of the squares, none beside another
+        places, values = self._points.places * self._unit, self._points.values
+        try:
+            trial = Surface(places[~out], values[~out], "", (self.cell, self.cell))
+        except NoAreaError:
+            return None
+        misses = np.abs(trial.values_at(places[out]) - values[out])
+        if not np.isfinite(misses).any():
+            return None
+        ratios = misses / np.maximum(trial._errors_at(places[out]), 1e-300)
+        factor = max(float(np.nanpercentile(ratios, 95)) / 2, 1.0)
+        return GapTest(float(np.sqrt(np.nanmean(misses**2))), factor)
+
+    def errors_at(self, places: np.ndarray) -> np.ndarray:
+        """The standard error of the difference between the surface and a new station."""
+        return self._errors_at(places) * (self.between_lines.factor if self.between_lines else 1.0)

@@ -15,6 +15,7 @@ from tcgrid.base.units import show_length
 from tcgrid.io.dems.fetch import credits
 from tcgrid.mapping import frames
 from tcgrid.mapping.anomaly_map import Mapped
+from tcgrid.mapping.inputs import has_terrain
 from tcgrid.model.quantities import Quantity
 from tcgrid.model.survey import Survey
 from tcgrid.model.terrain.lattice import Lattice
@@ -37,6 +38,10 @@ def unwrapped(lon: np.ndarray) -> np.ndarray:
 
 def _number(value: float) -> str:
     return f"{value + 0.0:.10g}".replace("-", "−")
+
+
+def _two_digits(value: float) -> str:
+    return np.format_float_positional(value, 2, unique=False, fractional=False).rstrip(".")
 
 
 def _contour_interval(colours: dict[str, Any]) -> float:
@@ -115,7 +120,9 @@ def _about(mapped: Mapped, quantity: Quantity, factor: float, interval: float) -
     """The sentences under an anomaly map."""
     gridding, symbol = mapped.gridding, f" {quantity.symbol}".rstrip()
     left_out = int((mapped.column.is_outlier & ~mapped.used).sum())
-    error = np.format_float_positional(factor * gridding.surface.error, 2, False, False).rstrip(".")
+    error = _two_digits(factor * gridding.surface.error) + symbol
+    if gaps := gridding.surface.between_lines:
+        error += f" along the lines, and {_two_digits(factor * gaps.error)}{symbol} across gaps"
     sentences = [
         f"Contour interval: {_number(interval)}{symbol}.",
         f"The dots are {count(int(mapped.used.sum()), 'station')}"
@@ -125,7 +132,7 @@ def _about(mapped: Mapped, quantity: Quantity, factor: float, interval: float) -
             else "."
         ),
         f"The stations were gridded every {show_length(float(f'{gridding.step:.3g}'))} by kriging, "
-        f"with a cross-validation error of {error}{symbol}.",
+        f"with a cross-validation error of {error}.",
         f"The map is blank beyond {show_length(gridding.reach)} from a station.",
     ]
     if mapped.options.separation and quantity.name.startswith(("regional_", "residual_")):
@@ -146,16 +153,14 @@ def anomaly_figure(
     values = factor * values
     colours, extent = colours_for(values, quantity.is_signed), _extent_of(lattice, 0.02)
     lon, lat = stations.lon[mapped.used], stations.lat[mapped.used]
-    if (
-        terrain
-        and np.isnan(
-            terrain.heights(lon[:: len(lon) // 200 + 1], lat[:: len(lon) // 200 + 1])
-        ).all()
-    ):
+    if terrain and not has_terrain(terrain, lon, lat):
         terrain = None
     sentences = _about(mapped, quantity, factor, _contour_interval(colours))
     sentences.append(f"The shading shows the {'terrain' if terrain else 'mapped surface'}.")
-    title = (mapped.options.title or quantity.title) if title is None else title
+    if title is None:
+        title = mapped.options.title or quantity.title
+        if mapped.options.title and quantity.name.startswith(("regional_", "standard_error_")):
+            title += f". {quantity.title}"
     page = Page(extent, title, " ".join([*sentences, *_terrain_credits(terrain)]))
     if terrain:
         draw_terrain(page.axes, extent, terrain)

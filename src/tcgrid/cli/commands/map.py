@@ -229,3 +229,8 @@ def _sum_up(found: "AnomalyMap", record: dict[str, Any], paths: list[Path], star
         "Each station was predicted from the others. The RMS of this cross-validation is "
         f"{found.cross_validation_error:.3g}{unit}."
     )
+    if (between := record["error_between_lines"]) is not None:
+        console.suggest(
+            "The stations lie along lines, and the map is less certain between them. Pieces of "
+            f"the lines that were left out were predicted with an RMS of {between:.3g}{unit}."
+        )
