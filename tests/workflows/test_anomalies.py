@@ -109,3 +109,9 @@ def test_uncertainty_is_refused_without_a_terrain_sum(command, base):
 def test_rudzkis_reduction_is_refused_without_terrain():
     with pytest.raises(tcgrid.InputError, match="rudzki.*`terrain`"):
         tcgrid.reduce(station(500), rudzki=True)
+
+
+def test_a_site_grid_without_a_dem_is_told_that_it_has_no_latitude(caplog):
+    table = {"x": [0, 30], "y": [0, 40], "height": [5, 6], "gravity": [981_200, 981_200]}
+    tcgrid.reduce(tcgrid.read_stations(table, crs="local"))
+    assert "has no latitude" in caplog.text

@@ -238,6 +238,14 @@ def run_reduce(
     with runner.opened(read, settings, memory_cost.REDUCTION) as (stations, terrain):
         runner.check_outputs(stations, terrain)
         filtering = line_filter.on(stations) if line_filter else None
+        if terrain is None and stations.coordinates and geodesy.is_local(stations.coordinates.crs):
+            warn(
+                "A site grid has no latitude, so normal gravity was computed for about 45° N, with "
+                "y to the north. The level of the anomalies is therefore wrong, and so is their "
+                "slope to the north. For true anomalies, give the real coordinates and their "
+                "--crs.",
+                mgal=100,
+            )
         is_idle = terrain is None and runner.scheduler is not None
         warn_unused({"--scheduler": is_idle}, "without a DEM")
         sparing = terrain.cache.sparing(needs_sums(conventions)) if terrain else nullcontext()
